@@ -1,0 +1,40 @@
+"""Array type aliases, and the conversion of user input to floats."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import FitError
+
+Array = NDArray[Any]
+
+
+def as_floats(values: ArrayLike, name: str) -> Array:
+    """`values` as a C-ordered float64 array, with masked entries as NaN."""
+    try:
+        if isinstance(values, np.ma.MaskedArray):
+            values = values.astype(float).filled(np.nan)
+        array = np.asarray(values)
+        if array.dtype.kind != "c":
+            return np.asarray(array, np.float64, order="C")
+        cause = "they are complex"
+    except (TypeError, ValueError) as error:
+        cause = str(error)
+    raise FitError(f"{name} must be an array of real numbers ({cause}).")
+
+
+def is_lazy(array: Any) -> bool:
+    """Whether an array is read piece by piece, as dask and zarr arrays are."""
+    return not isinstance(array, np.ndarray) and hasattr(array, "chunks")
+
+
+def frozen(array: Array) -> Array:
+    """A C-ordered, read-only view.
+
+    numba compiles a kernel again for each layout and for read-only input, so
+    users' arrays all enter in this one form.
+    """
+    view = np.ascontiguousarray(array).view()
+    view.flags.writeable = False
+    return view

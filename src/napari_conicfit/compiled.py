@@ -1,0 +1,37 @@
+"""The one way in which kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numba
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    # Sums may be reordered, which lets them vectorise. NaN and infinity keep
+    # their meaning.
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
+
+
+def kernel(function: F) -> F:
+    """Compile on first call, and cache on disk wherever a folder is writable.
+
+    Kernels share no state and start no threads, so any thread may call them.
+    """
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def helper(function: F) -> F:
+    """Compile as part of the kernels that call it. From Python it runs as written.
+
+    numba optimises a helper again at every level of calls above it, and once more
+    for each constant passed to it. Shallow calls keep the first run short.
+    """
+    return register_jitable(**_OPTIONS)(function)

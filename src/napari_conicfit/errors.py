@@ -1,0 +1,44 @@
+"""Exceptions, and the statuses that stand for them in a table."""
+
+# Compiled code passes a status as its index in STATUSES.
+STATUSES = (
+    "ok",
+    "poor_fit",
+    "underdetermined",
+    "not_definite",
+    "too_few_points",
+    "flat",
+    "degenerate",
+    "not_ellipsoid",
+    "not_finite",
+)
+(
+    OK,
+    POOR_FIT,
+    UNDERDETERMINED,
+    NOT_DEFINITE,
+    TOO_FEW_POINTS,
+    FLAT,
+    DEGENERATE,
+    NOT_ELLIPSOID,
+    NOT_FINITE,
+) = range(len(STATUSES))
+FIRST_FAILURE = TOO_FEW_POINTS  # from this status on, a row has no numbers
+
+
+class FitError(ValueError):
+    """The input has no fit. The message names the cause and the remedy.
+
+    Attributes
+    ----------
+    status : str
+        What a table reports for an object that fails in this way.
+    """
+
+    def __init__(self, message: str, code: int = DEGENERATE) -> None:
+        super().__init__(message)
+        self.status = STATUSES[code]
+
+
+class Cancelled(Exception):
+    """Raised by a long call after its `cancel` event was set."""

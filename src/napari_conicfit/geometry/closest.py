@@ -1,0 +1,128 @@
+"""Exact closest points on an ellipsoid, in any dimension.
+
+Points travel in blocks of `LANES`, coordinate by coordinate, so that every
+inner loop runs over points and compiles to vector instructions.
+"""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import helper, kernel
+
+LANES = 64
+DISTANCE, _ROOT, _FLOOR, _NORM, _SLOPE = range(5)
+SCRATCH_ROWS = 5
+
+
+@helper
+def block_count(n: int) -> int:
+    """The number of blocks that n points fill."""
+    return (n + LANES - 1) // LANES
+
+
+@helper
+def pack(points: Array, origin: Array, blocks: Array) -> None:
+    """Fill blocks[:, :d] with the offsets from `origin`. Spare lanes repeat a point."""
+    n, d = points.shape
+    for b in range(len(blocks)):
+        used = min(LANES, n - b * LANES)
+        for i in range(d):
+            for k in range(used):
+                blocks[b, i, k] = points[np.uint64(b * LANES + k), i] - origin[i]
+            for k in range(used, LANES):
+                blocks[b, i, k] = blocks[b, i, 0]
+
+
+@helper
+def to_frame(blocks: Array, b: int, center: Array, axes: Array, local: Array) -> None:
+    """Fill `local` with axes @ (x - center) for each point x of block b."""
+    for i in range(len(center)):
+        for k in range(LANES):
+            local[i, k] = 0.0
+        for j in range(len(center)):
+            factor, offset = axes[i, j], center[j]
+            for k in range(LANES):
+                local[i, k] += factor * (blocks[b, j, k] - offset)
+
+
+@helper
+def project(local: Array, radii: Array, scratch: Array) -> None:
+    """Project a block of points, given in the ellipsoid's own frame, on it.
+
+    On return `local * radii` are the closest points and `scratch[DISTANCE]` the
+    signed distances.
+
+    The closest point to y is r_i u_i with u_i = r_i y_i / (s + r_i^2 - r_min^2),
+    for the s > 0 that makes |u| = 1 (a Lagrange multiplier). 1 / |u| is concave and
+    almost linear in s, so Newton's method on it converges from any start, once
+    kept above the bound at which a single u_i is 1.
+    """
+    d = len(radii)
+    shortest = radii[d - 1]
+    # On the plane across the shortest axis the root can be s = 0, where u is
+    # 0 / 0. A nudge far below rounding picks one of the tied closest points.
+    nudge = 1e-30 * shortest
+    for k in range(LANES):
+        if abs(local[d - 1, k]) < nudge:
+            local[d - 1, k] = nudge
+        scratch[_FLOOR, k] = 0.0
+    for i in range(d):
+        r = radii[i]
+        gap = (r - shortest) * (r + shortest)
+        for k in range(LANES):
+            local[i, k] *= r
+            bound = abs(local[i, k]) - gap
+            scratch[_FLOOR, k] = max(bound, scratch[_FLOOR, k])
+    for k in range(LANES):
+        scratch[_ROOT, k] = max(shortest * shortest, scratch[_FLOOR, k])
+    for _ in range(200):
+        for k in range(LANES):
+            scratch[_NORM, k] = scratch[_SLOPE, k] = 0.0
+        for i in range(d):
+            gap = (radii[i] - shortest) * (radii[i] + shortest)
+            for k in range(LANES):
+                inverse = 1 / (scratch[_ROOT, k] + gap)
+                square = (local[i, k] * inverse) ** 2
+                scratch[_NORM, k] += square
+                scratch[_SLOPE, k] += square * inverse
+        moving = 0
+        for k in range(LANES):
+            square, root = scratch[_NORM, k], scratch[_ROOT, k]
+            miss = np.sqrt(square) - 1
+            step = miss * square / scratch[_SLOPE, k]
+            scratch[_ROOT, k] = max(root + step, scratch[_FLOOR, k])
+            # The error left after a step is about the square of the step.
+            moving += (abs(step) > 1e-8 * root) & (abs(miss) > 1e-15)
+        if not moving:
+            break
+    for k in range(LANES):
+        scratch[_NORM, k] = 0.0
+    for i in range(d):
+        gap = (radii[i] - shortest) * (radii[i] + shortest)
+        inverse = 1 / radii[i]
+        for k in range(LANES):
+            local[i, k] /= scratch[_ROOT, k] + gap
+            scratch[_NORM, k] += (local[i, k] * inverse) ** 2
+    for k in range(LANES):
+        multiplier = scratch[_ROOT, k] - shortest * shortest
+        scratch[DISTANCE, k] = multiplier * np.sqrt(scratch[_NORM, k])
+
+
+@kernel
+def closest(
+    points: Array, center: Array, radii: Array, axes: Array
+) -> tuple[Array, Array]:
+    """Signed distances, and the closest points in the ellipsoid's own frame."""
+    n, d = points.shape
+    blocks = np.empty((block_count(n), d, LANES))
+    pack(points, center, blocks)
+    local, scratch = np.empty((d, LANES)), np.empty((SCRATCH_ROWS, LANES))
+    distances, feet, zero = np.empty(n), np.empty((n, d)), np.zeros(d)
+    for b in range(len(blocks)):
+        to_frame(blocks, b, zero, axes, local)
+        project(local, radii, scratch)
+        for k in range(min(LANES, n - b * LANES)):
+            distances[b * LANES + k] = scratch[DISTANCE, k]
+            for i in range(d):
+                feet[b * LANES + k, i] = local[i, k] * radii[i]
+    return distances, feet

@@ -1,0 +1,134 @@
+"""Compiled algebra for matrices so small that a LAPACK call would cost more."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import helper
+
+
+@helper
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues, largest first, and eigenvectors as rows, by Jacobi rotations."""
+    n = len(matrix)
+    a = matrix.copy()
+    vectors = np.zeros((n, n))
+    for i in range(n):
+        vectors[i, i] = 1.0
+    for _ in range(30):
+        rotated = False
+        for p in range(n):
+            for q in range(p + 1, n):
+                off = a[p, q]
+                if not abs(off) > 1e-17 * (abs(a[p, p]) + abs(a[q, q])):
+                    continue
+                rotated = True
+                gap = (a[q, q] - a[p, p]) / (2 * off)
+                t = np.copysign(1.0, gap) / (abs(gap) + np.sqrt(1 + gap * gap))
+                c = 1 / np.sqrt(1 + t * t)
+                s = t * c
+                a[p, p] -= t * off
+                a[q, q] += t * off
+                a[p, q] = a[q, p] = 0.0
+                for k in range(n):
+                    if k != p and k != q:
+                        x, y = a[p, k], a[q, k]
+                        a[p, k] = a[k, p] = c * x - s * y
+                        a[q, k] = a[k, q] = s * x + c * y
+                    x, y = vectors[p, k], vectors[q, k]
+                    vectors[p, k], vectors[q, k] = c * x - s * y, s * x + c * y
+        if not rotated:
+            break
+    values = np.empty(n)
+    for i in range(n):
+        values[i] = a[i, i]
+        for j in range(i, 0, -1):
+            if values[j] > values[j - 1]:
+                values[j], values[j - 1] = values[j - 1], values[j]
+                for k in range(n):
+                    vectors[j, k], vectors[j - 1, k] = vectors[j - 1, k], vectors[j, k]
+    return values, vectors
+
+
+@helper
+def cholesky(matrix: Array, ridge: float, factor: Array) -> None:
+    """Fill `factor` with L, where L L' is `matrix`'s leading block + `ridge` I.
+
+    The diagonal holds the reciprocals of L's. A pivot that rounding has left at
+    or below zero is raised to rounding level, so a singular matrix has a huge
+    inverse and not a NaN.
+    """
+    for i in range(len(factor)):
+        for j in range(i + 1):
+            total = matrix[i, j]
+            for k in range(j):
+                total -= factor[i, k] * factor[j, k]
+            if j < i:
+                factor[i, j] = total * factor[j, j]
+            else:
+                floor = 1e-16 * abs(matrix[i, i]) + 1e-100
+                factor[i, i] = 1 / np.sqrt(max(total + ridge, floor))
+
+
+@helper
+def solve(factor: Array, x: Array) -> None:
+    """Overwrite `x` with (L L')^-1 x."""
+    n = len(factor)
+    for i in range(n):
+        total = x[i]
+        for k in range(i):
+            total -= factor[i, k] * x[k]
+        x[i] = total * factor[i, i]
+    for i in range(n - 1, -1, -1):
+        x[i] *= factor[i, i]
+        for k in range(i):
+            x[k] -= factor[i, k] * x[i]
+
+
+@helper
+def inverse_form(factor: Array, x: Array) -> float:
+    """x' (L L')^-1 x. Leaves `x` zero, ready for the next vector."""
+    result = 0.0
+    for i in range(len(factor)):
+        total = x[i]
+        for k in range(i):
+            total -= factor[i, k] * x[k]
+        x[i] = total * factor[i, i]
+        result += x[i] * x[i]
+    for i in range(len(factor)):
+        x[i] = 0.0
+    return result
+
+
+@helper
+def congruence(transform: Array, matrix: Array) -> Array:
+    """T' M T for a symmetric M."""
+    n = len(matrix)
+    half = np.zeros((n, n))
+    result = np.zeros((n, n))
+    for i in range(n):
+        for j in range(n):
+            for k in range(n):
+                half[i, j] += transform[k, i] * matrix[k, j]
+    for i in range(n):
+        for j in range(i + 1):
+            for k in range(n):
+                result[i, j] += half[i, k] * transform[k, j]
+            result[j, i] = result[i, j]
+    return result
+
+
+@helper
+def orient(axes: Array) -> None:
+    """Give each row the sign that makes its largest entry positive.
+
+    Of entries that tie to six digits the first counts, so rounding cannot flip
+    an axis at 45 degrees.
+    """
+    for i in range(len(axes)):
+        lead = 0.0
+        for j in range(axes.shape[1]):
+            if abs(axes[i, j]) > abs(lead) * (1 + 1e-6):
+                lead = axes[i, j]
+        if lead < 0:
+            for j in range(axes.shape[1]):
+                axes[i, j] = -axes[i, j]

@@ -1,0 +1,1 @@
+"""napari layers to tables and back. Works on a ViewerModel, with no Qt."""

@@ -1,0 +1,1 @@
+"""Many objects in, one table out."""

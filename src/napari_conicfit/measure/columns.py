@@ -1,0 +1,88 @@
+"""The columns of a table of fits: their order, their values and their units."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..errors import STATUSES
+from ..geometry import properties
+from ..solvers.batch import Fits
+from .space import Space
+
+_POWERS = {
+    r"(center|centroid|vertex|radius|low|high)_\d+|perimeter|focal_length|rms": 1,
+    "area|surface_area": 2,
+}
+_ANGLES = ("orientation", "azimuth", "elevation", "roll")
+
+
+def numbered(name: str, values: Array, suffix: str = "") -> dict[str, Array]:
+    """A column for each component of (n, d) values."""
+    return {f"{name}_{i}{suffix}": column for i, column in enumerate(values.T)}
+
+
+def read_numbered(table: pd.DataFrame, name: str, d: int) -> Array:
+    """The columns `name`_0 to `name`_(d - 1), as (n, d) floats."""
+    names = [f"{name}_{i}" for i in range(d)]
+    if missing := [column for column in names if column not in table]:
+        raise ValueError(f"The table of fits has no column {missing[0]}.")
+    return np.stack([table[column].to_numpy(float) for column in names], axis=1)
+
+
+def identity_columns(
+    space: Space, labels: Any, status: Array, world: Array, indices: Array
+) -> dict[str, Any]:
+    """The columns that say which object a row is.
+
+    `world` is a point of each object, and `indices` its place on the other axes.
+    """
+    columns = {"label": labels, "status": np.array(STATUSES, object)[status]}
+    for i, axis in enumerate(space.other_axes):
+        columns[f"position_{axis}"] = world[:, space.world_axes[axis]]
+        columns[f"index_{axis}"] = indices[:, i]
+    return columns
+
+
+def shape_columns(fits: Fits) -> dict[str, Array]:
+    """The centre, radii, measures and axes of ellipsoids."""
+    columns = numbered("center", fits.centers) | numbered("radius", fits.radii)
+    columns |= properties.describe(fits.radii, fits.axes)
+    for i in range(fits.radii.shape[1]):
+        columns |= numbered(f"axis_{i}", fits.axes[:, i])
+    return columns
+
+
+def error_columns(fits: Fits) -> dict[str, Array]:
+    """The standard errors of fits to points."""
+    d = fits.radii.shape[1]
+    columns = numbered("center", fits.errors[:, :d], "_std")
+    columns |= numbered("radius", fits.errors[:, d : 2 * d], "_std")
+    size = fits.errors[:, 2 * d] * properties.content(fits.radii)
+    if d == 2:
+        return columns | {"area_std": size, "orientation_std": fits.errors[:, -1]}
+    return columns | {"volume_std": size}
+
+
+def describe(table: pd.DataFrame, space: Space, method: str) -> pd.DataFrame:
+    """Put the space and method in the table's `attrs`, and return it."""
+    table.attrs["method"] = method
+    return space.store(table)
+
+
+def unit_of(column: str, space: Space) -> str:
+    """The unit of a column, or an empty string."""
+    name = column.removesuffix("_std")
+    if name in _ANGLES:
+        return "rad"
+    if not space.units:
+        return ""
+    if match := re.fullmatch(r"position_(\d+)", name):
+        return space.units[space.world_axes[int(match[1])]]
+    powers = {**_POWERS, "volume": len(space.fit_axes)}
+    for pattern, power in powers.items():
+        if re.fullmatch(pattern, name) and space.unit:
+            return space.unit + {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
+    return ""

@@ -1,0 +1,49 @@
+"""The rows of a table as geometry in the world."""
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..geometry.bodies import Bodies
+from .columns import read_numbered
+from .curves import is_curves
+from .space import Space
+
+
+def lift(
+    table: pd.DataFrame, space: Space, coordinates: Array, rows: Array | slice
+) -> Array:
+    """World points from coordinates on the fitted axes, each in the slice of its row."""
+    spanned = space.world_axes[list(space.fit_axes)]
+    anchors = locations(table, space)[rows]
+    steps = (coordinates - anchors[..., spanned]) @ np.linalg.inv(
+        space.basis[spanned]
+    ).T
+    return anchors + steps @ space.basis.T
+
+
+def locations(table: pd.DataFrame, space: Space) -> Array:
+    """A world point for each row: its centre or, without one, its centroid."""
+    d = len(space.fit_axes)
+    inside = np.full((len(table), d), np.nan)
+    for name in ("centroid",) if is_curves(table) else ("center", "centroid"):
+        if f"{name}_0" in table:
+            inside = np.where(
+                np.isfinite(inside), inside, read_numbered(table, name, d)
+            )
+    world = np.empty((len(table), space.ndim))
+    world[:, space.world_axes[list(space.fit_axes)]] = inside
+    for axis in space.other_axes:
+        world[:, space.world_axes[axis]] = table[f"position_{axis}"]
+    return world
+
+
+def bodies_of(table: pd.DataFrame, space: Space) -> Bodies:
+    """The ellipses and ellipsoids of the rows that have one."""
+    d = len(space.fit_axes)
+    axes = np.stack([read_numbered(table, f"axis_{i}", d) for i in range(d)], axis=1)
+    semi_axes = read_numbered(table, "radius", d)[..., None] * axes @ space.basis.T
+    bodies = Bodies(np.arange(len(table)), locations(table, space), semi_axes)
+    return bodies.take(
+        np.isfinite(semi_axes).all((1, 2)) & np.isfinite(bodies.centers).all(1)
+    )

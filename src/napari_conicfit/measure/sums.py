@@ -1,0 +1,163 @@
+"""Per-object power sums: all that a label's fit needs, and additive across blocks.
+
+Coordinates are voxel indices (z, y, x), from an origin near each object; z is 0 in
+2D. An object is a row of floats with the columns below.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..compiled import kernel
+
+
+def exponents(degree: int) -> list[tuple[int, int, int]]:
+    """The monomials of (z, y, x) up to `degree`: by power of z, then by degree."""
+    return [
+        (z, total - x, x)
+        for z in range(degree + 1)
+        for total in range(degree - z + 1)
+        for x in range(total + 1)
+    ]
+
+
+ORIGIN, LOW, HIGH = 0, 3, 6  # three columns each; LOW and HIGH bound the voxels
+FACE_COUNT, SEEN_AREA, HIDDEN_AREA = 9, 10, 11  # hidden: ignored contacts
+VOXELS = 12  # sums over voxel centres, to degree 2
+FACES = VOXELS + len(exponents(2))  # weighted sums over face midpoints, to degree 4
+COLUMNS = {2: FACES + 15, 3: FACES + 35}
+
+
+class Sums(NamedTuple):
+    """Objects with their sums."""
+
+    frames: Array  # the flat index of the position on the axes that are not fitted
+    labels: Array  # int64, holding the 64 bits of the label
+    data: Array
+
+    def take(self, rows: Array | slice) -> "Sums":
+        """Some of the objects."""
+        return Sums(*(array[rows] for array in self))
+
+    def vectors(self, column: int) -> Array:
+        """ORIGIN, LOW or HIGH, on the fitted axes."""
+        d = 2 if self.data.shape[1] == COLUMNS[2] else 3
+        return self.data[:, column + 3 - d : column + 3]
+
+
+def empty(d: int) -> Sums:
+    """No objects."""
+    return Sums(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, COLUMNS[d])))
+
+
+@cache
+def column_of(start: int, d: int, *axes: int) -> int:
+    """The column in VOXELS or FACES of the product of these coordinates."""
+    z, y, x = (axes.count(axis + d - 3) for axis in range(3))
+    return start + exponents(2 if start == VOXELS else 4).index((z, y, x))
+
+
+def mean_of(sums: Sums, start: int) -> Array:
+    """The mean of the VOXELS or the FACES, from each object's origin."""
+    d = sums.vectors(ORIGIN).shape[1]
+    return (
+        sums.data[:, [column_of(start, d, i) for i in range(d)]]
+        / sums.data[:, start, None]
+    )
+
+
+def _shift_steps() -> Array:
+    """Rows of (column, lower column, axis) that move the origin.
+
+    Adding delta times the sum of one power less to each sum, highest power first,
+    and repeating on ever fewer powers, builds the binomial expansion of
+    (x + delta)^n as Pascal's triangle does.
+    """
+    steps = []
+    for start, degree in ((VOXELS, 2), (FACES, 4)):
+        powers = exponents(degree)
+        for axis in range(3):
+            for least in range(degree):
+                for i, power in sorted(enumerate(powers), key=lambda p: -p[1][axis]):
+                    if power[axis] > least:
+                        z, y, x = (e - (a == axis) for a, e in enumerate(power))
+                        steps.append((start + i, start + powers.index((z, y, x)), axis))
+    return np.array(steps)
+
+
+_STEPS = _shift_steps()
+
+
+def group_keys(frames: Array, labels: Array) -> tuple[Array, Array, Array]:
+    """The distinct (frame, label) in order, and the number of each input among them."""
+    order = np.lexsort((labels, frames))
+    frames, labels = frames[order], labels[order]
+    new = np.ones(len(order), bool)
+    new[1:] = (frames[1:] != frames[:-1]) | (labels[1:] != labels[:-1])
+    numbers = np.empty(len(order), np.int64)
+    numbers[order] = np.cumsum(new) - 1
+    return frames[new], labels[new], numbers
+
+
+def merge(*parts: Sums) -> Sums:
+    """One row for each object of `parts`, ordered by frame and label."""
+    frames, labels, numbers = group_keys(
+        np.concatenate([part.frames for part in parts]),
+        np.concatenate([part.labels for part in parts]),
+    )
+    data = np.empty((len(labels), parts[0].data.shape[1]))
+    steps, begun, done = (
+        _STEPS[_STEPS[:, 0] < data.shape[1]],
+        np.zeros(len(data), bool),
+        0,
+    )
+    for part in parts:
+        rows = numbers[done : done + len(part.labels)]
+        _add(np.require(part.data, requirements="CW"), rows, steps, begun, data)
+        done += len(rows)
+    return Sums(frames, labels, data)
+
+
+@kernel
+def _add(part: Array, rows: Array, steps: Array, begun: Array, data: Array) -> None:
+    width = data.shape[1]
+    moved, delta = np.empty(width), np.empty(3)
+    for n in range(len(part)):
+        row = rows[n]
+        if not begun[row]:
+            begun[row] = True
+            for column in range(width):
+                data[row, column] = part[n, column]
+            continue
+        for axis in range(3):
+            delta[axis] = part[n, ORIGIN + axis] - data[row, ORIGIN + axis]
+            data[row, LOW + axis] = min(data[row, LOW + axis], part[n, LOW + axis])
+            data[row, HIGH + axis] = max(data[row, HIGH + axis], part[n, HIGH + axis])
+        for column in range(width):
+            moved[column] = part[n, column]
+        for i in range(len(steps)):
+            moved[steps[i, 0]] += delta[steps[i, 2]] * moved[steps[i, 1]]
+        for column in range(FACE_COUNT, width):
+            data[row, column] += moved[column]
+
+
+class Index:
+    """Finds objects among merged sums."""
+
+    def __init__(self, sums: Sums) -> None:
+        self._labels = np.unique(sums.labels)
+        self._keys = self._key(sums.frames, sums.labels)
+
+    def _key(self, frames: Array, labels: Array) -> Array:
+        return frames * (len(self._labels) + 1) + np.searchsorted(self._labels, labels)
+
+    def rows(self, frames: Array, labels: Array) -> Array:
+        """The row of each (frame, label), or -1."""
+        if not len(self._keys):
+            return np.full(len(labels), -1)
+        keys = self._key(frames, labels)
+        rows = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        known = self._labels.take(keys % (len(self._labels) + 1), mode="clip") == labels
+        return np.where(known & (self._keys[rows] == keys), rows, -1)

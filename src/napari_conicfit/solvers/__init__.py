@@ -1,0 +1,1 @@
+"""Points in, one shape out: a file for each method."""

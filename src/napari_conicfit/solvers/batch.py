@@ -1,0 +1,67 @@
+"""Fits of many objects, as arrays with a row for each."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import FIRST_FAILURE
+
+
+@dataclass
+class Fits:
+    """Statuses as codes, and the numbers that go with them."""
+
+    status: Array  # (n,)
+    centers: Array  # (n, d)
+    radii: Array  # (n, d)
+    axes: Array  # (n, d, d)
+    rms: Array  # (n,)
+    errors: Array  # (n, 2 d + 2): of the centre, radii, log volume and orientation
+
+    @classmethod
+    def blank(cls, status: Array, d: int) -> "Fits":
+        """Fits with a copy of these statuses and no numbers yet."""
+        shapes = [(d,), (d,), (d, d), (), (2 * d + 2,)]
+        numbers = (np.full((len(status), *shape), np.nan) for shape in shapes)
+        return cls(status.astype(np.int8), *numbers)
+
+    @classmethod
+    def joined(cls, parts: "list[Fits]") -> "Fits":
+        """The rows of all `parts`, in order."""
+        columns = zip(*(part.arrays() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    @property
+    def found(self) -> Array:
+        """Which rows have numbers."""
+        return self.status < FIRST_FAILURE
+
+    def arrays(self) -> list[Array]:
+        """The fields, in order."""
+        return [getattr(self, field.name) for field in fields(self)]
+
+    def take(self, rows: Array) -> "Fits":
+        """A copy of some rows."""
+        return Fits(*(array[rows] for array in self.arrays()))
+
+    def copy(self) -> "Fits":
+        """A copy of all rows."""
+        return Fits(*(array.copy() for array in self.arrays()))
+
+    def put(self, rows: Array | slice, other: "Fits") -> None:
+        """Overwrite `rows` with all of `other`."""
+        for mine, theirs in zip(self.arrays(), other.arrays(), strict=True):
+            mine[rows] = theirs
+
+    def adopt(self, mask: Array, other: "Fits") -> None:
+        """Take the masked rows from `other`, which has as many rows as this."""
+        if mask.any():
+            self.put(mask, other.take(mask))
+
+    def clear_failures(self) -> None:
+        """Set the numbers of failed rows to NaN."""
+        failed = ~self.found
+        if failed.any():
+            for array in self.arrays()[1:]:
+                array[failed] = np.nan

@@ -1,0 +1,1 @@
+"""Dock widgets: they gather options, start a worker and show the result."""

@@ -1,0 +1,108 @@
+"""Known shapes, built without the package, and other truth to test against."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.stats import special_ortho_group
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason="the real data in ../shared/data is absent"
+)
+
+
+def rotation(d, rng):
+    return special_ortho_group.rvs(d, random_state=rng)
+
+
+def turn(angle):
+    """Rows: the axes of an ellipse at `angle` from axis 0 towards axis 1."""
+    return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+
+
+def arc(radii, n=100, degrees=(0, 360), angle=0.0, center=(0, 0)):
+    t = np.radians(np.linspace(*degrees, n, endpoint=degrees != (0, 360)))
+    return np.c_[np.cos(t), np.sin(t)] * radii @ turn(angle) + center
+
+
+def directions(d, n, rng, above=-1.0, axis=-1):
+    """Random unit vectors whose `axis` component exceeds `above`."""
+    found = np.empty((0, d))
+    while len(found) < n:
+        u = rng.normal(size=(20 * n, d))
+        u /= np.linalg.norm(u, axis=1, keepdims=True)
+        found = np.vstack([found, u[u[:, axis] > above]])
+    return found[:n]
+
+
+def surface(radii, n, rng, noise=0.0, above=-1.0, axes=None, center=0.0):
+    """Points on an ellipsoid, or on its cap around the shortest axis."""
+    points = directions(len(radii), n, rng, above) * radii
+    points = points if axes is None else points @ axes
+    return points + center + rng.normal(0, noise, points.shape)
+
+
+def solid(shape, center, radii, axes=None, affine=None):
+    """The mask of the voxels whose centres are in an ellipsoid, given in the world."""
+    d = len(shape)
+    affine = np.eye(d + 1) if affine is None else np.asarray(affine)
+    world = np.moveaxis(np.indices(shape), 0, -1) @ affine[:d, :d].T + affine[:d, d]
+    axes = np.eye(d) if axes is None else axes
+    return (((world - center) @ axes.T / radii) ** 2).sum(-1) <= 1
+
+
+def scaling(spacing):
+    return np.diag([*spacing, 1.0])
+
+
+def phantom(spacing, rng, cut=0.0):
+    """A rotated ellipsoid that loses `cut` of its width to an edge, and its radii."""
+    d = len(spacing)
+    radii = np.sort(rng.uniform(*((8, 20) if d == 2 else (7, 14)), d))[::-1]
+    axes = rotation(d, rng)
+    reach = np.linalg.norm(radii[:, None] * axes, axis=0)
+    center = reach + np.multiply(spacing, 2 + rng.random(d))
+    shape = np.ceil((center + reach) / spacing).astype(int) + 2
+    if cut:
+        axis = rng.integers(d)
+        center[axis] = reach[axis] * (1 - 2 * cut) - spacing[axis] / 2
+    return solid(shape, center, radii, axes, scaling(spacing)), radii
+
+
+def cramer_rao(points, radii, noise):
+    """The least RMS error of the radii, for exact points on an unrotated ellipsoid.
+
+    From the implicit equation, with a centre, radii and rotation angles.
+    """
+    normal = points / np.square(radii)
+    i, j = np.triu_indices(len(radii), 1)
+    spin = normal[:, i] * points[:, j] - normal[:, j] * points[:, i]
+    jacobian = np.c_[points**2 / np.power(radii, 3), normal, spin]
+    jacobian /= np.linalg.norm(normal, axis=1, keepdims=True)
+    variances = np.diag(np.linalg.inv(jacobian.T @ jacobian))[: len(radii)]
+    return noise * np.sqrt(variances.mean())
+
+
+def columns(table, name):
+    """The numbered columns `name`_0, `name`_1, ... as an array."""
+    return table.filter(regex=rf"^{name}_\d+$").to_numpy()
+
+
+def cut_objects(labels, share=0.3):
+    """Each whole object alone, and the same cut by `share` at each side in turn.
+
+    Yields the whole mask, the cut mask and the index at which the cut one begins.
+    """
+    from scipy.ndimage import find_objects
+
+    for label, box in enumerate(find_objects(labels), start=1):
+        if box is None or any(
+            s.start == 0 or s.stop == n for s, n in zip(box, labels.shape, strict=True)
+        ):
+            continue
+        whole = np.pad(labels[box] == label, 15)
+        for axis, n in enumerate(whole.shape):
+            lost = 15 + round(share * (n - 30))
+            for kept in (range(lost, n), range(n - lost)):
+                yield whole, whole.take(kept, axis), np.eye(whole.ndim)[axis] * kept[0]
