@@ -24,6 +24,15 @@ STATUSES = (
     NOT_FINITE,
 ) = range(len(STATUSES))
 FIRST_FAILURE = TOO_FEW_POINTS  # from this status on, a row has no numbers
+IN_WORDS = {
+    "poor_fit": "poorly fitted",
+    "not_definite": "flattened to be an ellipsoid",
+    "too_few_points": "with too few distinct points",
+    "flat": "flat (collinear, coplanar or one voxel thick)",
+    "degenerate": "degenerate (many shapes fit)",
+    "not_ellipsoid": "not an ellipsoid by this method",
+    "not_finite": "with NaN or infinity",
+}
 
 
 class FitError(ValueError):

@@ -1,13 +1,14 @@
 """The columns of a table of fits: their order, their values and their units."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..errors import STATUSES
+from ..errors import IN_WORDS, STATUSES
 from ..geometry import properties
 from ..solvers.batch import Fits
 from .space import Space
@@ -72,6 +73,19 @@ def describe(table: pd.DataFrame, space: Space, method: str) -> pd.DataFrame:
     return space.store(table)
 
 
+def add_names(
+    table: pd.DataFrame, names: Mapping[tuple[int, int], str]
+) -> pd.DataFrame:
+    """Add a `name` column from names by (index on axis 0, or 0; label), if there are any."""
+    if names:
+        layers = table.get("index_0", 0 * table["label"]) * any(key[0] for key in names)
+        keys = zip(layers, table["label"], strict=True)
+        table.insert(
+            1, "name", pd.Series([names.get(key, "") for key in keys], dtype=str)
+        )
+    return table
+
+
 def unit_of(column: str, space: Space) -> str:
     """The unit of a column, or an empty string."""
     name = column.removesuffix("_std")
@@ -86,3 +100,17 @@ def unit_of(column: str, space: Space) -> str:
         if re.fullmatch(pattern, name) and space.unit:
             return space.unit + {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
     return ""
+
+
+def summarise(table: pd.DataFrame) -> str:
+    """The count of each status, in plain words."""
+    counts = table["status"].value_counts()
+    parts = [f"{counts[s]} {IN_WORDS.get(s, s)}" for s in STATUSES if s in counts]
+    head = f"{len(table)} object{'s' * (len(table) != 1)}"
+    return f"{head}: {', '.join(parts)}." if parts else "No objects."
+
+
+def heading(column: str, space: Space) -> str:
+    """A column's name with its unit."""
+    unit = re.sub(r"^u(?=[ms]\b|m[²³])", "µ", unit_of(str(column), space))
+    return f"{column} ({unit})" if unit else str(column)

@@ -69,7 +69,7 @@ def _auto(sums: Sums, grid: Grid) -> Solved:
     fits, ambiguity = boundary_fits(sums, grid.linear, np.inf, True, False)
     evidence = examine(sums, fits, grid)
     runaway = ~(evidence.visible > 0.2)
-    rough = np.interp(evidence.roughness, [0.008, 0.02, 0.08], [0, 0.205, 0.25])
+    rough = np.interp(evidence.roughness, [0.008, 0.02, 0.08], [0, 0.2, 0.25])
     inverse_k = np.where(runaway, 0.25 if d == 3 else 1 / 16, rough * (d == 3))
     again = np.flatnonzero(inverse_k)
     if len(again):

@@ -10,16 +10,9 @@ from .curves import is_curves
 from .space import Space
 
 
-def lift(
-    table: pd.DataFrame, space: Space, coordinates: Array, rows: Array | slice
-) -> Array:
-    """World points from coordinates on the fitted axes, each in the slice of its row."""
-    spanned = space.world_axes[list(space.fit_axes)]
-    anchors = locations(table, space)[rows]
-    steps = (coordinates - anchors[..., spanned]) @ np.linalg.inv(
-        space.basis[spanned]
-    ).T
-    return anchors + steps @ space.basis.T
+def lift(coordinates: Array, anchors: Array, space: Space) -> Array:
+    """World points from coordinates along `space.basis`, in the slices of `anchors`."""
+    return anchors + (coordinates - anchors @ space.basis) @ space.basis.T
 
 
 def locations(table: pd.DataFrame, space: Space) -> Array:

@@ -1,5 +1,6 @@
 """Where a table's objects are: the grid they came from, its axes and its units."""
 
+import json
 import operator
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
@@ -46,8 +47,13 @@ class Space:
     @classmethod
     def of(cls, table: pd.DataFrame) -> "Space":
         """The space of a table; without `attrs`, the one that its columns imply."""
-        if "space" in table.attrs:
-            return cls(**{k: _nested(v) for k, v in table.attrs["space"].items()})
+        stored = table.attrs.get("space")
+        if "space" in table and len(table):
+            if table["space"].nunique() > 1:
+                raise FitError("The rows have different geometries. Select one source.")
+            stored = json.loads(table["space"].iloc[0])
+        if stored is not None:
+            return cls(**{k: _nested(v) for k, v in stored.items()})
         names = [str(name) for name in table.columns]
         d = sum(f"center_{i}" in names for i in range(len(names)))
         if d < 2:
@@ -61,6 +67,10 @@ class Space:
         """Put this in the table's `attrs`, as plain values, and return the table."""
         table.attrs["space"] = asdict(self)
         return table
+
+    def to_json(self) -> str:
+        """The text that a saved table has in its `space` column."""
+        return json.dumps(asdict(self), separators=(",", ":"))
 
     def named(self, **names: Any) -> "Space":
         """A copy with other units, axis labels or frame."""

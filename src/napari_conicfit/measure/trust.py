@@ -8,9 +8,9 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import kernel
 from ..errors import OK, POOR_FIT, UNDERDETERMINED
-from ..solvers.batch import Fits
 from ..geometry.bodies import spread_directions
 from ..geometry.properties import content
+from ..solvers.batch import Fits
 from .from_sums import each_times, scatters
 from .scan import Faces
 from .sums import HIDDEN_AREA, HIGH, LOW, ORIGIN, SEEN_AREA, VOXELS, Sums
@@ -93,10 +93,12 @@ def verdict(evidence: Evidence, ambiguity: Array, d: int) -> Array:
         | (e.overhang > 0.3)  # a piece far away
     )
     # The less clearly one quadric fits best, the more of it must have been seen.
-    needed = 0.49 + 2 * ambiguity if d == 2 else 0.42 + 1.2 * ambiguity
-    unseen = (
-        (e.coverage < np.minimum(needed, 0.68)) | (e.visible < 0.45) | (e.through < 0.7)
-    )
+    needed = np.minimum(0.42 + 1.2 * ambiguity, 0.68)
+    if d == 2:
+        # A short, shallow arc passes for most of a small ellipse.
+        needed = np.minimum(0.49 + np.where(e.thickness < 6, 5, 2) * ambiguity, 0.68)
+        needed[e.thickness < 3] = np.inf
+    unseen = (e.coverage < needed) | (e.visible < 0.45) | (e.through < 0.7)
     loose = ((e.cut | (e.hidden > 0)) & unseen) | ~(e.thickness > 1.25)
     return np.where(loose, UNDERDETERMINED, np.where(poor, POOR_FIT, OK))
 

@@ -62,6 +62,18 @@ CONIC_METHODS = {
 
 SHAPES = ("ellipsoid", "conic", "line")
 
+# The options beyond `method` and `fit_axes`, by the kind of input.
+LABEL_OPTIONS = ("contacts", "holes", "quality")
+POINT_OPTIONS = (
+    "shape",
+    "robust",
+    "seed",
+    "center",
+    "k",
+    "max_radius",
+    "allow_degenerate",
+)
+
 
 def choose(value: str, choices: Collection[str], name: str) -> None:
     """Refuse an option that is not one of its choices."""

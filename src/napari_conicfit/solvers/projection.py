@@ -91,7 +91,7 @@ def projection(
     # cap is no ellipse. Either way the result does not hug the points.
     offsets = points - center
     reach = np.sqrt((np.linalg.solve(shape, offsets.T).T * offsets).sum(1))
-    hugs = 0.9 < np.quantile(reach, 0.99) and np.quantile(reach, 0.75) < 1.06
+    hugs = np.quantile(reach, 0.99) > 0.9 and np.quantile(reach, 0.75) < 1.06
     hugs = hugs and np.quantile(reach, 0.95) < 1.12
     status = NOT_DEFINITE if changed else fits.status.max() if hugs else POOR_FIT
     return status, center, shape, diagnostics

@@ -101,8 +101,6 @@ def judge_all(
         for i in range(len(found)):
             errors[n, i] = found[i] if freedom > 0 else np.nan
         status[n] = UNDERDETERMINED if looseness[n] > loose else OK
-        if rms[n] > POOR_RMS * size:
-            status[n] = POOR_FIT
-        elif status[n] == OK and rms[n] > POOR_RMS_SHORT * radii[n, d - 1]:
+        if rms[n] > POOR_RMS * size or status[n] == OK and rms[n] > POOR_RMS_SHORT * radii[n, d - 1]:
             status[n] = POOR_FIT
     return status, rms, errors, looseness

@@ -1,0 +1,93 @@
+"""Make the screenshots in docs/images, at the size of a laptop's screen.
+
+Without a display: xvfb-run -a -s "-screen 0 1600x1000x24" python scripts/screenshots.py
+"""
+
+from contextlib import contextmanager
+from pathlib import Path
+
+import napari
+import numpy as np
+from PIL import Image
+from qtpy.QtTest import QTest
+
+import napari_conicfit as cf
+from napari_conicfit.widgets.results import open_results
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+
+
+@contextmanager
+def window(sample, widget):
+    viewer = napari.Viewer(title="napari")
+    viewer.window.resize(1366, 768)
+    layers = viewer.open_sample("napari-conicfit", sample)
+    dock = viewer.window.add_plugin_dock_widget("napari-conicfit", widget)[1]
+    yield viewer, layers[-1], dock
+    viewer.close()
+
+
+def fit(widget):
+    widget.fit_button.native.click()
+    while widget.job.running:
+        QTest.qWait(50)
+
+
+def save(viewer, name, reset=True):
+    QTest.qWait(300)
+    if reset:
+        viewer.fit_to_view()
+    QTest.qWait(300)
+    pixels = viewer.screenshot(canvas_only=False, flash=False)[..., :3]
+    Image.fromarray(pixels).save(IMAGES / f"{name}.png", optimize=True)
+
+
+def volume():
+    with window("nuclei", "Fit") as (viewer, labels, widget):
+        widget.inputs["contacts"].value = True
+        fit(widget)
+        labels.visible = False
+        results = open_results(viewer)
+        results.view.selectRow(4)
+        save(viewer, "volume-sections")
+        viewer.dims.ndisplay = 3
+        viewer.layers["nuclei"].visible = False
+        viewer.scene.camera.angles = (-25, 20, 0)
+        results.color_by.value = "volume"
+        results.plot.y.value = "sphericity"
+        widget.more.section.expand(animate=False)
+        save(viewer, "volume-meshes")
+
+
+def annotate():
+    with window("coins", "Annotate") as (viewer, labels, widget):
+        table = cf.fit_layer(labels)
+        viewer.layers.remove(labels)
+        widget.start_button.native.click()
+        rng = np.random.default_rng(0)
+        for row in (8, 9, 10):
+            coin = table.iloc[row]
+            t = np.linspace(0, 5.2, 7) + rng.uniform(0, 6)
+            ring = np.c_[np.cos(t), np.sin(t)] * (coin.radius_0 + coin.radius_1) / 2
+            for point in ring + (coin.center_0, coin.center_1):
+                widget.annotator.points.add(point + rng.normal(0, 0.4, 2))
+            if row != 10:
+                widget.accept_button.native.click()
+        save(viewer, "annotate")
+
+
+def scripting():
+    with window("cloud", "Fit") as (viewer, points, widget):
+        viewer.dims.ndisplay = 3
+        widget.inputs["robust"].value = True
+        fit(widget)
+        open_results(viewer).axes.value = True
+        points.visible = False
+        viewer.scene.camera.angles = (10, 40, 0)
+        save(viewer, "robust")
+
+
+if __name__ == "__main__":
+    volume()
+    annotate()
+    scripting()

@@ -1,0 +1,133 @@
+"""OME-Zarr up to version 0.5, and bare zarr arrays. Voxels stay on disk."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from ...arrays import Array
+from ...measure.space import Space
+from .. import units
+from ..files import MOST_CHUNK, MOST_LAZY, FileError, check_size
+from ..sources import LabelImage, make_space, scale_and_shift
+from .plain import in_pixels, microscopy_axes
+
+
+def _ome(group: Any) -> dict[str, Any]:
+    """From version 0.5 the metadata is under a key of its own."""
+    return dict(group.attrs.get("ome", group.attrs))
+
+
+def _checked(array: Any) -> Any:
+    check_size(array.shape, array.dtype.itemsize, most=MOST_LAZY)
+    check_size(array.chunks, array.dtype.itemsize, most=MOST_CHUNK)
+    return array
+
+
+def read(path: Path, level: int = 0) -> LabelImage:
+    """Read a label image, or the only one that an image holds under `labels`."""
+    node, notes = zarr.open(str(path), mode="r"), []
+    if isinstance(node, zarr.Array):
+        if level:
+            raise FileError("it is one array, so it has no levels")
+        return replace(in_pixels(_checked(node)), notes=_parent_note(path))
+    holder = node.get("labels", node)
+    if names := _ome(holder).get("labels"):
+        if len(names) > 1:
+            raise FileError(
+                f"it holds several label images; add one to the path: {', '.join(names)}"
+            )
+        node = holder[names[0]]
+        notes.append(f"reading its label image {names[0]!r}")
+    if not _ome(node).get("multiscales"):
+        raise FileError(
+            "it is a zarr group with no OME multiscales; give the path of an image in it"
+        )
+    pyramid = _ome(node)["multiscales"][0]
+    if "coordinateSystems" in pyramid:
+        raise FileError("it is OME-Zarr of a version after 0.5, which is not supported")
+    if not 0 <= level < len(pyramid["datasets"]):
+        raise FileError(
+            f"it has the levels 0 to {len(pyramid['datasets']) - 1}, not {level}"
+        )
+    datasets = pyramid["datasets"][level:]
+    data, *coarser = (_checked(node[dataset["path"]]) for dataset in datasets)
+    axes = [
+        a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")
+    ]
+    if len(axes) != data.ndim:
+        raise FileError(f"it names {len(axes)} axes, but its array has {data.ndim}")
+    spatial = [
+        i
+        for i, a in enumerate(axes)
+        if a.get("type", "space" * (a["name"] in "zyx")) == "space"
+    ]
+    # A level's own transformations come first, and then those of the whole pyramid.
+    affine = np.eye(data.ndim + 1)
+    for owner in (datasets[0], pyramid):
+        for step in owner.get("coordinateTransformations", ()):
+            affine = _matrix(step, data.ndim) @ affine
+    spelled = [a.get("unit", "") for a in axes]
+    if not any(spelled[i] for i in spatial) and (np.diag(affine)[spatial] == 1).all():
+        spelled = [unit or "pixel" for unit in spelled]
+    space = make_space([a["name"] for a in axes], spatial, affine, spelled)
+    return LabelImage(data, space, tuple(notes), coarser=tuple(coarser))
+
+
+def _parent_note(path: Path) -> tuple[str, ...]:
+    inside = any((path.parent / name).exists() for name in (".zgroup", "zarr.json"))
+    return (
+        "this is one array of a group; any voxel size is in the folder above",
+    ) * inside
+
+
+def _matrix(step: dict[str, Any], ndim: int) -> Array:
+    kind = step["type"]
+    if kind != "identity" and (
+        kind not in ("scale", "translation") or kind not in step
+    ):
+        raise FileError(f"its {kind} transformation is of a form that is not supported")
+    return scale_and_shift(step.get("scale", [1] * ndim), step.get("translation", 0))
+
+
+def write(
+    path: Path,
+    shape: tuple[int, ...],
+    dtype: Any,
+    space: Space,
+    fill: Callable[[Any], object],
+) -> None:
+    """Write version 0.5 with one level. `fill` writes the voxels, chunk by chunk."""
+    order, letters, steps = microscopy_axes(space)
+    if order != sorted(order):
+        raise ValueError("OME-Zarr needs the spatial axes last. Use .nrrd or .nii.")
+    d = len(space.fit_axes)
+    group = zarr.open_group(str(path), mode="w-", zarr_format=3)
+    chunks = [
+        min(n, size) or 1
+        for n, size in zip(
+            shape, [1] * (len(shape) - d) + [64, 256, 256][-d:], strict=True
+        )
+    ]
+    fill(
+        group.create_array(
+            "0", shape=shape, chunks=chunks, dtype=dtype, dimension_names=list(letters)
+        )
+    )
+    axes = [
+        {"name": n, "type": {"t": "time", "c": "channel"}.get(n, "space")}
+        for n in letters
+    ]
+    for axis, unit in zip(axes, space.units or (), strict=False):
+        if unit not in ("", "pixel"):
+            axis["unit"] = units.spelled_out(unit)
+    transformations = [
+        {"type": "scale", "scale": steps.tolist()},
+        {"type": "translation", "translation": space.matrix[:-1, -1].tolist()},
+    ]
+    datasets = [{"path": "0", "coordinateTransformations": transformations}]
+    pyramid = {"axes": axes, "datasets": datasets}
+    group.attrs["ome"] = {"version": "0.5", "multiscales": [pyramid], "image-label": {}}

@@ -1,0 +1,192 @@
+"""What a file holds: labels or points, with their geometry."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from threading import Event
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..measure.columns import add_names
+from ..measure.labels import fit_labels
+from ..measure.points import fit_cloud
+from ..measure.space import Space, check_affine, check_fit_axes
+from ..tasks import Monitor, Progress
+from . import units as unit_names
+from .files import FileError
+
+
+def make_space(
+    names: Sequence[str],
+    spatial: Sequence[int],
+    affine: Array | None = None,
+    units: Sequence[str | None] | None = None,
+    frame: str = "array",
+) -> Space:
+    """The space of a file. All lengths are converted to the last spatial axis's unit."""
+    ndim = len(names)
+    if len(spatial) < 2:
+        raise FileError(
+            f"it has the axes {', '.join(names)}, but a fit needs two in space"
+        )
+    try:
+        space = Space.create(ndim, affine=affine, fit_axes=spatial)
+    except ValueError as error:
+        raise FileError(f"its geometry is unusable: {error}") from None
+    if affine is not None:
+        spelled, matrix = (
+            list(map(unit_names.standard, units or [""] * ndim)),
+            space.matrix.copy(),
+        )
+        for axis in spatial:
+            ratio = unit_names.factor(spelled[axis], spelled[spatial[-1]])
+            if ratio is None:
+                raise FileError(f"its axes have units that do not convert: {spelled}")
+            matrix[axis] *= ratio
+            spelled[axis] = spelled[spatial[-1]]
+        space = space.named(affine=matrix.tolist(), units=spelled)
+    return space.named(axis_labels=list(names), frame=frame)
+
+
+def scale_and_shift(scale: ArrayLike, shift: ArrayLike = 0.0) -> Array:
+    """The affine of a grid along the axes."""
+    matrix = np.diag(np.append(scale, 1.0))
+    matrix[:-1, -1] = shift
+    return matrix
+
+
+@dataclass(frozen=True)
+class Source:
+    """Data from a file.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What the reader assumed or left out, in plain words.
+    """
+
+    data: Any
+    space: Space  # its `fit_axes` are all the spatial axes
+    notes: tuple[str, ...] = ()
+
+    @property
+    def affine(self) -> Array:
+        """The matrix from the data's coordinates to the world."""
+        return self.space.matrix
+
+    @property
+    def unit(self) -> str:
+        """The unit of lengths: "pixel" if there is no spacing, and empty if unknown."""
+        return self.space.unit
+
+    @property
+    def frame(self) -> str:
+        """What the world's axes are: "RAS", "LPS", or "array" for the data's own."""
+        return self.space.frame
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The names of the world's axes."""
+        return self.space.axis_labels or ()
+
+    def all_notes(self) -> list[str]:
+        """The notes, and what to know about the unit."""
+        about_unit = {
+            "pixel": ["it has no spacing, so the result is in pixels"],
+            "": ["the unit is unknown, so the result is in that of the coordinates"],
+        }
+        return [*self.notes, *about_unit.get(self.unit, [])]
+
+    def calibrated(
+        self, spacing: ArrayLike | None = None, unit: str | None = None
+    ) -> Self:
+        """A copy with another `spacing` or `unit` on the spatial axes.
+
+        The directions of the axes are kept. A new spacing with no unit has an unknown one.
+        """
+        spatial, matrix = list(self.space.fit_axes), self.affine.copy()
+        if spacing is not None:
+            steps = np.diag(check_affine(len(spatial), spacing, None))[:-1]
+            matrix[:, spatial] *= steps / np.linalg.norm(matrix[:, spatial], axis=0)
+        elif unit is None:
+            return self
+        units = list(self.space.units or [""] * self.space.ndim)
+        for axis in spatial:
+            units[axis] = unit_names.standard(unit)
+        return replace(
+            self, space=self.space.named(affine=matrix.tolist(), units=units)
+        )
+
+    def _over(self, fit_axes: Sequence[int] | None) -> Space:
+        if fit_axes is None:
+            return self.space
+        space = replace(self.space, fit_axes=check_fit_axes(self.space.ndim, fit_axes))
+        if (
+            space.units
+            and len({space.units[i] for i in space.world_axes[list(space.fit_axes)]})
+            > 1
+        ):
+            raise ValueError(f"fit_axes={fit_axes} mixes axes of different units.")
+        return space
+
+
+@dataclass(frozen=True)
+class LabelImage(Source):
+    """A label image; see `read_labels`.
+
+    Attributes
+    ----------
+    names : dict
+        Segment names, by (layer, label).
+    coarser : tuple
+        The further levels of a multiscale image.
+    """
+
+    names: dict[tuple[int, int], str] = field(default_factory=dict)
+    coarser: tuple[Any, ...] = ()
+
+    def fit(
+        self, fit_axes: Sequence[int] | None = None, **options: Any
+    ) -> pd.DataFrame:
+        """`fit_labels` in the file's geometry, over the spatial axes longer than 1."""
+        thick = [axis for axis in self.space.fit_axes if self.data.shape[axis] > 1]
+        space = self._over(thick if fit_axes is None and len(thick) > 1 else fit_axes)
+        table = fit_labels(
+            self.data, affine=self.affine, fit_axes=space.fit_axes, **options
+        )
+        return space.store(add_names(table, self.names))
+
+    def as_points(self) -> "PointTable":
+        """The non-zero voxels as the points of one outline."""
+        data = np.asarray(self.data)
+        return PointTable(np.argwhere(data).astype(float), self.space, self.notes)
+
+
+@dataclass(frozen=True)
+class PointTable(Source):
+    """Points, a row each; see `read_points`.
+
+    Attributes
+    ----------
+    groups, weights : ndarray or None
+    """
+
+    groups: Array | None = None
+    weights: Array | None = None
+
+    def fit(
+        self,
+        fit_axes: Sequence[int] | None = None,
+        *,
+        progress: Progress | None = None,
+        cancel: Event | None = None,
+        **options: Any,
+    ) -> pd.DataFrame:
+        """`fit_groups` in the file's geometry. Each time point is fitted alone."""
+        monitor, space = Monitor(progress, cancel), self._over(fit_axes)
+        return fit_cloud(
+            self.data, self.groups, space, monitor, weights=self.weights, **options
+        )[0]

@@ -1,0 +1,206 @@
+"""Tables of fits as CSV, format version 1. docs/files.md describes the format."""
+
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..measure.columns import heading
+from ..measure.space import Space
+from .files import FileError, PathLike, reading, writing
+from .text import decode
+
+VERSION = 1
+_ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
+_TEXT = ("source", "name", "status", "kind", *_ABOUT[:-1])
+
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+# What a spreadsheet, pandas or R would take for a formula, number, date, truth value
+# or missing value; and what begins with the mark that protects those.
+_NOT_TEXT = re.compile(
+    r"(\s*[=+\-@#'\"＝＋－＠]|[\t\r\n]).*"
+    r"|(?=.*\d)[\d\s.,:/%$€£()+\-et]+([ap]m)?"
+    rf"|\d*[\s./-]*{_MONTH}[\s.,/-]*\d[\d\s.,/-]*|\d+[\s./-]*{_MONTH}"
+    r"|\s*(true|false|na|n/a|<na>|nan|null|none|inf|infinity)\s*",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def _protect(value: Any) -> Any:
+    return (
+        f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+    )
+
+
+def _protected(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy in which an apostrophe keeps text from being read as anything else."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        values = table[name].astype(object)
+        changes = {v: _protect(v) for v in values.unique() if isinstance(v, str)}
+        table[name] = pd.Series(
+            [changes.get(v, v) for v in values], table.index, object
+        )
+    return table.rename(columns=_protect)
+
+
+def _with_about(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with what its `attrs` hold as columns, on every row."""
+    if "space" in table:
+        return table
+    space = Space.of(table)
+    names = space.axis_labels or [f"axis{i}" for i in range(space.ndim)]
+    about = table.assign(
+        unit=space.unit or "unknown",
+        frame=space.frame,
+        axes=" ".join(
+            name
+            if name.strip("-").isalnum() and not name.strip("-").isdigit()
+            else f"axis{axis}"
+            for axis in space.world_axes[list(space.fit_axes)]
+            for name in [names[axis]]
+        ),
+        method=table.attrs.get("method", "unknown"),
+        space=space.to_json(),
+        format_version=VERSION,
+    )
+    about.attrs = {}
+    return about
+
+
+def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table from several, whose rows keep their own unit and space."""
+    parts = [_with_about(table) for table in tables]
+    names = list(
+        dict.fromkeys(name for part in parts for name in part if name not in _ABOUT)
+    )
+    # As objects, whole numbers survive beside gaps, text and other types.
+    exact = [
+        part.astype(dict.fromkeys(part.select_dtypes("integer"), object))
+        for part in parts
+    ]
+    return pd.concat([p for p in exact if len(p)] or exact, ignore_index=True).reindex(
+        columns=names + _ABOUT
+    )
+
+
+def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """A table for each source and space in one that `read_table` gave."""
+    keys = [name for name in ("source", "space", "method") if name in table]
+    if not keys or not len(table):
+        return [table]
+    return [
+        _without_about(rows.reset_index(drop=True))
+        for _, rows in table.groupby(keys, sort=False)
+    ]
+
+
+def _without_about(table: pd.DataFrame) -> pd.DataFrame:
+    """Move the space and method to `attrs`, if all rows share them."""
+    if "space" not in table or len(table[["space", "method"]].drop_duplicates()) > 1:
+        return table
+    bare = table.drop(columns=_ABOUT, errors="ignore")
+    if len(table):
+        bare.attrs["method"] = table["method"].iloc[0]
+        Space.of(table).store(bare)
+    return bare
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """The text of a table's file. Floats are written with all their digits."""
+    return _protected(_with_about(table)).to_csv(index=False, lineterminator="\r\n")
+
+
+def to_clipboard_text(table: pd.DataFrame) -> str:
+    """Tab-separated text for a spreadsheet, with units in the header."""
+    space = Space.of(table)
+    table = table.rename(columns=lambda name: heading(name, space))
+    return _protected(table).to_csv(sep="\t", index=False, lineterminator="\r\n")
+
+
+def write_table(table: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:
+    """Save a table of fits as CSV, with its unit, frame, method and geometry.
+
+    The file appears whole or not at all. An existing one is an error, unless
+    `overwrite` is set.
+    """
+    text = to_csv(table)
+    with writing(path, overwrite) as scratch:
+        # Excel needs the byte-order mark to read anything beyond ASCII.
+        scratch.write_bytes(
+            text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+        )
+
+
+def is_table(path: PathLike) -> bool:
+    """Whether a file begins like a table of fits."""
+    if not Path(path).is_file():
+        return False
+    with open(path, "rb") as file:
+        header = file.readline(2**20).replace(b"\0", b"")
+    return b"format_version" in header and b"status" in header
+
+
+def read_table(path: PathLike) -> pd.DataFrame:
+    """Read a table that `write_table`, the results widget or `conicfit fit` saved.
+
+    Where all rows share a space and a method, those go to `attrs` and the table is as
+    it was. Otherwise they stay as columns; select one `source` before drawing it.
+    """
+    with reading(path, "a table of fits") as file:
+        text, _ = decode(file, None)
+        if not is_table(file):
+            raise FileError(
+                "it is not a table of fits: its first line has no format_version"
+            )
+        separator = max(",;\t", key=re.split("[\r\n]", text, maxsplit=1)[0].count)
+        cells = pd.read_csv(
+            io.StringIO(text),
+            sep=separator,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=False,
+        )
+        cells = cells.rename(columns=lambda name: name.strip().removeprefix("'"))
+        cells = cells[(cells.fillna("") != "").any(axis=1)].reset_index(drop=True)
+        for version in set(cells["format_version"].fillna("").str.strip()) - {
+            str(VERSION)
+        }:
+            if not version.isdigit():
+                raise FileError(
+                    "it is truncated or damaged: a row has no format_version"
+                )
+            raise FileError(
+                f"it has format version {version}; update napari-conicfit to read it"
+            )
+        return _without_about(
+            pd.DataFrame({n: _parse(n, cells[n], separator != ",") for n in cells})
+        )
+
+
+def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
+    """A column from its text. Only labels and users' own columns may mix types."""
+    if name in _TEXT:
+        return pd.Series([cell.removeprefix("'") for cell in cells], dtype=str)
+
+    def value(cell: str) -> Any:
+        number = cell.replace(",", ".") if decimal_commas else cell
+        try:
+            return (
+                int(number) if number.lstrip("-").isdigit() else float(number or "nan")
+            )
+        except ValueError:
+            if re.match(r"(center|radius|axis|position|coefficient)_", name):
+                raise FileError(
+                    f"column {name} holds {cell[:40]!r}, not a number"
+                ) from None
+            return cell.removeprefix("'")
+
+    values = list(map(value, cells))
+    if name == "label" and len(set(map(type, values))) > 1:
+        return pd.Series(values, dtype=object)
+    return pd.Series(values or np.empty(0))

@@ -1,0 +1,158 @@
+"""A layer's transform and units, as a `Space`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pint
+from napari.layers import Layer
+
+from ..arrays import Array
+from ..errors import FitError
+from ..measure.space import Space
+
+_NOT_SPATIAL = ("t", "time", "frame", "c", "channel", "segment")
+
+
+def unwrap(value: Any) -> Any:
+    """The viewer or layer behind the proxy that napari hands to plugins."""
+    return getattr(value, "__wrapped__", value)
+
+
+def layer_affine(layer: Layer) -> Array:
+    """The whole transform from the layer's data to its world."""
+    matrix = np.eye(layer.ndim + 1)
+    matrix[:-1, -1] = layer.data_to_world(np.zeros(layer.ndim))
+    far = 2.0**30  # so that a large translation does not round the steps
+    for axis, step in enumerate(np.eye(layer.ndim)):
+        column = (np.array(layer.data_to_world(far * step)) - matrix[:-1, -1]) / far
+        matrix[:-1, axis] = np.where(
+            np.abs(column) < 1e-14 * np.abs(column).max(), 0, column
+        )
+    return matrix
+
+
+def conversion(
+    old: Sequence[Any] | None, new: Sequence[Any] | None, ndim: int
+) -> Array:
+    """The affine from one set of units to another; 1 where they do not convert."""
+    factors, registry = np.ones(ndim + 1), pint.get_application_registry()
+    for axis, pair in enumerate(zip(old or (), new or (), strict=False)):
+        source, target = (known_unit(unit) for unit in pair)
+        if source.is_compatible_with(target):
+            factors[axis] = registry.Quantity(1, source).to(target).magnitude
+    return np.diag(factors)
+
+
+def known_unit(name: Any) -> Any:
+    """The unit of this name, or pixels if napari would not know it."""
+    registry = pint.get_application_registry()
+    try:
+        return registry.Unit(str(name) or "pixel")
+    except (pint.PintError, ValueError, TypeError, AssertionError):
+        return registry.Unit("pixel")
+
+
+def space_of(
+    layer: Layer, fit_axes: Sequence[int] | None, ndim: int | None = None
+) -> Space:
+    """The space of a layer, or of its last `ndim` axes.
+
+    By default an axis that is named or measured as time or channel is not fitted.
+    Lengths in several units are converted to that of the last fitted axis.
+    """
+    ndim = ndim or layer.ndim
+    units, names = list(layer.units[-ndim:]), layer.axis_labels[-ndim:]
+    matrix = layer_affine(layer)[-ndim - 1 :, -ndim - 1 :]
+    if fit_axes is None:
+        spatial = [
+            axis
+            for axis in range(ndim)
+            if names[axis].lower() not in _NOT_SPATIAL
+            and not units[axis].is_compatible_with("s")
+        ]
+        fit_axes = spatial[-3:] if len(spatial) > 1 else None
+    space = Space.create(ndim, affine=matrix, fit_axes=fit_axes)
+    spanned = space.world_axes[list(space.fit_axes)]
+    common = units[spanned[-1]]
+    if not all(units[axis].is_compatible_with(common) for axis in spanned):
+        raise FitError(
+            f"The axes to fit have units that do not convert: "
+            f"{', '.join(str(units[axis]) for axis in spanned)}. Set the layer's units, "
+            "or choose other fit_axes."
+        )
+    wanted = [common if unit.is_compatible_with(common) else unit for unit in units]
+    return space.named(
+        affine=(conversion(units, wanted, ndim) @ matrix).tolist(),
+        units=[unit_name(unit) for unit in wanted],
+        axis_labels=names,
+        frame=layer.metadata.get("frame", "array"),
+    )
+
+
+def table_affine(table: pd.DataFrame, layer: Layer) -> Array:
+    """The affine from the last axes of a layer's data to the coordinates of a table."""
+    space = Space.of(table)
+    if "coverage" in table and space.axis_labels is None and space.unit == "pixel":
+        return (
+            space.matrix
+        )  # labels that were fitted with no spacing: in their own voxels
+    units = conversion(layer.units[-space.ndim :], space.units, space.ndim)
+    return units @ layer_affine(layer)[-space.ndim - 1 :, -space.ndim - 1 :]
+
+
+def unit_name(unit: Any) -> str:
+    """A unit's symbol, in ASCII: "um"."""
+    return (
+        "pixel"
+        if unit == known_unit("pixel")
+        else f"{unit:~}".replace("μ", "u").replace("µ", "u")
+    )
+
+
+def placement(space: Space) -> dict[str, Any]:
+    """The keywords that put a new layer on the grid of a space."""
+    linear, keywords = space.matrix[:-1, :-1], dict[str, Any]()
+    if (linear == np.diag(np.diag(linear))).all():
+        keywords = {"scale": np.diag(linear), "translate": space.matrix[:-1, -1]}
+    else:
+        keywords["affine"] = space.matrix
+    if space.units:
+        keywords["units"] = [known_unit(unit) for unit in space.units]
+    if space.axis_labels:
+        keywords["axis_labels"] = space.axis_labels
+    return keywords
+
+
+def placement_like(layer: Layer, ndim: int | None = None) -> dict[str, Any]:
+    """The keywords that put a new layer on the grid of `layer`, or of its last axes."""
+    axes = slice(layer.ndim - (ndim or layer.ndim), None)
+    return {
+        "scale": np.array(layer.scale[axes]),
+        "translate": np.array(layer.translate[axes]),
+        "rotate": np.array(layer.rotate[axes, axes]),
+        "shear": np.array(layer.shear) if not axes.start else None,
+        "affine": np.array(layer.affine.affine_matrix[axes, axes]),
+        "units": layer.units[axes],
+        "axis_labels": layer.axis_labels[axes],
+    }
+
+
+def current_slice(viewer: Any, layer: Layer) -> tuple[list[int], Array]:
+    """The layer's hidden axes, and the data coordinates of the slice on them.
+
+    Like napari, this leaves out any rotation between hidden and displayed axes.
+    """
+    dims, ndim = viewer.dims, layer.ndim
+    order = [axis - dims.ndim + ndim for axis in dims.order if axis >= dims.ndim - ndim]
+    hidden = sorted(order[: -dims.ndisplay])
+    inverse = np.linalg.inv(to_viewer(viewer, layer))
+    point = np.array(dims.point[-ndim:])[hidden]
+    return hidden, inverse[np.ix_(hidden, hidden)] @ point + inverse[hidden, -1]
+
+
+def to_viewer(viewer: Any, layer: Layer) -> Array:
+    """The affine from a layer's data to the viewer's world, in the viewer's units."""
+    units = viewer.dims.units and viewer.dims.units[-layer.ndim :]
+    return conversion(layer.units, units, layer.ndim) @ layer_affine(layer)

@@ -1,0 +1,24 @@
+"""Compiles the kernels ahead of their first use."""
+
+import threading
+
+import numpy as np
+
+from .groups import fit_groups
+from .labels import fit_labels
+
+
+def compile_kernels() -> None:
+    """Run small fits, the most used first. Stops early if the program is exiting."""
+    mask = np.pad(np.ones((4, 4, 4)), 1)[1:]
+    points = np.argwhere(mask[0] == 0)
+    jobs = [
+        lambda: fit_labels(mask.astype(np.int32)),
+        lambda: fit_groups(points, None),
+        lambda: fit_labels(mask.astype(np.uint16), quality=True),
+        lambda: fit_labels(mask.astype(np.uint8)),
+        lambda: fit_labels(mask.astype(np.int64)),
+    ]
+    for job in jobs:
+        if threading.main_thread().is_alive():
+            job()

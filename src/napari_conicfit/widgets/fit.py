@@ -1,0 +1,261 @@
+"""The widget that fits a layer."""
+
+from itertools import combinations
+from typing import Any
+
+import napari
+import pandas as pd
+from magicgui.widgets import (
+    CheckBox,
+    ComboBox,
+    Container,
+    LineEdit,
+    PushButton,
+    SpinBox,
+)
+from napari.layers import Labels, Layer
+from napari.utils.notifications import show_warning
+
+from ..layers.display import add_fits
+from ..layers.fit import options_for, prepare
+from ..layers.frames import unwrap
+from ..measure.columns import summarise
+from ..solvers.methods import CONIC_METHODS, LABEL_METHODS, METHODS
+from .jobs import JobBar, reported, warm_up
+from .parts import Folded, LayerChoice, alive, combo, explain_choices, group, note
+from .results import open_results
+
+_SHAPES = [
+    ("ellipse or ellipsoid", "ellipsoid"),
+    ("any conic", "conic"),
+    ("line", "line"),
+]
+_NUMBERS = ("center", "k", "max_radius")
+
+
+class FitWidget(Container):
+    """Gathers the options of `fit_layer`, runs it in a thread and shows the result.
+
+    `inputs` holds the input for each option, by the option's name.
+    """
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self._viewer = unwrap(viewer)
+        self._choice = LayerChoice(
+            viewer,
+            "Layer",
+            "The Labels, Points, Shapes or Surface layer to fit.",
+            options_for,
+        )
+        self.layer = self._choice.box
+        self.inputs: dict[str, Any] = {}
+        self.inputs.update(self._make_options())
+        common = [
+            self.inputs[name] for name in ("method", "group_by", "contacts", "robust")
+        ]
+        self.more = Folded(
+            "More options", [w for w in self.inputs.values() if w not in common]
+        )
+        self.fit_button = PushButton(
+            text="Fit", tooltip="Fit, or update the earlier result."
+        )
+        self.job, self.summary = JobBar(), note()
+        super().__init__(
+            widgets=[
+                group([self.layer, *common]),
+                self.more,
+                self.fit_button,
+                self.job,
+                self.summary,
+            ],
+            labels=False,
+        )
+        self.native.layout().addStretch()
+        self.layer.changed.connect(self._adapt)
+        for name in ("shape", "method"):
+            self.inputs[name].changed.connect(self._adapt)
+        self.fit_button.clicked.connect(self._fit)
+        self.native_parent_changed.connect(self._on_parent)
+        if self._viewer.layers.selection.active in self.layer.choices:
+            self.layer.value = self._viewer.layers.selection.active
+        self._adapt()
+        warm_up()
+
+    def _make_options(self) -> dict[str, Any]:
+        def check(text: str, tooltip: str) -> CheckBox:
+            return CheckBox(text=text, tooltip=tooltip)
+
+        def text(label: str, tooltip: str) -> LineEdit:
+            return LineEdit(label=label, tooltip=tooltip)
+
+        return {
+            "method": combo("Method", METHODS["auto"].summary, self._methods),
+            "group_by": combo(
+                "Group by", "The feature whose values are the objects.", self._features
+            ),
+            "contacts": check(
+                "Ignore contacts",
+                "Leave out faces shared with another label, for overlapping or pressed cells.",
+            ),
+            "robust": check(
+                "Leave out outliers", "Finds them with no threshold; up to half."
+            ),
+            "fit_axes": combo(
+                "Fit over",
+                "The axes that an object spans. Each position on the others is fitted alone.",
+                self._axes,
+            ),
+            "level": combo(
+                "Level", "The resolution of a multiscale layer.", self._levels
+            ),
+            "holes": check(
+                "Fill holes", "Fit the outer boundary of a cell that has a hole."
+            ),
+            "quality": check(
+                "Add Dice", "The overlap of each label with its fit. Slower."
+            ),
+            "shape": combo("Shape", "Conics and lines are for 2D.", _SHAPES),
+            "weights": combo(
+                "Weights", "A feature proportional to 1 / variance.", self._features
+            ),
+            "center": text("Centre", "A known centre in world units, as 10, 20, 30."),
+            "max_radius": text(
+                "Max. radius", "Reject larger fits. Empty for no limit."
+            ),
+            "k": text("k", "Li and Griffiths' k in 3D, from 3 up. Empty to search."),
+            "seed": SpinBox(
+                label="Seed", max=10**9, tooltip="For the search for outliers."
+            ),
+            "selected": check(
+                "Selection only", "Use only what is selected in the layer."
+            ),
+            "allow_degenerate": check(
+                "Allow degenerate", "Give a flagged fit for coplanar or too few points."
+            ),
+        }
+
+    def _shape(self) -> str:
+        known = bool(self.inputs) and not isinstance(self.layer.value, Labels)
+        return self.inputs["shape"].value if known else "ellipsoid"
+
+    def _methods(self, _: ComboBox) -> list[str]:
+        if isinstance(self.layer.value, Labels):
+            return list(LABEL_METHODS)
+        return list(
+            {"ellipsoid": METHODS, "conic": CONIC_METHODS}.get(self._shape(), ["auto"])
+        )
+
+    def _features(self, _: ComboBox) -> list[tuple[str, str | None]]:
+        names = getattr(self.layer.value, "features", ())
+        return [("nothing", None), *((str(name), name) for name in names)]
+
+    def _levels(self, _: ComboBox) -> list[tuple[str, int]]:
+        layer = self.layer.value
+        shapes = layer.level_shapes if isinstance(layer, Labels) else [()]
+        return [
+            (f"{i}: {' x '.join(map(str, shape))}", i) for i, shape in enumerate(shapes)
+        ]
+
+    def _axes(self, _: ComboBox) -> list[tuple[str, tuple[int, ...] | None]]:
+        names = getattr(self.layer.value, "axis_labels", ())
+        sets = [
+            axes
+            for d in (3, 2)
+            for axes in reversed(list(combinations(range(len(names)), d)))
+        ]
+        return [
+            ("automatic", None),
+            *((", ".join(names[i] for i in axes), axes) for axes in sets),
+        ]
+
+    def _applicable(self) -> set[str]:
+        """The options that the layer, the shape and the method take."""
+        layer, method = self.layer.value, self.inputs["method"].value
+        names = set(options_for(layer)) or {"method"}
+        ellipsoid = self._shape() == "ellipsoid" and method in METHODS
+        names -= {"robust", "k", "max_radius", "allow_degenerate"} - set(
+            METHODS[method].options if ellipsoid else ()
+        )
+        names -= set() if "robust" in names else {"seed"}
+        names -= set() if ellipsoid else {"center"}
+        return names if getattr(layer, "multiscale", False) else names - {"level"}
+
+    def _adapt(self) -> None:
+        """Offer only what applies."""
+        layer = self.layer.value
+        if hasattr(getattr(layer, "events", None), "features"):
+            layer.events.features.connect(self._on_features)
+        for widget in self.inputs.values():
+            if isinstance(widget, ComboBox):
+                with widget.changed.blocked():
+                    widget.reset_choices()
+        summaries = {name: method.summary for name, method in METHODS.items()}
+        explain_choices(
+            self.inputs["method"],
+            CONIC_METHODS if self._shape() == "conic" else summaries,
+        )
+        applicable = self._applicable()
+        for name, widget in self.inputs.items():
+            widget.visible = name in applicable
+        self.fit_button.enabled = layer is not None and not self.job.running
+
+    def _on_features(self) -> None:
+        if alive(self):
+            self.inputs["group_by"].reset_choices()
+            self.inputs["weights"].reset_choices()
+
+    def _values(self) -> dict[str, Any]:
+        values = {name: self.inputs[name].value for name in self._applicable()}
+        for name, chosen in (("contacts", "ignore"), ("holes", "fill")):
+            if name in values:
+                values[name] = chosen if values[name] else "keep"
+        for name in set(_NUMBERS) & set(values):
+            try:
+                numbers = [
+                    float(word) for word in values[name].replace(", ", " ").split()
+                ]
+                values[name] = (
+                    (numbers if name == "center" else float(values[name]))
+                    if numbers
+                    else None
+                )
+            except ValueError:
+                label = self.inputs[name].label
+                raise ValueError(
+                    f"{label} takes numbers like 2.5, not {values[name]!r}."
+                ) from None
+        return values
+
+    def _fit(self) -> None:
+        layer = self.layer.value
+        with reported():
+            work = prepare(layer, **self._values())
+            self.job.start(work, lambda table: self._show(table, layer), self._ended)
+            self.fit_button.enabled = False
+            self.summary.value = (
+                "Fitting…" if warm_up().done() else "Compiling, once only…"
+            )
+
+    def _ended(self) -> None:
+        self.summary.value = ""
+        self._adapt()
+
+    def _show(self, table: pd.DataFrame, layer: Layer) -> None:
+        if layer not in self._viewer.layers:
+            show_warning(
+                f"{layer.name!r} was deleted during the fit, so the fits are on their own."
+            )
+        add_fits(
+            self._viewer,
+            table,
+            layer if layer in self._viewer.layers else None,
+            name=None if layer in self._viewer.layers else layer.name,
+        )
+        self.summary.value = summarise(table)
+        if len(table) and not table["rms"].notna().any():
+            show_warning(f"Nothing could be fitted: {self.summary.value}")
+        open_results(self._viewer)
+
+    def _on_parent(self, parent: Any) -> None:
+        if parent is None:  # the dock was closed
+            self.job.cancel()

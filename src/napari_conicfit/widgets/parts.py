@@ -1,0 +1,106 @@
+"""Small parts that the widgets share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, Label, Widget
+from napari.layers import Layer
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy
+from superqt import QCollapsible
+
+from ..layers.frames import unwrap
+from ..layers.sliders import is_result
+
+
+def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
+    """A drop-down list that long names cannot widen."""
+    box = ComboBox(label=label, tooltip=tooltip, choices=choices)
+    box.native.setSizeAdjustPolicy(
+        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    box.native.setMinimumContentsLength(8)
+    return box
+
+
+def explain_choices(box: ComboBox, texts: Mapping[str, str]) -> None:
+    """Give each choice its own tooltip."""
+    for i, choice in enumerate(box.choices):
+        box.native.setItemData(i, texts.get(choice, ""), Qt.ItemDataRole.ToolTipRole)
+
+
+class LayerChoice:
+    """A drop-down list of the user's layers that follows the viewer."""
+
+    def __init__(
+        self,
+        viewer: Any,
+        label: str,
+        tooltip: str,
+        accepts: Callable[[Layer], Any],
+        none: str | None = None,
+    ) -> None:
+        self._layers, self._accepts, self._none = unwrap(viewer).layers, accepts, none
+        self.box = combo(label, tooltip, self._choices)
+        events = self._layers.events
+        for event in (
+            events.inserted,
+            events.removed,
+            events.reordered,
+            events.renamed,
+        ):
+            event.connect(self._update)
+
+    def _choices(self, _: ComboBox) -> list[tuple[str, Layer | None]]:
+        own = [
+            x for x in reversed(self._layers) if self._accepts(x) and not is_result(x)
+        ]
+        return [(self._none, None)] * bool(self._none) + [(x.name, x) for x in own]  # type: ignore[return-value]
+
+    def _update(self) -> None:
+        if alive(self.box):
+            self.box.reset_choices()
+
+
+def alive(widget: Widget) -> bool:
+    """Whether Qt has not yet deleted a widget, as it does with those of a closed window."""
+    try:
+        widget.native.objectName()
+    except RuntimeError:
+        return False
+    return True
+
+
+def note() -> Label:
+    """A label of plain text that wraps."""
+    label = Label()
+    label.native.setWordWrap(True)
+    label.native.setTextFormat(Qt.TextFormat.PlainText)
+    label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+    return label
+
+
+def group(widgets: Sequence[Widget], **options: Any) -> Container:
+    """A container with no margins."""
+    container = Container(**options)
+    container.extend(widgets)  # which, unlike the constructor, aligns their labels
+    container.margins = (0, 0, 0, 0)
+    return container
+
+
+def row(*widgets: Widget) -> Container:
+    """Widgets side by side, without labels."""
+    return group(widgets, layout="horizontal", labels=False)
+
+
+class Folded(Container):
+    """Widgets under a heading that folds them away."""
+
+    def __init__(self, title: str, widgets: Sequence[Widget]) -> None:
+        super().__init__(labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._content, self.section = group(widgets), QCollapsible(title)
+        self.section.setDuration(0)
+        self.section.layout().setContentsMargins(0, 0, 0, 0)
+        self.section.addWidget(self._content.native)
+        self.native.layout().addWidget(self.section)

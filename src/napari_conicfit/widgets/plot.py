@@ -1,0 +1,89 @@
+"""A histogram or a scatter plot of a table's columns."""
+
+import numpy as np
+import pandas as pd
+from magicgui.widgets import ComboBox, Container
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+
+from ..layers.colors import FLAGGED
+from ..measure.columns import heading
+from ..measure.space import Space
+from .parts import combo, row
+
+_OK, _INK = "#4aa8ff", "#999999"  # legible on napari's dark and light themes
+
+
+class Plot(Container):
+    """Plots `x` alone as a histogram, or against `y`. Flagged rows are red."""
+
+    def __init__(self) -> None:
+        self._table = pd.DataFrame()
+        self.x = combo("x", "The column to plot.", self._columns)
+        self.y = combo(
+            "y",
+            "A histogram, or a second column for a scatter plot.",
+            lambda box: [
+                ("histogram", None),
+                *((f"against {n}", n) for n in self._columns(box)),
+            ],
+        )
+        super().__init__(widgets=[row(self.x, self.y)], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.canvas = FigureCanvasQTAgg(
+            Figure((3, 1.6), layout="constrained", facecolor="none")
+        )
+        self.canvas.setStyleSheet("background: transparent")
+        self.canvas.setMinimumSize(180, 110)
+        self.axes = self.canvas.figure.subplots()
+        self.native.layout().addWidget(self.canvas, 1)
+        self.x.changed.connect(self._draw)
+        self.y.changed.connect(self._draw)
+
+    def set_table(self, table: pd.DataFrame) -> None:
+        """Plot these rows."""
+        chosen, self._table = self.x.value, table
+        with self.x.changed.blocked(), self.y.changed.blocked():
+            self.reset_choices()
+            sizes = [
+                name
+                for name in (chosen, "volume", "area", "rms")
+                if name in self.x.choices
+            ]
+            if sizes:
+                self.x.value = sizes[0]
+        self._draw()
+
+    def _columns(self, _: ComboBox) -> list[str]:
+        return list(self._table.select_dtypes("number"))
+
+    def _draw(self) -> None:
+        axes, table = self.axes, self._table
+        axes.clear()
+        axes.set_facecolor("none")
+        axes.tick_params(colors=_INK, labelsize=8)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.spines[:].set_color(_INK)
+        names = [name for name in (self.x.value, self.y.value) if name in table]
+        if names:
+            values = np.stack([table[name].to_numpy(float) for name in names], axis=1)
+            known, ok = np.isfinite(values).all(1), (table["status"] == "ok").to_numpy()
+            parts = values[known & ok], values[known & ~ok]
+            if len(names) == 2:
+                for part, marker, color in zip(
+                    parts, ".x", (_OK, FLAGGED), strict=True
+                ):
+                    axes.plot(*part.T, marker, color=color, markersize=4)
+            elif known.any():
+                low, high = values[known].min(), values[known].max()
+                margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
+                count = int(np.clip(2 * np.sqrt(known.sum()), 5, 50))
+                bins = np.linspace(low - margin, high + margin, count + 1)
+                axes.hist(
+                    [p[:, 0] for p in parts], bins, stacked=True, color=[_OK, FLAGGED]
+                )
+                axes.locator_params(axis="y", integer=True)
+            labels = [heading(name, Space.of(table)) for name in names] + ["objects"]
+            axes.set_xlabel(labels[0], color=_INK, fontsize=8)
+            axes.set_ylabel(labels[1], color=_INK, fontsize=8)
+        self.canvas.draw_idle()
