@@ -5,6 +5,9 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import helper
 
+# Eigenvalues this close count as equal, so rounding does not pick a sphere's axes.
+_TIE = 1e-12
+
 
 @helper
 def eigh(matrix: Array) -> tuple[Array, Array]:
@@ -19,7 +22,8 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
         for p in range(n):
             for q in range(p + 1, n):
                 off = a[p, q]
-                if not abs(off) > 1e-17 * (abs(a[p, p]) + abs(a[q, q])):
+                x, y = abs(a[p, p]), abs(a[q, q])
+                if not abs(off) > _TIE * min(x, y) + 1e-17 * (x + y):
                     continue
                 rotated = True
                 gap = (a[q, q] - a[p, p]) / (2 * off)
@@ -43,8 +47,9 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
         values[i] = a[i, i]
         for j in range(i, 0, -1):
             if values[j] > values[j - 1]:
+                tied = values[j] - values[j - 1] < 10 * _TIE * abs(values[j])
                 values[j], values[j - 1] = values[j - 1], values[j]
-                for k in range(n):
+                for k in range(0 if tied else n):
                     vectors[j, k], vectors[j - 1, k] = vectors[j - 1, k], vectors[j, k]
     return values, vectors
 

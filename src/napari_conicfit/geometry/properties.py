@@ -44,7 +44,7 @@ def roundness(radii: Array) -> Array:
 def _half_turn(angle: Array) -> Array:
     """The angle of an undirected line, in (-pi/2, pi/2]; a right angle is +pi/2."""
     folded = (angle + np.pi / 2) % np.pi - np.pi / 2
-    return np.where(folded < -np.pi / 2 + 1e-12, np.pi / 2, folded)
+    return np.where(folded < -np.pi / 2 + 1e-10, np.pi / 2, folded)
 
 
 def orientation(axes: Array) -> Array:
@@ -60,7 +60,8 @@ def angles(axes: Array) -> dict[str, Array]:
     (0, -sin a, cos a) towards (cos e, -sin e cos a, -sin e sin a).
     """
     long, middle = axes[..., 0, :], axes[..., 1, :]
-    azimuth = _half_turn(np.arctan2(long[..., 2], long[..., 1]))
+    upright = np.hypot(long[..., 1], long[..., 2]) < 1e-9
+    azimuth = np.where(upright, 0, _half_turn(np.arctan2(long[..., 2], long[..., 1])))
     cos, sin = np.cos(azimuth), np.sin(azimuth)
     level = long[..., 1] * cos + long[..., 2] * sin
     elevation = _half_turn(np.arctan2(long[..., 0], level))

@@ -1,5 +1,6 @@
 """Tables of fits as CSV, format version 1. docs/files.md describes the format."""
 
+import calendar
 import io
 import re
 from collections.abc import Sequence
@@ -18,7 +19,7 @@ VERSION = 1
 _ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
 _TEXT = ("source", "name", "status", "kind", *_ABOUT[:-1])
 
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}"
+_MONTH = "(" + "|".join(["sept", *calendar.month_abbr[1:], *calendar.month_name[1:]]) + ")"
 # What a spreadsheet, pandas or R would take for a formula, number, date, truth value
 # or missing value; and what begins with the mark that protects those.
 _NOT_TEXT = re.compile(

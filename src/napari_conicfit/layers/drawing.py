@@ -122,6 +122,8 @@ def set_mesh(layer: Surface, vertices: Array, faces: Array, colors: Array) -> No
     if layer.vertex_colors is not None and len(layer.vertex_colors) != len(vertices):
         layer.vertex_colors = None
     layer.data = vertices, faces
+    if not layer.visible:  # napari keeps a hidden layer's old extent, until it is moved
+        layer.translate = layer.translate
     layer.vertex_colors = colors if len(vertices) else None
 
 

@@ -43,6 +43,11 @@ class Result:
         return self._viewer()
 
     @property
+    def canvas(self) -> drawing.Canvas:
+        """What adds and removes the layers."""
+        return drawing.Canvas(self.viewer.layers, self.key, self.name, self.scene)
+
+    @property
     def table(self) -> pd.DataFrame:
         """The table that is drawn."""
         return self.scene.table
@@ -70,7 +75,6 @@ class Result:
         self._colors = colors.row_colors(table, self.color_by)
         self.scene, self.name, self.selected = scene, name, None
         self._source = None if source is None else weakref.ref(source)
-        self.canvas = drawing.Canvas(self.viewer.layers, self.key, name, scene)
         self._busy = True
         try:
             if scene.solid:

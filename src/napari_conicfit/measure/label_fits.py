@@ -13,6 +13,12 @@ from .scan import Faces
 from .sums import Sums
 from .trust import Evidence, verdict, weigh
 
+# `auto`'s 1 / k by an object's roughness, chosen on phantoms and on cut nuclei.
+_INVERSE_K = {
+    2: ([0.006, 0.015], [0, 0.08]),
+    3: ([0.008, 0.02, 0.08, 1], [0, 0.2, 0.25, 0.26]),
+}
+
 
 class Grid(NamedTuple):
     """A frame of the image, with its axes in the order of the sums."""
@@ -69,8 +75,7 @@ def _auto(sums: Sums, grid: Grid) -> Solved:
     fits, ambiguity = boundary_fits(sums, grid.linear, np.inf, True, False)
     evidence = examine(sums, fits, grid)
     runaway = ~(evidence.visible > 0.2)
-    rough = np.interp(evidence.roughness, [0.008, 0.02, 0.08], [0, 0.2, 0.25])
-    inverse_k = np.where(runaway, 0.25 if d == 3 else 1 / 16, rough * (d == 3))
+    inverse_k = np.interp(np.where(runaway, 1, evidence.roughness), *_INVERSE_K[d])
     again = np.flatnonzero(inverse_k)
     if len(again):
         some = sums.take(again)

@@ -86,7 +86,7 @@ def fit_labels(
     Examples
     --------
     >>> y, x = np.indices((40, 60))
-    >>> cut = ((y - 5) / 12) ** 2 + ((x - 30) / 25) ** 2 < 1
+    >>> cut = ((y - 7.3) / 12) ** 2 + ((x - 30.2) / 25) ** 2 < 1
     >>> fit_labels(cut, spacing=2)[["status", "radius_0", "radius_1"]].round()
       status  radius_0  radius_1
     0     ok      50.0      24.0

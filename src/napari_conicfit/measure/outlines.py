@@ -13,7 +13,7 @@ from .scan import Faces
 from .sums import ORIGIN, Index, Sums
 
 # A refinement that changes a radius by more than this factor has run away.
-GUARD = 1.15
+GUARD = 1.1
 
 
 def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, Array]:
@@ -56,10 +56,7 @@ def refit(
         strayed = ~(
             np.abs(np.log(fits.radii / start.fits.radii)).max(1) < np.log(GUARD)
         )
-        fits.status[:] = OK
+        fits.status = start.fits.status.copy()
         fits.adopt(strayed, start.fits)
         fits.status[strayed & (fits.status == OK)] = UNDERDETERMINED
-        fits.status[fits.found & (start.fits.status == UNDERDETERMINED)] = (
-            UNDERDETERMINED
-        )
         return conclude(fits, examine(sums, fits, grid), start.ambiguity)

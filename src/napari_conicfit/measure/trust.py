@@ -84,7 +84,9 @@ def verdict(evidence: Evidence, ambiguity: Array, d: int) -> Array:
     e = evidence
     # Tubes and boxes leave the ellipsoid's ends empty. So does a pressed cell, by
     # design, where its contacts are ignored.
-    blunt = (e.fill < 0.92 * (1 - e.hidden)) | ((e.shortfall > 0.14) & (e.hidden == 0))
+    blunt = (e.fill < 0.92 * (1 - e.hidden)) | (
+        (e.shortfall > (0.11 if d == 2 else 0.14)) & (e.hidden == 0)
+    )
     poor = (
         (e.roughness > (0.12 if d == 2 else 0.1))
         | (blunt & (e.roughness > 0.045))

@@ -28,6 +28,7 @@ class Clouds(NamedTuple):
     covariances: Array  # about the origin
     counts: Array  # of points with a positive weight
     weights: Array
+    spreads: Array  # the RMS distance from the origin
 
 
 def gather(
@@ -41,7 +42,11 @@ def gather(
     optional = (
         _NONE if array is None else frozen(array) for array in (weights, center)
     )
-    return Clouds(*_gather(frozen(points), starts, needed, *optional))
+    *arrays, covariances, counts, totals = _gather(
+        frozen(points), starts, needed, *optional
+    )
+    spreads = np.sqrt(covariances.trace(axis1=1, axis2=2))
+    return Clouds._make([*arrays, covariances, counts, totals, spreads])
 
 
 @helper
@@ -120,7 +125,7 @@ def _gather(
                     for k in range(LANES):
                         total += own[b, i, k] * own[b, j, k] * own[b, d, k] ** 2
                 covariances[n, i, j] = covariances[n, j, i] = total / totals[n]
-                finite &= np.isfinite(total)
+                finite &= abs(total) < np.inf
         if not finite:
             status[n] = NOT_FINITE
         elif _enough_distinct(group, masses, seen):

@@ -79,7 +79,7 @@ def _one_by_one(
     for n in np.flatnonzero(fits.status == OK):
         monitor.check()
         used = starts[n] + np.flatnonzero(weights[starts[n] : starts[n + 1]])
-        scale = np.sqrt(np.trace(clouds.covariances[n]))
+        scale = clouds.spreads[n]
         local, masses = (points[used] - clouds.origins[n]) / scale, weights[used]
         center, radii, axes = fits.centers[n], fits.radii[n], fits.axes[n]  # views
         if on_surface:

@@ -3,6 +3,7 @@
 Centres are relative to the clouds' origins throughout.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
 MAX_STEPS = 400
 # Refinement has run away if it outgrows the start, and the data, by this factor.
 RUNAWAY = 30.0
+# A fit this much larger than the data is a paraboloid or a cylinder in all but name.
+VAST = 1000.0
 # Beyond this relative error of a radius, `auto` keeps the direct fit.
 UNBOUNDED = 0.35
 # Below this, the least-squares fit stands as it is.
@@ -32,6 +35,11 @@ class Judged(NamedTuple):
 
     fits: Fits
     looseness: Array  # the worst relative error of a radius; infinite if it ran away
+
+
+def _steady_k(d: int) -> float:
+    """A k that always gives an ellipsoid of about the data's size."""
+    return min(0.9 * direct.safe_k(d) + 0.1 * direct.sphere_k(d), 16.0)
 
 
 def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> Fits:
@@ -67,7 +75,7 @@ def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> 
         again = loose if search else loose | (usable & (status != OK))
         if options.k is None and again.any():
             retried = np.where(again, OK, DEGENERATE).astype(np.int8)
-            solve(min(direct.safe_k(d), 16.0), True, retried)
+            solve(_steady_k(d), True, retried)
             status[again] = retried[again]
     if loose.any():
         refuse = d == 2 and not options.allow_degenerate
@@ -79,12 +87,13 @@ def _descend(
     clouds: Clouds, fits: Fits, options: Options, moving: Array, penalty: Array
 ) -> tuple[Array, Array]:
     """Refine the `moving` fits in place and measure all; see `refine_all`."""
-    spread = np.sqrt(clouds.covariances.trace(axis1=1, axis2=2))
     return refine_all(
         clouds.blocks,
         clouds.first_block,
         moving * MAX_STEPS + fits.found - 1,
-        np.fmin(RUNAWAY * np.fmax(spread, fits.radii[:, 0]), options.max_radius),
+        np.fmin(
+            RUNAWAY * np.fmax(clouds.spreads, fits.radii[:, 0]), options.max_radius
+        ),
         penalty,
         1e-12 if options.method == "auto" else 1e-15,
         options.centred,
@@ -110,8 +119,10 @@ def judged(clouds: Clouds, start: Fits, options: Options, refine: bool) -> Judge
         LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC,
     )
     np.copyto(fits.status, verdict, where=start.status == OK)
-    # A size that `max_radius` fixed is not one that the points fixed.
-    capped = fits.radii[:, 0] > 0.999 * options.max_radius
+    # A size that a limit fixed is not one that the points fixed.
+    capped = fits.radii[:, 0] > np.fmin(
+        0.999 * options.max_radius, VAST * clouds.spreads
+    )
     unfixed = (
         (moving & ~converged) | (found & capped) | (start.status == UNDERDETERMINED)
     )
@@ -159,6 +170,11 @@ def refined(clouds: Clouds, options: Options) -> Fits:
         clouds, fits, options, np.where(doubtful & ~unbounded, looseness, 0), freedom
     )
     if unbounded.any():
+        large = unbounded & (start.radii[:, 0] > 10 * clouds.spreads)
+        if large.any():
+            start.adopt(
+                large, algebraic(clouds, replace(options, k=_steady_k(d)), large)
+            )
         bounded = judged(clouds, start, options, False).fits
         bounded.status = fits.status  # poor only if the best fit is
         fits.adopt(unbounded, bounded)

@@ -9,7 +9,7 @@ from ..geometry.linalg import inverse_form
 from ..geometry.quadric import ROOT2
 from .geometric import newton_step
 
-# A fit is poor if the RMS distance exceeds this share of the geometric mean radius,
+# A fit is flagged if the RMS distance exceeds this share of the geometric mean radius,
 POOR_RMS = 0.1
 # or this share of the shortest radius, where the surface no longer has two sides.
 POOR_RMS_SHORT = 0.25
@@ -101,6 +101,8 @@ def judge_all(
         for i in range(len(found)):
             errors[n, i] = found[i] if freedom > 0 else np.nan
         status[n] = UNDERDETERMINED if looseness[n] > loose else OK
-        if rms[n] > POOR_RMS * size or status[n] == OK and rms[n] > POOR_RMS_SHORT * radii[n, d - 1]:
-            status[n] = POOR_FIT
+        if rms[n] > min(POOR_RMS * size, POOR_RMS_SHORT * radii[n, d - 1]):
+            # Where only the short radius drowns in the noise, the fit is not at fault.
+            poor = rms[n] > 0.8 * POOR_RMS * radii[n, 0]
+            status[n] = POOR_FIT if poor else UNDERDETERMINED
     return status, rms, errors, looseness

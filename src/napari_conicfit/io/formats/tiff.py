@@ -30,6 +30,7 @@ def read(path: Path) -> LabelImage:
             ends = np.add(page.dataoffsets, page.databytecounts) if page else [np.inf]
             if not page or max(ends, default=0) > page.parent.filehandle.size:
                 raise FileError("the file is truncated: some of its planes are missing")
+        _check_last_plane(file)
         data, axes = series.asarray(), series.axes.lower()
         notes = [f"only the first of its {len(file.series)} images is read"] * (
             len(file.series) > 1
@@ -74,6 +75,14 @@ def read(path: Path) -> LabelImage:
     )
     space = make_space(names, spatial, scale_and_shift(steps, origin), spelled)
     return LabelImage(data, space, tuple(notes))
+
+
+def _check_last_plane(file: Any) -> None:
+    """The chain of planes must end with a zero. tifffile stops where it breaks off."""
+    if len(file.pages):
+        file.filehandle.seek(file.pages.next_page_offset)
+        if file.filehandle.read(file.tiff.offsetsize) != bytes(file.tiff.offsetsize):
+            raise FileError("the file is truncated: its list of planes breaks off")
 
 
 def _resolution(page: Any, unit: str) -> Calibration:

@@ -1,0 +1,148 @@
+import threading
+
+import dask.array as da
+import numpy as np
+import pytest
+from drawn import outlines, role
+from numpy.testing import assert_allclose
+from shapes import arc, columns, solid
+
+import napari_conicfit as cf
+from napari_conicfit.widgets.results import open_results
+
+TRUTH = cf.Ellipsoid((30.2, 33), (22, 12))
+MASK = solid((60, 70), TRUTH.center, TRUTH.radii).astype(np.uint8)
+
+
+def test_fit_and_fit_again(viewer, dock, click):
+    widget = dock("Fit")
+    assert not widget.fit_button.enabled
+    viewer.add_labels(MASK, scale=(2, 2))
+    click(widget.fit_button, widget.job)
+    assert_allclose(
+        TRUTH.distance(outlines(role(viewer.layers, "outlines"))[0] / 2), 0, atol=0.25
+    )
+    assert widget.summary.value == "1 object: 1 ok."
+    widget.inputs["quality"].value, widget.inputs["method"].value = True, "geometric"
+    click(widget.fit_button, widget.job)
+    assert len(viewer.layers) == 3
+    assert len(widget.layer.choices) == 1
+    table = open_results(viewer).rows()
+    assert (table.attrs["method"], table.dice[0] > 0.99) == ("geometric", True)
+
+
+@pytest.mark.parametrize(
+    ("sample", "count", "least_ok"),
+    [("coins", 24, 20), ("nuclei", 48, 40), ("cloud", 1, 1)],
+)
+def test_samples(viewer, dock, click, sample, count, least_ok):
+    widget = dock("Fit")
+    layer = viewer.open_sample("napari-conicfit", sample)[-1]
+    widget.inputs["robust"].value = widget.inputs["contacts"].value = True
+    click(widget.fit_button, widget.job)
+    table = role(viewer.layers, "centres").features
+    assert (len(table), (table.status == "ok").sum() >= least_ok) == (count, True)
+    if sample == "cloud":
+        assert_allclose(columns(table, "radius")[0], (40, 25, 15), rtol=0.01)
+    if sample == "nuclei":
+        assert (cf.fit_layer(layer).coverage < 1).sum() > 5  # cut
+        assert (cf.fit_layer(layer).n_points > table.n_points).sum() > 5  # touching
+
+
+def test_options_follow_the_layer_and_method(viewer, dock, click, messages, qtbot):
+    widget = dock("Fit")
+    points = viewer.add_points(np.r_[arc((5, 3), 9), arc((8, 2), 9)])
+    points.features = {"cell": [1] * 9 + [2] * 9}
+    widget.more.section.expand(animate=False)
+    qtbot.waitUntil(lambda: widget.visible)
+    assert [widget.inputs[name].visible for name in ("robust", "holes", "k")] == [
+        True,
+        False,
+        False,
+    ]
+    assert all(w.tooltip for w in widget.inputs.values())
+    widget.inputs["group_by"].value, widget.inputs["center"].value = "cell", "0,5 zero"
+    click(widget.fit_button, widget.job)
+    assert "Centre takes numbers" in messages[0]
+    widget.inputs["center"].value = "0, 0"
+    click(widget.fit_button, widget.job)
+    assert_allclose(open_results(viewer).rows().radius_0, (5, 8))
+    widget.inputs["shape"].value = "conic"
+    widget.inputs["method"].value = "bookstein"
+    click(widget.fit_button, widget.job)
+    assert open_results(viewer).rows().kind.tolist() == ["ellipse"] * 2
+    assert widget.native.sizeHint().height() < 500
+
+
+def test_errors_are_plain_notifications(viewer, dock, click, messages):
+    widget = dock("Fit")
+    viewer.add_points(np.c_[:9, :9])
+    click(widget.fit_button, widget.job)
+    assert "collinear" in messages[0]
+    widget.layer.value = viewer.add_labels(da.from_array(MASK))
+    widget.inputs["holes"].value = True
+    click(widget.fit_button, widget.job)
+    assert "cannot work on a chunked array" in messages[1]
+    assert widget.fit_button.enabled
+
+
+@pytest.fixture
+def held(viewer, dock, click, qtbot):
+    """A fit that has done some chunks, and waits for the gate to do the rest."""
+    gate, read = threading.Event(), []
+
+    def load(chunk):
+        read.append(1)
+        if len(read) > 5:
+            assert gate.wait(30)
+        return chunk
+
+    gate.set()
+    source = viewer.add_labels(
+        da.from_array(MASK, (1, 70)).map_blocks(load, meta=MASK[:0]), cache=False
+    )
+    widget = dock("Fit")
+    gate.clear()
+    read.clear()
+    click(widget.fit_button)
+    qtbot.waitUntil(lambda: widget.job.bar.value > 0)
+    assert (widget.job.bar.max, widget.fit_button.enabled) == (60, False)
+
+    def finish():
+        gate.set()
+        qtbot.waitUntil(lambda: not widget.job.running)
+        return len(read)
+
+    return widget, source, finish
+
+
+def test_cancel(viewer, held, click, messages):
+    widget, _, finish = held
+    click(widget.job.cancel_button)
+    assert finish() < 30
+    assert (len(viewer.layers), messages, widget.fit_button.enabled) == (1, [], True)
+
+
+def test_closed_dock(viewer, held, messages):
+    widget, _, finish = held
+    viewer.window.remove_dock_widget(widget.native)
+    assert finish() < 30
+    assert (len(viewer.layers), messages) == (1, [])
+
+
+def test_layer_deleted_during_a_fit(viewer, held, messages):
+    _, source, finish = held
+    viewer.layers.remove(source)
+    finish()
+    assert "was deleted" in messages[0]
+    assert_allclose(
+        TRUTH.distance(outlines(role(viewer.layers, "outlines"))[0]), 0, atol=0.25
+    )
+
+
+def test_layer_renamed_during_a_fit(viewer, held):
+    widget, source, finish = held
+    source.name = "cells"
+    finish()
+    assert role(viewer.layers, "centres").name == "cells centres"
+    assert widget.layer.current_choice == "cells"
