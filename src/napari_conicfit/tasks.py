@@ -52,9 +52,11 @@ def thread_count() -> int:
     return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
-def batches(count: int, size: int) -> list[slice]:
-    """Slices of at most `size` that cover `range(count)`."""
-    return [slice(i, min(i + size, count)) for i in range(0, count, size)]
+def batches(count: int, least: int, most: int) -> list[slice]:
+    """Equal slices of `range(count)` that keep all threads busy; one even if it is empty."""
+    threads = thread_count()
+    pieces = max(min(count // least, -(-count // (most * threads)) * threads), 1)
+    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
 
 
 def run_threads(

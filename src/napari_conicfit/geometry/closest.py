@@ -10,8 +10,8 @@ from ..arrays import Array
 from ..compiled import helper, kernel
 
 LANES = 64
-DISTANCE, _ROOT, _FLOOR, _NORM, _SLOPE = range(5)
-SCRATCH_ROWS = 5
+DISTANCE, LENGTH, _ROOT, _FLOOR, _NORM, _SLOPE, _BEND = range(7)
+SCRATCH_ROWS = 7
 
 
 @helper
@@ -21,16 +21,19 @@ def block_count(n: int) -> int:
 
 
 @helper
-def pack(points: Array, origin: Array, blocks: Array) -> None:
-    """Fill blocks[:, :d] with the offsets from `origin`. Spare lanes repeat a point."""
-    n, d = points.shape
-    for b in range(len(blocks)):
-        used = min(LANES, n - b * LANES)
-        for i in range(d):
-            for k in range(used):
-                blocks[b, i, k] = points[np.uint64(b * LANES + k), i] - origin[i]
-            for k in range(used, LANES):
-                blocks[b, i, k] = blocks[b, i, 0]
+def pack(points: Array, start: int, origin: Array, blocks: Array, b: int) -> int:
+    """Fill block b with the offsets from `origin` of the points from `start` on.
+
+    Returns their number. Spare lanes repeat a point.
+    """
+    used = min(LANES, len(points) - start)
+    for i in range(len(origin)):
+        offset = origin[i]
+        for k in range(used):
+            blocks[b, i, k] = points[np.uint64(start + k), i] - offset
+        for k in range(used, LANES):
+            blocks[b, i, k] = blocks[b, i, 0]
+    return used
 
 
 @helper
@@ -50,12 +53,13 @@ def project(local: Array, radii: Array, scratch: Array) -> None:
     """Project a block of points, given in the ellipsoid's own frame, on it.
 
     On return `local * radii` are the closest points and `scratch[DISTANCE]` the
-    signed distances.
+    signed distances. `scratch[LENGTH]` are the lengths of the normals `local / radii`.
 
     The closest point to y is r_i u_i with u_i = r_i y_i / (s + r_i^2 - r_min^2),
     for the s > 0 that makes |u| = 1 (a Lagrange multiplier). 1 / |u| is concave and
     almost linear in s, so Newton's method on it converges from any start, once
-    kept above the bound at which a single u_i is 1.
+    kept above the bound at which a single u_i is 1. Halley's correction, limited to
+    half a step, saves an iteration or two.
     """
     d = len(radii)
     shortest = radii[d - 1]
@@ -77,7 +81,7 @@ def project(local: Array, radii: Array, scratch: Array) -> None:
         scratch[_ROOT, k] = max(shortest * shortest, scratch[_FLOOR, k])
     for _ in range(200):
         for k in range(LANES):
-            scratch[_NORM, k] = scratch[_SLOPE, k] = 0.0
+            scratch[_NORM, k] = scratch[_SLOPE, k] = scratch[_BEND, k] = 0.0
         for i in range(d):
             gap = (radii[i] - shortest) * (radii[i] + shortest)
             for k in range(LANES):
@@ -85,14 +89,19 @@ def project(local: Array, radii: Array, scratch: Array) -> None:
                 square = (local[i, k] * inverse) ** 2
                 scratch[_NORM, k] += square
                 scratch[_SLOPE, k] += square * inverse
+                scratch[_BEND, k] += square * inverse * inverse
         moving = 0
         for k in range(LANES):
             square, root = scratch[_NORM, k], scratch[_ROOT, k]
             miss = np.sqrt(square) - 1
-            step = miss * square / scratch[_SLOPE, k]
+            slope = scratch[_SLOPE, k]
+            inverse = 1 / (slope * square)
+            step = miss * square * square * inverse
+            bend = 1.5 * step * (scratch[_BEND, k] * square - slope * slope) * inverse
+            step *= 1 + min(max(bend, -0.5), 0.5)
             scratch[_ROOT, k] = max(root + step, scratch[_FLOOR, k])
-            # The error left after a step is about the square of the step.
-            moving += (abs(step) > 1e-8 * root) & (abs(miss) > 1e-15)
+            # The error left after a step is about the cube of the step.
+            moving += (abs(step) > 3e-5 * root) & (abs(miss) > 1e-15)
         if not moving:
             break
     for k in range(LANES):
@@ -105,7 +114,8 @@ def project(local: Array, radii: Array, scratch: Array) -> None:
             scratch[_NORM, k] += (local[i, k] * inverse) ** 2
     for k in range(LANES):
         multiplier = scratch[_ROOT, k] - shortest * shortest
-        scratch[DISTANCE, k] = multiplier * np.sqrt(scratch[_NORM, k])
+        length = np.sqrt(scratch[_NORM, k])
+        scratch[DISTANCE, k], scratch[LENGTH, k] = multiplier * length, length
 
 
 @kernel
@@ -115,13 +125,13 @@ def closest(
     """Signed distances, and the closest points in the ellipsoid's own frame."""
     n, d = points.shape
     blocks = np.empty((block_count(n), d, LANES))
-    pack(points, center, blocks)
     local, scratch = np.empty((d, LANES)), np.empty((SCRATCH_ROWS, LANES))
     distances, feet, zero = np.empty(n), np.empty((n, d)), np.zeros(d)
     for b in range(len(blocks)):
+        used = pack(points, b * LANES, center, blocks, b)
         to_frame(blocks, b, zero, axes, local)
         project(local, radii, scratch)
-        for k in range(min(LANES, n - b * LANES)):
+        for k in range(used):
             distances[b * LANES + k] = scratch[DISTANCE, k]
             for i in range(d):
                 feet[b * LANES + k, i] = local[i, k] * radii[i]

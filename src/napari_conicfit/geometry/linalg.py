@@ -1,4 +1,7 @@
-"""Compiled algebra for matrices so small that a LAPACK call would cost more."""
+"""Compiled algebra for matrices so small that a LAPACK call would cost more.
+
+So would an allocation, so results go into arrays that the caller gives.
+"""
 
 import numpy as np
 
@@ -10,13 +13,12 @@ _TIE = 1e-12
 
 
 @helper
-def eigh(matrix: Array) -> tuple[Array, Array]:
-    """Eigenvalues, largest first, and eigenvectors as rows, by Jacobi rotations."""
-    n = len(matrix)
-    a = matrix.copy()
-    vectors = np.zeros((n, n))
+def eigh(a: Array, values: Array, vectors: Array) -> None:
+    """Eigenvalues, largest first, and eigenvectors as rows. Jacobi rotations use up `a`."""
+    n = len(a)
     for i in range(n):
-        vectors[i, i] = 1.0
+        for j in range(n):
+            vectors[i, j] = i == j
     for _ in range(30):
         rotated = False
         for p in range(n):
@@ -42,7 +44,6 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
                     vectors[p, k], vectors[q, k] = c * x - s * y, s * x + c * y
         if not rotated:
             break
-    values = np.empty(n)
     for i in range(n):
         values[i] = a[i, i]
         for j in range(i, 0, -1):
@@ -51,7 +52,6 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
                 values[j], values[j - 1] = values[j - 1], values[j]
                 for k in range(0 if tied else n):
                     vectors[j, k], vectors[j - 1, k] = vectors[j - 1, k], vectors[j, k]
-    return values, vectors
 
 
 @helper
@@ -105,21 +105,21 @@ def inverse_form(factor: Array, x: Array) -> float:
 
 
 @helper
-def congruence(transform: Array, matrix: Array) -> Array:
-    """T' M T for a symmetric M."""
+def congruence(transform: Array, matrix: Array, half: Array) -> None:
+    """Overwrite a symmetric M with T' M T. `half` is scratch."""
     n = len(matrix)
-    half = np.zeros((n, n))
-    result = np.zeros((n, n))
     for i in range(n):
         for j in range(n):
+            total = 0.0
             for k in range(n):
-                half[i, j] += transform[k, i] * matrix[k, j]
+                total += matrix[j, k] * transform[k, i]
+            half[i, j] = total
     for i in range(n):
         for j in range(i + 1):
+            total = 0.0
             for k in range(n):
-                result[i, j] += half[i, k] * transform[k, j]
-            result[j, i] = result[i, j]
-    return result
+                total += half[i, k] * transform[k, j]
+            matrix[i, j] = matrix[j, i] = total
 
 
 @helper

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, kernel
-from .linalg import congruence, eigh, orient
+from .linalg import eigh, orient
 
 ROOT2 = float(np.sqrt(2))
 # A form counts as definite if its eigenvalues are within this ratio, which
@@ -54,57 +54,57 @@ def coefficients_of(form: Array, linear: Array, constant: float) -> Array:
     return np.concatenate([[constant], linear, np.diag(form), cross])
 
 
-@helper
-def form_of(coefficients: Array, d: int) -> Array:
-    """The matrix A of a coefficient vector."""
-    form = np.empty((d, d))
-    for i in range(d):
-        form[i, i] = coefficients[1 + d + i]
-        for j in range(i):
-            form[i, j] = form[j, i] = coefficients[cross_index(d, i, j)] / ROOT2
-    return form
-
-
 @kernel
 def to_ellipsoid(
-    coefficients: Array, frame: Array, center: Array, radii: Array, axes: Array
+    coefficients: Array,
+    frame: Array,
+    work: Array,
+    center: Array,
+    radii: Array,
+    axes: Array,
 ) -> bool:
     """Fill in the ellipsoid of a quadric with positive trace, if it is one.
 
     The coefficients are for coordinates y, where x = y @ frame. The result is in x.
+    `work` is (d, d) scratch.
     """
     d = len(center)
-    form = form_of(coefficients, d)
-    values, vectors = eigh(form)
+    for i in range(d):
+        center[i], work[i, i] = 0.0, coefficients[1 + d + i]
+        for j in range(i):
+            work[i, j] = work[j, i] = coefficients[cross_index(d, i, j)] / ROOT2
+    values, vectors = radii, axes
+    eigh(work, values, vectors)
     if not values[d - 1] > DEFINITE * values[0]:
         return False
-    middle, level = np.zeros(d), -coefficients[0]
+    # Complete the square along each eigenvector, and take it to x.
+    level = -coefficients[0]
     for i in range(d):
         slope = 0.0
         for j in range(d):
             slope += vectors[i, j] * coefficients[1 + j]
         level += slope * slope / (4 * values[i])
         for j in range(d):
-            middle[j] -= slope / (2 * values[i]) * vectors[i, j]
-    if not level > 0:
-        return False
-    for i in range(d):
-        center[i] = 0.0
-        for j in range(d):
-            center[i] += middle[j] * frame[j, i]
-            form[i, j] = 0.0
+            work[i, j] = 0.0
             for k in range(d):
-                form[i, j] += level / values[k] * vectors[k, i] * vectors[k, j]
-    return from_shape(congruence(frame, form), radii, axes)
+                work[i, j] += vectors[i, k] * frame[k, j]
+            center[j] -= slope / (2 * values[i]) * work[i, j]
+    for i in range(d):
+        for j in range(d):
+            axes[i, j] = 0.0
+            for k in range(d):
+                axes[i, j] += level / values[k] * work[k, i] * work[k, j]
+    for i in range(d):
+        for j in range(d):
+            work[i, j] = axes[i, j]
+    return from_shape(work, radii, axes)
 
 
 @kernel
 def from_shape(shape: Array, radii: Array, axes: Array) -> bool:
-    """Fill in the ellipsoid whose squared radii are the eigenvalues of `shape`."""
-    values, vectors = eigh(shape)
+    """Fill in the ellipsoid whose squared radii are `shape`'s eigenvalues, using it up."""
+    eigh(shape, radii, axes)
     for i in range(len(radii)):
-        radii[i] = np.sqrt(values[i])
-        for j in range(len(radii)):
-            axes[i, j] = vectors[i, j]
+        radii[i] = np.sqrt(radii[i])
     orient(axes)
     return bool(radii[len(radii) - 1] > 0 and radii[0] < np.inf)

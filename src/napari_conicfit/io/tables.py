@@ -19,7 +19,9 @@ VERSION = 1
 _ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
 _TEXT = ("source", "name", "status", "kind", *_ABOUT[:-1])
 
-_MONTH = "(" + "|".join(["sept", *calendar.month_abbr[1:], *calendar.month_name[1:]]) + ")"
+_MONTH = (
+    "(" + "|".join(["sept", *calendar.month_abbr[1:], *calendar.month_name[1:]]) + ")"
+)
 # What a spreadsheet, pandas or R would take for a formula, number, date, truth value
 # or missing value; and what begins with the mark that protects those.
 _NOT_TEXT = re.compile(

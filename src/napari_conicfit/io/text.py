@@ -95,7 +95,9 @@ def split(text: str) -> tuple[list[Row], str]:
         # A tab or semicolon between numbers is no accident. A comma may be a decimal mark.
         return separator in "\t;" and len(data) > len(rows) / 2, sum(data)
 
-    separator = max("\t;, ", key=lambda mark: (*score(mark), text.count(mark, 0, 4096) > 0))
+    separator = max(
+        "\t;, ", key=lambda mark: (*score(mark), text.count(mark, 0, 4096) > 0)
+    )
     return _rows(text, separator), separator
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
+from math import prod
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ..arrays import Array
-from ..tasks import Monitor, run_threads
+from ..tasks import Monitor, run_threads, thread_count
 from . import sums
 from .scan import Faces, scan
 
@@ -17,7 +18,7 @@ Box = tuple[slice, ...]
 # A function of a (frame, z, y, x) block, the (z, y, x) of its corner, and its frames.
 BlockFunction = Callable[[Array, Array, Array], R]
 
-BLOCK_VOXELS = 2**22
+BLOCK_VOXELS = 2**23
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ class Layout:
         return block, corner, frames
 
     def cut(self, shape: Sequence[int]) -> list[Box]:
-        """Boxes of about BLOCK_VOXELS that tile an array, in long rows."""
-        room, slices = BLOCK_VOXELS, {}
+        """Boxes of at most BLOCK_VOXELS that tile an array, in long rows."""
+        share = max(prod(shape) // (2 * thread_count()), BLOCK_VOXELS // 8)
+        room, slices = min(share, BLOCK_VOXELS), {}
         for i, axis in enumerate([*self.others, *self.axes][::-1]):
             # Leave room along z, so that seams are a small share of a block.
             most = room // 16 if i + 1 < len(self.axes) else room

@@ -48,7 +48,7 @@ def _scatters(
     count, d = centers.shape
     size = len(pairs)
     result, affine = np.empty((count, size, size)), np.zeros((d + 1, d + 1))
-    plain, transform = np.empty((size, size)), np.empty((size, size))
+    half, transform = np.empty((size, size)), np.empty((size, size))
     affine[0, 0] = 1.0
     for n in range(count):
         for i in range(d):
@@ -63,11 +63,8 @@ def _scatters(
                 both = affine[i, a] * affine[j, b] + affine[i, b] * affine[j, a]
                 factor = (0.5 if a == b else 1.0) * (ROOT2 if new > 2 * d else 1.0)
                 transform[old, new] = factor * both
-                plain[old, new] = data[n, columns[old, new]]
-        scatter = congruence(transform, plain)
-        for i in range(size):
-            for j in range(size):
-                result[n, i, j] = scatter[i, j]
+                result[n, old, new] = data[n, columns[old, new]]
+        congruence(transform, result[n], half)
     return result
 
 

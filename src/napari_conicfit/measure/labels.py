@@ -12,7 +12,7 @@ from ..arrays import Array, is_lazy
 from ..errors import OK, POOR_FIT, FitError
 from ..solvers.batch import Fits
 from ..solvers.methods import LABEL_METHODS, METHODS, choose
-from ..tasks import Monitor, Progress, batches, run_threads, thread_count
+from ..tasks import Monitor, Progress, batches, run_threads
 from . import columns, sums
 from .blocks import Layout, map_array, scan_array
 from .dice import Overlap
@@ -186,9 +186,7 @@ def _fit(
 
 
 def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solved:
-    count = len(found.labels)
-    size = min(max(-(-count // thread_count()), 256), 4096)
-    pieces = batches(count, size) or [slice(0)]
+    pieces = batches(len(found.labels), 256, 8192)
     parts = run_threads(
         lambda rows: solve(found.take(rows), grid, method), pieces, monitor
     )

@@ -1,6 +1,6 @@
 """Fits of many objects, as arrays with a row for each."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,9 +22,14 @@ class Fits:
     @classmethod
     def blank(cls, status: Array, d: int) -> "Fits":
         """Fits with a copy of these statuses and no numbers yet."""
-        shapes = [(d,), (d,), (d, d), (), (2 * d + 2,)]
-        numbers = (np.full((len(status), *shape), np.nan) for shape in shapes)
-        return cls(status.astype(np.int8), *numbers)
+        n = len(status)
+        fits = cls(
+            status.astype(np.int8),
+            *map(np.empty, [(n, d), (n, d), (n, d, d), n, (n, 2 * d + 2)]),
+        )
+        for array in fits.arrays()[1:]:
+            array.fill(np.nan)
+        return fits
 
     @classmethod
     def joined(cls, parts: "list[Fits]") -> "Fits":
@@ -39,7 +44,7 @@ class Fits:
 
     def arrays(self) -> list[Array]:
         """The fields, in order."""
-        return [getattr(self, field.name) for field in fields(self)]
+        return [self.status, self.centers, self.radii, self.axes, self.rms, self.errors]
 
     def take(self, rows: Array) -> "Fits":
         """A copy of some rows."""
@@ -61,7 +66,7 @@ class Fits:
 
     def clear_failures(self) -> None:
         """Set the numbers of failed rows to NaN."""
-        failed = ~self.found
-        if failed.any():
+        failed = self.status >= FIRST_FAILURE
+        if np.count_nonzero(failed):
             for array in self.arrays()[1:]:
                 array[failed] = np.nan

@@ -39,14 +39,28 @@ def gather(
     needed: int,
 ) -> Clouds:
     """Lay out points[starts[n]:starts[n + 1]], each to have `needed` distinct ones."""
-    optional = (
-        _NONE if array is None else frozen(array) for array in (weights, center)
+    count, d = len(starts) - 1, points.shape[1]
+    clouds = Clouds(
+        # NumPy, unlike numba, asks for large pages, which halves the time of large fits.
+        np.empty((len(points) // LANES + count, d + 1, LANES)),
+        np.zeros(count + 1, np.int64),
+        np.empty(count, np.int8),
+        np.zeros((count, d)),
+        np.zeros((count, d, d)),
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count),
     )
-    *arrays, covariances, counts, totals = _gather(
-        frozen(points), starts, needed, *optional
+    masses = _NONE if weights is None else frozen(weights)
+    _gather(
+        frozen(points),
+        starts,
+        needed,
+        masses,
+        _NONE if center is None else frozen(center),
+        *clouds,
     )
-    spreads = np.sqrt(covariances.trace(axis1=1, axis2=2))
-    return Clouds._make([*arrays, covariances, counts, totals, spreads])
+    return clouds
 
 
 @helper
@@ -67,70 +81,68 @@ def _enough_distinct(points: Array, weights: Array, seen: Array) -> bool:
     return False
 
 
-@helper
-def _centre(blocks: Array, weight: float, origin: Array) -> None:
-    """Move the origin to the weighted mean."""
-    d = len(origin)
-    for i in range(d):
-        mean = 0.0
-        for b in range(len(blocks)):
-            for k in range(LANES):
-                mean += blocks[b, i, k] * blocks[b, d, k] ** 2
-        mean /= weight
-        origin[i] += mean
-        for b in range(len(blocks)):
-            for k in range(LANES):
-                blocks[b, i, k] -= mean
-
-
 @kernel
 def _gather(
-    points: Array, starts: Array, needed: int, weights: Array, center: Array
-) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
-    groups, d = len(starts) - 1, points.shape[1]
-    first, counts = np.zeros(groups + 1, np.int64), np.zeros(groups, np.int64)
-    for n in range(groups):
-        first[n + 1] = first[n] + block_count(starts[n + 1] - starts[n])
-    blocks, status = np.empty((first[groups], d + 1, LANES)), np.empty(groups, np.int8)
-    origins, covariances = np.zeros((groups, d)), np.zeros((groups, d, d))
-    totals, seen = np.zeros(groups), np.empty(needed, np.int64)
-    for n in range(groups):
-        own, origin = blocks[first[n] : first[n + 1]], origins[n]
-        group, masses = (
-            points[starts[n] : starts[n + 1]],
-            weights[starts[n] : starts[n + 1]],
-        )
-        status[n] = TOO_FEW_POINTS
+    points: Array,
+    starts: Array,
+    needed: int,
+    weights: Array,
+    center: Array,
+    blocks: Array,
+    first: Array,
+    status: Array,
+    origins: Array,
+    covariances: Array,
+    counts: Array,
+    totals: Array,
+    spreads: Array,
+) -> None:
+    d, seen = points.shape[1], np.empty(needed, np.int64)
+    rows, products = np.empty((d + 1, LANES)), np.empty((d + 1, d + 1))
+    for n in range(len(status)):
+        span = slice(starts[n], starts[n + 1])
+        group, masses, origin = points[span], weights[span], origins[n]
+        first[n + 1], status[n] = first[n] + block_count(len(group)), TOO_FEW_POINTS
         if len(group) == 0:
             continue
-        for i in range(d):
-            origin[i] = center[i] if len(center) else group[0, i]
-        pack(group, origin, own)
-        for b in range(len(own)):
-            for k in range(LANES):
-                own[b, d, k] = 1.0 if b * LANES + k < len(group) else 0.0
-        counts[n] = len(group) - len(masses)
-        totals[n] = counts[n]
+        # Moments about the heaviest point do not cancel, and need only one pass.
+        heaviest, counts[n] = 0, len(group) - len(masses)
         for m in range(len(masses)):
-            own[m // LANES, d, m % LANES] = np.sqrt(masses[m])
-            totals[n] += masses[m]
+            heaviest = m if masses[m] > masses[heaviest] else heaviest
             counts[n] += masses[m] > 0
-        if len(center) == 0 and counts[n] > 0:
-            _centre(own, totals[n], origin)
-        finite = True
         for i in range(d):
+            origin[i] = center[i] if len(center) else group[heaviest, i]
+        products.fill(0)
+        for b in range(first[n], first[n + 1]):
+            start = (b - first[n]) * LANES
+            used = pack(group, start, origin, blocks, b)
+            for k in range(LANES):
+                blocks[b, d, k] = rows[d, k] = 1.0 if k < used else 0.0
+            for k in range(used if len(masses) else 0):
+                blocks[b, d, k] = rows[d, k] = np.sqrt(masses[start + k])
+            for i in range(d):
+                for k in range(LANES):
+                    rows[i, k] = blocks[b, i, k] * blocks[b, d, k]
+            add_products(rows, products)
+        totals[n], finite = products[d, d], True
+        for i in range(d):
+            finite &= products[i, i] < np.inf
+            products[d, i] = 0.0 if len(center) else products[d, i] / totals[n]
+            origin[i] += products[d, i]
             for j in range(i + 1):
-                total = 0.0
-                for b in range(len(own)):
-                    for k in range(LANES):
-                        total += own[b, i, k] * own[b, j, k] * own[b, d, k] ** 2
-                covariances[n, i, j] = covariances[n, j, i] = total / totals[n]
-                finite &= abs(total) < np.inf
+                covariance = products[i, j] / totals[n] - products[d, i] * products[d, j]
+                covariances[n, i, j] = covariances[n, j, i] = covariance
+            spreads[n] += covariances[n, i, i]
+        spreads[n] = np.sqrt(spreads[n])
+        for b in range(first[n], first[n + 1]):
+            for i in range(d):
+                mean = products[d, i]
+                for k in range(LANES):
+                    blocks[b, i, k] -= mean
         if not finite:
             status[n] = NOT_FINITE
         elif _enough_distinct(group, masses, seen):
             status[n] = OK
-    return blocks, first, status, origins, covariances, counts, totals
 
 
 @kernel

@@ -55,8 +55,9 @@ def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Ar
     count, d, _ = covariances.shape
     frames, inverses = np.empty((count, d, d)), np.empty((count, d, d))
     flat = np.empty(count, np.bool_)
+    work, variances, vectors = covariances.copy(), np.empty(d), np.empty((d, d))
     for n in range(count):
-        variances, vectors = eigh(covariances[n])
+        eigh(work[n], variances, vectors)
         flat[n] = not variances[d - 1] > FLAT_VARIANCE * variances[0]
         for i in range(d):
             scale = np.sqrt(variances[i if whiten and not flat[n] else 0])
@@ -67,40 +68,48 @@ def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Ar
 
 
 @helper
-def eliminate(scatter: Array, d: int, centred: bool) -> tuple[Array, Array]:
+def eliminate(
+    scatter: Array, centred: bool, rest: Array, reduced: Array, multipliers: Array
+) -> None:
     """Eliminate the constant and linear terms: S1 - S2 S3^-1 S2'.
 
-    Returns the reduced matrix, and the multipliers that give those terms back. A
+    Fills in the reduced matrix, and the multipliers that give those terms back. A
     linear term stays zero if the centre is fixed, or if the points have no extent
-    along it, which amounts to the pseudo-inverse of S3.
+    along it, which amounts to the pseudo-inverse of S3. `rest` is scratch.
     """
-    n = len(scatter)
-    rest = scatter.copy()
-    multipliers = np.zeros((d + 1, n))
-    for pivot in range(1 if centred else d + 1):
-        if rest[pivot, pivot] > FLAT_VARIANCE * scatter[0, 0]:
-            for i in range(pivot + 1, n):
-                multipliers[pivot, i] = rest[pivot, i] / rest[pivot, pivot]
-                for j in range(pivot + 1, n):
-                    rest[i, j] -= multipliers[pivot, i] * rest[pivot, j]
-    reduced = np.empty((n - d - 1, n - d - 1))
-    for i in range(n - d - 1):
-        for j in range(n - d - 1):
-            reduced[i, j] = rest[d + 1 + i, d + 1 + j] / scatter[0, 0]
-    return reduced, multipliers
+    n, first, scale = len(scatter), len(multipliers), 1 / scatter[0, 0]
+    for i in range(n):
+        for j in range(i + 1):
+            rest[i, j] = scatter[i, j] * scale
+    for pivot in range(first):
+        free = rest[pivot, pivot] > FLAT_VARIANCE and not (centred and pivot > 0)
+        inverse = 1 / rest[pivot, pivot] if free else 0.0
+        for i in range(pivot + 1, n):
+            multipliers[pivot, i] = rest[i, pivot] * inverse
+            for j in range(pivot + 1, i + 1):
+                rest[i, j] -= rest[i, pivot] * multipliers[pivot, j]
+    for i in range(n - first):
+        for j in range(i + 1):
+            reduced[i, j] = reduced[j, i] = rest[first + i, first + j]
 
 
 @helper
-def constrained_quadric(reduced: Array, multipliers: Array, k: float) -> Array:
-    """The coefficients that minimise the residual for one k, with unit trace."""
+def constrained_quadric(
+    reduced: Array,
+    multipliers: Array,
+    k: float,
+    factor: Array,
+    v: Array,
+    coefficients: Array,
+) -> None:
+    """Fill in the coefficients, of unit trace, that minimise the residual for one k."""
     d, m = len(multipliers) - 1, len(reduced)
     alpha = 1 - 2 / k
-    v, factor = np.zeros(m), np.empty((m, m))
     floor, sphere_residual = 1e-15, 0.0
     for i in range(m):
+        v[i] = i < d
         floor = max(floor, 1e-15 * reduced[i, i])
     for i in range(d):
-        v[i] = 1.0
         for j in range(d):
             sphere_residual += reduced[i, j]
     trace = float(d)
@@ -118,20 +127,21 @@ def constrained_quadric(reduced: Array, multipliers: Array, k: float) -> Array:
                 trace += v[i] if i < d else 0.0
                 square += v[i] * v[i]
             step = (1 / trace - alpha * ridge) / (square / trace**2 - alpha)
-            if ridge <= floor or not step > 1e-12 * ridge + floor:
+            if ridge <= floor or not step > 1e-11 * ridge + floor:
                 break
             ridge = max(ridge - step, floor)
-    coefficients = np.zeros(d + 1 + m)
     for i in range(m):
         coefficients[d + 1 + i] = v[i] / trace
     for pivot in range(d, -1, -1):
+        coefficients[pivot] = 0.0
         for i in range(pivot + 1, d + 1 + m):
             coefficients[pivot] -= multipliers[pivot, i] * coefficients[i]
-    return coefficients
 
 
 @helper
-def stiffness(reduced: Array, coefficients: Array) -> tuple[float, float]:
+def stiffness(
+    reduced: Array, coefficients: Array, factor: Array, unit: Array
+) -> tuple[float, float]:
     """The mean squared residuals of this quadric and, roughly, of the next best.
 
     Both are for a form of unit norm. The second is zero where the points lie on a
@@ -142,13 +152,13 @@ def stiffness(reduced: Array, coefficients: Array) -> tuple[float, float]:
     square, residual = 0.0, 0.0
     for i in range(m):
         square += coefficients[first + i] ** 2
-    deflated, factor, unit = reduced.copy(), np.empty((m, m)), np.zeros(m)
     for i in range(m):
+        unit[i] = 0.0
         for j in range(m):
             outer = coefficients[first + i] * coefficients[first + j] / square
             residual += outer * reduced[i, j]
-            deflated[i, j] += 10 * outer
-    cholesky(deflated, 0.0, factor)
+            factor[i, j] = reduced[i, j] + 10 * outer
+    cholesky(factor, 0.0, factor)
     compliance = 0.0
     for i in range(m):
         unit[i] = 1.0
@@ -185,17 +195,22 @@ def solve_all(
     Returns the two figures of `stiffness` at `first_k`, for each.
     """
     d = centers.shape[1]
-    figures = np.zeros((len(scatters), 2))
+    size, m = scatters.shape[1], scatters.shape[1] - d - 1
+    figures, quadric, v = np.zeros((len(scatters), 2)), np.empty(size), np.empty(m)
+    rest, multipliers = np.empty((size, size)), np.empty((d + 1, size))
+    reduced, factor, work = np.empty((m, m)), np.empty((m, m)), np.empty((d, d))
     for n in range(len(scatters)):
         if status[n] != OK:
             continue
-        reduced, multipliers = eliminate(scatters[n], d, centred)
+        eliminate(scatters[n], centred, rest, reduced, multipliers)
         k, good, bad = first_k[n], np.nan, np.nan
         while True:
-            quadric = constrained_quadric(reduced, multipliers, k)
+            constrained_quadric(reduced, multipliers, k, factor, v, quadric)
             if np.isnan(bad):
-                figures[n, 0], figures[n, 1] = stiffness(reduced, quadric)
-            found = to_ellipsoid(quadric, frames[n], centers[n], radii[n], axes[n])
+                figures[n, 0], figures[n, 1] = stiffness(reduced, quadric, factor, v)
+            found = to_ellipsoid(
+                quadric, frames[n], work, centers[n], radii[n], axes[n]
+            )
             if found and radii[n, 0] <= max_radius:
                 good = k
                 if not bad - good > 1e-6 * good:

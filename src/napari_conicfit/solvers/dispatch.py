@@ -86,7 +86,7 @@ def _one_by_one(
             start = center / scale, (axes.T * (scale / radii) ** 2) @ axes
             quadric = _quadric(local, masses, start, options)
             if not to_ellipsoid(
-                quadric, scale * np.eye(len(axes)), center, radii, axes
+                quadric, scale * np.eye(len(axes)), 0 * axes, center, radii, axes
             ):
                 fits.status[n] = NOT_ELLIPSOID
             continue

@@ -11,9 +11,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, kernel
-from ..geometry.closest import DISTANCE, LANES, SCRATCH_ROWS, project, to_frame
+from ..errors import FIRST_FAILURE, OK
+from ..geometry.closest import DISTANCE, LANES, LENGTH, SCRATCH_ROWS, project, to_frame
 from ..geometry.linalg import cholesky, congruence, eigh, orient, solve
 from ..geometry.quadric import ROOT2, cross_index, feature_count
+
+MAX_STEPS = 400
+# Refinement has run away if it outgrows the start, and the data, by this factor.
+RUNAWAY = 30.0
 
 
 @helper
@@ -30,34 +35,36 @@ def add_products(rows: Array, total: Array) -> None:
 
 @helper
 def normal_equations(
-    blocks: Array, center: Array, radii: Array, axes: Array, centred: bool, ball: bool
-) -> Array:
-    """[J r]' W [J r] for the distances r. Its last entry is their sum of squares.
+    blocks: Array,
+    center: Array,
+    radii: Array,
+    axes: Array,
+    centred: bool,
+    work: tuple[Array, Array, Array, Array],
+    system: Array,
+) -> None:
+    """Fill in [J r]' W [J r] for the distances r. Its last entry is their sum of squares.
 
-    A fixed centre (`centred`) gets no slope. A sphere (`ball`) has one radius and
-    no other shape parameter.
+    A fixed centre (`centred`) gets no slope. A system of d + 1 parameters is that of a
+    sphere, which has one radius and no other shape parameter.
     """
-    d = len(center)
-    p = d + 1 if ball else feature_count(d) - 1
-    system, rows = np.zeros((p + 1, p + 1)), np.empty((p + 1, LANES))
-    unit, normal = np.empty((d, LANES)), np.empty((d, LANES))
-    scratch, length = np.empty((SCRATCH_ROWS, LANES)), np.empty(LANES)
+    d, p = len(center), len(system) - 1
+    ball = p == d + 1
+    rows, unit, normal, scratch = work
+    for i in range(p + 1):
+        for j in range(p + 1):
+            system[i, j] = 0.0
     for b in range(len(blocks)):
         to_frame(blocks, b, center, axes, unit)
         project(unit, radii, scratch)
         for k in range(LANES):
-            length[k] = 0.0
+            scratch[LENGTH, k] = blocks[b, d, k] / scratch[LENGTH, k]
+        for k in range(LANES):
             rows[p, k] = scratch[DISTANCE, k] * blocks[b, d, k]
         for i in range(d):
             inverse = 1 / radii[i]
             for k in range(LANES):
-                normal[i, k] = unit[i, k] * inverse
-                length[k] += normal[i, k] ** 2
-        for k in range(LANES):
-            length[k] = blocks[b, d, k] / np.sqrt(length[k])
-        for i in range(d):
-            for k in range(LANES):
-                normal[i, k] *= length[k]
+                normal[i, k] = unit[i, k] * inverse * scratch[LENGTH, k]
                 rows[i, k] = 0.0 if centred else normal[i, k]
         if ball:
             for k in range(LANES):
@@ -75,14 +82,12 @@ def normal_equations(
     if centred:
         for i in range(d):
             system[i, i] = 1.0
-    return system
 
 
 @helper
-def newton_step(system: Array, damping: float, factor: Array) -> tuple[Array, float]:
-    """The damped Gauss-Newton step, and the decrease that it promises."""
-    p = len(system) - 1
-    step = np.empty(p)
+def newton_step(system: Array, damping: float, factor: Array, step: Array) -> float:
+    """Fill in the damped Gauss-Newton step, and return the decrease that it promises."""
+    p = len(step)
     for i in range(p):
         step[i] = system[p, i]
     cholesky(system, damping, factor)
@@ -90,92 +95,128 @@ def newton_step(system: Array, damping: float, factor: Array) -> tuple[Array, fl
     decrease = 0.0
     for i in range(p):
         decrease += step[i] * system[p, i]
-    return step, decrease
+    return decrease
 
 
 @helper
-def stepped(
-    center: Array, radii: Array, axes: Array, step: Array
-) -> tuple[Array, Array, Array]:
-    """The ellipsoid after a step."""
+def take_step(
+    old_center: Array,
+    old_radii: Array,
+    old_axes: Array,
+    step: Array,
+    root: Array,
+    center: Array,
+    radii: Array,
+    axes: Array,
+) -> None:
+    """Fill in the ellipsoid after a step. `root` is scratch, for M."""
     d = len(center)
-    moved, root = center.copy(), np.empty((d, d))
     for i in range(d):
-        root[i, i] = radii[i] + step[d + i]
+        center[i], root[i, i] = old_center[i], old_radii[i] + step[d + i]
         for j in range(d):
-            moved[j] += step[i] * axes[i, j]
+            center[i] += step[j] * old_axes[j, i]
         for j in range(i):
             root[i, j] = root[j, i] = step[cross_index(d, i, j) - 1] / ROOT2
-    lengths, directions = eigh(congruence(axes, root))
-    orient(directions)
-    return moved, lengths, directions
+    congruence(old_axes, root, axes)
+    eigh(root, radii, axes)
+    orient(axes)
+
+
+@helper
+def _copy(
+    center: Array,
+    radii: Array,
+    axes: Array,
+    to_center: Array,
+    to_radii: Array,
+    to_axes: Array,
+) -> None:
+    for i in range(len(center)):
+        to_center[i], to_radii[i] = center[i], radii[i]
+        for j in range(len(center)):
+            to_axes[i, j] = axes[i, j]
 
 
 @kernel
 def refine_all(
     blocks: Array,
     first_block: Array,
-    steps: Array,
-    max_radius: Array,
+    spreads: Array,
+    status: Array,
     penalty: Array,
     tolerance: float,
+    max_radius: float,
     centred: bool,
     ball: bool,
     centers: Array,
     radii: Array,
     axes: Array,
 ) -> tuple[Array, Array]:
-    """Levenberg-Marquardt on each ellipsoid, in place.
+    """Levenberg-Marquardt, in place, on each ellipsoid whose status is OK.
 
-    Each stops at convergence, after its number of `steps`, or before it outgrows its
-    `max_radius`. Zero steps only measure a fit, and a negative number skips it.
-    A `penalty` adds that multiple of the log volume to the sum of squares.
-    Returns the normal equations at the end, and whether each converged.
+    It has converged once a step promises less than `tolerance` of the sum of squares.
+    With an infinite tolerance, and for other statuses, fits are only measured. A
+    `penalty` adds that multiple of the log volume to the sum of squares.
+
+    Returns the normal equations at the end, and which fits ran away or did not converge.
     """
     count, d = centers.shape
     p = d + 1 if ball else feature_count(d) - 1
-    systems, converged = np.zeros((count, p + 1, p + 1)), np.zeros(count, np.bool_)
-    factor, first = np.empty((p, p)), radii.copy()
+    systems, stalled = np.zeros((count, p + 1, p + 1)), np.zeros(count, np.bool_)
+    trial, factor, step = np.empty((p + 1, p + 1)), np.empty((p, p)), np.empty(p)
+    center, lengths, directions, root = (
+        np.empty(d),
+        np.empty(d),
+        np.empty((d, d)),
+        np.empty((d, d)),
+    )
+    work = (
+        np.empty((p + 1, LANES)),
+        np.empty((d, LANES)),
+        np.empty((d, LANES)),
+        np.empty((SCRATCH_ROWS, LANES)),
+    )
     for n in range(count):
+        if status[n] >= FIRST_FAILURE:
+            continue
         own, system = blocks[first_block[n] : first_block[n + 1]], systems[n]
-        center, lengths, directions, damping = centers[n], radii[n], axes[n], 0.0
-        for attempt in range(steps[n] + 1):
-            better = lengths[d - 1] > 0.2 * radii[n, d - 1]
-            if better and lengths[0] < 2 * radii[n, 0]:
-                trial = normal_equations(
-                    own, center, lengths, directions, centred, ball
-                )
+        best = centers[n], radii[n], axes[n]
+        _copy(*best, center, lengths, directions)
+        size, damping = radii[n, 0], 0.0
+        limit = min(RUNAWAY * max(spreads[n], size), max_radius)
+        for attempt in range(MAX_STEPS):
+            better = (
+                lengths[d - 1] > 0.2 * radii[n, d - 1] and lengths[0] < 2 * radii[n, 0]
+            )
+            if better:
+                normal_equations(own, center, lengths, directions, centred, work, trial)
                 for i in range(d if penalty[n] > 0 else 0):
-                    trial[p, p] += penalty[n] * np.log(lengths[i] / first[n, i])
+                    trial[p, p] += penalty[n] * np.log(lengths[i] / size)
                     trial[p, d + i] -= penalty[n] / (2 * lengths[i])
                 better = attempt == 0 or trial[p, p] < system[p, p]
-            else:
-                trial, better = system, False
             if better:
-                if attempt > 0 and lengths[0] > max_radius[n]:
+                if attempt > 0 and lengths[0] > limit:
                     break
-                for i in range(d):
-                    centers[n, i], radii[n, i] = center[i], lengths[i]
-                    for j in range(d):
-                        axes[n, i, j] = directions[i, j]
+                _copy(center, lengths, directions, *best)
                 for i in range(p + 1):
                     for j in range(p + 1):
                         system[i, j] = trial[i, j]
                 damping = damping / 5 if damping > 1e-14 else 0.0
             else:
                 damping = max(8 * damping, 1e-10)
-            if attempt == steps[n]:
+            if status[n] != OK or tolerance == np.inf:
                 break
             scale = 0.0
             for i in range(d, p):
                 scale += system[i, i]
-            step, decrease = newton_step(system, 0.0, factor)
-            rounding = scale * (1e-15 * radii[n, 0]) ** 2
+            enough = tolerance * abs(system[p, p]) + scale * (1e-14 * radii[n, 0]) ** 2
             # Under heavy damping no step was downhill: a minimum, to rounding.
-            if decrease <= tolerance * system[p, p] + rounding or damping > 1e3:
-                converged[n] = True
+            stalled[n] = (
+                not newton_step(system, 0.0, factor, step) <= enough and damping < 1e3
+            )
+            if not stalled[n]:
                 break
             if damping > 0:
-                step, _ = newton_step(system, damping * scale, factor)
-            center, lengths, directions = stepped(centers[n], radii[n], axes[n], step)
-    return systems, converged
+                newton_step(system, damping * scale, factor, step)
+            take_step(*best, step, root, center, lengths, directions)
+    return systems, stalled

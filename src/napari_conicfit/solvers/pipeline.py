@@ -17,11 +17,6 @@ from .geometric import refine_all
 from .options import Options
 from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
 
-MAX_STEPS = 400
-# Refinement has run away if it outgrows the start, and the data, by this factor.
-RUNAWAY = 30.0
-# A fit this much larger than the data is a paraboloid or a cylinder in all but name.
-VAST = 1000.0
 # Beyond this relative error of a radius, `auto` keeps the direct fit.
 UNBOUNDED = 0.35
 # Below this, the least-squares fit stands as it is.
@@ -53,7 +48,8 @@ def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> 
     # In more dimensions it lets a small k represent flat and long shapes.
     whiten = method != "sphere" and not bounded and (d == 2 or method != "direct")
     frames, inverses, flat = direct.principal_frames(clouds.covariances, whiten)
-    if not options.allow_degenerate:
+    any_flat = np.count_nonzero(flat)
+    if any_flat and not options.allow_degenerate:
         status[flat & (status == OK)] = FLAT
     scatters = scatter_matrices(clouds.blocks, clouds.first_block, inverses, status)
 
@@ -69,6 +65,10 @@ def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> 
     else:
         search = bounded or (method == "direct" and options.k is None)
         stiffness = solve(options.k or np.inf, search, status)
+        if not any_flat and not np.count_nonzero(
+            status | (stiffness < direct.RANK_DEFICIENT)
+        ):
+            return fits
         loose = usable & (flat | (stiffness < direct.RANK_DEFICIENT))
         # The search ends beside a paraboloid, which is no start to refine from, and
         # among equally good quadrics a large k picks an extreme one.
@@ -84,18 +84,22 @@ def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> 
 
 
 def _descend(
-    clouds: Clouds, fits: Fits, options: Options, moving: Array, penalty: Array
+    clouds: Clouds,
+    fits: Fits,
+    options: Options,
+    status: Array,
+    penalty: Array,
+    refine: bool,
 ) -> tuple[Array, Array]:
-    """Refine the `moving` fits in place and measure all; see `refine_all`."""
+    """`refine_all` on these fits."""
     return refine_all(
         clouds.blocks,
         clouds.first_block,
-        moving * MAX_STEPS + fits.found - 1,
-        np.fmin(
-            RUNAWAY * np.fmax(clouds.spreads, fits.radii[:, 0]), options.max_radius
-        ),
+        clouds.spreads,
+        status,
         penalty,
-        1e-12 if options.method == "auto" else 1e-15,
+        np.inf if not refine else 1e-12 if options.method == "auto" else 1e-15,
+        options.max_radius,
         options.centred,
         options.method == "sphere",
         fits.centers,
@@ -104,31 +108,24 @@ def _descend(
     )
 
 
-def judged(clouds: Clouds, start: Fits, options: Options, refine: bool) -> Judged:
-    """A copy of `start`, refined or as it is, with its distances, errors and status."""
-    fits, found = start.copy(), start.found
-    moving = (start.status == OK) & refine
-    systems, converged = _descend(clouds, fits, options, moving, np.zeros(len(found)))
-    verdict, fits.rms, fits.errors, looseness = judge_all(
-        systems,
-        fits.radii,
-        fits.axes,
+def judged(clouds: Clouds, fits: Fits, options: Options, refine: bool) -> Judged:
+    """Refine the fits in place or leave them, and give them their errors and status."""
+    looseness = judge_all(
+        *_descend(
+            clouds, fits, options, fits.status, np.zeros(len(fits.status)), refine
+        ),
         clouds.counts,
         clouds.weights,
+        clouds.spreads,
+        options.max_radius,
         options.centred,
         LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC,
+        fits.status,
+        fits.radii,
+        fits.axes,
+        fits.rms,
+        fits.errors,
     )
-    np.copyto(fits.status, verdict, where=start.status == OK)
-    # A size that a limit fixed is not one that the points fixed.
-    capped = fits.radii[:, 0] > np.fmin(
-        0.999 * options.max_radius, VAST * clouds.spreads
-    )
-    unfixed = (
-        (moving & ~converged) | (found & capped) | (start.status == UNDERDETERMINED)
-    )
-    if unfixed.any():
-        _undetermined(fits, unfixed)
-        looseness[unfixed] = np.inf
     return Judged(fits, looseness)
 
 
@@ -141,7 +138,7 @@ def _undetermined(fits: Fits, mask: Array) -> None:
 def refined(clouds: Clouds, options: Options) -> Fits:
     """`geometric`, and `auto`, which falls back on the bounded start."""
     start = algebraic(clouds, options)
-    fits, looseness = judged(clouds, start, options, True)
+    fits, looseness = judged(clouds, start.copy(), options, True)
     doubtful = (start.status == OK) & (
         (fits.status != OK)
         | (looseness > TIGHT)
@@ -195,8 +192,9 @@ def _shrink(
         variance = fits.rms**2 * clouds.weights / freedom
         fade = 1 - (TIGHT / np.maximum(looseness, TIGHT)) ** 2
         penalty = 2 * SHRINK * fade * variance / fits.radii.shape[1]
-        _descend(clouds, fits, options, moving, penalty)
-        fits.rms = judged(clouds, fits, options, False).fits.rms
+        status = np.where(moving, OK, DEGENERATE).astype(np.int8)
+        _descend(clouds, fits, options, status, penalty, True)
+        fits.rms = judged(clouds, fits.copy(), options, False).fits.rms
 
 
 def fit_clouds(clouds: Clouds, options: Options) -> Fits:

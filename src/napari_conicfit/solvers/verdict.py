@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, kernel
-from ..errors import OK, POOR_FIT, UNDERDETERMINED
+from ..errors import FIRST_FAILURE, OK, POOR_FIT, UNDERDETERMINED
 from ..geometry.linalg import inverse_form
 from ..geometry.quadric import ROOT2
 from .geometric import newton_step
@@ -20,6 +20,8 @@ LOOSE_RADIUS_ALGEBRAIC = 0.06
 # With no more points than parameters the noise cannot be measured. The status then
 # assumes this share of the geometric mean radius.
 ASSUMED_NOISE = 0.01
+# A fit this much larger than the data is a paraboloid or a cylinder in all but name.
+VAST = 1000.0
 
 
 @helper
@@ -33,19 +35,25 @@ def _error(factor: Array, bias: Array, variance: float, gradient: Array) -> floa
 
 @helper
 def standard_errors(
-    system: Array, radii: Array, axes: Array, variance: float, centred: bool
-) -> Array:
-    """Errors of the centre (d), radii (d), log volume and 2D orientation.
+    system: Array,
+    radii: Array,
+    axes: Array,
+    variance: float,
+    centred: bool,
+    work: tuple[Array, Array, Array],
+    errors: Array,
+) -> None:
+    """Fill in the errors of the centre (d), radii (d), log volume and 2D orientation.
 
     The covariance is variance * (J'WJ)^-1. A fit that is not the geometric optimum
     is also off by about one Gauss-Newton step, which is added in quadrature.
     """
     d, p = len(radii), len(system) - 1
     ball = p == d + 1
-    factor, gradient = np.empty((p, p)), np.zeros(p)
-    bias, _ = newton_step(system, 0.0, factor)
-    errors = np.zeros(2 * d + 2)
+    factor, bias, gradient = work
+    newton_step(system, 0.0, factor, bias)
     for i in range(d):
+        errors[i] = 0.0
         if not centred:
             for j in range(d):
                 gradient[j] = axes[j, i]
@@ -59,34 +67,40 @@ def standard_errors(
     if d == 2 and not ball and radii[0] > radii[1]:
         gradient[4] = 1 / (ROOT2 * (radii[0] - radii[1]))
         errors[2 * d + 1] = _error(factor, bias, variance, gradient)
-    return errors
 
 
 @kernel
 def judge_all(
     systems: Array,
-    radii: Array,
-    axes: Array,
+    stalled: Array,
     counts: Array,
     weights: Array,
+    spreads: Array,
+    max_radius: float,
     centred: bool,
     loose: float,
-) -> tuple[Array, Array, Array, Array]:
-    """Each fit's status, RMS distance, errors and worst relative radius error.
+    status: Array,
+    radii: Array,
+    axes: Array,
+    rms: Array,
+    errors: Array,
+) -> Array:
+    """Fill in each fit's status, RMS distance and errors.
 
-    `systems` hold the normal equations for `counts` points of total `weights`.
+    `systems` hold the normal equations for `counts` points of total `weights`. Returns
+    the worst relative error of each fit's radii, infinite where nothing fixes the size.
     """
     count, d = radii.shape
     p = systems.shape[1] - 1
-    status, errors = np.empty(count, np.int8), np.empty((count, 2 * d + 2))
-    rms, looseness = np.empty(count), np.zeros(count)
+    looseness, work = np.zeros(count), (np.empty((p, p)), np.empty(p), np.zeros(p))
     for n in range(count):
+        if status[n] >= FIRST_FAILURE:
+            continue
         freedom = counts[n] - (p - d if centred else p)
-        rms[n] = np.sqrt(systems[n, p, p] / weights[n])
-        size = 0.0
+        rms[n], size = np.sqrt(systems[n, p, p] / weights[n]), 1.0
         for i in range(d):
-            size += np.log(radii[n, i])
-        size = np.exp(size / d)
+            size *= radii[n, i] / radii[n, 0]
+        size = radii[n, 0] * size ** (1 / d)
         if freedom > 0:
             variance = systems[n, p, p] / freedom
             # About Student's t over 1.96: a few residuals can be small by luck.
@@ -94,15 +108,22 @@ def judge_all(
         else:
             variance = (ASSUMED_NOISE * size) ** 2 * weights[n] / counts[n]
             caution = 1.0
-        found = standard_errors(systems[n], radii[n], axes[n], variance, centred)
+        standard_errors(
+            systems[n], radii[n], axes[n], variance, centred, work, errors[n]
+        )
+        # A size that a limit fixed is not one that the points fixed.
+        capped = radii[n, 0] > min(0.999 * max_radius, VAST * spreads[n])
+        unfixed = capped or stalled[n] or status[n] == UNDERDETERMINED
         for i in range(d):
-            relative = caution * found[d + i] / radii[n, i]
+            relative = caution * errors[n, d + i] / radii[n, i]
             looseness[n] = max(looseness[n], relative if relative < np.inf else np.inf)
-        for i in range(len(found)):
-            errors[n, i] = found[i] if freedom > 0 else np.nan
+        if unfixed:
+            looseness[n] = np.inf
+        for i in range(2 * d + 2 if unfixed or freedom <= 0 else 0):
+            errors[n, i] = np.nan
         status[n] = UNDERDETERMINED if looseness[n] > loose else OK
         if rms[n] > min(POOR_RMS * size, POOR_RMS_SHORT * radii[n, d - 1]):
             # Where only the short radius drowns in the noise, the fit is not at fault.
             poor = rms[n] > 0.8 * POOR_RMS * radii[n, 0]
             status[n] = POOR_FIT if poor else UNDERDETERMINED
-    return status, rms, errors, looseness
+    return looseness

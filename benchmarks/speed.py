@@ -1,0 +1,146 @@
+"""Whole calls, warm, beside the peers in the same run; and the first call."""
+
+import os
+import subprocess
+import sys
+import tempfile
+
+import cv2
+import numpy as np
+import SimpleITK as sitk
+import workloads
+from skimage.measure import EllipseModel, regionprops_table
+from timing import header, line, ms, race
+
+import napari_conicfit as cf
+from napari_conicfit.measure.blocks import Layout, scan_array
+from napari_conicfit.measure.scan import Faces
+from napari_conicfit.tasks import Monitor
+
+
+def simpleitk(labels):
+    image = sitk.GetImageFromArray(labels)  # not timed
+
+    def run():
+        shapes = sitk.LabelShapeStatisticsImageFilter()
+        shapes.ComputePerimeterOff()
+        shapes.Execute(image)
+        values = (
+            shapes.GetCentroid,
+            shapes.GetEquivalentEllipsoidDiameter,
+            shapes.GetPrincipalAxes,
+        )
+        return [[value(label) for value in values] for label in shapes.GetLabels()]
+
+    return run
+
+
+def opencv(labels):
+    mask = (labels > 0).view(np.uint8)  # not timed
+
+    def run():
+        contours, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
+        return [cv2.fitEllipseDirect(contour) for contour in contours]
+
+    return run
+
+
+def compare(work, peer_name, ours, peer, rounds=9):
+    a, b = race(ours, peer, rounds=rounds)
+    line(work, peer_name, ms(a), ms(b), f"{a / b:.2f}")
+
+
+def labels():
+    images = {
+        "3D nuclei": workloads.nuclei_3d(),
+        "2D nuclei": workloads.nuclei_2d(),
+        "packed tissue": workloads.tissue(),
+        "one organ": workloads.organ(),
+    }
+    for name, image in images.items():
+        peer = ("SimpleITK", simpleitk) if image.ndim == 3 else ("OpenCV", opencv)
+        compare(
+            f"`fit_labels`, {name}",
+            peer[0],
+            lambda x=image: cf.fit_labels(x),
+            peer[1](image),
+        )
+    wanted = "centroid", "inertia_tensor", "inertia_tensor_eigvals"
+    for name, image in list(images.items())[:2]:
+        ours, peer = (
+            lambda x=image: cf.fit_labels(x),
+            lambda x=image: regionprops_table(x, properties=wanted),
+        )
+        compare(f"`fit_labels`, {name}", "regionprops", ours, peer, rounds=2)
+    for name, image in images.items():
+        layout, faces = (
+            Layout.of(image, range(image.ndim)),
+            Faces(np.ones(image.ndim), True),
+        )
+        arguments = image, layout, faces, Monitor()
+        compare(
+            f"the scan alone, {name}",
+            "`labels.max()`",
+            lambda a=arguments: scan_array(*a),
+            image.max,
+        )
+
+
+def points():
+    rings = workloads.rings(10_000, 50)
+    flat, groups, single = (
+        np.vstack(rings),
+        np.arange(10_000).repeat(50),
+        rings.astype(np.float32),
+    )
+    compare(
+        "`fit_groups`, direct, 10,000 x 50",
+        "OpenCV loop",
+        lambda: cf.fit_groups(flat, groups, "direct"),
+        lambda: [cv2.fitEllipseDirect(ring) for ring in single],
+    )
+    compare(
+        "`fit_groups`, auto, 10,000 x 50",
+        "scikit-image loop",
+        lambda: cf.fit_groups(flat, groups),
+        lambda: [EllipseModel.from_estimate(ring) for ring in rings],
+        rounds=2,
+    )
+    for ring, rounds in ((workloads.rings(1, 10**6)[0], 9), (rings[0], 2000)):
+        compare(
+            f"`fit_ellipse`, direct, {len(ring):,} points",
+            "scikit-image",
+            lambda x=ring: cf.fit_ellipse(x, "direct"),
+            lambda x=ring: EllipseModel.from_estimate(x),
+            rounds,
+        )
+
+
+def first_calls():
+    header("First call in a new process, with imports", "Empty cache", "Filled cache")
+    calls = {
+        "`fit_labels`": "cf.fit_labels(np.pad(np.ones((9, 9, 9), 'i4'), 2))",
+        "`fit_ellipsoid`": "cf.fit_ellipsoid(np.random.default_rng(0).random((50, 3)))",
+    }
+    for name, call in calls.items():
+        code = (
+            "import time; start = time.perf_counter(); import numpy as np, napari_conicfit as cf;"
+            f"{call}; print(f'{{time.perf_counter() - start:.1f}} s', end='')"
+        )
+        with tempfile.TemporaryDirectory() as cache:
+            options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "text": True}
+            line(
+                name,
+                *(
+                    subprocess.check_output([sys.executable, "-c", code], **options)
+                    for _ in "12"
+                ),
+            )
+
+
+if __name__ == "__main__":
+    header("Work", "Peer", "Ours", "Theirs", "Ratio")
+    labels()
+    points()
+    if "--warm-only" not in sys.argv:
+        first_calls()

@@ -1,0 +1,29 @@
+"""Timing and printing that the benchmarks share."""
+
+import time
+
+import numpy as np
+
+
+def seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def race(*functions, rounds=9):
+    """The median time of each function, warm. They take turns, so they share the load."""
+    times = [[seconds(function) for function in functions] for _ in range(rounds + 1)]
+    return np.median(times[1:], axis=0)
+
+
+def header(*names):
+    print(f"\n| {' | '.join(names)} |\n|{'---|' * len(names)}")
+
+
+def line(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def ms(value):
+    return f"{1000 * value:,.{0 if value > 0.01 else 1 if value > 0.001 else 3}f} ms"

@@ -1,0 +1,103 @@
+"""How long the real window is busy. Needs a display, or xvfb-run."""
+
+import time
+
+import napari
+import numpy as np
+import workloads
+from qtpy.QtCore import QTimer
+from qtpy.QtTest import QTest
+from timing import header, line, ms, seconds
+
+from napari_conicfit.widgets.jobs import warm_up
+from napari_conicfit.widgets.results import open_results
+
+
+def longest_freeze(action, busy=lambda: False):
+    """The longest gap between two turns of the event loop, drawing included."""
+    ticks, timer = [time.perf_counter()], QTimer()
+    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    timer.start(5)
+    action()
+    while busy():
+        QTest.qWait(20)
+    for _ in range(15):
+        QTest.qWait(20)
+    timer.stop()
+    return np.diff(ticks).max()
+
+
+def open_widget(name):
+    viewer = napari.Viewer()
+    viewer.window.resize(1366, 768)
+    return viewer, viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
+
+
+def many(name, labels):
+    viewer, widget = open_widget("Fit")
+    source = viewer.add_labels(labels)
+    QTest.qWait(1000)
+    fit = widget.fit_button.native.click, lambda: widget.job.running
+    steps = {
+        "fit and draw": fit,
+        "fit again": fit,
+        "select a row": [lambda: open_results(viewer).view.selectRow(5000)],
+        "colour by a column": [
+            lambda: setattr(open_results(viewer).color_by, "value", "radius_0")
+        ],
+    }
+    if labels.ndim == 3:
+        steps["move the slider"] = [lambda: viewer.dims.set_current_step(0, 8)]
+        steps["go to 3D view, labels hidden"] = [
+            lambda: (
+                setattr(source, "visible", False),
+                setattr(viewer.dims, "ndisplay", 3),
+            )
+        ]
+        steps["select a row in 3D view"] = [
+            lambda: open_results(viewer).view.selectRow(70)
+        ]
+    for step, arguments in steps.items():
+        line(f"{name}: {step}", ms(longest_freeze(*arguments)))
+    viewer.close()
+
+
+def preview(d, ndisplay=2):
+    viewer, widget = open_widget("Annotate")
+    viewer.add_image(np.zeros((64, 512, 512)[-d:], np.uint8))
+    widget.start_button.native.click()
+    rng, points = np.random.default_rng(0), widget.annotator.points
+
+    def clicks(count, center):
+        unit = rng.normal(size=(count, d))
+        return (
+            unit / np.linalg.norm(unit, axis=1, keepdims=True) * (8, 12, 10)[-d:]
+            + center
+        )
+
+    for center in rng.uniform(10, (54, 500, 500)[-d:], (200, d)):
+        points.add(clicks(20, center))
+        widget.annotator.accept()
+    open_results(viewer)
+    viewer.dims.ndisplay = ndisplay
+    times = []
+    for point in clicks(60, viewer.dims.point):
+        QTest.qWait(30)
+        times.append(seconds(lambda point=point: points.add(point)))
+    line(
+        f"{d}D data, {ndisplay}D view",
+        ms(np.median(times[10:])),
+        ms(np.percentile(times[10:], 95)),
+    )
+    viewer.close()
+
+
+if __name__ == "__main__":
+    warm_up().result()
+    header("With 10,000 objects", "Longest freeze")
+    many("2D", workloads.nuclei_2d())
+    many("3D", workloads.scattered((160, 512, 512), (16, 16, 16), (4, 7.5)))
+    header("A click with 200 objects accepted", "Median", "95th percentile")
+    preview(2)
+    preview(3)
+    preview(3, ndisplay=3)

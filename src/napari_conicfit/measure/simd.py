@@ -1,0 +1,134 @@
+"""The few vector instructions that the scan needs and numba does not find itself.
+
+They are written for no processor in particular; LLVM maps them to the one at hand.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .sums import exponents
+
+WIDTH = 64  # voxels compared at once
+_QUAD = ir.VectorType(ir.DoubleType(), 4)
+_FUSE = ("contract",)
+_POWERS = exponents(4)
+
+
+def _pointer(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
+    return context.make_array(array_type)(context, builder, array).data
+
+
+@intrinsic
+def changes(_: Any, voxels: Any, start: Any) -> Any:
+    """A mask whose bit i is set if voxels[start + i] differs from the next voxel."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(voxels.dtype), WIDTH)
+        here = builder.gep(
+            _pointer(context, builder, voxels, arguments[0]), [arguments[1]]
+        )
+        this, following = (
+            builder.load(builder.bitcast(pointer, vector.as_pointer()), align=1)
+            for pointer in (here, builder.gep(here, [ir.IntType(64)(1)]))
+        )
+        differs = builder.icmp_unsigned("!=", this, following)
+        return builder.bitcast(differs, ir.IntType(WIDTH))
+
+    return types.uint64(voxels, types.int64), generate
+
+
+@intrinsic
+def lowest_bit(_: Any, mask: Any) -> Any:
+    """The position of the lowest bit that is set."""
+
+    def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+class _Lanes:
+    """Writes the arithmetic on vectors of four floats."""
+
+    def __init__(self, context: Any, builder: Any) -> None:
+        self._context, self._builder = context, builder
+
+    def of(self, values: Any) -> Any:
+        result = _QUAD(None)
+        for lane, value in enumerate(values):
+            result = self._builder.insert_element(result, value, ir.IntType(32)(lane))
+        return result
+
+    def times(self, a: Any, b: Any) -> Any:
+        return self._builder.fmul(a, _QUAD(b) if isinstance(b, list) else b, flags=_FUSE)
+
+    def plus(self, a: Any, b: Any) -> Any:
+        return self._builder.fadd(a, _QUAD(b) if isinstance(b, list) else b, flags=_FUSE)
+
+    def place(self, array_type: Any, array: Any, row: int) -> Any:
+        data = _pointer(self._context, self._builder, array_type, array)
+        return self._builder.gep(self._builder.bitcast(data, _QUAD.as_pointer()), [ir.IntType(64)(row)])
+
+    def add_to(self, place: Any, value: Any) -> None:
+        self._builder.store(self.plus(self._builder.load(place, align=8), value), place, align=8)
+
+
+@intrinsic
+def add_stretches(_: Any, plane: Any, y: Any, middles: Any, lengths: Any, masses: Any) -> Any:
+    """Add four stretches of a row, each to its own lane of `plane`, a (15, 4) array.
+
+    The sum of y^j x^k grows by mass * y^j * mean(x^k). In lanes 0, 2 and 3 the x are
+    `length` points, one apart, around the middle; lane 2 lies at y - 1/2. In lane 1
+    they are the two ends of the stretch. The means follow from the central moments:
+    (n^2 - 1) / 12, and that times (3 n^2 - 7) / 20, for n points in a row.
+    """
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        def by_lane(in_a_row: float, at_the_ends: float) -> list[float]:
+            return [in_a_row, at_the_ends, in_a_row, in_a_row]
+
+        lanes = _Lanes(context, builder)
+        times, plus = lanes.times, lanes.plus
+        x, n, mass = (lanes.of(builder.extract_value(t, i) for i in range(4)) for t in arguments[2:])
+        level = plus(lanes.of([arguments[1]] * 4), [0.0, 0.0, -0.5, 0.0])
+        n2, x2 = times(n, n), times(x, x)
+        second = plus(times(n2, by_lane(1 / 12, 1 / 4)), by_lane(-1 / 12, 0.0))
+        fourth = times(second, plus(times(n2, by_lane(3 / 20, 1 / 4)), by_lane(-7 / 20, 0.0)))
+        means = [
+            _QUAD([1.0] * 4),
+            x,
+            plus(x2, second),
+            times(x, plus(x2, times(second, [3.0] * 4))),
+            plus(times(x2, plus(x2, times(second, [6.0] * 4))), fourth),
+        ]
+        for j in range(5):
+            for k in range(5 - j):
+                place = lanes.place(plane, arguments[0], _POWERS.index((0, j, k)))
+                lanes.add_to(place, times(mass, means[k]))
+            mass = times(mass, level)
+        return context.get_dummy_value()
+
+    four = types.UniTuple(types.float64, 4)
+    return types.none(plane, types.float64, four, four, four), generate
+
+
+@intrinsic
+def add_plane(_: Any, solid: Any, plane: Any, z: Any) -> Any:
+    """Move the sums of a plane at z into `solid`, a (35, 4) array. Lane 3 is at z - 1/2."""
+
+    def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        lanes = _Lanes(context, builder)
+        level = lanes.plus(lanes.of([arguments[2]] * 4), [0.0, 0.0, 0.0, -0.5])
+        for row, (_, j, k) in enumerate(_POWERS[:15]):
+            place = lanes.place(plane, arguments[1], row)
+            value = builder.load(place, align=8)
+            builder.store(_QUAD([0.0] * 4), place, align=8)
+            for i in range(5 - j - k):
+                lanes.add_to(lanes.place(solid, arguments[0], _POWERS.index((i, j, k))), value)
+                value = lanes.times(value, level)
+        return context.get_dummy_value()
+
+    return types.none(solid, plane, types.float64), generate
