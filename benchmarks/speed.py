@@ -124,7 +124,8 @@ def first_calls():
     }
     for name, call in calls.items():
         code = (
-            "import time; start = time.perf_counter(); import numpy as np, napari_conicfit as cf;"
+            "import time; start = time.perf_counter();"
+            "import numpy as np, napari_conicfit as cf;"
             f"{call}; print(f'{{time.perf_counter() - start:.1f}} s', end='')"
         )
         with tempfile.TemporaryDirectory() as cache:

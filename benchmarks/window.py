@@ -84,10 +84,16 @@ def preview(d, ndisplay=2):
     for point in clicks(60, viewer.dims.point):
         QTest.qWait(30)
         times.append(seconds(lambda point=point: points.add(point)))
+    widget.start_button.native.click()
+    plain = [
+        seconds(lambda point=point: points.add(point))
+        for point in clicks(20, viewer.dims.point)
+    ]
     line(
         f"{d}D data, {ndisplay}D view",
         ms(np.median(times[10:])),
         ms(np.percentile(times[10:], 95)),
+        ms(np.median(plain)),
     )
     viewer.close()
 
@@ -97,7 +103,9 @@ if __name__ == "__main__":
     header("With 10,000 objects", "Longest freeze")
     many("2D", workloads.nuclei_2d())
     many("3D", workloads.scattered((160, 512, 512), (16, 16, 16), (4, 7.5)))
-    header("A click with 200 objects accepted", "Median", "95th percentile")
+    header(
+        "A click with 200 objects accepted", "Median", "95th percentile", "napari alone"
+    )
     preview(2)
     preview(3)
     preview(3, ndisplay=3)

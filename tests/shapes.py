@@ -4,7 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import find_objects
 from scipy.stats import special_ortho_group
+
+import napari_conicfit as cf
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 needs_data = pytest.mark.skipif(
@@ -94,8 +97,6 @@ def cut_objects(labels, share=0.3):
 
     Yields the whole mask, the cut mask and the index at which the cut one begins.
     """
-    from scipy.ndimage import find_objects
-
     for label, box in enumerate(find_objects(labels), start=1):
         if box is None or any(
             s.start == 0 or s.stop == n for s, n in zip(box, labels.shape, strict=True)
@@ -106,3 +107,35 @@ def cut_objects(labels, share=0.3):
             lost = 15 + round(share * (n - 30))
             for kept in (range(lost, n), range(n - lost)):
                 yield whole, whole.take(kept, axis), np.eye(whole.ndim)[axis] * kept[0]
+
+
+def cut_volume_errors(image, method="auto"):
+    """The relative error of each cut nucleus's volume, against the uncut one's voxels."""
+    voxel = np.linalg.det(image.affine)
+    return [
+        abs(
+            cf.fit_labels(cut, affine=image.affine, method=method).volume[0]
+            / (whole.sum() * voxel)
+            - 1
+        )
+        for whole, cut, _ in cut_objects(image.data)
+    ]
+
+
+def cut_dice(image, method="auto"):
+    """The Dice of each cut nucleus's ellipse with the uncut nucleus."""
+    dice = []
+    for whole, cut, start in cut_objects(image.data):
+        table = cf.fit_labels(cut, method=method)
+        axes = table.filter(regex="^axis_").to_numpy().reshape(2, 2)
+        center, radii = columns(table, "center")[0] + start, columns(table, "radius")[0]
+        fitted = solid(whole.shape, center, radii, axes)
+        dice.append(2 * (fitted & whole).sum() / (fitted.sum() + whole.sum()))
+    return dice
+
+
+def with_outliers(radii, rng):
+    """120 noisy points on a rotated ellipsoid, then 80 anywhere in a box round it."""
+    d = len(radii)
+    points = surface(radii, 120, rng, radii[-1] / 100, axes=rotation(d, rng))
+    return np.r_[points, rng.uniform(1.2 * points.min(0), 1.2 * points.max(0), (80, d))]

@@ -126,7 +126,8 @@ def python(code, **environment):
 
 
 def test_what_is_imported(run):
-    loaded = "print([m for m in ('napari', 'qtpy', 'PyQt6', 'PySide6', 'numba') if m in sys.modules])"
+    heavy = "napari", "qtpy", "PyQt6", "PySide6", "numba"
+    loaded = f"print([m for m in {heavy} if m in sys.modules])"
     assert python(f"import sys, napari_conicfit; {loaded}") == "[]"
     command = "from napari_conicfit.cli import main; main(['fit', 'a.npy', 'b.txt'])"
     assert python(f"import sys; {command}; {loaded}") == "['numba']"

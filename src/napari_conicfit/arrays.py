@@ -14,7 +14,7 @@ def as_floats(values: ArrayLike, name: str) -> Array:
     """`values` as a C-ordered float64 array, with masked entries as NaN."""
     try:
         if isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         array = np.asarray(values)
         if array.dtype.kind != "c":
             return np.asarray(array, np.float64, order="C")

@@ -74,7 +74,7 @@ def _check_outputs(arguments: Namespace) -> None:
         outputs += [_painted_path(arguments, path) for path in arguments.files]
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise ValueError(
-            "two outputs have the same name; put {name} in --paint, and give inputs different names"
+            "two outputs have the same name; put {name} in --paint, or rename inputs"
         )
     inputs = [Path(path).resolve() for path in arguments.files]
     for output in outputs:

@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from . import __version__
 from .solvers.methods import CONIC_METHODS, METHODS, SHAPES
@@ -23,7 +24,7 @@ The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was
 
 
 def _add_fit_options(fit: argparse.ArgumentParser) -> None:
-    flag = {"action": "store_true", "default": None}
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
     add = fit.add_argument
     add(
         "files",
@@ -120,7 +121,7 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
 
 def make_parser() -> argparse.ArgumentParser:
     """The parser of all subcommands."""
-    layout = {
+    layout: dict[str, Any] = {
         "epilog": EXAMPLES,
         "formatter_class": argparse.RawDescriptionHelpFormatter,
         "allow_abbrev": False,

@@ -1,12 +1,13 @@
 """The one way in which kernels are compiled."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
 from numba.extending import register_jitable
 
-F = TypeVar("F", bound=Callable[..., Any])
+# Compiled code has its own rules for integers, and checks its arguments itself.
+R = TypeVar("R")
 
 _OPTIONS = {
     "no_cfunc_wrapper": True,
@@ -17,7 +18,7 @@ _OPTIONS = {
 }
 
 
-def kernel(function: F) -> F:
+def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile on first call, and cache on disk wherever a folder is writable.
 
     Kernels share no state and start no threads, so any thread may call them.
@@ -28,7 +29,7 @@ def kernel(function: F) -> F:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-def helper(function: F) -> F:
+def helper(function: Callable[..., R]) -> Callable[..., R]:
     """Compile as part of the kernels that call it. From Python it runs as written.
 
     numba optimises a helper again at every level of calls above it, and once more

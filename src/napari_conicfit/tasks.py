@@ -56,7 +56,9 @@ def batches(count: int, least: int, most: int) -> list[slice]:
     """Equal slices of `range(count)` that keep all threads busy; one even if it is empty."""
     threads = thread_count()
     pieces = max(min(count // least, -(-count // (most * threads)) * threads), 1)
-    return [slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)]
+    return [
+        slice(count * i // pieces, count * (i + 1) // pieces) for i in range(pieces)
+    ]
 
 
 def run_threads(

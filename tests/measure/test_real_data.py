@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from shapes import DATA, columns, cut_objects, needs_data, solid
+from shapes import DATA, columns, cut_dice, cut_volume_errors, needs_data
 
 import napari_conicfit as cf
 
@@ -13,29 +13,14 @@ pytestmark = needs_data
 
 def test_cut_nuclei_in_3d():
     image = cf.read_labels(DATA / "nuclei/ovule_labels.tif")
-    voxel = np.linalg.det(image.affine)
-    errors = [
-        abs(
-            cf.fit_labels(cut, affine=image.affine).volume[0] / (whole.sum() * voxel)
-            - 1
-        )
-        for whole, cut, _ in cut_objects(image.data)
-    ]
+    errors = cut_volume_errors(image)
     assert np.median(errors) < 0.04
     assert np.percentile(errors, 95) < 0.12
 
 
 @pytest.mark.parametrize("method", ["auto", "geometric"])
 def test_cut_nuclei_in_2d(method):
-    dice = []
-    for whole, cut, start in cut_objects(
-        cf.read_labels(DATA / "nuclei/dsb_labels.tif").data
-    ):
-        table = cf.fit_labels(cut, method=method)
-        axes = table.filter(regex="^axis_").to_numpy().reshape(2, 2)
-        center, radii = columns(table, "center")[0] + start, columns(table, "radius")[0]
-        fitted = solid(whole.shape, center, radii, axes)
-        dice.append(2 * (fitted & whole).sum() / (fitted.sum() + whole.sum()))
+    dice = cut_dice(cf.read_labels(DATA / "nuclei/dsb_labels.tif"), method)
     assert np.median(dice) >= 0.92
     assert np.percentile(dice, 5) >= 0.84
 

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from shapes import arc, columns, cramer_rao, rotation, surface, turn
+from shapes import arc, columns, cramer_rao, rotation, surface, turn, with_outliers
 
 import napari_conicfit as cf
 
@@ -122,12 +122,9 @@ def test_caps_in_many_dimensions(d):
 
 @pytest.mark.parametrize("radii", [(100, 50), (30, 20, 10)])
 def test_forty_percent_outliers(radii):
-    rng, d, good = np.random.default_rng(4), len(radii), 0
+    rng, good = np.random.default_rng(4), 0
     for _ in range(60):
-        points = surface(radii, 120, rng, radii[-1] / 100, axes=rotation(d, rng))
-        points = np.r_[
-            points, rng.uniform(1.2 * points.min(0), 1.2 * points.max(0), (80, d))
-        ]
+        points = with_outliers(radii, rng)
         fit = cf.fit_ellipsoid(points, robust=True)
         good += np.abs(fit.radii / radii - 1).max() < 0.03
         assert fit.inliers[:120].mean() > 0.95

@@ -12,6 +12,9 @@ from ..compiled import helper, kernel
 LANES = 64
 DISTANCE, LENGTH, _ROOT, _FLOOR, _NORM, _SLOPE, _BEND = range(7)
 SCRATCH_ROWS = 7
+# The relative size of the last step. EXACT leaves an error at rounding level, and
+# QUICK one of about 1e-11 radii, which is enough to measure a fit.
+EXACT, QUICK = 3e-5, 4e-4
 
 
 @helper
@@ -49,7 +52,7 @@ def to_frame(blocks: Array, b: int, center: Array, axes: Array, local: Array) ->
 
 
 @helper
-def project(local: Array, radii: Array, scratch: Array) -> None:
+def project(local: Array, radii: Array, last_step: float, scratch: Array) -> None:
     """Project a block of points, given in the ellipsoid's own frame, on it.
 
     On return `local * radii` are the closest points and `scratch[DISTANCE]` the
@@ -101,7 +104,7 @@ def project(local: Array, radii: Array, scratch: Array) -> None:
             step *= 1 + min(max(bend, -0.5), 0.5)
             scratch[_ROOT, k] = max(root + step, scratch[_FLOOR, k])
             # The error left after a step is about the cube of the step.
-            moving += (abs(step) > 3e-5 * root) & (abs(miss) > 1e-15)
+            moving += (abs(step) > last_step * root) & (abs(miss) > 1e-15)
         if not moving:
             break
     for k in range(LANES):
@@ -130,7 +133,7 @@ def closest(
     for b in range(len(blocks)):
         used = pack(points, b * LANES, center, blocks, b)
         to_frame(blocks, b, zero, axes, local)
-        project(local, radii, scratch)
+        project(local, radii, EXACT, scratch)
         for k in range(used):
             distances[b * LANES + k] = scratch[DISTANCE, k]
             for i in range(d):

@@ -56,49 +56,50 @@ def eigh(a: Array, values: Array, vectors: Array) -> None:
 
 @helper
 def cholesky(matrix: Array, ridge: float, factor: Array) -> None:
-    """Fill `factor` with L, where L L' is `matrix`'s leading block + `ridge` I.
+    """Fill `factor` with L D L' = `matrix`'s leading block + `ridge` I.
 
-    The diagonal holds the reciprocals of L's. A pivot that rounding has left at
-    or below zero is raised to rounding level, so a singular matrix has a huge
-    inverse and not a NaN.
+    It holds L below the diagonal and 1 / D on it, and may be `matrix` itself. A pivot
+    that rounding has left at or below zero is raised to rounding level, so a singular
+    matrix has a huge inverse and not a NaN.
     """
     for i in range(len(factor)):
-        for j in range(i + 1):
+        for j in range(i):
             total = matrix[i, j]
             for k in range(j):
                 total -= factor[i, k] * factor[j, k]
-            if j < i:
-                factor[i, j] = total * factor[j, j]
-            else:
-                floor = 1e-16 * abs(matrix[i, i]) + 1e-100
-                factor[i, i] = 1 / np.sqrt(max(total + ridge, floor))
+            factor[i, j] = total
+        pivot, floor = matrix[i, i] + ridge, 1e-16 * abs(matrix[i, i]) + 1e-100
+        for j in range(i):
+            scaled = factor[i, j] * factor[j, j]
+            pivot -= scaled * factor[i, j]
+            factor[i, j] = scaled
+        factor[i, i] = 1 / max(pivot, floor)
 
 
 @helper
 def solve(factor: Array, x: Array) -> None:
-    """Overwrite `x` with (L L')^-1 x."""
+    """Overwrite `x` with (L D L')^-1 x."""
     n = len(factor)
     for i in range(n):
-        total = x[i]
         for k in range(i):
-            total -= factor[i, k] * x[k]
-        x[i] = total * factor[i, i]
-    for i in range(n - 1, -1, -1):
+            x[i] -= factor[i, k] * x[k]
+    for i in range(n):
         x[i] *= factor[i, i]
+    for i in range(n - 1, 0, -1):
         for k in range(i):
             x[k] -= factor[i, k] * x[i]
 
 
 @helper
 def inverse_form(factor: Array, x: Array) -> float:
-    """x' (L L')^-1 x. Leaves `x` zero, ready for the next vector."""
+    """x' (L D L')^-1 x. Leaves `x` zero, ready for the next vector."""
     result = 0.0
     for i in range(len(factor)):
         total = x[i]
         for k in range(i):
             total -= factor[i, k] * x[k]
-        x[i] = total * factor[i, i]
-        result += x[i] * x[i]
+        x[i] = total
+        result += total * total * factor[i, i]
     for i in range(len(factor)):
         x[i] = 0.0
     return result

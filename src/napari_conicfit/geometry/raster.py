@@ -1,6 +1,6 @@
 """The voxels whose centres lie in ellipsoids, found row by row."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Solids(NamedTuple):
         """From (n, k, d) semi-axis vectors. Where they have no extent, a solid is one
         voxel thick; NaN gives an empty one."""
         d = centers.shape[1]
-        valid = np.isfinite(semi_axes).all((1, 2)) & np.isfinite(centers).all(1)
+        valid: Any = np.isfinite(semi_axes).all((1, 2)) & np.isfinite(centers).all(1)
         semi_axes = np.where(valid[:, None, None], semi_axes, 0)
         squares, vectors = np.linalg.eigh(semi_axes.mT @ semi_axes)
         rank = (np.abs(semi_axes).max(2, initial=0) > 0).sum(1)
@@ -53,7 +53,7 @@ def chord(centers: Array, forms: Array, n: int, index: Array) -> tuple[float, fl
 @helper
 def inside(
     middle: float, least: float, curvature: float, start: int, stop: int
-) -> tuple[int, int]:
+) -> tuple[Any, Any]:
     """The part of range(start, stop) that a `chord` covers."""
     if not least <= 1:
         return start, start

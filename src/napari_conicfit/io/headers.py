@@ -22,7 +22,7 @@ class Grid(NamedTuple):
     header: list[str]  # the column numbers, from 1, if the file has none
     has_header: bool
     units: list[str]
-    columns: list[Sequence[str]]
+    columns: Sequence[Sequence[str]]
     lines: list[int]
     notes: list[str]
 
@@ -153,6 +153,6 @@ def _without_known_names(rows: list[Row]) -> tuple[list[Row], list[str], list[Ro
         rows[-1].cells
     ):
         raise FileError(
-            f"line {rows[first].line} could be a point or pandas' column numbers; name the columns"
+            f"line {rows[first].line} could be a point or a header; name the columns"
         )
     return above, [], rows[first:]

@@ -204,7 +204,7 @@ class Annotator:
             len(self.preview) or self._board.result(self._preview_key).layers
         ):
             result = self._board.result(self._preview_key)
-            result.show(self.preview, self.points, "current", centres=False)
+            result.show(self.preview, self.points, "current", preview=True)
             self._board.keep(result)
         layers = self._viewer.layers
         if len(layers) > count:  # new outlines must not cover the points

@@ -76,7 +76,7 @@ def move(layer: Layer, placement: dict[str, Any]) -> None:
 
 def set_points(layer: Points, points: Array, features: Any, **style: Any) -> None:
     """Replace all points. Those that have no place are hidden."""
-    placed = np.isfinite(points).all(1)
+    placed: Any = np.isfinite(points).all(1)
     layer.selected_data = set()
     layer.data = np.where(placed[:, None], points, points[placed][:1].sum(0))
     layer.features = features
@@ -94,16 +94,27 @@ def set_shapes(
     labels: Array,
 ) -> None:
     """Replace all shapes."""
-    layer.selected_data = set()
-    if layer.nshapes:
-        layer.data = []
-    if len(shapes):
-        style = {
-            "edge_color": colors,
-            "edge_width": widths.tolist(),
-            "face_color": "transparent",
-        }
-        layer.add(list(shapes), shape_type=kind, **style)
+    # Each data event makes the viewer measure all layers again, which takes longer than
+    # the drawing. The sliders take no notice of outlines anyway.
+    with layer.events.data.blocker():
+        same = (
+            np.array_equal(layer.features.get("label"), labels)
+            and layer.edge_width == widths.tolist()
+        )
+        if (
+            same
+            and set(layer.shape_type) <= {kind}
+            and np.allclose(layer.edge_color, colors)
+        ):
+            if len(shapes):
+                layer.data = list(shapes)  # which keeps their style
+            return
+        if layer.nshapes:
+            layer.selected_data = set()
+            layer.data = []
+        if len(shapes):
+            style = {"edge_color": colors, "edge_width": widths.tolist()}
+            layer.add(list(shapes), shape_type=kind, face_color="transparent", **style)
     layer.features = {"label": labels}
 
 
@@ -117,14 +128,21 @@ def set_vectors(layer: Vectors, vectors: Array, colors: Array, width: float) -> 
         layer.edge_width = width
 
 
-def set_mesh(layer: Surface, vertices: Array, faces: Array, colors: Array) -> None:
-    """Replace the mesh."""
+def set_mesh(
+    layer: Surface, vertices: Array, faces: Array, colors: Array, measure: bool
+) -> None:
+    """Replace the mesh and, with `measure`, have the sliders take notice of it."""
+    if not len(vertices) and not len(layer.vertices):
+        return
     if layer.vertex_colors is not None and len(layer.vertex_colors) != len(vertices):
         layer.vertex_colors = None
-    layer.data = vertices, faces
-    if not layer.visible:  # napari keeps a hidden layer's old extent, until it is moved
-        layer.translate = layer.translate
+    with layer.events.data.blocker():
+        layer.data = vertices, faces
     layer.vertex_colors = colors if len(vertices) else None
+    if (
+        measure
+    ):  # unlike new data, a move makes napari measure even a hidden layer again
+        layer.translate = layer.translate
 
 
 def segments(paths: Sequence[Array] | Array) -> Array:

@@ -68,16 +68,23 @@ class Result:
         return drawing.find(self.viewer.layers, self.key, role)
 
     def show(
-        self, table: pd.DataFrame, source: Layer | None, name: str, centres: bool = True
+        self,
+        table: pd.DataFrame,
+        source: Layer | None,
+        name: str,
+        preview: bool = False,
     ) -> None:
-        """Draw a table, in the layers of the last one as far as they exist."""
+        """Draw a table, in the layers of the last one as far as they exist.
+
+        A preview has no centres, and keeps an unused mesh layer, as removing one is slow.
+        """
         scene = Scene(table.copy(), source)
         self._colors = colors.row_colors(table, self.color_by)
         self.scene, self.name, self.selected = scene, name, None
         self._source = None if source is None else weakref.ref(source)
         self._busy = True
         try:
-            if scene.solid:
+            if scene.solid or (preview and self.layer("ellipsoids") is not None):
                 layer = self.canvas.obtain(
                     "ellipsoids",
                     Surface,
@@ -87,7 +94,7 @@ class Result:
                 )
                 vertices, faces, self._vertex_rows = scene.mesh()
                 drawing.set_mesh(
-                    layer, vertices, faces, self._colors[self._vertex_rows]
+                    layer, vertices, faces, self._colors[self._vertex_rows], not preview
                 )
             else:
                 self.canvas.discard("ellipsoids")
@@ -96,7 +103,7 @@ class Result:
             else:
                 self.canvas.obtain("outlines", Shapes, opacity=1)
             self.show_axes(self.axes)
-            if centres:
+            if not preview:
                 self._draw_centres()
         finally:
             self._busy = False
@@ -212,7 +219,9 @@ class Result:
 
     @property
     def _width(self) -> float:
-        return self.scene.size / 16
+        return (
+            2 ** (round(2 * np.log2(self.scene.size)) / 2) / 16
+        )  # in steps, as changes are slow
 
     def _paint(self, rows: Array) -> Array:
         return np.where(

@@ -111,6 +111,8 @@ class Scene:
 
     def mesh(self) -> tuple[Array, Array, Array]:
         """The vertices and faces of all ellipsoids, and the row of each vertex."""
+        if not self.solid:
+            return self.locations[:0], np.empty((0, 3), int), np.empty(0, int)
         each = int(np.clip(MOST_VERTICES // max(len(self.bodies.rows), 1), 12, 600))
         return *self.bodies.mesh(each), self.bodies.rows.repeat(each)
 

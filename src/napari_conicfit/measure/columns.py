@@ -25,12 +25,16 @@ def numbered(name: str, values: Array, suffix: str = "") -> dict[str, Array]:
     return {f"{name}_{i}{suffix}": column for i, column in enumerate(values.T)}
 
 
-def read_numbered(table: pd.DataFrame, name: str, d: int) -> Array:
-    """The columns `name`_0 to `name`_(d - 1), as (n, d) floats."""
-    names = [f"{name}_{i}" for i in range(d)]
-    if missing := [column for column in names if column not in table]:
+def read_numbered(table: pd.DataFrame, names: str | list[str], d: int) -> Array:
+    """The columns <name>_0 to <name>_(d - 1), for one name or several, as floats."""
+    wanted = [
+        f"{name}_{i}"
+        for name in ([names] if isinstance(names, str) else names)
+        for i in range(d)
+    ]
+    if missing := [column for column in wanted if column not in table]:
         raise ValueError(f"The table of fits has no column {missing[0]}.")
-    return np.stack([table[column].to_numpy(float) for column in names], axis=1)
+    return table[wanted].to_numpy(float, copy=True)
 
 
 def identity_columns(

@@ -20,7 +20,7 @@ from .sums import FACE_COUNT, FACES, HIGH, LOW, VOXELS, Sums, column_of, mean_of
 
 
 @cache
-def _feature_tables(d: int) -> tuple[Array, Array]:
+def feature_tables(d: int) -> tuple[Array, Array]:
     """Each feature as a product of two of (1, x), and the sums of their products."""
     pairs = [
         (0, 0),
@@ -32,12 +32,12 @@ def _feature_tables(d: int) -> tuple[Array, Array]:
         [column_of(FACES, d, *(i - 1 for i in (*a, *b) if i)) for b in pairs]
         for a in pairs
     ]
-    return np.array(pairs), np.array(columns)
+    return np.array(pairs, np.uint64), np.array(columns, np.uint64)
 
 
 def scatters(sums: Sums, maps: Array, centers: Array) -> Array:
     """D'WD of the faces, in the coordinates maps @ (x - centers)."""
-    tables = _feature_tables(centers.shape[1])
+    tables = feature_tables(centers.shape[1])
     return _scatters(sums.data, *map(np.ascontiguousarray, (maps, centers)), *tables)
 
 

@@ -14,7 +14,7 @@ from ..solvers.checks import check_options, check_points, check_weights
 from ..solvers.dispatch import COMPILED, fit_many
 from ..solvers.methods import SHAPES, choose
 from ..solvers.options import Options
-from ..tasks import Monitor, Progress, run_threads
+from ..tasks import Monitor, Progress, batches, run_threads
 from . import columns
 from .curves import curve_columns
 from .space import Space
@@ -128,7 +128,7 @@ def fit_grouped(
         if shape == "line"
         else f"conic {method}"
     )
-    return columns.describe(pd.DataFrame(table), space, name), inliers
+    return columns.describe(pd.DataFrame(table, copy=False), space, name), inliers
 
 
 def sort_groups(groups: ArrayLike | None, n: int) -> tuple[Any, Array | slice, Array]:
@@ -167,7 +167,12 @@ def fit_sorted(
     d, count = points.shape[1], len(starts) - 1
     quick = options.method in COMPILED and not options.robust
     work = starts + np.arange(count + 1) * options.parameters(d) ** 2
-    batch = work[:-1] // (2**16 if quick else 2**11)
+    pieces = len(
+        batches(int(work[-1]), 2**14, 2**17)
+        if quick
+        else batches(int(work[-1]), 2**9, 2**11)
+    )
+    batch = work[:-1] * pieces // max(work[-1], 1)
     edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), count]
     inliers = np.ones(len(points), bool)
 

@@ -92,7 +92,7 @@ def _moments(sums: Sums, grid: Grid) -> Solved:
     boundary, fits = _auto(sums, grid), moment_fits(sums, grid.linear)
     evidence = examine(sums, fits, grid)
     doubt = np.where(
-        evidence.cut | ~boundary.fits.found, UNDERDETERMINED, boundary.fits.status
+        (evidence.cut > 0) | ~boundary.fits.found, UNDERDETERMINED, boundary.fits.status
     )
     fits.status[fits.found], fits.rms = doubt[fits.found], evidence.rms
     return Solved(fits, boundary.coverage, boundary.ambiguity)

@@ -115,7 +115,7 @@ def fit_labels(
     if holes == "fill":
         table = _fit_filled(labels, job, monitor)
     else:
-        table = pd.DataFrame(_fit(labels, job, monitor))
+        table = pd.DataFrame(_fit(labels, job, monitor), copy=False)
     if labels.dtype.kind == "u" and labels.dtype.itemsize == 8:
         table["label"] = table["label"].to_numpy().view(np.uint64)
     if holes == "fill" or table["label"].dtype == np.uint64:

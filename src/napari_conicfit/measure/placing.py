@@ -34,8 +34,8 @@ def locations(table: pd.DataFrame, space: Space) -> Array:
 def bodies_of(table: pd.DataFrame, space: Space) -> Bodies:
     """The ellipses and ellipsoids of the rows that have one."""
     d = len(space.fit_axes)
-    axes = np.stack([read_numbered(table, f"axis_{i}", d) for i in range(d)], axis=1)
-    semi_axes = read_numbered(table, "radius", d)[..., None] * axes @ space.basis.T
+    values = read_numbered(table, ["radius", *(f"axis_{i}" for i in range(d))], d)
+    semi_axes = values[:, :d, None] * values[:, d:].reshape(-1, d, d) @ space.basis.T
     bodies = Bodies(np.arange(len(table)), locations(table, space), semi_axes)
     return bodies.take(
         np.isfinite(semi_axes).all((1, 2)) & np.isfinite(bodies.centers).all(1)

@@ -41,9 +41,11 @@ def fit_cloud(
     places = points[:, space.other_axes]
     if not np.isfinite(places).all():
         raise FitError("A point has NaN or infinity on an axis that is not fitted.")
-    keys = pd.DataFrame(np.c_[places.round(6), group])
-    rows = keys.groupby(list(keys.columns)).ngroup().to_numpy(np.int64)
-    first = np.unique(rows, return_index=True)[1]
+    rows = group
+    for column in places.T[::-1].round(6):  # number the rows by position, then by group
+        rank = np.unique(column, return_inverse=True)[1]
+        rows = np.unique(rank * len(points) + rows, return_inverse=True)[1]
+    _, first, sizes = np.unique(rows, return_index=True, return_counts=True)
     inliers = np.ones(len(points), bool)
 
     def fit(chosen: Array, space: Space) -> pd.DataFrame:
@@ -60,8 +62,14 @@ def fit_cloud(
 
     level = np.zeros((len(first), space.ndim), bool)
     if len(space.fit_axes) == 3 and len(first) and not options.get("allow_degenerate"):
-        by_row = pd.DataFrame(points[:, space.fit_axes]).groupby(rows)
-        extent = (by_row.max() - by_row.min()).to_numpy()
+        by_row, begins = (
+            points[np.argsort(rows)][:, space.fit_axes],
+            np.cumsum(sizes) - sizes,
+        )
+        with np.errstate(invalid="ignore"):
+            extent = np.maximum.reduceat(by_row, begins) - np.minimum.reduceat(
+                by_row, begins
+            )
         level[:, space.fit_axes] = extent <= 1e-6 * extent.max(1, keepdims=True)
     plane = np.where(level.any(1), level.argmax(1), -1)
     if level.any() and level.all(0).any():

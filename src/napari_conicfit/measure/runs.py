@@ -55,7 +55,10 @@ def encode(block: Array) -> Runs:
     """The runs of a (frame, z, y, x) block of labels."""
     block = as_integers(block)
     unsigned = frozen(block).view(f"u{block.itemsize}")
-    first, stops, values = _runs(unsigned.reshape(-1), block.shape[3])
+    # Room for the worst case. Pages that are never touched cost nothing.
+    stops, values = np.empty(block.size, np.int32), np.empty(block.size, np.uint64)
+    first = _runs(unsigned.reshape(-1), block.shape[3], stops, values)
+    stops, values = stops[: first[-1]], values[: first[-1]]
     objects, frames, labels, counts = _number(first, values, len(block))
     if block.dtype.kind == "i":
         labels = labels.astype(unsigned.dtype).view(block.dtype).astype(np.int64)
@@ -63,11 +66,9 @@ def encode(block: Array) -> Runs:
 
 
 @kernel
-def _runs(voxels: Array, width: int) -> tuple[Array, Array, Array]:
+def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
     first = np.zeros(len(voxels) // width + 1, np.int64)
-    # Room for the worst case. Pages that are never touched cost nothing.
-    stops, values = np.empty(len(voxels), np.int32), np.empty(len(voxels), np.uint64)
-    count, one = 0, np.uint64(1)
+    count, one = np.uint64(0), np.uint64(1)
     for row in range(len(first) - 1):
         base, x = row * width, 0
         while x < width - 1 and base + x + WIDTH < len(voxels):
@@ -76,16 +77,16 @@ def _runs(voxels: Array, width: int) -> tuple[Array, Array, Array]:
                 mask &= (one << np.uint64(width - 1 - x)) - one
             while mask:
                 last = x + lowest_bit(mask)
-                stops[count], values[count] = last + 1, voxels[base + last]
-                count += 1
+                stops[count], values[count] = last + 1, voxels[np.uint64(base + last)]
+                count += one
                 mask &= mask - one
             x += WIDTH
         for last in range(min(x, width - 1), width):
             if last == width - 1 or voxels[base + last] != voxels[base + last + 1]:
                 stops[count], values[count] = last + 1, voxels[base + last]
-                count += 1
+                count += one
         first[row + 1] = count
-    return first, stops[:count], values[:count]
+    return first
 
 
 @kernel

@@ -62,7 +62,16 @@ def scan(
     arrays = runs.first, runs.stops, runs.objects
     by_object = _by_object(*arrays, runs.counts, *block.shape[1:3])
     recipe = _recipe(tuple(weights), d, seam is None)
-    _scan(*by_object, *arrays, runs.frames, *block.shape[1:], weights, faces.contacts, *recipe, data)
+    _scan(
+        *by_object,
+        *arrays,
+        runs.frames,
+        *block.shape[1:],
+        weights,
+        faces.contacts,
+        *recipe,
+        data,
+    )
     data[:, : HIGH + 3] += np.tile(corner, 3)
     return Sums(frames[runs.frames], runs.labels, data)
 
@@ -72,16 +81,29 @@ def _recipe(weights: tuple[float, ...], d: int, voxels: bool) -> tuple[Array, Ar
     """An object's columns from its lanes, as terms: (column, sum, lane) and a factor."""
     powers, terms = exponents(4), []
     for axis, lane in enumerate((_Z, _Y, _X)):
-        targets = [(FACES + i, p, weights[axis]) for i, p in enumerate(powers[: COLUMNS[d] - FACES])]
-        targets += [(FACE_COUNT, powers[0], weights[axis] > 0), (SEEN_AREA, powers[0], weights[axis] ** 0.5)]
+        targets = [
+            (FACES + i, p, weights[axis])
+            for i, p in enumerate(powers[: COLUMNS[d] - FACES])
+        ]
+        targets += [
+            (FACE_COUNT, powers[0], weights[axis] > 0),
+            (SEEN_AREA, powers[0], weights[axis] ** 0.5),
+        ]
         for column, power, weight in targets:
-            terms.append((column, powers.index(power), lane, weight * (1 if lane == _X else -2)))
+            terms.append(
+                (column, powers.index(power), lane, weight * (1 if lane == _X else -2))
+            )
             # In (t + 1/2)^n + (t - 1/2)^n the odd binomial terms cancel.
             for less in range(0, power[axis] + 1, 2) if lane != _X else ():
                 z, y, x = (e - less * (a == axis) for a, e in enumerate(power))
                 factor = 2 * comb(power[axis], less) / 2**less
-                terms.append((column, powers.index((z, y, x)), _VOXELS, weight * factor))
-    terms += [(VOXELS + i, powers.index(p), _VOXELS, voxels) for i, p in enumerate(exponents(2))]
+                terms.append(
+                    (column, powers.index((z, y, x)), _VOXELS, weight * factor)
+                )
+    terms += [
+        (VOXELS + i, powers.index(p), _VOXELS, voxels)
+        for i, p in enumerate(exponents(2))
+    ]
     table = np.array([term for term in terms if term[3]], float)
     return table[:, :3].astype(np.uint64), table[:, 3].copy()
 
@@ -99,10 +121,10 @@ def _by_object(
         z, y, start = row // height % depth, row % height, 0
         for run in range(np.uint64(first[row]), np.uint64(first[row + 1])):
             if objects[run] != BACKGROUND:
-                n = np.uint64(objects[run] + 1)
-                i = np.uint64(begins[n])
+                slot = np.uint64(objects[run] + 1)
+                i = np.uint64(begins[slot])
                 own[i, 0], own[i, 1], own[i, 2], own[i, 3] = z, y, start, stops[run]
-                begins[n] += 1
+                begins[slot] += 1
             start = stops[run]
     return own, begins
 
@@ -110,8 +132,15 @@ def _by_object(
 @helper
 def _take_away(plane: Array, lane: int, y: float, middle: float, count: float) -> None:
     """Take `count` faces in a row out of the sums of one lane."""
-    masses = 0.0, -count * (lane == _X), count / 2 * (lane == _Y), count / 2 * (lane == _Z)
-    add_stretches(plane, y, (middle, middle, middle, middle), (count, 0.0, count, count), masses)
+    masses = (
+        0.0,
+        -count * (lane == _X),
+        count / 2 * (lane == _Y),
+        count / 2 * (lane == _Z),
+    )
+    add_stretches(
+        plane, y, (middle, middle, middle, middle), (count, 0.0, count, count), masses
+    )
 
 
 @helper
@@ -136,7 +165,9 @@ def _hide(
     while start < stop:
         until = min(stops[run], stop)
         if objects[run] != BACKGROUND and objects[run] != n:
-            _take_away(plane, lane, y, (start + until - 1) / 2 - x0, float(until - start))
+            _take_away(
+                plane, lane, y, (start + until - 1) / 2 - x0, float(until - start)
+            )
             count += until - start
         run, start = run + 1, until
     return count
@@ -201,13 +232,16 @@ def _scan(
                     plane, v, middles, (length, length, ny, nz), (mass, ends, ny, nz)
                 )
                 # Where the object is not convex, further runs may touch this one.
-                p, q, mass, ends = min(p + one, i), min(q + one, i), 0.0, 0.0
+                p, q, mass, ends = p + np.uint64(p < i), q + np.uint64(q < i), 0.0, 0.0
                 more_y = (own[p, 0] == z) & (own[p, 1] == y - 1) & (own[p, 2] < b)
                 more_z = (own[q, 0] == z - 1) & (own[q, 1] == y) & (own[q, 2] < b)
                 if not (more_y | more_z):
                     break
             on_z_edge = (weights[0] > 0) & ((z == 0) | (z == depth - 1))
-            if not contacts or (a == 0) | (b == width) | (y == 0) | (y == height - 1) | on_z_edge:
+            if (
+                not contacts
+                or (a == 0) | (b == width) | (y == 0) | (y == height - 1) | on_z_edge
+            ):
                 line += frames[n] * depth * height
                 start, stop = np.int64(a), np.int64(b)
                 for axis, side in np.ndindex(3, 2):
@@ -221,10 +255,25 @@ def _scan(
                         count = 1.0 if axis == 2 else length
                         _take_away(sums, lane, level, middle + shift * length, count)
                     elif not contacts:
-                        beside = line + (2 * side - 1) * (height, np.int64(1), np.int64(0))[axis]
+                        beside = (
+                            line
+                            + (2 * side - 1) * (height, np.int64(1), np.int64(0))[axis]
+                        )
                         if axis == 2:
                             start, stop = index + 2 * side - 1, index + 2 * side
-                        count = _hide(first, stops, objects, beside, start, stop, n, sums, lane, level, x0 + shift)
+                        count = _hide(
+                            first,
+                            stops,
+                            objects,
+                            beside,
+                            start,
+                            stop,
+                            n,
+                            sums,
+                            lane,
+                            level,
+                            x0 + shift,
+                        )
                         row[HIDDEN_AREA] += count * np.sqrt(weights[axis])
             if i + one == end or own[i + one, 0] != z:
                 add_plane(solid, plane, z - row[ORIGIN])

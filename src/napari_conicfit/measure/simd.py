@@ -63,21 +63,31 @@ class _Lanes:
         return result
 
     def times(self, a: Any, b: Any) -> Any:
-        return self._builder.fmul(a, _QUAD(b) if isinstance(b, list) else b, flags=_FUSE)
+        return self._builder.fmul(
+            a, _QUAD(b) if isinstance(b, list) else b, flags=_FUSE
+        )
 
     def plus(self, a: Any, b: Any) -> Any:
-        return self._builder.fadd(a, _QUAD(b) if isinstance(b, list) else b, flags=_FUSE)
+        return self._builder.fadd(
+            a, _QUAD(b) if isinstance(b, list) else b, flags=_FUSE
+        )
 
     def place(self, array_type: Any, array: Any, row: int) -> Any:
         data = _pointer(self._context, self._builder, array_type, array)
-        return self._builder.gep(self._builder.bitcast(data, _QUAD.as_pointer()), [ir.IntType(64)(row)])
+        return self._builder.gep(
+            self._builder.bitcast(data, _QUAD.as_pointer()), [ir.IntType(64)(row)]
+        )
 
     def add_to(self, place: Any, value: Any) -> None:
-        self._builder.store(self.plus(self._builder.load(place, align=8), value), place, align=8)
+        self._builder.store(
+            self.plus(self._builder.load(place, align=8), value), place, align=8
+        )
 
 
 @intrinsic
-def add_stretches(_: Any, plane: Any, y: Any, middles: Any, lengths: Any, masses: Any) -> Any:
+def add_stretches(
+    _: Any, plane: Any, y: Any, middles: Any, lengths: Any, masses: Any
+) -> Any:
     """Add four stretches of a row, each to its own lane of `plane`, a (15, 4) array.
 
     The sum of y^j x^k grows by mass * y^j * mean(x^k). In lanes 0, 2 and 3 the x are
@@ -92,11 +102,16 @@ def add_stretches(_: Any, plane: Any, y: Any, middles: Any, lengths: Any, masses
 
         lanes = _Lanes(context, builder)
         times, plus = lanes.times, lanes.plus
-        x, n, mass = (lanes.of(builder.extract_value(t, i) for i in range(4)) for t in arguments[2:])
+        x, n, mass = (
+            lanes.of(builder.extract_value(t, i) for i in range(4))
+            for t in arguments[2:]
+        )
         level = plus(lanes.of([arguments[1]] * 4), [0.0, 0.0, -0.5, 0.0])
         n2, x2 = times(n, n), times(x, x)
         second = plus(times(n2, by_lane(1 / 12, 1 / 4)), by_lane(-1 / 12, 0.0))
-        fourth = times(second, plus(times(n2, by_lane(3 / 20, 1 / 4)), by_lane(-7 / 20, 0.0)))
+        fourth = times(
+            second, plus(times(n2, by_lane(3 / 20, 1 / 4)), by_lane(-7 / 20, 0.0))
+        )
         means = [
             _QUAD([1.0] * 4),
             x,
@@ -127,7 +142,9 @@ def add_plane(_: Any, solid: Any, plane: Any, z: Any) -> Any:
             value = builder.load(place, align=8)
             builder.store(_QUAD([0.0] * 4), place, align=8)
             for i in range(5 - j - k):
-                lanes.add_to(lanes.place(solid, arguments[0], _POWERS.index((i, j, k))), value)
+                lanes.add_to(
+                    lanes.place(solid, arguments[0], _POWERS.index((i, j, k))), value
+                )
                 value = lanes.times(value, level)
         return context.get_dummy_value()
 

@@ -166,11 +166,11 @@ def check_affine(
         steps = as_floats(1.0 if spacing is None else spacing, "spacing")
         if steps.shape not in ((), (1,), (ndim,)):
             raise FitError(
-                f"spacing needs one number for each of the {ndim} axes, not {spacing}."
+                f"spacing needs one number for each of the {ndim} axes, not {steps.tolist()}."
             )
         if not (np.isfinite(steps) & (steps > 0)).all():
             raise FitError(
-                f"spacing must be positive and finite, not {spacing}. To flip an axis, "
+                f"spacing must be positive and finite, not {steps.tolist()}. To flip an axis, "
                 "give an affine."
             )
         return np.diag([*np.broadcast_to(steps, ndim), 1.0])

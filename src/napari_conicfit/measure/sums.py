@@ -115,7 +115,7 @@ def merge(*parts: Sums) -> Sums:
     )
     for part in parts:
         rows = numbers[done : done + len(part.labels)]
-        _add(np.require(part.data, requirements="CW"), rows, steps, begun, data)
+        _add(np.require(part.data, requirements=["C", "W"]), rows, steps, begun, data)
         done += len(rows)
     return Sums(frames, labels, data)
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..compiled import helper, kernel
 from ..errors import OK, POOR_FIT, UNDERDETERMINED
 from ..geometry.bodies import spread_directions
 from ..geometry.properties import content
 from ..solvers.batch import Fits
-from .from_sums import each_times, scatters
+from .from_sums import feature_tables
 from .scan import Faces
-from .sums import HIDDEN_AREA, HIGH, LOW, ORIGIN, SEEN_AREA, VOXELS, Sums
+from .sums import FACES, HIDDEN_AREA, HIGH, LOW, ORIGIN, SEEN_AREA, VOXELS, Sums
 
 
 class Evidence(NamedTuple):
@@ -30,53 +30,23 @@ class Evidence(NamedTuple):
     visible: Array  # the least share of the ellipsoid's width that the label spans
     through: Array  # the same, on the axes where the label runs off at both ends
     thickness: Array  # about the shortest radius in voxels; at most 1.2 for two slices
-    cut: Array  # whether the label touches the edge of the image
+    cut: Array  # 1 if the label touches the edge of the image
     hidden: Array  # the share of its faces that are ignored contacts
 
 
 def weigh(sums: Sums, fits: Fits, linear: Array, faces: Faces, size: Array) -> Evidence:
     """The evidence on fits to an image with `size` voxels along each fitted axis."""
-    d = len(linear)
-    to_unit = each_times(fits.axes / fits.radii[..., None], linear)
-    semi_axes = each_times(fits.axes * fits.radii[..., None], np.linalg.inv(linear).T)
-
-    # In the frame where the ellipsoid is the unit ball, |u|^2 - 1 is twice the
-    # relative radial distance.
-    scatter = scatters(sums, to_unit, fits.centers)
-    squares = slice(1 + d, 1 + 2 * d)
-    second = scatter[:, 0, squares] / scatter[:, 0, :1]
-    fourth = np.einsum("nij->n", scatter[:, squares, squares]) / scatter[:, 0, 0]
-    radial = np.maximum(fourth - 2 * second.sum(1) + 1, 0) / 4
-    # A face is off by up to half a voxel along its axis, which is `step` there.
-    step = np.sqrt(np.einsum("nij,nij->nj", to_unit, to_unit))
-    voxelation = (step**3 @ faces.weights) / (step @ faces.weights) / (6 * (d + 1))
-
-    centers = fits.centers + sums.vectors(ORIGIN)
-    ends = np.stack([centers - sums.vectors(LOW), sums.vectors(HIGH) - centers]) + 0.5
-    open_ends = np.stack([sums.vectors(LOW) == 0, sums.vectors(HIGH) == size - 1])
-    reach = np.sqrt(np.einsum("nij,nij->nj", semi_axes, semi_axes))
-    spanned = ends.sum(0) / (2 * reach)
-    cut, hidden = open_ends.any((0, 2)), sums.data[:, HIDDEN_AREA]
-    hidden = hidden / (hidden + sums.data[:, SEEN_AREA])
-    volume_share, coverage = np.ones((2, len(cut)))
-    if cut.any():
-        volume_share[cut], coverage[cut] = _in_image(
-            centers[cut], semi_axes[cut], fits.radii[cut], size, _directions(d)
-        )
-    volume = sums.data[:, VOXELS] * abs(np.linalg.det(linear))
-    return Evidence(
-        rms=np.sqrt(radial / (second / fits.radii**2).sum(1)),
-        roughness=np.sqrt(np.maximum(radial - voxelation, 0)),
-        fill=volume / (content(fits.radii) * volume_share),
-        coverage=coverage * (1 - hidden),
-        overhang=((ends - reach - 0.5) / reach).max((0, 2)),
-        shortfall=np.where(open_ends, 0, (reach - ends - 0.5) / reach).max((0, 2)),
-        visible=spanned.min(1),
-        through=np.where(open_ends.all(0), spanned, 1).min(1),
-        thickness=np.minimum(1 / step.max(1), ends.sum(0).min(1) / 2 + 0.2),
-        cut=cut,
-        hidden=hidden,
+    d, shapes = len(linear), (fits.centers, fits.radii, fits.axes)
+    figures = np.full((len(Evidence._fields), len(sums.data)), np.nan)
+    grid = (
+        np.ascontiguousarray(linear),
+        np.linalg.inv(linear).copy(),
+        faces.weights,
+        size,
     )
+    ball = content(np.ones(d)) / abs(np.linalg.det(linear))
+    _weigh(sums.data, *shapes, *grid, ball, *feature_tables(d), _directions(d), figures)
+    return Evidence(*figures)
 
 
 def verdict(evidence: Evidence, ambiguity: Array, d: int) -> Array:
@@ -101,7 +71,7 @@ def verdict(evidence: Evidence, ambiguity: Array, d: int) -> Array:
         needed = np.minimum(0.49 + np.where(e.thickness < 6, 5, 2) * ambiguity, 0.68)
         needed[e.thickness < 3] = np.inf
     unseen = (e.coverage < needed) | (e.visible < 0.45) | (e.through < 0.7)
-    loose = ((e.cut | (e.hidden > 0)) & unseen) | ~(e.thickness > 1.25)
+    loose = ((e.cut + e.hidden > 0) & unseen) | ~(e.thickness > 1.25)
     return np.where(loose, UNDERDETERMINED, np.where(poor, POOR_FIT, OK))
 
 
@@ -114,32 +84,138 @@ def _directions(d: int) -> Array:
     return spread_directions(600)
 
 
-@kernel
+@helper
+def _residuals(
+    row: Array,
+    center: Array,
+    to_unit: Array,
+    pairs: Array,
+    columns: Array,
+    work: Array,
+    second: Array,
+) -> float:
+    """The faces' mean of (|u|^2 - 1)^2, where u = to_unit @ (x - center).
+
+    Fills in the means of u_i^2. Both are polynomials, so the sums give them.
+    """
+    d, size = len(center), len(pairs)
+    for f in range(size):
+        work[0, f] = -1.0 * (f == 0)
+    for i in range(d):
+        work[1, 0], second[i] = 0.0, 0.0
+        for j in range(d):
+            work[1, j + 1] = to_unit[i, j]
+            work[1, 0] -= to_unit[i, j] * center[j]
+        for f in range(size):
+            a, b = pairs[f, 0], pairs[f, 1]
+            term = work[1, a] * work[1, b] * (1 if a == b else 2)
+            work[0, f] += term
+            second[i] += term * row[columns[0, f]]
+        second[i] /= row[FACES]
+    total = 0.0
+    for f in range(size):
+        for g in range(size):
+            total += work[0, f] * work[0, g] * row[columns[f, g]]
+    return 0.0 if total < 0 else total / row[FACES]
+
+
+@helper
 def _in_image(
-    centers: Array, semi_axes: Array, radii: Array, size: Array, directions: Array
-) -> tuple[Array, Array]:
-    """The shares of volume and surface in the image, along rays from each centre."""
-    count, d = centers.shape
-    volumes, surfaces = np.zeros(count), np.zeros(count)
-    for n in range(count):
-        total = 0.0
-        for ray in range(len(directions)):
-            enter, leave, area = 0.0, 1.0, 0.0
+    center: Array, semi_axes: Array, radii: Array, size: Array, directions: Array
+) -> tuple[float, float]:
+    """The shares of volume and surface in the image, along rays from the centre."""
+    d, volume, surface, total = len(center), 0.0, 0.0, 0.0
+    for ray in range(len(directions)):
+        enter, leave, area = 0.0, 1.0, 0.0
+        for j in range(d):
+            step = 0.0
+            for i in range(d):
+                step += directions[ray, i] * semi_axes[i, j]
+            inverse = 1 / step if step else 1e300
+            a, b = (-0.5 - center[j]) * inverse, (size[j] - 0.5 - center[j]) * inverse
+            enter, leave = max(enter, min(a, b)), min(leave, max(a, b))
+            area += (directions[ray, j] / radii[j]) ** 2
+        area = np.sqrt(area)
+        total += area
+        if enter < leave:
+            volume += leave**2 - enter**2 if d == 2 else leave**3 - enter**3
+            surface += area * (leave == 1)
+    return volume / len(directions), surface / total
+
+
+@kernel
+def _weigh(
+    data: Array,
+    centers: Array,
+    radii: Array,
+    axes: Array,
+    linear: Array,
+    inverse: Array,
+    weights: Array,
+    size: Array,
+    ball: float,
+    pairs: Array,
+    columns: Array,
+    directions: Array,
+    figures: Array,
+) -> None:
+    """Fill in a row of `figures` for each field of `Evidence`. `ball` is the number of
+    voxels in the unit ball."""
+    d = len(size)
+    to_unit, semi_axes, work = (
+        np.empty((d, d)),
+        np.empty((d, d)),
+        np.empty((2, len(pairs))),
+    )
+    center, second = np.empty(d), np.empty(d)
+    for n in range(len(data)):
+        if np.isnan(radii[n, 0]):
+            continue
+        row, voxels = data[n], ball
+        for i in range(d):
+            center[i], voxels = centers[n, i], voxels * radii[n, i]
             for j in range(d):
-                step = 1e-300
-                for i in range(d):
-                    step += directions[ray, i] * semi_axes[n, i, j]
-                a, b = (
-                    (-0.5 - centers[n, j]) / step,
-                    (size[j] - 0.5 - centers[n, j]) / step,
-                )
-                enter, leave = max(enter, min(a, b)), min(leave, max(a, b))
-                area += (directions[ray, j] / radii[n, j]) ** 2
-            area = np.sqrt(area)
-            total += area
-            if enter < leave:
-                volumes[n] += leave**2 - enter**2 if d == 2 else leave**3 - enter**3
-                surfaces[n] += area * (leave == 1)
-        volumes[n] /= len(directions)
-        surfaces[n] /= total
-    return volumes, surfaces
+                to_unit[i, j] = semi_axes[i, j] = 0.0
+                for k in range(d):
+                    to_unit[i, j] += axes[n, i, k] * linear[k, j] / radii[n, i]
+                    semi_axes[i, j] += axes[n, i, k] * inverse[j, k] * radii[n, i]
+        # Where the ellipsoid is the unit ball, |u|^2 - 1 is twice the radial distance.
+        radial = _residuals(row, center, to_unit, pairs, columns, work, second) / 4
+        slope = jitter = share = 0.0
+        overhang = shortfall = -np.inf
+        visible, through, thickness, cut = np.inf, 1.0, np.inf, False
+        for j in range(d):
+            step = reach = 0.0
+            for i in range(d):
+                step, reach = step + to_unit[i, j] ** 2, reach + semi_axes[i, j] ** 2
+            step, reach = np.sqrt(step), np.sqrt(reach)
+            slope += second[j] / radii[n, j] ** 2
+            # A face is off by up to half a voxel along its axis, which is `step` in u.
+            jitter, share = jitter + weights[j] * step**3, share + weights[j] * step
+            center[j] += row[ORIGIN + 3 - d + j]
+            low, high = row[LOW + 3 - d + j], row[HIGH + 3 - d + j]
+            for end, is_open in (
+                (center[j] - low, low == 0),
+                (high - center[j], high == size[j] - 1),
+            ):
+                overhang = max(overhang, end / reach - 1)
+                shortfall = max(shortfall, 0.0 if is_open else 1 - (end + 1) / reach)
+                cut |= is_open
+            width = high - low + 1
+            visible = min(visible, width / (2 * reach))
+            if width == size[j]:
+                through = min(through, width / (2 * reach))
+            thickness = min(thickness, 1 / step, width / 2 + 0.2)
+        inside, seen = 1.0, 1.0
+        if cut:
+            inside, seen = _in_image(center, semi_axes, radii[n], size, directions)
+        hidden = row[HIDDEN_AREA] / (row[HIDDEN_AREA] + row[SEEN_AREA])
+        values = (
+            np.sqrt(radial / slope),
+            np.sqrt(max(radial - jitter / share / (6 * (d + 1)), 0.0)),
+            row[VOXELS] / (voxels * inside),
+            seen * (1 - hidden),
+            *(overhang, shortfall, visible, through, thickness, 1.0 * cut, hidden),
+        )
+        for i in range(len(values)):
+            figures[i, n] = values[i]

@@ -23,10 +23,8 @@ class Fits:
     def blank(cls, status: Array, d: int) -> "Fits":
         """Fits with a copy of these statuses and no numbers yet."""
         n = len(status)
-        fits = cls(
-            status.astype(np.int8),
-            *map(np.empty, [(n, d), (n, d), (n, d, d), n, (n, 2 * d + 2)]),
-        )
+        shapes = [(n, d), (n, d), (n, d, d), (n,), (n, 2 * d + 2)]
+        fits = cls(status.astype(np.int8), *map(np.empty, shapes))
         for array in fits.arrays()[1:]:
             array.fill(np.nan)
         return fits

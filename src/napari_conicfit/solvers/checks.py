@@ -71,7 +71,7 @@ def check_options(
         raise ValueError(f"max_radius must be positive, not {max_radius}.")
     fixed = None if center is None else as_floats(center, "center")
     if fixed is not None and (fixed.shape != (d,) or not np.isfinite(fixed).all()):
-        raise FitError(f"center must be {d} finite numbers, not {center}.")
+        raise FitError(f"center must be {d} finite numbers, not {fixed.tolist()}.")
     limit = np.inf if max_radius is None else float(max_radius)
     k = None if k is None else float(k)
     return Options(method, bool(robust), seed, fixed, k, limit, bool(allow_degenerate))

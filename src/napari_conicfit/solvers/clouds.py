@@ -130,7 +130,9 @@ def _gather(
             products[d, i] = 0.0 if len(center) else products[d, i] / totals[n]
             origin[i] += products[d, i]
             for j in range(i + 1):
-                covariance = products[i, j] / totals[n] - products[d, i] * products[d, j]
+                covariance = (
+                    products[i, j] / totals[n] - products[d, i] * products[d, j]
+                )
                 covariances[n, i, j] = covariances[n, j, i] = covariance
             spreads[n] += covariances[n, i, i]
         spreads[n] = np.sqrt(spreads[n])

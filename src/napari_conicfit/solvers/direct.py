@@ -127,7 +127,7 @@ def constrained_quadric(
                 trace += v[i] if i < d else 0.0
                 square += v[i] * v[i]
             step = (1 / trace - alpha * ridge) / (square / trace**2 - alpha)
-            if ridge <= floor or not step > 1e-11 * ridge + floor:
+            if ridge <= floor or not step > 1e-10 * ridge + floor:
                 break
             ridge = max(ridge - step, floor)
     for i in range(m):

@@ -76,7 +76,7 @@ def _one_by_one(
     else:
         fits = Fits.blank(clouds.status, points.shape[1])
         fits.status[principal_frames(clouds.covariances, False)[2] & fits.found] = FLAT
-    for n in np.flatnonzero(fits.status == OK):
+    for n in np.flatnonzero(fits.status == OK).tolist():
         monitor.check()
         used = starts[n] + np.flatnonzero(weights[starts[n] : starts[n + 1]])
         scale = clouds.spreads[n]

@@ -12,7 +12,16 @@ import numpy as np
 from ..arrays import Array
 from ..compiled import helper, kernel
 from ..errors import FIRST_FAILURE, OK
-from ..geometry.closest import DISTANCE, LANES, LENGTH, SCRATCH_ROWS, project, to_frame
+from ..geometry.closest import (
+    DISTANCE,
+    EXACT,
+    LANES,
+    LENGTH,
+    QUICK,
+    SCRATCH_ROWS,
+    project,
+    to_frame,
+)
 from ..geometry.linalg import cholesky, congruence, eigh, orient, solve
 from ..geometry.quadric import ROOT2, cross_index, feature_count
 
@@ -40,6 +49,7 @@ def normal_equations(
     radii: Array,
     axes: Array,
     centred: bool,
+    last_step: float,
     work: tuple[Array, Array, Array, Array],
     system: Array,
 ) -> None:
@@ -56,7 +66,7 @@ def normal_equations(
             system[i, j] = 0.0
     for b in range(len(blocks)):
         to_frame(blocks, b, center, axes, unit)
-        project(unit, radii, scratch)
+        project(unit, radii, last_step, scratch)
         for k in range(LANES):
             scratch[LENGTH, k] = blocks[b, d, k] / scratch[LENGTH, k]
         for k in range(LANES):
@@ -176,6 +186,7 @@ def refine_all(
         np.empty((d, LANES)),
         np.empty((SCRATCH_ROWS, LANES)),
     )
+    last_step = QUICK if tolerance == np.inf else EXACT
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
@@ -189,7 +200,9 @@ def refine_all(
                 lengths[d - 1] > 0.2 * radii[n, d - 1] and lengths[0] < 2 * radii[n, 0]
             )
             if better:
-                normal_equations(own, center, lengths, directions, centred, work, trial)
+                normal_equations(
+                    own, center, lengths, directions, centred, last_step, work, trial
+                )
                 for i in range(d if penalty[n] > 0 else 0):
                     trial[p, p] += penalty[n] * np.log(lengths[i] / size)
                     trial[p, d + i] -= penalty[n] / (2 * lengths[i])

@@ -22,7 +22,9 @@ def gradient_scatter(points: Array, weights: Array) -> Array:
     """Q, such that v'Qv is the weighted mean of |grad G|^2."""
     affine = np.c_[np.ones(len(points)), points]
     moments = (affine.T * weights) @ affine / weights.sum()
-    return sum(g.T @ moments @ g for g in feature_gradients(points.shape[1]))
+    return np.add.reduce(
+        [g.T @ moments @ g for g in feature_gradients(points.shape[1])]
+    )
 
 
 def gradient_quadric(points: Array, weights: Array, centred: bool = False) -> Array:

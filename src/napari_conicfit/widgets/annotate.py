@@ -88,8 +88,7 @@ class AnnotateWidget(Container):
 
     def _ids(self, _: Any) -> list[tuple[str, int]]:
         return [
-            (f"Object {i}", i)
-            for i in (self.annotator.ids[::-1] if self.annotator else ())
+            (f"Object {i}", i) for i in (self.annotator.ids if self.annotator else ())
         ]
 
     def _call(self, name: str, *arguments: Any, **options: Any) -> None:
@@ -117,9 +116,12 @@ class AnnotateWidget(Container):
         annotator = self.annotator
         self.start_button.text = "Stop" if annotator else "Start"
         self._setup.enabled = annotator is None
-        if self.object.choices != tuple(i for _, i in self._ids(None)):
+        ids, listed = {i for _, i in self._ids(None)}, set(self.object.choices)
+        if ids != listed:
             self.object.reset_choices()
-        self._earlier.enabled = bool(self.object.choices)
+            if ids - listed:
+                self.object.value = max(ids - listed)
+        self._earlier.enabled = bool(ids)
         self.accept_button.enabled = annotator is not None and annotator.ready
         self.message.value = (
             f"Object {annotator.current}: {annotator.message}"

@@ -15,6 +15,7 @@ from magicgui.widgets import (
 )
 from napari.layers import Labels, Layer
 from napari.utils.notifications import show_warning
+from qtpy.QtCore import QTimer
 
 from ..layers.display import add_fits
 from ..layers.fit import options_for, prepare
@@ -71,6 +72,8 @@ class FitWidget(Container):
             labels=False,
         )
         self.native.layout().addStretch()
+        self._table_timer = QTimer(self.native, singleShot=True, interval=50)
+        self._table_timer.timeout.connect(self._open_table)
         self.layer.changed.connect(self._adapt)
         for name in ("shape", "method"):
             self.inputs[name].changed.connect(self._adapt)
@@ -141,9 +144,9 @@ class FitWidget(Container):
     def _methods(self, _: ComboBox) -> list[str]:
         if isinstance(self.layer.value, Labels):
             return list(LABEL_METHODS)
-        return list(
-            {"ellipsoid": METHODS, "conic": CONIC_METHODS}.get(self._shape(), ["auto"])
-        )
+        if self._shape() == "line":
+            return ["auto"]
+        return list(CONIC_METHODS if self._shape() == "conic" else METHODS)
 
     def _features(self, _: ComboBox) -> list[tuple[str, str | None]]:
         names = getattr(self.layer.value, "features", ())
@@ -254,7 +257,11 @@ class FitWidget(Container):
         self.summary.value = summarise(table)
         if len(table) and not table["rms"].notna().any():
             show_warning(f"Nothing could be fitted: {self.summary.value}")
-        open_results(self._viewer)
+        self._table_timer.start()  # the window gets a turn in between
+
+    def _open_table(self) -> None:
+        if self.native.isVisible():
+            open_results(self._viewer)
 
     def _on_parent(self, parent: Any) -> None:
         if parent is None:  # the dock was closed

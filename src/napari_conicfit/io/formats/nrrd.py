@@ -90,7 +90,8 @@ def _from_directions(
     name = header.get("space", "").lower()
     frames = (f for f, long in _FRAMES.items() if name.startswith((f.lower(), long)))
     frame = next(frames, name or "array")
-    units, notes = [""] * len(kinds), ()
+    units = [""] * len(kinds)
+    notes: tuple[str, ...] = ()
     for axis, unit in zip(placed, header.get("space units", ()), strict=False):
         units[axis] = unit
     spatial = placed[:3]
@@ -131,7 +132,7 @@ def _segments(header: dict[str, Any]) -> dict[tuple[int, int], str]:
             layer = header.get(
                 f"{match[1]}Layer", match[2] if header["dimension"] > 3 else 0
             )
-            names[int(layer), int(header.get(f"{match[1]}LabelValue", 1))] = name
+            names[int(layer or 0), int(header.get(f"{match[1]}LabelValue", 1))] = name
     return names
 
 

@@ -1,0 +1,116 @@
+"""The examples run, and the manual keeps up with the product."""
+
+import re
+import runpy
+from pathlib import Path
+
+import napari
+import numpy as np
+import pytest
+from npe2 import PluginManager, PluginManifest
+from numpy.testing import assert_allclose
+from shapes import arc, columns, solid, surface
+
+import napari_conicfit as cf
+from napari_conicfit.cli import main
+from napari_conicfit.errors import STATUSES
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def example(make_napari_viewer, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    viewer = make_napari_viewer()
+    PluginManager.instance().discover()
+    monkeypatch.setattr(napari, "Viewer", lambda: viewer)
+    return lambda name: runpy.run_path(str(ROOT / "examples" / name))
+
+
+def test_volume_example(example):
+    names = example("volume.py")
+    # The sample's radii are drawn from these ranges.
+    assert names["trusted"].radius_0.between(4.8, 6.7).all()
+    assert names["trusted"].radius_2.between(3, 4.4).all()
+    assert len(cf.read_table("nuclei.csv")) == 48
+    painted = names["painted"].data
+    assert (painted == names["labels"].data)[painted > 0].mean() > 0.97
+
+
+def test_clicks_example(example):
+    assert_allclose(
+        columns(example("clicks.py")["annotator"].table, "radius"), [(15, 7.5)]
+    )
+
+
+def test_arrays_example(example):
+    names = example("arrays.py")
+    assert_allclose(names["fit"].radii, (30, 12), rtol=0.01)
+    assert_allclose(columns(names["table"], "radius")[0], (25, 20, 16), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("guide", "script"),
+    [("volumes", "volume"), ("annotating", "clicks"), ("scripting", "arrays")],
+)
+def test_guides_show_their_examples(guide, script):
+    code = re.search(r"```python\n(.*?)```", page(f"docs/{guide}.md"), re.DOTALL)[1]
+    assert code in page(f"examples/{script}.py")
+
+
+def test_the_readmes_code():
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page("README.md"), re.DOTALL)[1], names)
+    assert_allclose(columns(names["table"], "radius")[0], (15, 10), rtol=0.01)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links(path):
+    targets = re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def test_every_column_and_status_is_documented():
+    mask = solid((3, 20, 20, 20), (1, 9, 9, 9), (9, 8, 7, 6))
+    tables = [
+        cf.fit_labels(mask, quality=True),
+        cf.fit_groups(
+            surface((3, 2, 1), 30, np.random.default_rng(0)), None, robust=True
+        ),
+        *(
+            cf.fit_groups(arc((3, 2)), None, shape=shape)
+            for shape in ("ellipsoid", "conic")
+        ),
+    ]
+    names = {
+        re.sub(r"_\d", "_i", name).replace("_i_i", "_i_j") for t in tables for name in t
+    }
+    names = {re.sub("coefficient_.", "coefficient_a", name) for name in names}
+    assert [
+        n for n in (*names, *STATUSES) if f"`{n}`" not in page("docs/columns.md")
+    ] == []
+
+
+def test_every_public_name_and_flag_is_documented(capsys):
+    assert [
+        n for n in cf.__all__ if getattr(cf, n).__name__ not in page("docs/api.md")
+    ] == []
+    with pytest.raises(SystemExit):
+        main(["fit", "--help"])
+    flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out))
+    assert [flag for flag in flags if flag not in page("docs/files.md")] == []
+
+
+def test_the_manifests_commands_import():
+    manifest = PluginManifest.from_file(ROOT / "src/napari_conicfit/napari.yaml")
+    manifest.validate_imports()
+    assert [w.display_name for w in manifest.contributions.widgets] == [
+        "Fit",
+        "Annotate",
+        "Results",
+    ]
