@@ -79,13 +79,12 @@ def opencv(fit):
     return lambda points: np.divide(fit(points.astype(np.float32))[1], 2)
 
 
-def errors_of(fits, points, radii, noise, trials):
-    noisy = points + np.random.default_rng(0).normal(0, noise, (trials, *points.shape))
+def errors_of(peers, points, radii, noise, trials):
+    """The bound, the RMS errors in `trials`, and how often 2,000 intervals hold the truth."""
+    noisy = points + np.random.default_rng(0).normal(0, noise, (2000, *points.shape))
     ours = [cf.fit_ellipsoid(cloud) for cloud in noisy]
-    found = [
-        [fit.radii for fit in ours],
-        *([fit(cloud) for cloud in noisy] for fit in fits),
-    ]
+    found = [[fit.radii for fit in ours[:trials]]]
+    found += [list(map(peer, noisy[:trials])) for peer in peers]
     errors = [np.sqrt(np.mean((np.sort(f) - np.sort(radii)) ** 2)) for f in found]
     held = np.mean([np.abs(fit.radii - radii) < 1.96 * fit.radii_std for fit in ours])
     bound = shapes.cramer_rao(points, radii, noise)
@@ -111,12 +110,17 @@ def points():
             "{} to {} degrees".format(*degrees),
             *errors_of(peers, arc, (100, 50), 0.5, 2000),
         )
-    header("Ellipsoid", "Bound", "auto", "ctef", "Held")
-    peers = [lambda cloud: np.linalg.svd(ctef(cloud)["Lambda"])[1]]
+    header("Ellipsoid", "Bound", "auto", "ctef, w=0.5", "ctef, w=3", "Held")
+    # ctef starts from a unit sphere, so it gets points of that size. Its w bounds the
+    # centre: 0.5 is the default, and a cap needs more.
+    peers = [
+        lambda cloud, w=w: 20 * np.linalg.svd(ctef(cloud / 20, w=w)["Lambda"])[1]
+        for w in (0.5, 3)
+    ]
     for radii, n in (((30, 20, 10), 200), ((30, 26, 22, 18, 14, 10), 600)):
         for name, above in (("full", -1), ("half", 0), ("cap", 0.4)):
             cloud = shapes.surface(radii, n, np.random.default_rng(1), above=above)
-            line(f"{len(radii)}D, {name}", *errors_of(peers, cloud, radii, 0.1, 100))
+            line(f"{len(radii)}D, {name}", *errors_of(peers, cloud, radii, 0.1, 40))
 
 
 def outliers():

@@ -31,6 +31,7 @@ def fit(widget):
     widget.fit_button.native.click()
     while widget.job.running:
         QTest.qWait(50)
+    QTest.qWait(200)
 
 
 def save(viewer, name, reset=True):

@@ -1,5 +1,6 @@
 """`conicfit fit`: files in, one table out. Nothing here loads napari or Qt."""
 
+import io
 import os
 import sys
 from argparse import Namespace
@@ -53,11 +54,15 @@ def run(arguments: Namespace) -> int:
     if done and arguments.output:
         tables.write_table(tables.join(done), arguments.output, arguments.force)
     elif done:
-        sys.stdout.buffer.write(
-            tables.to_csv(tables.join(done)).encode(errors="backslashreplace")
-        )
-        sys.stdout.flush()
+        _print(tables.to_csv(tables.join(done)))
     return int(failed)
+
+
+def _print(text: str) -> None:
+    """Write UTF-8 with its line ends as they are, whatever the locale and system."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    print(text, end="", flush=True)
 
 
 def _painted_path(arguments: Namespace, path: str) -> str:

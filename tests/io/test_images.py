@@ -229,7 +229,9 @@ def test_a_truncated_file_is_refused_or_whole(tmp_path, name):
 def claiming(name, side):
     """A small file whose header claims side^3 voxels."""
     if name == "a.nrrd":
-        fields = f"type: uint8\ndimension: 3\nsizes: {side} {side} {side}\nencoding: gzip"
+        fields = (
+            f"type: uint8\ndimension: 3\nsizes: {side} {side} {side}\nencoding: gzip"
+        )
         return f"NRRD0004\n{fields}\n\n".encode()
     if name == "a.npy":
         text = repr(

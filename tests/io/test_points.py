@@ -143,6 +143,7 @@ def test_groups(read):
         ("x,y,X\n1,2,3\n", "2 columns for x"),
         ("1,5.5,6.5\n2,7.5,8.5\n3,1.5,2.5\n", "row numbers"),
         ("x,y,group\n1,2,a\n1,3,a\n1,4,\n", "line 4 has no value in column group"),
+        ("1 2 3,a\n4 5 6,b\n", "both spaces and punctuation"),
         (HEADER, "no rows"),
         ("Dear reader,\nhello\n", "no table of points"),
         (b"", "empty"),

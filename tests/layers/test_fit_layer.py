@@ -55,6 +55,7 @@ def test_multiscale_and_lazy():
     layer = Labels([da.from_array(x + 0, 32) for x in (fine, coarse)], scale=(2, 2))
     full, half = cf.fit_layer(layer), cf.fit_layer(layer, level=1)
     assert full.n_points[0] > 1.5 * half.n_points[0]
+    assert cf.fit_labels(layer.data).n_points[0] == full.n_points[0]
     for table in (full, half):
         assert_allclose(
             table.filter(regex="center|radius"), [[120.6, 140.2, 100, 60]], atol=0.4

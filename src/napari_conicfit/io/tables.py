@@ -144,7 +144,7 @@ def is_table(path: PathLike) -> bool:
     if not Path(path).is_file():
         return False
     with open(path, "rb") as file:
-        header = file.readline(2**20).replace(b"\0", b"")
+        header = file.readline(2**20).replace(b"\0", b"").lower()
     return b"format_version" in header and b"status" in header
 
 
@@ -160,19 +160,11 @@ def read_table(path: PathLike) -> pd.DataFrame:
             raise FileError(
                 "it is not a table of fits: its first line has no format_version"
             )
-        separator = max(",;\t", key=re.split("[\r\n]", text, maxsplit=1)[0].count)
-        cells = pd.read_csv(
-            io.StringIO(text),
-            sep=separator,
-            dtype=object,
-            na_filter=False,
-            skipinitialspace=False,
-        )
-        cells = cells.rename(columns=lambda name: name.strip().removeprefix("'"))
-        cells = cells[(cells.fillna("") != "").any(axis=1)].reset_index(drop=True)
-        for version in set(cells["format_version"].fillna("").str.strip()) - {
-            str(VERSION)
-        }:
+        cells, separator = _cells(text)
+        if "label" not in cells:
+            raise FileError("it has no column label")
+        versions = {cell.strip().removesuffix(".0") for cell in cells["format_version"]}
+        for version in versions - {str(VERSION)}:
             if not version.isdigit():
                 raise FileError(
                     "it is truncated or damaged: a row has no format_version"
@@ -180,9 +172,27 @@ def read_table(path: PathLike) -> pd.DataFrame:
             raise FileError(
                 f"it has format version {version}; update napari-conicfit to read it"
             )
-        return _without_about(
-            pd.DataFrame({n: _parse(n, cells[n], separator != ",") for n in cells})
-        )
+        parsed = {name: _parse(name, cells[name], separator != ",") for name in cells}
+        return _without_about(pd.DataFrame(parsed))
+
+
+def _cells(text: str) -> tuple[pd.DataFrame, str]:
+    """The cells as text, and their separator, which a spreadsheet may have changed."""
+    header = re.split("[\r\n]", text, maxsplit=1)[0]
+    separator = max(",;\t", key=header.count)
+    cells = pd.read_csv(
+        io.StringIO(text),
+        sep=separator,
+        dtype=object,
+        na_filter=False,
+        index_col=False,
+        skipinitialspace=f"{separator} " in header,
+    ).fillna("")
+    names = [name.strip().removeprefix("'") for name in cells]
+    cells.columns = (
+        names if "format_version" in names else [name.lower() for name in names]
+    )
+    return cells[(cells != "").any(axis=1)].reset_index(drop=True), separator
 
 
 def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
@@ -192,6 +202,8 @@ def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
 
     def value(cell: str) -> Any:
         number = cell.replace(",", ".") if decimal_commas else cell
+        number = "" if number == "NA" else number  # as R saves a gap
+        number = number.replace("_", "?")  # Python alone reads 1_000 as a number
         try:
             return (
                 int(number) if number.lstrip("-").isdigit() else float(number or "nan")

@@ -25,6 +25,7 @@ _CP1252 = {
     0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
 }
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER_AND_MORE = re.compile(r"[+-]?[\d.]+(;|,(?!\d))")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f'](?=\d{3})")
 
 
@@ -98,7 +99,13 @@ def split(text: str) -> tuple[list[Row], str]:
     separator = max(
         "\t;, ", key=lambda mark: (*score(mark), text.count(mark, 0, 4096) > 0)
     )
-    return _rows(text, separator), separator
+    rows = _rows(text, separator)
+    for row in rows if separator == " " else ():
+        if is_number(row.cells[0]) and any(map(_NUMBER_AND_MORE.match, row.cells)):
+            raise FileError(
+                f"line {row.line} is separated by both spaces and punctuation"
+            )
+    return rows, separator
 
 
 def _plain(cell: str) -> str:

@@ -1,9 +1,11 @@
 """Compiles the kernels ahead of their first use."""
 
 import threading
+from collections.abc import Callable
 
 import numpy as np
 
+from ..geometry.ellipsoid import Ellipsoid
 from .groups import fit_groups
 from .labels import fit_labels
 
@@ -12,10 +14,11 @@ def compile_kernels() -> None:
     """Run small fits, the most used first. Stops early if the program is exiting."""
     mask = np.pad(np.ones((4, 4, 4)), 1)[1:]
     points = np.argwhere(mask[0] == 0)
-    jobs = [
+    jobs: list[Callable[[], object]] = [
         lambda: fit_labels(mask.astype(np.int32)),
         lambda: fit_groups(points, None),
         lambda: fit_labels(mask.astype(np.uint16), quality=True),
+        lambda: Ellipsoid((0, 0), (2, 1)).distance(points),
         lambda: fit_labels(mask.astype(np.uint8)),
         lambda: fit_labels(mask.astype(np.int64)),
     ]

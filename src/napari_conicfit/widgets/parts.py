@@ -6,8 +6,9 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, Label, Widget
 from napari.layers import Layer
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy
-from superqt import QCollapsible
+from qtpy.QtGui import QResizeEvent
+from qtpy.QtWidgets import QComboBox, QSizePolicy, QSplitter
+from superqt import QCollapsible, QFlowLayout
 
 from ..layers.frames import unwrap
 from ..layers.sliders import is_result
@@ -91,6 +92,31 @@ def group(widgets: Sequence[Widget], **options: Any) -> Container:
 def row(*widgets: Widget) -> Container:
     """Widgets side by side, without labels."""
     return group(widgets, layout="horizontal", labels=False)
+
+
+class Flow(Container):
+    """Widgets in a row that wraps, so that a narrow dock can hold them."""
+
+    def __init__(self, *widgets: Widget) -> None:
+        super().__init__(labels=False)
+        self.margins, self._items = (0, 0, 0, 0), widgets
+        layout = QFlowLayout()
+        self.native.layout().addLayout(layout)
+        for widget in widgets:
+            if isinstance(widget, ComboBox):
+                widget.native.setMinimumContentsLength(12)
+            layout.addWidget(widget.native)
+
+
+class TurningSplitter(QSplitter):
+    """Side by side in a wide dock, and one above the other in a tall one."""
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        wide = event.size().width() > 1.5 * event.size().height()
+        self.setOrientation(
+            Qt.Orientation.Horizontal if wide else Qt.Orientation.Vertical
+        )
+        super().resizeEvent(event)
 
 
 class Folded(Container):

@@ -5,11 +5,11 @@ from typing import Any
 import napari
 import numpy as np
 import pandas as pd
-from magicgui.widgets import CheckBox, ComboBox, Container, PushButton
+from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton
 from napari.layers import Points
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence, QShortcut
-from qtpy.QtWidgets import QApplication, QFileDialog, QHeaderView, QSplitter, QTableView
+from qtpy.QtWidgets import QApplication, QFileDialog, QHeaderView, QTableView
 
 from ..errors import STATUSES
 from ..io.tables import to_clipboard_text, write_table
@@ -20,7 +20,7 @@ from ..layers.painted import prepare_painting
 from ..layers.residuals import draw_points
 from ..layers.result import Result
 from .jobs import JobBar, reported
-from .parts import alive, combo, row
+from .parts import Flow, TurningSplitter, alive, combo
 from .plot import Plot
 from .table_model import TableModel
 
@@ -57,15 +57,16 @@ class ResultsWidget(Container):
             tooltip="Turn the rows that are shown into a Labels layer.",
         )
         self.job, self.plot = JobBar(), Plot()
-        self._tools = row(
-            self.result, self.status, self.color_by, self.axes, self.distances,
+        self.legend = Label(tooltip="The values at the two ends of the colour scale.")
+        self._tools = Flow(
+            self.result, self.status, self.color_by, self.legend, self.axes, self.distances,
             self.copy_button, self.save_button, self.paint_button,
         )  # fmt: skip
         super().__init__(widgets=[self._tools, self.job], labels=False)
         self.margins = (4, 2, 4, 2)
         self.model, self.view = TableModel(), _table_view()
         self.view.setModel(self.model)
-        splitter = QSplitter()
+        splitter = TurningSplitter()
         splitter.addWidget(self.view)
         splitter.addWidget(self.plot.native)
         splitter.setSizes([700, 300])
@@ -159,6 +160,7 @@ class ResultsWidget(Container):
             )
             self.distances.visible = isinstance(shown.source, Points)
         self._syncing = False
+        self._explain_colors()
         self._tools.enabled = shown is not None
         self.model.set_table(shown and shown.table)
         metrics, header = self.view.fontMetrics(), self.view.horizontalHeader()
@@ -178,12 +180,17 @@ class ResultsWidget(Container):
     def _recolor(self) -> None:
         if self._shown is None or self._syncing:
             return
-        column, table = self.color_by.value, self._shown.table
-        self._shown.recolor(column)
-        if colors.is_scale(table[column]):
-            low, high = colors.limits(table, column)
-            self.color_by.tooltip = (
-                f"Blue is {low:.4g} and yellow is {high:.4g}. Flagged fits stay red."
+        self._shown.recolor(self.color_by.value)
+        self._explain_colors()
+
+    def _explain_colors(self) -> None:
+        shown = self._shown
+        self.legend.visible = scaled = bool(
+            shown and colors.is_scale(shown.table[shown.color_by])
+        )
+        if shown is not None and scaled:
+            self.legend.value = "blue {:.4g}, yellow {:.4g}".format(
+                *colors.limits(shown.table, shown.color_by)
             )
 
     def _toggle_axes(self) -> None:
