@@ -1,6 +1,7 @@
 """Puts geometry into layers, which it adds or reuses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -107,7 +108,8 @@ def set_shapes(
             and np.allclose(layer.edge_color, colors)
         ):
             if len(shapes):
-                layer.data = list(shapes)  # which keeps their style
+                with _drawn_once(layer):
+                    layer.data = list(shapes)  # which keeps their style
             return
         if layer.nshapes:
             layer.selected_data = set()
@@ -116,6 +118,18 @@ def set_shapes(
             style = {"edge_color": colors, "edge_width": widths.tolist()}
             layer.add(list(shapes), shape_type=kind, face_color="transparent", **style)
     layer.features = {"label": labels}
+
+
+@contextmanager
+def _drawn_once(layer: Layer) -> Iterator[None]:
+    """Hide a layer during a change, in the course of which napari would draw it thrice."""
+    visible = layer.visible
+    with layer.events.visible.blocker():
+        layer.visible = False
+        try:
+            yield
+        finally:
+            layer.visible = visible
 
 
 def set_vectors(layer: Vectors, vectors: Array, colors: Array, width: float) -> None:
@@ -138,7 +152,8 @@ def set_mesh(
         layer.vertex_colors = None
     with layer.events.data.blocker():
         layer.data = vertices, faces
-    layer.vertex_colors = colors if len(vertices) else None
+    if not np.array_equal(layer.vertex_colors, colors):
+        layer.vertex_colors = colors if len(vertices) else None
     if (
         measure
     ):  # unlike new data, a move makes napari measure even a hidden layer again

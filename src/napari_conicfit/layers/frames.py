@@ -1,6 +1,7 @@
 """A layer's transform and units, as a `Space`."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,11 +41,12 @@ def conversion(
     factors, registry = np.ones(ndim + 1), pint.get_application_registry()
     for axis, pair in enumerate(zip(old or (), new or (), strict=False)):
         source, target = (known_unit(unit) for unit in pair)
-        if source.is_compatible_with(target):
+        if source != target and source.is_compatible_with(target):
             factors[axis] = registry.Quantity(1, source).to(target).magnitude
     return np.diag(factors)
 
 
+@cache
 def known_unit(name: Any) -> Any:
     """The unit of this name, or pixels if napari would not know it."""
     registry = pint.get_application_registry()
@@ -102,6 +104,7 @@ def table_affine(table: pd.DataFrame, layer: Layer) -> Array:
     return units @ layer_affine(layer)[-space.ndim - 1 :, -space.ndim - 1 :]
 
 
+@cache
 def unit_name(unit: Any) -> str:
     """A unit's symbol, in ASCII: "um"."""
     return (
