@@ -19,7 +19,7 @@ install_packages() {
     local missing="" name as_root=""
     for name in "$@"; do
         # Newer releases add t64 to some names.
-        dpkg-query -W -f '${Status}\n' "$name" "${name}t64" 2>/dev/null |
+        { dpkg-query -W -f '${Status}\n' "$name" "${name}t64" 2>/dev/null || true; } |
             grep 'ok installed' >/dev/null || missing="$missing $name"
     done
     [ -n "$missing" ] || return 0
@@ -37,7 +37,6 @@ install_packages() {
 # Make .venv with these extras of the package, and put it first on the PATH.
 set_up() {
     local extras="$1" python="${PYTHON:-python3}" venv="${VENV:-$PWD/.venv}" stamp
-    set +o pipefail
     "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
         fail "Python 3.11 or later is needed. Set PYTHON to one."
     if command -v apt-get >/dev/null; then
@@ -46,7 +45,6 @@ set_up() {
     elif headless && ! command -v xvfb-run >/dev/null; then
         fail "there is no display. Install Xvfb with xvfb-run, Mesa and Qt's xcb libraries."
     fi
-    set -o pipefail
     [ -x "$venv/bin/pip" ] || "$python" -m venv "$venv"
     export PATH="$venv/bin:$PATH"
     stamp="$venv/installed-$extras-$( (pwd && cat pyproject.toml) | cksum | cut -d ' ' -f 1)"

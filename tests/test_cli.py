@@ -9,7 +9,7 @@ import pytest
 import zarr
 from distributed import LocalCluster
 from numpy.testing import assert_allclose
-from shapes import DATA, arc, columns, needs_data, solid
+from shapes import DATA, LOOPBACK, arc, columns, needs_data, solid
 
 import napari_conicfit as cf
 from napari_conicfit.cli import EXAMPLES, main, make_parser
@@ -98,7 +98,7 @@ def test_a_scheduler_address(run):
     zarr.create_array("a.zarr", shape=MASK.shape, chunks=(10, 15, 20), dtype="u1")[
         :
     ] = MASK
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with LocalCluster(n_workers=1, **LOOPBACK) as cluster:
         code, table, _ = run("a.zarr", "--scheduler", cluster.scheduler_address)
         assert cluster.scheduler.n_tasks > 8
     assert code == 0

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import zarr
 from distributed import Client, LocalCluster
-from shapes import solid
+from shapes import LOOPBACK, solid
 
 import napari_conicfit as cf
 
@@ -89,9 +89,9 @@ def test_the_process_scheduler():
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    options = {"n_workers": 2, "threads_per_worker": 1, **LOOPBACK}
     with (
-        LocalCluster(host="127.0.0.1", **options) as cluster,
+        LocalCluster(**options) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         yield client

@@ -73,6 +73,11 @@ def test_the_fit_follows_moved_and_deleted_points(viewer, widget):
     points = widget.annotator.points
     points.data = points.data + (0, 3, 0)
     assert widget.annotator.preview.center_0[0] == pytest.approx(33)
+    viewer.dims.set_point(0, 20)
+    points.data = points.data + (0, 2, 0)
+    layer = viewer.layers["current outlines"]
+    assert layer.visible
+    assert [layer.get_value((10, y, 32))[0] for y in (16, 52)] == [None, 0]
     points.selected_data = {0, 1}
     points.remove_selected()
     assert "1 more point" in widget.message.value

@@ -74,6 +74,21 @@ def test_options_follow_the_layer_and_method(viewer, dock, click, messages, qtbo
     assert widget.native.sizeHint().height() < 500
 
 
+def test_an_empty_time_point(viewer, dock, click, messages):
+    widget = dock("Fit")
+    viewer.add_labels(np.stack([MASK, 0 * MASK, MASK]))
+    widget.inputs["fit_axes"].value = (1, 2)
+    click(widget.fit_button, widget.job)
+    assert open_results(viewer).rows().position_0.tolist() == [0, 2]
+    layer = role(viewer.layers, "outlines")
+    for time, shown in enumerate([0, None, 1]):
+        viewer.dims.set_current_step(0, time)
+        assert layer.get_value((time, *TRUTH.center))[0] == shown
+    widget.layer.value = viewer.add_labels(0 * MASK)
+    click(widget.fit_button, widget.job)
+    assert (widget.summary.value, messages) == ("No objects.", [])
+
+
 def test_errors_are_plain_notifications(viewer, dock, click, messages):
     widget = dock("Fit")
     viewer.add_points(np.c_[:9, :9])

@@ -76,7 +76,7 @@ class Scene:
             )
 
         if source is not None and np.isfinite(extent).all():
-            self.size = min(self.size, np.ptp(extent, axis=0).max() / 10 or self.size)
+            self.size = min(self.size, np.ptp(extent, axis=0).max() / 4 or self.size)
 
     @property
     def by_slice(self) -> bool:

@@ -6,8 +6,9 @@ import napari
 from magicgui.widgets import CheckBox, Container, PushButton
 from napari.layers import Image, Labels, Points
 
-from ..layers.annotate import ACCEPT_KEY, Annotator
+from ..layers.annotate import Annotator
 from ..layers.frames import unwrap
+from ..layers.guidance import ACCEPT_KEY
 from .jobs import reported, warm_up
 from .parts import Folded, LayerChoice, alive, combo, group, note, row
 from .results import open_results

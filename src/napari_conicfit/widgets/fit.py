@@ -27,7 +27,7 @@ from .parts import Folded, LayerChoice, alive, combo, explain_choices, group, no
 from .results import open_results
 
 _SHAPES = [
-    ("ellipse or ellipsoid", "ellipsoid"),
+    ("ellipsoid", "ellipsoid"),
     ("any conic", "conic"),
     ("line", "line"),
 ]
@@ -117,7 +117,11 @@ class FitWidget(Container):
             "quality": check(
                 "Add Dice", "The overlap of each label with its fit. Slower."
             ),
-            "shape": combo("Shape", "Conics and lines are for 2D.", _SHAPES),
+            "shape": combo(
+                "Shape",
+                "In 2D an ellipsoid is an ellipse. Conics and lines are 2D.",
+                _SHAPES,
+            ),
             "weights": combo(
                 "Weights", "A feature proportional to 1 / variance.", self._features
             ),

@@ -101,6 +101,8 @@ class Flow(Container):
         super().__init__(labels=False)
         self.margins, self._items = (0, 0, 0, 0), widgets
         layout = QFlowLayout()
+        layout.setHorizontalSpacing(8)
+        layout.setVerticalSpacing(4)
         self.native.layout().addLayout(layout)
         for widget in widgets:
             if isinstance(widget, ComboBox):

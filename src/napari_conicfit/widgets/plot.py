@@ -25,7 +25,7 @@ class Plot(Container):
             "A histogram, or a second column for a scatter plot.",
             lambda box: [
                 ("histogram", None),
-                *((f"against {n}", n) for n in self._columns(box)),
+                *((f"vs {n}", n) for n in self._columns(box)),
             ],
         )
         super().__init__(widgets=[row(self.x, self.y)], labels=False)
@@ -63,6 +63,7 @@ class Plot(Container):
         axes.set_facecolor("none")
         axes.tick_params(colors=_INK, labelsize=8)
         axes.spines[["top", "right"]].set_visible(False)
+        axes.locator_params(nbins=4)
         axes.spines[:].set_color(_INK)
         names = [name for name in (self.x.value, self.y.value) if name in table]
         if names:
