@@ -5,7 +5,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
-from drawn import outlines, role, to_world
+from drawn import outlines, role, slice_ring, to_world
 from napari.components import ViewerModel
 from napari.layers import Points, Shapes, Surface, Vectors
 from numpy.testing import assert_allclose
@@ -120,6 +120,20 @@ def test_oblique_layers_are_drawn_where_napari_shows_them(model, fit_axes):
         assert np.ptp(in_voxels[:, 0]) < 1e-4
         assert_allclose(TRUTH.distance(in_voxels * (2, 1, 1)), 0, atol=0.3)
     assert role(layers, "outlines").nshapes > 0
+
+
+def test_an_ellipse_seen_from_its_edge(model):
+    model.add_image(VOLUME)
+    rings = [
+        slice_ring(np.array([8.0, 20, 20]), np.array([5, 10, 15]), i, (8, 20)[i])
+        for i in (0, 1)
+    ]
+    source = model.add_points(np.vstack(rings), features={"g": np.repeat([1, 2], 8)})
+    layer = role(show(model, source, group_by="g"), "outlines")
+    model.dims.set_point(0, 11)
+    (line,) = outlines(layer)
+    assert_allclose(line[:, :2] - (11, 20), 0, atol=0.01)
+    assert np.ptp(line[:, 2]) == pytest.approx(24, rel=0.01)
 
 
 def test_fitting_again_updates_the_layers(model):

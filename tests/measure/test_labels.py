@@ -250,6 +250,21 @@ def test_what_is_no_ellipsoid_is_flagged(d, method):
         assert method != "auto" or not row.radius_0 > 300, name
 
 
+@pytest.mark.parametrize("d", [2, 3])
+def test_tubes_at_any_angle_are_flagged_and_long_ellipsoids_are_not(d):
+    rng, grid = np.random.default_rng(0), np.indices((76,) * d) - 37.6
+    for trial in range(24):
+        along, *across = np.tensordot(rotation(d, rng), grid, 1)
+        radius, width = rng.uniform(4, 7), np.linalg.norm(across, axis=0)
+        half = radius * rng.uniform(3.5, 5)
+        rounded = np.hypot(width, (abs(along) - half + radius).clip(0)) < radius
+        tube = rounded if trial % 2 else (width < radius) & (abs(along) < half)
+        assert cf.fit_labels(tube[trial % 3 * 14 :]).status[0] != "ok"
+        assert (
+            cf.fit_labels(np.hypot(along / half, width / radius) < 1).status[0] == "ok"
+        )
+
+
 @pytest.mark.parametrize("method", ["auto", "direct", "geometric", "moments"])
 def test_objects_with_no_fit_get_rows(method):
     labels = BALL + 0

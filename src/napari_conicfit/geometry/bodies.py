@@ -46,14 +46,16 @@ class Bodies(NamedTuple):
         """The exact cross-sections where the `hidden` axes have the values `point`.
 
         A body with no extent on a hidden axis is in the slice if it is within half a
-        unit of it. Sections have two perpendicular semi-axes; the second is zero for
-        an ellipse seen from its edge.
+        unit of it. Sections have two perpendicular semi-axes. An ellipse seen from its
+        edge gets a sliver of a second one, without which napari could not draw it.
         """
         level = self.level[:, hidden]
         gap = point - self.centers[:, hidden]
         near = (np.abs(gap) <= np.where(level, 0.5, self.reach[:, hidden])).all(1)
         rows, centers, semi_axes = self.take(near)
-        centers = centers.copy()
+        sliver = 1e-4 * self.reach[near].max(1, keepdims=True) * self.level[near]
+        sliver[:, hidden] = 0
+        centers, semi_axes = centers.copy(), np.hstack([semi_axes, sliver[:, None]])
         if hidden and len(rows):
             # The u that reach the slice are the nearest one plus a null space.
             crossing = semi_axes[:, :, hidden] * ~level[near, None]

@@ -40,7 +40,11 @@ class Scene:
         inverse = np.linalg.inv(matrix)
 
         def to_data(world: Array) -> Array:
-            return (world @ inverse[:-1, :-1].T + inverse[:-1, -1]).round(9)
+            data = world @ inverse[:-1, :-1].T + inverse[:-1, -1]
+            data[:, space.other_axes] = data[:, space.other_axes].round(
+                9
+            )  # exactly in a slice
+            return data
 
         anchors = locations(table, space)
         self.locations = to_data(anchors)

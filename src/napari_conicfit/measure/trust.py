@@ -32,6 +32,7 @@ class Evidence(NamedTuple):
     thickness: Array  # about the shortest radius in voxels; at most 1.2 for two slices
     cut: Array  # 1 if the label touches the edge of the image
     hidden: Array  # the share of its faces that are ignored contacts
+    elongation: Array  # the longest radius over the next
 
 
 def weigh(sums: Sums, fits: Fits, linear: Array, faces: Faces, size: Array) -> Evidence:
@@ -60,6 +61,11 @@ def verdict(evidence: Evidence, ambiguity: Array, d: int) -> Array:
     poor = (
         (e.roughness > (0.12 if d == 2 else 0.1))
         | (blunt & (e.roughness > 0.045))
+        # A tube at any angle: the longer it is, the less roughness gives it away.
+        | (
+            (e.roughness * (e.elongation - 1) > 0.11)
+            & (e.roughness > (0.05 if d == 2 else 0.03))
+        )
         | (e.fill < 0.8 * (1 - e.hidden))  # a shell, or pieces
         | ((e.fill > 1.04) & (e.thickness > 3))  # a hole
         | (e.overhang > 0.3)  # a piece far away
@@ -216,6 +222,7 @@ def _weigh(
             row[VOXELS] / (voxels * inside),
             seen * (1 - hidden),
             *(overhang, shortfall, visible, through, thickness, 1.0 * cut, hidden),
+            radii[n, 0] / radii[n, 1],
         )
         for i in range(len(values)):
             figures[i, n] = values[i]
