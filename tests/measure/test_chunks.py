@@ -124,4 +124,6 @@ def test_a_worker_killed_midway(client):
         table = cf.fit_labels(slow_chunks(), progress=progress)
     pd.testing.assert_frame_equal(table, cf.fit_labels(LABELS), atol=1e-8)
     assert steps == list(range(1, 25))
+    # Closing the cluster while it replaces the worker can hang.
+    client.wait_for_workers(2, timeout=120)
     assert workers[0] not in client.run(os.getpid).values()
