@@ -87,12 +87,12 @@ def test_the_process_scheduler():
     pd.testing.assert_frame_equal(found, cf.fit_labels(LABELS), atol=1e-8)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, **LOOPBACK}
     with (
         LocalCluster(**options) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        Client(cluster) as client,
     ):
         yield client
 
@@ -103,13 +103,13 @@ def slow_chunks():
 
 
 def test_a_cluster(client):
-    with dask.config.set(scheduler=client):
-        assert_same(da.from_array(LABELS, 20), LABELS)
-        with pytest.raises(cf.FitError, match="integers"):
-            cf.fit_labels(da.from_array(LABELS / 2, 20))
-        stop = threading.Event()
-        with pytest.raises(cf.Cancelled):
-            cf.fit_labels(slow_chunks(), progress=lambda *_: stop.set(), cancel=stop)
+    assert_same(da.from_array(LABELS, 20), LABELS)
+    assert client.cluster.scheduler.n_tasks > 18
+    with pytest.raises(cf.FitError, match="integers"):
+        cf.fit_labels(da.from_array(LABELS / 2, 20))
+    stop = threading.Event()
+    with pytest.raises(cf.Cancelled):
+        cf.fit_labels(slow_chunks(), progress=lambda *_: stop.set(), cancel=stop)
 
 
 def test_a_worker_killed_midway(client):
@@ -120,8 +120,7 @@ def test_a_worker_killed_midway(client):
         if done == 8:
             os.kill(workers[0], getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    with dask.config.set(scheduler=client):
-        table = cf.fit_labels(slow_chunks(), progress=progress)
+    table = cf.fit_labels(slow_chunks(), progress=progress)
     pd.testing.assert_frame_equal(table, cf.fit_labels(LABELS), atol=1e-8)
     assert steps == list(range(1, 25))
     # Closing the cluster while it replaces the worker can hang.
