@@ -154,9 +154,8 @@ def set_mesh(
         layer.data = vertices, faces
     if not np.array_equal(layer.vertex_colors, colors):
         layer.vertex_colors = colors if len(vertices) else None
-    if (
-        measure
-    ):  # unlike new data, a move makes napari measure even a hidden layer again
+    if measure:
+        # Unlike new data, a move makes napari measure even a hidden layer again.
         layer.translate = layer.translate
 
 

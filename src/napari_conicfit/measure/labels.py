@@ -127,9 +127,8 @@ def fit_labels(
 def _check_labels(labels: Any) -> Any:
     if hasattr(labels, "dims") and hasattr(labels, "data"):  # xarray
         labels = labels.data
-    elif hasattr(
-        labels, "shapes"
-    ):  # napari's pyramid, which converts to its coarsest level
+    elif hasattr(labels, "shapes"):
+        # napari's pyramid, which NumPy would convert to its coarsest level.
         labels = labels[0]
     if not is_lazy(labels) or 0 in labels.shape:
         labels = np.asarray(np.ma.filled(labels, 0))
