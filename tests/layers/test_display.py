@@ -270,3 +270,13 @@ def test_a_viewer_is_not_kept_alive():
     reference = use()
     gc.collect()
     assert reference() is None
+
+
+@pytest.mark.parametrize("shape", ["ellipsoid", "conic"])
+def test_2d_fits_are_drawn_while_the_view_is_3d(model, shape):
+    model.add_image(np.zeros((5, 30, 30)))
+    model.dims.ndisplay = 3
+    for radii in ((9, 4), (7, 5)):
+        table = cf.fit_groups(arc(radii), None, shape=shape)
+        (points,) = outlines(role(cf.add_fits(model, table), "outlines"))
+        assert_allclose(np.linalg.norm(points / radii, axis=1), 1, atol=1e-5)

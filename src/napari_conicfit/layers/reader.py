@@ -17,6 +17,7 @@ from ..io import images, points, tables
 from ..io.files import reading
 from ..io.sources import LabelImage, Source
 from ..measure.runs import as_integers
+from ..measure.space import Space
 from .board import board_of
 from .frames import placement
 from .result import Result
@@ -109,7 +110,8 @@ def _read_fits(path: str) -> list[LayerData]:
         ).name.split(".")[0]
         scratch, key = ViewerModel(), uuid4().hex
         viewer = current_viewer()
-        scratch.dims.ndisplay = 3 if viewer is None else viewer.dims.ndisplay
+        whole = min(Space.of(table).ndim, 3)
+        scratch.dims.ndisplay = whole if viewer is None else viewer.dims.ndisplay
         result = Result(scratch, key)
         result.show(table, None, name)
         layers += [layer.as_layer_data_tuple() for layer in result.layers]

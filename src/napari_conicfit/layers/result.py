@@ -98,7 +98,8 @@ class Result:
                 )
             else:
                 self.canvas.discard("ellipsoids")
-            if scene.crowded:
+            # napari cannot add shapes to a 2D layer while the view is 3D.
+            if scene.crowded or self.viewer.dims.ndisplay > scene.space.ndim:
                 self.canvas.obtain("outlines", Vectors, vector_style="line", opacity=1)
             else:
                 self.canvas.obtain("outlines", Shapes, opacity=1)
