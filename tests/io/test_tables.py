@@ -12,7 +12,7 @@ from shapes import arc, columns, solid
 
 import napari_conicfit as cf
 
-VERSION_1 = Path(__file__).with_name("table_v1.csv")
+VERSION_1 = Path(__file__).parents[1] / "releases/release_1/batch.csv"
 RING = arc((5, 3), 9, angle=0.3, center=(1e-7, 1e5))
 MASK = solid((24, 30, 34), (11.3, 14, 17.6), (8, 10, 13))
 
