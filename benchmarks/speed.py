@@ -13,8 +13,8 @@ from skimage.measure import EllipseModel, regionprops_table
 from timing import header, line, ms, race
 
 import napari_conicfit as cf
-from napari_conicfit.measure.blocks import Layout, scan_array
-from napari_conicfit.measure.scan import Faces
+from napari_conicfit.scan.blocks import Layout, scan_array
+from napari_conicfit.scan.faces import Faces
 from napari_conicfit.tasks import Monitor
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.ndimage import find_objects
+from scipy.ndimage import find_objects, gaussian_filter
 from scipy.stats import special_ortho_group
 
 import napari_conicfit as cf
@@ -59,6 +59,12 @@ def solid(shape, center, radii, axes=None, affine=None):
     world = np.moveaxis(np.indices(shape), 0, -1) @ affine[:d, :d].T + affine[:d, d]
     axes = np.eye(d) if axes is None else axes
     return (((world - center) @ axes.T / radii) ** 2).sum(-1) <= 1
+
+
+def blobs(shape, seed=0):
+    """Irregular labels that touch each other and the edge."""
+    noise = np.random.default_rng(seed).random((6, *shape))
+    return gaussian_filter(noise, (0, *[2] * len(shape))).argmax(0)
 
 
 def scaling(spacing):

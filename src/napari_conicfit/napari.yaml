@@ -16,13 +16,13 @@ contributions:
       python_name: napari_conicfit.layers.reader:get_reader
       title: Read labels, points or fits with their geometry
     - id: napari-conicfit.sample_coins
-      python_name: napari_conicfit.samples:coins
+      python_name: napari_conicfit.layers.samples:coins
       title: Load the coins sample
     - id: napari-conicfit.sample_nuclei
-      python_name: napari_conicfit.samples:nuclei
+      python_name: napari_conicfit.layers.samples:nuclei
       title: Load the nuclei sample
     - id: napari-conicfit.sample_cloud
-      python_name: napari_conicfit.samples:cloud
+      python_name: napari_conicfit.layers.samples:cloud
       title: Load the point cloud sample
   widgets:
     - command: napari-conicfit.fit

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..measure.painting import label_values, paint
+from ..measure.table.painting import label_values, paint
 from .files import FileError, PathLike, reading, writing
 from .sources import LabelImage
 

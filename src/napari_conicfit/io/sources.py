@@ -10,10 +10,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..measure.columns import add_names
-from ..measure.labels import fit_labels
-from ..measure.points import fit_cloud
-from ..measure.space import Space, check_affine, check_fit_axes
+from ..measure.labels.images import fit_labels
+from ..measure.points.slices import fit_cloud
+from ..measure.table.columns import add_names
+from ..measure.table.space import Space, check_affine, check_fit_axes
 from ..tasks import Monitor, Progress
 from . import units as unit_names
 from .files import FileError

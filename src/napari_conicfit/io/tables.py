@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..measure.columns import heading
-from ..measure.space import Space
+from ..measure.table.columns import heading
+from ..measure.table.space import Space
 from .files import FileError, PathLike, reading, writing
 from .text import decode
 

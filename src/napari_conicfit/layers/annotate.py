@@ -9,11 +9,11 @@ from psygnal import Signal
 
 from ..arrays import Array
 from ..errors import FitError
-from ..measure.points import fit_cloud, remember_members
+from ..measure.points.slices import fit_cloud, remember_members
 from ..tasks import Monitor
-from . import drawing
-from .board import PREVIEW, board_of, key_of
-from .display import add_fits
+from .display import drawing
+from .display.board import PREVIEW, board_of, key_of
+from .display.showing import add_fits
 from .frames import layer_affine, placement_like, space_of, unwrap
 from .guidance import ACCEPT_KEY, guidance
 

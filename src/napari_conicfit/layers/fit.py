@@ -10,13 +10,13 @@ from napari.layers import Labels, Layer, Points, Shapes, Surface
 
 from ..arrays import Array
 from ..errors import FitError
-from ..measure.columns import add_names
-from ..measure.labels import fit_labels
-from ..measure.points import fit_cloud, remember_members
-from ..measure.sampling import link_contours, mesh_pieces, resample
-from ..measure.space import Space
-from ..solvers.checks import check_weights
-from ..solvers.methods import LABEL_OPTIONS, POINT_OPTIONS
+from ..measure.labels.images import fit_labels
+from ..measure.points.sampling import link_contours, mesh_pieces, resample
+from ..measure.points.slices import fit_cloud, remember_members
+from ..measure.table.columns import add_names
+from ..measure.table.space import Space
+from ..solvers.engine.checks import check_weights
+from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..tasks import Monitor, Progress
 from .frames import space_of, unwrap
 

@@ -11,7 +11,7 @@ from napari.layers import Layer
 
 from ..arrays import Array
 from ..errors import FitError
-from ..measure.space import Space
+from ..measure.table.space import Space
 
 _NOT_SPATIAL = ("t", "time", "frame", "c", "channel", "segment")
 

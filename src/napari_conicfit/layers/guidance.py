@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Array
-from ..measure.space import Space
+from ..measure.table.space import Space
 
 ACCEPT_KEY = "Enter"
 

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 from napari.layers import Image, Labels, Layer
 
-from ..measure.painting import paint
-from ..measure.space import Space
+from ..measure.table.painting import paint
+from ..measure.table.space import Space
 from ..tasks import Monitor
 from .frames import placement_like, table_affine, unwrap
 

@@ -16,12 +16,12 @@ from ..arrays import is_lazy
 from ..io import images, points, tables
 from ..io.files import reading
 from ..io.sources import LabelImage, Source
-from ..measure.runs import as_integers
-from ..measure.space import Space
-from .board import board_of
+from ..measure.table.space import Space
+from ..scan.runs import as_integers
+from .display.board import board_of
+from .display.result import Result
+from .display.sliders import TAG
 from .frames import placement
-from .result import Result
-from .sliders import TAG
 
 LayerData = tuple[Any, dict[str, Any], str]
 

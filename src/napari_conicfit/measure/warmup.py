@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..geometry.ellipsoid import Ellipsoid
-from .groups import fit_groups
-from .labels import fit_labels
+from .labels.images import fit_labels
+from .points.groups import fit_groups
 
 
 def compile_kernels() -> None:

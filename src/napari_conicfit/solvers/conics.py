@@ -13,13 +13,13 @@ from ..arrays import Array
 from ..errors import DEGENERATE, FLAT
 from ..geometry.conic import Conic, Line, substitute
 from ..geometry.quadric import ROOT2, coefficients_of, features
-from .checks import check_points, check_weights, explain, require_points, span
-from .fit import fit_ellipse
+from .engine.checks import check_points, check_weights, explain, require_points, span
+from .engine.ellipsoids import fit_ellipse
+from .engine.methods import CONIC_METHODS, choose
+from .engine.options import Options
+from .engine.verdict import LOOSE_RADIUS, POOR_RMS
 from .gradient import gradient_quadric, gradient_scatter, smallest_singular_vector
-from .methods import CONIC_METHODS, choose
-from .options import Options
 from .sampson import Distances, sampson_conic, three_point_circle
-from .verdict import LOOSE_RADIUS, POOR_RMS
 
 # Quadric coefficients (1, x, y, x^2, y^2, sqrt(2) xy) to A..F.
 _TO_CONIC = np.eye(6)[[3, 5, 4, 1, 2, 0]] * [1, 1, 1, 1, 1, ROOT2]

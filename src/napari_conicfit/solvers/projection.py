@@ -15,9 +15,9 @@ from scipy.spatial import ConvexHull
 from ..arrays import Array
 from ..errors import DEGENERATE, NOT_DEFINITE, POOR_FIT, FitError
 from ..geometry.quadric import DEFINITE, features
-from .clouds import gather
-from .options import Options
-from .pipeline import fit_clouds
+from .engine.clouds import gather
+from .engine.options import Options
+from .engine.steps import fit_clouds
 
 
 def outline(points: Array) -> Array:

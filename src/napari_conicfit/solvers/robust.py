@@ -14,10 +14,10 @@ from scipy.special import stdtrit
 
 from ..arrays import Array, frozen
 from ..geometry.closest import closest
-from .batch import Fits
-from .clouds import gather
-from .options import Options
-from .pipeline import algebraic, fit_clouds
+from .engine.clouds import gather
+from .engine.fits import Fits
+from .engine.options import Options
+from .engine.steps import algebraic, fit_clouds
 
 SCORED_POINTS = 400
 FINALISTS = 24

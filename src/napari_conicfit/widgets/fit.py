@@ -17,11 +17,11 @@ from napari.layers import Labels, Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
-from ..layers.display import add_fits
+from ..layers.display.showing import add_fits
 from ..layers.fit import options_for, prepare
 from ..layers.frames import unwrap
-from ..measure.columns import summarise
-from ..solvers.methods import CONIC_METHODS, LABEL_METHODS, METHODS
+from ..measure.table.columns import summarise
+from ..solvers.engine.methods import CONIC_METHODS, LABEL_METHODS, METHODS
 from .jobs import JobBar, reported, warm_up
 from .parts import Folded, LayerChoice, alive, combo, explain_choices, group, note
 from .results import open_results

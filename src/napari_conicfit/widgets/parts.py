@@ -10,8 +10,8 @@ from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QSplitter
 from superqt import QCollapsible, QFlowLayout
 
+from ..layers.display.sliders import is_result
 from ..layers.frames import unwrap
-from ..layers.sliders import is_result
 
 
 def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:

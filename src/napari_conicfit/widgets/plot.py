@@ -6,9 +6,9 @@ from magicgui.widgets import ComboBox, Container
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 
-from ..layers.colors import FLAGGED
-from ..measure.columns import heading
-from ..measure.space import Space
+from ..layers.display.colors import FLAGGED
+from ..measure.table.columns import heading
+from ..measure.table.space import Space
 from .parts import combo, row
 
 _OK, _INK = "#4aa8ff", "#999999"  # legible on napari's dark and light themes

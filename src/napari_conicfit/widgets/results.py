@@ -13,12 +13,12 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QHeaderView, QTableView
 
 from ..errors import STATUSES
 from ..io.tables import to_clipboard_text, write_table
-from ..layers import colors
-from ..layers.board import board_of
+from ..layers.display import colors
+from ..layers.display.board import board_of
+from ..layers.display.residuals import draw_points
+from ..layers.display.result import Result
 from ..layers.frames import unwrap
 from ..layers.painted import prepare_painting
-from ..layers.residuals import draw_points
-from ..layers.result import Result
 from .jobs import JobBar, reported
 from .parts import Flow, TurningSplitter, alive, combo
 from .plot import Plot

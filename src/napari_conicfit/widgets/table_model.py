@@ -8,8 +8,8 @@ from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtGui import QColor
 
 from ..arrays import Array
-from ..measure.columns import heading
-from ..measure.space import Space
+from ..measure.table.columns import heading
+from ..measure.table.space import Space
 
 _ROOT = QModelIndex()
 _FLAGGED = QColor(255, 110, 110)

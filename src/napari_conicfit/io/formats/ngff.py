@@ -9,7 +9,7 @@ import numpy as np
 import zarr
 
 from ...arrays import Array
-from ...measure.space import Space
+from ...measure.table.space import Space
 from .. import units
 from ..files import MOST_CHUNK, MOST_LAZY, FileError, check_size
 from ..sources import LabelImage, make_space, scale_and_shift

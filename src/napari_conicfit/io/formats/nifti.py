@@ -7,7 +7,7 @@ import nibabel
 import numpy as np
 
 from ...arrays import Array
-from ...measure.space import Space
+from ...measure.table.space import Space
 from .. import units
 from ..files import DEFLATE_RATIO, check_size
 from ..logs import captured

@@ -9,7 +9,7 @@ import nrrd
 import numpy as np
 
 from ...arrays import Array
-from ...measure.space import Space
+from ...measure.table.space import Space
 from ..files import DEFLATE_RATIO, FileError, check_size
 from ..sources import LabelImage, make_space, scale_and_shift
 

@@ -6,7 +6,7 @@ import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from ...arrays import Array
-from ...measure.space import Space
+from ...measure.table.space import Space
 from ..files import DEFLATE_RATIO, FileError, check_size
 from ..sources import LabelImage, make_space
 

@@ -9,7 +9,7 @@ import numpy as np
 import tifffile
 
 from ...arrays import Array
-from ...measure.space import Space
+from ...measure.table.space import Space
 from .. import units
 from ..files import FileError, check_size
 from ..logs import captured

@@ -1,0 +1,29 @@
+"""The `conicfit` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from .parser import make_parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit code."""
+    arguments = make_parser().parse_args(argv)
+    try:
+        if arguments.command == "demo":
+            from .demo import run as run_demo
+
+            return run_demo(arguments.save)
+        from .batch import run
+
+        return run(arguments)
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ValueError, OSError) as error:
+        print("error:", *str(error).split(), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("error: interrupted", file=sys.stderr)
+        return 130

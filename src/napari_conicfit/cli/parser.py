@@ -1,0 +1,142 @@
+"""The options of the `conicfit` command."""
+
+import argparse
+from typing import Any
+
+from .. import __version__
+from ..solvers.engine.methods import CONIC_METHODS, METHODS, SHAPES
+
+EXAMPLES = """\
+examples:
+  conicfit fit nuclei.tif -o nuclei.csv
+  conicfit fit masks/*.nii.gz --quality -o organs.csv --paint "fitted/{name}.nii.gz"
+  conicfit fit cord.nii.gz --fit-axes 0 1             an ellipse in each slice
+  conicfit fit cells.npy --spacing 2 0.5 0.5 --unit um --contacts ignore
+  conicfit fit clicks.csv --group-by cell --robust
+  conicfit fit head.png --outline --spacing 0.069 --unit mm
+  conicfit fit huge.ome.zarr --scheduler tcp://127.0.0.1:8786 -o huge.csv
+
+The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was tried.
+"""
+
+
+def _add_fit_options(fit: argparse.ArgumentParser) -> None:
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+    add = fit.add_argument
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="NIfTI, NRRD, TIFF, OME-Zarr, PNG, .npy, or text with points",
+    )
+    add("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    add(
+        "--paint",
+        metavar="PATH",
+        help="also write the fits as labels; {name} stands for each input's name",
+    )
+    add("--force", action="store_true", help="overwrite existing outputs")
+    add("-q", "--quiet", action="store_true", help="print errors only")
+    add(
+        "--progress",
+        action="store_true",
+        help="show the bar even if standard error is no terminal",
+    )
+    add(
+        "--method",
+        choices=list({**METHODS, **CONIC_METHODS}),
+        metavar="NAME",
+        help=f"{', '.join(METHODS)}; default: auto",
+    )
+
+    add = fit.add_argument_group("geometry").add_argument
+    add(
+        "--spacing",
+        type=float,
+        nargs="+",
+        metavar="S",
+        help="the voxel size on each spatial axis, or one for all, in place of the file's",
+    )
+    add("--unit", help="the unit of the spacing or the coordinates, as um or mm")
+    add(
+        "--fit-axes",
+        type=int,
+        nargs="+",
+        metavar="AXIS",
+        help="the axes that an object spans, from 0; default: the spatial ones",
+    )
+
+    add = fit.add_argument_group("label images").add_argument
+    add(
+        "--contacts", choices=["keep", "ignore"], help="faces shared with another label"
+    )
+    add("--holes", choices=["keep", "fill"], help="holes inside a label")
+    add("--quality", help="add the Dice overlap", **flag)
+    add("--level", type=int, default=0, help="of an OME-Zarr pyramid; default: 0")
+    add(
+        "--outline",
+        action="store_true",
+        help="take the nonzero pixels as the points of one outline",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a dask scheduler, which works through zarr inputs",
+    )
+
+    add = fit.add_argument_group("points").add_argument
+    add("--robust", help="leave out outliers", **flag)
+    add("--seed", type=int, help="for --robust")
+    add(
+        "--group-by",
+        metavar="COLUMN",
+        help="a name, a number from 1, or none; default: a column named like group",
+    )
+    add("--columns", nargs="+", metavar="COLUMN", help="the coordinates, in order")
+    add("--weights", metavar="COLUMN", help="proportional to 1 / variance")
+    add(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, if it is in doubt",
+    )
+    add("--encoding", help="for text that is neither Unicode nor Windows-1252")
+    add(
+        "--shape",
+        choices=SHAPES,
+        help=f"for conic, --method is one of {', '.join(CONIC_METHODS)}",
+    )
+    add("--center", type=float, nargs="+", metavar="C", help="a known centre")
+    add("--k", type=float, help="Li and Griffiths' k, for --method direct")
+    add("--max-radius", type=float, metavar="R", help="reject larger fits")
+    add(
+        "--allow-degenerate",
+        help="give a flagged fit for coplanar or too few points",
+        **flag,
+    )
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """The parser of all subcommands."""
+    layout: dict[str, Any] = {
+        "epilog": EXAMPLES,
+        "formatter_class": argparse.RawDescriptionHelpFormatter,
+        "allow_abbrev": False,
+    }
+    parser = argparse.ArgumentParser(
+        "conicfit",
+        description="Fit ellipses and ellipsoids to labels and points.",
+        **layout,
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    _add_fit_options(
+        commands.add_parser("fit", help="fit files, and write one table", **layout)
+    )
+    demo = commands.add_parser("demo", help="open napari with a sample fitted")
+    demo.add_argument(
+        "--save",
+        metavar="FOLDER",
+        help="save a screenshot and the table in a new folder and exit, as with no display",
+    )
+    return parser

@@ -1,0 +1,111 @@
+"""The results in a viewer, and the viewer's events that they answer to."""
+
+import weakref
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+from psygnal import Signal
+
+from ..frames import unwrap
+from .result import Result
+from .sliders import TAG, align_sliders
+
+PREVIEW = "preview"
+
+
+class Board:
+    """One for each viewer; see `board_of`."""
+
+    changed = Signal(object)  # the result that was drawn, or None if one is gone
+
+    def __init__(self, viewer: Any) -> None:
+        self._viewer = weakref.ref(viewer)
+        self._results: dict[str, Result] = {}
+        self._aligning = False
+        # First, so that Qt's sliders never see the unaligned range.
+        viewer.dims.events.range.connect(self._align, position="first")
+        for name in ("point", "order", "ndisplay"):
+            getattr(viewer.dims.events, name).connect(self._follow)
+        viewer.layers.events.removed.connect(self._prune)
+        viewer.mouse_drag_callbacks.append(_pick)
+
+    @property
+    def results(self) -> list[Result]:
+        """The results that have layers, oldest first, without previews."""
+        return [
+            r for key, r in self._results.items() if r.layers and PREVIEW not in key
+        ]
+
+    def result(self, key: str) -> Result:
+        """The result with this key; an empty one if it is new."""
+        return self._results.get(key) or Result(self._viewer(), key)
+
+    def keep(self, result: Result) -> None:
+        """Have a result that has been drawn follow the viewer."""
+        self._results[result.key] = result
+        if PREVIEW not in result.key:
+            self.changed.emit(result)
+
+    def owner(self, layer: Layer) -> Result:
+        """The result that draws in this layer, or that was fitted to it."""
+        layer = unwrap(layer)
+        key = layer.metadata.get(TAG, {}).get("key", key_of(layer))
+        if key not in self._results:
+            raise ValueError(
+                f"No fits of {layer.name!r} are shown. Call add_fits first."
+            )
+        return self._results[key]
+
+    def _align(self) -> None:
+        if not self._aligning:
+            self._aligning = True
+            try:
+                align_sliders(self._viewer())
+            finally:
+                self._aligning = False
+
+    def _follow(self) -> None:
+        viewer = self._viewer()
+        if viewer is not None and viewer.layers.ndim == viewer.dims.ndim:
+            for result in list(self._results.values()):
+                result.follow()
+
+    def _prune(self) -> None:
+        for key in [key for key, result in self._results.items() if not result.layers]:
+            del self._results[key]
+            self.changed.emit(None)
+
+
+_BOARDS: weakref.WeakKeyDictionary[Any, Board] = weakref.WeakKeyDictionary()
+
+
+def board_of(viewer: Any) -> Board:
+    """The viewer's board, which lives as long as the viewer."""
+    viewer = unwrap(viewer)
+    if viewer not in _BOARDS:
+        _BOARDS[viewer] = Board(viewer)
+    return _BOARDS[viewer]
+
+
+def key_of(source: Layer | None) -> str:
+    """The key of the result for a source, which a new name does not change."""
+    return "table" if source is None else str(source.unique_id)
+
+
+def _pick(viewer: Any, event: Any) -> Iterator[None]:
+    """Select the object under a click that neither drags nor edits."""
+    start, position = np.array(event.pos), np.array(event.position)
+    direction = None if event.view_direction is None else np.array(event.view_direction)
+    yield
+    while event.type == "mouse_move":
+        yield
+    active = viewer.layers.selection.active
+    editing = active is not None and active.mode not in ("pan_zoom", "pick")
+    if event.button != 1 or editing or np.abs(event.pos - start).max() > 3:
+        return
+    for result in reversed(board_of(viewer).results):
+        if (row := result.pick(position, direction)) is not None:
+            result.select(row)
+            return

@@ -1,0 +1,53 @@
+"""The colours of fits. Red is kept for those that are flagged."""
+
+import numpy as np
+import pandas as pd
+from napari.utils.colormaps import ensure_colormap
+from skimage.color import hsv2rgb
+
+from ...arrays import Array
+
+FLAGGED = (1.0, 0.15, 0.15, 1.0)
+SELECTED = (1.0, 1.0, 1.0, 1.0)
+MISSING = (0.6, 0.6, 0.6, 1.0)
+
+
+def is_scale(values: pd.Series) -> bool:
+    """Whether a column is coloured along a scale, and not by category."""
+    return values.name != "label" and pd.api.types.is_numeric_dtype(values)
+
+
+def limits(table: pd.DataFrame, column: str) -> tuple[float, float]:
+    """The range of a column's scale: that of the rows that are ok, if there are any."""
+    values = table[column].to_numpy(float)
+    known = np.isfinite(values)
+    trusted = known & (table["status"] == "ok").to_numpy()
+    values = values[trusted if trusted.any() else known]
+    return (values.min(), values.max()) if len(values) else (0.0, 1.0)
+
+
+def row_colors(table: pd.DataFrame, column: str) -> Array:
+    """An RGBA colour for each row."""
+    if column not in table:
+        raise ValueError(f"Cannot colour by {column!r}: the table has no such column.")
+    values = table[column]
+    if not len(table):
+        return np.empty((0, 4))
+    if is_scale(values):
+        low, high = limits(table, column)
+        share = (values.to_numpy(float) - low) / ((high - low) or 1)
+        # The darkest part of viridis would vanish on the canvas.
+        colors = ensure_colormap("viridis").map(
+            0.15 + 0.85 * np.nan_to_num(share).clip(0, 1)
+        )
+        colors[np.isnan(share)] = MISSING
+    else:
+        whole = pd.api.types.is_integer_dtype(values)
+        codes = (
+            values.to_numpy() % 10007 if whole else pd.factorize(values, sort=True)[0]
+        )
+        hue = 0.12 + 0.66 * (codes * 0.618034 % 1)
+        ones = np.ones(len(hue))
+        colors = np.c_[hsv2rgb(np.c_[hue, 0.65 * ones, ones]), ones]
+    colors[(table["status"] != "ok").to_numpy()] = FLAGGED
+    return colors

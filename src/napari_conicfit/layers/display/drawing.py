@@ -1,0 +1,167 @@
+"""Puts geometry into layers, which it adds or reuses."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer, Points, Shapes, Surface, Vectors
+
+from ...arrays import Array
+from .scene import Scene
+from .sliders import TAG
+
+
+class Canvas:
+    """The layers of one result, by role. They are found by a tag in their metadata,
+    so the user may rename or delete them."""
+
+    def __init__(self, layers: Any, key: str, name: str, scene: Scene) -> None:
+        self._layers, self._key, self._name, self._scene = layers, key, name, scene
+        self._ndim = scene.space.ndim
+
+    def obtain(self, role: str, kind: type[Layer], **style: Any) -> Layer:
+        """The layer for a role, on the scene's grid; a new one if it is missing."""
+        layer = find(self._layers, self._key, role)
+        if layer is not None and not (
+            isinstance(layer, kind) and layer.ndim == self._ndim
+        ):
+            self._layers.remove(layer)
+            layer = None
+        if layer is None:
+            style |= (
+                {"data": self._no_mesh()} if kind is Surface else {"ndim": self._ndim}
+            )
+            layer = kind(
+                name=f"{self._name} {role}",
+                metadata={TAG: {"key": self._key, "role": role}},
+                **self._scene.placement,
+                **style,
+            )
+            selection = self._layers.selection
+            selected, active = list(selection), selection.active
+            self._layers.append(layer)
+            if active is not None:
+                selection.active = active
+            elif selected:
+                selection.clear()
+                selection.update(selected)
+        else:
+            move(layer, self._scene.placement)
+        return layer
+
+    def discard(self, role: str) -> None:
+        """Remove the layer for a role, if there is one."""
+        if (layer := find(self._layers, self._key, role)) is not None:
+            self._layers.remove(layer)
+
+    def _no_mesh(self) -> tuple[Array, Array]:
+        return np.empty((0, self._ndim)), np.empty((0, 3), int)
+
+
+def find(layers: Any, key: str, role: str) -> Layer | None:
+    """The layer that has this role in a result."""
+    tag = {"key": key, "role": role}
+    return next((layer for layer in layers if layer.metadata.get(TAG) == tag), None)
+
+
+def move(layer: Layer, placement: dict[str, Any]) -> None:
+    """Give a layer the transform, units and axis labels in `placement`."""
+    for name, value in placement.items():
+        current = (
+            layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        )
+        if value is not None and not np.array_equal(current, value):
+            setattr(layer, name, value)
+
+
+def set_points(layer: Points, points: Array, features: Any, **style: Any) -> None:
+    """Replace all points. Those that have no place are hidden."""
+    placed: Any = np.isfinite(points).all(1)
+    layer.selected_data = set()
+    layer.data = np.where(placed[:, None], points, points[placed][:1].sum(0))
+    layer.features = features
+    if len(points):
+        for name, value in {"shown": placed, **style}.items():
+            setattr(layer, name, value)
+
+
+def set_shapes(
+    layer: Shapes,
+    shapes: Sequence[Array],
+    kind: str,
+    colors: Array,
+    widths: Array,
+    labels: Array,
+) -> None:
+    """Replace all shapes."""
+    # Each data event makes the viewer measure all layers again, which takes longer than
+    # the drawing. The sliders take no notice of outlines anyway.
+    with layer.events.data.blocker():
+        same = (
+            np.array_equal(layer.features.get("label"), labels)
+            and layer.edge_width == widths.tolist()
+        )
+        if (
+            same
+            and set(layer.shape_type) <= {kind}
+            and np.allclose(layer.edge_color, colors)
+        ):
+            if len(shapes):
+                with _drawn_once(layer):
+                    layer.data = list(shapes)  # which keeps their style
+            return
+        if layer.nshapes:
+            layer.selected_data = set()
+            layer.data = []
+        if len(shapes):
+            style = {"edge_color": colors, "edge_width": widths.tolist()}
+            layer.add(list(shapes), shape_type=kind, face_color="transparent", **style)
+    layer.features = {"label": labels}
+
+
+@contextmanager
+def _drawn_once(layer: Layer) -> Iterator[None]:
+    """Hide a layer during a change, in the course of which napari would draw it thrice."""
+    visible = layer.visible
+    with layer.events.visible.blocker():
+        layer.visible = False
+        try:
+            yield
+        finally:
+            layer.visible = visible
+
+
+def set_vectors(layer: Vectors, vectors: Array, colors: Array, width: float) -> None:
+    """Replace all vectors."""
+    if len(vectors) or len(layer.data):
+        layer.data = vectors
+    if len(vectors):
+        layer.edge_color = colors
+    if layer.edge_width != width:
+        layer.edge_width = width
+
+
+def set_mesh(
+    layer: Surface, vertices: Array, faces: Array, colors: Array, measure: bool
+) -> None:
+    """Replace the mesh and, with `measure`, have the sliders take notice of it."""
+    if not len(vertices) and not len(layer.vertices):
+        return
+    if layer.vertex_colors is not None and len(layer.vertex_colors) != len(vertices):
+        layer.vertex_colors = None
+    with layer.events.data.blocker():
+        layer.data = vertices, faces
+    if not np.array_equal(layer.vertex_colors, colors):
+        layer.vertex_colors = colors if len(vertices) else None
+    if measure:
+        # Unlike new data, a move makes napari measure even a hidden layer again.
+        layer.translate = layer.translate
+
+
+def segments(paths: Sequence[Array] | Array) -> Array:
+    """Paths as vectors, a start and a step for each piece."""
+    if isinstance(paths, np.ndarray):
+        pieces = np.stack([paths[:, :-1], np.diff(paths, axis=1)], axis=2)
+        return pieces.reshape(-1, 2, paths.shape[-1])
+    return np.concatenate([segments(path[None]) for path in paths])

@@ -1,0 +1,79 @@
+"""A copy of the fitted points, coloured by their distance or as inliers."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Layer, Points
+from napari.utils.colormaps import Colormap
+
+from ...arrays import Array, frozen
+from ...geometry.closest import closest
+from ...measure.points.slices import recall_members
+from . import colors, drawing
+from .board import board_of
+from .result import Result
+from .scene import Scene
+
+INLIER, OUTLIER = (0.2, 0.9, 0.4, 1.0), (1.0, 0.2, 0.9, 1.0)
+
+
+def add_distances(viewer: Any, layer: Layer) -> Points:
+    """Add the fitted points again, blue inside their fit and orange outside.
+
+    `layer` is a Points layer whose fits `add_fits` has drawn, or one of its result
+    layers. The new layer has the features `distance` and `inlier`.
+    """
+    return draw_points(board_of(viewer).owner(layer), "distance")
+
+
+def draw_points(result: Result, color_by: str) -> Points:
+    """Draw the points of a result's source, coloured by "distance" or "inlier"."""
+    source, members = result.source, recall_members(result.table)
+    if not isinstance(source, Points) or members is None:
+        raise ValueError("Distances need the Points layer that was fitted.")
+    if len(members) != len(source.data):
+        raise ValueError(
+            f"{source.name!r} has changed since it was fitted. Fit it again."
+        )
+    # A filtered or sorted table keeps its rows' first numbers in its index.
+    rows = result.table.index.get_indexer(np.abs(members) - 1)
+    used = rows >= 0
+    points, inlier = np.array(source.data, float)[used], members[used] > 0
+    distances = _distances(
+        result.scene, result.scene.space.to_world(points), rows[used]
+    )
+    tint = np.where(inlier[:, None], INLIER, OUTLIER)
+    known = np.isfinite(distances)
+    if color_by == "distance" and (known & inlier).any():
+        limit = np.quantile(np.abs(distances[known & inlier]), 0.98) or 1.0
+        scale = Colormap(["#2b7bff", "#ffffff", "#ff8c1a"])
+        tint = scale.map(np.nan_to_num(distances / limit).clip(-1, 1) / 2 + 0.5)
+        tint[~known] = colors.MISSING
+    layer = result.canvas.obtain(
+        "points", Points, border_width=0, blending="translucent_no_depth"
+    )
+    layer.metadata["color_by"] = color_by
+    features = pd.DataFrame({"distance": distances, "inlier": inlier})
+    drawing.set_points(
+        layer, points, features, face_color=tint, size=1.1 * source.size[used]
+    )
+    return layer
+
+
+def _distances(scene: Scene, world: Array, rows: Array) -> Array:
+    """Each point's signed distance to the fit of its row; to first order for conics."""
+    distances = np.full(len(world), np.nan)
+    members = pd.Series(rows).groupby(rows).indices
+    for row, center, semi_axes in zip(*scene.world, strict=True):
+        radii = np.linalg.norm(semi_axes, axis=1)
+        own, radii = members.get(row, []), radii[radii > 0]
+        local = (world[own] - center) @ semi_axes[: len(radii)].T / radii
+        distances[own] = closest(frozen(local), 0 * radii, radii, np.eye(len(radii)))[0]
+    if scene.paths is not None:
+        x, y = (world @ scene.space.basis).T
+        terms = scene.table.filter(regex="^coefficient_[a-f]$").to_numpy(float)[rows]
+        a, b, c, d, e, f = np.pad(terms, [(0, 0), (6 - terms.shape[1], 0)]).T
+        slope = np.hypot(2 * a * x + b * y + d, b * x + 2 * c * y + e)
+        distances = (a * x * x + b * x * y + c * y * y + d * x + e * y + f) / slope
+    return distances

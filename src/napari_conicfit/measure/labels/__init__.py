@@ -1,0 +1,1 @@
+"""Tables from label images: methods from sums, statuses, holes and Dice."""

@@ -1,0 +1,163 @@
+"""Labels with their holes filled, without losing the labels inside the holes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array, frozen
+from ...compiled import helper, kernel
+from ...scan.blocks import Layout
+from ...scan.runs import as_integers
+from ...scan.sums import HIGH, LOW, Sums
+
+_WAITING, _FILLED, _COVERED, _DONE = range(4)
+_FREE, _LABEL, _SEEN, _HOLE = range(4)
+
+
+def filled_images(
+    labels: Array, layout: Layout, sums: Sums
+) -> Iterator[tuple[Array, Array]]:
+    """Copies of `labels`, each with the rows of `sums` that are whole and filled in it.
+
+    Filling a cell covers its nucleus, so that gets its turn in the next copy.
+    """
+    block = as_integers(layout.arrange(labels, [0] * labels.ndim)[0])
+    original = frozen(block).view(f"u{block.itemsize}")
+    values = sums.labels.astype(original.dtype)
+    low, high = (sums.data[:, at : at + 3].astype(np.int64) for at in (LOW, HIGH))
+    largest_first = np.argsort(-(high - low + 1).prod(1), kind="stable")
+    by_value = np.lexsort((values, sums.frames))
+    frame_starts = np.searchsorted(sums.frames, np.arange(len(block) + 1))
+    lookup = frame_starts, values[by_value], by_value
+    order = [*layout.others, *layout.axes]
+    state = np.full(len(values), _WAITING)
+    while (state == _WAITING).any():
+        image = original.copy()
+        _fill(
+            original,
+            image,
+            sums.frames,
+            values,
+            low,
+            high,
+            largest_first,
+            *lookup,
+            state,
+        )
+        restored = image.view(block.dtype).reshape(
+            [labels.shape[axis] for axis in order]
+        )
+        yield restored.transpose(np.argsort(order)), np.flatnonzero(state == _FILLED)
+        state = np.where(state == _COVERED, _WAITING, _DONE)
+
+
+@helper
+def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool:
+    """Mark the holes in a flattened crop, which has a margin except at image edges.
+
+    A hole is a face-connected region that does not reach the margin. The image's
+    edge may have cut it open. One between edges of two axes may be the outside
+    instead, so it counts only if it lies in the midst of the label.
+    """
+    strides = (shape[1] * shape[2], shape[2], np.int64(1))
+    mean, square, total, any_hole = np.zeros(3), np.zeros(3), 0, False
+    for voxel in range(len(crop)):
+        if crop[voxel] == _LABEL:
+            total += 1
+            for axis in range(3):
+                position = voxel // strides[axis] % shape[axis]
+                mean[axis] += position
+                square[axis] += position**2
+    middle = np.empty(3)
+    for seed in range(len(crop)):
+        if crop[seed] != _FREE:
+            continue
+        crop[seed], stack[0] = _SEEN, seed
+        head, count, outside, edges = 0, 1, False, 0
+        middle[0] = middle[1] = middle[2] = 0.0
+        while head < count:
+            voxel = stack[head]
+            head += 1
+            for axis in range(3):
+                position = voxel // strides[axis] % shape[axis]
+                middle[axis] += position
+                for side in range(2):
+                    neighbour = voxel + (2 * side - 1) * strides[axis]
+                    if position == side * (shape[axis] - 1):
+                        outside |= not at_edge[side, axis]
+                        edges |= (shape[axis] > 1) << axis
+                    elif crop[neighbour] == _FREE:
+                        crop[neighbour], stack[count] = _SEEN, neighbour
+                        count += 1
+        if not outside and edges & (edges - 1):
+            excess = -1.0
+            for axis in range(3):
+                if shape[axis] > 1:
+                    variance = square[axis] / total - (mean[axis] / total) ** 2
+                    excess += (
+                        middle[axis] / count - mean[axis] / total
+                    ) ** 2 / variance - 1
+            outside = not excess < 0
+        if not outside:
+            any_hole = True
+            for i in range(count):
+                crop[stack[i]] = _HOLE
+    return any_hole
+
+
+@kernel
+def _fill(
+    original: Array,
+    image: Array,
+    frames: Array,
+    values: Array,
+    low: Array,
+    high: Array,
+    order: Array,
+    frame_starts: Array,
+    sorted_values: Array,
+    sorted_rows: Array,
+    state: Array,
+) -> None:
+    start, shape, at_edge = (
+        np.empty(3, np.int64),
+        np.empty(3, np.int64),
+        np.empty((2, 3), np.bool_),
+    )
+    for n in order:
+        if state[n] != _WAITING:
+            continue
+        f = frames[n]
+        for axis in range(3):
+            at_edge[0, axis] = low[n, axis] == 0
+            at_edge[1, axis] = high[n, axis] == original.shape[1 + axis] - 1
+            start[axis] = low[n, axis] - 1 + at_edge[0, axis]
+            shape[axis] = high[n, axis] + 2 - at_edge[1, axis] - start[axis]
+        crop = np.empty((shape[0], shape[1], shape[2]), np.uint8)
+        for z, y, x in np.ndindex(crop.shape):
+            crop[z, y, x] = (
+                original[f, start[0] + z, start[1] + y, start[2] + x] == values[n]
+            )
+        state[n] = _FILLED
+        if not _mark_holes(
+            crop.reshape(-1), shape, at_edge, np.empty(crop.size, np.int64)
+        ):
+            continue
+        first, known = (
+            frame_starts[f],
+            sorted_values[frame_starts[f] : frame_starts[f + 1]],
+        )
+        # First look: a hole that holds part of a filled label waits for the next copy.
+        for write in range(2):
+            for z, y, x in np.ndindex(crop.shape):
+                if crop[z, y, x] != _HOLE or state[n] != _FILLED:
+                    continue
+                value = image[f, start[0] + z, start[1] + y, start[2] + x]
+                if value:
+                    other = sorted_rows[first + np.searchsorted(known, value)]
+                    if state[other] == _FILLED:
+                        state[n] = _COVERED
+                    elif write and state[other] == _WAITING:
+                        state[other] = _COVERED
+                if write:
+                    image[f, start[0] + z, start[1] + y, start[2] + x] = values[n]

@@ -1,0 +1,1 @@
+"""Tables from points: groups, slices, curves, contours and meshes."""

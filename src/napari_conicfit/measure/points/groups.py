@@ -1,0 +1,190 @@
+"""A table of fits from groups of points."""
+
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...arrays import Array
+from ...errors import FitError
+from ...solvers.engine.checks import check_options, check_points, check_weights
+from ...solvers.engine.dispatch import COMPILED, fit_many
+from ...solvers.engine.fits import Fits
+from ...solvers.engine.methods import SHAPES, choose
+from ...solvers.engine.options import Options
+from ...tasks import Monitor, Progress, batches, run_threads
+from ..table import columns
+from ..table.space import Space
+from .curves import curve_columns
+
+
+def fit_groups(
+    points: ArrayLike,
+    groups: ArrayLike | None,
+    method: str = "auto",
+    robust: bool = False,
+    *,
+    shape: str = "ellipsoid",
+    weights: ArrayLike | None = None,
+    center: ArrayLike | None = None,
+    k: float | None = None,
+    max_radius: float | None = None,
+    allow_degenerate: bool = False,
+    seed: int = 0,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> pd.DataFrame:
+    """Fit one shape to each group of points.
+
+    Parameters
+    ----------
+    points : (n, d) array_like
+    groups : (n,) array_like or None
+        Each point's group: a number or a name. None makes one group, labelled 1.
+    shape : {"ellipsoid", "conic", "line"}
+        With "conic", `method` is one of `fit_conic`'s. The last two are for 2D.
+    method, robust, weights, center, k, max_radius, allow_degenerate, seed
+        As in `fit_ellipsoid`.
+    progress, cancel
+        As in `fit_labels`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each group, in sorted order, with the group in `label`. A group that
+        has no fit gets its cause in `status`.
+    """
+    array = check_points(points)
+    table, _ = fit_grouped(
+        array,
+        groups,
+        Monitor(progress, cancel),
+        method,
+        robust,
+        shape=shape,
+        weights=weights,
+        center=center,
+        k=k,
+        max_radius=max_radius,
+        allow_degenerate=allow_degenerate,
+        seed=seed,
+    )
+    return table
+
+
+def fit_grouped(
+    points: Array,
+    groups: ArrayLike | None,
+    monitor: Monitor,
+    method: str = "auto",
+    robust: bool = False,
+    *,
+    shape: str = "ellipsoid",
+    weights: ArrayLike | None = None,
+    **extra: Any,
+) -> tuple[pd.DataFrame, Array]:
+    """The table of `fit_groups`, and the mask of the points that were used."""
+    choose(shape, SHAPES, "shape")
+    n, d = points.shape
+    labels, order, starts = sort_groups(groups, n)
+    masses = check_weights(weights, n)
+    points, masses = points[order], None if masses is None else masses[order]
+    inliers = np.ones(n, bool)
+    if shape == "ellipsoid":
+        options = check_options(d, method, robust, **extra)
+        fits, inliers[order] = fit_sorted(points, masses, starts, options, monitor)
+        status, rms = fits.status, fits.rms
+        found = columns.shape_columns(fits) | columns.error_columns(fits)
+    else:
+        if check_options(d, "direct", robust, **extra).restricts:
+            raise ValueError(
+                f"shape={shape!r} takes only method and weights. The other options are "
+                "for ellipses and ellipsoids."
+            )
+        status, rms, found = curve_columns(
+            points, masses, starts, shape, method, monitor
+        )
+    counts, space = np.diff(starts), Space.create(d).named(units=None)
+    table = {
+        **columns.identity_columns(space, labels, status, np.empty(0), np.empty(0)),
+        **found,
+        "n_points": counts,
+        "rms": rms,
+    }
+    if robust:
+        table["n_inliers"] = np.add.reduceat(
+            inliers[order], starts[:-1], dtype=np.int64
+        )
+    with np.errstate(invalid="ignore"):
+        table |= columns.numbered(
+            "centroid", np.add.reduceat(points, starts[:-1]) / counts[:, None]
+        )
+    name = (
+        method
+        if shape == "ellipsoid"
+        else "line"
+        if shape == "line"
+        else f"conic {method}"
+    )
+    return columns.describe(pd.DataFrame(table, copy=False), space, name), inliers
+
+
+def sort_groups(groups: ArrayLike | None, n: int) -> tuple[Any, Array | slice, Array]:
+    """The distinct groups, the order that sorts the points, and each group's start."""
+    if groups is None:
+        return np.ones(min(n, 1), np.int64), slice(None), np.unique([0, n])
+    values = np.asarray(groups, object if isinstance(groups, list | tuple) else None)
+    if values.shape != (n,):
+        raise FitError(
+            f"groups must have shape ({n},), one for each point, not {values.shape}."
+        )
+    if values.dtype.kind in "iu" and (values[1:] >= values[:-1]).all():
+        starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, n][: n + 1]
+        return values[starts[:-1]], slice(None), starts
+    codes, labels = pd.factorize(pd.Series(values).infer_objects(), sort=True)
+    if (codes < 0).any():
+        raise FitError(
+            f"Point {codes.argmin()} has no group: its value is missing (NaN)."
+        )
+    starts = np.r_[0, np.cumsum(np.bincount(codes))]
+    return labels.to_numpy(), np.argsort(codes, kind="stable"), starts
+
+
+def fit_sorted(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    options: Options,
+    monitor: Monitor,
+) -> tuple[Fits, Array]:
+    """The fits of points[starts[n]:starts[n + 1]], and the points that they used.
+
+    Groups go to threads in batches that are large enough to hide Python's share, and
+    small enough to stay in the cache and to keep `cancel` prompt.
+    """
+    d, count = points.shape[1], len(starts) - 1
+    quick = options.method in COMPILED and not options.robust
+    work = starts + np.arange(count + 1) * options.parameters(d) ** 2
+    pieces = len(
+        batches(int(work[-1]), 2**14, 2**17)
+        if quick
+        else batches(int(work[-1]), 2**9, 2**11)
+    )
+    batch = work[:-1] * pieces // max(work[-1], 1)
+    edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), count]
+    inliers = np.ones(len(points), bool)
+
+    def fit(i: int) -> Fits:
+        own = starts[edges[i] : edges[i + 1] + 1]
+        rows = slice(own[0], own[-1])
+        masses = None if weights is None else weights[rows]
+        outcome = fit_many(
+            points[rows], masses, own - own[0], options, monitor.silent()
+        )
+        if outcome.inliers is not None:
+            inliers[rows] = outcome.inliers
+        return outcome.fits
+
+    return Fits.joined(run_threads(fit, range(len(edges) - 1), monitor)), inliers

@@ -1,0 +1,165 @@
+"""A label image from a table of fits."""
+
+from collections.abc import Sequence
+from functools import partial
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ...arrays import Array, is_lazy
+from ...geometry.raster import Solids, sweep
+from ...scan.blocks import Box, Layout
+from ...tasks import Monitor, Progress, run_threads
+from ..points.curves import is_curves
+from .placing import bodies_of
+from .space import Space, check_affine
+
+
+def paint(
+    table: pd.DataFrame,
+    shape: Any,
+    spacing: ArrayLike | None = None,
+    affine: ArrayLike | None = None,
+    *,
+    chunks: Any = None,
+    out: Any = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Any:
+    """Paint every fit that has numbers, flagged ones included, into a label image.
+
+    Where ellipsoids overlap, a voxel goes to the one that it is deepest in, measured
+    as a share of the way from the surface to the centre. Voxels get the row's `label`
+    or, unless all labels are non-zero integers, its number counted from 1.
+
+    Parameters
+    ----------
+    shape : sequence of int, or an array
+        The grid. A dask or zarr array gives a dask array in its chunks.
+    spacing, affine : optional
+        As in `fit_labels`. By default, those that the table was fitted with.
+    chunks : optional
+        Return a dask array in these chunks.
+    out : array, optional
+        A NumPy or zarr array to overwrite, chunk by chunk, and return.
+    progress, cancel
+        As in `fit_labels`. They do not apply to a dask result, which is lazy.
+    """
+    size = _check_shape(getattr(shape, "shape", shape) if np.ndim(shape) > 1 else shape)
+    painter = _Painter(table, size, spacing, affine)
+    if out is not None:
+        if tuple(out.shape) != size:
+            raise ValueError(f"out has the shape {out.shape}, not {size}.")
+        if (painter.values.astype(out.dtype) != painter.values).any():
+            raise ValueError(f"out is of type {out.dtype}, too small for these labels.")
+    monitor = Monitor(progress, cancel)
+    if is_lazy(out) or (out is None and (chunks is not None or is_lazy(shape))):
+        return _paint_lazily(painter, shape, chunks, out, monitor)
+    image = np.empty(size, painter.values.dtype) if out is None else out
+    boxes = painter.layout.cut(size)
+    run_threads(lambda box: image.__setitem__(box, painter.block(box)), boxes, monitor)
+    return image
+
+
+def _check_shape(shape: Sequence[int]) -> tuple[int, ...]:
+    size = np.asarray(shape)
+    if size.ndim != 1 or size.dtype.kind not in "iu" or (size < 0).any():
+        raise ValueError(f"shape must be a size for each axis, not {shape}.")
+    return tuple(size.tolist())
+
+
+class _Painter:
+    """Paints any box of the grid."""
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        shape: tuple[int, ...],
+        spacing: ArrayLike | None,
+        affine: ArrayLike | None,
+    ) -> None:
+        space = Space.of(table)
+        if is_curves(table):
+            raise ValueError(
+                "Only ellipses and ellipsoids can be painted, not conics or lines."
+            )
+        if len(shape) != space.ndim:
+            raise ValueError(f"The fits have {space.ndim} axes, but shape is {shape}.")
+        given = spacing is not None or affine is not None
+        matrix = check_affine(space.ndim, spacing, affine) if given else space.matrix
+        rows, centers, semi_axes = bodies_of(table, space).transformed(
+            np.linalg.inv(matrix)
+        )
+        self.solids = Solids.create(centers, semi_axes, np.array(shape))
+        self.values = np.insert(label_values(table)[rows], 0, 0)
+        self.layout = Layout(shape, tuple(range(len(shape)))[-3:])
+
+    def block(self, box: Box) -> Array:
+        """The labels in a box."""
+        start, stop = np.array([(part.start, part.stop) for part in box]).T
+        centers, forms, low, high = self.solids
+        near = np.flatnonzero((low[:, 0] < stop[0]) & (high[:, 0] >= start[0]))
+        near = near[((low[near] < stop) & (high[near] >= start)).all(1)]
+        low, high = np.maximum(low[near], start), np.minimum(high[near], stop - 1)
+        owner = np.zeros(np.prod(stop - start), np.int32)
+        local = centers[near] - start, forms[near], low - start, high - start
+        sweep(*local, stop - start, owner, np.empty(len(owner)))
+        return self.values[np.r_[0, near + 1]].take(owner).reshape(stop - start)
+
+    def chunk(self, box: Box) -> Array:
+        """The same for a box of any size, with little more memory than the result."""
+        image = np.empty([part.stop - part.start for part in box], self.values.dtype)
+        for piece in self.layout.cut(image.shape):
+            pairs = zip(box, piece, strict=True)
+            image[piece] = self.block(
+                tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs)
+            )
+        return image
+
+
+def label_values(table: pd.DataFrame) -> Array:
+    """The value that each row is painted with."""
+    values = np.asarray(table.get("label", np.zeros(len(table))))
+    if (
+        values.dtype.kind == "f"
+        and (np.abs(values) < 2**53).all()
+        and not (values % 1).any()
+    ):
+        values = values.astype(np.int64)
+    if values.dtype.kind not in "iu" or not values.all():
+        values = np.arange(1, len(table) + 1)
+    return (
+        values.astype(np.int32) if (values.astype(np.int32) == values).all() else values
+    )
+
+
+def _paint_lazily(
+    painter: _Painter, like: Any, chunks: Any, out: Any, monitor: Monitor
+) -> Any:
+    import dask.array as da  # slow to import
+
+    from ...scan.scheduler import Graph, chunks_of
+
+    if out is not None or chunks is None:
+        chunks = chunks_of(like if out is None else out)
+    dtype = painter.values.dtype
+    chunks = da.core.normalize_chunks(chunks, painter.layout.shape, dtype=dtype)
+    graph = Graph()
+    shared, boxes = graph.share(painter), da.core.slices_from_chunks(chunks)
+    steps = [
+        graph.add("paint", partial(_paint_chunk, box, out), shared) for box in boxes
+    ]
+    if out is None:
+        return graph.as_array(steps, chunks, dtype)
+    graph.wait(steps, monitor)
+    return out
+
+
+def _paint_chunk(box: Box, out: Any, painter: _Painter) -> Array | None:
+    if out is None:
+        return painter.chunk(box)
+    out[box] = painter.chunk(box)
+    return None

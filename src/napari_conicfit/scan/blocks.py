@@ -1,0 +1,127 @@
+"""Label arrays cut into blocks, and the passes over an array in memory."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise, product
+from math import prod
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..tasks import Monitor, run_threads, thread_count
+from . import sums
+from .faces import Faces, scan
+
+R = TypeVar("R")
+Box = tuple[slice, ...]
+# A function of a (frame, z, y, x) block, the (z, y, x) of its corner, and its frames.
+BlockFunction = Callable[[Array, Array, Array], R]
+
+BLOCK_VOXELS = 2**23
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of a whole image, and which of its axes become z, y and x."""
+
+    shape: tuple[int, ...]
+    axes: tuple[int, ...]
+
+    @classmethod
+    def of(cls, labels: Any, fit_axes: Sequence[int]) -> "Layout":
+        """The layout whose rows run the way that the array is stored."""
+        strides = getattr(labels, "strides", [0] * len(labels.shape))
+        axes = sorted(fit_axes, key=lambda axis: -abs(strides[axis]))
+        return cls(tuple(map(int, labels.shape)), tuple(axes))
+
+    @property
+    def others(self) -> list[int]:
+        """The axes that frames are counted along."""
+        return [axis for axis in range(len(self.shape)) if axis not in self.axes]
+
+    @property
+    def size(self) -> Array:
+        """The extent of a frame."""
+        return np.array([self.shape[axis] for axis in self.axes])
+
+    def positions(self, frames: Array) -> Array:
+        """(n, others): the indices of frames on the other axes."""
+        shape = [self.shape[axis] for axis in self.others]
+        return np.stack(np.unravel_index(frames, [*shape, 1]), axis=1)[:, :-1]
+
+    def arrange(self, part: Array, start: Sequence[int]) -> tuple[Array, Array, Array]:
+        """The arguments of a `BlockFunction`, for the part that begins at `start`."""
+        frames = np.zeros(1, np.int64)
+        for axis in self.others:
+            indices = start[axis] + np.arange(part.shape[axis])
+            frames = np.add.outer(frames * self.shape[axis], indices).ravel()
+        shape = [1, *(part.shape[axis] for axis in self.axes)][-3:]
+        corner = np.array([0, *(start[axis] for axis in self.axes)][-3:])
+        block = part.transpose(*self.others, *self.axes).reshape(len(frames), *shape)
+        return block, corner, frames
+
+    def cut(self, shape: Sequence[int]) -> list[Box]:
+        """Boxes of at most BLOCK_VOXELS that tile an array, in long rows."""
+        share = max(prod(shape) // (2 * thread_count()), BLOCK_VOXELS // 8)
+        room, slices = min(share, BLOCK_VOXELS), {}
+        for i, axis in enumerate([*self.others, *self.axes][::-1]):
+            # Leave room along z, so that seams are a small share of a block.
+            most = room // 16 if i + 1 < len(self.axes) else room
+            pieces = -(-shape[axis] // max(most, 1))
+            edges = np.linspace(0, shape[axis], pieces + 1).astype(int).tolist()
+            slices[axis] = [slice(a, b) for a, b in pairwise(edges)]
+            room //= max(-(-shape[axis] // max(pieces, 1)), 1)
+        return list(product(*(slices[axis] for axis in range(len(shape)))))
+
+
+def _corner(box: Box, start: Sequence[int] | None) -> list[int]:
+    return [part.start + (start[i] if start else 0) for i, part in enumerate(box)]
+
+
+def scan_array(
+    labels: Array,
+    layout: Layout,
+    faces: Faces,
+    monitor: Monitor | None,
+    start: Sequence[int] | None = None,
+) -> sums.Sums:
+    """The sums of an array, or of the chunk that begins at `start`.
+
+    With a monitor the blocks run in threads. A chunk has none: dask has the threads.
+    """
+    jobs: list[tuple[Box, int | None]] = []
+    for box in layout.cut(labels.shape):
+        jobs.append((box, None))
+        for seam, axis in enumerate(layout.axes):
+            if edge := box[axis].start:
+                jobs.append(
+                    ((*box[:axis], slice(edge - 1, edge + 1), *box[axis + 1 :]), seam)
+                )
+
+    def work(job: tuple[Box, int | None]) -> sums.Sums:
+        box, seam = job
+        return scan(*layout.arrange(labels[box], _corner(box, start)), faces, seam)
+
+    parts = (
+        list(map(work, jobs)) if monitor is None else run_threads(work, jobs, monitor)
+    )
+    return sums.merge(sums.empty(len(layout.axes)), *parts)
+
+
+def map_array(
+    function: BlockFunction[R],
+    labels: Array,
+    layout: Layout,
+    monitor: Monitor | None,
+    start: Sequence[int] | None = None,
+) -> list[R]:
+    """`function` of each block of an array or a chunk; see `scan_array`."""
+
+    def work(box: Box) -> R:
+        return function(*layout.arrange(labels[box], _corner(box, start)))
+
+    boxes = layout.cut(labels.shape)
+    return (
+        list(map(work, boxes)) if monitor is None else run_threads(work, boxes, monitor)
+    )

@@ -1,0 +1,115 @@
+"""The passes over a lazy array. Each chunk is read once in each.
+
+A chunk is digested into its sums and its outer layers of voxels. The faces between
+two chunks come from those layers, so no chunk waits in memory for its neighbours.
+"""
+
+from functools import partial
+from itertools import chain
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..tasks import Monitor
+from . import sums
+from .blocks import BlockFunction, Layout, map_array, scan_array
+from .faces import Faces, scan
+from .scheduler import Graph
+
+R = TypeVar("R")
+
+
+class Rim(NamedTuple):
+    """An outer layer of a chunk, run-length encoded."""
+
+    values: Array
+    lengths: Array
+    shape: tuple[int, ...]
+
+    @classmethod
+    def of(cls, chunk: Array, axis: int, index: int) -> "Rim":
+        """The layer at `index` along `axis`."""
+        layer = np.expand_dims(chunk[(slice(None),) * axis + (index,)], axis)
+        flat = layer.ravel()
+        starts = np.r_[0, np.flatnonzero(flat[1:] != flat[:-1]) + 1]
+        return cls(flat[starts], np.diff(starts, append=flat.size), layer.shape)
+
+    def voxels(self) -> Array:
+        """The layer itself."""
+        return np.repeat(self.values, self.lengths).reshape(self.shape)
+
+
+class Digest(NamedTuple):
+    """What is kept of a chunk: its sums, and both rims of each fitted axis."""
+
+    sums: sums.Sums
+    rims: list[tuple[Rim, Rim]]
+
+
+def _digest(layout: Layout, faces: Faces, start: list[int], chunk: Any) -> Digest:
+    chunk = np.asarray(np.ma.filled(chunk, 0))
+    rims = [(Rim.of(chunk, axis, 0), Rim.of(chunk, axis, -1)) for axis in layout.axes]
+    return Digest(scan_array(chunk, layout, faces, None, start), rims)
+
+
+def _stitch(
+    layout: Layout, faces: Faces, start: list[int], own: Digest, *before: Digest
+) -> sums.Sums:
+    """A chunk's sums, with the faces towards the chunks before it."""
+    parts = [own.sums]
+    seams = [seam for seam, axis in enumerate(layout.axes) if start[axis]]
+    for seam, neighbour in zip(seams, before, strict=True):
+        axis, layers = layout.axes[seam], (neighbour.rims[seam][1], own.rims[seam][0])
+        pair = np.concatenate([layer.voxels() for layer in layers], axis)
+        corner = [index - (i == axis) for i, index in enumerate(start)]
+        parts.append(scan(*layout.arrange(pair, corner), faces, seam))
+    return sums.merge(*parts)
+
+
+def scan_chunks(
+    labels: Any, layout: Layout, faces: Faces, monitor: Monitor
+) -> sums.Sums:
+    """The sums of a lazy array."""
+    graph = Graph()
+    chunks = graph.read(labels)
+    digests = {
+        place: graph.add("digest", partial(_digest, layout, faces, start), key)
+        for place, (key, start) in chunks.items()
+    }
+    stitched = []
+    for place, (_, start) in chunks.items():
+        before = [
+            digests[(*place[:axis], place[axis] - 1, *place[axis + 1 :])]
+            for axis in layout.axes
+            if place[axis]
+        ]
+        stitch = partial(_stitch, layout, faces, start)
+        stitched.append(graph.add("stitch", stitch, digests[place], *before))
+    return graph.run(
+        graph.reduce(sums.merge, stitched), list(digests.values()), monitor
+    )
+
+
+def _apply(
+    layout: Layout, start: list[int], function: BlockFunction[R], chunk: Any
+) -> list[R]:
+    return map_array(function, np.asarray(np.ma.filled(chunk, 0)), layout, None, start)
+
+
+def _joined(*parts: list[R]) -> list[R]:
+    return list(chain(*parts))
+
+
+def map_chunks(
+    function: BlockFunction[R], labels: Any, layout: Layout, monitor: Monitor
+) -> list[R]:
+    """`function` of each block of a lazy array."""
+    graph = Graph()
+    chunks = graph.read(labels)
+    shared = graph.share(function)
+    steps = [
+        graph.add("map", partial(_apply, layout, start), shared, key)
+        for key, start in chunks.values()
+    ]
+    return graph.run(graph.reduce(_joined, steps), steps, monitor)

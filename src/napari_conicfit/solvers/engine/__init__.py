@@ -1,0 +1,1 @@
+"""What checks, batches, dispatches and judges the methods."""

@@ -1,0 +1,179 @@
+"""Groups of points, checked, centred and laid out for the compiled solvers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, frozen
+from ...compiled import helper, kernel
+from ...errors import NOT_FINITE, OK, TOO_FEW_POINTS
+from ...geometry.closest import LANES, block_count, pack, to_frame
+from ...geometry.quadric import ROOT2, cross_index, feature_count
+from ..geometric import add_products
+
+_NONE = frozen(np.empty(0))
+
+
+class Clouds(NamedTuple):
+    """Group n has blocks[first_block[n]:first_block[n + 1]].
+
+    A block is (d + 1, LANES): offsets from the group's origin, then the square
+    roots of the weights, which are zero in spare lanes.
+    """
+
+    blocks: Array
+    first_block: Array
+    status: Array  # OK, NOT_FINITE or TOO_FEW_POINTS
+    origins: Array  # the weighted mean, or the fixed centre
+    covariances: Array  # about the origin
+    counts: Array  # of points with a positive weight
+    weights: Array
+    spreads: Array  # the RMS distance from the origin
+
+
+def gather(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    center: Array | None,
+    needed: int,
+) -> Clouds:
+    """Lay out points[starts[n]:starts[n + 1]], each to have `needed` distinct ones."""
+    count, d = len(starts) - 1, points.shape[1]
+    clouds = Clouds(
+        # NumPy, unlike numba, asks for large pages, which halves the time of large fits.
+        np.empty((len(points) // LANES + count, d + 1, LANES)),
+        np.zeros(count + 1, np.int64),
+        np.empty(count, np.int8),
+        np.zeros((count, d)),
+        np.zeros((count, d, d)),
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count),
+    )
+    masses = _NONE if weights is None else frozen(weights)
+    _gather(
+        frozen(points),
+        starts,
+        needed,
+        masses,
+        _NONE if center is None else frozen(center),
+        *clouds,
+    )
+    return clouds
+
+
+@helper
+def _enough_distinct(points: Array, weights: Array, seen: Array) -> bool:
+    found = 0
+    for n in range(len(points)):
+        new = len(weights) == 0 or weights[n] > 0
+        for m in range(found):
+            same = True
+            for i in range(points.shape[1]):
+                same &= points[n, i] == points[seen[m], i]
+            new &= not same
+        if new:
+            seen[found] = n
+            found += 1
+            if found == len(seen):
+                return True
+    return False
+
+
+@kernel
+def _gather(
+    points: Array,
+    starts: Array,
+    needed: int,
+    weights: Array,
+    center: Array,
+    blocks: Array,
+    first: Array,
+    status: Array,
+    origins: Array,
+    covariances: Array,
+    counts: Array,
+    totals: Array,
+    spreads: Array,
+) -> None:
+    d, seen = points.shape[1], np.empty(needed, np.int64)
+    rows, products = np.empty((d + 1, LANES)), np.empty((d + 1, d + 1))
+    for n in range(len(status)):
+        span = slice(starts[n], starts[n + 1])
+        group, masses, origin = points[span], weights[span], origins[n]
+        first[n + 1], status[n] = first[n] + block_count(len(group)), TOO_FEW_POINTS
+        if len(group) == 0:
+            continue
+        # Moments about the heaviest point do not cancel, and need only one pass.
+        heaviest, counts[n] = 0, len(group) - len(masses)
+        for m in range(len(masses)):
+            heaviest = m if masses[m] > masses[heaviest] else heaviest
+            counts[n] += masses[m] > 0
+        for i in range(d):
+            origin[i] = center[i] if len(center) else group[heaviest, i]
+        products.fill(0)
+        for b in range(first[n], first[n + 1]):
+            start = (b - first[n]) * LANES
+            used = pack(group, start, origin, blocks, b)
+            for k in range(LANES):
+                blocks[b, d, k] = rows[d, k] = 1.0 if k < used else 0.0
+            for k in range(used if len(masses) else 0):
+                blocks[b, d, k] = rows[d, k] = np.sqrt(masses[start + k])
+            for i in range(d):
+                for k in range(LANES):
+                    rows[i, k] = blocks[b, i, k] * blocks[b, d, k]
+            add_products(rows, products)
+        totals[n], finite = products[d, d], True
+        for i in range(d):
+            finite &= products[i, i] < np.inf
+            products[d, i] = 0.0 if len(center) else products[d, i] / totals[n]
+            origin[i] += products[d, i]
+            for j in range(i + 1):
+                covariance = (
+                    products[i, j] / totals[n] - products[d, i] * products[d, j]
+                )
+                covariances[n, i, j] = covariances[n, j, i] = covariance
+            spreads[n] += covariances[n, i, i]
+        spreads[n] = np.sqrt(spreads[n])
+        for b in range(first[n], first[n + 1]):
+            for i in range(d):
+                mean = products[d, i]
+                for k in range(LANES):
+                    blocks[b, i, k] -= mean
+        if not finite:
+            status[n] = NOT_FINITE
+        elif _enough_distinct(group, masses, seen):
+            status[n] = OK
+
+
+@kernel
+def scatter_matrices(
+    blocks: Array, first_block: Array, inverses: Array, status: Array
+) -> Array:
+    """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
+    count, d, _ = inverses.shape
+    size = feature_count(d)
+    scatters, rows = np.zeros((count, size, size)), np.empty((size, LANES))
+    local, zero = np.empty((d, LANES)), np.zeros(d)
+    for n in range(count):
+        if status[n] != OK:
+            continue
+        inverse, scatter = inverses[n], scatters[n]
+        for b in range(first_block[n], first_block[n + 1]):
+            to_frame(blocks, b, zero, inverse, local)
+            for k in range(LANES):
+                rows[0, k] = blocks[b, d, k]
+            for i in range(d):
+                for k in range(LANES):
+                    rows[1 + i, k] = local[i, k] * blocks[b, d, k]
+                for k in range(LANES):
+                    rows[1 + d + i, k] = local[i, k] ** 2 * blocks[b, d, k]
+                for j in range(i):
+                    row = cross_index(d, i, j)
+                    for k in range(LANES):
+                        rows[row, k] = (
+                            ROOT2 * local[i, k] * local[j, k] * blocks[b, d, k]
+                        )
+            add_products(rows, scatter)
+    return scatters

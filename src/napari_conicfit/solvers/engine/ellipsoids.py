@@ -1,0 +1,80 @@
+"""One ellipse or ellipsoid from points."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...tasks import Monitor
+from .checks import check_options, check_points, check_weights, explain
+from .dispatch import fit_many
+from .fitted import EllipsoidFit
+
+
+def fit_ellipsoid(
+    points: ArrayLike,
+    method: str = "auto",
+    robust: bool = False,
+    *,
+    weights: ArrayLike | None = None,
+    center: ArrayLike | None = None,
+    k: float | None = None,
+    max_radius: float | None = None,
+    allow_degenerate: bool = False,
+    seed: int = 0,
+) -> EllipsoidFit:
+    """Fit an ellipsoid to points on its surface, in two or more dimensions.
+
+    Parameters
+    ----------
+    points : (n, d) array_like
+        Results keep their axis order and unit.
+    method : str
+        "auto", "direct", "gradient", "sampson", "geometric", "projection", "sphere"
+        or "moments". The last is for points that fill the object; "projection"
+        takes either.
+    robust : bool
+        Find and leave out outliers, up to about half of the points.
+    weights : (n,) array_like, optional
+        Proportional to 1 / variance. A point of weight zero is left out.
+    center : (d,) array_like, optional
+        A known centre, which is kept.
+    k : float, optional
+        For "direct" from 3D up: a fixed k in place of the search. It covers ratios
+        of radii down to 1 / sqrt(k).
+    max_radius : float, optional
+        Reject larger ellipsoids.
+    allow_degenerate : bool
+        Give an "underdetermined" result for coplanar or too few points.
+    seed : int
+        For the sampling of `robust`.
+
+    Raises
+    ------
+    FitError
+        If the points have no fit.
+
+    Examples
+    --------
+    >>> x, y = [1, 2, 5, 7, 9, 3, 6, 8], [7, 6, 8, 7, 5, 7, 2, 4]
+    >>> fit_ellipsoid(np.c_[x, y], method="direct").radii.round(4)
+    array([3.7757, 2.6423])
+    """
+    array = check_points(points)
+    n, d = array.shape
+    options = check_options(
+        d, method, robust, seed, center, k, max_radius, allow_degenerate
+    )
+    masses = check_weights(weights, n)
+    fits, inliers, notes = fit_many(array, masses, np.array([0, n]), options, Monitor())
+    if not fits.found[0]:
+        raise notes.get(0) or explain(fits.status[0], array, masses, options)
+    used = np.ones(n, bool) if inliers is None else inliers
+    return EllipsoidFit(fits, method, used, notes.get(0, []))
+
+
+def fit_ellipse(
+    points: ArrayLike, method: str = "auto", robust: bool = False, **options: Any
+) -> EllipsoidFit:
+    """Fit an ellipse to (n, 2) points. The options are those of `fit_ellipsoid`."""
+    return fit_ellipsoid(check_points(points, 2), method, robust, **options)

@@ -1,0 +1,70 @@
+"""Fits of many objects, as arrays with a row for each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import FIRST_FAILURE
+
+
+@dataclass
+class Fits:
+    """Statuses as codes, and the numbers that go with them."""
+
+    status: Array  # (n,)
+    centers: Array  # (n, d)
+    radii: Array  # (n, d)
+    axes: Array  # (n, d, d)
+    rms: Array  # (n,)
+    errors: Array  # (n, 2 d + 2): of the centre, radii, log volume and orientation
+
+    @classmethod
+    def blank(cls, status: Array, d: int) -> "Fits":
+        """Fits with a copy of these statuses and no numbers yet."""
+        n = len(status)
+        shapes = [(n, d), (n, d), (n, d, d), (n,), (n, 2 * d + 2)]
+        fits = cls(status.astype(np.int8), *map(np.empty, shapes))
+        for array in fits.arrays()[1:]:
+            array.fill(np.nan)
+        return fits
+
+    @classmethod
+    def joined(cls, parts: "list[Fits]") -> "Fits":
+        """The rows of all `parts`, in order."""
+        columns = zip(*(part.arrays() for part in parts), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+    @property
+    def found(self) -> Array:
+        """Which rows have numbers."""
+        return self.status < FIRST_FAILURE
+
+    def arrays(self) -> list[Array]:
+        """The fields, in order."""
+        return [self.status, self.centers, self.radii, self.axes, self.rms, self.errors]
+
+    def take(self, rows: Array) -> "Fits":
+        """A copy of some rows."""
+        return Fits(*(array[rows] for array in self.arrays()))
+
+    def copy(self) -> "Fits":
+        """A copy of all rows."""
+        return Fits(*(array.copy() for array in self.arrays()))
+
+    def put(self, rows: Array | slice, other: "Fits") -> None:
+        """Overwrite `rows` with all of `other`."""
+        for mine, theirs in zip(self.arrays(), other.arrays(), strict=True):
+            mine[rows] = theirs
+
+    def adopt(self, mask: Array, other: "Fits") -> None:
+        """Take the masked rows from `other`, which has as many rows as this."""
+        if mask.any():
+            self.put(mask, other.take(mask))
+
+    def clear_failures(self) -> None:
+        """Set the numbers of failed rows to NaN."""
+        failed = self.status >= FIRST_FAILURE
+        if np.count_nonzero(failed):
+            for array in self.arrays()[1:]:
+                array[failed] = np.nan

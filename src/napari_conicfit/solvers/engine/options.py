@@ -1,0 +1,44 @@
+"""The options of a fit to points, once checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+
+
+@dataclass(frozen=True)
+class Options:
+    """See `fit_ellipsoid`."""
+
+    method: str = "auto"
+    robust: bool = False
+    seed: int = 0
+    center: Array | None = None
+    k: float | None = None
+    max_radius: float = np.inf
+    allow_degenerate: bool = False
+
+    @property
+    def centred(self) -> bool:
+        """Whether the centre is fixed."""
+        return self.center is not None
+
+    @property
+    def restricts(self) -> bool:
+        """Whether any option beyond the method is in use."""
+        limited = self.k is not None or self.max_radius < np.inf
+        return self.robust or self.centred or self.allow_degenerate or limited
+
+    def parameters(self, d: int) -> int:
+        """The number of free parameters in d dimensions."""
+        shape = 1 if self.method == "sphere" else d * (d + 1) // 2
+        return shape + (0 if self.centred else d)
+
+    def needed(self, d: int) -> int:
+        """The fewest distinct points that the fit takes."""
+        if self.method == "moments":
+            return d + 1
+        return (
+            min(self.parameters(d), 3) if self.allow_degenerate else self.parameters(d)
+        )

@@ -1,0 +1,175 @@
+import io
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+import zarr
+from distributed import LocalCluster
+from numpy.testing import assert_allclose
+from shapes import DATA, LOOPBACK, arc, columns, needs_data, solid
+
+import napari_conicfit as cf
+from napari_conicfit.cli import main
+from napari_conicfit.cli.parser import EXAMPLES, make_parser
+
+MASK = solid((24, 30, 34), (11.3, 14, 17.6), (8, 10, 13))
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("a.npy", MASK)
+    np.savetxt("b.txt", arc((5, 3), 12))
+
+    def run(*arguments):
+        code = main(["fit", *map(str, arguments)])
+        out, err = capsys.readouterr()
+        return code, pd.read_csv(io.StringIO(out)) if out else None, err
+
+    return run
+
+
+def test_several_files_and_one_bad(run, tmp_path):
+    (tmp_path / "bad.nii").write_bytes(b"nothing of the kind")
+    code, table, err = run("a.npy", "bad.nii", "b.txt", "-q")
+    assert (code, table.source.tolist()) == (1, ["a.npy", "b.txt"])
+    assert_allclose(table.radius_0, (13, 5), rtol=0.01)
+    assert (err.count("\n"), err.startswith("error: bad.nii: ")) == (1, True)
+
+
+def test_options(run):
+    code, table, err = run(
+        "a.npy",
+        "--spacing",
+        1,
+        2,
+        1,
+        "--unit",
+        "micron",
+        "--fit-axes",
+        1,
+        2,
+        "--quality",
+        "--method",
+        "moments",
+        "--robust",
+        "--progress",
+    )
+    assert (code, set(table.unit), set(table.method), "dice" in table) == (
+        0,
+        {"um"},
+        {"moments"},
+        True,
+    )
+    assert table.radius_0.max() == pytest.approx(20, rel=0.02)
+    assert "--robust does not apply" in err
+    assert "%|" in err
+    assert "in pixels" in run("a.npy")[2]
+    assert run("b.txt", "--shape", "conic", "--method", "trace")[1].kind[0] == "ellipse"
+    assert "each of the 3 axes" in run("a.npy", "--spacing", 1, 2)[2]
+
+
+def test_points_with_no_fit_are_an_error(run):
+    np.savetxt("line.txt", np.c_[:9, :9])
+    code, table, err = run("line.txt")
+    assert (code, table.status[0], "collinear" in err) == (1, "flat", True)
+
+
+def test_outputs_are_not_overwritten(run, tmp_path):
+    arguments = "a.npy", "-o", "out.csv", "--paint", "{name}-fit.nrrd"
+    assert run(*arguments)[0] == 0
+    assert (cf.read_labels("a-fit.nrrd").data != MASK).sum() < 0.01 * MASK.sum()
+    (tmp_path / "out.csv").write_text("mine")
+    code, _, err = run(*arguments)
+    assert (code, "--force" in err, (tmp_path / "out.csv").read_text()) == (
+        2,
+        True,
+        "mine",
+    )
+    assert run(*arguments, "--force")[0] == 0
+    assert len(cf.read_table("out.csv")) == 1
+    assert "is an input" in run("b.txt", "-o", "b.txt", "--force")[2]
+    assert "does not exist" in run("b.txt", "-o", "nowhere/out.csv")[2]
+
+
+def test_a_scheduler_address(run):
+    zarr.create_array("a.zarr", shape=MASK.shape, chunks=(10, 15, 20), dtype="u1")[
+        :
+    ] = MASK
+    with LocalCluster(n_workers=1, **LOOPBACK) as cluster:
+        code, table, _ = run("a.zarr", "--scheduler", cluster.scheduler_address)
+        assert cluster.scheduler.n_tasks > 8
+    assert code == 0
+    assert_allclose(columns(table, "radius"), columns(cf.fit_labels(MASK), "radius"))
+
+
+def test_the_examples_in_the_help_parse():
+    lines = [
+        line.split("   ")[0].split()[1:]
+        for line in EXAMPLES.splitlines()
+        if "conicfit" in line
+    ]
+    assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 7
+
+
+def python(code, **environment):
+    result = subprocess.run(
+        [sys.executable, "-c", code],
+        capture_output=True,
+        text=True,
+        env=os.environ | environment,
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout.splitlines()[-1]
+
+
+def test_what_is_imported(run):
+    heavy = "napari", "qtpy", "PyQt6", "PySide6", "numba"
+    loaded = f"print([m for m in {heavy} if m in sys.modules])"
+    assert python(f"import sys, napari_conicfit; {loaded}") == "[]"
+    command = "from napari_conicfit.cli import main; main(['fit', 'a.npy', 'b.txt'])"
+    assert python(f"import sys; {command}; {loaded}") == "['numba']"
+
+
+def test_kernels_run_with_nowhere_to_cache(tmp_path):
+    # With only the locator for zip files, numba has no place for this package's cache.
+    code = "import napari_conicfit as cf; print(cf.Ellipsoid((0, 0), (2, 1)).distance([5, 0]))"
+    assert float(
+        python(code, NUMBA_CACHE_LOCATOR_CLASSES="ZipCacheLocator")
+    ) == pytest.approx(3)
+
+
+@needs_data
+def test_every_real_file(run):
+    wanted = {
+        "nuclei/dsb_labels.tif": ("pixel", "array", 125),
+        "nuclei/ovule_labels.tif": ("um", "array", 54),
+        "medical/lung_tumour.nrrd": ("mm", "LPS", 1),
+        "medical/brain_tumour.nrrd": ("mm", "LPS", 1),
+        "medical/abdomen.nii.gz": ("mm", "RAS", 31),
+        "medical/cord_oblique.nii.gz": ("mm", "RAS", 1),
+        "points/droplet.csv": ("pixel", "array", 1),
+        "points/magnetometer.txt": ("unknown", "array", 1),
+    }
+    code, table, _ = run(*(DATA / name for name in wanted))
+    assert code == 0
+    found = table.groupby(["source", "unit", "frame"], sort=False).size()
+    assert [(*key[1:], count) for key, count in found.items()] == list(wanted.values())
+    nuclei = table[table.source.str.contains("ovule") & (table.coverage == 1)]
+    nuclei = nuclei[nuclei.status == "ok"]
+    voxels = np.bincount(cf.read_labels(DATA / "nuclei/ovule_labels.tif").data.ravel())
+    assert_allclose(nuclei.volume, voxels[nuclei.label] * 0.284 * 0.127**2, rtol=0.02)
+    _, image, _ = run(DATA / "nuclei/dsb_image.tif")  # grey values are no objects
+    assert "ok" not in set(image.status)
+    heads = pd.read_csv(DATA / "fetal_head/circumference.csv")
+    for name, pixel, published in heads.itertuples(index=False):
+        _, head, _ = run(
+            DATA / "fetal_head" / name, "--outline", "--spacing", pixel, "--unit", "mm"
+        )
+        assert (head.unit[0], head.perimeter[0]) == (
+            "mm",
+            pytest.approx(published, abs=0.1),
+        )
