@@ -16,8 +16,8 @@ from .layers.painted import add_painted as add_painted
 from .measure.labels.images import fit_labels as fit_labels
 from .measure.points.groups import fit_groups as fit_groups
 from .measure.table.painting import paint as paint
-from .solvers.conics import fit_conic as fit_conic
-from .solvers.conics import fit_line as fit_line
+from .solvers.engine.curves import fit_conic as fit_conic
+from .solvers.engine.curves import fit_line as fit_line
 from .solvers.engine.ellipsoids import fit_ellipse as fit_ellipse
 from .solvers.engine.ellipsoids import fit_ellipsoid as fit_ellipsoid
 from .solvers.engine.fitted import EllipsoidFit as EllipsoidFit

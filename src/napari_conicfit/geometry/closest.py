@@ -1,54 +1,16 @@
-"""Exact closest points on an ellipsoid, in any dimension.
-
-Points travel in blocks of `LANES`, coordinate by coordinate, so that every
-inner loop runs over points and compiles to vector instructions.
-"""
+"""Exact closest points on an ellipsoid, in any dimension."""
 
 import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, kernel
+from .lanes import LANES, block_count, pack, to_frame
 
-LANES = 64
 DISTANCE, LENGTH, _ROOT, _FLOOR, _NORM, _SLOPE, _BEND = range(7)
 SCRATCH_ROWS = 7
 # The relative size of the last step. EXACT leaves an error at rounding level, and
 # QUICK one of about 1e-11 radii, which is enough to measure a fit.
 EXACT, QUICK = 3e-5, 4e-4
-
-
-@helper
-def block_count(n: int) -> int:
-    """The number of blocks that n points fill."""
-    return (n + LANES - 1) // LANES
-
-
-@helper
-def pack(points: Array, start: int, origin: Array, blocks: Array, b: int) -> int:
-    """Fill block b with the offsets from `origin` of the points from `start` on.
-
-    Returns their number. Spare lanes repeat a point.
-    """
-    used = min(LANES, len(points) - start)
-    for i in range(len(origin)):
-        offset = origin[i]
-        for k in range(used):
-            blocks[b, i, k] = points[np.uint64(start + k), i] - offset
-        for k in range(used, LANES):
-            blocks[b, i, k] = blocks[b, i, 0]
-    return used
-
-
-@helper
-def to_frame(blocks: Array, b: int, center: Array, axes: Array, local: Array) -> None:
-    """Fill `local` with axes @ (x - center) for each point x of block b."""
-    for i in range(len(center)):
-        for k in range(LANES):
-            local[i, k] = 0.0
-        for j in range(len(center)):
-            factor, offset = axes[i, j], center[j]
-            for k in range(LANES):
-                local[i, k] += factor * (blocks[b, j, k] - offset)
 
 
 @helper

@@ -6,6 +6,12 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_floats
 from . import properties
 from .linalg import orient
+from .quadric import term_index, terms
+
+# From a quadric's coefficient vector to A..F, which multiply these pairs of (1, x, y).
+_PAIRS = (1, 1), (2, 1), (2, 2), (1, 0), (2, 0), (0, 0)
+TO_CONIC = np.diag(terms(2)[2])[[term_index(2, *pair) for pair in _PAIRS]]
+FROM_CONIC = np.linalg.inv(TO_CONIC)
 
 _ZERO = 1e-9  # relative to the largest term, in the conic's own coordinates
 

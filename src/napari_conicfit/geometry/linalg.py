@@ -6,7 +6,7 @@ So would an allocation, so results go into arrays that the caller gives.
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper
+from ..compiled import helper, kernel
 
 # Eigenvalues this close count as equal, so rounding does not pick a sphere's axes.
 _TIE = 1e-12
@@ -138,3 +138,15 @@ def orient(axes: Array) -> None:
         if lead < 0:
             for j in range(axes.shape[1]):
                 axes[i, j] = -axes[i, j]
+
+
+@kernel
+def orient_all(axes: Array) -> None:
+    """`orient` for each of many sets of axes."""
+    for n in range(len(axes)):
+        orient(axes[n])
+
+
+def each_times(matrices: Array, matrix: Array) -> Array:
+    """matrices @ matrix as one large product, which is far quicker than many small."""
+    return (matrices.reshape(-1, len(matrix)) @ matrix).reshape(matrices.shape)

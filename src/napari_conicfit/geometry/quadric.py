@@ -1,10 +1,12 @@
 """Quadrics as coefficient vectors.
 
-A quadric x'Ax + b'x + c is the dot product of its coefficients with the
-features (1, x_i, x_i^2, sqrt(2) x_i x_j for j < i). With the square root, the
-quadratic coefficients are A in an orthonormal basis, so their norm does not
-change under rotation.
+A quadric x'Ax + b'x + c is the dot product of its coefficients with the features, which
+are the products of two of (1, x) in the order of `term_index`. Those of two different
+coordinates have a factor sqrt(2). With it the quadratic coefficients are A in an
+orthonormal basis, so their norm does not change under rotation.
 """
+
+from functools import cache
 
 import numpy as np
 
@@ -25,33 +27,85 @@ def feature_count(d: int) -> int:
 
 
 @helper
-def cross_index(d: int, i: int, j: int) -> int:
-    """The position of the feature x_i x_j, for j < i."""
-    return 1 + 2 * d + i * (i - 1) // 2 + j
+def term_index(d: int, a: int, b: int) -> int:
+    """The position of the product of entries a >= b of (1, x).
+
+    The order is 1, x_i, x_i^2, and then x_i x_j for j < i.
+    """
+    if b == 0:
+        return a
+    return d + a if a == b else 2 * d + (a - 1) * (a - 2) // 2 + b
+
+
+@cache
+def terms(d: int) -> tuple[Array, Array, Array]:
+    """For each feature, the two entries of (1, x) that it multiplies, and its factor."""
+    pairs = [(a, b) for a in range(d + 1) for b in range(a + 1)]
+    a, b = np.array(sorted(pairs, key=lambda pair: term_index(d, *pair))).T
+    return a, b, np.where((a != b) & (b > 0), ROOT2, 1.0)
 
 
 def features(points: Array) -> Array:
     """The design matrix, a row for each point."""
-    i, j = np.tril_indices(points.shape[1], -1)
-    ones = np.ones((len(points), 1))
-    return np.hstack([ones, points, points**2, ROOT2 * points[:, i] * points[:, j]])
+    a, b, factors = terms(points.shape[1])
+    affine = np.c_[np.ones(len(points)), points]
+    return factors * affine.take(a, 1) * affine.take(b, 1)
 
 
 def feature_gradients(d: int) -> Array:
     """G of shape (d, d + 1, features): d/dx_i of the features is (1, x) @ G[i]."""
-    i, j = np.tril_indices(d, -1)
-    axis, cross = np.arange(d), 1 + 2 * d + np.arange(len(i))
-    gradients = np.zeros((d, d + 1, 1 + 2 * d + len(i)))
-    gradients[axis, 0, 1 + axis] = 1
-    gradients[axis, 1 + axis, 1 + d + axis] = 2
-    gradients[i, 1 + j, cross] = gradients[j, 1 + i, cross] = ROOT2
-    return gradients
+    a, b, factors = terms(d)
+    gradients, each = np.zeros((d + 1, d + 1, len(a))), np.arange(len(a))
+    gradients[a, b, each] += factors
+    gradients[b, a, each] += factors
+    return gradients[1:]
 
 
 def coefficients_of(form: Array, linear: Array, constant: float) -> Array:
     """The coefficient vector of x'Ax + b'x + c."""
-    cross = ROOT2 * form[np.tril_indices(len(form), -1)]
-    return np.concatenate([[constant], linear, np.diag(form), cross])
+    a, b, factors = terms(len(form))
+    lower = np.empty((len(form) + 1,) * 2)
+    lower[0, 0], lower[1:, 0], lower[1:, 1:] = constant, linear, form
+    return factors * lower[a, b]
+
+
+def parts_of(coefficients: Array, d: int) -> tuple[Array, Array, float]:
+    """The A, b and c of a coefficient vector."""
+    a, b, factors = terms(d)
+    matrix = np.empty((d + 1, d + 1))
+    matrix[a, b] = matrix[b, a] = coefficients / factors
+    return matrix[1:, 1:], matrix[1:, 0], matrix[0, 0]
+
+
+def sampson_distance(level: Array, slope: Array) -> Array:
+    """The distance to the surface G = 0, to first order, from G and |grad G|."""
+    return level / np.maximum(slope, 1e-100)
+
+
+class Distances:
+    """The weighted Sampson distances of fixed points to a changing quadric."""
+
+    def __init__(self, points: Array, weights: Array | float = 1.0) -> None:
+        self._design = features(points)
+        self._affine = self._design[:, : points.shape[1] + 1]
+        self._gradients = feature_gradients(points.shape[1])
+        self._roots = np.sqrt(weights)
+
+    def _slopes(self, quadric: Array) -> tuple[Array, Array]:
+        slopes = self._affine @ (self._gradients @ quadric).T
+        return slopes, np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
+
+    def __call__(self, quadric: Array) -> Array:
+        level = self._roots * (self._design @ quadric)
+        return sampson_distance(level, self._slopes(quadric)[1])
+
+    def jacobian(self, quadric: Array) -> Array:
+        """Their derivatives by the coefficients."""
+        slopes, norm = self._slopes(quadric)
+        pairs = (slopes[:, :, None] * self._affine[:, None, :]).reshape(len(norm), -1)
+        stretch = pairs @ self._gradients.reshape(-1, len(quadric))
+        ratio = (self._design @ quadric / norm**2)[:, None]
+        return (self._design - ratio * stretch) * (self._roots / norm)[:, None]
 
 
 @kernel
@@ -70,9 +124,9 @@ def to_ellipsoid(
     """
     d = len(center)
     for i in range(d):
-        center[i], work[i, i] = 0.0, coefficients[1 + d + i]
+        center[i], work[i, i] = 0.0, coefficients[term_index(d, i + 1, i + 1)]
         for j in range(i):
-            work[i, j] = work[j, i] = coefficients[cross_index(d, i, j)] / ROOT2
+            work[i, j] = work[j, i] = coefficients[term_index(d, i + 1, j + 1)] / ROOT2
     values, vectors = radii, axes
     eigh(work, values, vectors)
     if not values[d - 1] > DEFINITE * values[0]:

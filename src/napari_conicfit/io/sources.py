@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..measure.labels.images import fit_labels
-from ..measure.points.slices import fit_cloud
+from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
 from ..measure.table.space import Space, check_affine, check_fit_axes
 from ..tasks import Monitor, Progress
@@ -187,6 +187,6 @@ class PointTable(Source):
     ) -> pd.DataFrame:
         """`fit_groups` in the file's geometry. Each time point is fitted alone."""
         monitor, space = Monitor(progress, cancel), self._over(fit_axes)
-        return fit_cloud(
+        return fit_in_space(
             self.data, self.groups, space, monitor, weights=self.weights, **options
         )[0]

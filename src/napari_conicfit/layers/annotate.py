@@ -9,7 +9,8 @@ from psygnal import Signal
 
 from ..arrays import Array
 from ..errors import FitError
-from ..measure.points.slices import fit_cloud, remember_members
+from ..measure.points.slices import fit_in_space
+from ..measure.table.members import remember_members
 from ..tasks import Monitor
 from .display import drawing
 from .display.board import PREVIEW, board_of, key_of
@@ -181,7 +182,7 @@ class Annotator:
             np.array(self.points.data, float),
             np.zeros(len(used), np.int32),
         )
-        table, members[used] = fit_cloud(
+        table, members[used] = fit_in_space(
             points[used], self._ids()[used], space, Monitor(), **options
         )
         remember_members(table, members)

@@ -12,8 +12,9 @@ from ..arrays import Array
 from ..errors import FitError
 from ..measure.labels.images import fit_labels
 from ..measure.points.sampling import link_contours, mesh_pieces, resample
-from ..measure.points.slices import fit_cloud, remember_members
+from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
+from ..measure.table.members import remember_members
 from ..measure.table.space import Space
 from ..solvers.engine.checks import check_weights
 from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
@@ -158,7 +159,7 @@ def _points(
 
     def work(monitor: Monitor) -> pd.DataFrame:
         own = None if masses is None else masses[chosen]
-        table, members[chosen] = fit_cloud(
+        table, members[chosen] = fit_in_space(
             points, groups, space, monitor, weights=own, **options
         )
         remember_members(table, members)
@@ -212,7 +213,9 @@ def _sampled(
 ) -> Work:
     def work(monitor: Monitor) -> pd.DataFrame:
         points, groups, weights = sample()
-        table, _ = fit_cloud(points, groups, space, monitor, weights=weights, **options)
+        table, _ = fit_in_space(
+            points, groups, space, monitor, weights=weights, **options
+        )
         # Samples of one outline are not independent, so they give no standard errors.
         table[list(table.filter(like="_std"))] = np.nan
         return table

@@ -20,7 +20,7 @@ from ..measure.table.space import Space
 from ..scan.runs import as_integers
 from .display.board import board_of
 from .display.result import Result
-from .display.sliders import TAG
+from .display.tags import TAG
 from .frames import placement
 
 LayerData = tuple[Any, dict[str, Any], str]

@@ -8,6 +8,7 @@ With the linear terms eliminated, the papers solve the eigenproblem
 S v = lambda (alpha t t' - 1) v, where t'v = I. Its one admissible solution is
 v = (S + lambda)^-1 t with alpha lambda t'v = 1. Finding that root takes a few
 Cholesky solves, and never has to pick among eigenvalues that are zero to rounding.
+`test_direct_solves_the_papers_eigenproblem` holds the two equal.
 
 References
 ----------
@@ -17,13 +18,17 @@ ellipses".
 Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, kernel
-from ..errors import NOT_ELLIPSOID, OK
+from ..errors import DEGENERATE, NOT_ELLIPSOID, OK
 from ..geometry.linalg import cholesky, eigh, inverse_form, solve
-from ..geometry.quadric import to_ellipsoid
+from ..geometry.quadric import coefficients_of, features, parts_of, to_ellipsoid
+from .engine.fits import Fits
+from .engine.options import Limits
 
 LARGE_K = 1e10
 # Points are flat if their variance across is below this share of that along.
@@ -71,12 +76,14 @@ def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Ar
 def eliminate(
     scatter: Array, centred: bool, rest: Array, reduced: Array, multipliers: Array
 ) -> None:
-    """Eliminate the constant and linear terms: S1 - S2 S3^-1 S2'.
+    """Eliminate the constant and linear terms, as Halir and Flusser do.
 
     Fills in the reduced matrix, and the multipliers that give those terms back. A
     linear term stays zero if the centre is fixed, or if the points have no extent
     along it, which amounts to the pseudo-inverse of S3. `rest` is scratch.
     """
+    # reduced = S1 - S2 @ inv(S3) @ S2.T, by Gaussian elimination.
+    # `test_elimination_gives_the_papers_reduced_matrix` holds the two equal.
     n, first, scale = len(scatter), len(multipliers), 1 / scatter[0, 0]
     for i in range(n):
         for j in range(i + 1):
@@ -175,43 +182,48 @@ def next_k(k: float, good: float, bad: float, d: int) -> float:
     return (good + bad) / 2 if bad - good > 1e-6 * good else good
 
 
+class Solutions(NamedTuple):
+    """What `solve_all` finds beside the ellipsoids."""
+
+    quadrics: Array  # in the coordinates of the scatter matrices
+    residuals: Array  # the two figures of `stiffness`, at the first k
+    stiffnesses: Array
+
+
 @kernel
 def solve_all(
     scatters: Array,
     frames: Array,
     first_k: Array,
     search: bool,
-    max_radius: float,
-    centred: bool,
-    status: Array,
-    centers: Array,
-    radii: Array,
-    axes: Array,
-) -> Array:
+    limits: Limits,
+    fits: Fits,
+) -> Solutions:
     """Fill in an ellipsoid for each scatter matrix whose status is OK.
 
     With `search`, that is for the largest k up to `first_k` that gives an ellipsoid
-    within `max_radius`. Where there is none the status becomes NOT_ELLIPSOID.
-    Returns the two figures of `stiffness` at `first_k`, for each.
+    within the limits. Where there is none the status becomes NOT_ELLIPSOID.
     """
-    d = centers.shape[1]
+    status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
+    count, d = centers.shape
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
-    figures, quadric, v = np.zeros((len(scatters), 2)), np.empty(size), np.empty(m)
+    quadrics, residuals = np.empty((count, size)), np.zeros(count)
+    stiffnesses, v = np.zeros(count), np.empty(m)
     rest, multipliers = np.empty((size, size)), np.empty((d + 1, size))
     reduced, factor, work = np.empty((m, m)), np.empty((m, m)), np.empty((d, d))
     for n in range(len(scatters)):
         if status[n] != OK:
             continue
-        eliminate(scatters[n], centred, rest, reduced, multipliers)
-        k, good, bad = first_k[n], np.nan, np.nan
+        eliminate(scatters[n], limits.centred, rest, reduced, multipliers)
+        quadric, k, good, bad = quadrics[n], first_k[n], np.nan, np.nan
         while True:
             constrained_quadric(reduced, multipliers, k, factor, v, quadric)
             if np.isnan(bad):
-                figures[n, 0], figures[n, 1] = stiffness(reduced, quadric, factor, v)
+                residuals[n], stiffnesses[n] = stiffness(reduced, quadric, factor, v)
             found = to_ellipsoid(
                 quadric, frames[n], work, centers[n], radii[n], axes[n]
             )
-            if found and radii[n, 0] <= max_radius:
+            if found and radii[n, 0] <= limits.max_radius:
                 good = k
                 if not bad - good > 1e-6 * good:
                     break
@@ -221,4 +233,18 @@ def solve_all(
             else:
                 bad = min(k, 2 * LARGE_K)
             k = next_k(k, good, bad, d)
-    return figures
+    return Solutions(quadrics, residuals, stiffnesses)
+
+
+def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
+    """The status and the quadric of the direct ellipse, for centred 2D points."""
+    covariance = (points.T * weights) @ points / weights.sum()
+    frames, (inverse,), _ = principal_frames(covariance[None], True)
+    design, fits = features(points @ inverse.T), Fits.blank(np.array([OK]), 2)
+    scatter = (design.T * weights) @ design
+    found = solve_all(scatter[None], frames, np.array([np.inf]), True, Limits(), fits)
+    form, linear, constant = parts_of(found.quadrics[0], 2)
+    quadric = coefficients_of(inverse.T @ form @ inverse, linear @ inverse, constant)
+    return fits.status[0] if found.stiffnesses[
+        0
+    ] >= RANK_DEFICIENT else DEGENERATE, quadric

@@ -7,39 +7,24 @@ point with normal n. The parameters are dc, the diagonal of dM, which is the cha
 of the radii, and the rest of dM times sqrt(2).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, kernel
-from ..errors import FIRST_FAILURE, OK
-from ..geometry.closest import (
-    DISTANCE,
-    EXACT,
-    LANES,
-    LENGTH,
-    QUICK,
-    SCRATCH_ROWS,
-    project,
-    to_frame,
-)
+from ..errors import FIRST_FAILURE
+from ..geometry.closest import DISTANCE, EXACT, LENGTH, QUICK, SCRATCH_ROWS, project
+from ..geometry.lanes import LANES, add_products, to_frame
 from ..geometry.linalg import cholesky, congruence, eigh, orient, solve
-from ..geometry.quadric import ROOT2, cross_index, feature_count
+from ..geometry.quadric import ROOT2, feature_count, term_index
+from .engine.clouds import Clouds
+from .engine.fits import Fits
+from .engine.options import Limits
 
 MAX_STEPS = 400
 # Refinement has run away if it outgrows the start, and the data, by this factor.
 RUNAWAY = 30.0
-
-
-@helper
-def add_products(rows: Array, total: Array) -> None:
-    """Add rows @ rows' for one block to `total`."""
-    for i in range(len(total)):
-        for j in range(i + 1):
-            product = 0.0
-            for k in range(LANES):
-                product += rows[i, k] * rows[j, k]
-            total[i, j] += product
-            total[j, i] = total[i, j]
 
 
 @helper
@@ -84,7 +69,7 @@ def normal_equations(
                 for k in range(LANES):
                     rows[d + i, k] = normal[i, k] * unit[i, k]
                 for j in range(i):
-                    row = cross_index(d, i, j) - 1
+                    row = term_index(d, i + 1, j + 1) - 1
                     for k in range(LANES):
                         both = normal[i, k] * unit[j, k] + normal[j, k] * unit[i, k]
                         rows[row, k] = both * (1 / ROOT2)
@@ -126,7 +111,7 @@ def take_step(
         for j in range(d):
             center[i] += step[j] * old_axes[j, i]
         for j in range(i):
-            root[i, j] = root[j, i] = step[cross_index(d, i, j) - 1] / ROOT2
+            root[i, j] = root[j, i] = step[term_index(d, i + 1, j + 1) - 1] / ROOT2
     congruence(old_axes, root, axes)
     eigh(root, radii, axes)
     orient(axes)
@@ -147,29 +132,26 @@ def _copy(
             to_axes[i, j] = axes[i, j]
 
 
-@kernel
-def refine_all(
-    blocks: Array,
-    first_block: Array,
-    spreads: Array,
-    status: Array,
-    penalty: Array,
-    tolerance: float,
-    max_radius: float,
-    centred: bool,
-    ball: bool,
-    centers: Array,
-    radii: Array,
-    axes: Array,
-) -> tuple[Array, Array]:
-    """Levenberg-Marquardt, in place, on each ellipsoid whose status is OK.
+class Descent(NamedTuple):
+    """Which fits to refine, and how."""
 
-    It has converged once a step promises less than `tolerance` of the sum of squares.
-    With an infinite tolerance, and for other statuses, fits are only measured. A
-    `penalty` adds that multiple of the log volume to the sum of squares.
+    moving: Array  # the others stay as they are, and are only measured
+    penalties: Array  # add this multiple of the log volume to the sum of squares
+    tolerance: float  # stop once a step promises less than this share of that sum
+
+
+@kernel
+def descend_all(
+    clouds: Clouds, descent: Descent, limits: Limits, fits: Fits
+) -> tuple[Array, Array]:
+    """Levenberg-Marquardt, in place.
 
     Returns the normal equations at the end, and which fits ran away or did not converge.
     """
+    status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
+    blocks, spans, spreads = clouds.blocks, clouds.spans, clouds.spreads
+    moving, penalty, tolerance = descent
+    max_radius, centred, ball = limits
     count, d = centers.shape
     p = d + 1 if ball else feature_count(d) - 1
     systems, stalled = np.zeros((count, p + 1, p + 1)), np.zeros(count, np.bool_)
@@ -186,11 +168,11 @@ def refine_all(
         np.empty((d, LANES)),
         np.empty((SCRATCH_ROWS, LANES)),
     )
-    last_step = QUICK if tolerance == np.inf else EXACT
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
-        own, system = blocks[first_block[n] : first_block[n + 1]], systems[n]
+        own, system = blocks[spans[n, 0] : spans[n, 1]], systems[n]
+        last_step = EXACT if moving[n] else QUICK
         best = centers[n], radii[n], axes[n]
         _copy(*best, center, lengths, directions)
         size, damping = radii[n, 0], 0.0
@@ -217,7 +199,7 @@ def refine_all(
                 damping = damping / 5 if damping > 1e-14 else 0.0
             else:
                 damping = max(8 * damping, 1e-10)
-            if status[n] != OK or tolerance == np.inf:
+            if not moving[n]:
                 break
             scale = 0.0
             for i in range(d, p):

@@ -17,7 +17,7 @@ from ..errors import DEGENERATE, NOT_DEFINITE, POOR_FIT, FitError
 from ..geometry.quadric import DEFINITE, features
 from .engine.clouds import gather
 from .engine.options import Options
-from .engine.steps import fit_clouds
+from .engine.steps import unrefined
 
 
 def outline(points: Array) -> Array:
@@ -69,7 +69,7 @@ def projection(
     options = Options("direct", center=np.zeros(2) if centred else None)
     starts = np.cumsum([0, *map(len, hulls)])
     clouds = gather(np.vstack(hulls), None, starts, options.center, options.needed(2))
-    fits = fit_clouds(clouds, options)
+    fits = unrefined(clouds, options)
     diagnostics = [
         {"plane": (int(i), int(j)), **diagnose(hull), "residual": rms}
         for (i, j), hull, rms in zip(planes, hulls, fits.rms, strict=True)

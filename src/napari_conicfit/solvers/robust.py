@@ -14,10 +14,12 @@ from scipy.special import stdtrit
 
 from ..arrays import Array, frozen
 from ..geometry.closest import closest
+from ..geometry.quadric import sampson_distance
+from .auto import auto
 from .engine.clouds import gather
 from .engine.fits import Fits
 from .engine.options import Options
-from .engine.steps import algebraic, fit_clouds
+from .engine.steps import algebraic, unrefined
 
 SCORED_POINTS = 400
 FINALISTS = 24
@@ -30,17 +32,19 @@ def _fit_subsets(points: Array, subsets: Array, options: Options) -> Fits:
     starts, needed = np.arange(count + 1) * size, options.needed(points.shape[1])
     clouds = gather(points[subsets.ravel()], None, starts, options.center, needed)
     fits = algebraic(clouds, options)
-    fits.centers += clouds.origins
+    fits.centers[:] += clouds.origins
     return fits.take(fits.found)
 
 
 def _rough_distances(points: Array, fits: Fits) -> Array:
-    """(fits, points) distances to first order. They are exact for a sphere."""
+    """(fits, points) Sampson distances for G = |u| - 1, which are exact for a sphere."""
     unit = (points - fits.centers[:, None]) @ (fits.axes / fits.radii[:, :, None]).mT
     unit *= unit
     reach = np.sqrt(unit @ np.ones(points.shape[1]))
     slope = np.sqrt(unit @ fits.radii[:, :, None] ** -2.0)[..., 0]
-    return np.abs(reach - 1) * (reach + 1e-100) / (slope + 1e-100 / fits.radii[:, -1:])
+    # At the centre, the slope is that along the shortest axis.
+    slope = (slope + 1e-100 / fits.radii[:, -1:]) / (reach + 1e-100)
+    return sampson_distance(np.abs(reach - 1), slope)
 
 
 def _least_trimmed(points: Array, options: Options) -> Fits | None:
@@ -122,8 +126,8 @@ def find_inliers(points: Array, weights: Array | None, options: Options) -> Arra
             break
         kept, starts = within, np.array([0, len(used)])
         clouds = gather(cloud, masses * kept, starts, model.center, p)
-        fits = fit_clouds(clouds, model)
-        fits.centers += clouds.origins
+        fits = (auto if model.method == "auto" else unrefined)(clouds, model)
+        fits.centers[:] += clouds.origins
         if not fits.found[0]:
             break
     inliers[used] = kept

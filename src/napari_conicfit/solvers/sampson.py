@@ -12,54 +12,30 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from ..arrays import Array
-from ..geometry.quadric import coefficients_of, feature_gradients, features
+from ..geometry.quadric import Distances, coefficients_of
 
 # Parameters to a quadric's coefficients, and to their derivatives by the parameters.
 Model = Callable[[Array], tuple[Array, Array]]
 
 
-class Distances:
-    """The weighted first-order distances of fixed points to a changing quadric."""
+def minimise(distances: Distances, model: Model, start: Array) -> tuple[float, Array]:
+    """The least sum of squares reached from `start`, and its parameters."""
 
-    def __init__(self, points: Array, weights: Array) -> None:
-        self._design = features(points)
-        self._affine = self._design[:, : points.shape[1] + 1]
-        self._gradients = feature_gradients(points.shape[1])
-        self._roots = np.sqrt(weights)
+    def jacobian(x: Array) -> Array:
+        quadric, derivatives = model(x)
+        return distances.jacobian(quadric) @ derivatives
 
-    def _slopes(self, quadric: Array) -> tuple[Array, Array]:
-        slopes = self._affine @ (self._gradients @ quadric).T
-        return slopes, np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
-
-    def __call__(self, quadric: Array) -> Array:
-        return self._roots * (self._design @ quadric) / self._slopes(quadric)[1]
-
-    def jacobian(self, quadric: Array) -> Array:
-        """Their derivatives by the coefficients."""
-        slopes, norm = self._slopes(quadric)
-        pairs = (slopes[:, :, None] * self._affine[:, None, :]).reshape(len(norm), -1)
-        stretch = pairs @ self._gradients.reshape(-1, len(quadric))
-        ratio = (self._design @ quadric / norm**2)[:, None]
-        return (self._design - ratio * stretch) * (self._roots / norm)[:, None]
-
-    def minimise(self, model: Model, start: Array) -> tuple[float, Array]:
-        """The least sum of squares reached from `start`, and its parameters."""
-
-        def jacobian(x: Array) -> Array:
-            quadric, derivatives = model(x)
-            return self.jacobian(quadric) @ derivatives
-
-        result = least_squares(
-            lambda x: self(model(x)[0]),
-            start,
-            jacobian,
-            method="lm",
-            ftol=1e-14,
-            xtol=1e-14,
-            gtol=1e-14,
-            max_nfev=500,
-        )
-        return result.cost, result.x
+    result = least_squares(
+        lambda x: distances(model(x)[0]),
+        start,
+        jacobian,
+        method="lm",
+        ftol=1e-14,
+        xtol=1e-14,
+        gtol=1e-14,
+        max_nfev=500,
+    )
+    return result.cost, result.x
 
 
 def three_point_circle(points: Array) -> tuple[Array, float] | None:
@@ -103,23 +79,28 @@ def sampson_ellipsoid(
 
     distances = Distances(points, weights)
     vectors = [np.r_[c, np.linalg.cholesky(form)[rows, columns]] for c, form in starts]
-    results = [distances.minimise(model, vector[free]) for vector in vectors]
+    results = [minimise(distances, model, vector[free]) for vector in vectors]
     return model(min(results, key=lambda result: result[0])[1])[0]
 
 
-def sampson_conic(points: Array, weights: Array, starts: list[Array]) -> Array:
-    """The best conic of any kind, from starts given as coefficients.
+def sampson_conic(points: Array, weights: Array, first: Array) -> Array:
+    """The best conic of any kind, from the quadric `first` or from Agin's circle.
 
     A parabola has no centre, so here the parameters are the five directions
     across the starting coefficient vector.
     """
-    distances = Distances(points, weights)
+    distances, starts = Distances(points, weights), [first]
+    if circle := three_point_circle(points):
+        center, radius = circle
+        starts.append(
+            coefficients_of(np.eye(2), -2 * center, center @ center - radius**2)
+        )
 
     def descend(start: Array) -> tuple[float, Array]:
         basis = np.linalg.svd(start[None])[2]
         across = basis[1:].T
-        cost, x = distances.minimise(
-            lambda x: (basis[0] + across @ x, across), np.zeros(5)
+        cost, x = minimise(
+            distances, lambda x: (basis[0] + across @ x, across), np.zeros(5)
         )
         return cost, basis[0] + across @ x
 

@@ -10,7 +10,7 @@ from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QComboBox, QSizePolicy, QSplitter
 from superqt import QCollapsible, QFlowLayout
 
-from ..layers.display.sliders import is_result
+from ..layers.display.tags import is_result
 from ..layers.frames import unwrap
 
 

@@ -10,7 +10,8 @@ from psygnal import Signal
 
 from ..frames import unwrap
 from .result import Result
-from .sliders import TAG, align_sliders
+from .sliders import align_sliders
+from .tags import TAG
 
 PREVIEW = "preview"
 

@@ -9,7 +9,7 @@ from napari.layers import Layer, Points, Shapes, Surface, Vectors
 
 from ...arrays import Array
 from .scene import Scene
-from .sliders import TAG
+from .tags import TAG, find
 
 
 class Canvas:
@@ -57,12 +57,6 @@ class Canvas:
 
     def _no_mesh(self) -> tuple[Array, Array]:
         return np.empty((0, self._ndim)), np.empty((0, 3), int)
-
-
-def find(layers: Any, key: str, role: str) -> Layer | None:
-    """The layer that has this role in a result."""
-    tag = {"key": key, "role": role}
-    return next((layer for layer in layers if layer.metadata.get(TAG) == tag), None)
 
 
 def move(layer: Layer, placement: dict[str, Any]) -> None:

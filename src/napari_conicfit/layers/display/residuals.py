@@ -9,7 +9,9 @@ from napari.utils.colormaps import Colormap
 
 from ...arrays import Array, frozen
 from ...geometry.closest import closest
-from ...measure.points.slices import recall_members
+from ...geometry.conic import FROM_CONIC
+from ...geometry.quadric import Distances
+from ...measure.table.members import recall_members
 from . import colors, drawing
 from .board import board_of
 from .result import Result
@@ -71,9 +73,9 @@ def _distances(scene: Scene, world: Array, rows: Array) -> Array:
         local = (world[own] - center) @ semi_axes[: len(radii)].T / radii
         distances[own] = closest(frozen(local), 0 * radii, radii, np.eye(len(radii)))[0]
     if scene.paths is not None:
-        x, y = (world @ scene.space.basis).T
-        terms = scene.table.filter(regex="^coefficient_[a-f]$").to_numpy(float)[rows]
-        a, b, c, d, e, f = np.pad(terms, [(0, 0), (6 - terms.shape[1], 0)]).T
-        slope = np.hypot(2 * a * x + b * y + d, b * x + 2 * c * y + e)
-        distances = (a * x * x + b * x * y + c * y * y + d * x + e * y + f) / slope
+        terms = scene.table.filter(regex="^coefficient_[a-f]$").to_numpy(float)
+        conics = np.pad(terms, [(0, 0), (6 - terms.shape[1], 0)])  # a line is D, E, F
+        for row, own in members.items():
+            to_curve = Distances(world[own] @ scene.space.basis)
+            distances[own] = to_curve(FROM_CONIC @ conics[row])
     return distances

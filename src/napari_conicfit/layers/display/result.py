@@ -12,6 +12,7 @@ from ...arrays import Array
 from ..frames import current_slice, to_viewer
 from . import colors, drawing
 from .scene import MOST_VERTICES, Scene
+from .tags import find
 
 ROLES = ("ellipsoids", "outlines", "axes", "centres", "points")
 
@@ -65,7 +66,7 @@ class Result:
 
     def layer(self, role: str) -> Any:
         """The layer with one of the ROLES, or None."""
-        return drawing.find(self.viewer.layers, self.key, role)
+        return find(self.viewer.layers, self.key, role)
 
     def show(
         self,

@@ -8,8 +8,7 @@ from napari.layers import Layer
 
 from ...arrays import Array
 from ...geometry.bodies import Bodies
-from ...measure.points.curves import curve_paths, is_curves
-from ...measure.table.placing import bodies_of, lift, locations
+from ...measure.table.placing import bodies_of, curve_paths, is_curves, lift, locations
 from ...measure.table.space import Space
 from ..frames import placement, placement_like, table_affine
 

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from napari.layers import Layer, Points
 
-from ...measure.points.slices import recall_members
+from ...measure.table.members import recall_members
 from ..frames import unwrap
 from .board import board_of, key_of
 from .residuals import draw_points

@@ -3,14 +3,9 @@
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Labels, Layer
+from napari.layers import Image, Labels
 
-TAG = "conicfit"
-
-
-def is_result(layer: Layer) -> bool:
-    """Whether a layer is one that draws fits."""
-    return TAG in layer.metadata
+from .tags import is_result
 
 
 def align_sliders(viewer: Any) -> None:

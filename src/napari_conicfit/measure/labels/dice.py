@@ -4,11 +4,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import kernel
+from ...geometry.linalg import each_times
 from ...geometry.raster import Solids, chord, inside, sweep
 from ...scan.runs import BACKGROUND, encode
 from ...scan.sums import ORIGIN, VOXELS, Index, Sums
 from ...solvers.engine.fits import Fits
-from .from_sums import each_times
 from .solving import Grid
 
 

@@ -1,4 +1,4 @@
-"""How far a fit to a label can be trusted, judged from its sums alone."""
+"""How a fit compares with its label, from the sums alone."""
 
 from functools import cache
 from typing import NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 
 from ...arrays import Array
 from ...compiled import helper, kernel
-from ...errors import OK, POOR_FIT, UNDERDETERMINED
 from ...geometry.bodies import spread_directions
 from ...geometry.properties import content
 from ...scan.faces import Faces
@@ -35,50 +34,25 @@ class Evidence(NamedTuple):
     elongation: Array  # the longest radius over the next
 
 
+class _Lattice(NamedTuple):
+    """What the kernel needs to know of the voxels."""
+
+    linear: Array  # voxel steps in the world, as columns
+    inverse: Array
+    weights: Array  # of the faces across each axis
+    size: Array
+    ball: float  # the number of voxels in the unit ball
+
+
 def weigh(sums: Sums, fits: Fits, linear: Array, faces: Faces, size: Array) -> Evidence:
     """The evidence on fits to an image with `size` voxels along each fitted axis."""
-    d, shapes = len(linear), (fits.centers, fits.radii, fits.axes)
+    d = len(linear)
     figures = np.full((len(Evidence._fields), len(sums.data)), np.nan)
-    grid = (
-        np.ascontiguousarray(linear),
-        np.linalg.inv(linear).copy(),
-        faces.weights,
-        size,
-    )
     ball = content(np.ones(d)) / abs(np.linalg.det(linear))
-    _weigh(sums.data, *shapes, *grid, ball, *feature_tables(d), _directions(d), figures)
+    maps = np.ascontiguousarray(linear), np.linalg.inv(linear).copy()
+    lattice = _Lattice(*maps, faces.weights, size, ball)
+    _weigh(sums.data, fits, lattice, feature_tables(d), _directions(d), figures)
     return Evidence(*figures)
-
-
-def verdict(evidence: Evidence, ambiguity: Array, d: int) -> Array:
-    """OK, POOR_FIT or UNDERDETERMINED. docs/columns.md explains the limits."""
-    e = evidence
-    # Tubes and boxes leave the ellipsoid's ends empty. So does a pressed cell, by
-    # design, where its contacts are ignored.
-    blunt = (e.fill < 0.92 * (1 - e.hidden)) | (
-        (e.shortfall > (0.11 if d == 2 else 0.14)) & (e.hidden == 0)
-    )
-    poor = (
-        (e.roughness > (0.12 if d == 2 else 0.1))
-        | (blunt & (e.roughness > 0.045))
-        # A tube at any angle: the longer it is, the less roughness gives it away.
-        | (
-            (e.roughness * (e.elongation - 1) > 0.11)
-            & (e.roughness > (0.05 if d == 2 else 0.03))
-        )
-        | (e.fill < 0.8 * (1 - e.hidden))  # a shell, or pieces
-        | ((e.fill > 1.04) & (e.thickness > 3))  # a hole
-        | (e.overhang > 0.3)  # a piece far away
-    )
-    # The less clearly one quadric fits best, the more of it must have been seen.
-    needed = np.minimum(0.42 + 1.2 * ambiguity, 0.68)
-    if d == 2:
-        # A short, shallow arc passes for most of a small ellipse.
-        needed = np.minimum(0.49 + np.where(e.thickness < 6, 5, 2) * ambiguity, 0.68)
-        needed[e.thickness < 3] = np.inf
-    unseen = (e.coverage < needed) | (e.visible < 0.45) | (e.through < 0.7)
-    loose = ((e.cut + e.hidden > 0) & unseen) | ~(e.thickness > 1.25)
-    return np.where(loose, UNDERDETERMINED, np.where(poor, POOR_FIT, OK))
 
 
 @cache
@@ -152,21 +126,16 @@ def _in_image(
 @kernel
 def _weigh(
     data: Array,
-    centers: Array,
-    radii: Array,
-    axes: Array,
-    linear: Array,
-    inverse: Array,
-    weights: Array,
-    size: Array,
-    ball: float,
-    pairs: Array,
-    columns: Array,
+    fits: Fits,
+    lattice: _Lattice,
+    tables: tuple[Array, Array],
     directions: Array,
     figures: Array,
 ) -> None:
-    """Fill in a row of `figures` for each field of `Evidence`. `ball` is the number of
-    voxels in the unit ball."""
+    """Fill in a row of `figures` for each field of `Evidence`."""
+    centers, radii, axes = fits.centers, fits.radii, fits.axes
+    linear, inverse, weights, size, ball = lattice
+    pairs, columns = tables
     d = len(size)
     to_unit, semi_axes, work = (
         np.empty((d, d)),

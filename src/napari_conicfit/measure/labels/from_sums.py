@@ -11,23 +11,19 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import kernel
 from ...errors import FLAT, OK, TOO_FEW_POINTS
-from ...geometry.linalg import congruence, orient
-from ...geometry.quadric import ROOT2
+from ...geometry.linalg import congruence, each_times, orient_all
+from ...geometry.quadric import ROOT2, terms
 from ...scan.sums import FACE_COUNT, FACES, HIGH, LOW, VOXELS, Sums, column_of, mean_of
 from ...solvers import direct
 from ...solvers.engine.fits import Fits
+from ...solvers.engine.options import Limits
 from ...solvers.moments import equivalent_shape
 
 
 @cache
 def feature_tables(d: int) -> tuple[Array, Array]:
     """Each feature as a product of two of (1, x), and the sums of their products."""
-    pairs = [
-        (0, 0),
-        *((i + 1, 0) for i in range(d)),
-        *((i + 1, i + 1) for i in range(d)),
-    ]
-    pairs += [(i + 1, j + 1) for i in range(d) for j in range(i)]
+    pairs = np.transpose(terms(d)[:2]).tolist()
     columns = [
         [column_of(FACES, d, *(i - 1 for i in (*a, *b) if i)) for b in pairs]
         for a in pairs
@@ -61,7 +57,7 @@ def _scatters(
             for new in range(size):
                 i, j = pairs[new, 0], pairs[new, 1]
                 both = affine[i, a] * affine[j, b] + affine[i, b] * affine[j, a]
-                factor = (0.5 if a == b else 1.0) * (ROOT2 if new > 2 * d else 1.0)
+                factor = (0.5 if a == b else 1.0) * (ROOT2 if i > j > 0 else 1.0)
                 transform[old, new] = factor * both
                 result[n, old, new] = data[n, columns[old, new]]
         congruence(transform, result[n], half)
@@ -103,40 +99,20 @@ def boundary_fits(
     mean, covariance = mean_and_covariance(sums, FACES, linear)
     frames, inverses, flat = direct.principal_frames(covariance, whiten)
     status[(status == OK) & flat] = FLAT
-    residual, stiffness = direct.solve_all(
-        scatters(sums, each_times(inverses, linear), mean),
-        frames,
-        np.full(len(status), k),
-        search,
-        np.inf,
-        False,
-        status,
-        fits.centers,
-        fits.radii,
-        fits.axes,
-    ).T
-    fits.centers = mean + fits.centers @ np.linalg.inv(linear).T
-    return fits, residual / stiffness
+    whitened = scatters(sums, each_times(inverses, linear), mean)
+    ks = np.full(len(status), k)
+    found = direct.solve_all(whitened, frames, ks, search, Limits(), fits)
+    fits.centers[:] = mean + fits.centers @ np.linalg.inv(linear).T
+    return fits, found.residuals / found.stiffnesses
 
 
 def moment_fits(sums: Sums, linear: Array) -> Fits:
     """The ellipsoids with the moments of the voxel centres."""
     fits = screened(sums, len(linear))
-    fits.centers, covariance = mean_and_covariance(sums, VOXELS, linear)
+    fits.centers[:], covariance = mean_and_covariance(sums, VOXELS, linear)
     frames, _, flat = direct.principal_frames(equivalent_shape(covariance), True)
-    fits.radii = np.linalg.norm(frames, axis=2)
-    fits.axes = frames / fits.radii[..., None]
-    _orient_all(fits.axes)
+    fits.radii[:] = np.linalg.norm(frames, axis=2)
+    fits.axes[:] = frames / fits.radii[..., None]
+    orient_all(fits.axes)
     fits.status[fits.found & flat] = FLAT
     return fits
-
-
-@kernel
-def _orient_all(axes: Array) -> None:
-    for n in range(len(axes)):
-        orient(axes[n])
-
-
-def each_times(matrices: Array, matrix: Array) -> Array:
-    """matrices @ matrix as one large product, which is far quicker than many small."""
-    return (matrices.reshape(-1, len(matrix)) @ matrix).reshape(matrices.shape)

@@ -227,7 +227,7 @@ def _columns(
 
     means = sums.mean_of(found, sums.VOXELS)
     world = to_world(np.where(fits.found[:, None], fits.centers, means))
-    fits.centers = np.where(fits.found[:, None], world[:, spanned], np.nan)
+    fits.centers[:] = np.where(fits.found[:, None], world[:, spanned], np.nan)
     return {
         **columns.identity_columns(space, found.labels, fits.status, world, indices),
         **columns.shape_columns(fits),

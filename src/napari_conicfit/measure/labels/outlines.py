@@ -7,9 +7,9 @@ from ...errors import OK, UNDERDETERMINED
 from ...scan.faces import Faces
 from ...scan.runs import as_integers
 from ...scan.sums import ORIGIN, Index, Sums
+from ...solvers.engine.dispatch import fit_in_threads
 from ...solvers.engine.options import Options
 from ...tasks import Monitor
-from ..points.groups import fit_sorted
 from .solving import Grid, Solved, conclude, examine
 
 # A refinement that changes a radius by more than this factor has run away.
@@ -48,15 +48,15 @@ def refit(
     Where a result strays from the `auto` fit in `start`, that is kept and flagged.
     """
     points, weights, starts = face_points(block, sums, grid.faces)
-    fits, _ = fit_sorted(
+    fits, _ = fit_in_threads(
         points @ grid.linear.T, weights, starts, Options(method), monitor
     )
-    fits.centers = fits.centers @ np.linalg.inv(grid.linear).T - sums.vectors(ORIGIN)
+    fits.centers[:] = fits.centers @ np.linalg.inv(grid.linear).T - sums.vectors(ORIGIN)
     with np.errstate(all="ignore"):
         strayed = ~(
             np.abs(np.log(fits.radii / start.fits.radii)).max(1) < np.log(GUARD)
         )
-        fits.status = start.fits.status.copy()
+        fits.status[:] = start.fits.status
         fits.adopt(strayed, start.fits)
         fits.status[strayed & (fits.status == OK)] = UNDERDETERMINED
         return conclude(fits, examine(sums, fits, grid), start.ambiguity)

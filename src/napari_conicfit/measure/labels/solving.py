@@ -10,8 +10,9 @@ from ...scan.faces import Faces
 from ...scan.sums import Sums
 from ...solvers.direct import sphere_k
 from ...solvers.engine.fits import Fits
-from .evidence import Evidence, verdict, weigh
+from .evidence import Evidence, weigh
 from .from_sums import boundary_fits, moment_fits
+from .status import label_status
 
 # `auto`'s 1 / k by an object's roughness, chosen on phantoms and on cut nuclei.
 _INVERSE_K = {
@@ -58,9 +59,9 @@ def examine(sums: Sums, fits: Fits, grid: Grid) -> Evidence:
 
 def conclude(fits: Fits, evidence: Evidence, ambiguity: Array) -> Solved:
     """Give fits that are still OK the status that the evidence supports."""
-    status = verdict(evidence, ambiguity, fits.radii.shape[1])
-    fits.status = np.where(fits.status == OK, status, fits.status).astype(np.int8)
-    fits.rms = evidence.rms
+    status = label_status(evidence, ambiguity, fits.radii.shape[1])
+    fits.status[:] = np.where(fits.status == OK, status, fits.status)
+    fits.rms[:] = evidence.rms
     return Solved(fits, np.where(fits.found, evidence.coverage, np.nan), ambiguity)
 
 
@@ -94,5 +95,5 @@ def _moments(sums: Sums, grid: Grid) -> Solved:
     doubt = np.where(
         (evidence.cut > 0) | ~boundary.fits.found, UNDERDETERMINED, boundary.fits.status
     )
-    fits.status[fits.found], fits.rms = doubt[fits.found], evidence.rms
+    fits.status[fits.found], fits.rms[:] = doubt[fits.found], evidence.rms
     return Solved(fits, boundary.coverage, boundary.ambiguity)

@@ -1,16 +1,15 @@
-"""Conics and lines in a table, and back out of it as paths."""
+"""The columns of a conic or a line for each group of points."""
 
 import numpy as np
-import pandas as pd
 
 from ...arrays import Array
 from ...errors import STATUSES, FitError
-from ...geometry.conic import Conic, Line, substitute
-from ...solvers.conics import fit_conic, fit_line
+from ...geometry.conic import Conic, Line
 from ...solvers.engine.checks import check_points
+from ...solvers.engine.curves import fit_conic, fit_line
 from ...solvers.engine.methods import CONIC_METHODS, choose
 from ...tasks import Monitor
-from ..table.columns import numbered, read_numbered
+from ..table.columns import numbered
 
 _MEASURES = {
     "conic": {
@@ -78,27 +77,3 @@ def curve_columns(
         rms,
         found | numbered("high", np.maximum.reduceat(points, starts[:-1])),
     )
-
-
-def is_curves(table: pd.DataFrame) -> bool:
-    """Whether a table holds conics or lines, and not ellipsoids."""
-    return "coefficient_a" in table
-
-
-def curve_paths(table: pd.DataFrame) -> list[tuple[int, Array]]:
-    """(row, path) for the curves, in the table's 2D coordinates, a little past the points."""
-    coefficients = table.filter(regex="^coefficient_[a-f]$").to_numpy(float)
-    low, high = read_numbered(table, "low", 2), read_numbered(table, "high", 2)
-    paths = []
-    for row in np.flatnonzero(np.isfinite(coefficients).all(1)).tolist():
-        middle, size = (low[row] + high[row]) / 2, (high[row] - low[row]).max()
-        curve: Conic | Line
-        if coefficients.shape[1] == 3:
-            curve, margin = Line(coefficients[row]), 0.05 * size
-        else:
-            curve = Conic(substitute(coefficients[row], middle, size), middle, size)
-            margin = 0.25 * size
-        paths += [
-            (row, path) for path in curve.sample(low[row] - margin, high[row] + margin)
-        ]
-    return paths

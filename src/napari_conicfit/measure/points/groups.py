@@ -10,11 +10,9 @@ from numpy.typing import ArrayLike
 from ...arrays import Array
 from ...errors import FitError
 from ...solvers.engine.checks import check_options, check_points, check_weights
-from ...solvers.engine.dispatch import COMPILED, fit_many
-from ...solvers.engine.fits import Fits
+from ...solvers.engine.dispatch import fit_in_threads
 from ...solvers.engine.methods import SHAPES, choose
-from ...solvers.engine.options import Options
-from ...tasks import Monitor, Progress, batches, run_threads
+from ...tasks import Monitor, Progress
 from ..table import columns
 from ..table.space import Space
 from .curves import curve_columns
@@ -57,7 +55,7 @@ def fit_groups(
         has no fit gets its cause in `status`.
     """
     array = check_points(points)
-    table, _ = fit_grouped(
+    table, _ = tabulate(
         array,
         groups,
         Monitor(progress, cancel),
@@ -74,7 +72,7 @@ def fit_groups(
     return table
 
 
-def fit_grouped(
+def tabulate(
     points: Array,
     groups: ArrayLike | None,
     monitor: Monitor,
@@ -94,7 +92,7 @@ def fit_grouped(
     inliers = np.ones(n, bool)
     if shape == "ellipsoid":
         options = check_options(d, method, robust, **extra)
-        fits, inliers[order] = fit_sorted(points, masses, starts, options, monitor)
+        fits, inliers[order] = fit_in_threads(points, masses, starts, options, monitor)
         status, rms = fits.status, fits.rms
         found = columns.shape_columns(fits) | columns.error_columns(fits)
     else:
@@ -150,41 +148,3 @@ def sort_groups(groups: ArrayLike | None, n: int) -> tuple[Any, Array | slice, A
         )
     starts = np.r_[0, np.cumsum(np.bincount(codes))]
     return labels.to_numpy(), np.argsort(codes, kind="stable"), starts
-
-
-def fit_sorted(
-    points: Array,
-    weights: Array | None,
-    starts: Array,
-    options: Options,
-    monitor: Monitor,
-) -> tuple[Fits, Array]:
-    """The fits of points[starts[n]:starts[n + 1]], and the points that they used.
-
-    Groups go to threads in batches that are large enough to hide Python's share, and
-    small enough to stay in the cache and to keep `cancel` prompt.
-    """
-    d, count = points.shape[1], len(starts) - 1
-    quick = options.method in COMPILED and not options.robust
-    work = starts + np.arange(count + 1) * options.parameters(d) ** 2
-    pieces = len(
-        batches(int(work[-1]), 2**14, 2**17)
-        if quick
-        else batches(int(work[-1]), 2**9, 2**11)
-    )
-    batch = work[:-1] * pieces // max(work[-1], 1)
-    edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), count]
-    inliers = np.ones(len(points), bool)
-
-    def fit(i: int) -> Fits:
-        own = starts[edges[i] : edges[i + 1] + 1]
-        rows = slice(own[0], own[-1])
-        masses = None if weights is None else weights[rows]
-        outcome = fit_many(
-            points[rows], masses, own - own[0], options, monitor.silent()
-        )
-        if outcome.inliers is not None:
-            inliers[rows] = outcome.inliers
-        return outcome.fits
-
-    return Fits.joined(run_threads(fit, range(len(edges) - 1), monitor)), inliers

@@ -1,7 +1,5 @@
 """A table from points that have a space: time axes, slices and an affine."""
 
-import base64
-import zlib
 from dataclasses import replace
 from typing import Any
 
@@ -16,12 +14,12 @@ from ...tasks import Monitor
 from ..table import columns
 from ..table.placing import lift, locations
 from ..table.space import Space
-from .groups import fit_grouped, sort_groups
+from .groups import sort_groups, tabulate
 
 _IN_PLANE = ("area", "perimeter", "eccentricity", "area_std")
 
 
-def fit_cloud(
+def fit_in_space(
     points: Array,
     groups: ArrayLike | None,
     space: Space,
@@ -106,7 +104,7 @@ def _fit_in(
     ):
         options["center"] = np.asarray(options["center"]) @ space.basis
     with np.errstate(invalid="ignore"):  # a point at infinity fails its own group
-        table, inliers = fit_grouped(
+        table, inliers = tabulate(
             space.to_world(points) @ space.basis, rows, monitor, **options
         )
     anchors = space.to_world(np.nan_to_num(samples, posinf=0, neginf=0))
@@ -149,18 +147,3 @@ def _embed(flat: pd.DataFrame, space: Space) -> pd.DataFrame:
     table = flat.assign(**changed)
     table.attrs = {}
     return table
-
-
-def remember_members(table: pd.DataFrame, members: Array) -> None:
-    """Keep each point's row in `attrs`, as text, which pandas copies for free."""
-    packed = zlib.compress(members.astype("<i4").tobytes(), 1)
-    table.attrs["members"] = base64.b64encode(packed).decode()
-
-
-def recall_members(table: pd.DataFrame) -> Array | None:
-    """What `remember_members` kept. Zero stands for a point that was left out."""
-    if "members" not in table.attrs:
-        return None
-    return np.frombuffer(
-        zlib.decompress(base64.b64decode(table.attrs["members"])), "<i4"
-    )

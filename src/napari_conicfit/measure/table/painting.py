@@ -13,8 +13,7 @@ from ...arrays import Array, is_lazy
 from ...geometry.raster import Solids, sweep
 from ...scan.blocks import Box, Layout
 from ...tasks import Monitor, Progress, run_threads
-from ..points.curves import is_curves
-from .placing import bodies_of
+from .placing import bodies_of, is_curves
 from .space import Space, check_affine
 
 

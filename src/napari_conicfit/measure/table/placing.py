@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...arrays import Array
 from ...geometry.bodies import Bodies
-from ..points.curves import is_curves
+from ...geometry.conic import Conic, Line, substitute
 from .columns import read_numbered
 from .space import Space
 
@@ -40,3 +40,27 @@ def bodies_of(table: pd.DataFrame, space: Space) -> Bodies:
     return bodies.take(
         np.isfinite(semi_axes).all((1, 2)) & np.isfinite(bodies.centers).all(1)
     )
+
+
+def is_curves(table: pd.DataFrame) -> bool:
+    """Whether a table holds conics or lines, and not ellipsoids."""
+    return "coefficient_a" in table
+
+
+def curve_paths(table: pd.DataFrame) -> list[tuple[int, Array]]:
+    """(row, path) for the curves, in the table's 2D coordinates, a little past the points."""
+    coefficients = table.filter(regex="^coefficient_[a-f]$").to_numpy(float)
+    low, high = read_numbered(table, "low", 2), read_numbered(table, "high", 2)
+    paths = []
+    for row in np.flatnonzero(np.isfinite(coefficients).all(1)).tolist():
+        middle, size = (low[row] + high[row]) / 2, (high[row] - low[row]).max()
+        curve: Conic | Line
+        if coefficients.shape[1] == 3:
+            curve, margin = Line(coefficients[row]), 0.05 * size
+        else:
+            curve = Conic(substitute(coefficients[row], middle, size), middle, size)
+            margin = 0.25 * size
+        paths += [
+            (row, path) for path in curve.sample(low[row] - margin, high[row] + margin)
+        ]
+    return paths

@@ -7,28 +7,31 @@ import numpy as np
 from ...arrays import Array, frozen
 from ...compiled import helper, kernel
 from ...errors import NOT_FINITE, OK, TOO_FEW_POINTS
-from ...geometry.closest import LANES, block_count, pack, to_frame
-from ...geometry.quadric import ROOT2, cross_index, feature_count
-from ..geometric import add_products
+from ...geometry.lanes import LANES, add_products, block_count, pack, to_frame
+from ...geometry.quadric import ROOT2, feature_count, term_index
 
 _NONE = frozen(np.empty(0))
 
 
 class Clouds(NamedTuple):
-    """Group n has blocks[first_block[n]:first_block[n + 1]].
+    """Group n has blocks[spans[n, 0]:spans[n, 1]].
 
     A block is (d + 1, LANES): offsets from the group's origin, then the square
     roots of the weights, which are zero in spare lanes.
     """
 
     blocks: Array
-    first_block: Array
+    spans: Array
     status: Array  # OK, NOT_FINITE or TOO_FEW_POINTS
     origins: Array  # the weighted mean, or the fixed centre
     covariances: Array  # about the origin
     counts: Array  # of points with a positive weight
     weights: Array
     spreads: Array  # the RMS distance from the origin
+
+    def take(self, rows: Array) -> "Clouds":
+        """Some of the groups. They share the blocks."""
+        return Clouds(self.blocks, *(array[rows] for array in self[1:]))
 
 
 def gather(
@@ -43,7 +46,7 @@ def gather(
     clouds = Clouds(
         # NumPy, unlike numba, asks for large pages, which halves the time of large fits.
         np.empty((len(points) // LANES + count, d + 1, LANES)),
-        np.zeros(count + 1, np.int64),
+        np.zeros((count, 2), np.int64),
         np.empty(count, np.int8),
         np.zeros((count, d)),
         np.zeros((count, d, d)),
@@ -52,14 +55,8 @@ def gather(
         np.zeros(count),
     )
     masses = _NONE if weights is None else frozen(weights)
-    _gather(
-        frozen(points),
-        starts,
-        needed,
-        masses,
-        _NONE if center is None else frozen(center),
-        *clouds,
-    )
+    fixed = _NONE if center is None else frozen(center)
+    _gather(frozen(points), masses, starts, fixed, needed, clouds)
     return clouds
 
 
@@ -84,25 +81,21 @@ def _enough_distinct(points: Array, weights: Array, seen: Array) -> bool:
 @kernel
 def _gather(
     points: Array,
-    starts: Array,
-    needed: int,
     weights: Array,
+    starts: Array,
     center: Array,
-    blocks: Array,
-    first: Array,
-    status: Array,
-    origins: Array,
-    covariances: Array,
-    counts: Array,
-    totals: Array,
-    spreads: Array,
+    needed: int,
+    clouds: Clouds,
 ) -> None:
+    blocks, spans, status, origins, covariances, counts, totals, spreads = clouds
+    last = 0
     d, seen = points.shape[1], np.empty(needed, np.int64)
     rows, products = np.empty((d + 1, LANES)), np.empty((d + 1, d + 1))
     for n in range(len(status)):
         span = slice(starts[n], starts[n + 1])
         group, masses, origin = points[span], weights[span], origins[n]
-        first[n + 1], status[n] = first[n] + block_count(len(group)), TOO_FEW_POINTS
+        first, last = last, last + block_count(len(group))
+        spans[n, 0], spans[n, 1], status[n] = first, last, TOO_FEW_POINTS
         if len(group) == 0:
             continue
         # Moments about the heaviest point do not cancel, and need only one pass.
@@ -113,8 +106,8 @@ def _gather(
         for i in range(d):
             origin[i] = center[i] if len(center) else group[heaviest, i]
         products.fill(0)
-        for b in range(first[n], first[n + 1]):
-            start = (b - first[n]) * LANES
+        for b in range(first, last):
+            start = (b - first) * LANES
             used = pack(group, start, origin, blocks, b)
             for k in range(LANES):
                 blocks[b, d, k] = rows[d, k] = 1.0 if k < used else 0.0
@@ -136,7 +129,7 @@ def _gather(
                 covariances[n, i, j] = covariances[n, j, i] = covariance
             spreads[n] += covariances[n, i, i]
         spreads[n] = np.sqrt(spreads[n])
-        for b in range(first[n], first[n + 1]):
+        for b in range(first, last):
             for i in range(d):
                 mean = products[d, i]
                 for k in range(LANES):
@@ -149,7 +142,7 @@ def _gather(
 
 @kernel
 def scatter_matrices(
-    blocks: Array, first_block: Array, inverses: Array, status: Array
+    blocks: Array, spans: Array, inverses: Array, status: Array
 ) -> Array:
     """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
     count, d, _ = inverses.shape
@@ -160,20 +153,19 @@ def scatter_matrices(
         if status[n] != OK:
             continue
         inverse, scatter = inverses[n], scatters[n]
-        for b in range(first_block[n], first_block[n + 1]):
+        for b in range(spans[n, 0], spans[n, 1]):
             to_frame(blocks, b, zero, inverse, local)
             for k in range(LANES):
                 rows[0, k] = blocks[b, d, k]
             for i in range(d):
+                linear = term_index(d, i + 1, 0)
                 for k in range(LANES):
-                    rows[1 + i, k] = local[i, k] * blocks[b, d, k]
-                for k in range(LANES):
-                    rows[1 + d + i, k] = local[i, k] ** 2 * blocks[b, d, k]
-                for j in range(i):
-                    row = cross_index(d, i, j)
+                    rows[linear, k] = local[i, k] * blocks[b, d, k]
+                for j in range(i + 1):
+                    row, factor = term_index(d, i + 1, j + 1), ROOT2 if j < i else 1.0
                     for k in range(LANES):
                         rows[row, k] = (
-                            ROOT2 * local[i, k] * local[j, k] * blocks[b, d, k]
+                            factor * local[i, k] * local[j, k] * blocks[b, d, k]
                         )
             add_products(rows, scatter)
     return scatters

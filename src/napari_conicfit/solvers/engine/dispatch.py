@@ -1,5 +1,6 @@
 """Any method on any number of groups of points."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,8 +8,9 @@ import numpy as np
 from ...arrays import Array, frozen
 from ...errors import FLAT, NOT_ELLIPSOID, OK, STATUSES, FitError
 from ...geometry.closest import closest
-from ...geometry.quadric import from_shape, to_ellipsoid
-from ...tasks import Monitor
+from ...geometry.quadric import from_shape, parts_of, to_ellipsoid
+from ...tasks import Monitor, batches, run_threads
+from ..auto import auto
 from ..direct import principal_frames
 from ..gradient import gradient_quadric
 from ..moments import moments
@@ -18,20 +20,26 @@ from ..sampson import sampson_ellipsoid, three_point_circle
 from .clouds import Clouds, gather
 from .fits import Fits
 from .options import Options
-from .steps import algebraic, fit_clouds, judged
+from .steps import algebraic, judge, refined, unrefined
 
-COMPILED = ("auto", "direct", "geometric", "sphere")
+# The methods that work on all clouds at once.
+COMPILED: dict[str, Callable[[Clouds, Options], Fits]] = {
+    "auto": auto,
+    "direct": unrefined,
+    "geometric": lambda clouds, options: refined(clouds, options).fits,
+    "sphere": unrefined,
+}
 
 
 class Outcome(NamedTuple):
-    """What `fit_many` found."""
+    """What `fit_batch` found."""
 
     fits: Fits
     inliers: Array | None  # for each point; None if all were used
     notes: dict[int, Any]  # by group: a FitError, or the diagnostics of `projection`
 
 
-def fit_many(
+def fit_batch(
     points: Array,
     weights: Array | None,
     starts: Array,
@@ -51,13 +59,51 @@ def fit_many(
     clouds = gather(points, weights, starts, options.center, needed)
     notes: dict[int, Any] = {}
     if options.method in COMPILED:
-        fits = fit_clouds(clouds, options)
+        fits = COMPILED[options.method](clouds, options)
     else:
         weights = np.ones(len(points)) if weights is None else weights
         fits = _one_by_one(points, weights, starts, clouds, options, monitor, notes)
-    fits.centers += clouds.origins
+    fits.centers[:] += clouds.origins
     fits.clear_failures()
     return Outcome(fits, inliers, notes)
+
+
+def fit_in_threads(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    options: Options,
+    monitor: Monitor,
+) -> tuple[Fits, Array]:
+    """The fits of points[starts[n]:starts[n + 1]], and the points that they used.
+
+    Groups go to threads in batches that are large enough to hide Python's share, and
+    small enough to stay in the cache and to keep `cancel` prompt.
+    """
+    d, count = points.shape[1], len(starts) - 1
+    quick = options.method in COMPILED and not options.robust
+    work = starts + np.arange(count + 1) * options.parameters(d) ** 2
+    pieces = len(
+        batches(int(work[-1]), 2**14, 2**17)
+        if quick
+        else batches(int(work[-1]), 2**9, 2**11)
+    )
+    batch = work[:-1] * pieces // max(work[-1], 1)
+    edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), count]
+    inliers = np.ones(len(points), bool)
+
+    def fit(i: int) -> Fits:
+        own = starts[edges[i] : edges[i + 1] + 1]
+        rows = slice(own[0], own[-1])
+        masses = None if weights is None else weights[rows]
+        outcome = fit_batch(
+            points[rows], masses, own - own[0], options, monitor.silent()
+        )
+        if outcome.inliers is not None:
+            inliers[rows] = outcome.inliers
+        return outcome.fits
+
+    return Fits.joined(run_threads(fit, range(len(edges) - 1), monitor)), inliers
 
 
 def _one_by_one(
@@ -109,7 +155,9 @@ def _one_by_one(
         from_shape(shape * scale**2, radii, axes)
         distances = closest(frozen(local * scale), center, radii, axes)[0]
         fits.rms[n] = np.sqrt(np.average(distances**2, weights=masses))
-    return judged(clouds, fits, options, False).fits if on_surface else fits
+    if on_surface:
+        judge(clouds, fits, options)
+    return fits
 
 
 def _quadric(
@@ -119,7 +167,7 @@ def _quadric(
     d = points.shape[1]
     if options.method == "gradient":
         quadric = gradient_quadric(points, weights, options.centred)
-        return quadric * np.sign(quadric[1 + d : 1 + 2 * d].sum())
+        return quadric * np.sign(np.trace(parts_of(quadric, d)[0]))
     starts = [start]
     if d == 2 and not options.centred and (circle := three_point_circle(points)):
         starts.append((circle[0], np.eye(2) / circle[1] ** 2))

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...tasks import Monitor
 from .checks import check_options, check_points, check_weights, explain
-from .dispatch import fit_many
+from .dispatch import fit_batch
 from .fitted import EllipsoidFit
 
 
@@ -66,7 +66,9 @@ def fit_ellipsoid(
         d, method, robust, seed, center, k, max_radius, allow_degenerate
     )
     masses = check_weights(weights, n)
-    fits, inliers, notes = fit_many(array, masses, np.array([0, n]), options, Monitor())
+    fits, inliers, notes = fit_batch(
+        array, masses, np.array([0, n]), options, Monitor()
+    )
     if not fits.found[0]:
         raise notes.get(0) or explain(fits.status[0], array, masses, options)
     used = np.ones(n, bool) if inliers is None else inliers

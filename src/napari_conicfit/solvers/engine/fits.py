@@ -1,6 +1,6 @@
 """Fits of many objects, as arrays with a row for each."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,8 +8,7 @@ from ...arrays import Array
 from ...errors import FIRST_FAILURE
 
 
-@dataclass
-class Fits:
+class Fits(NamedTuple):
     """Statuses as codes, and the numbers that go with them."""
 
     status: Array  # (n,)
@@ -25,14 +24,14 @@ class Fits:
         n = len(status)
         shapes = [(n, d), (n, d), (n, d, d), (n,), (n, 2 * d + 2)]
         fits = cls(status.astype(np.int8), *map(np.empty, shapes))
-        for array in fits.arrays()[1:]:
+        for array in fits[1:]:
             array.fill(np.nan)
         return fits
 
     @classmethod
     def joined(cls, parts: "list[Fits]") -> "Fits":
         """The rows of all `parts`, in order."""
-        columns = zip(*(part.arrays() for part in parts), strict=True)
+        columns = zip(*parts, strict=True)
         return cls(*map(np.concatenate, columns))
 
     @property
@@ -40,21 +39,17 @@ class Fits:
         """Which rows have numbers."""
         return self.status < FIRST_FAILURE
 
-    def arrays(self) -> list[Array]:
-        """The fields, in order."""
-        return [self.status, self.centers, self.radii, self.axes, self.rms, self.errors]
-
     def take(self, rows: Array) -> "Fits":
         """A copy of some rows."""
-        return Fits(*(array[rows] for array in self.arrays()))
+        return Fits(*(array[rows] for array in self))
 
     def copy(self) -> "Fits":
         """A copy of all rows."""
-        return Fits(*(array.copy() for array in self.arrays()))
+        return Fits(*(array.copy() for array in self))
 
     def put(self, rows: Array | slice, other: "Fits") -> None:
         """Overwrite `rows` with all of `other`."""
-        for mine, theirs in zip(self.arrays(), other.arrays(), strict=True):
+        for mine, theirs in zip(self, other, strict=True):
             mine[rows] = theirs
 
     def adopt(self, mask: Array, other: "Fits") -> None:
@@ -66,5 +61,5 @@ class Fits:
         """Set the numbers of failed rows to NaN."""
         failed = self.status >= FIRST_FAILURE
         if np.count_nonzero(failed):
-            for array in self.arrays()[1:]:
+            for array in self[1:]:
                 array[failed] = np.nan

@@ -1,10 +1,19 @@
 """The options of a fit to points, once checked."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+
+
+class Limits(NamedTuple):
+    """What the options leave free, in the form that kernels take."""
+
+    max_radius: float = np.inf
+    centred: bool = False  # the centre stays at the origin
+    ball: bool = False  # all radii are equal
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,11 @@ class Options:
     def centred(self) -> bool:
         """Whether the centre is fixed."""
         return self.center is not None
+
+    @property
+    def limits(self) -> Limits:
+        """What the kernels need of these options."""
+        return Limits(self.max_radius, self.centred, self.method == "sphere")
 
     @property
     def restricts(self) -> bool:

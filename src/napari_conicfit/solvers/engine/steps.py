@@ -1,49 +1,50 @@
-"""The compiled methods, for many groups at once: solve, refine, judge.
+"""The steps of the compiled methods, for many clouds at once: solve, refine, judge.
 
 Centres are relative to the clouds' origins throughout.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import DEGENERATE, FLAT, OK, POOR_FIT, UNDERDETERMINED
+from ...errors import DEGENERATE, FLAT, NOT_ELLIPSOID, OK, POOR_FIT, UNDERDETERMINED
 from .. import direct
-from ..geometric import refine_all
+from ..geometric import Descent, descend_all
 from .clouds import Clouds, scatter_matrices
 from .fits import Fits
 from .options import Options
 from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
 
-# Beyond this relative error of a radius, `auto` keeps the direct fit.
-UNBOUNDED = 0.35
-# Below this, the least-squares fit stands as it is.
+# Below this relative error of a radius, the least-squares fit stands as it is,
 TIGHT = 0.03
-# The strength of `auto`'s preference for smaller shapes in between; see `_shrink`.
-SHRINK = 3.0
+# unless the RMS distance exceeds this share of the shortest radius.
+THIN = 0.05
+# Two fits are as good as each other within this much chi-squared: three deviations.
+TIED = 9.0
+# They are different answers if a radius differs by more than this, as a logarithm.
+UNLIKE = 0.2
 
 
-class Judged(NamedTuple):
-    """Fits, with what decides between two of them."""
+class Refined(NamedTuple):
+    """Least-squares fits, with what decides whether to keep them."""
 
+    start: Fits
     fits: Fits
     looseness: Array  # the worst relative error of a radius; infinite if it ran away
+    doubtful: Array  # the rows that had a second start
 
 
-def _steady_k(d: int) -> float:
+def steady_k(d: int) -> float:
     """A k that always gives an ellipsoid of about the data's size."""
     return min(0.9 * direct.safe_k(d) + 0.1 * direct.sphere_k(d), 16.0)
 
 
-def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> Fits:
+def algebraic(clouds: Clouds, options: Options) -> Fits:
     """The `direct` or `sphere` fit, or the start of a refined one, not yet judged."""
-    d, method = clouds.origins.shape[1], options.method
+    d, method, limits = clouds.origins.shape[1], options.method, options.limits
     fits = Fits.blank(clouds.status, d)
     status, bounded = fits.status, options.max_radius < np.inf
-    if wanted is not None:
-        status[~wanted] = DEGENERATE
     # The 2D fit is affine invariant, so whitening only improves its conditioning.
     # In more dimensions it lets a small k represent flat and long shapes.
     whiten = method != "sphere" and not bounded and (d == 2 or method != "direct")
@@ -51,154 +52,101 @@ def algebraic(clouds: Clouds, options: Options, wanted: Array | None = None) -> 
     any_flat = np.count_nonzero(flat)
     if any_flat and not options.allow_degenerate:
         status[flat & (status == OK)] = FLAT
-    scatters = scatter_matrices(clouds.blocks, clouds.first_block, inverses, status)
+    scatters = scatter_matrices(clouds.blocks, clouds.spans, inverses, status)
 
-    def solve(k: float, search: bool, status: Array) -> Array:
-        ks, shape = np.full(len(status), k), (fits.centers, fits.radii, fits.axes)
-        limits = (search, options.max_radius, options.centred)
-        return direct.solve_all(scatters, frames, ks, *limits, status, *shape)[:, 1]
+    def solve(k: float, search: bool, fits: Fits, rows: Array | slice) -> Array:
+        ks = np.full(len(fits.status), k)
+        found = direct.solve_all(scatters[rows], frames[rows], ks, search, limits, fits)
+        return found.stiffnesses < direct.RANK_DEFICIENT
 
     usable = status == OK
     if method == "sphere":
-        solve(direct.sphere_k(d), False, status)
+        solve(direct.sphere_k(d), False, fits, slice(None))
         loose = usable & flat
     else:
         search = bounded or (method == "direct" and options.k is None)
-        stiffness = solve(options.k or np.inf, search, status)
-        if not any_flat and not np.count_nonzero(
-            status | (stiffness < direct.RANK_DEFICIENT)
-        ):
+        ambiguous = solve(options.k or np.inf, search, fits, slice(None))
+        if not any_flat and not np.count_nonzero(status | ambiguous):
             return fits
-        loose = usable & (flat | (stiffness < direct.RANK_DEFICIENT))
+        loose = usable & (flat | ambiguous)
         # The search ends beside a paraboloid, which is no start to refine from, and
         # among equally good quadrics a large k picks an extreme one.
         again = loose if search else loose | (usable & (status != OK))
         if options.k is None and again.any():
-            retried = np.where(again, OK, DEGENERATE).astype(np.int8)
-            solve(_steady_k(d), True, retried)
-            status[again] = retried[again]
+            steady = Fits.blank(clouds.status[again], d)
+            solve(steady_k(d), True, steady, again)
+            fits.put(again, steady)
     if loose.any():
         refuse = d == 2 and not options.allow_degenerate
         status[loose & fits.found] = DEGENERATE if refuse else UNDERDETERMINED
     return fits
 
 
-def _descend(
-    clouds: Clouds,
-    fits: Fits,
-    options: Options,
-    status: Array,
-    penalty: Array,
-    refine: bool,
+def descend(
+    clouds: Clouds, fits: Fits, options: Options, moving: Array, penalties: Array
 ) -> tuple[Array, Array]:
-    """`refine_all` on these fits."""
-    return refine_all(
-        clouds.blocks,
-        clouds.first_block,
-        clouds.spreads,
-        status,
-        penalty,
-        np.inf if not refine else 1e-12 if options.method == "auto" else 1e-15,
-        options.max_radius,
-        options.centred,
-        options.method == "sphere",
-        fits.centers,
-        fits.radii,
-        fits.axes,
-    )
+    """`descend_all` on these fits."""
+    descent = Descent(moving, penalties, 1e-12 if options.method == "auto" else 1e-15)
+    return descend_all(clouds, descent, options.limits, fits)
 
 
-def judged(clouds: Clouds, fits: Fits, options: Options, refine: bool) -> Judged:
-    """Refine the fits in place or leave them, and give them their errors and status."""
-    looseness = judge_all(
-        *_descend(
-            clouds, fits, options, fits.status, np.zeros(len(fits.status)), refine
-        ),
-        clouds.counts,
-        clouds.weights,
-        clouds.spreads,
-        options.max_radius,
-        options.centred,
-        LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC,
-        fits.status,
-        fits.radii,
-        fits.axes,
-        fits.rms,
-        fits.errors,
-    )
-    return Judged(fits, looseness)
+def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) -> Array:
+    """Give fits their errors and status, in place, and return their looseness."""
+    count = len(fits.status)
+    moving = fits.status == OK if refine else np.zeros(count, bool)
+    systems, stalled = descend(clouds, fits, options, moving, np.zeros(count))
+    loose = LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC
+    return judge_all(systems, stalled, clouds, options.limits, loose, fits)
 
 
-def _undetermined(fits: Fits, mask: Array) -> None:
-    """Flag fits whose errors, being local, would understate the doubt."""
-    fits.status[mask & (fits.status != POOR_FIT)] = UNDERDETERMINED
-    fits.errors[mask] = np.nan
-
-
-def refined(clouds: Clouds, options: Options) -> Fits:
-    """`geometric`, and `auto`, which falls back on the bounded start."""
-    start = algebraic(clouds, options)
-    fits, looseness = judged(clouds, start.copy(), options, True)
-    doubtful = (start.status == OK) & (
-        (fits.status != OK)
-        | (looseness > TIGHT)
-        | (fits.rms > 0.05 * fits.radii[:, -1])
-    )
-    if not doubtful.any():
-        return fits
-    # A thin ellipsoid wrapped round a noisy cap is a false minimum, with small
-    # errors of its own. The best sphere starts on the other side of it.
-    ball = algebraic(clouds, Options("sphere", center=options.center), doubtful)
-    ball.status[ball.radii[:, 0] > options.max_radius] = DEGENERATE
-    other, other_looseness = judged(clouds, ball, options, True)
-    d = fits.radii.shape[1]
-    freedom = np.maximum(clouds.counts - options.parameters(d), 1)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        tied = np.abs(np.log(other.rms / fits.rms)) * 2 * freedom < 9  # chi-squared
-        unlike = np.abs(np.log(other.radii / fits.radii)).max(1) > 0.2
-    better = other.found & (other.rms < fits.rms * (1 - 1e-9))
-    fits.adopt(better, other)
-    looseness[better] = other_looseness[better]
-    _undetermined(fits, other.found & tied & unlike)
-    if options.method == "geometric":
-        return fits
-    unbounded = doubtful & (looseness > UNBOUNDED)
-    _shrink(
-        clouds, fits, options, np.where(doubtful & ~unbounded, looseness, 0), freedom
-    )
-    if unbounded.any():
-        large = unbounded & (start.radii[:, 0] > 10 * clouds.spreads)
-        if large.any():
-            start.adopt(
-                large, algebraic(clouds, replace(options, k=_steady_k(d)), large)
-            )
-        bounded = judged(clouds, start, options, False).fits
-        bounded.status = fits.status  # poor only if the best fit is
-        fits.adopt(unbounded, bounded)
-        _undetermined(fits, unbounded)
+def unrefined(clouds: Clouds, options: Options) -> Fits:
+    """`direct` or `sphere`, judged."""
+    fits = algebraic(clouds, options)
+    judge(clouds, fits, options)
     return fits
 
 
-def _shrink(
-    clouds: Clouds, fits: Fits, options: Options, looseness: Array, freedom: Array
-) -> None:
-    """Remove the bias towards large shapes that least squares has on arcs and caps.
+def refined(clouds: Clouds, options: Options) -> Refined:
+    """`geometric`: least squares from the direct fit and, in doubt, from a sphere too."""
+    start = algebraic(clouds, options)
+    fits = start.copy()
+    looseness = judge(clouds, fits, options, refine=True)
+    doubtful = (fits.status != OK) | (looseness > TIGHT)
+    doubtful |= fits.rms > THIN * fits.radii[:, -1]
+    rows = np.flatnonzero(doubtful & (start.status == OK))
+    if len(rows):
+        some = fits.take(rows)
+        looseness[rows] = _try_sphere(clouds.take(rows), some, looseness[rows], options)
+        fits.put(rows, some)
+    return Refined(start, fits, looseness, rows)
 
-    This is the most probable fit under a prior of size^-SHRINK, faded in from TIGHT.
-    It moves a radius by about SHRINK times its squared relative error.
+
+def _try_sphere(
+    clouds: Clouds, fits: Fits, looseness: Array, options: Options
+) -> Array:
+    """Refine from the best sphere, and keep the better fit. Returns its looseness.
+
+    A thin ellipsoid wrapped round a noisy cap is a false minimum, with small errors of
+    its own. The sphere starts on the other side of it.
     """
-    moving = looseness > TIGHT
-    if moving.any():
-        variance = fits.rms**2 * clouds.weights / freedom
-        fade = 1 - (TIGHT / np.maximum(looseness, TIGHT)) ** 2
-        penalty = 2 * SHRINK * fade * variance / fits.radii.shape[1]
-        status = np.where(moving, OK, DEGENERATE).astype(np.int8)
-        _descend(clouds, fits, options, status, penalty, True)
-        fits.rms = judged(clouds, fits.copy(), options, False).fits.rms
+    other = algebraic(clouds, Options("sphere", center=options.center))
+    other.status[other.radii[:, 0] > options.max_radius] = NOT_ELLIPSOID
+    other_looseness = judge(clouds, other, options, refine=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gap = 2 * freedom(clouds, options) * np.abs(np.log(other.rms / fits.rms))
+        unlike = np.abs(np.log(other.radii / fits.radii)).max(1) > UNLIKE
+    better = other.found & (other.rms < fits.rms * (1 - 1e-9))
+    fits.adopt(better, other)
+    undetermine(fits, other.found & (gap < TIED) & unlike)
+    return np.where(better, other_looseness, looseness)
 
 
-def fit_clouds(clouds: Clouds, options: Options) -> Fits:
-    """`auto`, `geometric`, `direct` or `sphere` on every cloud."""
-    if options.method in ("auto", "geometric"):
-        return refined(clouds, options)
-    return judged(clouds, algebraic(clouds, options), options, False).fits
+def freedom(clouds: Clouds, options: Options) -> Array:
+    """The number of points beyond that of the parameters, and at least 1."""
+    return np.maximum(clouds.counts - options.parameters(clouds.origins.shape[1]), 1)
+
+
+def undetermine(fits: Fits, mask: Array) -> None:
+    """Flag fits whose errors, being local, would understate the doubt."""
+    fits.status[mask & (fits.status != POOR_FIT)] = UNDERDETERMINED
+    fits.errors[mask] = np.nan

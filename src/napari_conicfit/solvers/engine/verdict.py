@@ -8,6 +8,9 @@ from ...errors import FIRST_FAILURE, OK, POOR_FIT, UNDERDETERMINED
 from ...geometry.linalg import inverse_form
 from ...geometry.quadric import ROOT2
 from ..geometric import newton_step
+from .clouds import Clouds
+from .fits import Fits
+from .options import Limits
 
 # A fit is flagged if the RMS distance exceeds this share of the geometric mean radius,
 POOR_RMS = 0.1
@@ -73,23 +76,19 @@ def standard_errors(
 def judge_all(
     systems: Array,
     stalled: Array,
-    counts: Array,
-    weights: Array,
-    spreads: Array,
-    max_radius: float,
-    centred: bool,
+    clouds: Clouds,
+    limits: Limits,
     loose: float,
-    status: Array,
-    radii: Array,
-    axes: Array,
-    rms: Array,
-    errors: Array,
+    fits: Fits,
 ) -> Array:
-    """Fill in each fit's status, RMS distance and errors.
+    """Fill in each fit's status, RMS distance and errors, from its normal equations.
 
-    `systems` hold the normal equations for `counts` points of total `weights`. Returns
-    the worst relative error of each fit's radii, infinite where nothing fixes the size.
+    Returns the worst relative error of each fit's radii, infinite where nothing fixes
+    the size. Beyond `loose` a fit is underdetermined.
     """
+    status, _, radii, axes, rms, errors = fits
+    counts, weights, spreads = clouds.counts, clouds.weights, clouds.spreads
+    max_radius, centred, _ = limits
     count, d = radii.shape
     p = systems.shape[1] - 1
     looseness, work = np.zeros(count), (np.empty((p, p)), np.empty(p), np.zeros(p))
