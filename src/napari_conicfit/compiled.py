@@ -1,9 +1,14 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled.
+
+With NUMBA_DISABLE_JIT=1 they run as Python, and with NUMBA_BOUNDSCHECK=1 they check every
+index.
+"""
 
 from collections.abc import Callable
 from typing import TypeVar
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 # Compiled code has its own rules for integers, and checks its arguments itself.
@@ -23,8 +28,12 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
 
     Kernels share no state and start no threads, so any thread may call them.
     """
+    if numba.config.DISABLE_JIT:
+        return np.errstate(all="ignore")(function)  # as compiled code is silent
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        # numba's cache does not tell checked code from unchecked.
+        cache = not numba.config.BOUNDSCHECK
+        return numba.njit(cache=cache, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
@@ -36,3 +45,8 @@ def helper(function: Callable[..., R]) -> Callable[..., R]:
     for each constant passed to it. Shallow calls keep the first run short.
     """
     return register_jitable(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., R]) -> Callable[..., R]:
+    """A `helper` for an innermost loop, where even a call would cost too much."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)

@@ -9,6 +9,9 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
+from dask.callbacks import Callback
+from dask.diagnostics import Profiler
+from dask.utils import key_split
 from distributed import Client, LocalCluster
 from shapes import LOOPBACK, solid
 
@@ -81,6 +84,16 @@ def test_progress_and_cancel(scheduler):
     assert len(read) < 50
 
 
+def test_dasks_own_callbacks_and_profiler():
+    lazy, steps, started = da.from_array(LABELS, (10, -1, -1)), [], []
+    with Profiler() as profiler, Callback(start=started.append):
+        table = cf.fit_labels(lazy, progress=lambda *step: steps.append(step))
+        cf.paint(table, SHAPE, out=zarr.zeros(SHAPE, chunks=(15, 44, 50), dtype="i4"))
+    names = [key_split(task.key) for task in profiler.results]
+    assert (names.count("conicfit_digest"), names.count("conicfit_paint")) == (3, 2)
+    assert (len(started), steps[-1]) == (2, (3, 3))
+
+
 def test_the_process_scheduler():
     with dask.config.set(scheduler="processes", num_workers=2):
         found = cf.fit_labels(da.from_array(LABELS, 25))
@@ -110,6 +123,15 @@ def test_a_cluster(client):
     stop = threading.Event()
     with pytest.raises(cf.Cancelled):
         cf.fit_labels(slow_chunks(), progress=lambda *_: stop.set(), cancel=stop)
+
+
+def test_an_array_that_is_held_by_a_cluster(client):
+    held = da.from_array(LABELS, 20).persist()
+    assert_same(held, LABELS)
+    assert_same((held + 0).persist()[::-1], LABELS[::-1])
+    table = cf.fit_labels(held)
+    assert (cf.paint(table, held).compute() == cf.paint(table, SHAPE)).all()
+    assert (held.compute() == LABELS).all()
 
 
 def test_a_worker_killed_midway(client):

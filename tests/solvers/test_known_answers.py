@@ -8,6 +8,7 @@ from scipy.linalg import eig
 from shapes import arc, rotation, surface
 
 import napari_conicfit as cf
+from napari_conicfit.solvers.direct import eliminate
 
 GANDER = np.c_[[1, 2, 5, 7, 9, 3, 6, 8], [7, 6, 8, 7, 5, 7, 2, 4]]
 EXACT = ["auto", "direct", "gradient", "sampson", "geometric", "projection"]
@@ -102,6 +103,15 @@ def test_direct_is_opencvs():
     assert_allclose(
         [fit.center, 2 * fit.radii[::-1]], [center, sorted(diameters)], atol=1e-3
     )
+
+
+def test_elimination_gives_the_papers_reduced_matrix():
+    x, y = np.random.default_rng(0).normal(size=(2, 30))
+    d1, d2 = np.c_[x * x, x * y, y * y], np.c_[1 + 0 * x, x, y]
+    s1, s2, s3 = d1.T @ d1, d1.T @ d2, d2.T @ d2
+    design, reduced = np.c_[d2, d1], np.empty((3, 3))
+    eliminate(design.T @ design, False, np.empty((6, 6)), reduced, np.empty((3, 6)))
+    assert_allclose(30 * reduced, s1 - s2 @ np.linalg.inv(s3) @ s2.T)
 
 
 def li_griffiths(points, k):

@@ -15,7 +15,7 @@ from ..tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array
 from .faces import Faces, scan
-from .scheduler import Graph
+from .scheduler import delayed_chunks, reduce, run, shared, task
 
 R = TypeVar("R")
 
@@ -71,11 +71,10 @@ def scan_chunks(
     labels: Any, layout: Layout, faces: Faces, monitor: Monitor
 ) -> sums.Sums:
     """The sums of a lazy array."""
-    graph = Graph()
-    chunks = graph.read(labels)
+    chunks = delayed_chunks(labels)
     digests = {
-        place: graph.add("digest", partial(_digest, layout, faces, start), key)
-        for place, (key, start) in chunks.items()
+        place: task("digest", partial(_digest, layout, faces, start), voxels)
+        for place, (voxels, start) in chunks.items()
     }
     stitched = []
     for place, (_, start) in chunks.items():
@@ -85,10 +84,8 @@ def scan_chunks(
             if place[axis]
         ]
         stitch = partial(_stitch, layout, faces, start)
-        stitched.append(graph.add("stitch", stitch, digests[place], *before))
-    return graph.run(
-        graph.reduce(sums.merge, stitched), list(digests.values()), monitor
-    )
+        stitched.append(task("stitch", stitch, digests[place], *before))
+    return run(reduce(sums.merge, stitched), list(digests.values()), monitor)
 
 
 def _apply(
@@ -105,11 +102,10 @@ def map_chunks(
     function: BlockFunction[R], labels: Any, layout: Layout, monitor: Monitor
 ) -> list[R]:
     """`function` of each block of a lazy array."""
-    graph = Graph()
-    chunks = graph.read(labels)
-    shared = graph.share(function)
+    chunks = delayed_chunks(labels)
+    common = shared(function)
     steps = [
-        graph.add("map", partial(_apply, layout, start), shared, key)
-        for key, start in chunks.values()
+        task("map", partial(_apply, layout, start), common, voxels)
+        for voxels, start in chunks.values()
     ]
-    return graph.run(graph.reduce(_joined, steps), steps, monitor)
+    return run(reduce(_joined, steps), steps, monitor)

@@ -28,6 +28,7 @@ class Runs(NamedTuple):
     frames: Array  # an object's frame
     labels: Array  # an object's label, as the 64 bits of its value
     counts: Array  # an object's number of runs
+    shape: tuple[int, int, int]  # of a frame
 
 
 def as_integers(block: Array) -> Array:
@@ -62,7 +63,9 @@ def encode(block: Array) -> Runs:
     objects, frames, labels, counts = _number(first, values, len(block))
     if block.dtype.kind == "i":
         labels = labels.astype(unsigned.dtype).view(block.dtype).astype(np.int64)
-    return Runs(first, stops, objects, frames, labels.view(np.int64), counts)
+    return Runs(
+        first, stops, objects, frames, labels.view(np.int64), counts, block.shape[1:]
+    )
 
 
 @kernel
@@ -115,7 +118,7 @@ def _number(
         ):
             value, n = values[run], BACKGROUND
             if value:
-                slot = value * mix >> shift
+                slot = (value * mix) >> shift
                 while (
                     table[slot] > oldest and labels[np.uint64(table[slot] - 1)] != value
                 ):

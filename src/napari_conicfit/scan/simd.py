@@ -1,14 +1,19 @@
 """The few vector instructions that the scan needs and numba does not find itself.
 
-They are written for no processor in particular; LLVM maps them to the one at hand.
+Each is a plain function, which runs when compiling is off, and the instructions that
+compiled code uses in its place; `tests/scan/test_simd.py` holds the two equal. They are
+written for no processor in particular: LLVM maps them to the one at hand.
 """
 
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
+from ..arrays import Array
 from .sums import exponents
 
 WIDTH = 64  # voxels compared at once
@@ -17,14 +22,65 @@ _FUSE = ("contract",)
 _POWERS = exponents(4)
 
 
+Four = tuple[float, float, float, float]
+
+
+def changes(voxels: Array, start: int) -> Any:
+    """A mask whose bit i is set if voxels[start + i] differs from the next voxel."""
+    ahead = start + np.arange(WIDTH)
+    differs = np.flatnonzero(voxels[ahead] != voxels[ahead + 1])
+    return np.uint64(sum(1 << i for i in differs.tolist()))
+
+
+def lowest_bit(mask: Any) -> int:
+    """The position of the lowest bit that is set."""
+    return (int(mask) & -int(mask)).bit_length() - 1
+
+
+def add_stretches(
+    plane: Array, y: float, middles: Four, lengths: Four, masses: Four
+) -> None:
+    """Add four stretches of a row, each to its own lane of `plane`, a (15, 4) array.
+
+    The sum of y^j x^k grows by mass * y^j * mean(x^k). In lanes 0, 2 and 3 the x are
+    `length` points, one apart, around the middle; lane 2 lies at y - 1/2. In lane 1
+    they are the two ends of the stretch.
+    """
+    _, j, k = np.transpose(_POWERS[:15])
+    for lane in np.flatnonzero(masses).tolist():
+        n, level = lengths[lane], y - 0.5 * (lane == 2)
+        offsets = np.array([-n, n]) / 2 if lane == 1 else np.arange(n) - (n - 1) / 2
+        means = ((middles[lane] + offsets[:, None]) ** k).mean(0)
+        plane[:, lane] += masses[lane] * level**j * means
+
+
+def add_plane(solid: Array, plane: Array, z: float) -> None:
+    """Move the sums of a plane at z into `solid`, a (35, 4) array. Lane 3 is at z - 1/2."""
+    levels = z - np.array([0, 0, 0, 0.5])
+    for row, (i, j, k) in enumerate(_POWERS):
+        solid[row] += levels**i * plane[_POWERS.index((0, j, k))]
+    plane.fill(0)
+
+
+def _instead_of(plain: Callable[..., Any]) -> Callable[[Any], Any]:
+    """Make a function that writes instructions the compiled form of `plain`."""
+
+    def register(writer: Any) -> Any:
+        instructions = intrinsic(writer)
+        overload(plain, jit_options={"forceinline": True})(
+            lambda *arguments: lambda *arguments: instructions(*arguments)
+        )
+        return instructions
+
+    return register
+
+
 def _pointer(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
     return context.make_array(array_type)(context, builder, array).data
 
 
-@intrinsic
-def changes(_: Any, voxels: Any, start: Any) -> Any:
-    """A mask whose bit i is set if voxels[start + i] differs from the next voxel."""
-
+@_instead_of(changes)
+def _changes(_: Any, voxels: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         vector = ir.VectorType(context.get_data_type(voxels.dtype), WIDTH)
         here = builder.gep(
@@ -40,10 +96,8 @@ def changes(_: Any, voxels: Any, start: Any) -> Any:
     return types.uint64(voxels, types.int64), generate
 
 
-@intrinsic
-def lowest_bit(_: Any, mask: Any) -> Any:
-    """The position of the lowest bit that is set."""
-
+@_instead_of(lowest_bit)
+def _lowest_bit(_: Any, mask: Any) -> Any:
     def generate(_context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 
@@ -84,17 +138,12 @@ class _Lanes:
         )
 
 
-@intrinsic
-def add_stretches(
+@_instead_of(add_stretches)
+def _add_stretches(
     _: Any, plane: Any, y: Any, middles: Any, lengths: Any, masses: Any
 ) -> Any:
-    """Add four stretches of a row, each to its own lane of `plane`, a (15, 4) array.
-
-    The sum of y^j x^k grows by mass * y^j * mean(x^k). In lanes 0, 2 and 3 the x are
-    `length` points, one apart, around the middle; lane 2 lies at y - 1/2. In lane 1
-    they are the two ends of the stretch. The means follow from the central moments:
-    (n^2 - 1) / 12, and that times (3 n^2 - 7) / 20, for n points in a row.
-    """
+    """The means follow from the central moments of n points in a row, which are
+    (n^2 - 1) / 12, and that times (3 n^2 - 7) / 20."""
 
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         def by_lane(in_a_row: float, at_the_ends: float) -> list[float]:
@@ -130,10 +179,8 @@ def add_stretches(
     return types.none(plane, types.float64, four, four, four), generate
 
 
-@intrinsic
-def add_plane(_: Any, solid: Any, plane: Any, z: Any) -> Any:
-    """Move the sums of a plane at z into `solid`, a (35, 4) array. Lane 3 is at z - 1/2."""
-
+@_instead_of(add_plane)
+def _add_plane(_: Any, solid: Any, plane: Any, z: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
         lanes = _Lanes(context, builder)
         level = lanes.plus(lanes.of([arguments[2]] * 4), [0.0, 0.0, 0.0, -0.5])

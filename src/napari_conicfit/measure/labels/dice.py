@@ -6,7 +6,7 @@ from ...arrays import Array
 from ...compiled import kernel
 from ...geometry.linalg import each_times
 from ...geometry.raster import Solids, chord, inside, sweep
-from ...scan.runs import BACKGROUND, encode
+from ...scan.runs import BACKGROUND, Runs, encode
 from ...scan.sums import ORIGIN, VOXELS, Index, Sums
 from ...solvers.engine.fits import Fits
 from .solving import Grid
@@ -37,10 +37,7 @@ class Overlap:
     ) -> tuple[Array, Array]:
         runs = encode(block)
         rows = self._index.rows(frames[runs.frames], runs.labels)
-        solids = self._centers[rows] - corner, self._forms[rows]
-        counts = _shared(
-            runs.first, runs.stops, runs.objects, *block.shape[1:3], *solids
-        )
+        counts = _shared(runs, self._centers[rows] - corner, self._forms[rows])
         return rows[rows >= 0], counts[rows >= 0]
 
     def dice(self, parts: list[tuple[Array, Array]]) -> Array:
@@ -50,15 +47,9 @@ class Overlap:
 
 
 @kernel
-def _shared(
-    first: Array,
-    stops: Array,
-    objects: Array,
-    depth: int,
-    height: int,
-    centers: Array,
-    forms: Array,
-) -> Array:
+def _shared(runs: Runs, centers: Array, forms: Array) -> Array:
+    first, stops, objects = runs.first, runs.stops, runs.objects
+    depth, height, _ = runs.shape
     counts, index = np.zeros(len(centers), np.int64), np.zeros(3, np.int64)
     for row in range(len(first) - 1):
         index[0], index[1], start = row // height % depth, row % height, np.int64(0)

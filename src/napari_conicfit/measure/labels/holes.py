@@ -1,6 +1,7 @@
 """Labels with their holes filled, without losing the labels inside the holes."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from ...scan.sums import HIGH, LOW, Sums
 
 _WAITING, _FILLED, _COVERED, _DONE = range(4)
 _FREE, _LABEL, _SEEN, _HOLE = range(4)
+
+
+class _Objects(NamedTuple):
+    """The labels to fill, a row each."""
+
+    frames: Array
+    values: Array
+    low: Array
+    high: Array
+    largest_first: Array
+    frame_starts: Array  # where each frame's objects begin in the next two
+    sorted_values: Array
+    sorted_rows: Array
 
 
 def filled_images(
@@ -29,21 +43,12 @@ def filled_images(
     by_value = np.lexsort((values, sums.frames))
     frame_starts = np.searchsorted(sums.frames, np.arange(len(block) + 1))
     lookup = frame_starts, values[by_value], by_value
+    objects = _Objects(sums.frames, values, low, high, largest_first, *lookup)
     order = [*layout.others, *layout.axes]
     state = np.full(len(values), _WAITING)
     while (state == _WAITING).any():
         image = original.copy()
-        _fill(
-            original,
-            image,
-            sums.frames,
-            values,
-            low,
-            high,
-            largest_first,
-            *lookup,
-            state,
-        )
+        _fill(original, image, objects, state)
         restored = image.view(block.dtype).reshape(
             [labels.shape[axis] for axis in order]
         )
@@ -106,19 +111,8 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
 
 
 @kernel
-def _fill(
-    original: Array,
-    image: Array,
-    frames: Array,
-    values: Array,
-    low: Array,
-    high: Array,
-    order: Array,
-    frame_starts: Array,
-    sorted_values: Array,
-    sorted_rows: Array,
-    state: Array,
-) -> None:
+def _fill(original: Array, image: Array, objects: _Objects, state: Array) -> None:
+    frames, values, low, high, order, frame_starts, sorted_values, sorted_rows = objects
     start, shape, at_edge = (
         np.empty(3, np.int64),
         np.empty(3, np.int64),

@@ -140,25 +140,30 @@ def _paint_lazily(
 ) -> Any:
     import dask.array as da  # slow to import
 
-    from ...scan.scheduler import Graph, chunks_of
+    from ...scan.scheduler import chunks_of, run_all, shared, task
 
     if out is not None or chunks is None:
         chunks = chunks_of(like if out is None else out)
     dtype = painter.values.dtype
     chunks = da.core.normalize_chunks(chunks, painter.layout.shape, dtype=dtype)
-    graph = Graph()
-    shared, boxes = graph.share(painter), da.core.slices_from_chunks(chunks)
-    steps = [
-        graph.add("paint", partial(_paint_chunk, box, out), shared) for box in boxes
-    ]
+    common = shared(painter)
     if out is None:
-        return graph.as_array(steps, chunks, dtype)
-    graph.wait(steps, monitor)
+        meta = np.empty((0,) * len(chunks), dtype)
+        return da.map_blocks(
+            _paint_chunk, common, chunks=chunks, dtype=dtype, meta=meta
+        )
+    boxes = da.core.slices_from_chunks(chunks)
+    run_all(
+        [task("paint", partial(_paint_into, out, box), common) for box in boxes],
+        monitor,
+    )
     return out
 
 
-def _paint_chunk(box: Box, out: Any, painter: _Painter) -> Array | None:
-    if out is None:
-        return painter.chunk(box)
+def _paint_chunk(painter: _Painter, block_info: Any) -> Array:
+    spans = block_info[None]["array-location"]
+    return painter.chunk(tuple(slice(*span) for span in spans))
+
+
+def _paint_into(out: Any, box: Box, painter: _Painter) -> None:
     out[box] = painter.chunk(box)
-    return None

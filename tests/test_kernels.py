@@ -1,0 +1,75 @@
+"""Every kernel on small input, against known shapes.
+
+CI also runs these with NUMBA_DISABLE_JIT=1 and with NUMBA_BOUNDSCHECK=1.
+"""
+
+import dask.array as da
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from shapes import arc, blobs, columns, solid, surface
+
+import napari_conicfit as cf
+from napari_conicfit.compiled import kernel
+
+RADII = {2: (30, 9), 3: (8, 6.5, 5)}
+MASKS = {
+    2: solid((17, 70), (5.3, 38.2), (9, 30)),
+    3: solid((10, 16, 19), (3.2, 7.6, 9.3), (5, 6.5, 8)),
+}
+
+
+@pytest.mark.skipif(
+    not (numba.config.BOUNDSCHECK or numba.config.DISABLE_JIT),
+    reason="indices are checked only with NUMBA_BOUNDSCHECK=1 or NUMBA_DISABLE_JIT=1",
+)
+def test_a_bad_index_is_caught():
+    with pytest.raises(IndexError):
+        kernel(lambda values: values[3])(np.zeros(3))
+
+
+@pytest.mark.parametrize("method", ["auto", "direct", "geometric"])
+@pytest.mark.parametrize("d", [2, 3])
+def test_cut_labels(d, method):
+    table = cf.fit_labels(MASKS[d], method=method, quality=True)
+    assert_allclose(columns(table, "radius"), [RADII[d]], rtol=0.03)
+    assert (table.status[0], table.dice[0] > 0.97) == ("ok", True)
+    assert (cf.paint(table, MASKS[d].shape) == MASKS[d]).mean() > 0.98
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_holes_and_moments(d):
+    whole = solid((15,) * d, (7.2,) * d, (6,) * d)
+    hollow = whole & ~solid((15,) * d, (7,) * d, (2,) * d)
+    table = cf.fit_labels(hollow, method="moments", holes="fill")
+    assert_allclose(columns(table, "radius"), 6, rtol=0.02)
+
+
+@pytest.mark.parametrize("shape", [(14, 70), (5, 9, 11)])
+def test_touching_labels_in_chunks(shape):
+    labels = blobs(shape).astype(np.uint8)
+    labels[0, 0] = 9
+    whole, chunked = (
+        cf.fit_labels(x, contacts="ignore") for x in (labels, da.from_array(labels, 8))
+    )
+    pd.testing.assert_frame_equal(chunked, whole, rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "method", ["auto", "direct", "gradient", "sampson", "geometric"]
+)
+@pytest.mark.parametrize("d", [2, 3])
+def test_points(d, method):
+    points = surface(RADII[d], 70, np.random.default_rng(0), 0.01)
+    fit = cf.fit_ellipsoid(points, method)
+    assert_allclose(fit.radii, RADII[d], rtol=0.002)
+    assert (fit.status, np.abs(fit.distance(points)).max() < 0.05) == ("ok", True)
+
+
+def test_groups_that_fail_or_are_loose():
+    noise = np.random.default_rng(0).normal(0, 0.2, (20, 2))
+    points = np.r_[arc((9, 4), 20, (0, 40)) + noise, np.c_[:6, :6], np.ones((1, 2))]
+    table = cf.fit_groups(points, np.repeat([1, 2, 3], [20, 6, 1]))
+    assert table.status.tolist() == ["underdetermined", "flat", "too_few_points"]
