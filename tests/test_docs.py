@@ -1,5 +1,6 @@
 """The examples run, and the manual keeps up with the product."""
 
+import inspect
 import re
 import runpy
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose
+from numpydoc.docscrape import NumpyDocString
 from shapes import arc, columns, solid, surface
 
 import napari_conicfit as cf
@@ -104,6 +106,31 @@ def test_every_public_name_and_flag_is_documented(capsys):
         main(["fit", "--help"])
     flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out))
     assert [flag for flag in flags if flag not in page("docs/files.md")] == []
+
+
+def public_callables():
+    for name in cf.__all__:
+        yield (value := getattr(cf, name))
+        for member, method in vars(value).items():
+            if inspect.isfunction(method) and not member.startswith("_"):
+                yield method
+
+
+@pytest.mark.parametrize(
+    "value", public_callables(), ids=lambda value: value.__qualname__
+)
+def test_docstrings_are_whole(value):
+    doc, is_class = NumpyDocString(inspect.getdoc(value)), inspect.isclass(value)
+    taken = [] if value is cf.Cancelled else inspect.signature(value).parameters
+    named = [
+        n.strip(" *") for entry in doc["Parameters"] for n in entry.name.split(",")
+    ]
+    assert named == [name for name in taken if name != "self"]
+    assert all(entry.desc for part in ("Parameters", "Returns") for entry in doc[part])
+    if not is_class and value.__annotations__["return"] is not None:
+        assert doc["Returns"]
+    if re.fullmatch("fit_(ellips.*|conic|line|labels)", value.__name__):
+        assert doc["References"]
 
 
 def test_the_manifests_commands_import():

@@ -36,5 +36,5 @@ def frozen(array: Array) -> Array:
     users' arrays all enter in this one form.
     """
     view = np.ascontiguousarray(array).view()
-    view.flags.writeable = False
+    view.setflags(write=False)
     return view

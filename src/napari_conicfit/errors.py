@@ -38,6 +38,13 @@ IN_WORDS = {
 class FitError(ValueError):
     """The input has no fit. The message names the cause and the remedy.
 
+    Parameters
+    ----------
+    message : str
+        The cause and the remedy.
+    code : int
+        The position of the status in `STATUSES`.
+
     Attributes
     ----------
     status : str

@@ -19,6 +19,11 @@ _ZERO = 1e-9  # relative to the largest term, in the conic's own coordinates
 class Line:
     """The line Ax + By + C = 0.
 
+    Parameters
+    ----------
+    coefficients : (3,) array_like
+        A, B and C, at any scale. A or B is not zero.
+
     Attributes
     ----------
     coefficients : (3,) ndarray
@@ -53,13 +58,37 @@ class Line:
         return float(properties.orientation(self.direction[None]))
 
     def distance(self, points: ArrayLike) -> Array:
-        """Signed perpendicular distances of (..., 2) points."""
+        """The perpendicular distances of points.
+
+        Parameters
+        ----------
+        points : (..., 2) array_like
+            As (x, y).
+
+        Returns
+        -------
+        (...) ndarray
+            With the sign of Ax + By + C.
+        """
         return (
             as_floats(points, "points") @ self.coefficients[:2] + self.coefficients[2]
         )
 
     def sample(self, low: ArrayLike, high: ArrayLike, count: int = 2) -> list[Array]:
-        """One path that spans the box from `low` to `high`."""
+        """Points on the line, for drawing.
+
+        Parameters
+        ----------
+        low, high : (2,) array_like
+            The corners of a box.
+        count : int
+            The most points in a path.
+
+        Returns
+        -------
+        list of (count, 2) ndarray
+            One path that spans the box.
+        """
         corners = _corners(low, high)
         along = corners @ self.direction
         t = np.linspace(along.min(), along.max(), count)[:, None]
@@ -73,9 +102,10 @@ class Conic:
     ----------
     coefficients : (6,) array_like
         A to F, for the coordinates ``(point - origin) / scale``.
-    origin, scale : optional
-        The place and size of the region of interest. Giving them avoids
-        cancellation far from zero, and sets what counts as a vanishing term.
+    origin : (2,) array_like, optional
+        The place of the region of interest, which avoids cancellation far from zero.
+    scale : float, optional
+        Its size, which sets what counts as a vanishing term.
 
     Attributes
     ----------
@@ -144,9 +174,19 @@ class Conic:
         return float(properties.orientation(self.axes))
 
     def sample(self, low: ArrayLike, high: ArrayLike, count: int = 200) -> list[Array]:
-        """Paths of points on the curve, for the box from `low` to `high`.
+        """Points on the curve, for drawing.
 
-        An ellipse whose centre is in the box comes whole.
+        Parameters
+        ----------
+        low, high : (2,) array_like
+            The corners of a box.
+        count : int
+            The most points in a path.
+
+        Returns
+        -------
+        list of (n, 2) ndarray
+            The paths in the box. An ellipse whose centre is in the box comes whole.
         """
         if self.kind not in ("ellipse", "hyperbola", "parabola"):
             return [line.sample(low, high)[0] for line in self._lines]

@@ -15,10 +15,16 @@ class Ellipsoid:
     Parameters
     ----------
     center : (d,) array_like
+        Its axis order and unit are those of all else.
     radii : (d,) array_like
         Semi-axes. They are stored longest first.
     axes : (d, d) array_like, optional
         Row i is the unit direction of ``radii[i]``. The coordinate axes by default.
+
+    Attributes
+    ----------
+    center, radii, axes : ndarray
+        As given, with the longest radius first and each axis's largest entry positive.
 
     Examples
     --------
@@ -91,15 +97,48 @@ class Ellipsoid:
         return self._measure("roundness")
 
     def distance(self, points: ArrayLike) -> Array:
-        """The orthogonal distance of each of (..., d) points; negative inside."""
+        """The exact orthogonal distances of points to the surface.
+
+        Parameters
+        ----------
+        points : (..., d) array_like
+            In the coordinates of `center`.
+
+        Returns
+        -------
+        (...) ndarray
+            Negative inside.
+        """
         return self._closest(points)[0]
 
     def closest_points(self, points: ArrayLike) -> Array:
-        """The nearest point of the surface to each of (..., d) points."""
+        """The nearest point of the surface to each point.
+
+        Parameters
+        ----------
+        points : (..., d) array_like
+            In the coordinates of `center`.
+
+        Returns
+        -------
+        (..., d) ndarray
+            Where several are as near, one of them.
+        """
         return self._closest(points)[1] @ self.axes + self.center
 
     def transformed(self, affine: ArrayLike) -> "Ellipsoid":
-        """The image under a (d + 1, d + 1) affine matrix."""
+        """The image under an affine map.
+
+        Parameters
+        ----------
+        affine : (d + 1, d + 1) array_like
+            The matrix, which acts on columns (x, 1).
+
+        Returns
+        -------
+        Ellipsoid
+            A new one.
+        """
         matrix = as_floats(affine, "affine")
         linear, shift = matrix[:-1, :-1], matrix[:-1, -1]
         _, radii, axes = np.linalg.svd(self.radii[:, None] * self.axes @ linear.T)

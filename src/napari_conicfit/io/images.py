@@ -41,6 +41,8 @@ def read_labels(path: PathLike, level: int = 0) -> LabelImage:
 
     Parameters
     ----------
+    path : str or path-like
+        A file, or a zarr folder. Its ending gives the format.
     level : int
         The level of an OME-Zarr pyramid.
 

@@ -32,12 +32,15 @@ def read_points(
 
     Parameters
     ----------
+    path : str or path-like
+        The file.
     columns : sequence, optional
         The coordinates, in the order wanted: names, or numbers from 1.
-    group_by, weights : optional
+    group_by, weights : str or int, optional
         A column each. By default one named like "group" or "object_id" groups the
         points; "none" makes them one object.
     decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it in doubt.
     encoding : str, optional
         For text that is not Unicode or Windows-1252.
 

@@ -128,8 +128,24 @@ def to_clipboard_text(table: pd.DataFrame) -> str:
 def write_table(table: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:
     """Save a table of fits as CSV, with its unit, frame, method and geometry.
 
-    The file appears whole or not at all. An existing one is an error, unless
-    `overwrite` is set.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The fits. Columns of your own are saved too.
+    path : str or path-like
+        The file, which appears whole or not at all.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Returns
+    -------
+    None
+        The table is not changed.
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists and `overwrite` is not set.
     """
     text = to_csv(table)
     with writing(path, overwrite) as scratch:
@@ -151,8 +167,21 @@ def is_table(path: PathLike) -> bool:
 def read_table(path: PathLike) -> pd.DataFrame:
     """Read a table that `write_table`, the results widget or `conicfit fit` saved.
 
-    Where all rows share a space and a method, those go to `attrs` and the table is as
-    it was. Otherwise they stay as columns; select one `source` before drawing it.
+    Parameters
+    ----------
+    path : str or path-like
+        The CSV file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Where all rows share a space and a method, those go to `attrs` and the table is
+        as it was. Otherwise they stay as columns; select one `source` before drawing it.
+
+    Raises
+    ------
+    ValueError
+        With one line that names the file and the cause.
     """
     with reading(path, "a table of fits") as file:
         text, _ = decode(file, None)

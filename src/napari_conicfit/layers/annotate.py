@@ -30,6 +30,7 @@ class Annotator:
     Parameters
     ----------
     viewer : napari.Viewer or ViewerModel
+        Where the points and their fits are shown.
     image : Layer, optional
         The layer whose grid a new Points layer takes; by default the uppermost image.
         So does `points`, if it was saved from here and opened with no transform.
@@ -41,13 +42,17 @@ class Annotator:
     Attributes
     ----------
     points : Points
+        The clicks.
     current : int
         The id of the object that is being clicked.
     preview, table : pandas.DataFrame
         The fit of the current object, and those of all others.
     message : str
         What is missing, or what the fit is.
+    active : bool
+        Whether it still follows the layer.
     changed : Signal
+        Emitted after each change of the above.
     """
 
     changed = Signal()
@@ -93,13 +98,25 @@ class Annotator:
         return bool(self.preview["rms"].notna().any())
 
     def accept(self) -> None:
-        """Keep the current object and start the next. It must have a fit."""
+        """Keep the current object and start the next.
+
+        Raises
+        ------
+        FitError
+            If the current object has no fit.
+        """
         if not self.ready:
             raise FitError(f"There is nothing to accept yet. {self.message}")
         self._begin(int(self._ids().max(initial=0)) + 1)
 
     def reopen(self, object_id: int) -> None:
-        """Make an accepted object the current one again, and go to it."""
+        """Make an accepted object the current one again, and go to it.
+
+        Parameters
+        ----------
+        object_id : int
+            One of `ids`.
+        """
         self._require(object_id)
         self._begin(object_id)
         if len(self.preview):
@@ -108,12 +125,24 @@ class Annotator:
             result.select(None)
 
     def delete(self, object_id: int) -> None:
-        """Remove an object and its points."""
+        """Remove an object and its points.
+
+        Parameters
+        ----------
+        object_id : int
+            One of `ids`, or `current`.
+        """
         self._require(object_id)
         self.points.remove(np.flatnonzero(self._ids() == object_id).tolist())
 
     def configure(self, **options: Any) -> None:
-        """Fit all objects again, with other options."""
+        """Fit all objects again, with other options.
+
+        Parameters
+        ----------
+        **options
+            Those of `fit_groups`, and `fit_axes`. They replace all earlier ones.
+        """
         self._fit(np.zeros(len(self.points.data), bool), options)  # refuses bad ones
         self._options = options
         self._refit_all()

@@ -46,19 +46,38 @@ def fit_layer(
 
     Parameters
     ----------
-    fit_axes : sequence of int, optional
-        The axes that an object spans. By default the last three, without any that is
-        named or measured as time or channel.
-    level : int, optional
-        Labels: the level of a multiscale layer. Full resolution by default.
-    group_by : str, optional
-        Points and Shapes: the feature whose values are the objects.
-    selected : bool, optional
-        Points and Shapes: use the selection alone.
-    weights : str or array_like, optional
-        Points: a feature, or a weight for each point of the layer.
+    layer : Labels, Points, Shapes or Surface
+        Its whole transform and its units count.
+    progress : callable, optional
+        Called with (done, total) as the work goes on.
+    cancel : threading.Event, optional
+        Set it to stop with `Cancelled`.
     **options
-        Those of `fit_labels` for Labels, and of `fit_groups` for the others.
+        Those of `fit_labels` for Labels, and of `fit_groups` for the others; and
+
+        fit_axes : sequence of int
+            The axes that an object spans. By default the last three, without any that
+            is named or measured as time or channel.
+        level : int
+            Labels: the level of a multiscale layer. Full resolution by default.
+        group_by : str
+            Points and Shapes: the feature whose values are the objects.
+        selected : bool
+            Points and Shapes: use the selection alone.
+        weights : str or array_like
+            Points: a feature, or a weight for each point of the layer.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each object, failed ones included.
+
+    Raises
+    ------
+    FitError
+        If the layer cannot be fitted.
+    TypeError
+        For an option that this kind of layer does not take.
     """
     return prepare(layer, **options)(Monitor(progress, cancel))
 

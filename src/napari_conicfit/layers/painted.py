@@ -13,10 +13,22 @@ from .frames import placement_like, table_affine, unwrap
 
 
 def add_painted(viewer: Any, table: pd.DataFrame, source: Layer) -> Labels:
-    """Paint a table into a new Labels layer on the grid of `source`; see `paint`.
+    """Paint a table into a new Labels layer; see `paint`.
 
-    A source that has no grid, such as Points, uses the uppermost image or labels
-    with as many axes. A lazy source gives a lazy layer.
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        Where to add the layer.
+    table : pandas.DataFrame
+        Ellipses or ellipsoids.
+    source : Layer
+        The layer whose grid is painted. One that has no grid, such as Points, uses the
+        uppermost image or labels with as many axes.
+
+    Returns
+    -------
+    Labels
+        The new layer. It is lazy if the grid is.
     """
     work, keywords = prepare_painting(viewer, table, source)
     return viewer.add_labels(work(Monitor()), **keywords)

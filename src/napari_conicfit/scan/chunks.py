@@ -5,7 +5,7 @@ two chunks come from those layers, so no chunk waits in memory for its neighbour
 """
 
 from functools import partial
-from itertools import chain
+from itertools import chain, product
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array
 from .faces import Faces, scan
-from .scheduler import delayed_chunks, reduce, run, shared, task
+from .scheduler import FAN_IN, delayed_chunks, reduce, run, shared, task
 
 R = TypeVar("R")
 
@@ -53,14 +53,23 @@ def _digest(layout: Layout, faces: Faces, start: list[int], chunk: Any) -> Diges
     return Digest(scan_array(chunk, layout, faces, None, start), rims)
 
 
+class Joint(NamedTuple):
+    """Where a chunk meets the one before it, with both as positions in a list."""
+
+    before: int
+    own: int
+    seam: int
+    start: list[int]
+
+
 def _stitch(
-    layout: Layout, faces: Faces, start: list[int], own: Digest, *before: Digest
+    layout: Layout, faces: Faces, count: int, joints: list[Joint], *digests: Digest
 ) -> sums.Sums:
-    """A chunk's sums, with the faces towards the chunks before it."""
-    parts = [own.sums]
-    seams = [seam for seam, axis in enumerate(layout.axes) if start[axis]]
-    for seam, neighbour in zip(seams, before, strict=True):
-        axis, layers = layout.axes[seam], (neighbour.rims[seam][1], own.rims[seam][0])
+    """The sums of the first `count` digests, with the faces at their joints."""
+    parts = [digest.sums for digest in digests[:count]]
+    for before, own, seam, start in joints:
+        axis = layout.axes[seam]
+        layers = digests[before].rims[seam][1], digests[own].rims[seam][0]
         pair = np.concatenate([layer.voxels() for layer in layers], axis)
         corner = [index - (i == axis) for i, index in enumerate(start)]
         parts.append(scan(*layout.arrange(pair, corner), faces, seam))
@@ -76,15 +85,17 @@ def scan_chunks(
         place: task("digest", partial(_digest, layout, faces, start), voxels)
         for place, (voxels, start) in chunks.items()
     }
-    stitched = []
-    for place, (_, start) in chunks.items():
-        before = [
-            digests[(*place[:axis], place[axis] - 1, *place[axis + 1 :])]
-            for axis in layout.axes
-            if place[axis]
-        ]
-        stitch = partial(_stitch, layout, faces, start)
-        stitched.append(task("stitch", stitch, digests[place], *before))
+    places, stitched = list(chunks), []
+    for first in range(0, len(places), FAN_IN):
+        group, joints = places[first : first + FAN_IN], []
+        needed = {place: i for i, place in enumerate(group)}
+        for place, (seam, axis) in product(group, enumerate(layout.axes)):
+            if place[axis]:
+                previous = (*place[:axis], place[axis] - 1, *place[axis + 1 :])
+                before = needed.setdefault(previous, len(needed))
+                joints.append(Joint(before, needed[place], seam, chunks[place].start))
+        stitch = partial(_stitch, layout, faces, len(group), joints)
+        stitched.append(task("stitch", stitch, *(digests[place] for place in needed)))
     return run(reduce(sums.merge, stitched), list(digests.values()), monitor)
 
 

@@ -164,7 +164,7 @@ def _next_contact(
     return stop, stop
 
 
-@helper
+@inlined
 def _leave_out(
     runs: Runs, recipe: _Recipe, n: int, run: Array, planes: Array, row: Array
 ) -> None:
@@ -176,21 +176,22 @@ def _leave_out(
     depth, height, _ = runs.shape
     line = (np.int64(runs.frames[n]) * depth + z) * height + y
     for axis, side in np.ndindex(3, 2):
-        if recipe.weights[axis] == 0:
-            continue
         index = z if axis == 0 else y if axis == 1 else b - 1 if side else a
+        on_edge = index == side * (runs.shape[axis] - 1)
+        if recipe.weights[axis] == 0 or (recipe.contacts and not on_edge):
+            continue
         plane, lane, step = planes[side if axis == 0 else 0], _Z - axis, 2 * side - 1
         # The voxels beyond these faces are a stretch of the row `beside`.
         beside = line + step * (height if axis == 0 else 1 if axis == 1 else 0)
         start, stop = (index + step, index + step + 1) if axis == 2 else (a, b)
         level = y - row[ORIGIN + 1] + side * (axis == 1)
         x0 = row[ORIGIN + 2] + step / 2 * (axis == 2)
-        if index == side * (runs.shape[axis] - 1):
+        if on_edge:
             _take_away(
                 plane, lane, level, (start + stop - 1) / 2 - x0, float(stop - start)
             )
             continue
-        while start < stop and not recipe.contacts:
+        while start < stop:
             begin, start = _next_contact(runs, beside, start, stop, n)
             count = float(start - begin)
             if count:

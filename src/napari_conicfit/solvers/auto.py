@@ -4,8 +4,6 @@ Where the points fix the size well, this is `geometric`. Where they fix it loose
 prefers smaller shapes. Where they do not fix it, it is the direct fit, and flagged.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Array
@@ -57,7 +55,7 @@ def bounded(clouds: Clouds, start: Fits, options: Options) -> Fits:
     """The direct fits, with a small k for those that dwarf their points."""
     large = start.radii[:, 0] > OVERSIZED * clouds.spreads
     if large.any():
-        steady = replace(options, k=steps.steady_k(start.radii.shape[1]))
+        steady = options._replace(k=steps.steady_k(start.radii.shape[1]))
         start.put(large, steps.algebraic(clouds.take(large), steady))
     steps.judge(clouds, start, options)
     return start

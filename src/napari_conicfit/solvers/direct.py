@@ -18,8 +18,6 @@ ellipses".
 Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Array
@@ -182,14 +180,6 @@ def next_k(k: float, good: float, bad: float, d: int) -> float:
     return (good + bad) / 2 if bad - good > 1e-6 * good else good
 
 
-class Solutions(NamedTuple):
-    """What `solve_all` finds beside the ellipsoids."""
-
-    quadrics: Array  # in the coordinates of the scatter matrices
-    residuals: Array  # the two figures of `stiffness`, at the first k
-    stiffnesses: Array
-
-
 @kernel
 def solve_all(
     scatters: Array,
@@ -198,11 +188,14 @@ def solve_all(
     search: bool,
     limits: Limits,
     fits: Fits,
-) -> Solutions:
+) -> tuple[Array, Array, Array]:
     """Fill in an ellipsoid for each scatter matrix whose status is OK.
 
     With `search`, that is for the largest k up to `first_k` that gives an ellipsoid
     within the limits. Where there is none the status becomes NOT_ELLIPSOID.
+
+    Returns the quadrics, in the coordinates of the scatter matrices, and the two figures
+    of `stiffness` at `first_k`.
     """
     status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
     count, d = centers.shape
@@ -233,7 +226,7 @@ def solve_all(
             else:
                 bad = min(k, 2 * LARGE_K)
             k = next_k(k, good, bad, d)
-    return Solutions(quadrics, residuals, stiffnesses)
+    return quadrics, residuals, stiffnesses
 
 
 def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
@@ -242,9 +235,9 @@ def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
     frames, (inverse,), _ = principal_frames(covariance[None], True)
     design, fits = features(points @ inverse.T), Fits.blank(np.array([OK]), 2)
     scatter = (design.T * weights) @ design
-    found = solve_all(scatter[None], frames, np.array([np.inf]), True, Limits(), fits)
-    form, linear, constant = parts_of(found.quadrics[0], 2)
+    ks = np.array([np.inf])
+    (quadric,), _, (stiff,) = solve_all(scatter[None], frames, ks, True, Limits(), fits)
+    form, linear, constant = parts_of(quadric, 2)
     quadric = coefficients_of(inverse.T @ form @ inverse, linear @ inverse, constant)
-    return fits.status[0] if found.stiffnesses[
-        0
-    ] >= RANK_DEFICIENT else DEGENERATE, quadric
+    status = fits.status[0] if stiff >= RANK_DEFICIENT else DEGENERATE
+    return status, quadric

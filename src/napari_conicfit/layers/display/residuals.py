@@ -23,8 +23,22 @@ INLIER, OUTLIER = (0.2, 0.9, 0.4, 1.0), (1.0, 0.2, 0.9, 1.0)
 def add_distances(viewer: Any, layer: Layer) -> Points:
     """Add the fitted points again, blue inside their fit and orange outside.
 
-    `layer` is a Points layer whose fits `add_fits` has drawn, or one of its result
-    layers. The new layer has the features `distance` and `inlier`.
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The viewer that shows the fits.
+    layer : Layer
+        A Points layer whose fits `add_fits` has drawn, or one of its result layers.
+
+    Returns
+    -------
+    Points
+        The new layer, with the features `distance`, in world units, and `inlier`.
+
+    Raises
+    ------
+    ValueError
+        If no fits of these points are shown, or the points have changed since.
     """
     return draw_points(board_of(viewer).owner(layer), "distance")
 

@@ -30,6 +30,9 @@ def add_fits(
     Parameters
     ----------
     viewer : napari.Viewer or ViewerModel
+        Where to draw.
+    table : pandas.DataFrame
+        The fits, in world units.
     source : Layer, optional
         The layer that was fitted. The new layers take its transform, units and axis
         labels.
@@ -43,6 +46,7 @@ def add_fits(
     Returns
     -------
     list of Layer
+        The layers that draw the table.
     """
     source, board = unwrap(source), board_of(viewer)
     if missing := {"label", "status"} - set(table):
@@ -71,7 +75,25 @@ def add_fits(
 def focus(viewer: Any, layer: Layer, row: int) -> None:
     """Move the camera and sliders to an object, and highlight it.
 
-    `layer` is the source or a layer from `add_fits`, and `row` the object's position
-    in the table.
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The viewer that shows the fits.
+    layer : Layer
+        The layer that was fitted, or one from `add_fits`.
+    row : int
+        The object's position in the table.
+
+    Returns
+    -------
+    None
+        Only the view changes.
+
+    Raises
+    ------
+    ValueError
+        If no fits of the layer are shown.
+    IndexError
+        If the table has no such row.
     """
     board_of(viewer).owner(layer).focus(row)

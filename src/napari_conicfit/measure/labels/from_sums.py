@@ -101,9 +101,11 @@ def boundary_fits(
     status[(status == OK) & flat] = FLAT
     whitened = scatters(sums, each_times(inverses, linear), mean)
     ks = np.full(len(status), k)
-    found = direct.solve_all(whitened, frames, ks, search, Limits(), fits)
+    _, residual, stiffness = direct.solve_all(
+        whitened, frames, ks, search, Limits(), fits
+    )
     fits.centers[:] = mean + fits.centers @ np.linalg.inv(linear).T
-    return fits, found.residuals / found.stiffnesses
+    return fits, residual / stiffness
 
 
 def moment_fits(sums: Sums, linear: Array) -> Fits:

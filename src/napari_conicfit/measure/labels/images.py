@@ -84,6 +84,17 @@ def fit_labels(
     pandas.DataFrame
         A row for each object, failed ones included, in world units.
 
+    Raises
+    ------
+    FitError
+        If the labels or the geometry cannot be used. One bad object is only a status.
+
+    References
+    ----------
+    .. [1] Halir and Flusser (1998), "Numerically stable direct least squares fitting of
+           ellipses".
+    .. [2] Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
+
     Examples
     --------
     >>> y, x = np.indices((40, 60))

@@ -39,20 +39,39 @@ def fit_groups(
     Parameters
     ----------
     points : (n, d) array_like
+        Results keep their axis order and unit.
     groups : (n,) array_like or None
         Each point's group: a number or a name. None makes one group, labelled 1.
+    method : str
+        As in `fit_ellipsoid` or, for conics, in `fit_conic`.
+    robust : bool
+        Find and leave out outliers, up to about half of each group.
     shape : {"ellipsoid", "conic", "line"}
-        With "conic", `method` is one of `fit_conic`'s. The last two are for 2D.
-    method, robust, weights, center, k, max_radius, allow_degenerate, seed
+        The last two are for 2D, and take only `method` and `weights`.
+    weights : (n,) array_like, optional
+        Proportional to 1 / variance. A point of weight zero is left out.
+    center : (d,) array_like, optional
+        A known centre, the same for all groups.
+    k, max_radius : float, optional
         As in `fit_ellipsoid`.
-    progress, cancel
-        As in `fit_labels`.
+    allow_degenerate : bool
+        Give an "underdetermined" result for coplanar or too few points.
+    seed : int
+        For the sampling of `robust`.
+    progress : callable, optional
+        Called with (done, total) as the work goes on.
+    cancel : threading.Event, optional
+        Set it to stop with `Cancelled`.
 
     Returns
     -------
     pandas.DataFrame
         A row for each group, in sorted order, with the group in `label`. A group that
         has no fit gets its cause in `status`.
+
+    See Also
+    --------
+    fit_ellipsoid : One fit, and the papers behind the methods.
     """
     array = check_points(points)
     table, _ = tabulate(

@@ -36,16 +36,25 @@ def paint(
 
     Parameters
     ----------
+    table : pandas.DataFrame
+        Ellipses or ellipsoids.
     shape : sequence of int, or an array
         The grid. A dask or zarr array gives a dask array in its chunks.
-    spacing, affine : optional
+    spacing, affine : array_like, optional
         As in `fit_labels`. By default, those that the table was fitted with.
-    chunks : optional
+    chunks : int or tuple, optional
         Return a dask array in these chunks.
     out : array, optional
         A NumPy or zarr array to overwrite, chunk by chunk, and return.
-    progress, cancel
-        As in `fit_labels`. They do not apply to a dask result, which is lazy.
+    progress : callable, optional
+        Called with (done, total). It does not apply to a dask result, which is lazy.
+    cancel : threading.Event, optional
+        Set it to stop with `Cancelled`. Nor does this apply to a dask result.
+
+    Returns
+    -------
+    array
+        The labels: `out`, a dask array or a NumPy array.
     """
     size = _check_shape(getattr(shape, "shape", shape) if np.ndim(shape) > 1 else shape)
     painter = _Painter(table, size, spacing, affine)

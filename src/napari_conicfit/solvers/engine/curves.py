@@ -30,14 +30,34 @@ _BASELINES = {
 def fit_conic(
     points: ArrayLike, method: str = "gradient", *, weights: ArrayLike | None = None
 ) -> Conic:
-    """Fit an ellipse, hyperbola or parabola to (n, 2) points, as (x, y).
+    """Fit an ellipse, hyperbola or parabola to points.
 
     Parameters
     ----------
+    points : (n, 2) array_like
+        As (x, y): x is axis 0.
     method : str
         "gradient", "sampson", "direct", "bookstein", "trace", "unit_norm" or
         "constant". The coefficients are scaled to meet the method's constraint.
     weights : (n,) array_like, optional
+        Proportional to 1 / variance. A point of weight zero is left out.
+
+    Returns
+    -------
+    Conic
+        The curve, with its `rms`, `method` and `status`.
+
+    Raises
+    ------
+    FitError
+        If the points have no fit.
+
+    References
+    ----------
+    .. [1] Agin (1981), "Fitting ellipses and general second-order curves".
+    .. [2] Bookstein (1979), "Fitting conic sections to scattered data".
+    .. [3] Pilu, Fitzgibbon and Fisher (1996), "Ellipse-specific direct least-square
+           fitting".
 
     Examples
     --------
@@ -80,7 +100,28 @@ def fit_conic(
 
 
 def fit_line(points: ArrayLike, *, weights: ArrayLike | None = None) -> Line:
-    """Fit the line with the least perpendicular distances to (n, 2) points.
+    """Fit the line with the least perpendicular distances to points.
+
+    Parameters
+    ----------
+    points : (n, 2) array_like
+        As (x, y): x is axis 0.
+    weights : (n,) array_like, optional
+        Proportional to 1 / variance. A point of weight zero is left out.
+
+    Returns
+    -------
+    Line
+        The line, with its `rms` and `status`.
+
+    Raises
+    ------
+    FitError
+        If there are not two distinct, finite points.
+
+    References
+    ----------
+    .. [1] Agin (1981), "Fitting ellipses and general second-order curves".
 
     Examples
     --------

@@ -49,10 +49,27 @@ def fit_ellipsoid(
     seed : int
         For the sampling of `robust`.
 
+    Returns
+    -------
+    EllipsoidFit
+        The shape, with its status and standard errors.
+
     Raises
     ------
     FitError
         If the points have no fit.
+
+    References
+    ----------
+    .. [1] Pilu, Fitzgibbon and Fisher (1996), "Ellipse-specific direct least-square
+           fitting".
+    .. [2] Halir and Flusser (1998), "Numerically stable direct least squares fitting of
+           ellipses".
+    .. [3] Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
+    .. [4] Agin (1981), "Fitting ellipses and general second-order curves".
+    .. [5] Bertoni (2010), "Multi-dimensional ellipsoidal fitting".
+    .. [6] Rousseeuw and Van Driessen (2006), "Computing LTS regression for large data
+           sets".
 
     Examples
     --------
@@ -78,5 +95,35 @@ def fit_ellipsoid(
 def fit_ellipse(
     points: ArrayLike, method: str = "auto", robust: bool = False, **options: Any
 ) -> EllipsoidFit:
-    """Fit an ellipse to (n, 2) points. The options are those of `fit_ellipsoid`."""
+    """Fit an ellipse to points on its outline.
+
+    Parameters
+    ----------
+    points : (n, 2) array_like
+        Results keep their axis order and unit.
+    method : str
+        As in `fit_ellipsoid`.
+    robust : bool
+        Find and leave out outliers, up to about half of the points.
+    **options
+        The keywords of `fit_ellipsoid`.
+
+    Returns
+    -------
+    EllipsoidFit
+        The shape, with its status and standard errors.
+
+    Raises
+    ------
+    FitError
+        If the points have no fit.
+
+    References
+    ----------
+    .. [1] Pilu, Fitzgibbon and Fisher (1996), "Ellipse-specific direct least-square
+           fitting".
+    .. [2] Halir and Flusser (1998), "Numerically stable direct least squares fitting of
+           ellipses".
+    .. [3] Agin (1981), "Fitting ellipses and general second-order curves".
+    """
     return fit_ellipsoid(check_points(points, 2), method, robust, **options)

@@ -22,11 +22,15 @@ class Fits(NamedTuple):
     def blank(cls, status: Array, d: int) -> "Fits":
         """Fits with a copy of these statuses and no numbers yet."""
         n = len(status)
-        shapes = [(n, d), (n, d), (n, d, d), (n,), (n, 2 * d + 2)]
-        fits = cls(status.astype(np.int8), *map(np.empty, shapes))
-        for array in fits[1:]:
+        blanks = (
+            np.empty((n, d)),
+            np.empty((n, d, d)),
+            np.empty(n),
+            np.empty((n, 2 * d + 2)),
+        )
+        for array in blanks:
             array.fill(np.nan)
-        return fits
+        return cls(status.astype(np.int8), blanks[0].copy(), *blanks)
 
     @classmethod
     def joined(cls, parts: "list[Fits]") -> "Fits":

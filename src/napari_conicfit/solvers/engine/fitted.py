@@ -13,11 +13,25 @@ from .fits import Fits
 class EllipsoidFit(Ellipsoid):
     """An `Ellipsoid`, with how it was found and how far to trust it.
 
+    `fit_ellipse` and `fit_ellipsoid` make these.
+
+    Parameters
+    ----------
+    fits : Fits
+        The solver's record of one fit.
+    method : str
+        As below.
+    inliers : (n,) ndarray of bool
+        As below.
+    diagnostics : list of dict
+        As below.
+
     Attributes
     ----------
     status : str
         "ok", or a warning: "poor_fit", "underdetermined" or "not_definite".
     method : str
+        As it was given.
     rms : float
         The weighted RMS distance of the inliers.
     inliers : (n,) ndarray of bool

@@ -1,6 +1,5 @@
 """The options of a fit to points, once checked."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +15,7 @@ class Limits(NamedTuple):
     ball: bool = False  # all radii are equal
 
 
-@dataclass(frozen=True)
-class Options:
+class Options(NamedTuple):
     """See `fit_ellipsoid`."""
 
     method: str = "auto"

@@ -55,9 +55,10 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
     scatters = scatter_matrices(clouds.blocks, clouds.spans, inverses, status)
 
     def solve(k: float, search: bool, fits: Fits, rows: Array | slice) -> Array:
+        """Returns which fits are one of many that are as good."""
         ks = np.full(len(fits.status), k)
         found = direct.solve_all(scatters[rows], frames[rows], ks, search, limits, fits)
-        return found.stiffnesses < direct.RANK_DEFICIENT
+        return found[2] < direct.RANK_DEFICIENT
 
     usable = status == OK
     if method == "sphere":
