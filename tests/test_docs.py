@@ -117,7 +117,7 @@ def public_callables():
 
 
 @pytest.mark.parametrize(
-    "value", public_callables(), ids=lambda value: value.__qualname__
+    "value", list(public_callables()), ids=lambda value: value.__qualname__
 )
 def test_docstrings_are_whole(value):
     doc, is_class = NumpyDocString(inspect.getdoc(value)), inspect.isclass(value)

@@ -27,6 +27,9 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
     """Compile on first call, and cache on disk wherever a folder is writable.
 
     Kernels share no state and start no threads, so any thread may call them.
+
+    A named tuple takes a microsecond longer to pass than a plain one. So the kernels of
+    a single fit to points unpack their records by position, and are given `record[:]`.
     """
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # as compiled code is silent

@@ -197,7 +197,7 @@ def solve_all(
     Returns the quadrics, in the coordinates of the scatter matrices, and the two figures
     of `stiffness` at `first_k`.
     """
-    status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
+    (status, centers, radii, axes, _, _), (max_radius, centred, _) = fits, limits
     count, d = centers.shape
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
     quadrics, residuals = np.empty((count, size)), np.zeros(count)
@@ -207,7 +207,7 @@ def solve_all(
     for n in range(len(scatters)):
         if status[n] != OK:
             continue
-        eliminate(scatters[n], limits.centred, rest, reduced, multipliers)
+        eliminate(scatters[n], centred, rest, reduced, multipliers)
         quadric, k, good, bad = quadrics[n], first_k[n], np.nan, np.nan
         while True:
             constrained_quadric(reduced, multipliers, k, factor, v, quadric)
@@ -216,7 +216,7 @@ def solve_all(
             found = to_ellipsoid(
                 quadric, frames[n], work, centers[n], radii[n], axes[n]
             )
-            if found and radii[n, 0] <= limits.max_radius:
+            if found and radii[n, 0] <= max_radius:
                 good = k
                 if not bad - good > 1e-6 * good:
                     break
@@ -236,7 +236,9 @@ def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
     design, fits = features(points @ inverse.T), Fits.blank(np.array([OK]), 2)
     scatter = (design.T * weights) @ design
     ks = np.array([np.inf])
-    (quadric,), _, (stiff,) = solve_all(scatter[None], frames, ks, True, Limits(), fits)
+    (quadric,), _, (stiff,) = solve_all(
+        scatter[None], frames, ks, True, Limits()[:], fits[:]
+    )
     form, linear, constant = parts_of(quadric, 2)
     quadric = coefficients_of(inverse.T @ form @ inverse, linear @ inverse, constant)
     status = fits.status[0] if stiff >= RANK_DEFICIENT else DEGENERATE

@@ -148,8 +148,8 @@ def descend_all(
 
     Returns the normal equations at the end, and which fits ran away or did not converge.
     """
-    status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
-    blocks, spans, spreads = clouds.blocks, clouds.spans, clouds.spreads
+    status, centers, radii, axes, _, _ = fits
+    blocks, spans, _, _, _, _, _, spreads = clouds
     moving, penalty, tolerance = descent
     max_radius, centred, ball = limits
     count, d = centers.shape

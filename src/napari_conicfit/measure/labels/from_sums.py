@@ -102,7 +102,7 @@ def boundary_fits(
     whitened = scatters(sums, each_times(inverses, linear), mean)
     ks = np.full(len(status), k)
     _, residual, stiffness = direct.solve_all(
-        whitened, frames, ks, search, Limits(), fits
+        whitened, frames, ks, search, Limits()[:], fits[:]
     )
     fits.centers[:] = mean + fits.centers @ np.linalg.inv(linear).T
     return fits, residual / stiffness

@@ -56,7 +56,7 @@ def gather(
     )
     masses = _NONE if weights is None else frozen(weights)
     fixed = _NONE if center is None else frozen(center)
-    _gather(frozen(points), masses, starts, fixed, needed, clouds)
+    _gather(frozen(points), masses, starts, fixed, needed, clouds[:])
     return clouds
 
 

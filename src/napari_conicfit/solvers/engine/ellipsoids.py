@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...errors import FIRST_FAILURE
 from ...tasks import Monitor
 from .checks import check_options, check_points, check_weights, explain
 from .dispatch import fit_batch
 from .fitted import EllipsoidFit
+
+_UNWATCHED = Monitor()
 
 
 def fit_ellipsoid(
@@ -84,9 +87,9 @@ def fit_ellipsoid(
     )
     masses = check_weights(weights, n)
     fits, inliers, notes = fit_batch(
-        array, masses, np.array([0, n]), options, Monitor()
+        array, masses, np.array([0, n]), options, _UNWATCHED
     )
-    if not fits.found[0]:
+    if fits.status[0] >= FIRST_FAILURE:
         raise notes.get(0) or explain(fits.status[0], array, masses, options)
     used = np.ones(n, bool) if inliers is None else inliers
     return EllipsoidFit(fits, method, used, notes.get(0, []))

@@ -42,7 +42,7 @@ def steady_k(d: int) -> float:
 
 def algebraic(clouds: Clouds, options: Options) -> Fits:
     """The `direct` or `sphere` fit, or the start of a refined one, not yet judged."""
-    d, method, limits = clouds.origins.shape[1], options.method, options.limits
+    d, method, limits = clouds.origins.shape[1], options.method, options.limits[:]
     fits = Fits.blank(clouds.status, d)
     status, bounded = fits.status, options.max_radius < np.inf
     # The 2D fit is affine invariant, so whitening only improves its conditioning.
@@ -54,19 +54,19 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
         status[flat & (status == OK)] = FLAT
     scatters = scatter_matrices(clouds.blocks, clouds.spans, inverses, status)
 
-    def solve(k: float, search: bool, fits: Fits, rows: Array | slice) -> Array:
+    def solve(k: float, search: bool, fits: Fits, *problems: Array) -> Array:
         """Returns which fits are one of many that are as good."""
         ks = np.full(len(fits.status), k)
-        found = direct.solve_all(scatters[rows], frames[rows], ks, search, limits, fits)
+        found = direct.solve_all(*problems, ks, search, limits, fits[:])
         return found[2] < direct.RANK_DEFICIENT
 
     usable = status == OK
     if method == "sphere":
-        solve(direct.sphere_k(d), False, fits, slice(None))
+        solve(direct.sphere_k(d), False, fits, scatters, frames)
         loose = usable & flat
     else:
         search = bounded or (method == "direct" and options.k is None)
-        ambiguous = solve(options.k or np.inf, search, fits, slice(None))
+        ambiguous = solve(options.k or np.inf, search, fits, scatters, frames)
         if not any_flat and not np.count_nonzero(status | ambiguous):
             return fits
         loose = usable & (flat | ambiguous)
@@ -75,7 +75,7 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
         again = loose if search else loose | (usable & (status != OK))
         if options.k is None and again.any():
             steady = Fits.blank(clouds.status[again], d)
-            solve(steady_k(d), True, steady, again)
+            solve(steady_k(d), True, steady, scatters[again], frames[again])
             fits.put(again, steady)
     if loose.any():
         refuse = d == 2 and not options.allow_degenerate
@@ -88,7 +88,7 @@ def descend(
 ) -> tuple[Array, Array]:
     """`descend_all` on these fits."""
     descent = Descent(moving, penalties, 1e-12 if options.method == "auto" else 1e-15)
-    return descend_all(clouds, descent, options.limits, fits)
+    return descend_all(clouds[:], descent[:], options.limits[:], fits[:])
 
 
 def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) -> Array:
@@ -97,7 +97,7 @@ def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) ->
     moving = fits.status == OK if refine else np.zeros(count, bool)
     systems, stalled = descend(clouds, fits, options, moving, np.zeros(count))
     loose = LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC
-    return judge_all(systems, stalled, clouds, options.limits, loose, fits)
+    return judge_all(systems, stalled, clouds[:], options.limits[:], loose, fits[:])
 
 
 def unrefined(clouds: Clouds, options: Options) -> Fits:

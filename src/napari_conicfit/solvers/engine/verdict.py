@@ -87,7 +87,7 @@ def judge_all(
     the size. Beyond `loose` a fit is underdetermined.
     """
     status, _, radii, axes, rms, errors = fits
-    counts, weights, spreads = clouds.counts, clouds.weights, clouds.spreads
+    _, _, _, _, _, counts, weights, spreads = clouds
     max_radius, centred, _ = limits
     count, d = radii.shape
     p = systems.shape[1] - 1
