@@ -75,7 +75,7 @@ def labels():
     for name, image in images.items():
         layout, faces = (
             Layout.of(image, range(image.ndim)),
-            Faces(np.ones(image.ndim), True),
+            Faces(np.ones(image.ndim), True, np.array(image.shape)),
         )
         arguments = image, layout, faces, Monitor()
         compare(

@@ -24,6 +24,11 @@ def as_floats(values: ArrayLike, name: str) -> Array:
     raise FitError(f"{name} must be an array of real numbers ({cause}).")
 
 
+def as_voxels(array: Any) -> Array:
+    """An image as a NumPy array, which is a masked one only if a voxel is masked."""
+    return array if np.ma.is_masked(array) else np.asarray(array)
+
+
 def is_lazy(array: Any) -> bool:
     """Whether an array is read piece by piece, as dask and zarr arrays are."""
     return not isinstance(array, np.ndarray) and hasattr(array, "chunks")

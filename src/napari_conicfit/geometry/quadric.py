@@ -7,6 +7,7 @@ orthonormal basis, so their norm does not change under rotation.
 """
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -69,12 +70,12 @@ def coefficients_of(form: Array, linear: Array, constant: float) -> Array:
     return factors * lower[a, b]
 
 
-def parts_of(coefficients: Array, d: int) -> tuple[Array, Array, float]:
-    """The A, b and c of a coefficient vector."""
+def parts_of(coefficients: Array, d: int) -> tuple[Array, Array, Any]:
+    """The A, b and c of a coefficient vector, or of each of many."""
     a, b, factors = terms(d)
-    matrix = np.empty((d + 1, d + 1))
-    matrix[a, b] = matrix[b, a] = coefficients / factors
-    return matrix[1:, 1:], matrix[1:, 0], matrix[0, 0]
+    matrix = np.empty((*coefficients.shape[:-1], d + 1, d + 1))
+    matrix[..., a, b] = matrix[..., b, a] = coefficients / factors
+    return matrix[..., 1:, 1:], matrix[..., 1:, 0], matrix[..., 0, 0]
 
 
 def sampson_distance(level: Array, slope: Array) -> Array:

@@ -7,13 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pint
-from napari.layers import Layer
+from napari.layers import Labels, Layer
 
 from ..arrays import Array
 from ..errors import FitError
-from ..measure.table.space import Space
-
-_NOT_SPATIAL = ("t", "time", "frame", "c", "channel", "segment")
+from ..measure.table.space import Space, default_axes
 
 
 def unwrap(value: Any) -> Any:
@@ -68,13 +66,12 @@ def space_of(
     units, names = list(layer.units[-ndim:]), layer.axis_labels[-ndim:]
     matrix = layer_affine(layer)[-ndim - 1 :, -ndim - 1 :]
     if fit_axes is None:
-        spatial = [
-            axis
-            for axis in range(ndim)
-            if names[axis].lower() not in _NOT_SPATIAL
-            and not units[axis].is_compatible_with("s")
+        pairs = zip(names, units, strict=True)
+        kinds = [
+            "time" if unit.is_compatible_with("s") else name for name, unit in pairs
         ]
-        fit_axes = spatial[-3:] if len(spatial) > 1 else None
+        shape = layer.level_shapes[0] if isinstance(layer, Labels) else None
+        fit_axes = default_axes(ndim, kinds, shape)
     space = Space.create(ndim, affine=matrix, fit_axes=fit_axes)
     spanned = space.world_axes[list(space.fit_axes)]
     common = units[spanned[-1]]

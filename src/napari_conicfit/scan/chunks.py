@@ -4,13 +4,14 @@ A chunk is digested into its sums and its outer layers of voxels. The faces betw
 two chunks come from those layers, so no chunk waits in memory for its neighbours.
 """
 
+from collections.abc import Callable
 from functools import partial
 from itertools import chain, product
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, as_voxels
 from ..tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array
@@ -24,6 +25,7 @@ class Rim(NamedTuple):
     """An outer layer of a chunk, run-length encoded."""
 
     values: Array
+    masked: Array
     lengths: Array
     shape: tuple[int, ...]
 
@@ -31,13 +33,23 @@ class Rim(NamedTuple):
     def of(cls, chunk: Array, axis: int, index: int) -> "Rim":
         """The layer at `index` along `axis`."""
         layer = np.expand_dims(chunk[(slice(None),) * axis + (index,)], axis)
-        flat = layer.ravel()
-        starts = np.r_[0, np.flatnonzero(flat[1:] != flat[:-1]) + 1]
-        return cls(flat[starts], np.diff(starts, append=flat.size), layer.shape)
+        flat, masked = np.ma.filled(layer, 0).ravel(), np.ma.getmaskarray(layer).ravel()
+        new = (flat[1:] != flat[:-1]) | (masked[1:] != masked[:-1])
+        starts = np.r_[0, np.flatnonzero(new) + 1]
+        lengths = np.diff(starts, append=flat.size)
+        return cls(flat[starts], masked[starts], lengths, layer.shape)
 
-    def voxels(self) -> Array:
-        """The layer itself."""
-        return np.repeat(self.values, self.lengths).reshape(self.shape)
+    def joined(self, other: "Rim", axis: int) -> Array:
+        """The voxels of this layer and of the next."""
+
+        def both(*runs: Array) -> Array:
+            layers = map(np.repeat, runs, (self.lengths, other.lengths))
+            return np.concatenate([layer.reshape(self.shape) for layer in layers], axis)
+
+        voxels = both(self.values, other.values)
+        if self.masked.any() or other.masked.any():
+            return np.ma.MaskedArray(voxels, both(self.masked, other.masked))
+        return voxels
 
 
 class Digest(NamedTuple):
@@ -48,7 +60,7 @@ class Digest(NamedTuple):
 
 
 def _digest(layout: Layout, faces: Faces, start: list[int], chunk: Any) -> Digest:
-    chunk = np.asarray(np.ma.filled(chunk, 0))
+    chunk = as_voxels(chunk)
     rims = [(Rim.of(chunk, axis, 0), Rim.of(chunk, axis, -1)) for axis in layout.axes]
     return Digest(scan_array(chunk, layout, faces, None, start), rims)
 
@@ -69,8 +81,7 @@ def _stitch(
     parts = [digest.sums for digest in digests[:count]]
     for before, own, seam, start in joints:
         axis = layout.axes[seam]
-        layers = digests[before].rims[seam][1], digests[own].rims[seam][0]
-        pair = np.concatenate([layer.voxels() for layer in layers], axis)
+        pair = digests[before].rims[seam][1].joined(digests[own].rims[seam][0], axis)
         corner = [index - (i == axis) for i, index in enumerate(start)]
         parts.append(scan(*layout.arrange(pair, corner), faces, seam))
     return sums.merge(*parts)
@@ -83,7 +94,7 @@ def scan_chunks(
     chunks = delayed_chunks(labels)
     digests = {
         place: task("digest", partial(_digest, layout, faces, start), voxels)
-        for place, (voxels, start) in chunks.items()
+        for place, (voxels, start, _) in chunks.items()
     }
     places, stitched = list(chunks), []
     for first in range(0, len(places), FAN_IN):
@@ -102,7 +113,7 @@ def scan_chunks(
 def _apply(
     layout: Layout, start: list[int], function: BlockFunction[R], chunk: Any
 ) -> list[R]:
-    return map_array(function, np.asarray(np.ma.filled(chunk, 0)), layout, None, start)
+    return map_array(function, as_voxels(chunk), layout, None, start)
 
 
 def _joined(*parts: list[R]) -> list[R]:
@@ -110,13 +121,17 @@ def _joined(*parts: list[R]) -> list[R]:
 
 
 def map_chunks(
-    function: BlockFunction[R], labels: Any, layout: Layout, monitor: Monitor
+    function: BlockFunction[R],
+    labels: Any,
+    layout: Layout,
+    monitor: Monitor,
+    wanted: Callable[[Layout, tuple[int, ...], list[int]], bool] | None = None,
 ) -> list[R]:
-    """`function` of each block of a lazy array."""
-    chunks = delayed_chunks(labels)
+    """`function` of each block of a lazy array, or of the chunks that are `wanted`."""
     common = shared(function)
     steps = [
         task("map", partial(_apply, layout, start), common, voxels)
-        for voxels, start in chunks.values()
+        for voxels, start, shape in delayed_chunks(labels).values()
+        if wanted is None or wanted(layout, shape, start)
     ]
     return run(reduce(_joined, steps), steps, monitor)

@@ -3,7 +3,8 @@
 Across the rows, an object's faces are both sides of every voxel, less the two that
 meet wherever a voxel has a neighbour of its own. So a run costs the same however long
 it is: four stretches, added at once. Those sums over (y, x) are raised to sums over
-(z, y, x) only once for each plane. Faces on the edge of the block are left out.
+(z, y, x) only once for each plane. Faces on the edge of the block are left out, and
+so are those towards masked voxels and ignored contacts.
 
 `test_the_scan_is_the_direct_fit_to_weighted_face_midpoints` holds this equal to the plain
 form, which lists the faces one by one.
@@ -17,20 +18,24 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import helper, inlined, kernel
-from .runs import BACKGROUND, Runs, encode
+from .runs import BACKGROUND, Runs, encode, encode_mask, next_object
 from .simd import add_plane, add_stretches
 from .sums import (
+    AT_HIGH,
+    AT_LOW,
     COLUMNS,
-    FACE_COUNT,
+    CONE,
+    FACE_COUNTS,
     FACES,
-    HIDDEN_AREA,
     HIGH,
     LOW,
     ORIGIN,
-    SEEN_AREA,
+    OUTWARD,
+    UNSEEN,
     VOXELS,
     Sums,
     exponents,
+    powers_at,
 )
 
 # The lanes of the sums: voxels, the ends of runs, and the places between two voxels of
@@ -43,6 +48,7 @@ class Faces(NamedTuple):
 
     steps: Array  # the world distance between voxel centres along each fitted axis
     contacts: bool  # whether faces shared with another label count
+    size: Array  # of the whole image, along the same axes
 
     @property
     def weights(self) -> Array:
@@ -55,6 +61,8 @@ class _Recipe(NamedTuple):
 
     weights: Array  # of the faces across z, y and x; 0 where they do not count
     contacts: bool
+    masked: bool
+    outer: Array  # (3, 2): which sides of the block are the edge of the image
     terms: Array  # see `_terms`
     factors: Array
 
@@ -67,12 +75,18 @@ def scan(
     A seam is the two layers of voxels on either side of a cut between blocks, along
     the fitted axis `seam`. Only the faces between those layers count in it.
     """
-    d, runs = len(faces.steps), encode(block)
-    weights = np.zeros(3)
+    d, runs, mask = len(faces.steps), encode(block), encode_mask(block)
+    weights, outer = np.zeros(3), np.zeros((3, 2), bool)
     weights[3 - d :] = faces.weights * (1 if seam is None else np.arange(d) == seam)
+    if seam is None:
+        outer[:, 0] = corner == 0
+        outer[3 - d :, 1] = (corner + runs.shape)[3 - d :] == faces.size
+    terms = _terms(tuple(weights), d, seam is None)
+    recipe = _Recipe(weights, faces.contacts, mask is not None, outer, *terms)
     data = np.zeros((len(runs.labels), COLUMNS[d]))
-    recipe = _Recipe(weights, faces.contacts, *_terms(tuple(weights), d, seam is None))
-    _scan(runs, *_by_object(runs), recipe, data)
+    _scan(runs, mask or runs, *_by_object(runs), recipe, data)
+    if seam is not None:  # its voxels are counted in their own blocks
+        data[:, AT_LOW : AT_HIGH + 3] = 0
     data[:, : HIGH + 3] += np.tile(corner, 3)
     return Sums(frames[runs.frames], runs.labels, data)
 
@@ -81,15 +95,10 @@ def scan(
 def _terms(weights: tuple[float, ...], d: int, voxels: bool) -> tuple[Array, Array]:
     """An object's columns from its lanes, as terms: (column, sum, lane) and a factor."""
     powers, terms = exponents(4), []
+    own = [power for power in powers if d == 3 or power[0] == 0]
     for axis, lane in enumerate((_Z, _Y, _X)):
-        targets = [
-            (FACES + i, p, weights[axis])
-            for i, p in enumerate(powers[: COLUMNS[d] - FACES])
-        ]
-        targets += [
-            (FACE_COUNT, powers[0], weights[axis] > 0),
-            (SEEN_AREA, powers[0], weights[axis] ** 0.5),
-        ]
+        targets = [(powers_at(FACES)[p], p, weights[axis]) for p in own]
+        targets.append((FACE_COUNTS + axis, powers[0], weights[axis] > 0))
         for column, power, weight in targets:
             terms.append(
                 (column, powers.index(power), lane, weight * (1 if lane == _X else -2))
@@ -101,10 +110,7 @@ def _terms(weights: tuple[float, ...], d: int, voxels: bool) -> tuple[Array, Arr
                 terms.append(
                     (column, powers.index((z, y, x)), _VOXELS, weight * factor)
                 )
-    terms += [
-        (VOXELS + i, powers.index(p), _VOXELS, voxels)
-        for i, p in enumerate(exponents(2))
-    ]
+    terms += [(powers_at(VOXELS)[p], powers.index(p), _VOXELS, voxels) for p in own]
     table = np.array([term for term in terms if term[3]], float)
     return table[:, :3].astype(np.uint64), table[:, 3].copy()
 
@@ -144,31 +150,41 @@ def _take_away(plane: Array, lane: int, y: float, middle: float, count: float) -
     )
 
 
-@inlined
-def _next_contact(
-    runs: Runs, row: int, start: int, stop: int, n: int
-) -> tuple[int, int]:
-    """The first stretch from `start` to `stop` of a row that has an object other than n.
-
-    It is empty if there is none.
-    """
-    run, end = runs.first[row], runs.first[row + 1]
-    while run < end:  # bisect for the first run that ends after `start`
-        half = (run + end) // 2
-        run, end = (half + 1, end) if runs.stops[half] <= start else (run, half)
-    while start < stop:
-        until = min(runs.stops[run], stop)
-        if runs.objects[run] != BACKGROUND and runs.objects[run] != n:
-            return start, until
-        run, start = run + 1, until
-    return stop, stop
+@helper
+def _note_unseen(
+    row: Array, axis: int, step: int, area: float, middle: Any, count: float
+) -> None:
+    """Add `count` faces in a row, around (z, y, x), to the sums of those that are unseen."""
+    row[OUTWARD + axis] += step * count
+    row[CONE] += step * count * middle[axis]
+    z, y, x = middle
+    means = (
+        1.0,
+        y,
+        x,
+        y * y,
+        y * x,
+        x * x + (count**2 - 1) / 12,
+        z,
+        z * y,
+        z * x,
+        z * z,
+    )
+    for i in range(len(means)):  # in the order of `exponents`
+        row[UNSEEN + i] += area * count * means[i]
 
 
 @inlined
 def _leave_out(
-    runs: Runs, recipe: _Recipe, n: int, run: Array, planes: Array, row: Array
+    runs: Runs,
+    mask: Runs,
+    recipe: _Recipe,
+    n: int,
+    run: Array,
+    planes: Array,
+    row: Array,
 ) -> None:
-    """Take away the faces of one run that lie on the block's edge, or are ignored.
+    """Take away the faces of one run that lie on the block's edge, or are unseen.
 
     Those towards the next plane wait in the second of the `planes`.
     """
@@ -178,38 +194,54 @@ def _leave_out(
     for axis, side in np.ndindex(3, 2):
         index = z if axis == 0 else y if axis == 1 else b - 1 if side else a
         on_edge = index == side * (runs.shape[axis] - 1)
-        if recipe.weights[axis] == 0 or (recipe.contacts and not on_edge):
+        if recipe.weights[axis] == 0 or not (
+            on_edge or recipe.masked or not recipe.contacts
+        ):
             continue
-        plane, lane, step = planes[side if axis == 0 else 0], _Z - axis, 2 * side - 1
+        plane, step = planes[side if axis == 0 else 0], 2 * side - 1
         # The voxels beyond these faces are a stretch of the row `beside`.
         beside = line + step * (height if axis == 0 else 1 if axis == 1 else 0)
         start, stop = (index + step, index + step + 1) if axis == 2 else (a, b)
-        level = y - row[ORIGIN + 1] + side * (axis == 1)
-        x0 = row[ORIGIN + 2] + step / 2 * (axis == 2)
-        if on_edge:
-            _take_away(
-                plane, lane, level, (start + stop - 1) / 2 - x0, float(stop - start)
-            )
-            continue
+        u = z - row[ORIGIN] + step / 2 * (axis == 0)
+        v = y - row[ORIGIN + 1] + step / 2 * (axis == 1)
         while start < stop:
-            begin, start = _next_contact(runs, beside, start, stop, n)
-            count = float(start - begin)
+            begin, end = start, stop
+            if not on_edge:
+                begin = stop
+                if not recipe.contacts:
+                    begin, end = next_object(runs, beside, start, stop, n)
+                if recipe.masked:
+                    first, last = next_object(mask, beside, start, begin, BACKGROUND)
+                    begin, end = (first, last) if first < last else (begin, end)
+            start, count = end, float(end - begin)
             if count:
-                _take_away(plane, lane, level, (begin + start - 1) / 2 - x0, count)
-                row[HIDDEN_AREA] += count * np.sqrt(recipe.weights[axis])
+                x = (begin + end - 1) / 2 - row[ORIGIN + 2] - step / 2 * (axis == 2)
+                _take_away(plane, _Z - axis, v + 0.5 * (axis == 1), x, count)
+                if not on_edge or recipe.outer[axis, side]:
+                    area = np.sqrt(recipe.weights[axis])
+                    _note_unseen(row, axis, step, area, (u, v, x), count)
 
 
 @inlined
 def _bound(own: Array, begin: Any, end: Any, row: Array) -> None:
-    """Fill in the box of an object's runs, and an origin in its middle."""
+    """Fill in an object's box, and an origin in its middle, and the voxels on its sides."""
+    low_z, high_z = own[begin, 0], own[end - np.uint64(1), 0]
     low_y, low_x, high_y, high_x = own[begin, 1], own[begin, 2], 0, 0
     for i in range(begin, end):
         low_y, high_y = min(low_y, own[i, 1]), max(high_y, own[i, 1])
         low_x, high_x = min(low_x, own[i, 2]), max(high_x, own[i, 3] - 1)
-    row[LOW], row[LOW + 1], row[LOW + 2] = own[begin, 0], low_y, low_x
-    row[HIGH], row[HIGH + 1], row[HIGH + 2] = own[end - np.uint64(1), 0], high_y, high_x
+    row[LOW], row[LOW + 1], row[LOW + 2] = low_z, low_y, low_x
+    row[HIGH], row[HIGH + 1], row[HIGH + 2] = high_z, high_y, high_x
     for axis in range(3):
         row[ORIGIN + axis] = np.floor((row[LOW + axis] + row[HIGH + axis]) / 2)
+    z0 = y0 = x0 = z1 = y1 = x1 = 0
+    for i in range(begin, end):
+        z, y, length = own[i, 0], own[i, 1], own[i, 3] - own[i, 2]
+        z0, z1 = z0 + length * (z == low_z), z1 + length * (z == high_z)
+        y0, y1 = y0 + length * (y == low_y), y1 + length * (y == high_y)
+        x0, x1 = x0 + (own[i, 2] == low_x), x1 + (own[i, 3] - 1 == high_x)
+    row[AT_LOW], row[AT_LOW + 1], row[AT_LOW + 2] = z0, y0, x0
+    row[AT_HIGH], row[AT_HIGH + 1], row[AT_HIGH + 2] = z1, y1, x1
 
 
 @inlined
@@ -249,11 +281,13 @@ def _add_run(
 
 
 @kernel
-def _scan(runs: Runs, own: Array, begins: Array, recipe: _Recipe, data: Array) -> None:
+def _scan(
+    runs: Runs, mask: Runs, own: Array, begins: Array, recipe: _Recipe, data: Array
+) -> None:
     planes, solid = np.zeros((2, 15, 4)), np.zeros((35, 4))
     plane, after, terms, factors = planes[0], planes[1], recipe.terms, recipe.factors
     (depth, height, width), one = runs.shape, np.uint64(1)
-    layered = recipe.weights[0] > 0
+    layered, everywhere = recipe.weights[0] > 0, recipe.masked or not recipe.contacts
     for n in range(len(data)):
         begin, end, row = np.uint64(begins[n]), np.uint64(begins[n + 1]), data[n]
         _bound(own, begin, end, row)
@@ -266,8 +300,8 @@ def _scan(runs: Runs, own: Array, begins: Array, recipe: _Recipe, data: Array) -
             behind = _first_touching(own, behind, line - height, a, runs.shape)
             _add_run(own, i, above, behind, y0, x0, plane)
             on_edge = (a == 0) | (b == width) | (y == 0) | (y == height - 1)
-            if not recipe.contacts or on_edge | layered & ((z == 0) | (z == depth - 1)):
-                _leave_out(runs, recipe, n, own[i], planes, row)
+            if everywhere or on_edge | layered & ((z == 0) | (z == depth - 1)):
+                _leave_out(runs, mask, recipe, n, own[i], planes, row)
             if i + one == end or own[i + one, 0] != z:
                 add_plane(solid, plane, z - row[ORIGIN])
                 if after[0, _Z]:

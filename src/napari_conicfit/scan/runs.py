@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..compiled import kernel
+from ..compiled import inlined, kernel
 from ..errors import FitError
 from .simd import WIDTH, changes, lowest_bit
 
@@ -53,8 +53,8 @@ def as_integers(block: Array) -> Array:
 
 
 def encode(block: Array) -> Runs:
-    """The runs of a (frame, z, y, x) block of labels."""
-    block = as_integers(block)
+    """The runs of a (frame, z, y, x) block of labels. Masked voxels are background."""
+    block = as_integers(np.ma.filled(block, 0))
     unsigned = frozen(block).view(f"u{block.itemsize}")
     # Room for the worst case. Pages that are never touched cost nothing.
     stops, values = np.empty(block.size, np.int32), np.empty(block.size, np.uint64)
@@ -66,6 +66,30 @@ def encode(block: Array) -> Runs:
     return Runs(
         first, stops, objects, frames, labels.view(np.int64), counts, block.shape[1:]
     )
+
+
+def encode_mask(block: Array) -> Runs | None:
+    """The runs of a block's masked voxels, as one object in each frame, if it has any."""
+    return encode(np.ma.getmaskarray(block)) if np.ma.is_masked(block) else None
+
+
+@inlined
+def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[int, int]:
+    """The first stretch from `start` to `stop` of a row that has an object other than n.
+
+    It is empty if there is none.
+    """
+    first, stops, objects = runs.first, runs.stops, runs.objects
+    run, end = first[row], first[row + 1]
+    while run < end:  # bisect for the first run that ends after `start`
+        half = (run + end) // 2
+        run, end = (half + 1, end) if stops[half] <= start else (run, half)
+    while start < stop:
+        until = min(int(stops[run]), stop)
+        if objects[run] != BACKGROUND and objects[run] != n:
+            return start, until
+        run, start = run + 1, until
+    return stop, stop
 
 
 @kernel

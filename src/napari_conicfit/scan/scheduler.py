@@ -2,6 +2,8 @@
 
 import time
 from collections.abc import Callable, Hashable, Sequence
+from itertools import accumulate
+from operator import getitem
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -53,20 +55,27 @@ class Chunk(NamedTuple):
 
     voxels: Delayed
     start: list[int]
+    shape: tuple[int, ...]
 
 
 def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
     """The chunks that hold voxels, by their place in the grid of those."""
     array = as_dask(lazy)
-    kept = [np.flatnonzero(sizes) for sizes in array.chunks]
-    starts = [
-        np.cumsum([0, *sizes])[own].tolist()
-        for sizes, own in zip(array.chunks, kept, strict=True)
+    spans = [
+        [
+            (i, start, size)
+            for i, (start, size) in enumerate(
+                zip(accumulate([0, *sizes]), sizes, strict=False)
+            )
+            if size
+        ]
+        for sizes in array.chunks
     ]
-    return {
-        place: Chunk(voxels, [starts[axis][i] for axis, i in enumerate(place)])
-        for place, voxels in np.ndenumerate(array.to_delayed()[np.ix_(*kept)])
-    }
+    blocks, chunks = array.to_delayed(), {}
+    for place in np.ndindex(*map(len, spans)):
+        index, start, shape = zip(*map(getitem, spans, place), strict=True)
+        chunks[place] = Chunk(blocks[index], list(start), shape)
+    return chunks
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Delayed) -> Delayed:

@@ -5,6 +5,8 @@ Coordinates are voxel indices (z, y, x), from an origin near each object; z is 0
 """
 
 from functools import cache
+from itertools import product
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +26,16 @@ def exponents(degree: int) -> list[tuple[int, int, int]]:
 
 
 ORIGIN, LOW, HIGH = 0, 3, 6  # three columns each; LOW and HIGH bound the voxels
-FACE_COUNT, SEEN_AREA, HIDDEN_AREA = 9, 10, 11  # hidden: ignored contacts
-VOXELS = 12  # sums over voxel centres, to degree 2
-FACES = VOXELS + len(exponents(2))  # weighted sums over face midpoints, to degree 4
-COLUMNS = {2: FACES + 15, 3: FACES + 35}
+AT_LOW, AT_HIGH = 9, 12  # the numbers of voxels that lie at those bounds
+# A face is unseen if it lies on the image's edge or a mask's, or is an ignored contact.
+FACE_COUNTS = 15  # of the faces that were seen, across each of the three axes
+OUTWARD = 18  # likewise of the unseen ones, with those that face backwards negative
+CONE = 21  # their positions along their own axes, summed with the same signs
+UNSEEN = 22  # sums over their midpoints, weighted by area, to degree 2
+# Sums to degree 4 over voxel centres, and weighted ones over the midpoints of the faces
+# that were seen. They take turns, so that 2D needs only the first columns.
+VOXELS, FACES = 32, 33
+COLUMNS = {2: VOXELS + 2 * 15, 3: VOXELS + 2 * 35}
 
 
 class Sums(NamedTuple):
@@ -42,7 +50,7 @@ class Sums(NamedTuple):
         return Sums(*(array[rows] for array in self))
 
     def vectors(self, column: int) -> Array:
-        """ORIGIN, LOW or HIGH, on the fitted axes."""
+        """Three columns, such as ORIGIN, on the fitted axes."""
         d = 2 if self.data.shape[1] == COLUMNS[2] else 3
         return self.data[:, column + 3 - d : column + 3]
 
@@ -53,14 +61,21 @@ def empty(d: int) -> Sums:
 
 
 @cache
+def powers_at(start: int) -> dict[tuple[int, int, int], int]:
+    """The column of each monomial in UNSEEN, VOXELS or FACES."""
+    degree, stride = (2, 1) if start == UNSEEN else (4, 2)
+    return {power: start + stride * i for i, power in enumerate(exponents(degree))}
+
+
+@cache
 def column_of(start: int, d: int, *axes: int) -> int:
-    """The column in VOXELS or FACES of the product of these coordinates."""
+    """The column in UNSEEN, VOXELS or FACES of the product of these coordinates."""
     z, y, x = (axes.count(axis + d - 3) for axis in range(3))
-    return start + exponents(2 if start == VOXELS else 4).index((z, y, x))
+    return powers_at(start)[z, y, x]
 
 
 def mean_of(sums: Sums, start: int) -> Array:
-    """The mean of the VOXELS or the FACES, from each object's origin."""
+    """The mean of the UNSEEN, VOXELS or FACES, from each object's origin."""
     d = sums.vectors(ORIGIN).shape[1]
     return (
         sums.data[:, [column_of(start, d, i) for i in range(d)]]
@@ -75,15 +90,13 @@ def _shift_steps() -> Array:
     and repeating on ever fewer powers, builds the binomial expansion of
     (x + delta)^n as Pascal's triangle does.
     """
-    steps = []
-    for start, degree in ((VOXELS, 2), (FACES, 4)):
-        powers = exponents(degree)
-        for axis in range(3):
-            for least in range(degree):
-                for i, power in sorted(enumerate(powers), key=lambda p: -p[1][axis]):
-                    if power[axis] > least:
-                        z, y, x = (e - (a == axis) for a, e in enumerate(power))
-                        steps.append((start + i, start + powers.index((z, y, x)), axis))
+    steps = [(CONE, OUTWARD + axis, axis) for axis in range(3)]
+    for columns in map(powers_at, (UNSEEN, VOXELS, FACES)):
+        for axis, least in product(range(3), range(4)):
+            for power in sorted(columns, key=itemgetter(axis), reverse=True):
+                if power[axis] > least:
+                    z, y, x = (e - (a == axis) for a, e in enumerate(power))
+                    steps.append((columns[power], columns[z, y, x], axis))
     return np.array(steps)
 
 
@@ -133,13 +146,22 @@ def _add(part: Array, rows: Array, steps: Array, begun: Array, data: Array) -> N
             continue
         for axis in range(3):
             delta[axis] = part[n, ORIGIN + axis] - data[row, ORIGIN + axis]
-            data[row, LOW + axis] = min(data[row, LOW + axis], part[n, LOW + axis])
-            data[row, HIGH + axis] = max(data[row, HIGH + axis], part[n, HIGH + axis])
+        for side in range(6):  # LOW and then HIGH, along each axis
+            beyond = (part[n, LOW + side] - data[row, LOW + side]) * (
+                1 if side > 2 else -1
+            )
+            if beyond > 0:
+                data[row, LOW + side], data[row, AT_LOW + side] = (
+                    part[n, LOW + side],
+                    0.0,
+                )
+            if beyond >= 0:
+                data[row, AT_LOW + side] += part[n, AT_LOW + side]
         for column in range(width):
             moved[column] = part[n, column]
         for i in range(len(steps)):
             moved[steps[i, 0]] += delta[steps[i, 2]] * moved[steps[i, 1]]
-        for column in range(FACE_COUNT, width):
+        for column in range(FACE_COUNTS, width):
             data[row, column] += moved[column]
 
 

@@ -197,7 +197,7 @@ def solve_all(
     Returns the quadrics, in the coordinates of the scatter matrices, and the two figures
     of `stiffness` at `first_k`.
     """
-    (status, centers, radii, axes, _, _), (max_radius, centred, _) = fits, limits
+    (status, centers, radii, axes, _, _, _), (max_radius, centred, _) = fits, limits
     count, d = centers.shape
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
     quadrics, residuals = np.empty((count, size)), np.zeros(count)

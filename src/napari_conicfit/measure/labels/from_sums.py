@@ -5,6 +5,7 @@ which the matrix `linear` takes voxel steps to.
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ...compiled import kernel
 from ...errors import FLAT, OK, TOO_FEW_POINTS
 from ...geometry.linalg import congruence, each_times, orient_all
 from ...geometry.quadric import ROOT2, terms
-from ...scan.sums import FACE_COUNT, FACES, HIGH, LOW, VOXELS, Sums, column_of, mean_of
+from ...scan.faces import Faces
+from ...scan.sums import FACE_COUNTS, FACES, HIGH, LOW, VOXELS, Sums, column_of, mean_of
 from ...solvers import direct
 from ...solvers.engine.fits import Fits
 from ...solvers.engine.options import Limits
@@ -21,19 +23,19 @@ from ...solvers.moments import equivalent_shape
 
 
 @cache
-def feature_tables(d: int) -> tuple[Array, Array]:
+def _feature_tables(start: int, d: int) -> tuple[Array, Array]:
     """Each feature as a product of two of (1, x), and the sums of their products."""
     pairs = np.transpose(terms(d)[:2]).tolist()
     columns = [
-        [column_of(FACES, d, *(i - 1 for i in (*a, *b) if i)) for b in pairs]
+        [column_of(start, d, *(i - 1 for i in (*a, *b) if i)) for b in pairs]
         for a in pairs
     ]
     return np.array(pairs, np.uint64), np.array(columns, np.uint64)
 
 
-def scatters(sums: Sums, maps: Array, centers: Array) -> Array:
-    """D'WD of the faces, in the coordinates maps @ (x - centers)."""
-    tables = feature_tables(centers.shape[1])
+def scatters(sums: Sums, start: int, maps: Array, centers: Array) -> Array:
+    """The mean of D'D over the VOXELS or FACES, in the coordinates maps @ (x - centers)."""
+    tables = _feature_tables(start, centers.shape[1])
     return _scatters(sums.data, *map(np.ascontiguousarray, (maps, centers)), *tables)
 
 
@@ -47,6 +49,7 @@ def _scatters(
     half, transform = np.empty((size, size)), np.empty((size, size))
     affine[0, 0] = 1.0
     for n in range(count):
+        scale = 1 / data[n, columns[0, 0]]
         for i in range(d):
             affine[i + 1, 0] = 0.0
             for j in range(d):
@@ -59,13 +62,13 @@ def _scatters(
                 both = affine[i, a] * affine[j, b] + affine[i, b] * affine[j, a]
                 factor = (0.5 if a == b else 1.0) * (ROOT2 if i > j > 0 else 1.0)
                 transform[old, new] = factor * both
-                result[n, old, new] = data[n, columns[old, new]]
+                result[n, old, new] = scale * data[n, columns[old, new]]
         congruence(transform, result[n], half)
     return result
 
 
 def mean_and_covariance(sums: Sums, start: int, linear: Array) -> tuple[Array, Array]:
-    """Of the VOXELS or the FACES: the mean in voxels, and the covariance in the world."""
+    """Of one set of sums: the mean in voxels, and the covariance in the world."""
     d = len(linear)
     total = sums.data[:, start, None]
     mean = mean_of(sums, start)
@@ -83,29 +86,50 @@ def screened(sums: Sums, d: int) -> Fits:
     return Fits.blank(status, d)
 
 
-def boundary_fits(
-    sums: Sums, linear: Array, k: Array | float, whiten: bool, search: bool
-) -> tuple[Fits, Array]:
-    """The direct fits to the faces, and how ambiguous each one is.
+class Boundaries(NamedTuple):
+    """The faces of objects, ready for the direct fit."""
 
-    The ambiguity is the residual of the fit over that of the next best quadric.
-    """
-    d = len(linear)
-    fits = screened(sums, d)
-    status = fits.status
-    status[(status == OK) & (sums.data[:, FACE_COUNT] < d * (d + 3) // 2)] = (
-        TOO_FEW_POINTS
-    )
-    mean, covariance = mean_and_covariance(sums, FACES, linear)
-    frames, inverses, flat = direct.principal_frames(covariance, whiten)
-    status[(status == OK) & flat] = FLAT
-    whitened = scatters(sums, each_times(inverses, linear), mean)
-    ks = np.full(len(status), k)
-    _, residual, stiffness = direct.solve_all(
-        whitened, frames, ks, search, Limits()[:], fits[:]
-    )
-    fits.centers[:] = mean + fits.centers @ np.linalg.inv(linear).T
-    return fits, residual / stiffness
+    status: Array
+    means: Array
+    frames: Array
+    scatters: Array
+
+    @classmethod
+    def of(cls, sums: Sums, linear: Array, whiten: bool) -> "Boundaries":
+        """From sums. After whitening, a small k still represents flat and long objects."""
+        d = len(linear)
+        status = screened(sums, d).status
+        few = sums.vectors(FACE_COUNTS).sum(1) < d * (d + 3) // 2
+        status[(status == OK) & few] = TOO_FEW_POINTS
+        mean, covariance = mean_and_covariance(sums, FACES, linear)
+        frames, inverses, flat = direct.principal_frames(covariance, whiten)
+        status[(status == OK) & flat] = FLAT
+        maps = each_times(inverses, linear)
+        return cls(status, mean, frames, scatters(sums, FACES, maps, mean))
+
+    def take(self, rows: Array) -> "Boundaries":
+        """Some of the objects."""
+        return Boundaries(*(array[rows] for array in self))
+
+    def fit(self, linear: Array, k: Array | float, search: bool) -> Fits:
+        """The direct fits; see `direct.solve_all`."""
+        fits, ks = Fits.blank(self.status, len(linear)), np.full(len(self.status), k)
+        direct.solve_all(self.scatters, self.frames, ks, search, Limits()[:], fits[:])
+        fits.centers[:] = self.means + fits.centers @ np.linalg.inv(linear).T
+        fits.clear_failures()
+        return fits
+
+
+class Grid(NamedTuple):
+    """A frame of the image, with its axes in the order of the sums."""
+
+    linear: Array  # voxel steps in the world, as columns
+    faces: Faces
+
+    @property
+    def voxel(self) -> float:
+        """The area or volume of a voxel."""
+        return abs(np.linalg.det(self.linear))
 
 
 def moment_fits(sums: Sums, linear: Array) -> Fits:

@@ -12,7 +12,7 @@ from ...scan.runs import as_integers
 from ...scan.sums import HIGH, LOW, Sums
 
 _WAITING, _FILLED, _COVERED, _DONE = range(4)
-_FREE, _LABEL, _SEEN, _HOLE = range(4)
+_FREE, _LABEL, _SEEN, _HOLE, _MASKED = range(5)
 
 
 class _Objects(NamedTuple):
@@ -35,7 +35,11 @@ def filled_images(
 
     Filling a cell covers its nucleus, so that gets its turn in the next copy.
     """
-    block = as_integers(layout.arrange(labels, [0] * labels.ndim)[0])
+    block = layout.arrange(labels, [0] * labels.ndim)[0]
+    masked: Array = np.empty((0,) * 4, bool)
+    if np.ma.is_masked(block):
+        masked = np.ma.getmaskarray(block)
+    block = as_integers(np.ma.filled(block, 0))
     original = frozen(block).view(f"u{block.itemsize}")
     values = sums.labels.astype(original.dtype)
     low, high = (sums.data[:, at : at + 3].astype(np.int64) for at in (LOW, HIGH))
@@ -48,11 +52,14 @@ def filled_images(
     state = np.full(len(values), _WAITING)
     while (state == _WAITING).any():
         image = original.copy()
-        _fill(original, image, objects, state)
+        _fill(original, frozen(masked), image, objects, state)
         restored = image.view(block.dtype).reshape(
             [labels.shape[axis] for axis in order]
         )
-        yield restored.transpose(np.argsort(order)), np.flatnonzero(state == _FILLED)
+        restored = restored.transpose(np.argsort(order))
+        if len(masked):
+            restored = np.ma.MaskedArray(restored, np.ma.getmask(labels))
+        yield restored, np.flatnonzero(state == _FILLED)
         state = np.where(state == _COVERED, _WAITING, _DONE)
 
 
@@ -61,8 +68,8 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
     """Mark the holes in a flattened crop, which has a margin except at image edges.
 
     A hole is a face-connected region that does not reach the margin. The image's
-    edge may have cut it open. One between edges of two axes may be the outside
-    instead, so it counts only if it lies in the midst of the label.
+    edge or a mask may have cut it open. One between edges of two axes, or beside a
+    mask, may be the outside instead, so it counts only in the midst of the label.
     """
     strides = (shape[1] * shape[2], shape[2], np.int64(1))
     mean, square, total, any_hole = np.zeros(3), np.zeros(3), 0, False
@@ -91,6 +98,8 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
                     if position == side * (shape[axis] - 1):
                         outside |= not at_edge[side, axis]
                         edges |= (shape[axis] > 1) << axis
+                    elif crop[neighbour] == _MASKED:
+                        edges = 7
                     elif crop[neighbour] == _FREE:
                         crop[neighbour], stack[count] = _SEEN, neighbour
                         count += 1
@@ -111,7 +120,9 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
 
 
 @kernel
-def _fill(original: Array, image: Array, objects: _Objects, state: Array) -> None:
+def _fill(
+    original: Array, masked: Array, image: Array, objects: _Objects, state: Array
+) -> None:
     frames, values, low, high, order, frame_starts, sorted_values, sorted_rows = objects
     start, shape, at_edge = (
         np.empty(3, np.int64),
@@ -129,9 +140,10 @@ def _fill(original: Array, image: Array, objects: _Objects, state: Array) -> Non
             shape[axis] = high[n, axis] + 2 - at_edge[1, axis] - start[axis]
         crop = np.empty((shape[0], shape[1], shape[2]), np.uint8)
         for z, y, x in np.ndindex(crop.shape):
-            crop[z, y, x] = (
-                original[f, start[0] + z, start[1] + y, start[2] + x] == values[n]
-            )
+            at = f, start[0] + z, start[1] + y, start[2] + x
+            crop[z, y, x] = original[at] == values[n]
+            if len(masked) and masked[at]:
+                crop[z, y, x] = _MASKED
         state[n] = _FILLED
         if not _mark_holes(
             crop.reshape(-1), shape, at_edge, np.empty(crop.size, np.int64)

@@ -2,30 +2,39 @@
 
 from collections.abc import Sequence
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, is_lazy
-from ...errors import OK, POOR_FIT, FitError
+from ...errors import OK, FitError
+from ...reasons import Reason, in_words
 from ...scan import sums
-from ...scan.blocks import Layout, map_array, scan_array
+from ...scan.blocks import BlockFunction, Layout, map_array, scan_array
 from ...scan.faces import Faces
 from ...solvers.engine.fits import Fits
 from ...solvers.engine.methods import LABEL_METHODS, METHODS, choose
 from ...tasks import Monitor, Progress, batches, run_threads
 from ..table import columns
+from ..table.carried import carried
 from ..table.space import Space
 from .dice import Overlap
+from .from_sums import Grid
 from .holes import filled_images
+from .inputs import check_labels, label_space, with_mask
 from .outlines import refit
-from .solving import Grid, Solved, solve
+from .pieces import RunCollector
+from .solving import Solved, solve
 
 CONTACTS = ("keep", "ignore")
 HOLES = ("keep", "fill")
 POOR_DICE = 0.7
+# Pieces are counted for the smallest objects up to this many faces, which bounds memory.
+MOST_COUNTED = 2**24
+
+R = TypeVar("R")
 
 
 class _Job(NamedTuple):
@@ -43,6 +52,7 @@ def fit_labels(
     fit_axes: Sequence[int] | None = None,
     method: str = "auto",
     *,
+    mask: Any = None,
     contacts: str = "keep",
     holes: str = "keep",
     quality: bool = False,
@@ -51,29 +61,35 @@ def fit_labels(
 ) -> pd.DataFrame:
     """Fit an ellipse or ellipsoid to the boundary of each label.
 
-    Faces on the edge of the image are left out, so a cut object is recovered whole.
+    Faces on the edge of the image are left out, so the fit to a cut object is an
+    estimate of the whole one. Its standard errors allow for the part that is unseen.
 
     Parameters
     ----------
     labels : array_like, dask array or zarr array
-        Integers, booleans or whole floats. Zero is the background.
+        Integers, booleans or whole floats. Zero is the background. The mask of a masked
+        array acts as `mask`. A SimpleITK, ITK, nibabel or xarray image brings its own
+        geometry, which `spacing` or `affine` replace.
     spacing : float or (ndim,) array_like, optional
         The size of a voxel, in the order of the array's axes.
     affine : (ndim + 1, ndim + 1) array_like, optional
         From voxel index to world, in place of `spacing`.
     fit_axes : sequence of int, optional
-        The two or three axes that an object spans; by default the last three. Each
-        position on the others is fitted alone.
+        The two or three axes that an object spans; by default the last three, without
+        one of length 1. Each position on the others is fitted alone.
     method : str
         "auto", "direct", "sphere" or "moments". For arrays in memory also the slower
         "geometric", "sampson" and "gradient".
+    mask : array_like, optional
+        Booleans that broadcast to `labels`: False where nothing could be seen. Faces
+        there are left out, as on the edge of the image.
     contacts : {"keep", "ignore"}
         Whether faces shared with another label count. Ignore them for overlapping or
         pressed cells.
     holes : {"keep", "fill"}
         Whether to fit the outer boundary alone. For arrays in memory.
     quality : bool
-        Add `dice`, the overlap of each label with its ellipsoid within the image.
+        Add `dice`, the overlap of each label with the part of its fit that is seen.
     progress : callable, optional
         Called with (done, total) after each block or chunk.
     cancel : threading.Event, optional
@@ -106,22 +122,21 @@ def fit_labels(
     choose(method, LABEL_METHODS, "method for labels")
     choose(contacts, CONTACTS, "contacts")
     choose(holes, HOLES, "holes")
-    labels = _check_labels(labels)
+    image = carried(labels)
+    labels = check_labels(image)
+    space = label_space(image, labels.shape, spacing, affine, fit_axes)
+    if mask is not None:
+        labels = with_mask(labels, mask, image.axis_labels)
     if is_lazy(labels) and (holes == "fill" or not METHODS[method].from_sums):
         option = "holes='fill'" if holes == "fill" else f"Method {method!r}"
         raise FitError(
             f"{option} needs whole objects, so it cannot work on a chunked array. Load "
             "the array, or a part or coarser level of it, with numpy.asarray."
         )
-    space = Space.create(len(labels.shape), spacing, affine, fit_axes)
-    if len(space.fit_axes) > 3:
-        raise FitError(f"Labels are fitted over 2 or 3 axes, not fit_axes={fit_axes}.")
     layout = Layout.of(labels, space.fit_axes)
     linear = space.linear[:, [space.fit_axes.index(axis) for axis in layout.axes]]
-    faces = Faces(
-        np.linalg.norm(linear, axis=0), contacts == "keep" or method == "moments"
-    )
-    job = _Job(space, layout, Grid(linear, layout.size, faces), method, bool(quality))
+    faces = Faces(np.linalg.norm(linear, axis=0), contacts == "keep", layout.size)
+    job = _Job(space, layout, Grid(linear, faces), method, bool(quality))
 
     monitor = Monitor(progress, cancel)
     if holes == "fill":
@@ -134,23 +149,6 @@ def fit_labels(
         keys = [f"index_{axis}" for axis in space.other_axes]
         table = table.sort_values([*keys, "label"], ignore_index=True)
     return columns.describe(table, space, method)
-
-
-def _check_labels(labels: Any) -> Any:
-    if hasattr(labels, "dims") and hasattr(labels, "data"):  # xarray
-        labels = labels.data
-    elif hasattr(labels, "shapes"):
-        # napari's pyramid, which NumPy would convert to its coarsest level.
-        labels = labels[0]
-    if not is_lazy(labels) or 0 in labels.shape:
-        labels = np.asarray(np.ma.filled(labels, 0))
-    if np.dtype(labels.dtype).kind not in "buif":
-        raise FitError(f"Labels must be an array of integers, not of {labels.dtype}.")
-    if len(labels.shape) < 2:
-        raise FitError(
-            f"Labels need at least 2 dimensions, not the shape {labels.shape}."
-        )
-    return labels
 
 
 def _scan(labels: Any, job: _Job, monitor: Monitor) -> sums.Sums:
@@ -181,23 +179,25 @@ def _fit(
     found = _scan(labels, job, monitor.stage(0, stages))
     if only is not None:
         found = found.take(sums.Index(found).rows(only.frames, only.labels))
-    solved = _solve(
-        found, job.grid, job.method if from_sums else "auto", monitor.silent()
-    )
-    if not from_sums and len(found.labels):
-        block = job.layout.arrange(labels, [0] * labels.ndim)[0]
-        solved = refit(
-            block, found, solved, job.grid, job.method, monitor.stage(1, stages)
+    if from_sums or not len(found.labels):
+        solved = _solve(
+            found, job.grid, job.method if from_sums else "auto", monitor.silent()
         )
-    extra = {"coverage": solved.coverage}
+    else:
+        block = job.layout.arrange(labels, [0] * labels.ndim)[0]
+        solved = refit(block, found, job.grid, job.method, monitor.stage(1, stages))
+    fits, extra = solved.fits, {"coverage": solved.coverage}
     if job.quality:
         extra["dice"] = _dice(
-            labels, found, solved.fits, job, monitor.stage(stages - 1, stages)
+            labels, found, fits, job, monitor.stage(stages - 1, stages)
         )
-        solved.fits.status[(solved.fits.status == OK) & (extra["dice"] < POOR_DICE)] = (
-            POOR_FIT
-        )
-    return _columns(found, solved.fits, job, extra)
+        fits.flag((fits.status == OK) & (extra["dice"] < POOR_DICE), Reason.IRREGULAR)
+    pieces = _pieces(labels, found, solved.apart, job, monitor.silent())
+    fits.flag(pieces > 1, Reason.PIECES)
+    reasons = in_words(fits.status, fits.reasons)
+    for row in np.flatnonzero(pieces > 1):
+        reasons[row] = reasons[row].replace("pieces", f"{pieces[row]} pieces")
+    return _columns(found, fits, job, extra) | {"reason": reasons}
 
 
 def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solved:
@@ -205,10 +205,22 @@ def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solve
     parts = run_threads(
         lambda rows: solve(found.take(rows), grid, method), pieces, monitor
     )
-    fits, coverage, ambiguity = zip(*parts, strict=True)
-    return Solved(
-        Fits.joined(list(fits)), np.concatenate(coverage), np.concatenate(ambiguity)
-    )
+    fits, *rest = zip(*parts, strict=True)
+    return Solved(Fits.joined(list(fits)), *map(np.concatenate, rest))
+
+
+def _map(
+    function: BlockFunction[R],
+    labels: Any,
+    job: _Job,
+    monitor: Monitor,
+    wanted: Any = None,
+) -> list[R]:
+    if not is_lazy(labels):
+        return map_array(function, labels, job.layout, monitor)
+    from ...scan.chunks import map_chunks
+
+    return map_chunks(function, labels, job.layout, monitor, wanted)
 
 
 def _dice(
@@ -217,11 +229,22 @@ def _dice(
     if not len(found.labels):
         return np.empty(0)
     overlap = Overlap(found, fits, job.grid)
-    if not is_lazy(labels):
-        return overlap.dice(map_array(overlap, labels, job.layout, monitor))
-    from ...scan.chunks import map_chunks
+    return overlap.dice(_map(overlap, labels, job, monitor))
 
-    return overlap.dice(map_chunks(overlap, labels, job.layout, monitor))
+
+def _pieces(
+    labels: Any, found: sums.Sums, apart: Array, job: _Job, monitor: Monitor
+) -> Array:
+    """The number of pieces of the objects that may be `apart`, and 0 for the others."""
+    pieces, faces = np.zeros(len(apart), int), found.vectors(sums.FACE_COUNTS).sum(1)
+    rows = np.flatnonzero(apart)
+    rows = rows[np.argsort(faces[rows], kind="stable")]
+    if len(rows := np.sort(rows[np.cumsum(faces[rows]) <= MOST_COUNTED])):
+        collector = RunCollector(found.take(rows))
+        pieces[rows] = collector.pieces(
+            _map(collector, labels, job, monitor, collector.reads)
+        )
+    return pieces
 
 
 def _columns(
@@ -242,8 +265,9 @@ def _columns(
     return {
         **columns.identity_columns(space, found.labels, fits.status, world, indices),
         **columns.shape_columns(fits),
-        "n_points": found.data[:, sums.FACE_COUNT].astype(np.int64),
+        "n_points": found.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
         "rms": fits.rms,
         **extra,
         **columns.numbered("centroid", to_world(means)[:, spanned]),
+        **columns.label_error_columns(fits),
     }

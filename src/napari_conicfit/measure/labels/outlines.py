@@ -3,14 +3,17 @@
 import numpy as np
 
 from ...arrays import Array
-from ...errors import OK, UNDERDETERMINED
+from ...errors import OK
+from ...reasons import Reason
 from ...scan.faces import Faces
 from ...scan.runs import as_integers
 from ...scan.sums import ORIGIN, Index, Sums
 from ...solvers.engine.dispatch import fit_in_threads
 from ...solvers.engine.options import Options
 from ...tasks import Monitor
-from .solving import Grid, Solved, conclude, examine
+from .from_sums import Grid
+from .solving import Solved, auto_fits, conclude_other
+from .trust.calibration import calibration
 
 # A refinement that changes a radius by more than this factor has run away.
 GUARD = 1.1
@@ -21,12 +24,14 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
 
     `block` is the whole image as (frame, z, y, x).
     """
-    block, d, index = as_integers(block), len(faces.steps), Index(sums)
+    masked, block = np.ma.getmaskarray(block), as_integers(np.ma.filled(block, 0))
+    d, index = len(faces.steps), Index(sums)
     points, weights, rows = [], [], []
     for axis in range(d):
         along = (slice(None),) * (4 - d + axis)
-        low, high = block[(*along, slice(-1))], block[(*along, slice(1, None))]
-        where = np.nonzero(low != high)
+        before, after = (*along, slice(-1)), (*along, slice(1, None))
+        low, high = block[before], block[after]
+        where = np.nonzero((low != high) & ~(masked[before] | masked[after]))
         middles = np.stack(where[4 - d :], axis=1) + np.eye(d)[axis] / 2
         for mine, theirs in ((low[where], high[where]), (high[where], low[where])):
             found = index.rows(where[0], mine.astype(np.int64))
@@ -41,11 +46,11 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
 
 
 def refit(
-    block: Array, sums: Sums, start: Solved, grid: Grid, method: str, monitor: Monitor
+    block: Array, sums: Sums, grid: Grid, method: str, monitor: Monitor
 ) -> Solved:
     """`geometric`, `sampson` or `gradient` on each object.
 
-    Where a result strays from the `auto` fit in `start`, that is kept and flagged.
+    Where a result strays from the direct fit, that of `auto` is kept and flagged.
     """
     points, weights, starts = face_points(block, sums, grid.faces)
     fits, _ = fit_in_threads(
@@ -53,10 +58,12 @@ def refit(
     )
     fits.centers[:] = fits.centers @ np.linalg.inv(grid.linear).T - sums.vectors(ORIGIN)
     with np.errstate(all="ignore"):
+        found = auto_fits(sums, grid, calibration(len(grid.linear)))
         strayed = ~(
-            np.abs(np.log(fits.radii / start.fits.radii)).max(1) < np.log(GUARD)
+            np.abs(np.log(fits.radii / found.direct.radii)).max(1) < np.log(GUARD)
         )
-        fits.status[:] = start.fits.status
-        fits.adopt(strayed, start.fits)
-        fits.status[strayed & (fits.status == OK)] = UNDERDETERMINED
-        return conclude(fits, examine(sums, fits, grid), start.ambiguity)
+        fits.status[:], fits.errors[:] = found.fits.status, np.nan
+        fits.adopt(strayed, found.fits)
+        solved = conclude_other(sums, fits, found, grid, method)
+    fits.flag(strayed & (fits.status == OK), Reason.STRAYED)
+    return solved

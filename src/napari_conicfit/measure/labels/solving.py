@@ -5,95 +5,160 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import OK, UNDERDETERMINED
-from ...scan.faces import Faces
-from ...scan.sums import Sums
+from ...errors import OK
+from ...geometry.linalg import each_times
+from ...geometry.properties import content
+from ...reasons import Reason
+from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, Sums
 from ...solvers.direct import sphere_k
 from ...solvers.engine.fits import Fits
-from .evidence import Evidence, weigh
-from .from_sums import boundary_fits, moment_fits
-from .status import label_status
+from .from_sums import Boundaries, Grid, moment_fits
+from .trust import status, unseen
+from .trust.calibration import Calibration, calibration
+from .trust.evidence import Evidence, weigh
+from .trust.signatures import signatures
+from .trust.status import Findings
+from .trust.uncertainty import along_axes, relative_errors
 
-# `auto`'s 1 / k by an object's roughness, chosen on phantoms and on cut nuclei.
+# `auto`'s 1 / k by an object's roughness: from none, to about that of k = 12.5 and 4.
 _INVERSE_K = {
     2: ([0.006, 0.015], [0, 0.08]),
     3: ([0.008, 0.02, 0.08, 1], [0, 0.2, 0.25, 0.26]),
 }
+# Voxels explain an outline up to the first multiple of their jitter, and not from the second.
+EXPLAINED = 1.2, 1.5
+# So few faces could hide the roughness of a real object; from the second on they do not.
+FEW_FACES = 36, 50
+# A fit has run away if the label spans less than this share of its width.
+RUNAWAY = 0.2
 
 
-class Grid(NamedTuple):
-    """A frame of the image, with its axes in the order of the sums."""
+class Steady(NamedTuple):
+    """Direct fits with a k that suits each object."""
 
-    linear: Array  # voxel steps in the world, as columns
-    size: Array
-    faces: Faces
+    fits: Fits
+    evidence: Evidence
+    rough: Array  # from 0 where voxels explain the outline, to 1 where they do not
+    ran_away: Array
 
 
 class Solved(NamedTuple):
-    """Fits with their final status, and what it rests on."""
+    """Fits with their errors and status."""
 
     fits: Fits
     coverage: Array
-    ambiguity: Array
+    apart: Array  # whether a label that is flagged may be in pieces
 
 
 def solve(sums: Sums, grid: Grid, method: str) -> Solved:
     """`auto`, `direct`, `sphere` or `moments` for each object."""
     d = len(grid.linear)
     with np.errstate(all="ignore"):  # failed objects run along as NaN
-        if method == "moments":
-            return _moments(sums, grid)
+        found = auto_fits(sums, grid, calibration(d))
         if method == "auto":
-            return _auto(sums, grid)
-        ball = method == "sphere"
-        k = sphere_k(d) if ball else np.inf
-        fits, ambiguity = boundary_fits(sums, grid.linear, k, d == 2 and not ball, True)
-        return conclude(fits, examine(sums, fits, grid), ambiguity * (not ball))
+            return conclude(sums, found.fits, found, grid)
+        if method == "moments":
+            fits = moment_fits(sums, grid.linear)
+        else:
+            ball = method == "sphere"
+            boundaries = Boundaries.of(sums, grid.linear, d == 2 and not ball)
+            fits = boundaries.fit(grid.linear, sphere_k(d) if ball else np.inf, True)
+        return conclude_other(sums, fits, found, grid, method)
 
 
-def examine(sums: Sums, fits: Fits, grid: Grid) -> Evidence:
-    """The evidence on fits. Those that failed lose their numbers first."""
-    fits.clear_failures()
-    return weigh(sums, fits, grid.linear, grid.faces, grid.size)
-
-
-def conclude(fits: Fits, evidence: Evidence, ambiguity: Array) -> Solved:
-    """Give fits that are still OK the status that the evidence supports."""
-    status = label_status(evidence, ambiguity, fits.radii.shape[1])
-    fits.status[:] = np.where(fits.status == OK, status, fits.status)
-    fits.rms[:] = evidence.rms
-    return Solved(fits, np.where(fits.found, evidence.coverage, np.nan), ambiguity)
-
-
-def _auto(sums: Sums, grid: Grid) -> Solved:
-    """The direct fit to whitened faces, with a k that suits each object.
+def steady_fits(sums: Sums, grid: Grid) -> Steady:
+    """The direct fit to whitened faces.
 
     A large k is the most accurate on true ellipsoids, and a small one is steadier on
-    irregular objects and bounds the fit to a tube. After whitening, a small k still
-    represents flat and long objects.
+    irregular objects and bounds the fit to a tube.
     """
-    d = len(grid.linear)
-    fits, ambiguity = boundary_fits(sums, grid.linear, np.inf, True, False)
-    evidence = examine(sums, fits, grid)
-    runaway = ~(evidence.visible > 0.2)
-    inverse_k = np.interp(np.where(runaway, 1, evidence.roughness), *_INVERSE_K[d])
-    again = np.flatnonzero(inverse_k)
-    if len(again):
-        some = sums.take(again)
-        steady, _ = boundary_fits(some, grid.linear, 1 / inverse_k[again], True, True)
-        for column, values in zip(evidence, examine(some, steady, grid), strict=True):
-            column[again] = values
-        steady.status[runaway[again] & steady.found] = UNDERDETERMINED
-        fits.put(again, steady)
-    return conclude(fits, evidence, ambiguity)
-
-
-def _moments(sums: Sums, grid: Grid) -> Solved:
-    """Moments describe the visible part, so they are undetermined for a cut object."""
-    boundary, fits = _auto(sums, grid), moment_fits(sums, grid.linear)
-    evidence = examine(sums, fits, grid)
-    doubt = np.where(
-        (evidence.cut > 0) | ~boundary.fits.found, UNDERDETERMINED, boundary.fits.status
+    boundaries = Boundaries.of(sums, grid.linear, True)
+    fits = boundaries.fit(grid.linear, np.inf, False)
+    evidence = weigh(sums, fits, grid)
+    semi_axes = each_times(
+        fits.radii[..., None] * fits.axes, np.linalg.inv(grid.linear).T
     )
-    fits.status[fits.found], fits.rms[:] = doubt[fits.found], evidence.rms
-    return Solved(fits, boundary.coverage, boundary.ambiguity)
+    spans = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) ** 2
+    ran_away = ~(
+        spans > (2 * RUNAWAY) ** 2 * np.einsum("nij,nij->nj", semi_axes, semi_axes)
+    ).all(1)
+    rough = np.interp(evidence.variance / evidence.jitter, EXPLAINED, (0, 1))
+    few = np.interp(sums.vectors(FACE_COUNTS).sum(1), FEW_FACES, (1, 0))
+    rough = np.where(ran_away, 1, np.maximum(rough, few))
+    roughness = np.where(ran_away, 1, evidence.roughness)
+    inverse_k = rough * np.interp(roughness, *_INVERSE_K[len(grid.linear)])
+    if len(again := np.flatnonzero(inverse_k)):
+        steady = boundaries.take(again).fit(grid.linear, 1 / inverse_k[again], True)
+        fits.put(again, steady)
+        for column, values in zip(
+            evidence, weigh(sums.take(again), steady, grid), strict=True
+        ):
+            column[again] = values
+    return Steady(fits, evidence, rough, ran_away)
+
+
+def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
+    """The steady fits, with the unseen part of real objects restored, and their errors."""
+    fits, evidence, rough, ran_away = steady_fits(sums, grid)
+    direct, d = fits.copy(), len(grid.linear)
+    seen, coverage = unseen.seen_share(sums, fits, grid), np.ones(len(rough))
+    # The voxels of a whole object say how far off its fit is.
+    error = rough * np.abs(np.log(seen))
+    fits.rms[:] = evidence.rms
+    cut = np.flatnonzero((sums.data[:, UNSEEN] > 0) & np.isfinite(evidence.leverage))
+    some = sums.take(cut)
+    cuts = unseen.Cuts.of(some, grid) if len(cut) else None
+    if cuts is not None:
+        part, own = fits.take(cut), evidence.take(cut)
+        shift, error[cut] = unseen.restoration(
+            content(part.radii), cuts, own, rough[cut], constants
+        )
+        part = unseen.stretched(part, own, shift, grid)
+        part.rms[:] = weigh(some, part, grid).rms
+        fits.put(cut, part)
+        coverage[cut] = unseen.coverage(unseen.seen_share(some, part, grid), part, cuts)
+    fits.errors[:, 2 * d], radii = relative_errors(sums, evidence, error, constants)
+    radii[cut] = along_axes(radii[cut], direct.take(cut), fits.take(cut))
+    fits.errors[:, d : 2 * d] = radii * fits.radii
+    marks = signatures(sums, cut, cuts, grid)
+    return Findings(
+        fits, direct, evidence, marks, rough, seen, coverage, ran_away, constants
+    )
+
+
+def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:
+    """Give the fits that are still OK the status that the findings support."""
+    shape = status.misshapen(sums, found, grid)
+    size = status.undetermined(sums, fits, found, grid)
+    # A misshapen label has large errors for that reason, unless too little of it is seen.
+    first = (shape != Reason.NONE) & (found.coverage > 0.75) & ~status.thin(sums, found)
+    reasons = np.where(first | (size == Reason.NONE), shape, size)
+    rows = np.flatnonzero((fits.status == OK) & (reasons != Reason.NONE))
+    fits.flag(rows, reasons[rows])
+    status.name_failures(fits)
+    apart = (shape != Reason.NONE) & fits.found & status.may_be_apart(sums, found, grid)
+    return Solved(fits, np.where(fits.found, found.coverage, np.nan), apart)
+
+
+def conclude_other(
+    sums: Sums, fits: Fits, found: Findings, grid: Grid, method: str
+) -> Solved:
+    """The same for another method's fits. Their distance from `auto` adds to their errors."""
+    d, best = len(grid.linear), found.fits
+    fits.clear_failures()
+    own = weigh(sums, fits, grid)
+    fits.rms[:] = own.rms
+    gaps = np.log(best.radii / fits.radii)
+    fits.errors[:, 2 * d] = np.hypot(best.errors[:, 2 * d], np.expm1(gaps.sum(1)))
+    radii = along_axes(best.errors[:, d : 2 * d] / best.radii, best, fits)
+    # A sphere's radius stands for the mean one.
+    gaps = gaps.mean(1, keepdims=True) if method == "sphere" else gaps
+    fits.errors[:, d : 2 * d] = np.hypot(radii, np.expm1(gaps)) * fits.radii
+    if method == "moments":
+        fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.VISIBLE_PART)
+    solved = conclude(sums, fits, found, grid)
+    if method == "sphere":
+        fits.flag(
+            (fits.status == OK) & (own.roughness > status.ROUGH[d]), Reason.NOT_ROUND
+        )
+    return solved

@@ -18,6 +18,7 @@ _POWERS = {
     "area|surface_area": 2,
 }
 _ANGLES = ("orientation", "azimuth", "elevation", "roll")
+MOST_REASONS = 5  # in a summary
 
 
 def numbered(name: str, values: Array, suffix: str = "") -> dict[str, Array]:
@@ -71,6 +72,12 @@ def error_columns(fits: Fits) -> dict[str, Array]:
     return columns | {"volume_std": size}
 
 
+def label_error_columns(fits: Fits) -> dict[str, Array]:
+    """Those of them that labels have."""
+    wanted = "radius", "area", "volume"
+    return {k: v for k, v in error_columns(fits).items() if k.startswith(wanted)}
+
+
 def describe(table: pd.DataFrame, space: Space, method: str) -> pd.DataFrame:
     """Put the space and method in the table's `attrs`, and return it."""
     table.attrs["method"] = method
@@ -107,11 +114,17 @@ def unit_of(column: str, space: Space) -> str:
 
 
 def summarise(table: pd.DataFrame) -> str:
-    """The count of each status, in plain words."""
+    """The count of each status in plain words, and a line for each common reason."""
     counts = table["status"].value_counts()
     parts = [f"{counts[s]} {IN_WORDS.get(s, s)}" for s in STATUSES if s in counts]
     head = f"{len(table)} object{'s' * (len(table) != 1)}"
-    return f"{head}: {', '.join(parts)}." if parts else "No objects."
+    lines = [f"{head}: {', '.join(parts)}." if parts else "No objects."]
+    if "reason" in table:
+        reasons = table["reason"][table["status"] != "ok"].value_counts()
+        lines += [f"  {n} x {text}" for text, n in reasons[:MOST_REASONS].items()]
+        if rest := reasons[MOST_REASONS:].sum():
+            lines.append(f"  {rest} x another: see the column reason")
+    return "\n".join(lines)
 
 
 def heading(column: str, space: Space) -> str:

@@ -15,6 +15,9 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, as_floats
 from ...errors import FitError
 
+# Axes with these names are not fitted unless they are asked for.
+NOT_SPATIAL = ("t", "time", "frame", "c", "channel", "segment")
+
 
 @dataclass(frozen=True)
 class Space:
@@ -139,6 +142,18 @@ class Space:
 
 def _nested(value: Any) -> Any:
     return tuple(map(_nested, value)) if isinstance(value, list | tuple) else value
+
+
+def default_axes(
+    ndim: int, names: Sequence[str] | None, shape: Sequence[int] | None = None
+) -> list[int]:
+    """The last three axes in space, without one that is a single voxel long."""
+    spatial = [
+        i for i in range(ndim) if not names or names[i].lower() not in NOT_SPATIAL
+    ]
+    spatial = (spatial if len(spatial) > 1 else list(range(ndim)))[-3:]
+    thick = [axis for axis in spatial if shape is None or shape[axis] != 1]
+    return thick if len(thick) > 1 else spatial
 
 
 def check_fit_axes(ndim: int, fit_axes: Sequence[int] | None) -> tuple[int, ...]:

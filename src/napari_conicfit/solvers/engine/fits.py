@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import FIRST_FAILURE
+from ...reasons import STATUS_OF
 
 
 class Fits(NamedTuple):
@@ -17,6 +18,7 @@ class Fits(NamedTuple):
     axes: Array  # (n, d, d)
     rms: Array  # (n,)
     errors: Array  # (n, 2 d + 2): of the centre, radii, log volume and orientation
+    reasons: Array  # (n,): each a `Reason`
 
     @classmethod
     def blank(cls, status: Array, d: int) -> "Fits":
@@ -30,7 +32,9 @@ class Fits(NamedTuple):
         )
         for array in blanks:
             array.fill(np.nan)
-        return cls(status.astype(np.int8), blanks[0].copy(), *blanks)
+        return cls(
+            status.astype(np.int8), blanks[0].copy(), *blanks, np.zeros(n, np.int8)
+        )
 
     @classmethod
     def joined(cls, parts: "list[Fits]") -> "Fits":
@@ -61,9 +65,13 @@ class Fits(NamedTuple):
         if mask.any():
             self.put(mask, other.take(mask))
 
+    def flag(self, rows: Array, reason: Array | int) -> None:
+        """Give rows a reason, or one each, and the status that goes with it."""
+        self.status[rows], self.reasons[rows] = STATUS_OF[reason], reason
+
     def clear_failures(self) -> None:
         """Set the numbers of failed rows to NaN."""
         failed = self.status >= FIRST_FAILURE
         if np.count_nonzero(failed):
-            for array in self[1:]:
+            for array in self[1:-1]:
                 array[failed] = np.nan

@@ -86,7 +86,7 @@ def judge_all(
     Returns the worst relative error of each fit's radii, infinite where nothing fixes
     the size. Beyond `loose` a fit is underdetermined.
     """
-    status, _, radii, axes, rms, errors = fits
+    status, _, radii, axes, rms, errors, reasons = fits
     _, _, _, _, _, counts, weights, spreads = clouds
     max_radius, centred, _ = limits
     count, d = radii.shape

@@ -1,0 +1,255 @@
+"""Fit the constants of `measure/labels/trust` to the real nuclei and to phantoms.
+
+With no argument it prints figures for each half of the images, with constants that were
+fitted to the other half. `--write` then fits them to all, and writes calibration.json.
+"""
+
+import json
+import sys
+from typing import NamedTuple
+
+import known_cuts
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from napari_conicfit.errors import OK
+from napari_conicfit.geometry.properties import content
+from napari_conicfit.measure.labels.solving import auto_fits, conclude, steady_fits
+from napari_conicfit.measure.labels.trust import status, uncertainty, unseen
+from napari_conicfit.measure.labels.trust.calibration import PATH, Calibration
+from napari_conicfit.measure.labels.trust.evidence import Evidence
+from napari_conicfit.scan.sums import Sums
+
+# Cuts are of all depths. Those near a third count most: they are the deepest that can be
+# `ok`. The price is that deeper ones, which are flagged, are still restored too little.
+FOCUS, FOCUS_WIDTH, ELSEWHERE = 0.35, 0.09, 0.25
+HELD = 0.95  # the share of true values within 1.96 standard errors
+# The share of single nuclei that the limit on necks may flag.
+NECKED = {2: 0.045, 3: 0.145}
+
+START = Calibration(
+    voxel_noise=3,
+    voxel_noise_radius=3,
+    anisotropy=0.3,
+    voxel_creep=1,
+    shallowness=0.1,
+    openness=[0, 0.3, 0.4, 0.46, 0.51, 0.55, 0.59, 0.66],
+    restored=[0.001, 0.03, 0.09, 0.2, 0.3, 0.45, 0.6, 0.8],
+    spread=[0.01, 0.02, 0.04, 0.08, 0.1, 0.15, 0.2, 0.3],
+    spread_by_jitter=0.2,
+    creep=0.4,
+    doubt=2,
+    doubt_power=0.7,
+    unseen_radius=1,
+    rough_radius=0.3,
+    neck=[0.0] * 6,
+)
+RISING = "restored", "spread"
+SIGNED = "anisotropy", "shallowness", "spread_by_jitter"
+
+
+class Cases(NamedTuple):
+    """What the formulas take, for samples of any spacing."""
+
+    about: pd.DataFrame
+    sums: Sums
+    sizes: np.ndarray
+    cuts: unseen.Cuts
+    evidence: Evidence
+    rough: np.ndarray
+
+    @classmethod
+    def of(cls, batches, query):
+        parts = []
+        for sums, grid, about in batches:
+            rows = about.query(query).index.to_numpy()
+            rows = rows[~steady_fits(sums.take(rows), grid).ran_away]
+            sums = sums.take(rows)
+            fits, evidence, rough, _ = steady_fits(sums, grid)
+            cuts = unseen.Cuts.of(sums, grid)
+            parts.append(
+                (about.loc[rows], sums, content(fits.radii), cuts, evidence, rough)
+            )
+        return cls(*map(joined, zip(*parts, strict=True)))
+
+    def errors(self, constants):
+        """The error of each restored size as a share of it, and its standard error."""
+        shift, doubt = unseen.restoration(*self[2:], constants)
+        whole = self.about.share.to_numpy() == 0
+        shift, doubt = np.where(whole, 0, shift), np.where(whole, 0, doubt)
+        std = uncertainty.relative_errors(self.sums, self.evidence, doubt, constants)[0]
+        return self.about["size"].to_numpy() / (self.sizes * np.exp(shift)) - 1, std
+
+
+def joined(parts):
+    if isinstance(parts[0], pd.DataFrame):
+        return pd.concat(parts, ignore_index=True)
+    if isinstance(parts[0], tuple):
+        return type(parts[0])(*map(np.concatenate, zip(*parts, strict=True)))
+    return np.concatenate(parts)
+
+
+def tuned(constants, names, loss):
+    """The constants with the named ones at the least of `loss`."""
+
+    def encode(name):
+        value = np.atleast_1d(getattr(constants, name))
+        value = np.diff(value, prepend=0) + 1e-4 if name in RISING else value
+        return value if name in SIGNED else np.log(value)
+
+    def decode(x):
+        found = {}
+        for name, part in zip(names, np.split(x, ends[:-1]), strict=True):
+            part = part if name in SIGNED else np.exp(part)
+            found[name] = np.cumsum(part).tolist() if name in RISING else float(part[0])
+        return constants._replace(**found)
+
+    ends = np.cumsum([len(encode(name)) for name in names])
+    start = np.concatenate([encode(name) for name in names])
+    best = minimize(lambda x: 100 * loss(decode(x)), start, method="L-BFGS-B", tol=1e-6)
+    return decode(best.x)
+
+
+def miss(errors, weights=None):
+    """About the mean absolute error of the log size, but smooth at zero."""
+    return np.average(np.hypot(np.log1p(errors), 0.01), weights=weights)
+
+
+def outside(errors, stds):
+    """The quantile loss that is least when HELD of the errors are within their intervals."""
+    beyond = np.log((np.abs(errors) + 1e-9) / (1.96 * stds))
+    return np.nanmean(np.logaddexp(0, 20 * beyond) / 20 - (1 - HELD) * beyond)
+
+
+def solved(batches, constants, query):
+    """A table of the samples with their `auto` fits."""
+    tables = []
+    for sums, grid, about in batches:
+        about = about.query(query)
+        sums, d = sums.take(about.index.to_numpy()), len(grid.linear)
+        found = auto_fits(sums, grid, constants)
+        figures = status.neck_figures(sums, found, grid)
+        fits = conclude(sums, found.fits, found, grid).fits
+        tables.append(
+            about.assign(
+                ok=fits.status == OK,
+                reason=fits.reasons,
+                fitted=content(fits.radii),
+                std=fits.errors[:, 2 * d],
+                fitted_radii=list(fits.radii),
+                radii_std=list(fits.errors[:, d : 2 * d]),
+                figures=list(figures),
+            )
+        )
+    table = pd.concat(tables, ignore_index=True)
+    if "radii" not in table:  # a real object's are those of the fit to all of it
+        whole = table[table.kind == "whole"].set_index("object").fitted_radii
+        table["radii"] = table.object.map(whole)
+    return table.assign(error=table.fitted / table["size"] - 1)
+
+
+def tuned_radii(batches, constants, query, names):
+    """The variance of a radius is linear in the squares of its constants."""
+
+    def variances(**values):
+        table = solved(batches, constants._replace(**values), query).query("share > 0")
+        return table, np.stack(table.radii_std) ** 2
+
+    zero = dict.fromkeys(names, 0)
+    table, rest = variances(**zero)
+    parts = [variances(**zero | {name: 1})[1] - rest for name in names]
+    errors = np.stack(table.fitted_radii) - np.stack(table.radii)
+
+    def loss(c):
+        squares = [getattr(c, name) ** 2 for name in names]
+        return outside(errors, np.sqrt(rest + np.tensordot(squares, parts, 1)))
+
+    return tuned(constants, names, loss)
+
+
+def fit_voxels(phantoms):
+    cases = Cases.of(phantoms, "share < 0.5")
+    c = tuned(START, ["voxel_creep"], lambda c: miss(cases.errors(c)[0]))
+    c = tuned(c, ["voxel_noise", "anisotropy"], lambda c: outside(*cases.errors(c)))
+    return tuned_radii(phantoms, c, "share < 0.5", ["voxel_noise_radius"])
+
+
+def fit_neck(table, d):
+    """Logistic regression, scaled so that the limit is 1."""
+    table = table[table.fitted.notna()]
+    figures, merged = np.stack(table.figures), (table.kind == "merged").to_numpy()
+    scale = figures.std(0) + 1e-9
+
+    def loss(x):
+        margins = (figures / scale @ x[1:] + x[0]) * (2 * merged - 1)
+        return np.logaddexp(0, -margins).sum() + 0.1 * x[1:] @ x[1:]
+
+    weights = minimize(loss, np.zeros(1 + len(scale))).x[1:] / scale * figures.any(0)
+    return (weights / np.quantile(figures[~merged] @ weights, 1 - NECKED[d])).tolist()
+
+
+def fit_nuclei(nuclei, c, images, d):
+    cases = Cases.of(nuclei, f"share > 0 and {images}")
+    share = cases.about.share.to_numpy()
+    weights = np.exp(-0.5 * ((share - FOCUS) / FOCUS_WIDTH) ** 2)
+    weights += ELSEWHERE * np.exp(-4 * (share - FOCUS))
+    names = ["shallowness", "restored", "creep"]
+    c = tuned(c, names, lambda c: miss(cases.errors(c)[0], weights))
+    names = ["spread", "spread_by_jitter", "doubt", "doubt_power"]
+    c = tuned(c, names, lambda c: outside(*cases.errors(c)))
+    query = f"share < 0.5 and kind != 'merged' and {images}"
+    c = tuned_radii(nuclei, c, query, ["unseen_radius", "rough_radius"])
+    return c._replace(neck=fit_neck(solved(nuclei, c, f"share == 0 and {images}"), d))
+
+
+def figures(table):
+    held = np.abs(table.fitted - table["size"]) <= 1.96 * table["std"] * table.fitted
+    radii = np.abs(np.stack(table.fitted_radii - table.radii)) <= 1.96 * np.stack(
+        table.radii_std
+    )
+    found = table.fitted.notna().to_numpy()
+    values = {
+        "error": table.error.abs().median(),
+        "bias": table.error.median(),
+        "ok": table.ok.mean(),
+        "ok but 25% off": (table.error[table.ok].abs() > 0.25).mean(),
+        "size held": held[found].mean(),
+        "radii held": radii[found].mean(),
+    }
+    return pd.Series({"cases": len(table)} | {k: 100 * v for k, v in values.items()})
+
+
+def report(table):
+    """Cuts by the edge by their depth, to the nearest 5%, and the other kinds as one."""
+    merged, table = table[table.kind == "merged"], table[table.kind != "merged"]
+    depth = (5 * (table.share * 20).round()).map("edge {:02.0f}%".format)
+    both = [table.assign(kind=depth.where(table.kind == "edge", table.kind))]
+    both.append(table[table.kind == "edge"].assign(kind="edge, all"))
+    print(pd.concat(both).groupby(["set", "kind"]).apply(figures).round(1).to_string())
+    for name, ok in merged.groupby("set").ok:
+        print(f"{name}: {ok.mean():.1%} of {len(ok)} merged pairs are ok")
+
+
+def rounded(constants):
+    return {
+        name: np.vectorize(lambda x: float(f"{x:.3g}"))(value).tolist()
+        for name, value in constants._asdict().items()
+    }
+
+
+if __name__ == "__main__":
+    np.seterr(all="ignore")
+    written = {}
+    for d in (2, 3):
+        phantoms, nuclei = known_cuts.phantoms(d), known_cuts.nuclei(d)
+        voxels, halves = fit_voxels(phantoms), []
+        for half in (0, 1):
+            constants = fit_nuclei(nuclei, voxels, f"image // 2 % 2 != {half}", d)
+            halves.append(solved(nuclei, constants, f"image // 2 % 2 == {half}"))
+        report(pd.concat(halves, ignore_index=True))
+        if "--write" in sys.argv:
+            written[f"{d}D"] = rounded(fit_nuclei(nuclei, voxels, "image >= 0", d))
+    if written:
+        text = json.dumps(written, indent=1)
+        PATH.write_text(text.replace("\n   ", " ").replace("\n  ]", " ]") + "\n")

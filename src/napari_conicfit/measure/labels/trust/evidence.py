@@ -1,0 +1,95 @@
+"""How a fit compares with the faces of its label.
+
+The figures are for the coordinates u in which the fit is the unit ball, and its axes are
+the coordinate axes. There |u|^2 - 1 is twice the radial distance. A change of the fit is
+a quadric b'u + u'Au that is subtracted from it, and which adds A_ii / 2 to log radius i.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Array
+from ....compiled import kernel
+from ....geometry.linalg import cholesky, each_times, solve
+from ....geometry.quadric import coefficients_of, term_index
+from ....scan.sums import FACE_COUNTS, FACES, Sums
+from ....solvers.engine.fits import Fits
+from ..from_sums import Grid, scatters
+
+
+class Evidence(NamedTuple):
+    """Figures that compare each ellipsoid with its label. Lengths are shares of a radius."""
+
+    rms: Array  # of the faces' distances in the world, to first order
+    variance: Array  # of their radial distances
+    jitter: Array  # the part of that which the voxels explain
+    steps: Array  # (n, d): the length of a voxel step along each array axis
+    # (n, d, p): for each radius, the change that lengthens it at the least cost to the fit
+    modes: Array
+
+    def take(self, rows: Array) -> "Evidence":
+        """That on some of the objects."""
+        return Evidence(*(array[rows] for array in self))
+
+    @property
+    def roughness(self) -> Array:
+        """The RMS radial distance beyond what the voxels explain."""
+        return np.sqrt(np.maximum(self.variance - self.jitter, 0))
+
+    @property
+    def leverages(self) -> Array:
+        """(n, d): the variance of each log radius, for one face with unit noise."""
+        return np.einsum("nii->ni", self.modes[:, :, _squares(self.steps.shape[1]) - 1])
+
+    @property
+    def leverage(self) -> Array:
+        """The same for their mean. It is 1 for a whole object, and grows as less is seen."""
+        d = self.steps.shape[1]
+        return np.einsum("nij->n", self.modes[:, :, _squares(d) - 1]) / d**2
+
+
+def _squares(d: int) -> Array:
+    return np.array([term_index(d, i + 1, i + 1) for i in range(d)])
+
+
+def to_unit(fits: Fits, grid: Grid) -> Array:
+    """The matrices from voxel steps to u."""
+    return each_times(fits.axes / fits.radii[..., None], grid.linear)
+
+
+def weigh(sums: Sums, fits: Fits, grid: Grid) -> Evidence:
+    """The evidence on fits."""
+    d, maps = len(grid.linear), to_unit(fits, grid)
+    scatter = scatters(sums, FACES, maps, fits.centers)
+    ball = coefficients_of(np.eye(d), np.zeros(d), -1)
+    variance = scatter.reshape(-1, len(ball) ** 2) @ np.kron(ball, ball) / 4
+    variance = np.maximum(variance, 0)
+    slope = np.einsum("ni,ni->n", scatter[:, 0, _squares(d)], fits.radii**-2.0)
+    # A face is off by up to half a step along its axis, a variance of 1 / 12. On
+    # average 2 / (d + 1) of that is radial.
+    squares = np.einsum("nij,nij->nj", maps, maps)
+    weights = sums.vectors(FACE_COUNTS) * grid.faces.weights
+    jitter = (
+        np.einsum("nj,nj->n", weights, squares) / sums.data[:, FACES] / (6 * (d + 1))
+    )
+    modes = _modes(scatter, _squares(d) - 1)
+    return Evidence(
+        np.sqrt(variance / slope), variance, jitter, np.sqrt(squares), modes
+    )
+
+
+@kernel
+def _modes(scatters: Array, wanted: Array) -> Array:
+    """Some columns of the inverse of each scatter matrix without its constant term."""
+    count, p = len(scatters), scatters.shape[1] - 1
+    modes, factor = np.zeros((count, len(wanted), p)), np.empty((p, p))
+    for n in range(count):
+        for i in range(p):
+            for j in range(i + 1):
+                factor[i, j] = scatters[n, i + 1, j + 1]
+        cholesky(factor, 0.0, factor)
+        for i in range(len(wanted)):
+            modes[n, i, wanted[i]] = 1.0
+            solve(factor, modes[n, i])
+    return modes

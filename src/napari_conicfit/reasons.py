@@ -1,0 +1,99 @@
+"""Why a fit is flagged: the cause in a few words, and what to try."""
+
+from enum import IntEnum, auto
+
+import numpy as np
+
+from . import errors as e
+from .arrays import Array
+
+
+class Reason(IntEnum):
+    """A cause that says more than its status. Compiled code passes it as a number."""
+
+    NONE = 0
+    # Points
+    PATTERN = auto()
+    FLAT_STRETCH = auto()
+    NOT_FILLED = auto()
+    NO_OUTLINES = auto()
+    NOT_STRAIGHT = auto()
+    DROWNED = auto()
+    CAPPED = auto()
+    UNCHECKED = auto()
+    # Labels
+    IRREGULAR = auto()
+    NECK = auto()
+    TUBE = auto()
+    HOLLOW = auto()
+    PIECES = auto()
+    FLAT_SIDE = auto()
+    NOT_ROUND = auto()
+    MOSTLY_OUTSIDE = auto()
+    OUTSIDE = auto()
+    MOSTLY_HIDDEN = auto()
+    HIDDEN = auto()
+    THROUGH = auto()
+    TINY = auto()
+    VISIBLE_PART = auto()
+    STRAYED = auto()
+    FEW_FACES = auto()
+    ONE_SLICE = auto()
+
+
+_BY_STATUS = {
+    e.OK: "",
+    e.POOR_FIT: "far from the points: remove strays, or try robust=True",
+    e.UNDERDETERMINED: "too little of the outline: add points on the far side",
+    e.NOT_DEFINITE: "the projections disagree: add points, or use method auto",
+    e.TOO_FEW_POINTS: "too few distinct points: add more",
+    e.FLAT: "all on one line or plane: add points off it",
+    e.DEGENERATE: "many shapes fit equally: add points elsewhere on the outline",
+    e.NOT_ELLIPSOID: "no ellipsoid by this method or within its limits: use method auto",
+    e.NOT_FINITE: "a coordinate is NaN or infinite: remove it, or give it weight 0",
+}
+_CAUSES = {
+    e.POOR_FIT: {
+        Reason.PATTERN: "misses the points in a pattern: is it two objects, or cut off?",
+        Reason.FLAT_STRETCH: "a flat side or dent: leave it out, or try robust=True",
+        Reason.NOT_FILLED: "the points do not fill it evenly: use method auto",
+        Reason.NO_OUTLINES: "the points do not reach its outlines: use method auto",
+        Reason.NOT_STRAIGHT: "the points are not along a line: fit a conic",
+        Reason.IRREGULAR: "too irregular for this shape: check the label",
+        Reason.NECK: "a neck or notch: if it is two objects, split it",
+        Reason.TUBE: "a tube: fit slice by slice",
+        Reason.HOLLOW: "hollow or folded: try holes='fill'",
+        Reason.PIECES: "in pieces: split it",
+        Reason.FLAT_SIDE: "a flat side: if it is cut off there, give a mask",
+        Reason.NOT_ROUND: "not round: use method auto",
+    },
+    e.UNDERDETERMINED: {
+        Reason.DROWNED: "thinner than its noise: use more precise points, or fit in its plane",
+        Reason.CAPPED: "held by max_radius: raise it",
+        Reason.UNCHECKED: "too few points to tell which is a stray: add more",
+        Reason.MOSTLY_OUTSIDE: "over half is outside the image: leave it out",
+        Reason.OUTSIDE: "too much is outside the image: go by its standard errors",
+        Reason.MOSTLY_HIDDEN: "over half is hidden: leave it out",
+        Reason.HIDDEN: "too much is hidden: go by its standard errors",
+        Reason.THROUGH: "runs through the image, like a tube: fit slice by slice",
+        Reason.TINY: "too few voxels across: use finer voxels, or fit slice by slice",
+        Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",
+        Reason.STRAYED: "this method ran away, so the fit is that of auto: use method auto",
+    },
+    e.TOO_FEW_POINTS: {
+        Reason.FEW_FACES: "a speck, or hardly any of its edge is seen: leave it out"
+    },
+    e.FLAT: {Reason.ONE_SLICE: "one voxel thick: fit slice by slice, or leave it out"},
+}
+
+STATUS_OF = np.zeros(len(Reason), np.int8)
+# By status and reason. A reason that belongs to another status is out of date.
+_TEXTS = np.array([[_BY_STATUS[status]] * len(Reason) for status in _BY_STATUS], object)
+for _status, _texts in _CAUSES.items():
+    for _reason, _text in _texts.items():
+        STATUS_OF[_reason], _TEXTS[_status, _reason] = _status, _text
+
+
+def in_words(status: Array | int, reasons: Array | int = Reason.NONE) -> Array:
+    """The `reason` of each fit: empty if it is ok."""
+    return _TEXTS[status, reasons]
