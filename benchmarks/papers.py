@@ -210,7 +210,7 @@ def bertoni():
     points = sphere(20_000, 5) * radii @ special_ortho_group.rvs(5, random_state=rng)
     form = np.zeros((5, 5))
     for plane in np.transpose(np.triu_indices(5, 1)):
-        fit = cf.fit_ellipse(outline(points[:, plane]), "direct")
+        fit = cf.fit_ellipse(points[np.ix_(outline(points[:, plane]), plane)], "direct")
         form[np.ix_(plane, plane)] += (
             (fit.axes.T / fit.radii**2) @ fit.axes * [[0.25, 1], [1, 0.25]]
         )

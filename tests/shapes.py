@@ -85,6 +85,27 @@ def phantom(spacing, rng, cut=0.0):
     return solid(shape, center, radii, axes, scaling(spacing)), radii
 
 
+def nucleus(d, rng, lumpy=0.045):
+    """A generated nucleus: an ellipsoid whose radius varies by `lumpy`, in a few lumps."""
+    radii = rng.uniform(*((9, 18) if d == 2 else (7, 11)), d)
+    grid = (
+        np.moveaxis(np.indices((int(2.6 * radii.max()),) * d), 0, -1)
+        - 1.3 * radii.max()
+    )
+    unit = (grid + rng.random(d)) @ rotation(d, rng) / radii
+    reach = np.linalg.norm(unit, axis=-1)
+    waves = directions(d, 12, rng) * rng.uniform(2.5, 4.5, (12, 1))
+    lumps = np.cos(unit / reach[..., None] @ waves.T + rng.uniform(0, 7, 12)).sum(-1)
+    return np.pad(reach < 1 + lumpy * lumps / 1.7, 1)
+
+
+def cut_off(mask, share, axis=0):
+    """A mask that loses `share` of its width to the end of the image."""
+    (box,) = find_objects(mask + 0)
+    stop = box[axis].start + round((box[axis].stop - box[axis].start) * (1 - share))
+    return mask.take(range(stop), axis)
+
+
 def cramer_rao(points, radii, noise):
     """The least RMS error of the radii, for exact points on an unrotated ellipsoid.
 

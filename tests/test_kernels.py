@@ -68,6 +68,21 @@ def test_points(d, method):
     assert (fit.status, np.abs(fit.distance(points)).max() < 0.05) == ("ok", True)
 
 
+def test_a_mask_and_pieces():
+    seen = np.arange(70) % 9 > 0
+    table = cf.fit_labels(MASKS[2], mask=seen, quality=True, holes="fill")
+    assert_allclose(columns(table, "radius"), [RADII[2]], rtol=0.04)
+    assert (
+        cf.fit_labels(MASKS[2] & (abs(np.arange(70) - 38) > 4)).reason[0][:11]
+        == "in 2 pieces"
+    )
+
+
+def test_repeats_and_a_flat_side():
+    points = arc((9, 6), 40).clip(max=(4, 9))
+    assert cf.fit_ellipse(points.repeat(2, axis=0)).reason.startswith("a flat side")
+
+
 def test_groups_that_fail_or_are_loose():
     noise = np.random.default_rng(0).normal(0, 0.2, (20, 2))
     points = np.r_[arc((9, 4), 20, (0, 40)) + noise, np.c_[:6, :6], np.ones((1, 2))]

@@ -24,6 +24,19 @@ def as_floats(values: ArrayLike, name: str) -> Array:
     raise FitError(f"{name} must be an array of real numbers ({cause}).")
 
 
+def rounded(values: Array, digits: int, beside: Array) -> Array:
+    """Coordinates without their rounding errors, in whatever unit they are.
+
+    Those below 1 keep `digits` of the largest, unless even that is only rounding error
+    `beside` the other coordinates.
+    """
+    largest, others = (
+        np.abs(x[np.isfinite(x)]).max(initial=0) for x in (values, beside)
+    )
+    scale = largest if largest > 1e-13 * others else 1.0
+    return values.round(digits - min(int(np.floor(np.log10(scale))), 0))
+
+
 def as_voxels(array: Any) -> Array:
     """An image as a NumPy array, which is a masked one only if a voxel is masked."""
     return array if np.ma.is_masked(array) else np.asarray(array)

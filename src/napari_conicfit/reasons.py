@@ -37,6 +37,7 @@ class Reason(IntEnum):
     TINY = auto()
     VISIBLE_PART = auto()
     STRAYED = auto()
+    UNSUITED = auto()
     FEW_FACES = auto()
     ONE_SLICE = auto()
 
@@ -68,7 +69,7 @@ _CAUSES = {
         Reason.NOT_ROUND: "not round: use method auto",
     },
     e.UNDERDETERMINED: {
-        Reason.DROWNED: "thinner than its noise: use more precise points, or fit in its plane",
+        Reason.DROWNED: "too thin for its noise: use more precise points, or fit in its plane",
         Reason.CAPPED: "held by max_radius: raise it",
         Reason.UNCHECKED: "too few points to tell which is a stray: add more",
         Reason.MOSTLY_OUTSIDE: "over half is outside the image: leave it out",
@@ -79,6 +80,7 @@ _CAUSES = {
         Reason.TINY: "too few voxels across: use finer voxels, or fit slice by slice",
         Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",
         Reason.STRAYED: "this method ran away, so the fit is that of auto: use method auto",
+        Reason.UNSUITED: "this method misjudges its size: use method auto",
     },
     e.TOO_FEW_POINTS: {
         Reason.FEW_FACES: "a speck, or hardly any of its edge is seen: leave it out"

@@ -3,6 +3,7 @@ import os
 import subprocess
 import sys
 
+import nibabel
 import numpy as np
 import pandas as pd
 import pytest
@@ -70,6 +71,28 @@ def test_options(run):
     assert "in pixels" in run("a.npy")[2]
     assert run("b.txt", "--shape", "conic", "--method", "trace")[1].kind[0] == "ellipse"
     assert "each of the 3 axes" in run("a.npy", "--spacing", 1, 2)[2]
+
+
+def test_a_mask_and_the_reasons(run):
+    seen = np.broadcast_to(np.arange(34) < 24, MASK.shape)
+    for name, data, size in (
+        ("cut", MASK & seen, 2),
+        ("cut-seen", seen, 2),
+        ("off", seen, 3),
+    ):
+        nibabel.save(
+            nibabel.Nifti1Image(data.astype("u1"), np.diag([size] * 3 + [1])),
+            f"{name}.nii",
+        )
+    _, table, err = run("cut.nii")
+    assert "1 x a flat side: if it is cut off there, give a mask" in err
+    assert table.reason[0].startswith("a flat side")
+    _, table, _ = run("cut.nii", "--mask", "{name}-seen.nii")
+    assert (table.status[0], table.radius_0[0]) == ("ok", pytest.approx(26, rel=0.015))
+    code, _, err = run("cut.nii", "--mask", "off.nii")
+    assert (code, "does not lie on the labels' voxels" in err) == (1, True)
+    code, _, err = run("cut.nii", "--mask", "off.nii", "--paint", "off.nii", "--force")
+    assert (code, "never overwritten" in err) == (2, True)
 
 
 def test_points_with_no_fit_are_an_error(run):

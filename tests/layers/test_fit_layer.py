@@ -58,7 +58,9 @@ def test_multiscale_and_lazy():
     assert cf.fit_labels(layer.data).n_points[0] == full.n_points[0]
     for table in (full, half):
         assert_allclose(
-            table.filter(regex="center|radius"), [[120.6, 140.2, 100, 60]], atol=0.4
+            table.filter(regex=r"(center|radius)_\d$"),
+            [[120.6, 140.2, 100, 60]],
+            atol=0.4,
         )
     with pytest.raises(cf.FitError, match="level"):
         cf.fit_layer(layer, level=2)
@@ -186,3 +188,59 @@ def test_wrong_layers_and_options():
         cf.fit_layer(Image(MASK))
     with pytest.raises(TypeError, match="no option 'robust'"):
         cf.fit_layer(Labels(MASK), robust=True)
+
+
+@pytest.mark.parametrize("kind", ["polygon", "path"])
+@pytest.mark.parametrize("count", [5, 8, 20])
+def test_a_polygons_vertices_lie_on_its_ellipse(count, kind):
+    ring = arc((20, 12), count, angle=0.4, center=(30, 30))
+    for shape in ("ellipsoid", "conic"):
+        table = cf.fit_layer(Shapes([ring], shape_type=kind), shape=shape)
+        assert_allclose(columns(table, "radius"), [(20, 12)], rtol=1e-5)
+    rings = [slice_ring(CENTER, RADII, 0, z, count) for z in (13, 18, 22, 27)]
+    table = cf.fit_layer(Shapes(rings, shape_type=kind))
+    assert_allclose(columns(table, "radius"), [(18, 14, 10)], rtol=1e-5)
+
+
+def test_polygons_that_are_no_ellipses_are_flagged():
+    half, square = arc((20, 20), 12, (0, 180)), arc((20, 20), 4)
+    table = cf.fit_layer(Shapes([half, square], shape_type="polygon"))
+    assert table.status.tolist() == ["poor_fit"] * 2
+
+
+@pytest.mark.parametrize("where", ["scale", "data"])
+@pytest.mark.parametrize("size", [1e-8, 1e8])
+def test_the_unit_does_not_matter(size, where):
+    data, scale = (size, 1) if where == "data" else (1, size)
+    rings = [slice_ring(CENTER, RADII, 0, z, 30) for z in (12, 16, 20, 22, 26)]
+    rings = data * np.array(rings + [ring + (0, 0, 40) for ring in rings])
+    table = cf.fit_layer(Shapes(list(rings), shape_type="polygon", scale=[scale] * 3))
+    assert_allclose(columns(table, "radius") / size, [(18, 14, 10)] * 2, rtol=1e-4)
+    table = cf.fit_layer(
+        Points(np.vstack(rings[:5]), scale=[scale] * 3), fit_axes=(1, 2)
+    )
+    assert_allclose(table.position_0 / size, (12, 16, 20, 22, 26))
+    assert_allclose(table.index_0 / data, (12, 16, 20, 22, 26))
+    scaled, plain = (cf.fit_layer(Labels(MASK[8:], scale=[s] * 3)) for s in (size, 1))
+    assert_allclose(scaled.radius_0_std / size, plain.radius_0_std, rtol=1e-6)
+    assert scaled.status.equals(plain.status)
+
+
+def test_a_layer_as_the_mask():
+    seen = np.arange(64) < 38
+    labels = Labels(MASK * seen, scale=(2, 1, 1))
+    flat = np.tile(seen, (60, 1))
+    for mask in (Labels(MASK * 0 + seen, scale=(2, 1, 1)), Image(255.0 * flat), seen):
+        table = cf.fit_layer(labels, mask=mask)
+        assert_allclose(columns(table, "radius")[0], (18, 14, 10), rtol=0.02)
+    with pytest.raises(cf.FitError, match="does not lie on the voxels"):
+        cf.fit_layer(labels, mask=Labels(flat, translate=(0, 5)))
+
+
+def test_labels_of_one_slice_and_nan_of_weight_zero():
+    table = cf.fit_layer(Labels(MASK[10:11]))
+    assert_allclose(columns(table, "radius")[0], (18, 14), rtol=0.015)
+    points = np.r_[[[np.nan] * 3], slice_ring(CENTER, RADII, 0, 20)]
+    with np.errstate(invalid="ignore"):
+        table = cf.fit_layer(Points(points), weights=[0] + [1] * 8)
+    assert_allclose(columns(table, "radius"), [(18, 14)])

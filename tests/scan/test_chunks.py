@@ -84,11 +84,12 @@ def test_progress_and_cancel(scheduler):
     assert len(read) < 50
 
 
-def test_dasks_own_callbacks_and_profiler():
+def test_dasks_own_callbacks_and_profiler(tmp_path):
+    out = zarr.zeros(SHAPE, store=tmp_path / "a.zarr", chunks=(15, 44, 50), dtype="i4")
     lazy, steps, started = da.from_array(LABELS, (10, -1, -1)), [], []
     with Profiler() as profiler, Callback(start=started.append):
         table = cf.fit_labels(lazy, progress=lambda *step: steps.append(step))
-        cf.paint(table, SHAPE, out=zarr.zeros(SHAPE, chunks=(15, 44, 50), dtype="i4"))
+        cf.paint(table, SHAPE, out=out)
     names = [key_split(task.key) for task in profiler.results]
     assert (names.count("conicfit_digest"), names.count("conicfit_paint")) == (3, 2)
     assert (len(started), steps[-1]) == (2, (3, 3))
@@ -132,6 +133,13 @@ def test_an_array_that_is_held_by_a_cluster(client):
     table = cf.fit_labels(held)
     assert (cf.paint(table, held).compute() == cf.paint(table, SHAPE)).all()
     assert (held.compute() == LABELS).all()
+
+
+def test_painting_into_a_store_on_a_cluster(client, tmp_path):
+    table = cf.fit_labels(LABELS)
+    for store in (None, tmp_path / "a.zarr"):
+        out = zarr.zeros(SHAPE, store=store, chunks=(16, 30, 30), dtype="i4")
+        assert (cf.paint(table, SHAPE, out=out)[:] == cf.paint(table, SHAPE)).all()
 
 
 def test_a_worker_killed_midway(client):

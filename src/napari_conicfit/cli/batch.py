@@ -65,10 +65,11 @@ def _print(text: str) -> None:
     print(text, end="", flush=True)
 
 
-def _painted_path(arguments: Namespace, path: str) -> str:
+def _named(pattern: str, path: str) -> str:
+    """The file that goes with an input: `pattern` with its name for {name}."""
     name, ending = Path(path).name, images.ending(path) or ""
     stem = name[: -len(ending)] if ending and name.lower().endswith(ending) else name
-    return arguments.paint.replace("{name}", stem)
+    return pattern.replace("{name}", stem)
 
 
 def _check_outputs(arguments: Namespace) -> None:
@@ -76,12 +77,13 @@ def _check_outputs(arguments: Namespace) -> None:
     outputs = [arguments.output] * bool(arguments.output)
     if arguments.paint:
         images.check_writable(arguments.paint)
-        outputs += [_painted_path(arguments, path) for path in arguments.files]
+        outputs += [_named(arguments.paint, path) for path in arguments.files]
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise ValueError(
             "two outputs have the same name; put {name} in --paint, or rename inputs"
         )
-    inputs = [Path(path).resolve() for path in arguments.files]
+    masks = [_named(arguments.mask, path) for path in arguments.files if arguments.mask]
+    inputs = [Path(path).resolve() for path in [*arguments.files, *masks]]
     for output in outputs:
         if any(path.is_relative_to(Path(output).resolve()) for path in inputs):
             raise ValueError(f"{output} is an input, which is never overwritten")
@@ -125,13 +127,17 @@ def _read(path: str, arguments: Namespace) -> LabelImage | PointTable:
 
 def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.DataFrame]:
     """Yield the file's table, and then paint it: a failure there does not lose it."""
-    source = read = _read(path, arguments).calibrated(arguments.spacing, arguments.unit)
+    original = _read(path, arguments)
+    source = read = original.calibrated(arguments.spacing, arguments.unit)
     if arguments.outline and isinstance(read, LabelImage):
         source = read.as_points()
     own = LABEL_OPTIONS if isinstance(source, LabelImage) else POINT_OPTIONS
-    table = source.fit(
-        arguments.fit_axes, progress=progress, **_given(arguments, (*own, "method"))
-    )
+    options = _given(arguments, (*own, "method"))
+    if "mask" in options and isinstance(original, LabelImage):
+        mask = os.path.abspath(_named(arguments.mask, path))
+        level = arguments.level if images.ending(mask) == ".zarr" else 0
+        options["mask"] = original.voxels_of(images.read_labels(mask, level))
+    table = source.fit(arguments.fit_axes, progress=progress, **options)
     table.insert(0, "source", path)
     yield table
     if isinstance(source, PointTable) and not table["rms"].notna().any():
@@ -151,7 +157,7 @@ def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.Dat
     ]
     if arguments.paint and isinstance(read, LabelImage):
         images.write_painted(
-            table, read, _painted_path(arguments, path), arguments.force
+            table, read, _named(arguments.paint, path), arguments.force
         )
     if not arguments.quiet:
         tqdm.write(

@@ -70,6 +70,11 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     add(
         "--contacts", choices=["keep", "ignore"], help="faces shared with another label"
     )
+    add(
+        "--mask",
+        metavar="FILE",
+        help="an image that is 0 where nothing could be seen; {name} as in --paint",
+    )
     add("--holes", choices=["keep", "fill"], help="holes inside a label")
     add("--quality", help="add the Dice overlap", **flag)
     add("--level", type=int, default=0, help="of an OME-Zarr pyramid; default: 0")

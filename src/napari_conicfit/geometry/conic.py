@@ -28,13 +28,14 @@ class Line:
     ----------
     coefficients : (3,) ndarray
         A, B and C, with A^2 + B^2 = 1 and the larger of A and B positive.
-    rms, status
-        The RMS perpendicular distance and the status, on a fitted line.
+    rms, status, reason
+        On a fitted line. `rms` is that of the perpendicular distances.
     """
 
     kind = "line"
     rms = np.nan
     status = "ok"
+    reason = ""
 
     def __init__(self, coefficients: ArrayLike) -> None:
         values = as_floats(coefficients, "coefficients")
@@ -123,7 +124,7 @@ class Conic:
         Row 0 lies along the axis through the foci. A parabola opens along it.
     eccentricity, focal_length : float
         The focal length is the distance from a vertex to its focus.
-    rms, method, status
+    rms, method, status, reason
         On a fitted conic. `rms` is that of the first-order distance G / |grad G|.
 
     Examples
@@ -136,6 +137,7 @@ class Conic:
     rms = np.nan
     method = ""
     status = "ok"
+    reason = ""
 
     def __init__(
         self, coefficients: ArrayLike, origin: ArrayLike = (0, 0), scale: float = 1.0

@@ -100,6 +100,11 @@ class Distances:
         level = self._roots * (self._design @ quadric)
         return sampson_distance(level, self._slopes(quadric)[1])
 
+    def normals(self, quadric: Array) -> Array:
+        """The unit vectors along which they are measured."""
+        slopes, norm = self._slopes(quadric)
+        return slopes / norm[:, None]
+
     def jacobian(self, quadric: Array) -> Array:
         """Their derivatives by the coefficients."""
         slopes, norm = self._slopes(quadric)

@@ -151,13 +151,35 @@ class LabelImage(Source):
     def fit(
         self, fit_axes: Sequence[int] | None = None, **options: Any
     ) -> pd.DataFrame:
-        """`fit_labels` in the file's geometry, over the spatial axes longer than 1."""
+        """`fit_labels` in the file's geometry, over the spatial axes longer than 1.
+
+        Its `mask` may be another file's image, which must lie on the same voxels.
+        """
         thick = [axis for axis in self.space.fit_axes if self.data.shape[axis] > 1]
+        if isinstance(options.get("mask"), LabelImage):
+            options["mask"] = self.voxels_of(options["mask"])
         space = self._over(thick if fit_axes is None and len(thick) > 1 else fit_axes)
         table = fit_labels(
             self.data, affine=self.affine, fit_axes=space.fit_axes, **options
         )
         return space.store(add_names(table, self.names))
+
+    def voxels_of(self, mask: "LabelImage") -> Any:
+        """A mask's voxels, on this image's axes. If it has a geometry, that must agree."""
+        own, theirs = (list(image.space.fit_axes) for image in (self, mask))
+        if mask.unit != "pixel" and self.unit != "pixel":
+            own, theirs = own[-len(theirs) :], theirs[-len(own) :]
+            grid = mask.affine[np.ix_([*theirs, -1], [*theirs, -1])]
+            grid[:-1] *= unit_names.factor(mask.unit, self.unit) or 1
+            steps = np.linalg.solve(self.affine[np.ix_([*own, -1], [*own, -1])], grid)
+            if not np.allclose(steps, np.eye(len(steps)), atol=0.01):
+                raise ValueError(
+                    "the mask does not lie on the labels' voxels; resample it"
+                )
+        after = self.space.ndim - 1 - own[-1]  # NIfTI has time last
+        if after and mask.space.ndim == len(theirs):
+            return np.asarray(mask.data)[(..., *[None] * after)]
+        return mask.data
 
     def as_points(self) -> "PointTable":
         """The non-zero voxels as the points of one outline."""

@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..measure.table.columns import heading
-from ..measure.table.space import Space
+from ..measure.table.space import Space, warn_if_lost
 from .files import FileError, PathLike, reading, writing
 from .text import decode
 
 VERSION = 1
 _ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
-_TEXT = ("source", "name", "status", "kind", *_ABOUT[:-1])
+_TEXT = ("source", "name", "status", "reason", "kind", *_ABOUT[:-1])
 
 _MONTH = (
     "(" + "|".join(["sept", *calendar.month_abbr[1:], *calendar.month_name[1:]]) + ")"
@@ -56,6 +56,7 @@ def _with_about(table: pd.DataFrame) -> pd.DataFrame:
     if "space" in table:
         return table
     space = Space.of(table)
+    warn_if_lost(table, "It is saved as if in voxels of size 1, with no unit.")
     names = space.axis_labels or [f"axis{i}" for i in range(space.ndim)]
     about = table.assign(
         unit=space.unit or "unknown",
@@ -81,6 +82,7 @@ def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     names = list(
         dict.fromkeys(name for part in parts for name in part if name not in _ABOUT)
     )
+    names.sort(key="reason".__eq__)
     # As objects, whole numbers survive beside gaps, text and other types.
     exact = [
         part.astype(dict.fromkeys(part.select_dtypes("integer"), object))

@@ -1,17 +1,18 @@
 """A table of fits from a layer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from threading import Event
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Labels, Layer, Points, Shapes, Surface
+from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
 from ..arrays import Array
 from ..errors import FitError
 from ..measure.labels.images import fit_labels
-from ..measure.points.sampling import link_contours, mesh_pieces, resample
+from ..measure.points.contours import Contour, fit_contours, fit_samples
+from ..measure.points.sampling import mesh_pieces
 from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
 from ..measure.table.members import remember_members
@@ -19,7 +20,7 @@ from ..measure.table.space import Space
 from ..solvers.engine.checks import check_weights
 from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..tasks import Monitor, Progress
-from .frames import space_of, unwrap
+from .frames import conversion, layer_affine, space_of, unwrap
 
 Work = Callable[[Monitor], pd.DataFrame]
 
@@ -60,6 +61,8 @@ def fit_layer(
             is named or measured as time or channel.
         level : int
             Labels: the level of a multiscale layer. Full resolution by default.
+        mask : Labels, Image or array_like
+            Labels: on the same voxels, and zero where nothing could be seen.
         group_by : str
             Points and Shapes: the feature whose values are the objects.
         selected : bool
@@ -113,10 +116,14 @@ def prepare(layer: Layer, **options: Any) -> Work:
     if isinstance(layer, Shapes):
         return _shapes(layer, space, **options)
     vertices, faces = np.array(layer.vertices, float), np.array(layer.faces, int)
-    return _sampled(lambda: mesh_pieces(vertices, faces, space), space, options)
+    return lambda monitor: fit_samples(
+        *mesh_pieces(vertices, faces, space), space, monitor, **options
+    )
 
 
-def _labels(layer: Labels, space: Space, level: int = 0, **options: Any) -> Work:
+def _labels(
+    layer: Labels, space: Space, level: int = 0, mask: Any = None, **options: Any
+) -> Work:
     levels = layer.data if layer.multiscale else [layer.data]
     if not 0 <= level < len(levels):
         raise FitError(f"level must be from 0 to {len(levels) - 1} here, not {level}.")
@@ -129,12 +136,15 @@ def _labels(layer: Labels, space: Space, level: int = 0, **options: Any) -> Work
         )
         factors = np.where(whole, ratios.round().clip(1), ratios)
         coarse[:-1] = np.c_[np.diag(factors), (factors - 1) / 2]
+    if isinstance(mask := unwrap(mask), Layer):
+        mask = _mask_voxels(mask, layer, data.shape)
     names = layer.metadata.get("segment_names", {})
 
     def work(monitor: Monitor) -> pd.DataFrame:
         table = fit_labels(
             data,
             affine=space.matrix @ coarse,
+            mask=mask,
             fit_axes=space.fit_axes,
             progress=monitor.progress,
             cancel=monitor.cancel,
@@ -143,6 +153,33 @@ def _labels(layer: Labels, space: Space, level: int = 0, **options: Any) -> Work
         return space.store(add_names(table, names))
 
     return work
+
+
+def _mask_voxels(mask: Layer, labels: Labels, shape: tuple[int, ...]) -> Any:
+    """The voxels of a layer that lies on the same grid, at the level of this shape."""
+    if (
+        not isinstance(mask, Image | Labels)
+        or mask is labels
+        or getattr(mask, "rgb", False)
+    ):
+        raise FitError(
+            "The mask must be another Labels layer, or an Image of one channel."
+        )
+    ndim = min(mask.ndim, labels.ndim)
+    own, theirs = (layer_affine(x)[-ndim - 1 :, -ndim - 1 :] for x in (mask, labels))
+    own = conversion(mask.units[-ndim:], labels.units[-ndim:], ndim) @ own
+    # A layer that was given no transform is taken to be in the labels' own voxels.
+    bare = np.eye(ndim + 1)
+    if not (
+        np.array_equal(own, bare)
+        or np.allclose(np.linalg.solve(theirs, own), bare, atol=1e-3)
+    ):
+        raise FitError(
+            f"The mask {mask.name!r} does not lie on the voxels of {labels.name!r}. Give "
+            "both the same scale and transform."
+        )
+    levels = list(mask.data) if mask.multiscale else [mask.data]
+    return next((x for x in levels if x.shape[-ndim:] == shape[-ndim:]), levels[0])
 
 
 def _feature(layer: Layer, name: str) -> Array:
@@ -195,48 +232,16 @@ def _shapes(
     **options: Any,
 ) -> Work:
     chosen, data, kinds = _chosen(layer, selected), layer.data, layer.shape_type
-    shapes = [(np.array(data[i], float), kinds[i]) for i in chosen]
+    contours = [_contour(np.array(data[i], float), kinds[i]) for i in chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
-
-    def sample() -> tuple[Array, Array, Array]:
-        if not shapes:
-            return np.empty((0, space.ndim)), np.empty(0, int), np.empty(0)
-        points, weights = zip(
-            *(_outline(*shape, space) for shape in shapes), strict=True
-        )
-        labels = groups
-        if labels is None:
-            labels = (
-                link_contours(points, space) if len(space.fit_axes) > 2 else chosen + 1
-            )
-        return (
-            np.vstack(points),
-            labels.repeat(list(map(len, points))),
-            np.concatenate(weights),
-        )
-
-    return _sampled(sample, space, options)
+    if groups is None and len(space.fit_axes) == 2:
+        groups = chosen + 1
+    return lambda monitor: fit_contours(contours, groups, space, monitor, **options)
 
 
-def _outline(vertices: Array, kind: str, space: Space) -> tuple[Array, Array]:
-    count = max(2 * len(vertices), 64)
-    if kind == "ellipse":
-        t = np.linspace(0, 2 * np.pi, 4096, endpoint=False)
+def _contour(vertices: Array, kind: str) -> Contour:
+    if kind == "ellipse":  # which napari keeps as the corners of its box
+        t = np.linspace(0, 2 * np.pi, 64, endpoint=False)
         semi_axes = (vertices[[1, 3]] - vertices[0]) / 2
         vertices = vertices[0] + (np.c_[np.cos(t), np.sin(t)] + 1) @ semi_axes
-    return resample(vertices, kind not in ("path", "line"), count, space)
-
-
-def _sampled(
-    sample: Callable[[], Sequence[Array]], space: Space, options: dict[str, Any]
-) -> Work:
-    def work(monitor: Monitor) -> pd.DataFrame:
-        points, groups, weights = sample()
-        table, _ = fit_in_space(
-            points, groups, space, monitor, weights=weights, **options
-        )
-        # Samples of one outline are not independent, so they give no standard errors.
-        table[list(table.filter(like="_std"))] = np.nan
-        return table
-
-    return work
+    return Contour(vertices, kind not in ("path", "line"))

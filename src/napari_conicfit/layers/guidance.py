@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
+from ..arrays import Array, rounded
 from ..measure.table.space import Space
 
 ACCEPT_KEY = "Enter"
@@ -11,7 +11,7 @@ ACCEPT_KEY = "Enter"
 
 def guidance(points: Array, preview: pd.DataFrame, ball: bool) -> str:
     """What the clicks, on the fitted axes, still lack, or what they have given."""
-    points = np.unique(points.round(6), axis=0)
+    points = np.unique(rounded(points, 6, points), axis=0)
     in_slice, in_all = (3, 4) if ball else (5, 9)
     flat = points.shape[1] == 2 or len(points) == 0 or not np.ptp(points, axis=0).all()
     if len(points) == 0:
@@ -32,10 +32,12 @@ def guidance(points: Array, preview: pd.DataFrame, ball: bool) -> str:
     if np.isnan(row["radius_0"]):
         return f"No fit ({row['status'].replace('_', ' ')}). Spread the points round the edge."
     radii = " x ".join(f"{r:.3g}" for r in row.filter(regex=r"^radius_\d$"))
-    text = f"Radii {radii} {Space.of(preview).unit}. " + {
-        "ok": f"Press {ACCEPT_KEY} to accept.",
-        "poor_fit": "Poor fit: check for stray points.",
-    }.get(row["status"], "The size is uncertain: add points on the far side.")
+    text = f"Radii {radii} {Space.of(preview).unit}. "
+    if row["status"] == "ok":
+        text += f"Press {ACCEPT_KEY} to accept."
+    else:
+        doubt = "Poor fit" if row["status"] == "poor_fit" else "The size is uncertain"
+        text += f"{doubt} ({row['reason']})."
     if flat and points.shape[1] == 3:
         text += f" For an ellipsoid: {_more(in_all - in_slice)}, on other slices."
     return text

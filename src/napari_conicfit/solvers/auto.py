@@ -30,7 +30,8 @@ def auto(clouds: Clouds, options: Options) -> Fits:
         fits.put(rows, shrunk(some, fits.take(rows), looseness[rows], options))
     if len(rows := doubtful[own > UNBOUNDED]):
         kept = bounded(clouds.take(rows), start.take(rows), options)
-        kept.status[:] = fits.status[rows]  # poor only if the best fit is
+        # It is poor only if the best fit is.
+        kept.status[:], kept.reasons[:] = fits.status[rows], fits.reasons[rows]
         steps.undetermine(kept, np.ones(len(rows), bool))
         fits.put(rows, kept)
     return fits

@@ -149,7 +149,7 @@ def descend_all(
     Returns the normal equations at the end, and which fits ran away or did not converge.
     """
     status, centers, radii, axes, _, _, _ = fits
-    blocks, spans, _, _, _, _, _, spreads = clouds
+    blocks, spans, _, _, _, _, _, _, spreads = clouds
     moving, penalty, tolerance = descent
     max_radius, centred, ball = limits
     count, d = centers.shape

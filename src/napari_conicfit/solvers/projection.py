@@ -21,8 +21,8 @@ from .engine.steps import unrefined
 
 
 def outline(points: Array) -> Array:
-    """The vertices of the convex hull of 2D points."""
-    return points[ConvexHull(points).vertices]
+    """Which of some 2D points are the vertices of their convex hull."""
+    return ConvexHull(points).vertices
 
 
 def diagnose(hull: Array) -> dict[str, Any]:
@@ -60,15 +60,27 @@ def nearest_definite(shape: Array) -> tuple[Array, bool]:
 
 
 def projection(
-    points: Array, centred: bool
+    points: Array, weights: Array, centred: bool
 ) -> tuple[int, Array, Array, list[dict[str, Any]]]:
-    """The status, centre and shape matrix, and a diagnosis of each projection."""
+    """The status, centre and shape matrix, and a diagnosis of each projection.
+
+    The points on an outline enter its fit with their weights.
+    """
     d = points.shape[1]
     planes = np.array(list(combinations(range(d), 2)))
-    hulls = [outline(points[:, plane]) for plane in planes]
+    corners = [outline(points[:, plane]) for plane in planes]
+    hulls = [
+        points[np.ix_(own, plane)] for own, plane in zip(corners, planes, strict=True)
+    ]
     options = Options("direct", center=np.zeros(2) if centred else None)
     starts = np.cumsum([0, *map(len, hulls)])
-    clouds = gather(np.vstack(hulls), None, starts, options.center, options.needed(2))
+    clouds = gather(
+        np.vstack(hulls),
+        weights[np.concatenate(corners)],
+        starts,
+        options.center,
+        options.needed(2),
+    )
     fits = unrefined(clouds, options)
     diagnostics = [
         {"plane": (int(i), int(j)), **diagnose(hull), "residual": rms}
@@ -91,7 +103,9 @@ def projection(
     # cap is no ellipse. Either way the result does not hug the points.
     offsets = points - center
     reach = np.sqrt((np.linalg.solve(shape, offsets.T).T * offsets).sum(1))
-    hugs = np.quantile(reach, 0.99) > 0.9 and np.quantile(reach, 0.75) < 1.06
-    hugs = hugs and np.quantile(reach, 0.95) < 1.12
+    most, nearly_all, outermost = np.quantile(
+        reach, (0.75, 0.95, 0.99), weights=weights, method="inverted_cdf"
+    )
+    hugs = outermost > 0.9 and most < 1.06 and nearly_all < 1.12
     status = NOT_DEFINITE if changed else fits.status.max() if hugs else POOR_FIT
     return status, center, shape, diagnostics

@@ -4,15 +4,21 @@ Least trimmed squares finds the ellipsoid that fits half of the points best. The
 noise is then read from the distances near it, as a Gaussian on a uniform
 background, and points beyond about 3.5 standard deviations are outliers.
 
+Half is counted without repeats, and without a spot where readings have piled up. A few
+points say little of their noise, so among them a stray is the one without which the rest
+agree closely.
+
 References
 ----------
 Rousseeuw and Van Driessen (2006), "Computing LTS regression for large data sets".
 """
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
 from ..arrays import Array, frozen
+from ..errors import OK
 from ..geometry.closest import closest
 from ..geometry.quadric import sampson_distance
 from .auto import auto
@@ -24,6 +30,14 @@ from .engine.steps import algebraic, unrefined
 SCORED_POINTS = 400
 FINALISTS = 24
 FALSE_ALARM = 2e-4  # the share of good points that is lost
+# A spot holds this share of the points, within this share of the others' distance from it.
+SPOT_SHARE, SPOT_SIZE = 0.15, 0.3
+# Up to this many points beyond the parameters, each is tried as the stray,
+FEW = 8
+# if together they are off by more than this share of their spread.
+AGREED = 0.012
+# Without the stray, the rest are this many times nearer to their fit than without another.
+CLEARLY = 3.0
 
 
 def _fit_subsets(points: Array, subsets: Array, options: Options) -> Fits:
@@ -92,43 +106,127 @@ def _noise(distances: Array, sigma: float, p: int, floor: float) -> tuple[float,
     return sigma, freedom
 
 
-def find_inliers(points: Array, weights: Array | None, options: Options) -> Array:
-    """The mask of the points that agree on one ellipsoid. Half of them must."""
+def find_inliers(
+    points: Array, weights: Array | None, options: Options
+) -> tuple[Array, bool]:
+    """The mask of the points that agree on one ellipsoid, and whether enough are left to tell.
+
+    Half of them must agree.
+    """
     inliers = np.ones(len(points), bool) if weights is None else weights > 0
-    model = Options(
-        "sphere" if options.method == "sphere" else "auto",
-        seed=options.seed,
-        center=options.center,
-    )
-    p = model.parameters(points.shape[1])
+    method = "sphere" if options.method == "sphere" else "auto"
+    model = Options(method, seed=options.seed, center=options.center)
     used = np.flatnonzero(inliers)
-    if len(used) <= p + 2 or not np.isfinite(points).all():
-        return inliers
-    used = used[np.lexsort(points[used].T)]  # so that their order does not matter
-    cloud = frozen(points[used])
-    masses = (
-        np.ones(len(used)) if weights is None else weights[used] / weights[used].mean()
+    if not len(used) or not np.isfinite(points[used]).all():
+        return inliers, False
+    # Sorted, so that their order does not matter.
+    cloud, copies = np.unique(points[used], axis=0, return_inverse=True)
+    masses = np.zeros(len(cloud))
+    np.maximum.at(masses, copies.ravel(), 1.0 if weights is None else weights[used])
+    cloud, masses = frozen(cloud), masses / masses.mean()
+    kept, sure = _drop_strays(
+        cloud, masses, _spread_consensus(cloud, masses, model), model
     )
+    inliers[used] = kept[copies.ravel()]
+    return inliers, sure
+
+
+def _fit(points: Array, weights: Array, size: int, model: Options) -> Fits:
+    """The fit to each `size` points in turn."""
+    starts, p = np.arange(0, len(points) + 1, size), model.parameters(points.shape[1])
+    clouds = gather(points, weights, starts, model.center, p)
+    fits = (auto if model.method == "auto" else unrefined)(clouds, model)
+    fits.centers[:] += clouds.origins
+    fits.clear_failures()
+    return fits
+
+
+def _drop_strays(
+    points: Array, weights: Array, kept: Array, model: Options
+) -> tuple[Array, bool]:
+    """Among few points, leave out one at a time while that makes the rest agree."""
+    p = model.parameters(points.shape[1])
+    while p < (count := int(kept.sum())) <= p + FEW:
+        rows = np.flatnonzero(kept)
+        trials = weights[rows] * (1 - np.eye(count + 1, count))  # the last has all
+        fits = _fit(np.tile(points[rows], (count + 1, 1)), trials.ravel(), count, model)
+        size = np.sqrt(points[rows].var(0).sum())
+        freedom = np.maximum(np.count_nonzero(trials, axis=1) - p, 1)
+        noise = np.nan_to_num(fits.rms * np.sqrt((freedom + p) / freedom), nan=np.inf)
+        if noise[-1] < AGREED * size:
+            break
+        if count == p + 1:  # without any one, the rest fit exactly
+            return kept, False
+        best, second = np.argsort(noise[:-1])[:2]
+        if not CLEARLY * noise[best] < noise[-1]:  # it is their noise
+            return kept, noise[-1] < CLEARLY * AGREED * size
+        if not CLEARLY * noise[best] < noise[second]:
+            return kept, False
+        kept[rows[best]] = False
+    return kept, count > p
+
+
+def _spot(points: Array, p: int) -> tuple[Array, float]:
+    """The points in the densest small ball, if it holds many of them, and its radius."""
+    sample = points[:: -(-len(points) // SCORED_POINTS)]
+    k = max(int(SPOT_SHARE * len(sample)), 2)
+    reach = KDTree(sample).query(sample, [k + 1])[0][:, 0]
+    distances = np.linalg.norm(points - sample[reach.argmin()], axis=1)
+    within = distances <= 5 * reach.min()  # which takes in the tails of Gaussian noise
+    if np.count_nonzero(~within) > p + 2 and 5 * reach.min() < SPOT_SIZE * np.median(
+        distances[~within]
+    ):
+        return within, 5 * reach.min()
+    return np.zeros(len(points), bool), 0.0
+
+
+def _spread_consensus(points: Array, weights: Array, model: Options) -> Array:
+    """`_consensus`, in which spots have no vote unless the object itself is one."""
+    (n, d), voters, largest = points.shape, np.ones(len(points), bool), 0.0
+    p = model.parameters(d)
+    if n <= p + 2:
+        return voters
+    if n <= p + FEW:  # some of so few would agree far more closely by luck
+        noise = _fit(points, weights, n, model).rms[0] * np.sqrt(n / (n - p))
+        if noise < AGREED * np.sqrt(points.var(0).sum()):
+            return voters
+    kept = _consensus(points, weights, voters, model)
+    while (spot := _spot(points[voters], p))[1]:
+        voters[voters], largest = ~spot[0], max(largest, spot[1])
+    if voters.all():
+        return kept
+    fit = _fit(points, weights * kept, n, model)
+    if fit.status[0] == OK and fit.radii[0, 0] < largest:
+        return kept
+    others = _consensus(points, weights, voters, model)
+    return (
+        others
+        if _fit(points, weights * (others & voters), n, model).status[0] == OK
+        else kept
+    )
+
+
+def _consensus(points: Array, weights: Array, voters: Array, model: Options) -> Array:
+    """The points near the ellipsoid that most of the `voters` agree on."""
+    cloud, masses = points[voters], weights[voters]
+    n, p = len(cloud), model.parameters(points.shape[1])
     fits = _least_trimmed(cloud, model)
     if fits is None:
-        return inliers
+        return np.ones(len(points), bool)
     floor = 1e-9 * fits.radii[0, -1] + 1e-15 * np.abs(fits.centers).max()
-    kept, sigma = np.zeros(len(used), bool), 0.0
+    kept, sigma = np.zeros(len(points), bool), 0.0
     for _ in range(30):
-        distances = closest(cloud, fits.centers[0], fits.radii[0], fits.axes[0])[0]
-        distances = np.abs(distances) * np.sqrt(masses)
+        distances = closest(points, fits.centers[0], fits.radii[0], fits.axes[0])[0]
+        distances = np.abs(distances) * np.sqrt(weights)
         # The first guess errs high, since a trimmed fit flatters its own points.
-        middle = np.sort(distances)[(len(used) + p - 1) // 2]
-        sigma = sigma or max(1.5 * (1 + 5 / (len(used) - p)) * middle, floor)
-        sigma, freedom = _noise(distances, sigma, p, floor)
+        middle = np.sort(distances[voters])[(n + p - 1) // 2]
+        sigma = sigma or max(1.5 * (1 + 5 / (n - p)) * middle, floor)
+        sigma, freedom = _noise(distances[voters], sigma, p, floor)
         within = distances <= max(stdtrit(freedom, 1 - FALSE_ALARM / 2) * sigma, middle)
         if (within == kept).all():
             break
-        kept, starts = within, np.array([0, len(used)])
-        clouds = gather(cloud, masses * kept, starts, model.center, p)
-        fits = (auto if model.method == "auto" else unrefined)(clouds, model)
-        fits.centers[:] += clouds.origins
+        kept = within
+        fits = _fit(cloud, masses * kept[voters], n, model)
         if not fits.found[0]:
             break
-    inliers[used] = kept
-    return inliers
+    return kept

@@ -13,7 +13,7 @@ from magicgui.widgets import (
     PushButton,
     SpinBox,
 )
-from napari.layers import Labels, Layer
+from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
@@ -49,6 +49,13 @@ class FitWidget(Container):
             options_for,
         )
         self.layer = self._choice.box
+        self._mask = LayerChoice(
+            viewer,
+            "Mask",
+            "It is zero where nothing could be seen, as outside the field of view.",
+            lambda layer: isinstance(layer, Image | Labels),
+            none="nothing",
+        )
         self.inputs: dict[str, Any] = {}
         self.inputs.update(self._make_options())
         common = [
@@ -111,6 +118,7 @@ class FitWidget(Container):
             "level": combo(
                 "Level", "The resolution of a multiscale layer.", self._levels
             ),
+            "mask": self._mask.box,
             "holes": check(
                 "Fill holes", "Fit the outer boundary of a cell that has a hole."
             ),

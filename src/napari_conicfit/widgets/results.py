@@ -164,11 +164,11 @@ class ResultsWidget(Container):
         self._tools.enabled = shown is not None
         self.model.set_table(shown and shown.table)
         metrics, header = self.view.fontMetrics(), self.view.horizontalHeader()
-        for i, name in enumerate(shown.table if shown else ()):
-            text = self.model.headerData(i, Qt.Orientation.Horizontal)
-            text = max(
-                text, "underdetermined" if name == "status" else "0.0000", key=len
-            )
+        for i, name in enumerate(self.model.names):
+            texts = [self.model.headerData(i, Qt.Orientation.Horizontal), "0.0000"]
+            if name in ("status", "reason"):
+                texts += [str(text)[:36] for text in self.model.table[name].unique()]
+            text = max(texts, key=len)
             header.resizeSection(i, metrics.horizontalAdvance(text) + 30)
         self._filter()
 

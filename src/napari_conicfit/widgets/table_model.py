@@ -16,6 +16,14 @@ _FLAGGED = QColor(255, 110, 110)
 _NO_TABLE = pd.DataFrame({"status": pd.Series(dtype=str)})
 
 
+def _in_reading_order(table: pd.DataFrame) -> list[str]:
+    """The columns, with the reason beside the status."""
+    names = [name for name in table if name != "reason"]
+    if "reason" in table:
+        names.insert(names.index("status") + 1, "reason")
+    return names
+
+
 class TableModel(QAbstractTableModel):
     """Sorts and filters by keeping `rows`, the table's positions in the order shown."""
 
@@ -23,6 +31,7 @@ class TableModel(QAbstractTableModel):
         super().__init__()
         self.table = _NO_TABLE
         self.rows: Array = np.empty(0, int)
+        self.names: list[str] = []  # of the columns, in the order shown
         self._columns: list[Array] = []
         self._headings: list[str] = []
         self._sorting: tuple[str | None, bool] = (None, True)
@@ -32,11 +41,12 @@ class TableModel(QAbstractTableModel):
         """Show another table, or none, with the same sorting and filter."""
         self.beginResetModel()
         self.table = _NO_TABLE if table is None else table
-        self._columns, self._headings = [], []
+        self.names, self._columns, self._headings = [], [], []
         if table is not None:
             space = Space.of(table)
-            self._columns = [table[name].to_numpy() for name in table]
-            self._headings = [heading(name, space) for name in table]
+            self.names = _in_reading_order(table)
+            self._columns = [table[name].to_numpy() for name in self.names]
+            self._headings = [heading(name, space) for name in self.names]
         self._arrange()
 
     def set_filter(self, status: str) -> None:
@@ -49,7 +59,7 @@ class TableModel(QAbstractTableModel):
         self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder
     ) -> None:
         self.beginResetModel()
-        name = self.table.columns[column] if 0 <= column < len(self._columns) else None
+        name = self.names[column] if 0 <= column < len(self._columns) else None
         self._sorting = name, order == Qt.SortOrder.AscendingOrder
         self._arrange()
 
@@ -96,6 +106,8 @@ class TableModel(QAbstractTableModel):
                 if column.dtype.kind == "f"
                 else str(value)
             )
+        if role == Qt.ItemDataRole.ToolTipRole and "reason" in self.table:
+            return self.table["reason"].iloc[row] or None
         if role == Qt.ItemDataRole.ForegroundRole and not self._ok[row]:
             return _FLAGGED
         if role == Qt.ItemDataRole.TextAlignmentRole and column.dtype.kind in "fiu":

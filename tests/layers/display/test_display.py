@@ -280,3 +280,22 @@ def test_2d_fits_are_drawn_while_the_view_is_3d(model, shape):
         table = cf.fit_groups(arc(radii), None, shape=shape)
         (points,) = outlines(role(cf.add_fits(model, table), "outlines"))
         assert_allclose(np.linalg.norm(points / radii, axis=1), 1, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t.sort_values("radius_0", ascending=False, ignore_index=True),
+        lambda t: t[::-1].set_axis(list("abc")).assign(label=[1, 2, 3]),
+        lambda t: t[::-1].round(6).reset_index(drop=True),
+        lambda t: t[1:].reset_index(drop=True),
+    ],
+)
+def test_distances_follow_their_rows(model, change):
+    points = np.vstack([arc((5 + i, 3), 9, center=(30 * i, 0)) for i in range(3)])
+    layer = model.add_points(points, features={"g": np.repeat([1, 2, 3], 9)})
+    table = change(cf.fit_layer(layer, group_by="g"))
+    cf.add_fits(model, table, layer)
+    distances = cf.add_distances(model, layer).features.distance
+    assert len(distances) == 9 * len(table)
+    assert_allclose(distances, 0, atol=1e-5)

@@ -39,3 +39,22 @@ def test_paint_on_another_grid_and_without_attrs():
         cf.paint(table, (5, 5, 5))
     with pytest.raises(ValueError, match="too small"):
         cf.paint(table.assign(label=300), (5, 5), out=np.zeros((5, 5), np.uint8))
+
+
+def test_a_merged_table_is_not_painted_in_the_wrong_voxels(tmp_path):
+    mask = solid((20, 40, 40), (9.3, 20.2, 19.6), (7, 15, 12))
+    notes = pd.DataFrame({"label": [1], "kind of cell": ["glia"]})
+    table = cf.fit_labels(mask, (3, 1, 1))
+    merged = table.merge(notes)
+    with pytest.raises(cf.FitError, match="lost its geometry"):
+        cf.paint(merged, mask.shape)
+    with pytest.warns(UserWarning, match="lost its geometry"):
+        cf.write_table(merged, tmp_path / "merged.csv")
+    with pytest.raises(cf.FitError, match="lost its geometry"):
+        cf.paint(cf.read_table(tmp_path / "merged.csv"), mask.shape)
+    assert (cf.paint(merged, mask.shape, (3, 1, 1)) == mask).mean() > 0.995
+    merged.attrs = table.attrs
+    assert (cf.paint(merged, mask.shape) == mask).mean() > 0.995
+    with pytest.warns(UserWarning, match="voxels of size 1"):
+        painted = cf.paint(cf.fit_labels(mask).merge(notes), mask.shape)
+    assert (painted == mask).mean() > 0.995

@@ -47,13 +47,15 @@ def draw_points(result: Result, color_by: str) -> Points:
     """Draw the points of a result's source, coloured by "distance" or "inlier"."""
     source, members = result.source, recall_members(result.table)
     if not isinstance(source, Points) or members is None:
-        raise ValueError("Distances need the Points layer that was fitted.")
+        raise ValueError(
+            "Distances need the Points layer that was fitted, and its table "
+            "with the attrs and the labels that it had."
+        )
     if len(members) != len(source.data):
         raise ValueError(
             f"{source.name!r} has changed since it was fitted. Fit it again."
         )
-    # A filtered or sorted table keeps its rows' first numbers in its index.
-    rows = result.table.index.get_indexer(np.abs(members) - 1)
+    rows = np.abs(members) - 1
     used = rows >= 0
     points, inlier = np.array(source.data, float)[used], members[used] > 0
     distances = _distances(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
-from ...arrays import Array
+from ...arrays import Array, rounded
 from ...geometry.bodies import Bodies
 from ...measure.table.placing import bodies_of, curve_paths, is_curves, lift, locations
 from ...measure.table.space import Space
@@ -40,9 +40,8 @@ class Scene:
 
         def to_data(world: Array) -> Array:
             data = world @ inverse[:-1, :-1].T + inverse[:-1, -1]
-            data[:, space.other_axes] = data[:, space.other_axes].round(
-                9
-            )  # exactly in a slice
+            for axis in space.other_axes:  # exactly in a slice
+                data[:, axis] = rounded(data[:, axis], 9, data)
             return data
 
         anchors = locations(table, space)

@@ -28,7 +28,7 @@ _INVERSE_K = {
 # Voxels explain an outline up to the first multiple of their jitter, and not from the second.
 EXPLAINED = 1.2, 1.5
 # So few faces could hide the roughness of a real object; from the second on they do not.
-FEW_FACES = 36, 50
+FEW_FACES = 34, 45
 # A fit has run away if the label spans less than this share of its width.
 RUNAWAY = 0.2
 
@@ -149,7 +149,8 @@ def conclude_other(
     own = weigh(sums, fits, grid)
     fits.rms[:] = own.rms
     gaps = np.log(best.radii / fits.radii)
-    fits.errors[:, 2 * d] = np.hypot(best.errors[:, 2 * d], np.expm1(gaps.sum(1)))
+    ratio = np.exp(gaps.sum(1))
+    fits.errors[:, 2 * d] = np.hypot(ratio * best.errors[:, 2 * d], ratio - 1)
     radii = along_axes(best.errors[:, d : 2 * d] / best.radii, best, fits)
     # A sphere's radius stands for the mean one.
     gaps = gaps.mean(1, keepdims=True) if method == "sphere" else gaps
@@ -157,8 +158,10 @@ def conclude_other(
     if method == "moments":
         fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.VISIBLE_PART)
     solved = conclude(sums, fits, found, grid)
+    sound = status.undetermined(sums, best, found, grid) == Reason.NONE
+    unsuited = sound & (fits.reasons == Reason.TINY)
+    fits.flag(unsuited, Reason.UNSUITED)
     if method == "sphere":
-        fits.flag(
-            (fits.status == OK) & (own.roughness > status.ROUGH[d]), Reason.NOT_ROUND
-        )
+        long = own.roughness > status.ROUGH[d]
+        fits.flag(((fits.status == OK) | unsuited) & long, Reason.NOT_ROUND)
     return solved

@@ -5,6 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import STATUSES, FitError
 from ...geometry.conic import Conic, Line
+from ...reasons import in_words
 from ...solvers.engine.checks import check_points
 from ...solvers.engine.curves import fit_conic, fit_line
 from ...solvers.engine.methods import CONIC_METHODS, choose
@@ -30,8 +31,8 @@ def curve_columns(
     shape: str,
     method: str,
     monitor: Monitor,
-) -> tuple[Array, Array, dict[str, Array]]:
-    """The status, RMS distance and own columns of a conic or a line for each group."""
+) -> tuple[Array, Array, Array, dict[str, Array]]:
+    """The status, reason, RMS distance and own columns of a conic or a line for each group."""
     check_points(points, 2)
     choose(
         method,
@@ -40,6 +41,7 @@ def curve_columns(
     )
     count, letters = len(starts) - 1, "abcdef" if shape == "conic" else "abc"
     status, kinds = np.zeros(count, np.int8), np.full(count, "", object)
+    reasons = kinds.copy()
     widths = {
         **_MEASURES[shape],
         "orientation": 1,
@@ -59,8 +61,10 @@ def curve_columns(
                 )
         except FitError as error:
             status[n] = STATUSES.index(error.status)
+            reasons[n] = in_words(status[n])
         else:
             status[n], kinds[n] = STATUSES.index(curve.status), curve.kind
+            reasons[n] = curve.reason
             for name in values:
                 values[name][n] = getattr(curve, name.replace("radius", "radii"))
         monitor.report(n + 1, count)
@@ -71,9 +75,8 @@ def curve_columns(
     found |= {
         f"coefficient_{c}": v for c, v in zip(letters, coefficients.T, strict=True)
     }
-    found |= numbered("low", np.minimum.reduceat(points, starts[:-1]))
-    return (
-        status,
-        rms,
-        found | numbered("high", np.maximum.reduceat(points, starts[:-1])),
-    )
+    if weights is not None:
+        points = np.where(weights[:, None] > 0, points, np.nan)
+    found |= numbered("low", np.fmin.reduceat(points, starts[:-1]))
+    found |= numbered("high", np.fmax.reduceat(points, starts[:-1]))
+    return status, reasons, rms, found

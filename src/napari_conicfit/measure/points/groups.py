@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Array
 from ...errors import FitError
+from ...reasons import in_words
 from ...solvers.engine.checks import check_options, check_points, check_weights
 from ...solvers.engine.dispatch import fit_in_threads
 from ...solvers.engine.methods import SHAPES, choose
@@ -67,7 +68,7 @@ def fit_groups(
     -------
     pandas.DataFrame
         A row for each group, in sorted order, with the group in `label`. A group that
-        has no fit gets its cause in `status`.
+        has no fit gets its cause in `status` and `reason`.
 
     See Also
     --------
@@ -112,7 +113,11 @@ def tabulate(
     if shape == "ellipsoid":
         options = check_options(d, method, robust, **extra)
         fits, inliers[order] = fit_in_threads(points, masses, starts, options, monitor)
-        status, rms = fits.status, fits.rms
+        status, reasons, rms = (
+            fits.status,
+            in_words(fits.status, fits.reasons),
+            fits.rms,
+        )
         found = columns.shape_columns(fits) | columns.error_columns(fits)
     else:
         if check_options(d, "direct", robust, **extra).restricts:
@@ -120,7 +125,7 @@ def tabulate(
                 f"shape={shape!r} takes only method and weights. The other options are "
                 "for ellipses and ellipsoids."
             )
-        status, rms, found = curve_columns(
+        status, reasons, rms, found = curve_columns(
             points, masses, starts, shape, method, monitor
         )
     counts, space = np.diff(starts), Space.create(d).named(units=None)
@@ -134,10 +139,8 @@ def tabulate(
         table["n_inliers"] = np.add.reduceat(
             inliers[order], starts[:-1], dtype=np.int64
         )
-    with np.errstate(invalid="ignore"):
-        table |= columns.numbered(
-            "centroid", np.add.reduceat(points, starts[:-1]) / counts[:, None]
-        )
+    table |= columns.numbered("centroid", _centroids(points, masses, starts))
+    table["reason"] = reasons
     name = (
         method
         if shape == "ellipsoid"
@@ -146,6 +149,17 @@ def tabulate(
         else f"conic {method}"
     )
     return columns.describe(pd.DataFrame(table, copy=False), space, name), inliers
+
+
+def _centroids(points: Array, weights: Array | None, starts: Array) -> Array:
+    """The mean of each group, without the points that are left out for not being finite."""
+    counts = np.diff(starts)
+    if weights is not None:
+        there = (weights > 0) | np.isfinite(points).all(1)
+        points = np.where(there[:, None], points, 0)
+        counts = np.add.reduceat(there, starts[:-1], dtype=np.int64)
+    with np.errstate(invalid="ignore"):
+        return np.add.reduceat(points, starts[:-1]) / counts[:, None]
 
 
 def sort_groups(groups: ArrayLike | None, n: int) -> tuple[Any, Array | slice, Array]:

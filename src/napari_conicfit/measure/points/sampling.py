@@ -22,6 +22,13 @@ def resample(
     return points, np.full(count, along[-1] / count)
 
 
+def corners(path: Array, closed: bool, space: Space) -> tuple[Array, Array]:
+    """The vertices themselves, each weighted by half of the two sides that meet there."""
+    ends = np.vstack([path, path[:1] if closed else path[-1:]])
+    sides = np.linalg.norm(np.diff(space.to_world(ends), axis=0), axis=1)
+    return path, (sides + np.roll(sides, 1)) / 2
+
+
 def _components(count: int, pairs: Array) -> Array:
     links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
     return connected_components(links, directed=False)[1]
@@ -38,11 +45,12 @@ def link_contours(contours: Sequence[Array], space: Space) -> Array:
     low = np.array([contour.min(0) for contour in contours]) * steps
     high = np.array([contour.max(0) for contour in contours]) * steps
     middle, half = (low + high) / 2, (high - low) / 2
-    level = half <= 1e-6 * half.max(1, keepdims=True)
+    level = half <= 1e-6 * half[:, space.fit_axes].max(1, keepdims=True)
     level[:, space.other_axes] = False
-    usual = np.zeros(space.ndim)
+    usual, tolerance = np.zeros(space.ndim), 1e-6 * np.abs([low, high]).max((0, 1))
     for axis in space.fit_axes:
-        gaps = np.diff(np.unique(middle[level[:, axis], axis]))
+        gaps = np.diff(np.sort(middle[level[:, axis], axis]))
+        gaps = gaps[gaps > tolerance[axis]]
         usual[axis] = 1.5 * np.median(gaps) if len(gaps) else 0
     pairs = [np.empty((0, 2), int)]
     for i in range(len(contours)):
@@ -50,8 +58,10 @@ def link_contours(contours: Sequence[Array], space: Space) -> Array:
         reach = np.where(
             level[i], np.maximum(2 * wider.max(1, keepdims=True), usual), wider
         )
-        stacked = (gap <= reach + 1e-6).all(1) & (gap[:, level[i]] > 1e-6).any(1)
-        crossing = (gap <= half + half[i] + 1e-6).all(1)
+        stacked = (gap <= reach + tolerance).all(1) & (gap > tolerance)[
+            :, level[i]
+        ].any(1)
+        crossing = (gap <= half + half[i] + tolerance).all(1)
         linked = np.flatnonzero(np.where((level == level[i]).all(1), stacked, crossing))
         pairs.append(np.c_[np.full(len(linked), i), linked])
     return _components(len(contours), np.vstack(pairs)) + 1

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...arrays import Array
+from ...arrays import Array, rounded
 from ...errors import FitError
 from ...solvers.engine.checks import check_weights
 from ...tasks import Monitor
@@ -30,18 +30,22 @@ def fit_in_space(
 
     A group that lies in one slice of a volume gives an ellipse in that slice. The
     options are those of `fit_groups`. Also returns, for each point, its row number
-    counted from 1, negative for an outlier.
+    counted from 1, negative for an outlier; 0 for one of weight 0 that is not finite.
     """
+    weights = check_weights(options.pop("weights", None), len(points))
     labels, order, starts = sort_groups(groups, len(points))
     group = np.empty(len(points), np.int64)
     group[order] = np.repeat(np.arange(len(labels)), np.diff(starts))
-    weights = check_weights(options.pop("weights", None), len(points))
+    members = np.zeros(len(points), np.int64)
+    there = np.isfinite(points).all(1) | (weights is None or weights > 0)
+    points, group = points[there], group[there]
+    weights = None if weights is None else weights[there]
     places = points[:, space.other_axes]
     if not np.isfinite(places).all():
         raise FitError("A point has NaN or infinity on an axis that is not fitted.")
     rows = group
-    for column in places.T[::-1].round(6):  # number the rows by position, then by group
-        rank = np.unique(column, return_inverse=True)[1]
+    for column in places.T[::-1]:  # number the rows by position, then by group
+        rank = np.unique(rounded(column, 6, points), return_inverse=True)[1]
         rows = np.unique(rank * len(points) + rows, return_inverse=True)[1]
     _, first, sizes = np.unique(rows, return_index=True, return_counts=True)
     inliers = np.ones(len(points), bool)
@@ -84,9 +88,11 @@ def fit_in_space(
             attrs = table.attrs
             table = pd.concat([table, *flat] if len(table) else flat).sort_index()
             names = [*fit(np.zeros(len(first), bool), space), *_IN_PLANE]
+            names.sort(key="reason".__eq__)
             table = table.reindex(columns=names)
             table.attrs = attrs
-    return table.reset_index(drop=True), np.where(inliers, rows + 1, -rows - 1)
+    members[there] = np.where(inliers, rows + 1, -rows - 1)
+    return table.reset_index(drop=True), members
 
 
 def _fit_in(
@@ -116,7 +122,7 @@ def _fit_in(
             if name == "centroid" or "axis_0_0" in table:
                 place = np.where(np.isfinite(world), world, place)
     for i, axis in enumerate(space.other_axes):
-        index = samples[:, axis].round(6)
+        index = rounded(samples[:, axis], 6, points)
         table.insert(2 + 2 * i, f"position_{axis}", place[:, space.world_axes[axis]])
         table.insert(
             3 + 2 * i,

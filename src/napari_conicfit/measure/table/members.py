@@ -9,16 +9,47 @@ import pandas as pd
 from ...arrays import Array
 
 
+def _pack(values: Array) -> str:
+    """Whole numbers as text, which pandas copies for free."""
+    return base64.b64encode(zlib.compress(values.astype("<i8").tobytes(), 1)).decode()
+
+
+def _unpack(text: str) -> Array:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8")
+
+
+def _keys(table: pd.DataFrame, pattern: str) -> Array:
+    """A number for each row that goes with it through sorting and filtering."""
+    own = table.filter(regex=pattern)
+    if not own.shape[1]:
+        return np.zeros(len(table), np.int64)
+    return pd.util.hash_pandas_object(own, index=False).to_numpy().view(np.int64)
+
+
+# Rows are known by their numbers, which survive new labels, or else by their labels,
+# which survive rounding.
+_KEYS = {
+    "by_numbers": r"^(centroid_\d+|index_\d+|n_points|rms)$",
+    "by_label": r"^(label|index_\d+)$",
+}
+
+
 def remember_members(table: pd.DataFrame, members: Array) -> None:
-    """Keep each point's row in `attrs`, as text, which pandas copies for free."""
-    packed = zlib.compress(members.astype("<i4").tobytes(), 1)
-    table.attrs["members"] = base64.b64encode(packed).decode()
+    """Keep each point's row in `attrs`: from 1, negative for an outlier, 0 for none."""
+    keys = {name: _pack(_keys(table, pattern)) for name, pattern in _KEYS.items()}
+    table.attrs["members"] = {"rows": _pack(members), **keys}
 
 
 def recall_members(table: pd.DataFrame) -> Array | None:
-    """What `remember_members` kept. Zero stands for a point that was left out."""
-    if "members" not in table.attrs:
+    """The same for the rows as they are now, after any sorting and filtering."""
+    stored = table.attrs.get("members")
+    if not isinstance(stored, dict):
         return None
-    return np.frombuffer(
-        zlib.decompress(base64.b64decode(table.attrs["members"])), "<i4"
-    )
+    members = _unpack(stored["rows"])
+    for name, pattern in _KEYS.items():
+        then, now = pd.Index(_unpack(stored[name])), _keys(table, pattern)
+        if then.is_unique and (found := then.get_indexer(now)).min(initial=0) >= 0:
+            rows = np.zeros(len(then) + 1, np.int64)
+            rows[found + 1] = np.arange(1, len(table) + 1)
+            return np.sign(members) * rows[np.abs(members)]
+    return None

@@ -10,11 +10,14 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...arrays import Array, is_lazy
+from ...errors import FitError
+from ...geometry.properties import content
 from ...geometry.raster import Solids, sweep
 from ...scan.blocks import Box, Layout
 from ...tasks import Monitor, Progress, run_threads
+from .carried import carried
 from .placing import bodies_of, is_curves
-from .space import Space, check_affine
+from .space import KEEP_ATTRS, Space, check_affine, warn_if_lost
 
 
 def paint(
@@ -39,7 +42,8 @@ def paint(
     table : pandas.DataFrame
         Ellipses or ellipsoids.
     shape : sequence of int, or an array
-        The grid. A dask or zarr array gives a dask array in its chunks.
+        The grid. A dask or zarr array gives a dask array in its chunks. An image that
+        carries a geometry, as in `fit_labels`, is painted in that.
     spacing, affine : array_like, optional
         As in `fit_labels`. By default, those that the table was fitted with.
     chunks : int or tuple, optional
@@ -56,9 +60,17 @@ def paint(
     array
         The labels: `out`, a dask array or a NumPy array.
     """
+    grid = carried(shape)
+    if spacing is None and affine is None:
+        affine = grid.checked_affine()
+    shape = grid.voxels
     size = _check_shape(getattr(shape, "shape", shape) if np.ndim(shape) > 1 else shape)
     painter = _Painter(table, size, spacing, affine)
     if out is not None:
+        if hasattr(out, "dask"):
+            raise ValueError(
+                "A dask array cannot be written to. Give chunks in place of out."
+            )
         if tuple(out.shape) != size:
             raise ValueError(f"out has the shape {out.shape}, not {size}.")
         if (painter.values.astype(out.dtype) != painter.values).any():
@@ -79,6 +91,36 @@ def _check_shape(shape: Sequence[int]) -> tuple[int, ...]:
     return tuple(size.tolist())
 
 
+def _check_geometry(table: pd.DataFrame, space: Space) -> None:
+    """Refuse to paint labels in voxels of size 1 if their counts of faces tell otherwise.
+
+    A convex label has twice as many faces as its shadows along the axes have pixels.
+    """
+    d = len(space.fit_axes)
+    unknown = space.units is None and np.array_equal(
+        space.matrix, np.eye(space.ndim + 1)
+    )
+    lost = (
+        unknown and table.attrs.get("method", "unknown") == "unknown"
+    )  # also once saved
+    if lost and {"n_points", "coverage", "status"} <= set(table):
+        rows, _, semi_axes = bodies_of(table, space)
+        semi_axes = semi_axes[:, :, space.fit_axes]
+        radii = np.linalg.norm(semi_axes, axis=2)
+        widths = np.linalg.norm(semi_axes / radii[..., None] ** 2, axis=1).sum(1)
+        faces = 2 * content(np.ones(d - 1)) * radii.prod(1) * widths
+        own = table.iloc[rows]
+        ratios = (own["n_points"] / own["coverage"] / faces)[own["status"] == "ok"]
+        if abs(np.log(ratios.median())) > 0.15:
+            raise FitError(
+                "The table has lost its geometry, and its voxels were not of size 1. Give "
+                f"the spacing or affine that it was fitted with. {KEEP_ATTRS}"
+            )
+    warn_if_lost(
+        table, "It is painted in voxels of size 1 unless you give spacing or affine."
+    )
+
+
 class _Painter:
     """Paints any box of the grid."""
 
@@ -97,6 +139,8 @@ class _Painter:
         if len(shape) != space.ndim:
             raise ValueError(f"The fits have {space.ndim} axes, but shape is {shape}.")
         given = spacing is not None or affine is not None
+        if not given:
+            _check_geometry(table, space)
         matrix = check_affine(space.ndim, spacing, affine) if given else space.matrix
         rows, centers, semi_axes = bodies_of(table, space).transformed(
             np.linalg.inv(matrix)
@@ -162,11 +206,25 @@ def _paint_lazily(
             _paint_chunk, common, chunks=chunks, dtype=dtype, meta=meta
         )
     boxes = da.core.slices_from_chunks(chunks)
+    if not _shared_store(out):
+        run_threads(lambda box: _paint_into(out, box, painter), boxes, monitor)
+        return out
     run_all(
         [task("paint", partial(_paint_into, out, box), common) for box in boxes],
         monitor,
     )
     return out
+
+
+def _shared_store(out: Any) -> bool:
+    """Whether what another process writes to an array is seen here: not so in memory."""
+    store: Any = getattr(out, "store", None)
+    if type(store).__name__ == "FsspecStore":
+        return "memory" not in store.fs.protocol
+    return type(store).__name__ in (
+        "LocalStore",
+        "ObjectStore",
+    ) and "Memory" not in repr(getattr(store, "store", ""))
 
 
 def _paint_chunk(painter: _Painter, block_info: Any) -> Array:

@@ -2,6 +2,7 @@
 
 import json
 import operator
+import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -138,6 +139,18 @@ class Space:
     def to_world(self, indices: Array) -> Array:
         """(n, ndim) array coordinates in the world."""
         return indices @ self.matrix[:-1, :-1].T + self.matrix[:-1, -1]
+
+
+KEEP_ATTRS = (
+    "To keep it through merge or join, copy it back: merged.attrs = table.attrs."
+)
+
+
+def warn_if_lost(table: pd.DataFrame, consequence: str) -> None:
+    """Warn if a table of ours no longer has the geometry that it was fitted in."""
+    if "n_points" in table and "space" not in table and "space" not in table.attrs:
+        message = f"The table has lost its geometry. {consequence} {KEEP_ATTRS}"
+        warnings.warn(message, stacklevel=4)
 
 
 def _nested(value: Any) -> Any:

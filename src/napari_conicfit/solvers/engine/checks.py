@@ -11,8 +11,10 @@ from .options import Options
 
 
 def check_points(points: ArrayLike, ndim: int | None = None) -> Array:
-    """`points` as (n, d) floats."""
+    """`points` as (n, d) floats. OpenCV's contours, which are (n, 1, 2), will do."""
     array = as_floats(points, "points")
+    if array.ndim == 3 and array.shape[1] == 1:
+        array = array[:, 0]
     if array.ndim != 2 or array.shape[1] < 2 or ndim not in (None, array.shape[1]):
         wanted = f"(n, {ndim})" if ndim else "(n, d) with d at least 2"
         hint = " Transpose them." if array.ndim == 2 and len(array) in (2, 3) else ""
@@ -79,11 +81,11 @@ def check_options(
 
 def require_points(points: Array, weights: Array | None, needed: int) -> None:
     """Refuse points that are not finite, or too few."""
-    bad = np.flatnonzero(~np.isfinite(points).all(1))
+    bad = np.flatnonzero(~np.isfinite(points).all(1) & (weights is None or weights > 0))
     if len(bad):
         raise FitError(
             f"Point {bad[0]} holds NaN or infinity ({len(bad)} in all). "
-            "Remove the points that are not finite.",
+            "Remove the points that are not finite, or give them weight 0.",
             NOT_FINITE,
         )
     used = points if weights is None else points[weights > 0]

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, frozen
-from ...compiled import helper, kernel
+from ...compiled import kernel
 from ...errors import NOT_FINITE, OK, TOO_FEW_POINTS
 from ...geometry.lanes import LANES, add_products, block_count, pack, to_frame
 from ...geometry.quadric import ROOT2, feature_count, term_index
+from .repeats import FEW, count_places, count_repeats
 
 _NONE = frozen(np.empty(0))
+# With this many places beyond those needed, the points are well spread.
+SPARE_PLACES = 6
 
 
 class Clouds(NamedTuple):
@@ -25,7 +28,8 @@ class Clouds(NamedTuple):
     status: Array  # OK, NOT_FINITE or TOO_FEW_POINTS
     origins: Array  # the weighted mean, or the fixed centre
     covariances: Array  # about the origin
-    counts: Array  # of points with a positive weight
+    counts: Array  # of distinct points with a positive weight
+    places: Array  # the same, but where they huddle in a few places, of those
     weights: Array
     spreads: Array  # the RMS distance from the origin
 
@@ -43,6 +47,8 @@ def gather(
 ) -> Clouds:
     """Lay out points[starts[n]:starts[n + 1]], each to have `needed` distinct ones."""
     count, d = len(starts) - 1, points.shape[1]
+    if weights is not None and not weights.all():  # what is left out may hold NaN
+        points = np.where(weights[:, None] > 0, points, 0)
     clouds = Clouds(
         # NumPy, unlike numba, asks for large pages, which halves the time of large fits.
         np.empty((len(points) // LANES + count, d + 1, LANES)),
@@ -51,6 +57,7 @@ def gather(
         np.zeros((count, d)),
         np.zeros((count, d, d)),
         np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
         np.zeros(count),
         np.zeros(count),
     )
@@ -58,24 +65,6 @@ def gather(
     fixed = _NONE if center is None else frozen(center)
     _gather(frozen(points), masses, starts, fixed, needed, clouds[:])
     return clouds
-
-
-@helper
-def _enough_distinct(points: Array, weights: Array, seen: Array) -> bool:
-    found = 0
-    for n in range(len(points)):
-        new = len(weights) == 0 or weights[n] > 0
-        for m in range(found):
-            same = True
-            for i in range(points.shape[1]):
-                same &= points[n, i] == points[seen[m], i]
-            new &= not same
-        if new:
-            seen[found] = n
-            found += 1
-            if found == len(seen):
-                return True
-    return False
 
 
 @kernel
@@ -87,9 +76,12 @@ def _gather(
     needed: int,
     clouds: Clouds,
 ) -> None:
-    blocks, spans, status, origins, covariances, counts, totals, spreads = clouds
+    blocks, spans, status, origins, covariances, counts, places, totals, spreads = (
+        clouds
+    )
     last = 0
-    d, seen = points.shape[1], np.empty(needed, np.int64)
+    d, seen = points.shape[1], np.empty(needed + SPARE_PLACES, np.int64)
+    table = np.empty(4 * min(len(points), FEW) + 8, np.int64)
     rows, products = np.empty((d + 1, LANES)), np.empty((d + 1, d + 1))
     for n in range(len(status)):
         span = slice(starts[n], starts[n + 1])
@@ -136,7 +128,20 @@ def _gather(
                     blocks[b, i, k] -= mean
         if not finite:
             status[n] = NOT_FINITE
-        elif _enough_distinct(group, masses, seen):
+            continue
+        for draws in (
+            min(len(group), max(FEW, 8 * int(np.sqrt(len(group))))),
+            len(group),
+        ):
+            if len(table) < 4 * draws:
+                table = np.empty(4 * draws, np.int64)
+            repeats = count_repeats(group, masses, draws, table)
+            if draws == len(group) or not (repeats or 10 * counts[n] < draws):
+                break
+        counts[n] -= repeats
+        found = count_places(group, masses, spreads[n], seen)
+        places[n] = found if found < len(seen) else counts[n]
+        if counts[n] >= needed:
             status[n] = OK
 
 

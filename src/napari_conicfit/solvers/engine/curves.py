@@ -4,18 +4,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arrays import Array
-from ...errors import DEGENERATE, FLAT, OK
+from ...errors import DEGENERATE, FLAT, OK, POOR_FIT, STATUSES, UNDERDETERMINED
 from ...geometry.conic import FROM_CONIC, TO_CONIC, Conic, Line, substitute
 from ...geometry.quadric import Distances, features
+from ...reasons import Reason, in_words
 from .. import conics
 from ..direct import direct_conic
 from ..gradient import gradient_quadric, gradient_scatter
 from ..line import perpendicular_line
 from ..sampson import sampson_conic
 from .checks import check_points, check_weights, explain, require_points, span
+from .clouds import gather
 from .methods import CONIC_METHODS, choose
 from .options import Options
-from .verdict import LOOSE_RADIUS, POOR_RMS
+from .patterns import (
+    POOR_PATTERN,
+    WORTH_A_LOOK,
+    Sample,
+    has_flat_side,
+    inflation,
+    pattern_shares,
+)
+from .verdict import LOOSE_RADIUS, POOR_RMS, noise_variances
 
 # A line is flagged if the points spread across it by this share of their spread along it.
 POOR_LINE = 0.3
@@ -45,7 +55,7 @@ def fit_conic(
     Returns
     -------
     Conic
-        The curve, with its `rms`, `method` and `status`.
+        The curve, with its `rms`, `method`, `status` and `reason`.
 
     Raises
     ------
@@ -92,10 +102,7 @@ def fit_conic(
     distances = Distances(local, masses)
     conic.rms = scale * np.linalg.norm(distances(quadric)) / np.sqrt(masses.sum())
     conic.method = method
-    if conic.rms > POOR_RMS * scale or conic.kind in ("empty", "point"):
-        conic.status = "poor_fit"
-    elif _looseness(distances, quadric) > LOOSE_RADIUS:
-        conic.status = "underdetermined"
+    _set_status(conic, *_judge_conic(conic.rms / scale, local, masses, quadric))
     return conic
 
 
@@ -112,7 +119,7 @@ def fit_line(points: ArrayLike, *, weights: ArrayLike | None = None) -> Line:
     Returns
     -------
     Line
-        The line, with its `rms` and `status`.
+        The line, with its `rms`, `status` and `reason`.
 
     Raises
     ------
@@ -130,7 +137,16 @@ def fit_line(points: ArrayLike, *, weights: ArrayLike | None = None) -> Line:
     """
     array, masses = _usable(points, weights, 2)
     line, spread = perpendicular_line(array, masses)
-    line.status = "poor_fit" if line.rms > POOR_LINE * spread else "ok"
+    residuals = line.distance(array)
+    feet = array - residuals[:, None] * line.coefficients[:2]
+    bent = line.rms > POOR_PATTERN * spread
+    bent = (
+        bent
+        and _pattern_share(feet, residuals, masses, len(np.unique(array, axis=0)), 2)
+        > 0.5
+    )
+    if bent or line.rms > POOR_LINE * spread:
+        _set_status(line, POOR_FIT, Reason.NOT_STRAIGHT)
     return line
 
 
@@ -146,19 +162,60 @@ def _usable(
     return array[masses > 0], masses[masses > 0]
 
 
-def _looseness(distances: Distances, quadric: Array) -> float:
+def _set_status(curve: Conic | Line, status: int, reason: int) -> None:
+    curve.status, curve.reason = STATUSES[status], str(in_words(status, reason))
+
+
+def _pattern_share(
+    feet: Array, residuals: Array, weights: Array, count: int, p: int
+) -> float:
+    both = Sample.of(
+        np.c_[feet, residuals], weights, np.array([0, len(feet)]), np.array([0])
+    )
+    feet, residuals = both.points[:, :2].copy(), both.points[:, 2].copy()
+    return pattern_shares(
+        feet, residuals, both.weights, both.starts, np.array([count]), p
+    )[0]
+
+
+def _judge_conic(
+    rms: float, points: Array, weights: Array, quadric: Array
+) -> tuple[int, int]:
+    """The status and reason, for points of unit spread."""
+    conic, distances = Conic(TO_CONIC @ quadric), Distances(points, weights)
+    if rms > POOR_RMS or conic.kind in ("empty", "point"):
+        return POOR_FIT, Reason.NONE
+    starts = np.array([0, len(points)])
+    cloud = gather(points, weights, starts, None, 5)
+    count, places, total = cloud.counts[0], cloud.places[0], cloud.weights[0]
+    residuals = Distances(points)(quadric)
+    feet = points - residuals[:, None] * distances.normals(quadric)
+    share = _pattern_share(feet, residuals, weights, count, 5)
+    if rms * np.sqrt(share) > POOR_PATTERN:
+        return POOR_FIT, Reason.PATTERN
+    if conic.kind == "ellipse" and rms * np.sqrt(share) > WORTH_A_LOOK:
+        sample = Sample.of(points, weights, starts, np.array([0]))
+        unit = (sample.points - conic.center) @ conic.axes.T / conic.radii
+        if has_flat_side(sample, unit, np.array([rms]), Options())[0]:
+            return POOR_FIT, Reason.FLAT_STRETCH
+    variance = noise_variances(rms**2 * total, total, count, places, 5, 1.0)[1]
+    sigma = np.sqrt(variance) * inflation(share, count, 5)
+    loose = _looseness(distances, quadric, sigma) > LOOSE_RADIUS
+    return UNDERDETERMINED if loose else OK, Reason.NONE
+
+
+def _looseness(distances: Distances, quadric: Array, sigma: float) -> float:
     """The worst relative change of a radius over the fit's error ellipsoid.
 
     It is infinite if the kind changes there.
     """
     conic, residuals = Conic(TO_CONIC @ quadric), distances(quadric)
-    if conic.kind not in ("ellipse", "hyperbola") or len(residuals) <= 5:
+    if conic.kind not in ("ellipse", "hyperbola"):
         return 0.0
     left, spreads, right = np.linalg.svd(
         distances.jacobian(quadric), full_matrices=False
     )
     steps = right[:5] / spreads[:5, None]  # the sixth direction only rescales
-    sigma = np.linalg.norm(residuals) / np.sqrt(len(residuals) - 5)
     changes = []
     for step in [*(sigma * steps), -(residuals @ left[:, :5]) @ steps]:
         other = Conic(TO_CONIC @ (quadric + step))

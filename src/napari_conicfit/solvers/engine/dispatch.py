@@ -9,6 +9,7 @@ from ...arrays import Array, frozen
 from ...errors import FLAT, NOT_ELLIPSOID, OK, STATUSES, FitError
 from ...geometry.closest import closest
 from ...geometry.quadric import from_shape, parts_of, to_ellipsoid
+from ...reasons import Reason
 from ...tasks import Monitor, batches, run_threads
 from ..auto import auto
 from ..direct import principal_frames
@@ -20,6 +21,7 @@ from ..sampson import sampson_ellipsoid, three_point_circle
 from .clouds import Clouds, gather
 from .fits import Fits
 from .options import Options
+from .patterns import judge_patterns
 from .steps import algebraic, judge, refined, unrefined
 
 # The methods that work on all clouds at once.
@@ -49,11 +51,11 @@ def fit_batch(
     """Fit each points[starts[n]:starts[n + 1]]. A failure is a status, not an error."""
     inliers = None if weights is None else weights > 0
     if options.robust:
-        inliers = np.ones(len(points), bool)
-        for group in map(slice, starts[:-1], starts[1:]):
+        inliers, sure = np.ones(len(points), bool), np.ones(len(starts) - 1, bool)
+        for n, group in enumerate(map(slice, starts[:-1], starts[1:])):
             monitor.check()
             masses = None if weights is None else weights[group]
-            inliers[group] = find_inliers(points[group], masses, options)
+            inliers[group], sure[n] = find_inliers(points[group], masses, options)
         weights = inliers * (1.0 if weights is None else weights)
     needed = options.needed(points.shape[1])
     clouds = gather(points, weights, starts, options.center, needed)
@@ -65,6 +67,10 @@ def fit_batch(
         fits = _one_by_one(points, weights, starts, clouds, options, monitor, notes)
     fits.centers[:] += clouds.origins
     fits.clear_failures()
+    if options.method not in ("moments", "projection"):  # which take filled clouds
+        judge_patterns(points, weights, starts, clouds, options, fits)
+    if options.robust:
+        fits.flag((fits.status == OK) & ~sure, Reason.UNCHECKED)
     return Outcome(fits, inliers, notes)
 
 
@@ -144,7 +150,7 @@ def _one_by_one(
         else:
             try:
                 fits.status[n], center[:], shape, notes[n] = projection(
-                    local, options.centred
+                    local, masses, options.centred
                 )
             except FitError as error:
                 fits.status[n], notes[n] = STATUSES.index(error.status), error
@@ -157,6 +163,9 @@ def _one_by_one(
         fits.rms[n] = np.sqrt(np.average(distances**2, weights=masses))
     if on_surface:
         judge(clouds, fits, options)
+    else:
+        filled = options.method == "moments"
+        fits.reasons[:] = Reason.NOT_FILLED if filled else Reason.NO_OUTLINES
     return fits
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import STATUSES
 from ...geometry.ellipsoid import Ellipsoid
+from ...reasons import in_words
 from .fits import Fits
 
 
@@ -30,6 +31,8 @@ class EllipsoidFit(Ellipsoid):
     ----------
     status : str
         "ok", or a warning: "poor_fit", "underdetermined" or "not_definite".
+    reason : str
+        The cause of a warning, and what to try. Empty if the status is "ok".
     method : str
         As it was given.
     rms : float
@@ -55,6 +58,7 @@ class EllipsoidFit(Ellipsoid):
             fits.axes[0],
         )
         self.status: str = STATUSES[fits.status[0]]
+        self.reason = str(in_words(fits.status[0], fits.reasons[0]))
         self.method, self.inliers, self.diagnostics = method, inliers, diagnostics
         self.rms = float(fits.rms[0])
         errors, d = fits.errors[0], self.ndim

@@ -63,7 +63,7 @@ CONIC_METHODS = {
 SHAPES = ("ellipsoid", "conic", "line")
 
 # The options beyond `method` and `fit_axes`, by the kind of input.
-LABEL_OPTIONS = ("contacts", "holes", "quality")
+LABEL_OPTIONS = ("mask", "contacts", "holes", "quality")
 POINT_OPTIONS = (
     "shape",
     "robust",

@@ -7,6 +7,7 @@ from ...compiled import helper, kernel
 from ...errors import FIRST_FAILURE, OK, POOR_FIT, UNDERDETERMINED
 from ...geometry.linalg import inverse_form
 from ...geometry.quadric import ROOT2
+from ...reasons import Reason
 from ..geometric import newton_step
 from .clouds import Clouds
 from .fits import Fits
@@ -20,11 +21,29 @@ POOR_RMS_SHORT = 0.25
 LOOSE_RADIUS = 0.1
 # An algebraic fit is held to less, as one step understates a large bias.
 LOOSE_RADIUS_ALGEBRAIC = 0.06
-# With no more points than parameters the noise cannot be measured. The status then
+# With no more places than parameters the noise cannot be measured. The status then
 # assumes this share of the geometric mean radius.
 ASSUMED_NOISE = 0.01
 # A fit this much larger than the data is a paraboloid or a cylinder in all but name.
 VAST = 1000.0
+
+
+@helper
+def noise_variances(
+    squares: float, weight: float, count: int, places: int, p: int, size: float
+) -> tuple[float, float]:
+    """The variance of a point of unit weight: as measured, and as the status assumes.
+
+    `squares` is the sum over `count` distinct points of total `weight`, for p parameters.
+    The second counts places and not points, since a slip of the hand is no new evidence.
+    """
+    measured = squares / (count - p) if count > p else np.nan
+    if places <= p:
+        assumed = max((ASSUMED_NOISE * size) ** 2 * weight / places, squares)
+        return measured if count > 3 * places else np.nan, assumed
+    # About Student's t over 1.96: a few residuals can be small by luck.
+    caution = 1 + 1.2 / (places - p) + 2.5 / (places - p) ** 2
+    return measured, caution**2 * squares / (places - p)
 
 
 @helper
@@ -87,7 +106,7 @@ def judge_all(
     the size. Beyond `loose` a fit is underdetermined.
     """
     status, _, radii, axes, rms, errors, reasons = fits
-    _, _, _, _, _, counts, weights, spreads = clouds
+    _, _, _, _, _, counts, places, weights, spreads = clouds
     max_radius, centred, _ = limits
     count, d = radii.shape
     p = systems.shape[1] - 1
@@ -95,21 +114,19 @@ def judge_all(
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
-        freedom = counts[n] - (p - d if centred else p)
         rms[n], size = np.sqrt(systems[n, p, p] / weights[n]), 1.0
         for i in range(d):
             size *= radii[n, i] / radii[n, 0]
         size = radii[n, 0] * size ** (1 / d)
-        if freedom > 0:
-            variance = systems[n, p, p] / freedom
-            # About Student's t over 1.96: a few residuals can be small by luck.
-            caution = 1 + 1.2 / freedom + 2.5 / freedom**2
-        else:
-            variance = (ASSUMED_NOISE * size) ** 2 * weights[n] / counts[n]
-            caution = 1.0
+        free = p - d if centred else p
+        measured, cautious = noise_variances(
+            systems[n, p, p], weights[n], counts[n], places[n], free, size
+        )
+        variance = cautious if places[n] <= free else measured
         standard_errors(
             systems[n], radii[n], axes[n], variance, centred, work, errors[n]
         )
+        caution = np.sqrt(cautious / variance) if variance > 0 else 1.0
         # A size that a limit fixed is not one that the points fixed.
         capped = radii[n, 0] > min(0.999 * max_radius, VAST * spreads[n])
         unfixed = capped or stalled[n] or status[n] == UNDERDETERMINED
@@ -118,11 +135,19 @@ def judge_all(
             looseness[n] = max(looseness[n], relative if relative < np.inf else np.inf)
         if unfixed:
             looseness[n] = np.inf
-        for i in range(2 * d + 2 if unfixed or freedom <= 0 else 0):
-            errors[n, i] = np.nan
+        if unfixed or places[n] <= free:
+            for i in range(2 * d + 2):
+                errors[n, i] *= np.nan if unfixed else np.sqrt(measured / variance)
+        reasons[n] = (
+            Reason.CAPPED.value
+            if radii[n, 0] > 0.999 * max_radius
+            else Reason.NONE.value
+        )
         status[n] = UNDERDETERMINED if looseness[n] > loose else OK
         if rms[n] > min(POOR_RMS * size, POOR_RMS_SHORT * radii[n, d - 1]):
             # Where only the short radius drowns in the noise, the fit is not at fault.
             poor = rms[n] > 0.8 * POOR_RMS * radii[n, 0]
             status[n] = POOR_FIT if poor else UNDERDETERMINED
+            if looseness[n] <= loose:
+                reasons[n] = Reason.DROWNED.value
     return looseness

@@ -33,8 +33,9 @@ SMOOTH = 1.3
 ROUGH = {2: 0.15, 3: 0.13}
 # Two lobes have a waist. So has a tube, and the longer it is, the less gives it away.
 WAIST, TUBE_WAIST, TUBE_ELONGATION = {2: 0.19, 3: 0.24}, {2: 0.09, 3: 0.1}, 2.7
-# A hole pulls the fit inside its label, by more than voxel noise does.
-MOST_FILL = 1.04
+# A hole pulls the fit inside its label, by more than voxel noise does. So does a neck,
+# but two lobes are oblong.
+MOST_FILL, LOBED_ELONGATION = 1.04, 1.2
 # A shell, a fold or pieces have far more boundary than their volume needs,
 LEAST_COMPACT, IN_ONE_PIECE = 0.62, 0.8
 # and a piece far away sticks out of the fit's box by more than this share of a radius.
@@ -44,6 +45,8 @@ BLUNT, ROUGHNESS_PER_BLUNT = 0.2, {2: 0.19, 3: 0.3}
 # One at any angle is this near to an ellipsoid that is cut, and no farther than voxel
 # noise allows. Real outlines in 2D come near to it by chance, and short ones often.
 NEAR_FLAT, FLAT_NOISE, FLAT_FACES = {2: 0.17, 3: 0.65}, {2: 36.0, 3: np.inf}, 76
+# So do two unequal lobes, but they have a waist beyond this.
+FLAT_WAIST = {2: np.inf, 3: 0.06}
 
 
 class Findings(NamedTuple):
@@ -105,21 +108,24 @@ def misshapen(sums: Sums, found: Findings, grid: Grid) -> Array:
     faces = sums.vectors(FACE_COUNTS).sum(1)
     noise = np.sqrt(found.evidence.jitter / faces)
     long = fits.radii[:, 0] > TUBE_ELONGATION * fits.radii[:, 1]
+    oblong = fits.radii[:, 0] > LOBED_ELONGATION * fits.radii[:, 1]
     necked = neck_figures(sums, found, grid) @ found.constants.neck > 1
     overfull = whole & (found.seen > MOST_FILL + found.evidence.jitter)
     cut_off = marks.off_flat < np.minimum(
         NEAR_FLAT[d], FLAT_NOISE[d] * noise / marks.flat
     )
     cut_off &= faces >= FLAT_FACES
+    lobed = cut_off & oblong & (marks.waist > FLAT_WAIST[d])
+    cut_off &= ~lobed
     cut_off |= (marks.blunt > BLUNT) & (
         roughness < ROUGHNESS_PER_BLUNT[d] * marks.blunt
     )
     causes = {
         Reason.TUBE: long & (marks.waist > TUBE_WAIST[d]) & (roughness < ROUGH[d]),
         Reason.HOLLOW: (compactness(sums, found, grid) < LEAST_COMPACT)
-        | (overfull & (marks.waist < TUBE_WAIST[d])),
+        | (overfull & ((marks.waist < TUBE_WAIST[d]) | ~oblong)),
         Reason.FLAT_SIDE: cut_off,
-        Reason.NECK: (marks.waist > WAIST[d]) | (necked & (marks.waist > 0)),
+        Reason.NECK: (marks.waist > WAIST[d]) | (necked & (marks.waist > 0)) | lobed,
         Reason.IRREGULAR: necked
         | overfull
         | (roughness > ROUGH[d])

@@ -1,0 +1,70 @@
+"""How much independent evidence points hold: a repeated point counts once."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import helper
+
+# Up to this many points every one is looked at. Beyond, a random sample comes first, and
+# the rest only if it shows a repeat. It misses them where under a tenth are repeats.
+FEW = 4096
+# Points within this share of the cloud's spread are at one place, as after a double click.
+NEAR = 0.05
+
+
+@helper
+def count_repeats(points: Array, weights: Array, draws: int, table: Array) -> int:
+    """The points of positive weight that equal an earlier one, in all or in random draws.
+
+    `table` is scratch, with room for four times the draws.
+    """
+    n, bits, repeats, state = len(points), 3, 0, np.uint64(1)
+    while 1 << bits < 2 * draws:
+        bits += 1
+    for slot in range(1 << bits):
+        table[slot] = -1
+    mix = np.uint64(0x9E3779B97F4A7C15)
+    for draw in range(draws):
+        state = state * np.uint64(6364136223846793005) + np.uint64(1)
+        m = draw if draws == n else np.int64(state >> np.uint64(24)) % n
+        if len(weights) and not weights[m] > 0:
+            continue
+        key = np.uint64(0)
+        for i in range(points.shape[1]):
+            # Shifting out the sign makes 0 and -0 one.
+            key = (key ^ (key >> np.uint64(31))) + (
+                np.float64(points[m, i]).view(np.uint64) << np.uint64(1)
+            )
+            key = (key ^ (key >> np.uint64(29))) * mix
+        slot = np.int64(key >> np.uint64(64 - bits))
+        while table[slot] >= 0:
+            same = True
+            for i in range(points.shape[1]):
+                same &= points[m, i] == points[table[slot], i]
+            if same:
+                repeats += table[slot] != m
+                break
+            slot = (slot + 1) & ((1 << bits) - 1)
+        table[slot] = m
+    return repeats
+
+
+@helper
+def count_places(points: Array, weights: Array, spread: float, seen: Array) -> int:
+    """The points that are not NEAR an earlier one, counted up to the length of `seen`."""
+    found, limit = 0, (NEAR * spread) ** 2
+    for n in range(len(points)):
+        new = len(weights) == 0 or weights[n] > 0
+        for m in range(found - 1, -1, -1):
+            square = 0.0
+            for i in range(points.shape[1]):
+                square += (points[n, i] - points[seen[m], i]) ** 2
+            if square <= limit:
+                new = False
+                break
+        if new:
+            seen[found] = n
+            found += 1
+            if found == len(seen):
+                break
+    return found
