@@ -18,5 +18,5 @@ z, y, x = np.indices((20, 50, 60))
 labels = ((2 * z - 8.3) / 16) ** 2 + ((y - 25.2) / 20) ** 2 + ((x - 30) / 25) ** 2 < 1
 
 table = cf.fit_labels(labels, spacing=(2, 1, 1))
-print(table[["status", "radius_0", "radius_1", "radius_2", "coverage"]])
+print(table[["status", "radius_0", "radius_1", "radius_2", "volume", "volume_std"]])
 painted = cf.paint(table, labels.shape)

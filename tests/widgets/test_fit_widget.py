@@ -161,3 +161,19 @@ def test_layer_renamed_during_a_fit(viewer, held):
     finish()
     assert role(viewer.layers, "centres").name == "cells centres"
     assert widget.layer.current_choice == "cells"
+
+
+def test_a_mask_layer_and_the_reasons(viewer, dock, click, qtbot):
+    seen = np.indices((60, 80))[0] < 42
+    labels = viewer.add_labels((solid((60, 80), (30.2, 40.3), (20, 30)) & seen) + 0)
+    mask = viewer.add_image(seen.astype(np.uint8), name="seen")
+    widget = dock("Fit")
+    widget.layer.value = labels
+    click(widget.fit_button, widget.job)
+    assert "a flat side" in widget.summary.value
+    model = open_results(viewer).model
+    assert "a flat side" in model.data(model.index(0, model.names.index("reason")))
+    widget.inputs["mask"].value = mask
+    click(widget.fit_button, widget.job)
+    assert model.table.status[0] == "ok"
+    assert_allclose(model.table.radius_1, 20, rtol=0.02)

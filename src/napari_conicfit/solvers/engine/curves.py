@@ -139,7 +139,7 @@ def fit_line(points: ArrayLike, *, weights: ArrayLike | None = None) -> Line:
     line, spread = perpendicular_line(array, masses)
     residuals = line.distance(array)
     feet = array - residuals[:, None] * line.coefficients[:2]
-    bent = line.rms > POOR_PATTERN * spread
+    bent = line.rms > POOR_PATTERN[0] * spread
     bent = (
         bent
         and _pattern_share(feet, residuals, masses, len(np.unique(array, axis=0)), 2)
@@ -191,7 +191,7 @@ def _judge_conic(
     residuals = Distances(points)(quadric)
     feet = points - residuals[:, None] * distances.normals(quadric)
     share = _pattern_share(feet, residuals, weights, count, 5)
-    if rms * np.sqrt(share) > POOR_PATTERN:
+    if rms * np.sqrt(share) > POOR_PATTERN[0]:
         return POOR_FIT, Reason.PATTERN
     if conic.kind == "ellipse" and rms * np.sqrt(share) > WORTH_A_LOOK:
         sample = Sample.of(points, weights, starts, np.array([0]))

@@ -18,7 +18,7 @@ from .clouds import Clouds, gather
 from .fits import Fits
 from .options import Options
 from .steps import unrefined
-from .verdict import LOOSE_RADIUS, POOR_RMS
+from .verdict import LOOSE_RADIUS, POOR_RMS_SHORT
 
 MOST_POINTS, MOST_CELLS = 1024, 64  # that are looked at, in one cloud
 SIGNIFICANT = 3.5  # standard deviations; noise passes for a pattern in 1 of 4,000 fits
@@ -178,7 +178,7 @@ def _worth_a_look(fits: Fits, counts: Array, p: int) -> Array:
         at_stake = loosest**2 * counts[n] > AT_STAKE**2 * (p + LUMPS)
         # What passed for noise that drowns the short radius may be a pattern too.
         drowned = status[n] == UNDERDETERMINED and reasons[n] == Reason.DROWNED.value
-        drowned &= relative > POOR_RMS and errors[n, d] < np.inf
+        drowned &= radii[n, d - 1] > POOR_RMS_SHORT * radii[n, 0]
         if drowned or (status[n] == OK and (relative > WORTH_A_LOOK or at_stake)):
             rows[found], found = n, found + 1
     return rows[:found]

@@ -36,7 +36,7 @@ def count_repeats(points: Array, weights: Array, draws: int, table: Array) -> in
                 np.float64(points[m, i]).view(np.uint64) << np.uint64(1)
             )
             key = (key ^ (key >> np.uint64(29))) * mix
-        slot = np.int64(key >> np.uint64(64 - bits))
+        slot = int(np.int64(key >> np.uint64(64 - bits)))
         while table[slot] >= 0:
             same = True
             for i in range(points.shape[1]):
