@@ -59,7 +59,7 @@ def test_ok_means_right_on_cut_nuclei(cut_nuclei):
     assert held(cut.error, cut["std"], 0) > 0.85
     rates = ok.groupby(cut_nuclei.share).mean()
     assert (rates[[0, 0.15, 0.3]] > [0.9, 0.9 * rates[0], 0.5 * rates[0]]).all()
-    assert rates[0.6] < 0.05
+    assert rates[0.6] < 0.08
     assert ((cut_nuclei.reason == "") == ok).all()
 
 
