@@ -1,5 +1,9 @@
 """How long the real window is busy. Needs a display, or xvfb-run."""
 
+import os
+import subprocess
+import sys
+import tempfile
 import time
 
 import napari
@@ -7,6 +11,7 @@ import numpy as np
 import workloads
 from qtpy.QtCore import QTimer
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 from timing import header, line, ms, seconds
 
 from napari_conicfit.widgets.jobs import warm_up
@@ -62,6 +67,42 @@ def many(name, labels):
     viewer.close()
 
 
+def strokes():
+    """From the end of a brush stroke until the table and the outlines are new."""
+    viewer, widget = open_widget("Fit")
+    labels = viewer.open_sample("napari-conicfit", "nuclei")[-1]
+    widget.fit_button.native.click()
+    QTest.qWait(2000)
+    results, times = open_results(viewer), []
+    for row in results.rows().itertuples():
+        center = labels.world_to_data([row.centroid_0, row.centroid_1, row.centroid_2])
+        viewer.dims.set_current_step(0, round(center[0]))
+        QTest.qWait(300)
+        before = results.model.table.n_points.sum()
+        labels.paint(center, 0)
+        start = time.perf_counter()
+        while results.model.table.n_points.sum() == before:
+            QApplication.processEvents()
+        times.append(time.perf_counter() - start)
+    line("the sample Nuclei", ms(np.median(times)), ms(np.percentile(times, 95)))
+    viewer.close()
+
+
+def first_use():
+    """Clicks while the kernels compile. Run it with an empty cache."""
+    viewer, widget = open_widget("Annotate")
+    viewer.add_image(np.zeros((100, 100), np.uint8))
+    QTest.qWait(1000)
+    freezes = [longest_freeze(widget.start_button.native.click)]
+    for point in workloads.rings(1, 8)[0] % 100:
+        freezes.append(
+            longest_freeze(lambda point=point: widget.annotator.points.add(point))
+        )
+    freezes.append(longest_freeze(lambda: None, lambda: not warm_up().done()))
+    line("clicks while compiling", ms(max(freezes)))
+    viewer.close()
+
+
 def preview(d, ndisplay=2):
     viewer, widget = open_widget("Annotate")
     viewer.add_image(np.zeros((64, 512, 512)[-d:], np.uint8))
@@ -99,7 +140,15 @@ def preview(d, ndisplay=2):
 
 
 if __name__ == "__main__":
+    if "--first-use" in sys.argv:
+        sys.exit(first_use())
+    header("With an empty compile cache", "Longest freeze")
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, __file__, "--first-use"], env=environment)
     warm_up().result()
+    header("From a stroke to the new table", "Median", "95th percentile")
+    strokes()
     header("With 10,000 objects", "Longest freeze")
     many("2D", workloads.nuclei_2d())
     many("3D", workloads.scattered((160, 512, 512), (16, 16, 16), (4, 7.5)))

@@ -7,7 +7,7 @@ from .io.images import read_labels as read_labels
 from .io.points import read_points as read_points
 from .io.tables import read_table as read_table
 from .io.tables import write_table as write_table
-from .layers.annotate import Annotator as Annotator
+from .layers.clicks.annotator import Annotator as Annotator
 from .layers.display.residuals import add_distances as add_distances
 from .layers.display.showing import add_fits as add_fits
 from .layers.display.showing import focus as focus

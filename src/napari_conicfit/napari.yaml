@@ -13,8 +13,14 @@ contributions:
       python_name: napari_conicfit.widgets.results:ResultsWidget
       title: List and plot the fits
     - id: napari-conicfit.read
-      python_name: napari_conicfit.layers.reader:get_reader
-      title: Read labels, points or fits with their geometry
+      python_name: napari_conicfit.layers.files.reader:get_reader
+      title: Read images, labels, points or fits with their geometry
+    - id: napari-conicfit.write_mesh
+      python_name: napari_conicfit.layers.files.writer:write_surface
+      title: Save a Surface layer in world coordinates
+    - id: napari-conicfit.write_folder
+      python_name: napari_conicfit.layers.files.writer:write_folder
+      title: Save layers to a folder, meshes and vectors too
     - id: napari-conicfit.sample_coins
       python_name: napari_conicfit.layers.samples:coins
       title: Load the coins sample
@@ -37,6 +43,14 @@ contributions:
       filename_patterns:
         ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.tif", "*.tiff", "*.zarr", "*.png",
          "*.npy", "*.csv", "*.tsv", "*.txt", "*.xyz"]
+  writers:
+    - command: napari-conicfit.write_mesh
+      display_name: mesh
+      layer_types: ["surface"]
+      filename_extensions: [".ply", ".stl", ".obj"]
+    - command: napari-conicfit.write_folder
+      display_name: Save to Folder
+      layer_types: ["image*", "labels*", "points*", "shapes*", "surface*", "vectors*", "tracks*"]
   sample_data:
     - key: coins
       command: napari-conicfit.sample_coins

@@ -39,6 +39,16 @@ class Monitor:
             self.cancel,
         )
 
+    def rest(self, done_stages: int, count: int) -> "Monitor":
+        """The monitor for all that follows some of `count` passes of equal length."""
+        left = count - done_stages
+        return Monitor(
+            lambda done, total: self.report(
+                done_stages * total + left * done, count * total
+            ),
+            self.cancel,
+        )
+
     def silent(self) -> "Monitor":
         """The monitor for a short step that can be cancelled but is not counted."""
         return Monitor(None, self.cancel)

@@ -2,7 +2,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from drawn import slice_ring
-from napari.layers import Image, Labels, Points, Shapes, Surface
+from napari.layers import Image, Labels, Points, Shapes, Surface, Vectors
 from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull
 from shapes import arc, columns, directions, scaling, solid, surface, turn
@@ -184,8 +184,8 @@ def test_empty_layers(layer, model):
 
 
 def test_wrong_layers_and_options():
-    with pytest.raises(cf.FitError, match="not Image"):
-        cf.fit_layer(Image(MASK))
+    with pytest.raises(cf.FitError, match="not Vectors"):
+        cf.fit_layer(Vectors(np.ones((1, 2, 2))))
     with pytest.raises(TypeError, match="no option 'robust'"):
         cf.fit_layer(Labels(MASK), robust=True)
 
@@ -244,3 +244,27 @@ def test_labels_of_one_slice_and_nan_of_weight_zero():
     with np.errstate(invalid="ignore"):
         table = cf.fit_layer(Points(points), weights=[0] + [1] * 8)
     assert_allclose(columns(table, "radius"), [(18, 14)])
+
+
+@pytest.mark.parametrize("dtype", ["?", "u1", "i2", "f4"])
+def test_a_mask_in_an_image_layer(dtype):
+    wanted = cf.fit_layer(Labels(MASK.astype("u1"), scale=2 * np.ones(MASK.ndim)))
+    table = cf.fit_layer(Image(MASK.astype(dtype), scale=2 * np.ones(MASK.ndim)))
+    assert_allclose(columns(table, "radius"), columns(wanted, "radius"))
+
+
+def test_an_image_that_is_no_mask():
+    rng, disc = np.random.default_rng(0), solid((50, 50), (25, 25), (15, 9))
+    y, x = np.indices((200, 200))
+    images = {
+        "vary": rng.poisson(5 + 50 * disc),
+        "from one voxel": (250 * np.exp(-(y**2 + x**2) / 9000)).astype("u1"),
+        "fractions": 0.5 * disc,
+        "negative": 1040 * disc - 1000,
+        "colour": np.stack([disc, ~disc, disc], -1).astype("u1"),
+    }
+    for cause, image in images.items():
+        with pytest.raises(cf.FitError, match=f"an image, and no mask.*{cause}"):
+            cf.fit_layer(Image(image))
+    grey = Image(np.stack([255 * disc] * 3, -1).astype("u1"), rgb=True)
+    assert_allclose(columns(cf.fit_layer(grey), "radius"), [(15, 9)], atol=0.2)

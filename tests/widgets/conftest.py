@@ -6,7 +6,11 @@ from napari_conicfit.widgets import fit, jobs
 @pytest.fixture
 def viewer(make_napari_viewer):
     jobs.warm_up().result()
-    return make_napari_viewer(show=True)
+    from npe2 import PluginManager
+
+    viewer = make_napari_viewer(show=True)
+    PluginManager.instance().discover()
+    return viewer
 
 
 @pytest.fixture
@@ -22,9 +26,6 @@ def messages(monkeypatch):
 @pytest.fixture
 def dock(viewer, messages):
     """Opens a widget as napari's menu does."""
-    from npe2 import PluginManager
-
-    PluginManager.instance().discover()
     return lambda name: viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
 
 
@@ -59,3 +60,49 @@ def click_canvas(viewer, qtbot):
         return canvas
 
     return press
+
+
+@pytest.fixture
+def canvas(viewer):
+    from qtpy.QtWidgets import QApplication
+
+    widgets = QApplication.allWidgets()
+    (found,) = (w for w in widgets if w.inherits("QOpenGLWidget") and w.isVisible())
+    return found
+
+
+@pytest.fixture
+def drag(viewer, canvas, qtbot):
+    """Drags the real mouse through world coordinates on the displayed axes."""
+    import numpy as np
+    from qtpy.QtCore import QEvent, QPointF, Qt
+    from qtpy.QtGui import QMouseEvent
+    from qtpy.QtWidgets import QApplication
+
+    def through(*places):
+        left, none = Qt.MouseButton.LeftButton, Qt.MouseButton.NoButton
+        steps = [(QEvent.Type.MouseButtonPress, places[0], left, left)]
+        steps += [(QEvent.Type.MouseMove, place, none, left) for place in places[1:]]
+        steps += [(QEvent.Type.MouseButtonRelease, places[-1], left, none)]
+        for kind, (y, x), *buttons in steps:
+            camera = viewer.scene.camera
+            offset = (np.array([x, y]) - camera.center[:0:-1]) * camera.zoom
+            at = QPointF(*(offset + (canvas.width() / 2, canvas.height() / 2)))
+            event = QMouseEvent(kind, at, at, *buttons, Qt.KeyboardModifier.NoModifier)
+            QApplication.sendEvent(canvas, event)
+            qtbot.wait(25)  # the canvas drops moves that come faster
+
+    return through
+
+
+@pytest.fixture
+def type_in(qtbot):
+    """Replaces the text of a field with real keys, and presses Enter."""
+    from qtpy.QtCore import Qt
+
+    def enter(field, text):
+        field.selectAll()
+        qtbot.keyClicks(field, text)
+        qtbot.keyClick(field, Qt.Key.Key_Return)
+
+    return enter

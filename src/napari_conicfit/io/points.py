@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -89,13 +90,14 @@ def read_points(
         grid.notes.extend(
             [f"did not use the columns {', '.join(unused)}"] * bool(unused)
         )
-        return _table(
+        table = _table(
             grid,
             chosen,
             np.stack(values[: len(chosen)], axis=1),
             groups,
             None if mass is None else values[-1],
         )
+        return table if group is None else replace(table, group_name=grid.header[group])
 
 
 def _is_numeric(column: Sequence[str]) -> bool:

@@ -194,10 +194,13 @@ class PointTable(Source):
     Attributes
     ----------
     groups, weights : ndarray or None
+    group_name : str
+        The heading of the column that `groups` came from.
     """
 
     groups: Array | None = None
     weights: Array | None = None
+    group_name: str = ""
 
     def fit(
         self,

@@ -1,16 +1,19 @@
 """A table of fits from a layer."""
 
+import weakref
 from collections.abc import Callable
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from dask.base import tokenize
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
-from ..arrays import Array
+from ..arrays import Array, is_lazy
 from ..errors import FitError
-from ..measure.labels.images import fit_labels
+from ..measure.labels.images import plan
+from ..measure.labels.job import Measured, measure
 from ..measure.points.contours import Contour, fit_contours, fit_samples
 from ..measure.points.sampling import mesh_pieces
 from ..measure.points.slices import fit_in_space
@@ -20,16 +23,62 @@ from ..measure.table.space import Space
 from ..solvers.engine.checks import check_weights
 from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..tasks import Monitor, Progress
-from .frames import conversion, layer_affine, space_of, unwrap
+from .display.rolling import unrolled
+from .frames import space_of, unwrap
+from .voxels import as_labels, edit_mark, level_of, mask_voxels
 
 Work = Callable[[Monitor], pd.DataFrame]
 
+OBJECT_ID = "object_id"  # the feature that says which object a click belongs to
+
 _OPTIONS = {
     Labels: (*LABEL_OPTIONS, "level"),
+    Image: (*LABEL_OPTIONS, "level"),
     Points: (*POINT_OPTIONS, "weights", "group_by", "selected"),
     Shapes: (*POINT_OPTIONS, "group_by", "selected"),
     Surface: POINT_OPTIONS,
 }
+
+
+class Fitted(NamedTuple):
+    """A table with what it takes to bring it up to date."""
+
+    table: pd.DataFrame
+    options: dict[str, Any]
+    space: Space
+    mark: object  # as in `Request`
+    measured: Measured | None
+
+
+class Request(NamedTuple):
+    """A layer as it was read for a fit. Any thread can run it."""
+
+    options: dict[str, Any]
+    space: Space
+    # Equal marks mean equal input, except that voxels can also change in place.
+    mark: object
+    voxels: list[Any]  # the arrays that could
+    work: Callable[[Monitor, Fitted | None], tuple[pd.DataFrame, Measured | None]]
+
+    @property
+    def lazy(self) -> bool:
+        """Whether its voxels are costly to read again."""
+        return any(map(is_lazy, self.voxels))
+
+    def run(self, monitor: Monitor, earlier: Fitted | None = None) -> Fitted:
+        """Fit. Of labels that were fitted `earlier`, only those that changed are."""
+        same = earlier is not None and earlier.space == self.space
+        table, measured = self.work(monitor, earlier if same else None)
+        return Fitted(table, self.options, self.space, self.mark, measured)
+
+
+_LAST: weakref.WeakKeyDictionary[Layer, Fitted] = weakref.WeakKeyDictionary()
+
+
+def origin_of(table: pd.DataFrame, layer: Layer) -> Fitted | None:
+    """How a table came about, if it is the last that `fit_layer` gave for this layer."""
+    last = _LAST.get(layer)
+    return last if last is not None and last.table.equals(table) else None
 
 
 def fit_layer(
@@ -41,13 +90,14 @@ def fit_layer(
 ) -> pd.DataFrame:
     """Fit the objects of a Labels, Points, Shapes or Surface layer, in its world units.
 
-    Points are one object. Each shape is one, except that contours stacked on several
-    slices are joined. Each connected piece of a surface is one. The layer is not
-    changed.
+    An Image layer that holds a mask counts as Labels. Points are one object, unless they
+    have the feature `object_id` or came from a file with groups. Each shape is one,
+    except that contours stacked on several slices are joined. Each connected piece of a
+    surface is one. The layer is not changed.
 
     Parameters
     ----------
-    layer : Labels, Points, Shapes or Surface
+    layer : Labels, Image, Points, Shapes or Surface
         Its whole transform and its units count.
     progress : callable, optional
         Called with (done, total) as the work goes on.
@@ -58,13 +108,13 @@ def fit_layer(
 
         fit_axes : sequence of int
             The axes that an object spans. By default the last three, without any that
-            is named or measured as time or channel.
+            is named, on the layer or beside its slider, or measured as time or channel.
         level : int
             Labels: the level of a multiscale layer. Full resolution by default.
         mask : Labels, Image or array_like
             Labels: on the same voxels, and zero where nothing could be seen.
         group_by : str
-            Points and Shapes: the feature whose values are the objects.
+            Points and Shapes: the feature whose values are the objects, or None.
         selected : bool
             Points and Shapes: use the selection alone.
         weights : str or array_like
@@ -82,7 +132,10 @@ def fit_layer(
     TypeError
         For an option that this kind of layer does not take.
     """
-    return prepare(layer, **options)(Monitor(progress, cancel))
+    layer = unwrap(layer)
+    fitted = prepare(layer, **options).run(Monitor(progress, cancel))
+    _LAST[layer] = fitted
+    return fitted.table.copy()
 
 
 def options_for(layer: Layer) -> tuple[str, ...]:
@@ -93,14 +146,21 @@ def options_for(layer: Layer) -> tuple[str, ...]:
     return ()
 
 
-def prepare(layer: Layer, **options: Any) -> Work:
+def default_group(layer: Layer) -> str | None:
+    """The feature that tells a Points layer's objects apart, if it has one."""
+    names = OBJECT_ID, layer.metadata.get("group_by")
+    known = layer.features if isinstance(layer, Points) else ()
+    return next((name for name in names if name in known), None)
+
+
+def prepare(layer: Layer, **options: Any) -> Request:
     """Read the layer now, and return the fit as work that any thread can do."""
     layer = unwrap(layer)
     kind, allowed = type(layer).__name__, options_for(layer)
     if not allowed:
         raise FitError(
-            f"Only Labels, Points, Shapes and Surface layers can be fitted, not {kind}. "
-            "Segment an image, or convert a mask to labels, first."
+            f"Only Labels, masks in Image layers, Points, Shapes and Surface layers can be "
+            f"fitted, not {kind}."
         )
     if unknown := [name for name in options if name not in allowed]:
         raise TypeError(
@@ -108,78 +168,57 @@ def prepare(layer: Layer, **options: Any) -> Work:
             "the spacing comes from its own transform."
         )
     ndim = layer.vertices.shape[1] if isinstance(layer, Surface) else None
+    given = dict(options)
     space = space_of(layer, options.pop("fit_axes", None), ndim)
-    if isinstance(layer, Labels):
-        return _labels(layer, space, **options)
+    if isinstance(layer, Labels | Image):
+        return _labels(layer, space, given, **options)
     if isinstance(layer, Points):
-        return _points(layer, space, **options)
-    if isinstance(layer, Shapes):
-        return _shapes(layer, space, **options)
-    vertices, faces = np.array(layer.vertices, float), np.array(layer.faces, int)
-    return lambda monitor: fit_samples(
-        *mesh_pieces(vertices, faces, space), space, monitor, **options
-    )
+        options.setdefault("group_by", default_group(layer))
+        read, work = _points(layer, space, **options)
+    elif isinstance(layer, Shapes):
+        read, work = _shapes(layer, space, **options)
+    else:
+        read, work = _surface(layer, space, **options)
+    return Request(given, space, tokenize(read), [], lambda m, _: (work(m), None))
 
 
 def _labels(
-    layer: Labels, space: Space, level: int = 0, mask: Any = None, **options: Any
-) -> Work:
-    levels = layer.data if layer.multiscale else [layer.data]
-    if not 0 <= level < len(levels):
-        raise FitError(f"level must be from 0 to {len(levels) - 1} here, not {level}.")
-    data, coarse = levels[level], np.eye(layer.ndim + 1)
-    if level:
-        ratios = np.divide(levels[0].shape, data.shape)
-        # Halving an odd size leaves a ratio near 2, but the voxels are twice as large.
-        whole = (
-            np.abs(np.divide(levels[0].shape, ratios.round().clip(1)) - data.shape) < 1
-        )
-        factors = np.where(whole, ratios.round().clip(1), ratios)
-        coarse[:-1] = np.c_[np.diag(factors), (factors - 1) / 2]
+    layer: Layer,
+    space: Space,
+    given: dict[str, Any],
+    level: int = 0,
+    mask: Any = None,
+    **options: Any,
+) -> Request:
+    (data, coarse), marks = level_of(layer, level), [edit_mark(layer)]
     if isinstance(mask := unwrap(mask), Layer):
-        mask = _mask_voxels(mask, layer, data.shape)
+        marks.append(edit_mark(mask))
+        mask = mask_voxels(mask, layer, tuple(layer.level_shapes[level]))
     names = layer.metadata.get("segment_names", {})
+    image = (layer.rgb, layer.name) if isinstance(layer, Image) else None
 
-    def work(monitor: Monitor) -> pd.DataFrame:
-        table = fit_labels(
-            data,
-            affine=space.matrix @ coarse,
-            mask=mask,
-            fit_axes=space.fit_axes,
-            progress=monitor.progress,
-            cancel=monitor.cancel,
-            **options,
+    def work(monitor: Monitor, earlier: Fitted | None) -> tuple[pd.DataFrame, Measured]:
+        labels = data if image is None else as_labels(data, *image)
+        job = plan(
+            labels, None, space.matrix @ coarse, space.fit_axes, mask=mask, **options
         )
-        return space.store(add_names(table, names))
+        if job.quality and mask is not None:  # Dice also depends on the mask elsewhere
+            earlier = None
+        measured = measure(job, monitor, earlier and earlier.measured)
+        if earlier is not None and measured is earlier.measured:
+            return earlier.table, measured
+        return space.store(add_names(measured.table(job), names)), measured
 
-    return work
+    voxels = [data] if mask is None else [data, mask]
+    return Request(given, space, marks, voxels, work)
 
 
-def _mask_voxels(mask: Layer, labels: Labels, shape: tuple[int, ...]) -> Any:
-    """The voxels of a layer that lies on the same grid, at the level of this shape."""
-    if (
-        not isinstance(mask, Image | Labels)
-        or mask is labels
-        or getattr(mask, "rgb", False)
-    ):
-        raise FitError(
-            "The mask must be another Labels layer, or an Image of one channel."
-        )
-    ndim = min(mask.ndim, labels.ndim)
-    own, theirs = (layer_affine(x)[-ndim - 1 :, -ndim - 1 :] for x in (mask, labels))
-    own = conversion(mask.units[-ndim:], labels.units[-ndim:], ndim) @ own
-    # A layer that was given no transform is taken to be in the labels' own voxels.
-    bare = np.eye(ndim + 1)
-    if not (
-        np.array_equal(own, bare)
-        or np.allclose(np.linalg.solve(theirs, own), bare, atol=1e-3)
-    ):
-        raise FitError(
-            f"The mask {mask.name!r} does not lie on the voxels of {labels.name!r}. Give "
-            "both the same scale and transform."
-        )
-    levels = list(mask.data) if mask.multiscale else [mask.data]
-    return next((x for x in levels if x.shape[-ndim:] == shape[-ndim:]), levels[0])
+def _surface(layer: Surface, space: Space, **options: Any) -> tuple[object, Work]:
+    vertices, faces = np.array(layer.vertices, float), np.array(layer.faces, int)
+    mesh = unrolled(vertices, faces, layer.metadata)
+    return mesh, lambda monitor: fit_samples(
+        *mesh_pieces(*mesh, space), space, monitor, **options
+    )
 
 
 def _feature(layer: Layer, name: str) -> Array:
@@ -206,7 +245,7 @@ def _points(
     selected: bool = False,
     weights: Any = None,
     **options: Any,
-) -> Work:
+) -> tuple[object, Work]:
     chosen, members = _chosen(layer, selected), np.zeros(len(layer.data), np.int32)
     points = np.array(layer.data, float)[chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
@@ -221,7 +260,7 @@ def _points(
         remember_members(table, members)
         return table
 
-    return work
+    return (points, groups, masses), work
 
 
 def _shapes(
@@ -230,13 +269,16 @@ def _shapes(
     group_by: str | None = None,
     selected: bool = False,
     **options: Any,
-) -> Work:
+) -> tuple[object, Work]:
     chosen, data, kinds = _chosen(layer, selected), layer.data, layer.shape_type
     contours = [_contour(np.array(data[i], float), kinds[i]) for i in chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
     if groups is None and len(space.fit_axes) == 2:
         groups = chosen + 1
-    return lambda monitor: fit_contours(contours, groups, space, monitor, **options)
+    read = [c.vertices for c in contours], kinds, groups
+    return read, lambda monitor: fit_contours(
+        contours, groups, space, monitor, **options
+    )
 
 
 def _contour(vertices: Array, kind: str) -> Contour:

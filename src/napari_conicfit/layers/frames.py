@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pint
-from napari.layers import Labels, Layer
+from napari.layers import Image, Labels, Layer
 
 from ..arrays import Array
 from ..errors import FitError
-from ..measure.table.space import Space, default_axes
+from ..measure.table.space import NOT_SPATIAL, Space, default_axes
+from .window import viewer_of
+
+# The events of a layer that tell of another place, size or meaning of its axes.
+MOVES = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 
 
 def unwrap(value: Any) -> Any:
@@ -54,6 +58,34 @@ def known_unit(name: Any) -> Any:
         return registry.Unit("pixel")
 
 
+def is_unnamed(name: str) -> bool:
+    """Whether an axis has only the number that napari gives it."""
+    return name.lstrip("-").isdigit()
+
+
+def axis_names(layer: Layer) -> list[str]:
+    """The layer's axis labels, or its sliders' where those say otherwise about time.
+
+    A name that is typed beside a slider goes to the viewer, and not to the layer.
+    """
+    names, viewer = list(layer.axis_labels), viewer_of(layer)
+    if viewer is None or not layer.ndim <= viewer.layers.ndim == viewer.dims.ndim:
+        return names
+    for axis in range(-layer.ndim, 0):
+        shown = viewer.dims.axis_labels[axis].strip()
+        counts = is_unnamed(names[axis]) or shown != viewer.layers.axis_labels[axis]
+        differs = (shown.lower() in NOT_SPATIAL) != (names[axis].lower() in NOT_SPATIAL)
+        if counts and differs and not is_unnamed(shown):
+            names[axis] = shown
+    return names
+
+
+def axis_kinds(layer: Layer) -> list[str]:
+    """The same, with "time" for an axis that is measured in it."""
+    pairs = zip(axis_names(layer), layer.units, strict=True)
+    return ["time" if unit.is_compatible_with("s") else name for name, unit in pairs]
+
+
 def space_of(
     layer: Layer, fit_axes: Sequence[int] | None, ndim: int | None = None
 ) -> Space:
@@ -63,15 +95,11 @@ def space_of(
     Lengths in several units are converted to that of the last fitted axis.
     """
     ndim = ndim or layer.ndim
-    units, names = list(layer.units[-ndim:]), layer.axis_labels[-ndim:]
+    units, names = list(layer.units[-ndim:]), axis_names(layer)[-ndim:]
     matrix = layer_affine(layer)[-ndim - 1 :, -ndim - 1 :]
     if fit_axes is None:
-        pairs = zip(names, units, strict=True)
-        kinds = [
-            "time" if unit.is_compatible_with("s") else name for name, unit in pairs
-        ]
-        shape = layer.level_shapes[0] if isinstance(layer, Labels) else None
-        fit_axes = default_axes(ndim, kinds, shape)
+        shape = layer.level_shapes[0] if isinstance(layer, Labels | Image) else None
+        fit_axes = default_axes(ndim, axis_kinds(layer)[-ndim:], shape)
     space = Space.create(ndim, affine=matrix, fit_axes=fit_axes)
     spanned = space.world_axes[list(space.fit_axes)]
     common = units[spanned[-1]]
@@ -112,27 +140,31 @@ def unit_name(unit: Any) -> str:
 
 
 def placement(space: Space) -> dict[str, Any]:
-    """The keywords that put a new layer on the grid of a space."""
-    linear, keywords = space.matrix[:-1, :-1], dict[str, Any]()
-    if (linear == np.diag(np.diag(linear))).all():
-        keywords = {"scale": np.diag(linear), "translate": space.matrix[:-1, -1]}
-    else:
-        keywords["affine"] = space.matrix
-    if space.units:
-        keywords["units"] = [known_unit(unit) for unit in space.units]
-    if space.axis_labels:
-        keywords["axis_labels"] = space.axis_labels
-    return keywords
+    """The keywords that put a layer on the grid of a space, wherever it was."""
+    n, linear = space.ndim, space.matrix[:-1, :-1]
+    upright = (linear == np.diag(np.diag(linear))).all()
+    return {
+        "scale": np.diag(linear) if upright else np.ones(n),
+        "translate": space.matrix[:-1, -1] if upright else np.zeros(n),
+        "rotate": np.eye(n),
+        "shear": np.zeros(n * (n - 1) // 2),
+        "affine": np.eye(n + 1) if upright else space.matrix,
+        "units": tuple(known_unit(unit) for unit in space.units or ["pixel"] * n),
+        "axis_labels": space.axis_labels or tuple(map(str, range(-n, 0))),
+    }
 
 
 def placement_like(layer: Layer, ndim: int | None = None) -> dict[str, Any]:
     """The keywords that put a new layer on the grid of `layer`, or of its last axes."""
-    axes = slice(layer.ndim - (ndim or layer.ndim), None)
+    ndim = ndim or layer.ndim
+    axes = slice(layer.ndim - ndim, None)
     return {
         "scale": np.array(layer.scale[axes]),
         "translate": np.array(layer.translate[axes]),
         "rotate": np.array(layer.rotate[axes, axes]),
-        "shear": np.array(layer.shear) if not axes.start else None,
+        "shear": np.array(layer.shear)
+        if not axes.start
+        else np.zeros(ndim * (ndim - 1) // 2),
         "affine": np.array(layer.affine.affine_matrix[axes, axes]),
         "units": layer.units[axes],
         "axis_labels": layer.axis_labels[axes],

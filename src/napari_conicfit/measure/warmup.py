@@ -18,6 +18,7 @@ def compile_kernels() -> None:
         lambda: fit_labels(mask.astype(np.int32)),
         lambda: fit_groups(points, None),
         lambda: fit_labels(mask.astype(np.uint16), quality=True),
+        lambda: fit_labels(np.tile(mask, 3).astype(np.uint16)),  # in pieces
         lambda: Ellipsoid((0, 0), (2, 1)).distance(points),
         lambda: fit_labels(mask.astype(np.uint8)),
         lambda: fit_labels(mask.astype(np.int64)),

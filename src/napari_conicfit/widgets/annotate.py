@@ -1,17 +1,28 @@
 """The widget for annotating by clicking."""
 
+from functools import partial
 from typing import Any
 
 import napari
-from magicgui.widgets import CheckBox, Container, PushButton
-from napari.layers import Image, Labels, Points
+from magicgui.widgets import CheckBox, Container
+from napari.layers import Image, Labels, Points, Shapes
 
-from ..layers.annotate import Annotator
+from ..layers.background import PATIENCE
+from ..layers.clicks.annotator import Annotator
+from ..layers.clicks.guidance import ACCEPT_KEY
+from ..layers.clicks.markers import earlier_clicks
 from ..layers.frames import unwrap
-from ..layers.guidance import ACCEPT_KEY
+from .grid import GridPanel
 from .jobs import reported, warm_up
-from .parts import Folded, LayerChoice, alive, combo, group, note, row
+from .keys import WindowKeys
+from .parts import Folded, LayerChoice, alive, button, combo, group, note, row
 from .results import open_results
+
+
+class _PromptAnnotator(Annotator):
+    """Never keeps the window waiting for a fit."""
+
+    _patience = PATIENCE
 
 
 class AnnotateWidget(Container):
@@ -31,24 +42,20 @@ class AnnotateWidget(Container):
             ),
         ]  # fmt: skip
         self.image, self.points = (choice.box for choice in self._choices)
-        self.start_button = PushButton(
-            text="Start", tooltip="Start or stop following the clicks."
-        )
+        self.start_button = button("Start", "Start or stop following the clicks.")
         self.message = note()
-        self.accept_button = PushButton(
-            text=f"Accept ({ACCEPT_KEY})",
-            tooltip="Keep this object and start the next.",
+        self.accept_button = button(
+            f"Accept ({ACCEPT_KEY})", "Keep this object and start the next."
         )
+        self.undo_button = button(
+            "Undo", "Take back a click, an accept or a delete (Ctrl+Z)."
+        )
+        self.redo_button = button("Redo", "Do it again (Ctrl+Shift+Z).")
+        self.grid = GridPanel(self._viewer)
         self.object = combo("Object", "An accepted object.", self._ids)
-        self.reopen_button = PushButton(
-            text="Reopen", tooltip="Go to it and edit its points."
-        )
-        self.delete_button = PushButton(
-            text="Delete", tooltip="Remove it and its points."
-        )
-        self.table_button = PushButton(
-            text="Show table", tooltip="List the accepted objects."
-        )
+        self.reopen_button = button("Reopen", "Go to it and edit its points.")
+        self.delete_button = button("Delete", "Remove it and its points.")
+        self.table_button = button("Show table", "List the accepted objects.")
         self.method = combo(
             "Method",
             "Choose sphere for circles and spheres.",
@@ -59,11 +66,14 @@ class AnnotateWidget(Container):
         )
         self._setup = group([self.image, self.points])
         self._earlier = row(self.object, self.reopen_button, self.delete_button)
+        self._steps = row(self.undo_button, self.redo_button)
         widgets = [
             self._setup,
+            self.grid,
             self.start_button,
             self.message,
             self.accept_button,
+            self._steps,
             self._earlier,
         ]
         more = Folded("More options", [self.method, self.robust])
@@ -71,6 +81,8 @@ class AnnotateWidget(Container):
         self.native.layout().addStretch()
         self.start_button.clicked.connect(self._toggle)
         self.accept_button.clicked.connect(lambda: self._call("accept"))
+        self.undo_button.clicked.connect(lambda: self._call("undo"))
+        self.redo_button.clicked.connect(lambda: self._call("redo"))
         self.reopen_button.clicked.connect(
             lambda: self._call("reopen", self.object.value)
         )
@@ -81,8 +93,43 @@ class AnnotateWidget(Container):
         for option in (self.method, self.robust):
             option.changed.connect(lambda: self._call("configure", **self._options()))
         self.native_parent_changed.connect(self._on_parent)
+        keys = {
+            "Return": "accept",
+            "Enter": "accept",
+            "Ctrl+Z": "undo",
+            "Ctrl+Shift+Z": "redo",
+        }
+        self._keys = WindowKeys(
+            self.native,
+            {key: partial(self._on_key, name) for key, name in keys.items()},
+        )
+        self.image.changed.connect(self._offer_clicks)
+        self.points.native.currentIndexChanged.connect(self._show_grid)
+        self._viewer.layers.events.inserted.connect(self._offer_clicks, position="last")
+        self._offer_clicks()
         self._update()
         warm_up()
+
+    def _offer_clicks(self) -> None:
+        """Go on with the clicks that this image has, unless the user chooses otherwise."""
+        if self.annotator is None and alive(self):
+            clicks = earlier_clicks(self._viewer, self.image.value)
+            if clicks in self.points.choices:
+                self.points.value = clicks
+            self._show_grid()
+
+    def _show_grid(self) -> None:
+        self.grid.show_layer(self.points.value or self.image.value)
+
+    def _on_key(self, name: str) -> bool:
+        """Layers that are being drawn in keep their own use of a key."""
+        active = self._viewer.layers.selection.active
+        if isinstance(active, Labels | Shapes) and active.mode != "pan_zoom":
+            drawing = "poly" in str(active.mode) or "path" in str(active.mode)
+            if drawing or name != "accept":
+                return False
+        self._call(name)
+        return True
 
     def _options(self) -> dict[str, Any]:
         return {"method": self.method.value, "robust": self.robust.value}
@@ -102,7 +149,8 @@ class AnnotateWidget(Container):
             self.annotator.close()
             return
         with reported():
-            self.annotator = Annotator(
+            self.grid.commit()
+            self.annotator = _PromptAnnotator(
                 self._viewer, self.image.value, self.points.value, **self._options()
             )
             self.points.value = self.annotator.points
@@ -117,6 +165,8 @@ class AnnotateWidget(Container):
         annotator = self.annotator
         self.start_button.text = "Stop" if annotator else "Start"
         self._setup.enabled = annotator is None
+        self._steps.enabled = annotator is not None
+        self._keys.listen(annotator is not None)
         ids, listed = {i for _, i in self._ids(None)}, set(self.object.choices)
         if ids != listed:
             self.object.reset_choices()

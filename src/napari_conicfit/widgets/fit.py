@@ -4,26 +4,37 @@ from itertools import combinations
 from typing import Any
 
 import napari
-import pandas as pd
 from magicgui.widgets import (
     CheckBox,
     ComboBox,
     Container,
     LineEdit,
-    PushButton,
     SpinBox,
 )
 from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
-from ..layers.display.showing import add_fits
-from ..layers.fit import options_for, prepare
+from ..layers.display.board import board_of, key_of
+from ..layers.display.result import Result
+from ..layers.display.showing import follow, show
+from ..layers.fit import Fitted, default_group, options_for, prepare
 from ..layers.frames import unwrap
+from ..layers.voxels import is_plain_image
 from ..measure.table.columns import summarise
 from ..solvers.engine.methods import CONIC_METHODS, LABEL_METHODS, METHODS
+from .grid import GridPanel
 from .jobs import JobBar, reported, warm_up
-from .parts import Folded, LayerChoice, alive, combo, explain_choices, group, note
+from .parts import (
+    Folded,
+    LayerChoice,
+    alive,
+    button,
+    combo,
+    explain_choices,
+    group,
+    note,
+)
 from .results import open_results
 
 _SHAPES = [
@@ -45,7 +56,7 @@ class FitWidget(Container):
         self._choice = LayerChoice(
             viewer,
             "Layer",
-            "The Labels, Points, Shapes or Surface layer to fit.",
+            "Labels, a mask in an Image layer, Points, Shapes or a Surface.",
             options_for,
         )
         self.layer = self._choice.box
@@ -64,13 +75,14 @@ class FitWidget(Container):
         self.more = Folded(
             "More options", [w for w in self.inputs.values() if w not in common]
         )
-        self.fit_button = PushButton(
-            text="Fit", tooltip="Fit, or update the earlier result."
-        )
+        self.grid, self._board = GridPanel(self._viewer), board_of(viewer)
+        self._result: Result | None = None  # that the summary is of
+        self.fit_button = button("Fit", "Fit, or update the earlier result.")
         self.job, self.summary = JobBar(), note()
         super().__init__(
             widgets=[
                 group([self.layer, *common]),
+                self.grid,
                 self.more,
                 self.fit_button,
                 self.job,
@@ -81,15 +93,55 @@ class FitWidget(Container):
         self.native.layout().addStretch()
         self._table_timer = QTimer(self.native, singleShot=True, interval=50)
         self._table_timer.timeout.connect(self._open_table)
-        self.layer.changed.connect(self._adapt)
+        self.layer.changed.connect(self._on_layer)
+        self._board.changed.connect(self._summarise)
+        self._viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         for name in ("shape", "method"):
             self.inputs[name].changed.connect(self._adapt)
         self.fit_button.clicked.connect(self._fit)
         self.native_parent_changed.connect(self._on_parent)
-        if self._viewer.layers.selection.active in self.layer.choices:
-            self.layer.value = self._viewer.layers.selection.active
-        self._adapt()
+        layers = [self._viewer.layers.selection.active, *self.layer.choices]
+        fitting = (
+            x for x in layers if x in self.layer.choices and not is_plain_image(x)
+        )
+        if (layer := next(fitting, None)) is not None:
+            self.layer.value = layer
+        self._on_layer()
         warm_up()
+
+    def _on_inserted(self, event: Any) -> None:
+        """Move on from an image to the first layer that can be fitted."""
+        new = event.value
+        waiting = (
+            alive(self)
+            and new in self.layer.choices
+            and is_plain_image(self.layer.value)
+        )
+        if waiting and not is_plain_image(new):
+            self.layer.value = new
+
+    def _on_layer(self) -> None:
+        layer = self.layer.value
+        self._adapt()
+        self.grid.show_layer(layer)
+        if layer is not None and (group := default_group(layer)) is not None:
+            self.inputs["group_by"].value = group
+        self._summarise()
+
+    def _summarise(self) -> None:
+        """Describe the chosen layer's result as it is now."""
+        if not alive(self) or self.job.running:
+            return
+        if self._result is not None:
+            self._result.changed.disconnect(self._summarise)
+        layer = self.layer.value
+        result = None if layer is None else self._board.result(key_of(layer))
+        self._result = result if result in self._board.results else None
+        if self._result is None:
+            self.summary.value = ""
+        else:
+            self._result.changed.connect(self._summarise)
+            self.summary.value = self._result.stale or summarise(self._result.table)
 
     def _make_options(self) -> dict[str, Any]:
         def check(text: str, tooltip: str) -> CheckBox:
@@ -150,11 +202,11 @@ class FitWidget(Container):
         }
 
     def _shape(self) -> str:
-        known = bool(self.inputs) and not isinstance(self.layer.value, Labels)
+        known = bool(self.inputs) and not isinstance(self.layer.value, Labels | Image)
         return self.inputs["shape"].value if known else "ellipsoid"
 
     def _methods(self, _: ComboBox) -> list[str]:
-        if isinstance(self.layer.value, Labels):
+        if isinstance(self.layer.value, Labels | Image):
             return list(LABEL_METHODS)
         if self._shape() == "line":
             return ["auto"]
@@ -166,7 +218,7 @@ class FitWidget(Container):
 
     def _levels(self, _: ComboBox) -> list[tuple[str, int]]:
         layer = self.layer.value
-        shapes = layer.level_shapes if isinstance(layer, Labels) else [()]
+        shapes = layer.level_shapes if isinstance(layer, Labels | Image) else [()]
         return [
             (f"{i}: {' x '.join(map(str, shape))}", i) for i, shape in enumerate(shapes)
         ]
@@ -244,31 +296,29 @@ class FitWidget(Container):
     def _fit(self) -> None:
         layer = self.layer.value
         with reported():
-            work = prepare(layer, **self._values())
-            self.job.start(work, lambda table: self._show(table, layer), self._ended)
+            self.grid.commit()
+            run = prepare(layer, **self._values()).run
+            self.job.start(run, lambda fitted: self._show(fitted, layer), self._ended)
             self.fit_button.enabled = False
             self.summary.value = (
                 "Fitting…" if warm_up().done() else "Compiling, once only…"
             )
 
     def _ended(self) -> None:
-        self.summary.value = ""
+        self._summarise()
         self._adapt()
 
-    def _show(self, table: pd.DataFrame, layer: Layer) -> None:
-        if layer not in self._viewer.layers:
+    def _show(self, fitted: Fitted, layer: Layer) -> None:
+        table = fitted.table
+        if layer in self._viewer.layers:
+            follow(show(self._viewer, table, layer), fitted)
+        else:
             show_warning(
                 f"{layer.name!r} was deleted during the fit, so the fits are on their own."
             )
-        add_fits(
-            self._viewer,
-            table,
-            layer if layer in self._viewer.layers else None,
-            name=None if layer in self._viewer.layers else layer.name,
-        )
-        self.summary.value = summarise(table)
+            show(self._viewer, table, None, layer.name)
         if len(table) and not table["rms"].notna().any():
-            show_warning(f"Nothing could be fitted: {self.summary.value}")
+            show_warning(f"Nothing could be fitted: {summarise(table)}")
         self._table_timer.start()  # the window gets a turn in between
 
     def _open_table(self) -> None:

@@ -2,19 +2,21 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import cache
 from threading import Event
 from typing import Any
 
-from magicgui.widgets import Container, ProgressBar, PushButton
+from magicgui.widgets import Container, ProgressBar
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QTimer
 
 from ..errors import Cancelled
+from ..layers.background import in_thread
 from ..measure.warmup import compile_kernels
 from ..tasks import Monitor
+from .parts import button
 
 
 @contextmanager
@@ -31,17 +33,10 @@ def reported() -> Iterator[None]:
         show_error(f"This failed unexpectedly. {type(error).__name__}: {error}")
 
 
-def _in_thread(function: Callable[..., Any], *arguments: Any) -> Future[Any]:
-    pool = ThreadPoolExecutor(1, "conicfit")
-    future = pool.submit(function, *arguments)
-    pool.shutdown(wait=False)
-    return future
-
-
 @cache
 def warm_up() -> Future[None]:
     """Compile the kernels in the background, once."""
-    return _in_thread(compile_kernels)
+    return in_thread(compile_kernels)
 
 
 class JobBar(Container):
@@ -53,9 +48,7 @@ class JobBar(Container):
 
     def __init__(self) -> None:
         self.bar = ProgressBar(min=0, max=0)
-        self.cancel_button = PushButton(
-            text="Cancel", tooltip="Stop, and change nothing."
-        )
+        self.cancel_button = button("Cancel", "Stop, and change nothing.")
         super().__init__(
             widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
         )
@@ -86,7 +79,7 @@ class JobBar(Container):
         self._done, self._ended = done, ended
         self._progress = progress = [(0, 0)]
         monitor = Monitor(lambda *step: progress.__setitem__(0, step), self._cancel)
-        self._future = _in_thread(work, monitor)
+        self._future = in_thread(work, monitor)
         self.bar.max, self.visible = 0, True
         self._timer.start()
 

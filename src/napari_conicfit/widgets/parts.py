@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, Label, Widget
+from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.layers import Layer
 from qtpy.QtCore import Qt
 from qtpy.QtGui import QResizeEvent
-from qtpy.QtWidgets import QComboBox, QSizePolicy, QSplitter
+from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy, QSplitter
 from superqt import QCollapsible, QFlowLayout
 
 from ..layers.display.tags import is_result
 from ..layers.frames import unwrap
+
+MOST_FOLDED = 210  # pixels; more scrolls, so that the dock fits on a laptop
 
 
 def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
@@ -22,6 +24,13 @@ def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
     )
     box.native.setMinimumContentsLength(8)
     return box
+
+
+def button(text: str, tooltip: str) -> PushButton:
+    """A button that Enter does not press, as it would whichever was clicked last."""
+    widget = PushButton(text=text, tooltip=tooltip)
+    widget.native.setAutoDefault(False)
+    return widget
 
 
 def explain_choices(box: ComboBox, texts: Mapping[str, str]) -> None:
@@ -81,6 +90,19 @@ def note() -> Label:
     return label
 
 
+def warning() -> Label:
+    """A `note` that stands out, and takes no room while it is empty."""
+    label = note()
+    label.native.setStyleSheet("color: #d9730d; font-weight: bold")  # for both themes
+    label.visible = False
+    return label
+
+
+def tell(label: Label, text: str) -> None:
+    """Show a text in a label, or hide it if there is none."""
+    label.value, label.visible = text, bool(text)
+
+
 def group(widgets: Sequence[Widget], **options: Any) -> Container:
     """A container with no margins."""
     container = Container(**options)
@@ -106,7 +128,10 @@ class Flow(Container):
         self.native.layout().addLayout(layout)
         for widget in widgets:
             if isinstance(widget, ComboBox):
-                widget.native.setMinimumContentsLength(12)
+                widget.native.setMinimumContentsLength(10)
+                # The layout would skip an empty list, which is falsy, for good.
+                widget = row(widget)
+                self._items += (widget,)
             layout.addWidget(widget.native)
 
 
@@ -130,5 +155,9 @@ class Folded(Container):
         self._content, self.section = group(widgets), QCollapsible(title)
         self.section.setDuration(0)
         self.section.layout().setContentsMargins(0, 0, 0, 0)
-        self.section.addWidget(self._content.native)
+        area = QScrollArea(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
+        area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        area.setWidget(self._content.native)
+        area.setFixedHeight(min(self._content.native.sizeHint().height(), MOST_FOLDED))
+        self.section.addWidget(area)
         self.native.layout().addWidget(self.section)

@@ -5,11 +5,12 @@ from typing import Any
 import napari
 import numpy as np
 import pandas as pd
-from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton
+from magicgui.widgets import CheckBox, ComboBox, Container, Label
 from napari.layers import Points
-from qtpy.QtCore import Qt
+from napari.utils.notifications import show_warning
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QKeySequence, QShortcut
-from qtpy.QtWidgets import QApplication, QFileDialog, QHeaderView, QTableView
+from qtpy.QtWidgets import QApplication
 
 from ..errors import STATUSES
 from ..io.tables import to_clipboard_text, write_table
@@ -20,11 +21,15 @@ from ..layers.display.result import Result
 from ..layers.frames import unwrap
 from ..layers.painted import prepare_painting
 from .jobs import JobBar, reported
-from .parts import Flow, TurningSplitter, alive, combo
+from .keys import WindowKeys
+from .parts import Flow, TurningSplitter, alive, button, combo, row, tell, warning
 from .plot import Plot
+from .saving import ask_for_path
 from .table_model import TableModel
+from .table_view import TableView
 
 DOCK_NAME = "Fit results"
+POLL_MS = 500  # how often to look for edits that napari does not announce
 
 
 class ResultsWidget(Container):
@@ -36,7 +41,7 @@ class ResultsWidget(Container):
         self._syncing = False
         self.result = combo("Result", "The fits to list.", self._results)
         self.status = combo(
-            "Status", "Show only rows with this status.", self._statuses
+            "Status", "List and draw only the fits with this status.", self._statuses
         )
         self.color_by = combo(
             "Colour", "Colour by a column. Flagged fits stay red.", self._columns
@@ -46,26 +51,35 @@ class ResultsWidget(Container):
             text="Distances",
             tooltip="Colour the fitted points: blue inside, orange outside.",
         )
-        self.copy_button = PushButton(
-            text="Copy", tooltip="Copy the selected rows, or all shown."
+        self.copy_button = button("Copy", "Copy the selected rows, or all shown.")
+        self.save_button = button(
+            "Save CSV", "Save the rows that are shown and not excluded."
         )
-        self.save_button = PushButton(
-            text="Save CSV", tooltip="Save the rows that are shown."
+        self.paint_button = button(
+            "Paint labels", "Turn the rows that are shown into a Labels layer."
         )
-        self.paint_button = PushButton(
-            text="Paint labels",
-            tooltip="Turn the rows that are shown into a Labels layer.",
+        self.exclude_button = button(
+            "Exclude",
+            "Exclude or restore the selected rows (Shift+X, or Delete in the table).",
         )
+        self.next_button = button("Next flagged", "Go to the next flagged object (N).")
+        self.notice = warning()
+        self.refit_button = button(
+            "Refit", "Fit the layer again, with the same options."
+        )
+        self.refit_button.max_width = 90
+        self._banner = row(self.notice, self.refit_button)
         self.job, self.plot = JobBar(), Plot()
         self.legend = Label(tooltip="The values at the two ends of the colour scale.")
         self._tools = Flow(
             self.result, self.status, self.color_by, self.legend, self.axes, self.distances,
+            self.next_button, self.exclude_button,
             self.copy_button, self.save_button, self.paint_button,
         )  # fmt: skip
-        super().__init__(widgets=[self._tools, self.job], labels=False)
+        super().__init__(widgets=[self._tools, self._banner, self.job], labels=False)
         self.margins = (4, 2, 4, 2)
-        self.model, self.view = TableModel(), _table_view()
-        self.view.setModel(self.model)
+        self.model = TableModel()
+        self.view = TableView(self.model)
         splitter = TurningSplitter()
         splitter.addWidget(self.view)
         splitter.addWidget(self.plot.native)
@@ -86,25 +100,86 @@ class ResultsWidget(Container):
         shortcut = QShortcut(QKeySequence.StandardKey.Copy, self.view)
         shortcut.setContext(Qt.ShortcutContext.WidgetShortcut)
         shortcut.activated.connect(self.copy)
+        self.exclude_button.clicked.connect(self.exclude)
+        self.next_button.clicked.connect(self.next_flagged)
+        self.refit_button.clicked.connect(lambda: self._ask_live("refit"))
+        keys = {
+            "Shift+X": self.exclude,
+            "N": self.next_flagged,
+            "Del": self._exclude_here,
+        }
+        self._keys = WindowKeys(self.native, keys | {"Backspace": self._exclude_here})
+        self._keys.listen(True)
+        self._poll = QTimer(self.native, interval=POLL_MS)
+        self._poll.timeout.connect(lambda: self._ask_live("poll"))
         self.native_parent_changed.connect(self._on_parent)
         self._load()
 
     def rows(self) -> pd.DataFrame:
-        """The rows that are shown, in their order."""
-        return self.model.table.iloc[self.model.rows]
+        """The rows that are shown, in their order, without those that are excluded."""
+        return self._rows(self.model.rows)
+
+    def _rows(self, rows: Any) -> pd.DataFrame:
+        if self._shown is None:
+            return self.model.table
+        wanted = self._shown.excluded[rows] == (self.status.value == "excluded")
+        return self._shown.table.iloc[rows[wanted]]
+
+    def exclude(self) -> bool:
+        """Exclude the selected rows, or restore them. Returns whether there were any."""
+        selected = self.view.selected_rows()
+        if self._shown is None or not selected:
+            return False
+        self._shown.exclude(self.model.rows[selected].tolist())
+        return True
+
+    def _exclude_here(self) -> bool:
+        return self.view.hasFocus() and self.exclude()
+
+    def next_flagged(self) -> bool:
+        """Go to the next flagged row that is not excluded. Returns whether there is one."""
+        if self._shown is None or not self.native.isVisible():
+            return False
+        flagged = self._shown.listed("flagged") & ~self._shown.excluded
+        if not len(found := np.flatnonzero(flagged[self.model.rows])):
+            return False
+        after = found[found > max(self.view.selected_rows(), default=-1)]
+        self.view.clearSelection()
+        self.view.selectRow(int(after[0] if len(after) else found[0]))
+        return True
 
     def copy(self) -> None:
         """Copy the selected rows, or all that are shown, as tab-separated text."""
-        selected = self._selected()
-        rows = self.rows().iloc[selected] if selected else self.rows()
-        QApplication.clipboard().setText(to_clipboard_text(rows))
+        self._warn_if_stale()
+        selected = self.view.selected_rows() or slice(None)
+        QApplication.clipboard().setText(
+            to_clipboard_text(self._rows(self.model.rows[selected]))
+        )
+
+    def show_below(self) -> None:
+        """Put the dock that holds this below the canvas."""
+        dock = self.native.parent()
+        window = dock.parent()
+        window.addDockWidget(Qt.DockWidgetArea.BottomDockWidgetArea, dock)
+        # Below the layer list too, it would push the window past a laptop's screen.
+        window.setCorner(
+            Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea
+        )
+        window.resizeDocks([dock], [250], Qt.Orientation.Vertical)
+
+    def _ask_live(self, name: str) -> None:
+        if self._shown is not None and self._shown.live is not None:
+            getattr(self._shown.live, name)()
+
+    def _warn_if_stale(self) -> None:
+        if self._shown is not None and self._shown.stale:
+            show_warning("These numbers are from before the layer changed.")
 
     def _ask_and_save(self) -> None:
-        dialog = QFileDialog.getSaveFileName  # which asks before it replaces a file
-        path, _ = dialog(self.native, "Save the fits", "fits.csv", "CSV files (*.csv)")
-        if path:
+        if path := ask_for_path(self.native, "Save the fits", "fits.csv", "CSV files"):
             with reported():
                 write_table(self.rows(), path, overwrite=True)
+                self._warn_if_stale()
 
     def _paint(self) -> None:
         if self._shown is not None:
@@ -125,7 +200,8 @@ class ResultsWidget(Container):
     def _statuses(self, _: ComboBox) -> list[tuple[str, str]]:
         counts = self._shown.table["status"].value_counts() if self._shown else {}
         names = [(status, status) for status in STATUSES if status in counts]
-        return [("all statuses", "all"), ("flagged", "flagged"), *names]
+        extra = [("flagged", "flagged"), ("excluded", "excluded")]
+        return [("all statuses", "all"), *extra, *names]
 
     def _columns(self, _: ComboBox) -> list[tuple[str, str]]:
         return [
@@ -142,46 +218,70 @@ class ResultsWidget(Container):
             self._load()
 
     def _load(self) -> None:
+        old, self._shown = self._shown, self.result.value
+        if old is not None:
+            old.selection_changed.disconnect(self._reselect)
+            old.changed.disconnect(self._refresh)
+            if old is not self._shown and old.layers:
+                old.filter("all")
         if self._shown is not None:
-            self._shown.selection_changed.disconnect(self._reselect)
-        self._shown = shown = self.result.value
-        self._syncing = True
+            self._shown.selection_changed.connect(self._reselect)
+            self._shown.changed.connect(self._refresh)
+        (self._poll.stop if self._shown is None else self._poll.start)()
+        self._refresh()
+
+    def _refresh(self) -> None:
+        """Show the result as it is now."""
+        if not alive(self):
+            return
+        shown, self._syncing = self._shown, True
         self.status.reset_choices()
-        self.color_by.reset_choices()
+        if list(self.color_by.choices) != list(shown.table if shown else ()):
+            self.color_by.reset_choices()
+        status = shown.status_filter if shown else "all"
+        self.status.value = status if status in self.status.choices else "all"
         if shown is not None:
-            shown.selection_changed.connect(self._reselect)
             points = shown.layer("points")
-            self.color_by.value, self.axes.value = (
-                shown.color_by,
-                shown.layer("axes") is not None,
-            )
+            self.color_by.value = shown.color_by
+            self.axes.value = shown.layer("axes") is not None
             self.distances.value = (
                 points is not None and points.metadata["color_by"] == "distance"
             )
             self.distances.visible = isinstance(shown.source, Points)
         self._syncing = False
+        if shown is not None and status != self.status.value:  # no such row is left
+            shown.filter("all")
+            return
         self._explain_colors()
         self._tools.enabled = shown is not None
-        self.model.set_table(shown and shown.table)
-        metrics, header = self.view.fontMetrics(), self.view.horizontalHeader()
-        for i, name in enumerate(self.model.names):
-            texts = [self.model.headerData(i, Qt.Orientation.Horizontal), "0.0000"]
-            if name in ("status", "reason"):
-                texts += [str(text)[:36] for text in self.model.table[name].unique()]
-            text = max(texts, key=len)
-            header.resizeSection(i, metrics.horizontalAdvance(text) + 30)
-        self._filter()
+        self._explain_state()
+        scrolled = self.view.verticalScrollBar().value()
+        self.model.show(shown, status)
+        self.view.fit_columns()
+        self.view.verticalScrollBar().setValue(scrolled)
+        self.plot.set_table(self.rows())
+
+    def _explain_state(self) -> None:
+        shown = self._shown
+        count = int(shown.excluded.sum()) if shown else 0
+        aside = (
+            f"{count} excluded, and left out of the plot, Copy, Save and Paint."
+            * bool(count)
+        )
+        tell(self.notice, (shown.stale if shown else "") or aside)
+        self.refit_button.visible = bool(
+            shown and shown.stale and shown.live and shown.live.can_refit
+        )
+        self._banner.visible = bool(self.notice.value)
 
     def _filter(self) -> None:
-        if not self._syncing:
-            self.model.set_filter(self.status.value)
-            self.plot.set_table(self.rows())
+        if self._shown is not None and not self._syncing:
+            self._shown.filter(self.status.value)
 
     def _recolor(self) -> None:
         if self._shown is None or self._syncing:
             return
         self._shown.recolor(self.color_by.value)
-        self._explain_colors()
 
     def _explain_colors(self) -> None:
         shown = self._shown
@@ -208,17 +308,11 @@ class ResultsWidget(Container):
             else:
                 self._shown.canvas.discard("points")
 
-    def _selected(self) -> list[int]:
-        spans = self.view.selectionModel().selection()
-        return sorted(
-            {i for span in spans for i in range(span.top(), span.bottom() + 1)}
-        )
-
     def _on_rows(self) -> None:
         if (
             self._shown is not None
             and not self._syncing
-            and len(selected := self._selected()) == 1
+            and len(selected := self.view.selected_rows()) == 1
         ):
             self._shown.focus(int(self.model.rows[selected[0]]))
 
@@ -228,7 +322,7 @@ class ResultsWidget(Container):
             return
         self._syncing = True
         if len(found := np.flatnonzero(self.model.rows == self._shown.selected)):
-            if self._selected() != found.tolist():
+            if self.view.selected_rows() != found.tolist():
                 self.view.selectRow(int(found[0]))
         else:
             self.view.clearSelection()
@@ -237,18 +331,10 @@ class ResultsWidget(Container):
     def _on_parent(self, parent: Any) -> None:
         if parent is None:  # the dock was closed
             self.job.cancel()
-
-
-def _table_view() -> QTableView:
-    view = QTableView()
-    view.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-    view.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-    view.setSortingEnabled(True)
-    view.setWordWrap(False)
-    view.verticalHeader().hide()
-    view.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-    view.verticalHeader().setDefaultSectionSize(view.fontMetrics().height() + 4)
-    return view
+            self._poll.stop()
+            self._keys.listen(False)
+            if self._shown is not None and self._shown.layers:
+                self._shown.filter("all")
 
 
 def open_results(viewer: Any) -> ResultsWidget:
@@ -258,9 +344,6 @@ def open_results(viewer: Any) -> ResultsWidget:
             widget.native.parent().show()
             return widget
     widget = ResultsWidget(viewer)
-    dock = viewer.window.add_dock_widget(widget, name=DOCK_NAME, area="bottom")
-    # Below the layer list too, it would push the window past a laptop's screen.
-    corner = Qt.Corner.BottomLeftCorner
-    dock.parent().setCorner(corner, Qt.DockWidgetArea.LeftDockWidgetArea)
-    dock.parent().resizeDocks([dock], [230], Qt.Orientation.Vertical)
+    viewer.window.add_dock_widget(widget, name=DOCK_NAME, area="bottom")
+    widget.show_below()
     return widget

@@ -1,27 +1,38 @@
 """A table of fits as a Qt model that formats only the cells in view."""
 
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtGui import QColor
+from qtpy.QtGui import QColor, QFont
 
 from ..arrays import Array
+from ..layers.display.result import Result
 from ..measure.table.columns import heading
 from ..measure.table.space import Space
 
 _ROOT = QModelIndex()
-_FLAGGED = QColor(255, 110, 110)
+_FLAGGED, _FADED = QColor(240, 80, 80), QColor(135, 135, 135)
 _NO_TABLE = pd.DataFrame({"status": pd.Series(dtype=str)})
 
 
+# The columns that a laptop's screen has room for come first.
+_FIRST = (
+    "label", "name", "status", "kind", "volume|area", r"radius_\d+", "reason",
+    "(volume|area)_std", r"radius_\d+_std", r"(position|index)_\d+",
+)  # fmt: skip
+
+
 def _in_reading_order(table: pd.DataFrame) -> list[str]:
-    """The columns, with the reason beside the status."""
-    names = [name for name in table if name != "reason"]
-    if "reason" in table:
-        names.insert(names.index("status") + 1, "reason")
-    return names
+    def rank(name: str) -> int:
+        matches = (
+            i for i, first in enumerate(_FIRST) if re.fullmatch(first, str(name))
+        )
+        return next(matches, len(_FIRST))
+
+    return sorted(table, key=rank)
 
 
 class TableModel(QAbstractTableModel):
@@ -29,30 +40,28 @@ class TableModel(QAbstractTableModel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.table = _NO_TABLE
+        self.table = _NO_TABLE  # with its columns in the order shown
         self.rows: Array = np.empty(0, int)
-        self.names: list[str] = []  # of the columns, in the order shown
+        self.names: list[str] = []
         self._columns: list[Array] = []
         self._headings: list[str] = []
         self._sorting: tuple[str | None, bool] = (None, True)
-        self._filter = "all"
+        self._listed = self._excluded = self._ok = np.empty(0, bool)
+        self._stale = False
 
-    def set_table(self, table: pd.DataFrame | None) -> None:
-        """Show another table, or none, with the same sorting and filter."""
+    def show(self, result: Result | None, status: str) -> None:
+        """List the rows of a result that pass a filter, with the same sorting as before."""
         self.beginResetModel()
-        self.table = _NO_TABLE if table is None else table
-        self.names, self._columns, self._headings = [], [], []
-        if table is not None:
-            space = Space.of(table)
-            self.names = _in_reading_order(table)
-            self._columns = [table[name].to_numpy() for name in self.names]
+        self.table, self.names, self._columns, self._headings = _NO_TABLE, [], [], []
+        self._listed = np.empty(0, bool)
+        if result is not None:
+            space = Space.of(result.table)
+            self.names = _in_reading_order(result.table)
+            self.table = result.table[self.names]
+            self._columns = [self.table[name].to_numpy() for name in self.names]
             self._headings = [heading(name, space) for name in self.names]
-        self._arrange()
-
-    def set_filter(self, status: str) -> None:
-        """Show "all" rows, the "flagged" ones, or those of one status."""
-        self.beginResetModel()
-        self._filter = status
+            self._listed, self._excluded = result.listed(status), result.excluded
+            self._ok, self._stale = result.listed("ok"), bool(result.stale)
         self._arrange()
 
     def sort(
@@ -64,11 +73,7 @@ class TableModel(QAbstractTableModel):
         self._arrange()
 
     def _arrange(self) -> None:
-        self._ok = (self.table["status"] == "ok").to_numpy()
-        shown = {"all": np.ones(len(self._ok), bool), "flagged": ~self._ok}
-        self.rows = np.flatnonzero(
-            shown.get(self._filter, self.table["status"] == self._filter)
-        )
+        self.rows = np.flatnonzero(self._listed)
         name, ascending = self._sorting
         if name in self.table:
             values = self.table[name].iloc[self.rows].set_axis(self.rows)
@@ -108,6 +113,14 @@ class TableModel(QAbstractTableModel):
             )
         if role == Qt.ItemDataRole.ToolTipRole and "reason" in self.table:
             return self.table["reason"].iloc[row] or None
+        if role == Qt.ItemDataRole.FontRole and self._excluded[row]:
+            font = QFont()
+            font.setStrikeOut(True)
+            return font
+        if role == Qt.ItemDataRole.ForegroundRole and (
+            self._stale or self._excluded[row]
+        ):
+            return _FADED
         if role == Qt.ItemDataRole.ForegroundRole and not self._ok[row]:
             return _FLAGGED
         if role == Qt.ItemDataRole.TextAlignmentRole and column.dtype.kind in "fiu":

@@ -1,5 +1,7 @@
 """Masks, and the geometry that an image brings with it."""
 
+import threading
+
 import dask.array as da
 import nibabel
 import numpy as np
@@ -151,3 +153,29 @@ def test_xarrays_bring_their_geometry(wrap):
     with pytest.raises(cf.FitError, match="not evenly spaced"):
         cf.fit_labels(uneven)
     assert cf.fit_labels(uneven, spacing=1).status[0] == "ok"
+
+
+@pytest.mark.parametrize(
+    "options", [{"holes": "fill"}, {"quality": True}, {"method": "geometric"}]
+)
+def test_an_array_that_is_written_to_meanwhile(options):
+    labels, stop = blobs((20, 60, 60)).astype(np.int32), threading.Event()
+    rng = np.random.default_rng(0)
+
+    def scribble():
+        while not stop.is_set():
+            z, y, x = rng.integers(0, 18, 3) * (1, 3, 3)
+            labels[z : z + 3, y : y + 7, x : x + 7] = rng.integers(3) * rng.integers(
+                2**29
+            )
+            stop.wait(0.002)
+
+    cf.fit_labels(labels, **options)
+    thread = threading.Thread(target=scribble)
+    thread.start()
+    try:
+        counts = [len(cf.fit_labels(labels, **options)) for _ in range(4)]
+    finally:
+        stop.set()
+        thread.join()
+    assert counts[-1] > 5

@@ -27,14 +27,26 @@ def _checked(array: Any) -> Any:
     return array
 
 
-def read(path: Path, level: int = 0) -> LabelImage:
-    """Read a label image, or the only one that an image holds under `labels`."""
+def label_paths(path: Path) -> list[Path]:
+    """The label images that an image holds beside its own voxels."""
+    node = zarr.open(str(path), mode="r")
+    if (
+        isinstance(node, zarr.Array)
+        or "labels" not in node
+        or not _ome(node).get("multiscales")
+    ):
+        return []
+    return [path / "labels" / name for name in _ome(node["labels"]).get("labels", ())]
+
+
+def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
+    """Read an image or, unless `itself`, the only one that it holds under `labels`."""
     node, notes = zarr.open(str(path), mode="r"), []
     if isinstance(node, zarr.Array):
         if level:
             raise FileError("it is one array, so it has no levels")
         return replace(in_pixels(_checked(node)), notes=_parent_note(path))
-    holder = node.get("labels", node)
+    holder = node if itself else node.get("labels", node)
     if names := _ome(holder).get("labels"):
         if len(names) > 1:
             raise FileError(

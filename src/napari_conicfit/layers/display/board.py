@@ -9,11 +9,11 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from ..frames import unwrap
+from ..grids import keep_typed_names
+from ..window import know
 from .result import Result
 from .sliders import align_sliders
 from .tags import TAG
-
-PREVIEW = "preview"
 
 
 class Board:
@@ -24,20 +24,22 @@ class Board:
     def __init__(self, viewer: Any) -> None:
         self._viewer = weakref.ref(viewer)
         self._results: dict[str, Result] = {}
-        self._aligning = False
+        self._aligning = self._naming = False
         # First, so that Qt's sliders never see the unaligned range.
         viewer.dims.events.range.connect(self._align, position="first")
         for name in ("point", "order", "ndisplay"):
             getattr(viewer.dims.events, name).connect(self._follow)
         viewer.layers.events.removed.connect(self._prune)
+        viewer.events.theme.connect(self._repaint, position="last")
+        viewer.dims.events.axis_labels.connect(self._keep_names, position="first")
         viewer.mouse_drag_callbacks.append(_pick)
+        know(viewer)
+        keep_typed_names(viewer)
 
     @property
     def results(self) -> list[Result]:
         """The results that have layers, oldest first, without previews."""
-        return [
-            r for key, r in self._results.items() if r.layers and PREVIEW not in key
-        ]
+        return [r for r in self._results.values() if r.layers and not r.preview]
 
     def result(self, key: str) -> Result:
         """The result with this key; an empty one if it is new."""
@@ -46,7 +48,7 @@ class Board:
     def keep(self, result: Result) -> None:
         """Have a result that has been drawn follow the viewer."""
         self._results[result.key] = result
-        if PREVIEW not in result.key:
+        if not result.preview:
             self.changed.emit(result)
 
     def owner(self, layer: Layer) -> Result:
@@ -73,9 +75,22 @@ class Board:
             for result in list(self._results.values()):
                 result.follow()
 
+    def _repaint(self) -> None:
+        for result in self.results:
+            result.repaint()
+
+    def _keep_names(self) -> None:
+        if not self._naming:
+            self._naming = True
+            try:
+                keep_typed_names(self._viewer())
+            finally:
+                self._naming = False
+
     def _prune(self) -> None:
         for key in [key for key, result in self._results.items() if not result.layers]:
-            del self._results[key]
+            if (live := self._results.pop(key).live) is not None:
+                live.close()
             self.changed.emit(None)
 
 

@@ -1,5 +1,7 @@
 """The colours of fits. Red is kept for those that are flagged."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from napari.utils.colormaps import ensure_colormap
@@ -8,8 +10,13 @@ from skimage.color import hsv2rgb
 from ...arrays import Array
 
 FLAGGED = (1.0, 0.15, 0.15, 1.0)
-SELECTED = (1.0, 1.0, 1.0, 1.0)
+WHITE, MAGENTA = (1.0, 1.0, 1.0, 1.0), (1.0, 0.0, 0.9, 1.0)
 MISSING = (0.6, 0.6, 0.6, 1.0)
+
+
+def highlight(viewer: Any) -> tuple[float, ...]:
+    """The colour of the selected fit. On a light canvas it must show on dark images too."""
+    return WHITE if np.mean(viewer.canvas.background_color[:3]) < 0.5 else MAGENTA
 
 
 def is_scale(values: pd.Series) -> bool:

@@ -20,8 +20,15 @@ class Canvas:
         self._layers, self._key, self._name, self._scene = layers, key, name, scene
         self._ndim = scene.space.ndim
 
-    def obtain(self, role: str, kind: type[Layer], **style: Any) -> Layer:
-        """The layer for a role, on the scene's grid; a new one if it is missing."""
+    def obtain(
+        self,
+        role: str,
+        kind: type[Layer],
+        placement: dict[str, Any] | None = None,
+        **style: Any,
+    ) -> Layer:
+        """The layer for a role, by default on the scene's grid; a new one if it is missing."""
+        placement = placement or self._scene.placement
         layer = find(self._layers, self._key, role)
         if layer is not None and not (
             isinstance(layer, kind) and layer.ndim == self._ndim
@@ -35,7 +42,7 @@ class Canvas:
             layer = kind(
                 name=f"{self._name} {role}",
                 metadata={TAG: {"key": self._key, "role": role}},
-                **self._scene.placement,
+                **placement,
                 **style,
             )
             selection = self._layers.selection
@@ -47,7 +54,7 @@ class Canvas:
                 selection.clear()
                 selection.update(selected)
         else:
-            move(layer, self._scene.placement)
+            move(layer, placement)
         return layer
 
     def discard(self, role: str) -> None:
@@ -69,14 +76,16 @@ def move(layer: Layer, placement: dict[str, Any]) -> None:
             setattr(layer, name, value)
 
 
-def set_points(layer: Points, points: Array, features: Any, **style: Any) -> None:
-    """Replace all points. Those that have no place are hidden."""
+def set_points(
+    layer: Points, points: Array, features: Any, shown: Any = True, **style: Any
+) -> None:
+    """Replace all points. Those that have no place are hidden too."""
     placed: Any = np.isfinite(points).all(1)
     layer.selected_data = set()
     layer.data = np.where(placed[:, None], points, points[placed][:1].sum(0))
     layer.features = features
     if len(points):
-        for name, value in {"shown": placed, **style}.items():
+        for name, value in {"shown": placed & shown, **style}.items():
             setattr(layer, name, value)
 
 
@@ -129,7 +138,7 @@ def _drawn_once(layer: Layer) -> Iterator[None]:
 def set_vectors(layer: Vectors, vectors: Array, colors: Array, width: float) -> None:
     """Replace all vectors."""
     if len(vectors) or len(layer.data):
-        layer.data = vectors
+        layer.data = vectors.reshape(-1, 2, layer.ndim)
     if len(vectors):
         layer.edge_color = colors
     if layer.edge_width != width:
@@ -158,4 +167,6 @@ def segments(paths: Sequence[Array] | Array) -> Array:
     if isinstance(paths, np.ndarray):
         pieces = np.stack([paths[:, :-1], np.diff(paths, axis=1)], axis=2)
         return pieces.reshape(-1, 2, paths.shape[-1])
-    return np.concatenate([segments(path[None]) for path in paths])
+    return np.concatenate(
+        [segments(path[None]) for path in paths] or [np.empty((0, 2, 2))]
+    )

@@ -1,5 +1,6 @@
 """A copy of the fitted points, coloured by their distance or as inliers."""
 
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ...geometry.closest import closest
 from ...geometry.conic import FROM_CONIC
 from ...geometry.quadric import Distances
 from ...measure.table.members import recall_members
+from ..background import PATIENCE, Errand
 from . import colors, drawing
 from .board import board_of
 from .result import Result
@@ -40,27 +42,52 @@ def add_distances(viewer: Any, layer: Layer) -> Points:
     ValueError
         If no fits of these points are shown, or the points have changed since.
     """
-    return draw_points(board_of(viewer).owner(layer), "distance")
+    result = board_of(viewer).owner(layer)
+    if result.live is not None:
+        result.live.settle()
+    draw_points(result, "distance", None)
+    return result.layer("points")
 
 
-def draw_points(result: Result, color_by: str) -> Points:
-    """Draw the points of a result's source, coloured by "distance" or "inlier"."""
+def draw_points(
+    result: Result, color_by: str, patience: float | None = PATIENCE
+) -> None:
+    """Draw the points of a result's source, coloured by "distance" or "inlier".
+
+    The distances are found on an `Errand` with this patience.
+    """
     source, members = result.source, recall_members(result.table)
     if not isinstance(source, Points) or members is None:
         raise ValueError(
             "Distances need the Points layer that was fitted, and its table "
             "with the attrs and the labels that it had."
         )
-    if len(members) != len(source.data):
+    if len(members) != len(source.data) or result.stale:
         raise ValueError(
             f"{source.name!r} has changed since it was fitted. Fit it again."
         )
     rows = np.abs(members) - 1
     used = rows >= 0
     points, inlier = np.array(source.data, float)[used], members[used] > 0
-    distances = _distances(
-        result.scene, result.scene.space.to_world(points), rows[used]
+    scene, sizes = result.scene, 1.1 * source.size[used]
+
+    def draw(future: Future[Array]) -> None:
+        if result.scene is scene and result.layers:
+            _draw(result, color_by, points, inlier, sizes, future.result())
+
+    Errand(result.viewer, patience).start(
+        lambda _: _distances(scene, scene.space.to_world(points), rows[used]), draw
     )
+
+
+def _draw(
+    result: Result,
+    color_by: str,
+    points: Array,
+    inlier: Array,
+    sizes: Array,
+    distances: Array,
+) -> None:
     tint = np.where(inlier[:, None], INLIER, OUTLIER)
     known = np.isfinite(distances)
     if color_by == "distance" and (known & inlier).any():
@@ -73,10 +100,7 @@ def draw_points(result: Result, color_by: str) -> Points:
     )
     layer.metadata["color_by"] = color_by
     features = pd.DataFrame({"distance": distances, "inlier": inlier})
-    drawing.set_points(
-        layer, points, features, face_color=tint, size=1.1 * source.size[used]
-    )
-    return layer
+    drawing.set_points(layer, points, features, face_color=tint, size=sizes)
 
 
 def _distances(scene: Scene, world: Array, rows: Array) -> Array:

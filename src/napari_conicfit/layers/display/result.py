@@ -9,8 +9,9 @@ from napari.layers import Layer, Points, Shapes, Surface, Vectors
 from psygnal import Signal
 
 from ...arrays import Array
-from ..frames import current_slice, to_viewer
-from . import colors, drawing
+from ...measure.table.members import row_keys
+from ..frames import current_slice
+from . import colors, drawing, navigation, rolling
 from .scene import MOST_VERTICES, Scene
 from .tags import find
 
@@ -24,8 +25,13 @@ class Result:
     ----------
     selected : int or None
         The position in the table of the highlighted row.
+    stale : str
+        Why the numbers are out of date; empty if they are not.
+    live : Live or None
+        What keeps them up to date.
     """
 
+    scene: Scene
     selection_changed = Signal(object)
     changed = Signal()
 
@@ -37,6 +43,11 @@ class Result:
         self._drawn: object = None  # the slice that the outlines are for
         self._busy = False
         self._ndisplay, self._mesh_wanted = viewer.dims.ndisplay, True
+        self.preview, self.stale = False, ""
+        self.live: Any = None
+        self._keys: Array = np.empty(0, np.int64)
+        self._excluded: set[int] = set()  # by key, so that a refit keeps them
+        self.status_filter = "all"
 
     @property
     def viewer(self) -> Any:
@@ -64,6 +75,16 @@ class Result:
         """The layers that the user has not deleted."""
         return [layer for role in ROLES if (layer := self.layer(role)) is not None]
 
+    @property
+    def _on_grid(self) -> list[Layer]:
+        """Those whose data are in the source's coordinates: all but a rolled mesh."""
+        unrolled = rolling.UNROLLED
+        return [
+            x
+            for x in self.layers
+            if x.metadata.get(rolling.ORDER, unrolled) == unrolled
+        ]
+
     def layer(self, role: str) -> Any:
         """The layer with one of the ROLES, or None."""
         return find(self.viewer.layers, self.key, role)
@@ -73,45 +94,89 @@ class Result:
         table: pd.DataFrame,
         source: Layer | None,
         name: str,
-        preview: bool = False,
+        update: bool = False,
     ) -> None:
         """Draw a table, in the layers of the last one as far as they exist.
 
+        An `update` keeps the selection, and does not bring back layers that were deleted.
         A preview has no centres, and keeps an unused mesh layer, as removing one is slow.
         """
-        scene = Scene(table.copy(), source)
+        scene, keys = Scene(table.copy(), source), row_keys(table)
         self._colors = colors.row_colors(table, self.color_by)
-        self.scene, self.name, self.selected = scene, name, None
+        gone = {role for role in ROLES if update and self.layer(role) is None}
+        gone -= {"ellipsoids"} if update and not self.scene.solid else set()
+        found: Any = ()
+        if update and self.selected is not None:
+            found = np.flatnonzero(keys == self._keys[self.selected])
+        self.selected = int(found[0]) if len(found) else None
+        self.scene, self.name, self._keys, self.stale = scene, name, keys, ""
         self._source = None if source is None else weakref.ref(source)
-        self._busy = True
+        if not update and not self.listed(self.status_filter).any():
+            self.status_filter = "all"
+        self._draw(gone)
+
+    def _draw(self, gone: set[str]) -> None:
+        scene, self._busy = self.scene, True
+        self._on_canvas = self.listed(self.status_filter)
+        self._on_canvas &= ~self.excluded | (self.status_filter == "excluded")
+        self._seen = scene.only(self._on_canvas)
         try:
-            if scene.solid or (preview and self.layer("ellipsoids") is not None):
-                layer = self.canvas.obtain(
-                    "ellipsoids",
-                    Surface,
-                    shading="smooth",
-                    contrast_limits=(0, 1),  # which napari cannot find for no vertices
-                    visible=self._ndisplay == 3,
-                )
-                vertices, faces, self._vertex_rows = scene.mesh()
-                drawing.set_mesh(
-                    layer, vertices, faces, self._colors[self._vertex_rows], not preview
-                )
-            else:
+            if not scene.solid and not self.preview:
                 self.canvas.discard("ellipsoids")
+            elif "ellipsoids" not in gone and (scene.solid or self.layer("ellipsoids")):
+                self._draw_mesh()
             # napari cannot add shapes to a 2D layer while the view is 3D.
-            if scene.crowded or self.viewer.dims.ndisplay > scene.space.ndim:
-                self.canvas.obtain("outlines", Vectors, vector_style="line", opacity=1)
-            else:
-                self.canvas.obtain("outlines", Shapes, opacity=1)
-            self.show_axes(self.axes)
-            if not preview:
+            as_vectors = scene.crowded or self.viewer.dims.ndisplay > scene.space.ndim
+            if "outlines" not in gone:
+                style = {"vector_style": "line"} if as_vectors else {}
+                kind = Vectors if as_vectors else Shapes
+                self.canvas.obtain("outlines", kind, opacity=1, **style)
+            self.show_axes(self.axes and "axes" not in gone)
+            if not self.preview and "centres" not in gone:
                 self._draw_centres()
         finally:
             self._busy = False
         self._drawn = None
         self.follow()
         self.changed.emit()
+
+    def _redraw(self) -> None:
+        self._draw({role for role in ROLES if self.layer(role) is None})
+
+    @property
+    def excluded(self) -> Array:
+        """Which rows the user has set aside."""
+        return np.isin(self._keys, np.fromiter(self._excluded, np.int64))
+
+    def exclude(self, rows: list[int]) -> None:
+        """Set rows aside or, if all of them are, restore them."""
+        keys = set(self._keys[rows].tolist())
+        self._excluded = (
+            self._excluded - keys if keys <= self._excluded else self._excluded | keys
+        )
+        self._redraw()
+
+    def listed(self, status: str) -> Array:
+        """Which rows pass a filter: "all", "flagged", "excluded" or a status."""
+        if status == "excluded":
+            return self.excluded
+        wanted = (self.table["status"] == status.replace("flagged", "ok")).to_numpy()
+        return ~wanted if status == "flagged" else wanted | (status == "all")
+
+    def filter(self, status: str) -> None:
+        """Draw only the rows that are `listed`."""
+        if status != self.status_filter:
+            self.status_filter = status
+            self._redraw()
+
+    def mark_stale(self, why: str) -> None:
+        """Say why the numbers are out of date, which greys the fits; or that they are not."""
+        if why != self.stale:
+            regrey, self.stale = bool(why) != bool(self.stale), why
+            if regrey:
+                self.recolor(self.color_by)
+            else:
+                self.changed.emit()
 
     def show_axes(self, shown: bool) -> None:
         """Add or remove the Vectors layer of principal axes."""
@@ -122,25 +187,37 @@ class Result:
         layer = self.canvas.obtain("axes", Vectors, vector_style="line", opacity=1)
         if self.scene.solid:
             layer.blending = "translucent_no_depth"  # or the mesh would hide them
-        vectors, rows = self.scene.principal_axes()
+        vectors, rows = self._seen.principal_axes()
         drawing.set_vectors(layer, vectors, self._colors[rows], self._width / 2)
+
+    def move(self, placement: dict[str, Any]) -> None:
+        """Put the layers on another grid, as they are."""
+        if not all(
+            np.array_equal(v, self.scene.placement[k]) for k, v in placement.items()
+        ):
+            self.scene.placement = placement
+            self._redraw()
+            if (points := self.layer("points")) is not None:
+                drawing.move(points, placement)
 
     def recolor(self, column: str) -> None:
         """Colour by a column."""
         self._colors, self.color_by = colors.row_colors(self.table, column), column
+        if self.stale:
+            self._colors[:] = colors.MISSING
         if (layer := self.layer("centres")) is not None and len(layer.data) == len(
             self.table
         ) > 0:
             layer.face_color = self._colors
         self.show_axes(self.layer("axes") is not None)
-        self._repaint()
+        self.repaint()
         self.changed.emit()
 
     def select(self, row: int | None) -> None:
         """Highlight the row at a position in the table, or none."""
         if row != self.selected:
             self.selected = row
-            self._repaint()
+            self.repaint()
             if (layer := self.layer("centres")) is not None and len(layer.data) == len(
                 self.table
             ):
@@ -152,44 +229,16 @@ class Result:
         if not -len(self.table) <= row < len(self.table):
             raise IndexError(f"The table has {len(self.table)} rows, so no row {row}.")
         row %= len(self.table)
-        place, viewer = self.scene.locations[row], self.viewer
-        if np.isfinite(place).all() and self.layers:
-            matrix, dims = to_viewer(viewer, self.layers[0]), viewer.dims
-            world = np.r_[dims.point[: -len(place)], (matrix @ np.r_[place, 1])[:-1]]
-            # napari slices an oblique layer as if it were not; see `current_slice`.
-            hidden, now = current_slice(viewer, self.layers[0])
-            inverse = np.linalg.inv(matrix)[np.ix_(hidden, hidden)]
-            axes = [axis + dims.ndim - len(place) for axis in hidden]
-            points = np.array(dims.point)
-            points[axes] += np.linalg.lstsq(inverse, place[hidden] - now)[0]
-            points[list(dims.displayed)] = world[list(dims.displayed)]
-            start, _, step = np.transpose(dims.range)
-            dims.point = tuple(start + np.round((points - start) / step) * step)
-            shown = [axis - dims.ndim + len(place) for axis in dims.displayed]
-            if dims.ndisplay == 2 and min(shown) >= 0:
-                world[list(dims.displayed)] = (
-                    matrix[np.ix_(shown, shown)] @ place[shown] + matrix[shown, -1]
-                )
-            viewer.scene.camera.center = tuple(world[list(dims.displayed)])
+        if np.isfinite(place := self.scene.locations[row]).all() and self._on_grid:
+            navigation.go_to(self.viewer, self._on_grid[0], place)
         self.select(row)
 
     def pick(self, position: Array, direction: Array | None = None) -> int | None:
         """The row at a position in the viewer's world, or on a ray through it."""
         if not (layers := [layer for layer in self.layers if layer.visible]):
             return None
-        ndim, bodies = self.scene.space.ndim, self.scene.bodies
-        hidden, point = current_slice(self.viewer, layers[0])
-        shown = [axis for axis in range(ndim) if axis not in hidden]
-        inverse = np.linalg.inv(to_viewer(self.viewer, layers[0]))
-        if direction is None or len(shown) < 3:
-            bodies, ray = bodies.section(hidden, point), None
-        else:
-            bodies = bodies.take(
-                (np.abs(bodies.centers[:, hidden] - point) <= 0.5).all(1)
-            )
-            ray = inverse[:-1, :-1] @ direction[-ndim:]
-        return self.scene.pick(
-            bodies, (inverse @ np.r_[position[-ndim:], 1])[:-1], shown, ray
+        return navigation.row_at(
+            self.viewer, layers[0], self._seen, position, direction
         )
 
     def follow(self) -> None:
@@ -218,6 +267,8 @@ class Result:
             if ndisplay == 2:
                 self._mesh_wanted = mesh.visible
             mesh.visible = ndisplay == 3 and self._mesh_wanted
+        if not (self._busy or mesh is None or rolling.is_rolled_for(mesh, self.viewer)):
+            self._draw_mesh()
 
     @property
     def _width(self) -> float:
@@ -226,16 +277,42 @@ class Result:
         )  # in steps, as changes are slow
 
     def _paint(self, rows: Array) -> Array:
-        return np.where(
-            (rows == self.selected)[:, None], colors.SELECTED, self._colors[rows]
-        )
+        highlight = colors.highlight(self.viewer)
+        return np.where((rows == self.selected)[:, None], highlight, self._colors[rows])
 
-    def _repaint(self) -> None:
+    def repaint(self) -> None:
+        """Colour the meshes and outlines again."""
         mesh, outlines = self.layer("ellipsoids"), self.layer("outlines")
         if mesh is not None and len(mesh.vertices) == len(self._vertex_rows) > 0:
             mesh.vertex_colors = self._paint(self._vertex_rows)
         if outlines is not None and len(outlines.data) == len(self._outline_rows) > 0:
             outlines.edge_color = self._paint(self._outline_rows)
+
+    def _draw_mesh(self) -> None:
+        vertices, faces, self._vertex_rows = self._seen.mesh()
+        order, placement = (
+            rolling.vertex_order(self.viewer, vertices.shape[1]),
+            self.scene.placement,
+        )
+        if order != rolling.UNROLLED and len(vertices):
+            vertices, placement = rolling.in_unit_cube(vertices, placement)
+        busy, self._busy = self._busy, True
+        try:
+            layer = self.canvas.obtain(
+                "ellipsoids",
+                Surface,
+                placement,
+                shading="smooth",
+                contrast_limits=(0, 1),  # which napari cannot find for no vertices
+                visible=self._ndisplay == 3,
+            )
+            layer.metadata[rolling.ORDER] = order
+            mesh = rolling.permuted(vertices, faces, order)
+            drawing.set_mesh(
+                layer, *mesh, self._paint(self._vertex_rows), not self.preview
+            )
+        finally:
+            self._busy = busy
 
     def _draw_centres(self) -> None:
         layer = self.canvas.obtain(
@@ -246,10 +323,13 @@ class Result:
             layer,
             self.scene.locations,
             self.table.reset_index(drop=True),
+            self._on_canvas,
             face_color=self._colors,
             symbol=np.where(ok, "disc", "x"),
             size=self.scene.size * np.where(ok, 0.2, 0.5),
         )
+        if self.selected is not None:
+            layer.selected_data = {self.selected}
         layer.selected_data.events.items_changed.connect(
             self._centres_selected, unique=True
         )
@@ -264,7 +344,7 @@ class Result:
             self.select(int(next(iter(layer.selected_data))))
 
     def _draw_outlines(self, layer: Layer, hidden: list[int], point: Array) -> None:
-        scene = self.scene
+        scene = self._seen
         if scene.paths is not None:
             rows, shapes = (
                 np.array([n for n, _ in scene.paths], int),
@@ -296,7 +376,7 @@ class Result:
             else:
                 vectors, rows = (
                     drawing.segments(shapes),
-                    rows.repeat([len(p) - 1 for p in shapes]),
+                    rows.repeat(np.array([len(p) - 1 for p in shapes], int)),
                 )
             drawing.set_vectors(layer, vectors, self._paint(rows), self._width)
         self._outline_rows = rows

@@ -1,5 +1,6 @@
 """What to draw for a table, in the data coordinates of the result layers."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,7 @@ class Scene:
                 sane | (table["status"] == "ok").to_numpy()[self.bodies.rows]
             )
         self.solid = d == 3
+        self._count = len(self.bodies.rows)
         # The size of a typical object, for the width of lines and marks.
         self.size = (
             float(np.median(self.bodies.reach.max(1)))
@@ -80,12 +82,17 @@ class Scene:
         if source is not None and np.isfinite(extent).all():
             self.size = min(self.size, np.ptp(extent, axis=0).max() / 4 or self.size)
 
+    def only(self, shown: Array) -> "Scene":
+        """The same with only some rows to draw."""
+        some = copy(self)
+        some.bodies = self.bodies.take(shown[self.bodies.rows])
+        some.paths = self.paths and [(n, path) for n, path in self.paths if shown[n]]
+        return some
+
     @property
     def by_slice(self) -> bool:
         """Whether outlines are computed for the current slice only."""
-        return self.solid or (
-            self.space.ndim > 2 and len(self.bodies.rows) > MOST_SHAPES
-        )
+        return self.solid or (self.space.ndim > 2 and self._count > MOST_SHAPES)
 
     @property
     def crowded(self) -> bool:

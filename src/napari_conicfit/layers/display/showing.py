@@ -1,14 +1,21 @@
 """Fits into a viewer."""
 
+import weakref
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 from napari.layers import Layer, Points
 
+from ...errors import FitError
 from ...measure.table.members import recall_members
+from ..background import PATIENCE
+from ..fit import Fitted, origin_of
 from ..frames import unwrap
 from .board import board_of, key_of
+from .live import Live
 from .residuals import draw_points
+from .result import Result
 
 
 def add_fits(
@@ -26,6 +33,9 @@ def add_fits(
     Ellipsoids go in a Surface layer, with outlines of their cross-sections that
     follow the sliders. A Points layer of centres has the table as its features.
     After a robust fit of points, one more shows which of them were used.
+
+    A table that is just as `fit_layer` gave it for `source` follows that layer's edits.
+    Any other turns grey, as out of date, when the layer changes.
 
     Parameters
     ----------
@@ -48,15 +58,59 @@ def add_fits(
     list of Layer
         The layers that draw the table.
     """
-    source, board = unwrap(source), board_of(viewer)
+    source = unwrap(source)
+    fitted = None if source is None else origin_of(table, source)
+    result = show(viewer, table, source, name, color_by, axes, patience=None)
+    follow(result, fitted)
+    return result.layers
+
+
+def show(
+    viewer: Any,
+    table: pd.DataFrame,
+    source: Layer | None,
+    name: str | None = None,
+    color_by: str | None = None,
+    axes: bool | None = None,
+    patience: float | None = PATIENCE,
+) -> Result:
+    """Draw a table that does not follow its source. `patience` is that of an `Errand`."""
+    board = board_of(viewer)
     if missing := {"label", "status"} - set(table):
         raise ValueError(f"This is no table of fits: it has no column {missing.pop()}.")
     result = board.result(key_of(source) + (f"/{name}" if name else ""))
+    if result.live is not None:
+        result.live.close()
     if color_by is not None or result.color_by not in table:
         result.color_by = color_by or "label"
     result.axes = result.layer("axes") is not None if axes is None else axes
+    result.live = None
     result.show(table, source, name or ("fit" if source is None else source.name))
-    members = recall_members(table)
+    _show_points(result, patience)
+    board.keep(result)
+    return result
+
+
+def follow(result: Result, fitted: Fitted | None) -> None:
+    """Keep a result up to date with its source or, without `fitted`, watch that."""
+    owner = weakref.ref(result)
+
+    def draw(table: pd.DataFrame) -> None:
+        if (result := owner()) is not None:
+            had_points = result.layer("points") is not None
+            result.color_by = result.color_by if result.color_by in table else "label"
+            result.show(table, result.source, result.name, update=True)
+            if had_points:
+                _show_points(result, PATIENCE)
+
+    if result.source is not None:
+        with suppress(FitError):  # a layer that only lends its grid cannot be read
+            result.live = Live(result, fitted, draw)
+            result.changed.emit()
+
+
+def _show_points(result: Result, patience: float | None) -> None:
+    source, members = result.source, recall_members(result.table)
     fitted_points = (
         isinstance(source, Points)
         and members is not None
@@ -64,12 +118,10 @@ def add_fits(
     )
     shown = result.layer("points")
     by_distance = shown is not None and shown.metadata.get("color_by") == "distance"
-    if fitted_points and ("n_inliers" in table or by_distance):
-        draw_points(result, "distance" if by_distance else "inlier")
+    if fitted_points and ("n_inliers" in result.table or by_distance):
+        draw_points(result, "distance" if by_distance else "inlier", patience)
     else:
         result.canvas.discard("points")
-    board.keep(result)
-    return result.layers
 
 
 def focus(viewer: Any, layer: Layer, row: int) -> None:

@@ -33,7 +33,8 @@ def filled_images(
 ) -> Iterator[tuple[Array, Array]]:
     """Copies of `labels`, each with the rows of `sums` that are whole and filled in it.
 
-    Filling a cell covers its nucleus, so that gets its turn in the next copy.
+    Filling a cell covers its nucleus, so that gets its turn in the next copy. `sums` may be
+    of only some of the objects.
     """
     block = layout.arrange(labels, [0] * labels.ndim)[0]
     masked: Array = np.empty((0,) * 4, bool)
@@ -159,8 +160,9 @@ def _fill(
                 if crop[z, y, x] != _HOLE or state[n] != _FILLED:
                     continue
                 value = image[f, start[0] + z, start[1] + y, start[2] + x]
-                if value:
-                    other = sorted_rows[first + np.searchsorted(known, value)]
+                at_value = np.searchsorted(known, value)
+                if at_value < len(known) and known[at_value] == value:
+                    other = sorted_rows[first + at_value]
                     if state[other] == _FILLED:
                         state[n] = _COVERED
                     elif write and state[other] == _WAITING:

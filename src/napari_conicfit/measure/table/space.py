@@ -16,8 +16,9 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, as_floats
 from ...errors import FitError
 
+TIME_NAMES = ("t", "time", "frame")
 # Axes with these names are not fitted unless they are asked for.
-NOT_SPATIAL = ("t", "time", "frame", "c", "channel", "segment")
+NOT_SPATIAL = (*TIME_NAMES, "c", "channel", "segment")
 
 
 @dataclass(frozen=True)

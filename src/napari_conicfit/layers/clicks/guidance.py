@@ -3,17 +3,38 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array, rounded
-from ..measure.table.space import Space
+from ...arrays import Array, rounded
+from ...measure.table.space import Space
 
 ACCEPT_KEY = "Enter"
 
 
-def guidance(points: Array, preview: pd.DataFrame, ball: bool) -> str:
-    """What the clicks, on the fitted axes, still lack, or what they have given."""
+def lack(points: Array, space: Space, ball: bool) -> str:
+    """What the clicks of one object still lack for a fit; empty if nothing."""
+    times = rounded(points[:, space.other_axes], 6, points)
+    _, at = np.unique(times, axis=0, return_inverse=True)
+    parts = [points[at.ravel() == i] for i in range(at.max(initial=0) + 1)]
+    lacks = [_lack(part[:, space.fit_axes], ball) for part in parts]
+    if len(parts) > 1 and any(lacks):
+        return (
+            "These points are at several times. Each time needs its own outline: "
+            + max(lacks)
+        )
+    return lacks[0]
+
+
+def _is_flat(points: Array) -> bool:
+    return points.shape[1] == 2 or len(points) == 0 or not np.ptp(points, axis=0).all()
+
+
+def _needed(ball: bool) -> tuple[int, int]:
+    """The points for an outline in a slice, and for a solid."""
+    return (3, 4) if ball else (5, 9)
+
+
+def _lack(points: Array, ball: bool) -> str:
     points = np.unique(rounded(points, 6, points), axis=0)
-    in_slice, in_all = (3, 4) if ball else (5, 9)
-    flat = points.shape[1] == 2 or len(points) == 0 or not np.ptp(points, axis=0).all()
+    (in_slice, in_all), flat = _needed(ball), _is_flat(points)
     if len(points) == 0:
         return f"Click along the object's edge: {in_slice} points in a slice give its outline."
     # One slice fixes five of an ellipsoid's nine numbers, and two slices fix eight.
@@ -26,6 +47,11 @@ def guidance(points: Array, preview: pd.DataFrame, ball: bool) -> str:
     if missing > 0:
         elsewhere = not flat and (first >= in_slice or len(points) + missing > in_all)
         return f"{_more(missing)}{', on another slice' * elsewhere}."
+    return ""
+
+
+def outcome(points: Array, preview: pd.DataFrame, ball: bool) -> str:
+    """What the clicks, on the fitted axes, have given."""
     if len(preview) > 1:
         return "These points are at several times, so they are several objects."
     row = preview.iloc[0]
@@ -38,7 +64,8 @@ def guidance(points: Array, preview: pd.DataFrame, ball: bool) -> str:
     else:
         doubt = "Poor fit" if row["status"] == "poor_fit" else "The size is uncertain"
         text += f"{doubt} ({row['reason']})."
-    if flat and points.shape[1] == 3:
+    if _is_flat(rounded(points, 6, points)) and points.shape[1] == 3:
+        in_slice, in_all = _needed(ball)
         text += f" For an ellipsoid: {_more(in_all - in_slice)}, on other slices."
     return text
 

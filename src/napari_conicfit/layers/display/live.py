@@ -1,0 +1,228 @@
+"""Keeps a result up to date with its layer, or says that it no longer is."""
+
+import time
+import zlib
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Layer
+from napari.utils.notifications import show_info
+
+from ...tasks import Monitor
+from ..background import Errand
+from ..fit import Fitted, Request, prepare
+from ..frames import MOVES, placement_like, unwrap
+from ..voxels import edit_mark
+from ..window import call_after, has_window
+from .result import Result
+
+UPDATING = "Updating…"
+# After two refits in a row of more seconds than this, the next waits to be asked for.
+SLOW = 2.0
+# Looking for edits that napari does not announce takes at most this share of the time.
+IDLE_SHARE = 0.01
+
+
+def _checksum(arrays: list[Any]) -> int:
+    total = 0
+    for array in arrays:
+        array = np.asarray(array)
+        for part in array.T if array.flags.f_contiguous else np.atleast_2d(array):
+            total = zlib.crc32(np.ascontiguousarray(part).view(np.uint8).data, total)
+    return total
+
+
+class Live:
+    """Follows the layer that a result was fitted to.
+
+    `fitted` is None for a table of unknown origin, which can only be marked out of date.
+    `draw` shows a newer table.
+    """
+
+    def __init__(
+        self,
+        result: Result,
+        fitted: Fitted | None,
+        draw: Callable[[pd.DataFrame], None],
+    ) -> None:
+        self._result, self._fitted, self._draw = result, fitted, draw
+        self._options = fitted.options if fitted else {}
+        self._errand, self._windowed = Errand(result.viewer), has_window(result.viewer)
+        self._slow, self._next_look = 0, 0.0
+        self._due = self._painted = self._closed = False
+        request = prepare(result.source, **self._options)
+        self._lazy = request.lazy
+        self._read = (fitted or request).space, (fitted or request).mark
+        self._sum: int | None = None
+        self._connect("connect")
+        self._view = self._current_view()
+        if fitted and fitted.mark != request.mark:  # it was edited during the fit
+            self._fitted = fitted._replace(measured=None)
+        if self._windowed or self._read != (request.space, request.mark) or not fitted:
+            self.check(quiet=self._read == (request.space, request.mark))
+
+    @property
+    def can_refit(self) -> bool:
+        """Whether `refit` would help."""
+        return bool(
+            self._fitted and self._result.source and self._result.stale != UPDATING
+        )
+
+    @property
+    def _automatic(self) -> bool:
+        costly = self._lazy or self._slow > 1
+        return not (self._fitted is None or costly or self._options.get("selected"))
+
+    def close(self) -> None:
+        """Stop following."""
+        self._closed = True
+        self._errand.cancel()
+        self._connect("disconnect")
+
+    def settle(self) -> None:
+        """Look for edits now, and wait until the result is up to date or says it is not."""
+        self.check(quiet=True)
+        self._errand.settle()
+
+    def poll(self) -> None:
+        """Look for voxels that were changed in place, unless that was just done."""
+        idle = not (self._errand.busy or self._due or self._result.stale or self._lazy)
+        if (
+            idle
+            and self._fitted
+            and self._fitted.measured
+            and time.monotonic() > self._next_look
+        ):
+            self.check(quiet=True)
+
+    def refit(self) -> None:
+        """Bring the result up to date, whatever it costs."""
+        self.check(forced=True)
+
+    def check(self, quiet: bool = False, forced: bool = False) -> None:
+        """Compare the result with its layer. If `quiet`, no change is expected."""
+        self._due = False
+        if self._closed or (source := self._result.source) is None:
+            return
+        try:
+            request = prepare(source, **self._options)
+        except (ValueError, TypeError) as error:
+            self._expire(str(error))
+            return
+        same, self._lazy = self._read == (request.space, request.mark), request.lazy
+        if not forced and same and not request.voxels:
+            self._errand.cancel()
+            self._result.mark_stale("")
+        elif forced or self._automatic:
+            self._start(request, quiet and same)
+        elif not same:
+            self._expire()
+        elif not (self._lazy or self._result.stale):
+            self._errand.start(
+                lambda _: _checksum(request.voxels), self._compare, False
+            )
+
+    def _start(self, request: Request, quiet: bool) -> None:
+        earlier = self._fitted
+
+        def work(monitor: Monitor) -> tuple[Fitted, float, int | None]:
+            start = time.monotonic()
+            wanted = self._slow and not request.lazy
+            total = _checksum(request.voxels) if wanted else None
+            return request.run(monitor, earlier), time.monotonic() - start, total
+
+        self._errand.start(work, self._arrived, not quiet)
+        if self._errand.busy and not quiet:
+            self._result.mark_stale(UPDATING)
+
+    def _arrived(self, future: Future[tuple[Fitted, float, int | None]]) -> None:
+        if future.exception() is not None:
+            self._expire(str(future.exception()) or "There is not enough memory.")
+            return
+        fitted, seconds, self._sum = future.result()
+        self._slow = self._slow + 1 if seconds > SLOW else 0
+        self._next_look = time.monotonic() + seconds / IDLE_SHARE
+        moved, self._read = self._read[0] != fitted.space, (fitted.space, fitted.mark)
+        old, self._fitted = self._fitted, fitted
+        if self._result.source is None or not self._result.layers:
+            return
+        if (
+            moved
+            or old is None
+            or not (fitted.table is old.table or fitted.table.equals(old.table))
+        ):
+            self._draw(fitted.table)
+        else:
+            self._result.mark_stale("")
+
+    def _compare(self, future: Future[int]) -> None:
+        if self._sum is None:
+            self._sum = future.result()
+        elif self._sum != future.result():
+            self._expire()
+
+    def _expire(self, cause: str = "") -> None:
+        result, source = self._result, self._result.source
+        self._errand.cancel()
+        if source is None:
+            return
+        if result.stale in ("", UPDATING) and self._windowed:
+            show_info(
+                f"The fits of {source.name!r} are out of date, and shown in grey."
+            )
+        if (ndim := result.scene.space.ndim) <= source.ndim:
+            result.move(placement_like(source, ndim))
+        advice = cause or "Fit it again." * (self._fitted is None)
+        result.mark_stale(f"Out of date: {source.name!r} has changed. {advice}".strip())
+
+    def _connect(self, verb: str) -> None:
+        result, mask = self._result, unwrap(self._options.get("mask"))
+        handlers = dict.fromkeys((*MOVES, "features"), self._soon) | {
+            "data": self._on_data,
+            "paint": self._on_paint,
+            "labels_update": self._on_painted,
+            "set_data": self._on_refresh,
+        }
+        for events in [x.events for x in (result.source, mask) if isinstance(x, Layer)]:
+            for name, handler in handlers.items():
+                if name in events:
+                    getattr(events[name], verb)(handler)
+        getattr(result.viewer.dims.events.axis_labels, verb)(self._soon)
+
+    def _soon(self) -> None:
+        """Check once napari has finished the edit, and once for all its events."""
+        if not self._windowed:
+            self.check()
+        elif not self._due:
+            self._due = True
+            call_after(lambda: None, self.check)
+
+    def _on_data(self, event: Any) -> None:
+        if not str(getattr(event, "action", "")).endswith("ing"):
+            self._soon()
+
+    def _on_paint(self) -> None:
+        self._painted = not self._windowed  # a fill is announced before it is done
+        self._soon()
+
+    def _on_painted(self) -> None:
+        if self._painted:
+            self._painted = False
+            self.check()
+
+    def _current_view(self) -> tuple[Any, ...]:
+        dims = self._result.viewer.dims
+        return dims.point, dims.order, dims.ndisplay
+
+    def _on_refresh(self, event: Any) -> None:
+        """Undo and redo only redraw the layer, and so does any change of the view."""
+        layer, before, self._view = event.source, self._view, self._current_view()
+        if self._view != before or not isinstance(layer, Labels | Image):
+            return
+        if not self._lazy:
+            self._soon()
+        elif edit_mark(layer)[1]:  # there is something to undo
+            self._expire()

@@ -1,0 +1,47 @@
+"""From a row to its place in the viewer, and from a click to its row."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer
+
+from ...arrays import Array
+from ..frames import current_slice, to_viewer
+from .scene import Scene
+
+
+def go_to(viewer: Any, layer: Layer, place: Array) -> None:
+    """Move the sliders and the camera to a point in a layer's data."""
+    matrix, dims = to_viewer(viewer, layer), viewer.dims
+    world = np.r_[dims.point[: -len(place)], (matrix @ np.r_[place, 1])[:-1]]
+    # napari slices an oblique layer as if it were not; see `current_slice`.
+    hidden, now = current_slice(viewer, layer)
+    inverse = np.linalg.inv(matrix)[np.ix_(hidden, hidden)]
+    axes = [axis + dims.ndim - len(place) for axis in hidden]
+    points = np.array(dims.point)
+    points[axes] += np.linalg.lstsq(inverse, place[hidden] - now)[0]
+    points[list(dims.displayed)] = world[list(dims.displayed)]
+    start, _, step = np.transpose(dims.range)
+    dims.point = tuple(start + np.round((points - start) / step) * step)
+    shown = [axis - dims.ndim + len(place) for axis in dims.displayed]
+    if dims.ndisplay == 2 and min(shown) >= 0:
+        world[list(dims.displayed)] = (
+            matrix[np.ix_(shown, shown)] @ place[shown] + matrix[shown, -1]
+        )
+    viewer.scene.camera.center = tuple(world[list(dims.displayed)])
+
+
+def row_at(
+    viewer: Any, layer: Layer, scene: Scene, position: Array, direction: Array | None
+) -> int | None:
+    """The row at a position in the viewer's world, or on a ray through it."""
+    ndim, bodies = scene.space.ndim, scene.bodies
+    hidden, point = current_slice(viewer, layer)
+    shown = [axis for axis in range(ndim) if axis not in hidden]
+    inverse = np.linalg.inv(to_viewer(viewer, layer))
+    if direction is None or len(shown) < 3:
+        bodies, ray = bodies.section(hidden, point), None
+    else:
+        bodies = bodies.take((np.abs(bodies.centers[:, hidden] - point) <= 0.5).all(1))
+        ray = inverse[:-1, :-1] @ direction[-ndim:]
+    return scene.pick(bodies, (inverse @ np.r_[position[-ndim:], 1])[:-1], shown, ray)

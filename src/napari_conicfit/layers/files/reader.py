@@ -1,0 +1,184 @@
+"""napari's reader for images, labels, point tables and tables of fits.
+
+Users may have it remembered for an ending, so napari's own gets whatever it cannot read.
+"""
+
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import npe2
+import numpy as np
+import pandas as pd
+from napari.components import ViewerModel
+from napari.layers import Layer
+from napari.utils.notifications import show_info
+
+from ...io import images, points, tables
+from ...io.files import FileError
+from ...io.sources import Source
+from ...measure.table.space import Space
+from ..display.board import board_of
+from ..display.result import Result
+from ..fit import OBJECT_ID
+from ..frames import layer_affine, placement, placement_like
+from ..window import front_viewer, show_table
+from . import scans
+
+LayerData = tuple[Any, dict[str, Any], str]
+Paths = str | list[str]
+
+
+def get_reader(path: Paths) -> Callable[[Paths], list[Any]]:
+    """The function that reads a path, or a stack of them."""
+    return _read
+
+
+def _read(path: Paths) -> list[Any]:
+    if not isinstance(path, str) or not os.path.exists(path):  # a stack, or a URL
+        return _naparis_own(path)
+    if tables.is_table(path):
+        return _read_fits(path)
+    marks = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
+    if Path(path).is_dir() and not any((Path(path) / name).exists() for name in marks):
+        return _naparis_own(path)
+    try:
+        return _read_images(path) if images.ending(path) else _read_points(path)
+    except FileError as error:
+        try:
+            layers = _naparis_own(path)
+        except Exception:  # ours names the cause
+            raise error from None
+        if "colour" not in str(error) and "Shapes" not in str(error):
+            show_info(
+                f"{error}. So napari's own reader opened it, without any geometry."
+            )
+        return layers
+
+
+def _naparis_own(path: Paths) -> list[Any]:
+    stack = not isinstance(path, str)
+    return npe2.read(path if stack else [path], stack=stack, plugin_name="napari")
+
+
+def _name(path: str) -> str:
+    name = Path(path).name
+    return name.split(".")[0] or name
+
+
+def _keywords(path: str, source: Source, like: Layer | None) -> dict[str, Any]:
+    """Those for a file's own geometry or, if it has none, for that of `like`."""
+    notes, place, frame = source.all_notes(), placement(source.space), source.frame
+    if like is not None:
+        notes = [
+            *source.notes,
+            f"it has no voxel size, so it takes that of {like.name!r}",
+        ]
+        place, frame = placement_like(like), like.metadata.get("frame", "array")
+    if notes:
+        show_info(f"{Path(path).name}: {'; '.join(notes)}.")
+    return {"name": _name(path), "metadata": {"frame": frame}, **place}
+
+
+def _is_placed(layer: Layer) -> bool:
+    return not np.array_equal(layer_affine(layer), np.eye(layer.ndim + 1))
+
+
+def _read_images(path: str) -> list[Any]:
+    layers, viewer = [], front_viewer()
+    for own_path, read in scans.read_all(path):
+        image = scans.for_viewing(scans.in_frame_on_view(read, viewer))
+        data, style, kind = scans.voxels_and_style(own_path, image)
+        if kind == "image" and images.ending(path) in (".png", ".npy"):
+            return _naparis_own(path)  # no geometry is lost, and palettes are kept
+        like = None
+        if kind == "labels" and image.unit == "pixel":
+            same = (
+                x
+                for x in scans.grids_on_view(viewer)
+                if tuple(x.level_shapes[0]) == image.data.shape
+                and x.metadata.get("frame", "array") == "array"
+                and _is_placed(x)
+            )
+            like = next(same, None)
+        keywords = _keywords(own_path, image, like) | style
+        keywords["metadata"]["segment_names"] = image.names
+        layers.append((data, keywords, kind))
+    if viewer is not None and not len(viewer.layers):
+        _on_arrival(viewer, layers, partial(scans.face_axially, viewer, image.frame))
+    return layers
+
+
+def _read_points(path: str) -> list[LayerData]:
+    table, features = points.read_points(path), dict[str, Any]()
+    saved_by_napari = table.axes[0] == "axis_0"
+    if saved_by_napari and path.endswith(".csv"):
+        try:  # it keeps all features
+            features = dict(_naparis_own(path)[0][1].get("properties", {}))
+        except Exception:  # as after a spreadsheet has changed the separators
+            features = {}
+    clicks = OBJECT_ID in features or table.group_name.lower() == OBJECT_ID
+    grids = scans.grids_on_view(front_viewer()) if clicks and saved_by_napari else []
+    like = next(
+        (x for x in grids[:1] if x.ndim == table.space.ndim and _is_placed(x)), None
+    )
+    keywords = _keywords(path, table, like)
+    if saved_by_napari and like is None:
+        del keywords["axis_labels"]  # which would rename the sliders
+    if table.groups is not None:
+        name = OBJECT_ID if table.group_name.lower() == OBJECT_ID else table.group_name
+        features = {"group": table.groups, **features, name: table.groups}
+        keywords["metadata"]["group_by"] = name
+    size = np.ptp(table.data, axis=0).max() / 60 or 1
+    return [
+        (table.data, keywords | {"size": size, "features": features or None}, "points")
+    ]
+
+
+def _read_fits(path: str) -> list[LayerData]:
+    """The layers that `add_fits` would make, which a live viewer then takes over."""
+    layers, parts, viewer = [], [], front_viewer()
+    for table in tables.parts(tables.read_table(path)):
+        name = _name(
+            table["source"].iloc[0] if "source" in table and len(table) else path
+        )
+        scratch, key = ViewerModel(), uuid4().hex
+        whole = min(Space.of(table).ndim, 3)
+        scratch.dims.ndisplay = whole if viewer is None else viewer.dims.ndisplay
+        result = Result(scratch, key)
+        result.show(table, None, name)
+        layers += [layer.as_layer_data_tuple() for layer in result.layers]
+        parts.append((key, table, name))
+    layers = [(data, dict(keywords), kind) for data, keywords, kind in layers]
+    if viewer is not None:
+        _on_arrival(viewer, layers, partial(_adopt, viewer, parts))
+    return layers
+
+
+def _adopt(viewer: Any, parts: list[tuple[str, pd.DataFrame, str]]) -> None:
+    """Make the outlines follow the sliders, and list the fits."""
+    board = board_of(viewer)
+    for key, table, name in parts:
+        result = board.result(key)
+        result.show(table, None, name)
+        board.keep(result)
+    show_table(viewer)
+
+
+def _on_arrival(
+    viewer: Any, layers: list[LayerData], action: Callable[[], None]
+) -> None:
+    """Call `action` once the last of these layers is in the viewer."""
+    mark, token = "conicfit_arrival", uuid4().hex
+    layers[-1][1]["metadata"] = layers[-1][1]["metadata"] | {mark: token}
+
+    def arrived(event: Any) -> None:
+        if event.value.metadata.get(mark) == token:
+            del event.value.metadata[mark]
+            event.source.events.inserted.disconnect(arrived)
+            action()
+
+    viewer.layers.events.inserted.connect(arrived, position="last")

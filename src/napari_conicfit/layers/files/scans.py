@@ -1,0 +1,154 @@
+"""Image files as Image or Labels layers, placed so that they agree with those on view."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Labels
+from scipy.optimize import linear_sum_assignment
+
+from ...arrays import Array, is_lazy
+from ...io import images
+from ...io.files import reading
+from ...io.sources import LabelImage
+from ...measure.labels.masks import sample_rows, why_no_mask
+from ...scan.runs import as_integers
+from ..display.tags import is_result
+
+# The share of voxels at each end that the first contrast lets saturate.
+SATURATED = 0.002
+# For each anatomical frame, the signs that take it to RAS.
+_TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
+
+
+def read_all(path: str) -> list[tuple[str, LabelImage]]:
+    """The image of a file, and any label images that it holds, each with its path."""
+    if images.ending(path) == ".zarr":
+        from ...io.formats import ngff
+
+        with reading(path, "zarr") as folder:
+            if inner := list(map(str, ngff.label_paths(folder))):
+                own = ngff.read(folder, itself=True)
+                return [(path, own), *((x, images.read_labels(x)) for x in inner)]
+    return [(path, images.read_labels(path))]
+
+
+def voxels_and_style(path: str, image: LabelImage) -> tuple[Any, dict[str, Any], str]:
+    """The data of a layer, the keywords that suit it, and its kind."""
+    levels, many = [image.data, *image.coarser], bool(image.coarser)
+    with reading(path, "an image"):
+        rows = sample_rows(levels[-1])
+        if image.names or not why_no_mask(rows):
+            kind, style = "labels", {}
+            if image.data.dtype.kind == "f" or not image.data.dtype.isnative:
+                levels = list(map(_as_integers, levels))
+        else:
+            kind, style = "image", {"contrast_limits": _contrast(rows), "rgb": False}
+            levels = [x if x.dtype.isnative else _native(x) for x in levels]
+    return levels if many else levels[0], style | {"multiscale": many}, kind
+
+
+def _as_integers(level: Any) -> Any:
+    import dask.array as da
+
+    lazy = is_lazy(level)
+    return (
+        da.from_array(level, level.chunks).map_blocks(as_integers)
+        if lazy
+        else as_integers(level)
+    )
+
+
+def _native(level: Any) -> Any:
+    import dask.array as da
+
+    level = da.from_array(level, level.chunks) if is_lazy(level) else level
+    return level.astype(level.dtype.newbyteorder("="))
+
+
+def _contrast(rows: Array) -> tuple[float, float] | None:
+    """Limits that neither padding, such as a CT's -3024, nor a few hot voxels stretch."""
+    values = rows[np.isfinite(rows)].astype(float)
+    if not len(values) or not np.ptp(values):
+        return None
+    inner = values[values > values.min()]
+    low, high = np.quantile(inner, (SATURATED, 1 - SATURATED))
+    padded = low - values.min() > (high - low) / 10
+    if low == high or not (padded or len(inner) > 0.9 * len(values)):
+        low = values.min()
+    return float(low), float(high)
+
+
+def grids_on_view(viewer: Any) -> list[Image | Labels]:
+    """The user's layers that have voxels, the uppermost first."""
+    layers = reversed(viewer.layers) if viewer is not None else ()
+    return [x for x in layers if isinstance(x, Image | Labels) and not is_result(x)]
+
+
+def in_frame_on_view(image: LabelImage, viewer: Any) -> LabelImage:
+    """The image in the anatomical frame of those on view, as for an LPS mask of an RAS scan."""
+    frames = (layer.metadata.get("frame") for layer in grids_on_view(viewer))
+    frame = next((frame for frame in frames if frame in _TO_RAS), image.frame)
+    if (
+        image.frame not in _TO_RAS
+        or frame == image.frame
+        or len(image.space.fit_axes) != 3
+    ):
+        return image
+    spatial, matrix, names = (
+        list(image.space.fit_axes),
+        image.affine.copy(),
+        list(image.axes),
+    )
+    matrix[spatial] *= np.multiply(_TO_RAS[frame], _TO_RAS[image.frame])[:, None]
+    for axis, letter in zip(spatial, frame, strict=True):
+        names[axis] = letter
+    space = image.space.named(affine=matrix.tolist(), axis_labels=names, frame=frame)
+    note = f"it is shown in {frame}, like the open layers, and not in its own {image.frame}"
+    return replace(image, space=space, notes=(*image.notes, note))
+
+
+def for_viewing(image: LabelImage) -> LabelImage:
+    """The image with space last, and each array axis beside its nearest world axis.
+
+    napari can slice only such an image. Its world coordinates do not change.
+    """
+    space, spatial = image.space, np.array(image.space.fit_axes)
+    linear = np.abs(space.matrix[np.ix_(spatial, spatial)])
+    nearest = linear_sum_assignment(
+        linear / np.linalg.norm(linear, axis=0), maximize=True
+    )[1]
+    world, array = [*space.other_axes, *spatial], [*space.other_axes, *spatial[nearest]]
+    if array == sorted(array) or is_lazy(image.data):
+        return image
+    space = space.named(
+        affine=space.matrix[np.ix_([*world, -1], [*array, -1])].tolist(),
+        fit_axes=list(range(space.ndim))[-len(spatial) :],
+        units=space.units and [space.units[i] for i in world],
+        axis_labels=[image.axes[i] for i in world],
+    )
+    return LabelImage(image.data.transpose(array), space, image.notes, image.names)
+
+
+def face_axially(viewer: Any, frame: str) -> None:
+    """Show axial slices as radiologists do: anterior up, and the patient's right on the left.
+
+    The camera is put back once the viewer is empty, or it would mirror the next image.
+    """
+    if frame not in _TO_RAS or viewer.dims.ndim < 3:
+        return
+    camera, n = viewer.scene.camera, viewer.dims.ndim
+    before, (right, front, _) = camera.orientation2d, _TO_RAS[frame]
+    viewer.dims.order = (*range(n - 3), n - 1, n - 2, n - 3)
+    camera.orientation2d = (
+        "up" if front > 0 else "down",
+        "left" if right > 0 else "right",
+    )
+    viewer.fit_to_view()
+
+    def put_back(event: Any) -> None:
+        if not len(event.source):
+            event.source.events.removed.disconnect(put_back)
+            camera.orientation2d = before
+
+    viewer.layers.events.removed.connect(put_back)

@@ -1,0 +1,83 @@
+"""The little that layers need of a viewer's window. Without one, no Qt is loaded."""
+
+import sys
+import weakref
+from collections.abc import Callable
+from typing import Any
+
+from napari import current_viewer
+from napari.layers import Layer
+
+_VIEWERS: weakref.WeakSet[Any] = weakref.WeakSet()
+
+
+def has_window(viewer: Any) -> bool:
+    """Whether this is a `Viewer`, and not a bare `ViewerModel`."""
+    return hasattr(viewer, "window")
+
+
+def front_viewer() -> Any:
+    """The viewer whose window was active last, if there is one."""
+    return (
+        current_viewer()
+        if "napari.qt" in sys.modules or "qtpy" in sys.modules
+        else None
+    )
+
+
+def know(viewer: Any) -> None:
+    """Have `viewer_of` look in this viewer, and keep its canvas safe."""
+    _VIEWERS.add(viewer)
+    if has_window(viewer):
+        _guard_canvas(viewer)
+
+
+def viewer_of(layer: Layer) -> Any:
+    """A viewer that holds the layer, or None."""
+    viewers = [front_viewer(), *_VIEWERS]
+    return next((v for v in viewers if v is not None and layer in v.layers), None)
+
+
+def _guard_canvas(viewer: Any) -> None:
+    """Make the canvas's GL context current while a layer is removed.
+
+    napari frees the layer's buffers in whichever context is current. If that is another,
+    drawing the next layer can crash.
+    """
+    from napari.qt import QtViewer, get_qapp
+
+    canvases = [
+        weakref.ref(widget.canvas.native)
+        for widget in get_qapp().allWidgets()
+        if isinstance(widget, QtViewer) and widget.viewer is viewer
+    ]
+
+    def make_current() -> None:
+        for reference in canvases:
+            try:
+                if (canvas := reference()) is not None:
+                    canvas.makeCurrent()
+            except RuntimeError:  # Qt has deleted it, as the window is closing
+                continue
+
+    for event in (viewer.layers.events.removing, viewer.layers.events.removed):
+        event.connect(make_current, position="first")
+
+
+def call_after(wait: Callable[[], object], then: Callable[[], None]) -> None:
+    """Call `wait` in a thread, and `then` on the GUI thread."""
+    from napari.qt import create_worker
+
+    # The lambda keeps the owner of a method alive, which Qt would not.
+    create_worker(wait, _connect={"finished": lambda: then()})
+
+
+def show_table(viewer: Any) -> None:
+    """Open the results dock, if there is a window."""
+    if not has_window(viewer):
+        return
+    docks = [w for w in viewer.window.dock_widgets.values() if hasattr(w, "show_below")]
+    if not docks:
+        docks = viewer.window.add_plugin_dock_widget("napari-conicfit", "Results")[1:]
+        docks[0].show_below()
+    docks[0].native.parent().show()

@@ -1,0 +1,42 @@
+"""The table of the results dock."""
+
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QHeaderView, QTableView
+
+from .table_model import TableModel
+
+MOST_LETTERS = 36  # that a column of text is widened for
+
+
+class TableView(QTableView):
+    """Shows a `TableModel`, by rows."""
+
+    def __init__(self, model: TableModel) -> None:
+        super().__init__()
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+        self.setSortingEnabled(True)
+        self.setWordWrap(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 4)
+        self.setModel(model)
+
+    def selected_rows(self) -> list[int]:
+        """The selected rows, as the view counts them."""
+        spans = self.selectionModel().selection()
+        return sorted(
+            {i for span in spans for i in range(span.top(), span.bottom() + 1)}
+        )
+
+    def fit_columns(self) -> None:
+        """Size the columns by their headings, and those of words by their words."""
+        model, metrics = self.model(), self.fontMetrics()
+        for i, name in enumerate(model.names):
+            texts = [model.headerData(i, Qt.Orientation.Horizontal), "0.0000"]
+            if name in ("status", "reason"):
+                texts += [
+                    str(text)[:MOST_LETTERS] for text in model.table[name].unique()
+                ]
+            width = metrics.horizontalAdvance(max(texts, key=len))
+            self.horizontalHeader().resizeSection(i, width + 26)
