@@ -155,7 +155,7 @@ def test_curating(viewer, fit, qtbot, canvas):
     ]
 
     def drawn():
-        return role(viewer.layers, "outlines").features.label.tolist()
+        return sorted(role(viewer.layers, "outlines").features.label)
 
     for x in (50, 110, 50):
         qtbot.keyClick(canvas, Qt.Key.Key_N)

@@ -16,6 +16,7 @@ from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
 from ..layers.display.board import board_of, key_of
+from ..layers.display.drawing import load_shapes
 from ..layers.display.result import Result
 from ..layers.display.showing import follow, show
 from ..layers.fit import Fitted, default_group, options_for, prepare
@@ -23,6 +24,7 @@ from ..layers.frames import unwrap
 from ..layers.voxels import is_plain_image
 from ..measure.table.columns import summarise
 from ..solvers.engine.methods import CONIC_METHODS, LABEL_METHODS, METHODS
+from ..tasks import Monitor
 from .grid import GridPanel
 from .jobs import JobBar, reported, warm_up
 from .parts import (
@@ -297,8 +299,13 @@ class FitWidget(Container):
         layer = self.layer.value
         with reported():
             self.grid.commit()
-            run = prepare(layer, **self._values()).run
-            self.job.start(run, lambda fitted: self._show(fitted, layer), self._ended)
+            request = prepare(layer, **self._values())
+
+            def work(monitor: Monitor) -> Fitted:
+                load_shapes()
+                return request.run(monitor)
+
+            self.job.start(work, lambda fitted: self._show(fitted, layer), self._ended)
             self.fit_button.enabled = False
             self.summary.value = (
                 "Fitting…" if warm_up().done() else "Compiling, once only…"

@@ -14,6 +14,7 @@ from qtpy.QtCore import QTimer
 
 from ..errors import Cancelled
 from ..layers.background import in_thread
+from ..layers.display.drawing import load_shapes
 from ..measure.warmup import compile_kernels
 from ..tasks import Monitor
 from .parts import button
@@ -36,7 +37,12 @@ def reported() -> Iterator[None]:
 @cache
 def warm_up() -> Future[None]:
     """Compile the kernels in the background, once."""
-    return in_thread(compile_kernels)
+
+    def work() -> None:
+        load_shapes()
+        compile_kernels()
+
+    return in_thread(work)
 
 
 class JobBar(Container):

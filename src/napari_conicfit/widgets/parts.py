@@ -13,7 +13,7 @@ from superqt import QCollapsible, QFlowLayout
 from ..layers.display.tags import is_result
 from ..layers.frames import unwrap
 
-MOST_FOLDED = 210  # pixels; more scrolls, so that the dock fits on a laptop
+MOST_FOLDED = 170  # pixels; more scrolls, so that the dock fits on a laptop
 
 
 def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
@@ -157,7 +157,9 @@ class Folded(Container):
         self.section.layout().setContentsMargins(0, 0, 0, 0)
         area = QScrollArea(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)
         area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self._content.native.layout().addStretch()
         area.setWidget(self._content.native)
+        area.setMinimumWidth(self._content.native.minimumSizeHint().width() + 12)
         area.setFixedHeight(min(self._content.native.sizeHint().height(), MOST_FOLDED))
         self.section.addWidget(area)
         self.native.layout().addWidget(self.section)

@@ -5,6 +5,7 @@ import pandas as pd
 from magicgui.widgets import ComboBox, Container
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
+from qtpy.QtCore import QTimer
 
 from ..layers.display.colors import FLAGGED
 from ..measure.table.columns import heading
@@ -12,6 +13,7 @@ from ..measure.table.space import Space
 from .parts import combo, row
 
 _OK, _INK = "#4aa8ff", "#999999"  # legible on napari's dark and light themes
+PAUSE_MS = 250
 
 
 class Plot(Container):
@@ -37,12 +39,18 @@ class Plot(Container):
         self.canvas.setMinimumSize(180, 110)
         self.axes = self.canvas.figure.subplots()
         self.native.layout().addWidget(self.canvas, 1)
+        self._pause = QTimer(self.native, singleShot=True, interval=PAUSE_MS)
+        self._pause.timeout.connect(self._draw)
         self.x.changed.connect(self._draw)
         self.y.changed.connect(self._draw)
 
-    def set_table(self, table: pd.DataFrame) -> None:
-        """Plot these rows."""
+    def set_table(self, table: pd.DataFrame, later: bool = False) -> None:
+        """Plot these rows, now or once no others have come for a moment."""
+        same = later and table.columns.equals(self._table.columns)
         chosen, self._table = self.x.value, table
+        if same:
+            self._pause.start()
+            return
         with self.x.changed.blocked(), self.y.changed.blocked():
             self.reset_choices()
             sizes = [

@@ -38,6 +38,7 @@ class ResultsWidget(Container):
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer, self._board = unwrap(viewer), board_of(viewer)
         self._shown: Result | None = None
+        self._listed: Any = None  # the scene whose rows are in the table
         self._syncing = False
         self.result = combo("Result", "The fits to list.", self._results)
         self.status = combo(
@@ -228,6 +229,7 @@ class ResultsWidget(Container):
             self._shown.selection_changed.connect(self._reselect)
             self._shown.changed.connect(self._refresh)
         (self._poll.stop if self._shown is None else self._poll.start)()
+        self._listed = None
         self._refresh()
 
     def _refresh(self) -> None:
@@ -259,7 +261,10 @@ class ResultsWidget(Container):
         self.model.show(shown, status)
         self.view.fit_columns()
         self.view.verticalScrollBar().setValue(scrolled)
-        self.plot.set_table(self.rows())
+        # A plot takes longer than all else, so after an edit it waits for a pause.
+        edited = shown is not None and self._listed not in (None, shown.scene)
+        self._listed = shown and shown.scene
+        self.plot.set_table(self.rows(), later=edited)
 
     def _explain_state(self) -> None:
         shown = self._shown

@@ -10,7 +10,7 @@ from qtpy.QtGui import QColor, QFont
 
 from ..arrays import Array
 from ..layers.display.result import Result
-from ..measure.table.columns import heading
+from ..measure.table.columns import bare, heading
 from ..measure.table.space import Space
 
 _ROOT = QModelIndex()
@@ -57,8 +57,8 @@ class TableModel(QAbstractTableModel):
         if result is not None:
             space = Space.of(result.table)
             self.names = _in_reading_order(result.table)
-            self.table = result.table[self.names]
-            self._columns = [self.table[name].to_numpy() for name in self.names]
+            self.table = bare(result.table)[self.names]
+            self._columns = [values.to_numpy() for _, values in self.table.items()]
             self._headings = [heading(name, space) for name in self.names]
             self._listed, self._excluded = result.listed(status), result.excluded
             self._ok, self._stale = result.listed("ok"), bool(result.stale)

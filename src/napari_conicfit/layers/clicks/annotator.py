@@ -314,6 +314,7 @@ class Annotator:
         self._lack = guidance.lack(own.points, own.space, ball)
 
         def work(monitor: Monitor) -> tuple[pd.DataFrame, pd.DataFrame]:
+            drawing.load_shapes()
             return others.fit(monitor) if known is None else known, own.fit(monitor)
 
         def done(future: Future[tuple[pd.DataFrame, pd.DataFrame]]) -> None:

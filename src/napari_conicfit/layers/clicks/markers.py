@@ -63,7 +63,7 @@ def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Poi
             size=max(np.ptp(image.extent.data, axis=0)[-2:].max() / 80, 1),
             canvas_size_limits=SIZE_LIMITS,
             face_color="yellow",
-            border_color="black",
+            border_width=0,
             metadata={
                 "frame": image.metadata.get("frame", "array"),
                 "image": str(image.unique_id),

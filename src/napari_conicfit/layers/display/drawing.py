@@ -1,13 +1,16 @@
 """Puts geometry into layers, which it adds or reuses."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from napari.layers import Layer, Points, Shapes, Surface, Vectors
 
 from ...arrays import Array
+from ...measure.table.columns import bare
 from .scene import Scene
 from .tags import TAG, find
 
@@ -76,17 +79,56 @@ def move(layer: Layer, placement: dict[str, Any]) -> None:
             setattr(layer, name, value)
 
 
+@cache
+def load_shapes() -> None:
+    """Have napari compile what it draws outlines with. Any thread may call this.
+
+    With an empty cache that takes many seconds, and it would do so on the GUI thread.
+    """
+    square = np.array([[0.0, 0], [0, 1], [1, 1], [1, 0]])
+    for corners in (square, np.pad(square, [(0, 0), (1, 0)])):
+        Shapes([corners] * 2, shape_type=["ellipse", "path"])
+
+
+def _set_features(layer: Points, features: pd.DataFrame) -> None:
+    """napari takes long to adopt a wide table, so new values go into the one that it has."""
+    own = layer.features
+    if len(own) != len(features) or not own.dtypes.equals(features.dtypes):
+        layer.features = features
+        return
+    for (name, new), (_, old) in zip(
+        bare(features).items(), bare(own).items(), strict=True
+    ):
+        if not new.array.equals(old.array):
+            own[name] = new
+    own.attrs = features.attrs
+    layer.events.features()
+
+
 def set_points(
     layer: Points, points: Array, features: Any, shown: Any = True, **style: Any
 ) -> None:
     """Replace all points. Those that have no place are hidden too."""
     placed: Any = np.isfinite(points).all(1)
-    layer.selected_data = set()
-    layer.data = np.where(placed[:, None], points, points[placed][:1].sum(0))
-    layer.features = features
-    if len(points):
-        for name, value in {"shown": placed & shown, **style}.items():
-            setattr(layer, name, value)
+    points = np.where(placed[:, None], points, points[placed][:1].sum(0))
+    # A data event makes the viewer measure and slice all layers again.
+    quiet = layer.events.data.blocker() if len(layer.data) else nullcontext()
+    # A hidden layer would keep the indices of points that are gone.
+    with quiet, _drawn_once(layer) if len(points) == len(layer.data) else nullcontext():
+        layer.selected_data = set()
+        layer.data = points
+        _set_features(layer, features)
+        for name, value in (
+            {"shown": placed & shown, **style}.items() if len(points) else ()
+        ):
+            now = getattr(layer, name)
+            same = (
+                np.allclose(now, value)
+                if name == "face_color"
+                else np.all(now == value)
+            )
+            if not same:
+                setattr(layer, name, value)
 
 
 def set_shapes(
@@ -96,31 +138,49 @@ def set_shapes(
     colors: Array,
     widths: Array,
     labels: Array,
-) -> None:
-    """Replace all shapes."""
+) -> Array:
+    """Replace all shapes, and return their order in the layer.
+
+    Where most of them are there already, those stay, and the others come last.
+    """
+
+    def keys(shapes: Any, widths: Any) -> list[bytes]:
+        return [
+            np.float32(np.r_[np.ravel(s), w]).tobytes()
+            for s, w in zip(shapes, widths, strict=True)
+        ]
+
+    wanted = {key: i for i, key in enumerate(keys(shapes, widths))}
+    kept = np.array(
+        [wanted.pop(key, -1) for key in keys(layer.data, layer.edge_width)], int
+    )
+    if 2 * np.count_nonzero(kept >= 0) < max(len(kept), 1) or set(layer.shape_type) != {
+        kind
+    }:
+        kept[:] = -1
+    new = np.setdiff1d(np.arange(len(shapes)), kept)
+    order = np.r_[kept[kept >= 0], new]
     # Each data event makes the viewer measure all layers again, which takes longer than
     # the drawing. The sliders take no notice of outlines anyway.
-    with layer.events.data.blocker():
-        same = (
-            np.array_equal(layer.features.get("label"), labels)
-            and layer.edge_width == widths.tolist()
-        )
-        if (
-            same
-            and set(layer.shape_type) <= {kind}
-            and np.allclose(layer.edge_color, colors)
-        ):
-            if len(shapes):
-                with _drawn_once(layer):
-                    layer.data = list(shapes)  # which keeps their style
-            return
-        if layer.nshapes:
-            layer.selected_data = set()
+    with layer.events.data.blocker(), _drawn_once(layer):
+        layer.selected_data = set()
+        if (kept >= 0).any():
+            layer.remove(np.flatnonzero(kept < 0).tolist())
+        elif len(kept):
             layer.data = []
-        if len(shapes):
-            style = {"edge_color": colors, "edge_width": widths.tolist()}
-            layer.add(list(shapes), shape_type=kind, face_color="transparent", **style)
-    layer.features = {"label": labels}
+        if len(new):
+            style = {"edge_color": colors[new], "edge_width": widths[new].tolist()}
+            layer.add(
+                [shapes[i] for i in new],
+                shape_type=kind,
+                face_color="transparent",
+                **style,
+            )
+        if len(order) and not np.allclose(layer.edge_color, colors[order]):
+            layer.edge_color = colors[order]
+        if not np.array_equal(layer.features.get("label"), labels[order]):
+            layer.features = {"label": labels[order]}
+    return order
 
 
 @contextmanager
@@ -151,12 +211,14 @@ def set_mesh(
     """Replace the mesh and, with `measure`, have the sliders take notice of it."""
     if not len(vertices) and not len(layer.vertices):
         return
-    if layer.vertex_colors is not None and len(layer.vertex_colors) != len(vertices):
-        layer.vertex_colors = None
     with layer.events.data.blocker():
+        if layer.vertex_colors is not None and len(layer.vertex_colors) != len(
+            vertices
+        ):
+            layer.vertex_colors = None
         layer.data = vertices, faces
-    if not np.array_equal(layer.vertex_colors, colors):
-        layer.vertex_colors = colors if len(vertices) else None
+        if not np.array_equal(layer.vertex_colors, colors):
+            layer.vertex_colors = colors if len(vertices) else None
     if measure:
         # Unlike new data, a move makes napari measure even a hidden layer again.
         layer.translate = layer.translate

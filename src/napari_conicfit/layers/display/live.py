@@ -104,7 +104,7 @@ class Live:
 
     def check(self, quiet: bool = False, forced: bool = False) -> None:
         """Compare the result with its layer. If `quiet`, no change is expected."""
-        self._due = False
+        self._due = self._painted = False
         if self._closed or (source := self._result.source) is None:
             return
         try:
@@ -205,12 +205,14 @@ class Live:
             self._soon()
 
     def _on_paint(self) -> None:
-        self._painted = not self._windowed  # a fill is announced before it is done
-        self._soon()
+        """A stroke is announced when it is done, but a fill before it is."""
+        self.check()
+        self._painted = True
+        if self._windowed:
+            self._soon()
 
     def _on_painted(self) -> None:
         if self._painted:
-            self._painted = False
             self.check()
 
     def _current_view(self) -> tuple[Any, ...]:

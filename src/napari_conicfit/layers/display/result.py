@@ -113,9 +113,9 @@ class Result:
         self._source = None if source is None else weakref.ref(source)
         if not update and not self.listed(self.status_filter).any():
             self.status_filter = "all"
-        self._draw(gone)
+        self._draw(gone, measure=not (update or self.preview))
 
-    def _draw(self, gone: set[str]) -> None:
+    def _draw(self, gone: set[str], measure: bool = False) -> None:
         scene, self._busy = self.scene, True
         self._on_canvas = self.listed(self.status_filter)
         self._on_canvas &= ~self.excluded | (self.status_filter == "excluded")
@@ -124,11 +124,11 @@ class Result:
             if not scene.solid and not self.preview:
                 self.canvas.discard("ellipsoids")
             elif "ellipsoids" not in gone and (scene.solid or self.layer("ellipsoids")):
-                self._draw_mesh()
+                self._draw_mesh(measure)
             # napari cannot add shapes to a 2D layer while the view is 3D.
             as_vectors = scene.crowded or self.viewer.dims.ndisplay > scene.space.ndim
             if "outlines" not in gone:
-                style = {"vector_style": "line"} if as_vectors else {}
+                style: dict[str, Any] = {"vector_style": "line"} if as_vectors else {}
                 kind = Vectors if as_vectors else Shapes
                 self.canvas.obtain("outlines", kind, opacity=1, **style)
             self.show_axes(self.axes and "axes" not in gone)
@@ -235,10 +235,10 @@ class Result:
 
     def pick(self, position: Array, direction: Array | None = None) -> int | None:
         """The row at a position in the viewer's world, or on a ray through it."""
-        if not (layers := [layer for layer in self.layers if layer.visible]):
+        if not (self._on_grid and any(layer.visible for layer in self.layers)):
             return None
         return navigation.row_at(
-            self.viewer, layers[0], self._seen, position, direction
+            self.viewer, self._on_grid[0], self._seen, position, direction
         )
 
     def follow(self) -> None:
@@ -268,7 +268,7 @@ class Result:
                 self._mesh_wanted = mesh.visible
             mesh.visible = ndisplay == 3 and self._mesh_wanted
         if not (self._busy or mesh is None or rolling.is_rolled_for(mesh, self.viewer)):
-            self._draw_mesh()
+            self._draw_mesh(True)
 
     @property
     def _width(self) -> float:
@@ -288,7 +288,7 @@ class Result:
         if outlines is not None and len(outlines.data) == len(self._outline_rows) > 0:
             outlines.edge_color = self._paint(self._outline_rows)
 
-    def _draw_mesh(self) -> None:
+    def _draw_mesh(self, measure: bool) -> None:
         vertices, faces, self._vertex_rows = self._seen.mesh()
         order, placement = (
             rolling.vertex_order(self.viewer, vertices.shape[1]),
@@ -308,9 +308,7 @@ class Result:
             )
             layer.metadata[rolling.ORDER] = order
             mesh = rolling.permuted(vertices, faces, order)
-            drawing.set_mesh(
-                layer, *mesh, self._paint(self._vertex_rows), not self.preview
-            )
+            drawing.set_mesh(layer, *mesh, self._paint(self._vertex_rows), measure)
         finally:
             self._busy = busy
 
@@ -326,7 +324,7 @@ class Result:
             self._on_canvas,
             face_color=self._colors,
             symbol=np.where(ok, "disc", "x"),
-            size=self.scene.size * np.where(ok, 0.2, 0.5),
+            size=self._width * np.where(ok, 3.2, 8),
         )
         if self.selected is not None:
             layer.selected_data = {self.selected}
@@ -365,7 +363,11 @@ class Result:
                 self.table["label"].to_numpy()[rows],
             )
             kind = "ellipse" if scene.paths is None else "path"
-            drawing.set_shapes(layer, shapes, kind, self._paint(rows), widths, labels)
+            rows = rows[
+                drawing.set_shapes(
+                    layer, shapes, kind, self._paint(rows), widths, labels
+                )
+            ]
         else:
             if scene.paths is None:
                 count = int(np.clip(MOST_VERTICES // max(len(rows), 1), 8, 48))

@@ -9,6 +9,7 @@ from napari.layers import Layer
 
 from ...arrays import Array, rounded
 from ...geometry.bodies import Bodies
+from ...measure.table.columns import bare
 from ...measure.table.placing import bodies_of, curve_paths, is_curves, lift, locations
 from ...measure.table.space import Space
 from ..frames import placement, placement_like, table_affine
@@ -26,6 +27,7 @@ class Scene:
     def __init__(self, table: pd.DataFrame, source: Layer | None) -> None:
         self.table, self.space = table, Space.of(table)
         space, d = self.space, len(self.space.fit_axes)
+        numbers = bare(table)
         if d > 3:
             raise ValueError(f"Fits that span {d} axes cannot be drawn, only 2 or 3.")
         self.placement: dict[str, Any] = placement(space)
@@ -45,7 +47,7 @@ class Scene:
                 data[:, axis] = rounded(data[:, axis], 9, data)
             return data
 
-        anchors = locations(table, space)
+        anchors = locations(numbers, space)
         self.locations = to_data(anchors)
         self.paths: list[tuple[int, Array]] | None = None
         self.world = Bodies(np.empty(0, int), anchors[:0], np.empty((0, d, space.ndim)))
@@ -54,7 +56,7 @@ class Scene:
                 (n, to_data(lift(p, anchors[n], space))) for n, p in curve_paths(table)
             ]
         else:
-            self.world = bodies_of(table, space)
+            self.world = bodies_of(numbers, space)
         self.bodies = self.world.transformed(inverse)
         self.bodies = self.bodies._replace(centers=self.locations[self.bodies.rows])
         self.bodies.semi_axes[:] *= ~self.bodies.level[:, None]

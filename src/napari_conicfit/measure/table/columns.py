@@ -38,6 +38,13 @@ def read_numbered(table: pd.DataFrame, names: str | list[str], d: int) -> Array:
     return table[wanted].to_numpy(float, copy=True)
 
 
+def bare(table: pd.DataFrame) -> pd.DataFrame:
+    """A view without `attrs`, which pandas copies whenever a column is read."""
+    view = table.copy(deep=False)
+    view.attrs = {}
+    return view
+
+
 def identity_columns(
     space: Space, labels: Any, status: Array, world: Array, indices: Array
 ) -> dict[str, Any]:
