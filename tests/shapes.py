@@ -172,3 +172,21 @@ def with_outliers(radii, rng):
     d = len(radii)
     points = surface(radii, 120, rng, radii[-1] / 100, axes=rotation(d, rng))
     return np.r_[points, rng.uniform(1.2 * points.min(0), 1.2 * points.max(0), (80, d))]
+
+
+def overlapping(spacing, count, rng, overlap=0.3):
+    """A mask of ellipsoids that share up to `overlap` of the smaller, with their radii."""
+    d = len(spacing)
+    while True:
+        radii = np.sort(rng.uniform(*((10, 24) if d == 2 else (8, 14)), (count, d)))
+        axes, centers = [rotation(d, rng) for _ in radii], np.zeros((count, d))
+        for i in range(1, count):
+            j, u = rng.integers(i), directions(d, 1, rng)[0]
+            reach = sum(1 / np.linalg.norm(axes[k] @ u / radii[k]) for k in (i, j))
+            centers[i] = centers[j] + u * reach * rng.uniform(0.6, 0.98)
+        centers += radii.max() + 4 - centers.min(0)
+        shape = ((centers.max(0) + radii.max() + 4) / spacing).astype(int) + 1
+        bodies = zip(centers, radii, axes, strict=True)
+        masks = np.array([solid(shape, *body, scaling(spacing)) for body in bodies])
+        if max((masks.sum(0) > 1)[own].mean() for own in masks) <= overlap:
+            return masks.any(0), centers, radii[:, ::-1]

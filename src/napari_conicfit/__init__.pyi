@@ -14,6 +14,7 @@ from .layers.display.showing import focus as focus
 from .layers.fit import fit_layer as fit_layer
 from .layers.painted import add_painted as add_painted
 from .measure.labels.images import fit_labels as fit_labels
+from .measure.labels.images import split_labels as split_labels
 from .measure.points.groups import fit_groups as fit_groups
 from .measure.table.painting import paint as paint
 from .solvers.engine.curves import fit_conic as fit_conic

@@ -56,3 +56,17 @@ def frozen(array: Array) -> Array:
     view = np.ascontiguousarray(array).view()
     view.setflags(write=False)
     return view
+
+
+def read_box(array: Any, box: tuple[slice, ...]) -> Array:
+    """Part of any array. A dask array is computed on the spot, as this may be a task."""
+    part = array[box]
+    if hasattr(part, "dask"):
+        part = part.compute(scheduler="synchronous")
+    return as_voxels(part)
+
+
+def grey(voxels: Array, ndim: int, dtype: Any = np.float32) -> Array:
+    """Intensities as floats, NaN where masked. An axis beyond `ndim` is RGB, or RGBA."""
+    floats = np.ma.filled(voxels.astype(dtype), np.nan)
+    return floats[..., :3].mean(-1) if voxels.ndim > ndim else floats

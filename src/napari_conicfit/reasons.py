@@ -21,6 +21,7 @@ class Reason(IntEnum):
     DROWNED = auto()
     CAPPED = auto()
     UNCHECKED = auto()
+    CENTRE_OUTSIDE = auto()
     # Labels
     IRREGULAR = auto()
     NECK = auto()
@@ -36,6 +37,7 @@ class Reason(IntEnum):
     THROUGH = auto()
     TINY = auto()
     VISIBLE_PART = auto()
+    BOUNDS_VISIBLE = auto()
     STRAYED = auto()
     UNSUITED = auto()
     FEW_FACES = auto()
@@ -79,11 +81,15 @@ _CAUSES = {
         Reason.THROUGH: "runs through the image, like a tube: fit slice by slice",
         Reason.TINY: "too few voxels across: use finer voxels, or fit slice by slice",
         Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",
+        Reason.BOUNDS_VISIBLE: "it is cut off, so this bounds only the part that is seen",
         Reason.STRAYED: "this method ran away, so the fit is that of auto: use method auto",
         Reason.UNSUITED: "this method misjudges its size: use method auto",
     },
     e.TOO_FEW_POINTS: {
         Reason.FEW_FACES: "a speck, or hardly any of its edge is seen: leave it out"
+    },
+    e.NOT_ELLIPSOID: {
+        Reason.CENTRE_OUTSIDE: "the centre is not among the points: leave center out"
     },
     e.FLAT: {Reason.ONE_SLICE: "one voxel thick: fit slice by slice, or leave it out"},
 }

@@ -6,17 +6,22 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from math import isqrt
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
+from ..arrays import Array
 from ..io import images, points, tables
 from ..io.files import FileError, check_target, one_line
 from ..io.sources import LabelImage, PointTable
+from ..measure.split.objects import split_image
 from ..measure.table.columns import summarise
 from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
+from ..tasks import Monitor
 
 _READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding")
 
@@ -75,14 +80,17 @@ def _named(pattern: str, path: str) -> str:
 def _check_outputs(arguments: Namespace) -> None:
     """Refuse a bad output before any work is done."""
     outputs = [arguments.output] * bool(arguments.output)
-    if arguments.paint:
-        images.check_writable(arguments.paint)
-        outputs += [_named(arguments.paint, path) for path in arguments.files]
+    if arguments.objects and arguments.split in (None, "none"):
+        raise ValueError("--objects needs --split pieces or --split clumps")
+    for pattern in filter(None, (arguments.paint, arguments.objects)):
+        images.check_writable(pattern)
+        outputs += [_named(pattern, path) for path in arguments.files]
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise ValueError(
-            "two outputs have the same name; put {name} in --paint, or rename inputs"
+            "two outputs have the same name; put {name} in their paths, or rename inputs"
         )
-    masks = [_named(arguments.mask, path) for path in arguments.files if arguments.mask]
+    patterns = list(filter(None, (arguments.mask, arguments.image)))
+    masks = [_named(pattern, path) for path in arguments.files for pattern in patterns]
     inputs = [Path(path).resolve() for path in [*arguments.files, *masks]]
     for output in outputs:
         if any(path.is_relative_to(Path(output).resolve()) for path in inputs):
@@ -125,6 +133,13 @@ def _read(path: str, arguments: Namespace) -> LabelImage | PointTable:
     return points.read_points(path, **_given(arguments, _READ_OPTIONS))
 
 
+def _directions(numbers: list[float], ndim: int) -> Array:
+    d = isqrt(len(numbers))
+    if d * d != len(numbers):
+        raise ValueError("--axes takes d directions of d numbers each, or none")
+    return np.reshape(numbers, (d, d)) if numbers else np.eye(ndim)
+
+
 def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.DataFrame]:
     """Yield the file's table, and then paint it: a failure there does not lose it."""
     original = _read(path, arguments)
@@ -133,10 +148,13 @@ def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.Dat
         source = read.as_points()
     own = LABEL_OPTIONS if isinstance(source, LabelImage) else POINT_OPTIONS
     options = _given(arguments, (*own, "method"))
-    if "mask" in options and isinstance(original, LabelImage):
-        mask = os.path.abspath(_named(arguments.mask, path))
-        level = arguments.level if images.ending(mask) == ".zarr" else 0
-        options["mask"] = original.voxels_of(images.read_labels(mask, level))
+    for role, reader in (("mask", images.read_labels), ("image", images.read_image)):
+        if role in options and isinstance(original, LabelImage):
+            other = os.path.abspath(_named(options[role], path))
+            level = arguments.level if images.ending(other) == ".zarr" else 0
+            options[role] = original.voxels_of(reader(other, level), role)
+    if "axes" in options:
+        options["axes"] = _directions(options["axes"], source.space.ndim)
     table = source.fit(arguments.fit_axes, progress=progress, **options)
     table.insert(0, "source", path)
     yield table
@@ -145,7 +163,7 @@ def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.Dat
     others = (
         *LABEL_OPTIONS,
         *POINT_OPTIONS,
-        *(_READ_OPTIONS if isinstance(read, LabelImage) else ("paint",)),
+        *(_READ_OPTIONS if isinstance(read, LabelImage) else ("paint", "objects")),
     )
     notes = [
         *source.all_notes(),
@@ -158,6 +176,12 @@ def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.Dat
     if arguments.paint and isinstance(read, LabelImage):
         images.write_painted(
             table, read, _named(arguments.paint, path), arguments.force
+        )
+    if arguments.objects and isinstance(source, LabelImage):
+        job = source.job(arguments.fit_axes, **options)
+        objects = split_image(job.source, job.split, job.min_size, Monitor()).labels
+        images.write_labels(
+            objects, source, _named(arguments.objects, path), arguments.force
         )
     if not arguments.quiet:
         tqdm.write(

@@ -12,6 +12,7 @@ examples:
   conicfit fit masks/*.nii.gz --quality -o organs.csv --paint "fitted/{name}.nii.gz"
   conicfit fit cord.nii.gz --fit-axes 0 1             an ellipse in each slice
   conicfit fit cells.npy --spacing 2 0.5 0.5 --unit um --contacts ignore
+  conicfit fit mask.nii.gz --split pieces --min-size 30 --calipers --image ct.nii.gz
   conicfit fit clicks.csv --group-by cell --robust
   conicfit fit head.png --outline --spacing 0.069 --unit mm
   conicfit fit huge.ome.zarr --scheduler tcp://127.0.0.1:8786 -o huge.csv
@@ -77,6 +78,28 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     )
     add("--holes", choices=["keep", "fill"], help="holes inside a label")
     add("--quality", help="add the Dice overlap", **flag)
+    add(
+        "--split",
+        choices=["none", "pieces", "clumps"],
+        help="fit the connected pieces of each label, or also separate touching objects",
+    )
+    add(
+        "--min-size",
+        type=float,
+        metavar="SIZE",
+        help="leave out a smaller area or volume",
+    )
+    add(
+        "--image",
+        metavar="FILE",
+        help="intensities, for their mean and to separate clumps; {name} as in --paint",
+    )
+    add("--calipers", help="add Feret diameters and extents", **flag)
+    add(
+        "--objects",
+        metavar="PATH",
+        help="also write the split as labels; {name} as in --paint",
+    )
     add("--level", type=int, default=0, help="of an OME-Zarr pyramid; default: 0")
     add(
         "--outline",
@@ -112,6 +135,14 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
         help=f"for conic, --method is one of {', '.join(CONIC_METHODS)}",
     )
     add("--center", type=float, nargs="+", metavar="C", help="a known centre")
+    add(
+        "--axes",
+        type=float,
+        nargs="*",
+        metavar="X",
+        help="fix the directions: one after another or, with no numbers, the coordinate axes",
+    )
+    add("--spheroid", help="make two radii equal", **flag)
     add("--k", type=float, help="Li and Griffiths' k, for --method direct")
     add("--max-radius", type=float, metavar="R", help="reject larger fits")
     add(

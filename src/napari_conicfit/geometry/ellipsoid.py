@@ -62,6 +62,32 @@ class Ellipsoid:
         return len(self.center)
 
     @property
+    def matrix(self) -> Array:
+        """The symmetric M for which the surface is (x - center)' M (x - center) = 1."""
+        return self.to_sphere @ self.to_sphere
+
+    @property
+    def to_sphere(self) -> Array:
+        """The symmetric W for which W (x - center) lies on the unit sphere.
+
+        It turns nothing, so it is the soft-iron correction of a magnetometer.
+        """
+        root = (self.axes.T / self.radii) @ self.axes
+        return (root + root.T) / 2
+
+    @property
+    def coefficients(self) -> Array:
+        """Of the polynomial (x - center)' M (x - center) - 1, which is negative inside.
+
+        In 2D they are those of `Conic`: x^2, xy, y^2, x, y, 1. From 3D up the order is the
+        same: the products x_i x_j for i <= j, row by row, then the x_i, and then 1.
+        """
+        form, (i, j) = self.matrix, np.triu_indices(self.ndim)
+        slope = form @ self.center
+        products = np.where(i == j, 1, 2) * form[i, j]
+        return np.r_[products, -2 * slope, self.center @ slope - 1]
+
+    @property
     def volume(self) -> float:
         """The volume enclosed; in 2D, the area."""
         return float(properties.content(self.radii))

@@ -1,5 +1,6 @@
 """Label images from and to files, by the ending of the name."""
 
+from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,16 @@ def read_labels(path: PathLike, level: int = 0) -> LabelImage:
     ValueError
         With one line that names the file and the cause.
     """
+    image = read_image(path, level)
+    if image.colour:
+        raise FileError(
+            f"{path}: it is a colour image, not labels; save one integer for each object"
+        )
+    return image
+
+
+def read_image(path: PathLike, level: int = 0) -> LabelImage:
+    """The same for an image of intensities, which may be in colour."""
     key = ending(path)
     with reading(path, FORMATS[key][0] if key else "") as file:
         if key is None:
@@ -81,21 +92,41 @@ def check_writable(path: PathLike) -> str:
     return key
 
 
+def _write(
+    path: PathLike,
+    overwrite: bool,
+    like: LabelImage,
+    dtype: Any,
+    voxels: Callable[[Any], Any],
+) -> None:
+    """`voxels` fills a zarr array or, given None, returns an array."""
+    key = check_writable(path)
+    write = _function(FORMATS[key][1], str(FORMATS[key][3]))
+    with writing(path, overwrite) as scratch:
+        if key == ".zarr":
+            write(scratch, like.data.shape, dtype, like.space, voxels)
+        else:
+            write(scratch, voxels(None), like.space)
+
+
 def write_painted(
     table: pd.DataFrame, like: LabelImage, path: PathLike, overwrite: bool
 ) -> None:
     """Paint a table on the grid of an image, into a file."""
-    key, shape = check_writable(path), like.data.shape
-    write = _function(FORMATS[key][1], str(FORMATS[key][3]))
-    with writing(path, overwrite) as scratch:
-        if key == ".zarr":
-            dtype = label_values(table).dtype
-            write(
-                scratch,
-                shape,
-                dtype,
-                like.space,
-                lambda out: paint(table, shape, out=out),
-            )
-        else:
-            write(scratch, paint(table, shape), like.space)
+    dtype = label_values(table).dtype
+    _write(
+        path, overwrite, like, dtype, lambda out: paint(table, like.data.shape, out=out)
+    )
+
+
+def write_labels(
+    labels: Any, like: LabelImage, path: PathLike, overwrite: bool
+) -> None:
+    """Write an array that is on the grid of an image. Masked voxels become 0."""
+    import dask.array as da  # slow to import
+
+    def voxels(out: Any) -> Any:
+        plain = da.ma.filled(da.asanyarray(labels), 0)
+        return plain.compute() if out is None else plain.rechunk(out.chunks).store(out)
+
+    _write(path, overwrite, like, labels.dtype, voxels)

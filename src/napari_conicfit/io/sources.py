@@ -10,10 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
-from ..measure.labels.images import fit_labels
+from ..measure.labels.images import plan
+from ..measure.labels.job import Job, measure
 from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
 from ..measure.table.space import Space, check_affine, check_fit_axes
+from ..solvers.engine.checks import check_unweighted, check_weights
 from ..tasks import Monitor, Progress
 from . import units as unit_names
 from .files import FileError
@@ -143,29 +145,37 @@ class LabelImage(Source):
         Segment names, by (layer, label).
     coarser : tuple
         The further levels of a multiscale image.
+    colour : bool
+        Whether `data` is the mean of red, green and blue.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()
+    colour: bool = False
 
     def fit(
         self, fit_axes: Sequence[int] | None = None, **options: Any
     ) -> pd.DataFrame:
         """`fit_labels` in the file's geometry, over the spatial axes longer than 1.
 
-        Its `mask` may be another file's image, which must lie on the same voxels.
+        Its `mask` and `image` may be other files' images, on the same voxels.
         """
-        thick = [axis for axis in self.space.fit_axes if self.data.shape[axis] > 1]
-        if isinstance(options.get("mask"), LabelImage):
-            options["mask"] = self.voxels_of(options["mask"])
-        space = self._over(thick if fit_axes is None and len(thick) > 1 else fit_axes)
-        table = fit_labels(
-            self.data, affine=self.affine, fit_axes=space.fit_axes, **options
-        )
-        return space.store(add_names(table, self.names))
+        monitor = Monitor(options.pop("progress", None), options.pop("cancel", None))
+        job = self.job(fit_axes, **options)
+        return add_names(measure(job, monitor).table(job), self.names)
 
-    def voxels_of(self, mask: "LabelImage") -> Any:
-        """A mask's voxels, on this image's axes. If it has a geometry, that must agree."""
+    def job(self, fit_axes: Sequence[int] | None = None, **options: Any) -> Job:
+        """The checked arguments of `fit`."""
+        thick = [axis for axis in self.space.fit_axes if self.data.shape[axis] > 1]
+        for role in ("mask", "image"):
+            if isinstance(options.get(role), LabelImage):
+                options[role] = self.voxels_of(options[role], role)
+        space = self._over(thick if fit_axes is None and len(thick) > 1 else fit_axes)
+        job = plan(self.data, affine=self.affine, fit_axes=space.fit_axes, **options)
+        return job._replace(space=space)
+
+    def voxels_of(self, mask: "LabelImage", role: str = "mask") -> Any:
+        """Another image's voxels, on this image's axes. If it has a geometry, that must agree."""
         own, theirs = (list(image.space.fit_axes) for image in (self, mask))
         if mask.unit != "pixel" and self.unit != "pixel":
             own, theirs = own[-len(theirs) :], theirs[-len(own) :]
@@ -174,7 +184,7 @@ class LabelImage(Source):
             steps = np.linalg.solve(self.affine[np.ix_([*own, -1], [*own, -1])], grid)
             if not np.allclose(steps, np.eye(len(steps)), atol=0.01):
                 raise ValueError(
-                    "the mask does not lie on the labels' voxels; resample it"
+                    f"the {role} does not lie on the labels' voxels; resample it"
                 )
         after = self.space.ndim - 1 - own[-1]  # NIfTI has time last
         if after and mask.space.ndim == len(theirs):
@@ -212,6 +222,9 @@ class PointTable(Source):
     ) -> pd.DataFrame:
         """`fit_groups` in the file's geometry. Each time point is fitted alone."""
         monitor, space = Monitor(progress, cancel), self._over(fit_axes)
+        check_unweighted(
+            check_weights(self.weights, len(self.data)), options.get("method")
+        )
         return fit_in_space(
             self.data, self.groups, space, monitor, weights=self.weights, **options
         )[0]

@@ -13,19 +13,19 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 from ..arrays import Array, is_lazy
 from ..errors import FitError
 from ..measure.labels.images import plan
-from ..measure.labels.job import Measured, measure
+from ..measure.labels.job import Job, Measured, measure
 from ..measure.points.contours import Contour, fit_contours, fit_samples
 from ..measure.points.sampling import mesh_pieces
 from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
 from ..measure.table.members import remember_members
 from ..measure.table.space import Space
-from ..solvers.engine.checks import check_weights
+from ..solvers.engine.checks import check_unweighted, check_weights
 from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..tasks import Monitor, Progress
 from .display.rolling import unrolled
 from .frames import space_of, unwrap
-from .voxels import as_labels, edit_mark, level_of, mask_voxels
+from .voxels import as_labels, edit_mark, level_of, voxels_on
 
 Work = Callable[[Monitor], pd.DataFrame]
 
@@ -113,6 +113,8 @@ def fit_layer(
             Labels: the level of a multiscale layer. Full resolution by default.
         mask : Labels, Image or array_like
             Labels: on the same voxels, and zero where nothing could be seen.
+        image : Image or array_like
+            Labels: intensities on the same voxels.
         group_by : str
             Points and Shapes: the feature whose values are the objects, or None.
         selected : bool
@@ -182,35 +184,51 @@ def prepare(layer: Layer, **options: Any) -> Request:
     return Request(given, space, tokenize(read), [], lambda m, _: (work(m), None))
 
 
-def _labels(
-    layer: Layer,
-    space: Space,
-    given: dict[str, Any],
-    level: int = 0,
-    mask: Any = None,
-    **options: Any,
-) -> Request:
-    (data, coarse), marks = level_of(layer, level), [edit_mark(layer)]
-    if isinstance(mask := unwrap(mask), Layer):
-        marks.append(edit_mark(mask))
-        mask = mask_voxels(mask, layer, tuple(layer.level_shapes[level]))
-    names = layer.metadata.get("segment_names", {})
+class Voxels(NamedTuple):
+    """What a Labels layer, or a mask in an Image layer, gives to a fit."""
+
+    arrays: list[Any]
+    marks: list[object]
+    job: Callable[[], Job]
+
+
+def read_voxels(layer: Layer, space: Space, level: int = 0, **options: Any) -> Voxels:
+    """Read the layer, and any that are its `mask` or `image`. Any thread can make the job."""
+    data, coarse = level_of(layer, level)
+    arrays, marks = [data], [edit_mark(layer)]
+    for role in ("mask", "image"):
+        if isinstance(other := unwrap(options.get(role)), Layer):
+            marks.append(edit_mark(other))
+            options[role] = voxels_on(
+                other, layer, tuple(layer.level_shapes[level]), role
+            )
+        arrays += [options[role]] if options.get(role) is not None else []
     image = (layer.rgb, layer.name) if isinstance(layer, Image) else None
 
-    def work(monitor: Monitor, earlier: Fitted | None) -> tuple[pd.DataFrame, Measured]:
+    def job() -> Job:
         labels = data if image is None else as_labels(data, *image)
-        job = plan(
-            labels, None, space.matrix @ coarse, space.fit_axes, mask=mask, **options
-        )
-        if job.quality and mask is not None:  # Dice also depends on the mask elsewhere
-            earlier = None
+        own = plan(labels, None, space.matrix @ coarse, space.fit_axes, **options)
+        return own._replace(space=own.space.named(axis_labels=space.axis_labels))
+
+    return Voxels(arrays, list(marks), job)
+
+
+def _labels(
+    layer: Layer, space: Space, given: dict[str, Any], **options: Any
+) -> Request:
+    voxels = read_voxels(layer, space, **options)
+    names = layer.metadata.get("segment_names", {})
+
+    def work(monitor: Monitor, earlier: Fitted | None) -> tuple[pd.DataFrame, Measured]:
+        job = voxels.job()
+        if job.quality and options.get("mask") is not None:
+            earlier = None  # Dice also depends on the mask elsewhere
         measured = measure(job, monitor, earlier and earlier.measured)
         if earlier is not None and measured is earlier.measured:
             return earlier.table, measured
         return space.store(add_names(measured.table(job), names)), measured
 
-    voxels = [data] if mask is None else [data, mask]
-    return Request(given, space, marks, voxels, work)
+    return Request(given, space, voxels.marks, voxels.arrays, work)
 
 
 def _surface(layer: Surface, space: Space, **options: Any) -> tuple[object, Work]:
@@ -251,6 +269,7 @@ def _points(
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
     weights = _feature(layer, weights) if isinstance(weights, str) else weights
     masses = check_weights(weights, len(members))
+    check_unweighted(masses, options.get("method"))
 
     def work(monitor: Monitor) -> pd.DataFrame:
         own = None if masses is None else masses[chosen]

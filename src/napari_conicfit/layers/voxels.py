@@ -84,16 +84,18 @@ def is_plain_image(layer: Layer | None) -> bool:
     return layer.rgb or is_lazy(data) or bool(why_no_mask(sample_rows(data)))
 
 
-def mask_voxels(mask: Layer, labels: Layer, shape: tuple[int, ...]) -> Any:
-    """The voxels of a layer that lies on the same grid, at the level of this shape."""
+def voxels_on(
+    mask: Layer, labels: Layer, shape: tuple[int, ...], role: str = "mask"
+) -> Any:
+    """The voxels of a mask or an image on the same grid, at the level of this shape."""
+    rgb = bool(getattr(mask, "rgb", False))
     if (
         not isinstance(mask, Image | Labels)
         or mask is labels
-        or getattr(mask, "rgb", False)
+        or (rgb and role == "mask")
     ):
-        raise FitError(
-            "The mask must be another Labels layer, or an Image of one channel."
-        )
+        kind = "Labels layer, or an Image of one channel" if role == "mask" else "Image"
+        raise FitError(f"The {role} must be another {kind}.")
     ndim = min(mask.ndim, labels.ndim)
     own, theirs = (layer_affine(x)[-ndim - 1 :, -ndim - 1 :] for x in (mask, labels))
     own = conversion(mask.units[-ndim:], labels.units[-ndim:], ndim) @ own
@@ -104,8 +106,9 @@ def mask_voxels(mask: Layer, labels: Layer, shape: tuple[int, ...]) -> Any:
         or np.allclose(np.linalg.solve(theirs, own), bare, atol=1e-3)
     ):
         raise FitError(
-            f"The mask {mask.name!r} does not lie on the voxels of {labels.name!r}. Give "
+            f"The {role} {mask.name!r} does not lie on the voxels of {labels.name!r}. Give "
             "both the same scale and transform."
         )
     levels = levels_of(mask)
-    return next((x for x in levels if x.shape[-ndim:] == shape[-ndim:]), levels[0])
+    alike = (x for x in levels if x.shape[: mask.ndim][-ndim:] == shape[-ndim:])
+    return next(alike, levels[0])

@@ -22,6 +22,7 @@ def compile_kernels() -> None:
         lambda: Ellipsoid((0, 0), (2, 1)).distance(points),
         lambda: fit_labels(mask.astype(np.uint8)),
         lambda: fit_labels(mask.astype(np.int64)),
+        lambda: fit_labels(mask.astype(np.uint8), split="pieces"),
     ]
     for job in jobs:
         if threading.main_thread().is_alive():

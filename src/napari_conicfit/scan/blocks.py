@@ -61,9 +61,25 @@ class Layout:
         block = part.transpose(*self.others, *self.axes).reshape(len(frames), *shape)
         return block, corner, frames
 
-    def cut(self, shape: Sequence[int]) -> list[Box]:
+    def box(self, shape: Sequence[int], corner: Array, frames: Array) -> Box:
+        """Where in the image a block of this shape lies: the reverse of `arrange`."""
+        (first, last), d = self.positions(frames[[0, -1]]).tolist(), len(self.axes)
+        starts = [*first, *corner[-d:].tolist()]
+        stops = [*(i + 1 for i in last), *(corner[-d:] + shape[-d:]).tolist()]
+        order = np.argsort([*self.others, *self.axes])
+        return tuple(slice(starts[i], stops[i]) for i in order)
+
+    def restore(self, block: Array, shape: Sequence[int]) -> Array:
+        """A block with the image's own axes, on which it has this shape."""
+        order = [*self.others, *self.axes]
+        return block.reshape([shape[axis] for axis in order]).transpose(
+            np.argsort(order)
+        )
+
+    def cut(self, shape: Sequence[int], threaded: bool = True) -> list[Box]:
         """Boxes of at most BLOCK_VOXELS that tile an array, in long rows."""
-        share = max(prod(shape) // (2 * thread_count()), BLOCK_VOXELS // 8)
+        shares = 2 * thread_count() if threaded else 1
+        share = max(prod(shape) // shares, BLOCK_VOXELS // 8)
         room, slices = min(share, BLOCK_VOXELS), {}
         for i, axis in enumerate([*self.others, *self.axes][::-1]):
             # Leave room along z, so that seams are a small share of a block.
@@ -91,7 +107,7 @@ def scan_array(
     With a monitor the blocks run in threads. A chunk has none: dask has the threads.
     """
     jobs: list[tuple[Box, int | None]] = []
-    for box in layout.cut(labels.shape):
+    for box in layout.cut(labels.shape, monitor is not None):
         jobs.append((box, None))
         for seam, axis in enumerate(layout.axes):
             if edge := box[axis].start:
@@ -121,7 +137,7 @@ def map_array(
     def work(box: Box) -> R:
         return function(*layout.arrange(labels[box], _corner(box, start)))
 
-    boxes = layout.cut(labels.shape)
+    boxes = layout.cut(labels.shape, monitor is not None)
     return (
         list(map(work, boxes)) if monitor is None else run_threads(work, boxes, monitor)
     )

@@ -16,7 +16,7 @@ from ..tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array
 from .faces import Faces, scan
-from .scheduler import FAN_IN, delayed_chunks, reduce, run, shared, task
+from .scheduler import FAN_IN, as_dask, delayed_chunks, reduce, run, shared, task
 
 R = TypeVar("R")
 
@@ -135,3 +135,27 @@ def map_chunks(
         if wanted is None or wanted(layout, shape, start)
     ]
     return run(reduce(_joined, steps), steps, monitor)
+
+
+def _redraw(
+    chunk: Any,
+    function: BlockFunction[Array],
+    layout: Layout,
+    kind: Any,
+    block_info: Any = None,
+) -> Array:
+    chunk, start = as_voxels(chunk), [a for a, _ in block_info[0]["array-location"]]
+    result = np.zeros(chunk.shape, kind)
+    blocks = map_array(function, chunk, layout, None, start)
+    for box, block in zip(layout.cut(chunk.shape, False), blocks, strict=True):
+        result[box] = layout.restore(block, result[box].shape)
+    return np.ma.MaskedArray(result, chunk.mask) if np.ma.is_masked(chunk) else result
+
+
+def redrawn(
+    function: BlockFunction[Array], labels: Any, layout: Layout, dtype: Any
+) -> Any:
+    """A lazy array in which `function` gives each block anew. It keeps the mask."""
+    array = as_dask(labels)
+    meta = np.empty((0,) * array.ndim, dtype)
+    return array.map_blocks(_redraw, shared(function), layout, dtype, meta=meta)

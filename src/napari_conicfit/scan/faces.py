@@ -49,6 +49,8 @@ class Faces(NamedTuple):
     steps: Array  # the world distance between voxel centres along each fitted axis
     contacts: bool  # whether faces shared with another label count
     size: Array  # of the whole image, along the same axes
+    # If given, contacts are left out only between labels n and m with kin[n] == kin[m].
+    kin: Array | None = None
 
     @property
     def weights(self) -> Array:
@@ -76,6 +78,8 @@ def scan(
     the fitted axis `seam`. Only the faces between those layers count in it.
     """
     d, runs, mask = len(faces.steps), encode(block), encode_mask(block)
+    if faces.kin is not None:
+        runs = runs._replace(kin=faces.kin[runs.labels])
     weights, outer = np.zeros(3), np.zeros((3, 2), bool)
     weights[3 - d :] = faces.weights * (1 if seam is None else np.arange(d) == seam)
     if seam is None:

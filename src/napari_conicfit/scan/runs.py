@@ -29,6 +29,7 @@ class Runs(NamedTuple):
     labels: Array  # an object's label, as the 64 bits of its value
     counts: Array  # an object's number of runs
     shape: tuple[int, int, int]  # of a frame
+    kin: Array  # an object's family; only those of one family hide each other's faces
 
 
 def as_integers(block: Array) -> Array:
@@ -63,9 +64,8 @@ def encode(block: Array) -> Runs:
     objects, frames, labels, counts = _number(first, values, len(block))
     if block.dtype.kind == "i":
         labels = labels.astype(unsigned.dtype).view(block.dtype).astype(np.int64)
-    return Runs(
-        first, stops, objects, frames, labels.view(np.int64), counts, block.shape[1:]
-    )
+    labels, kin = labels.view(np.int64), np.zeros(len(labels), np.int64)
+    return Runs(first, stops, objects, frames, labels, counts, block.shape[1:], kin)
 
 
 def encode_mask(block: Array) -> Runs | None:
@@ -75,9 +75,9 @@ def encode_mask(block: Array) -> Runs | None:
 
 @inlined
 def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[int, int]:
-    """The first stretch from `start` to `stop` of a row that has an object other than n.
+    """The first stretch from `start` to `stop` of a row that has another of n's kin.
 
-    It is empty if there is none.
+    It is empty if there is none. For n = BACKGROUND, that is any object of a mask.
     """
     first, stops, objects = runs.first, runs.stops, runs.objects
     run, end = first[row], first[row + 1]
@@ -86,7 +86,8 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
         run, end = (half + 1, end) if stops[half] <= start else (run, half)
     while start < stop:
         until = min(int(stops[run]), stop)
-        if objects[run] != BACKGROUND and objects[run] != n:
+        other = objects[run]
+        if other != BACKGROUND and other != n and runs.kin[other] == runs.kin[n]:
             return start, until
         run, start = run + 1, until
     return stop, stop

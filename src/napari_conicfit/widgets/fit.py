@@ -1,15 +1,10 @@
 """The widget that fits a layer."""
 
-from itertools import combinations
 from typing import Any
 
 import napari
 from magicgui.widgets import (
-    CheckBox,
-    ComboBox,
     Container,
-    LineEdit,
-    SpinBox,
 )
 from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
@@ -21,30 +16,22 @@ from ..layers.display.result import Result
 from ..layers.display.showing import follow, show
 from ..layers.fit import Fitted, default_group, options_for, prepare
 from ..layers.frames import unwrap
+from ..layers.objects import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
 from ..layers.voxels import is_plain_image
-from ..measure.table.columns import summarise
-from ..solvers.engine.methods import CONIC_METHODS, LABEL_METHODS, METHODS
+from ..measure.table.columns import in_pieces, summarise
 from ..tasks import Monitor
 from .grid import GridPanel
 from .jobs import JobBar, reported, warm_up
+from .options import OptionInputs
 from .parts import (
     Folded,
     LayerChoice,
     alive,
     button,
-    combo,
-    explain_choices,
     group,
     note,
 )
 from .results import open_results
-
-_SHAPES = [
-    ("ellipsoid", "ellipsoid"),
-    ("any conic", "conic"),
-    ("line", "line"),
-]
-_NUMBERS = ("center", "k", "max_radius")
 
 
 class FitWidget(Container):
@@ -62,17 +49,11 @@ class FitWidget(Container):
             options_for,
         )
         self.layer = self._choice.box
-        self._mask = LayerChoice(
-            viewer,
-            "Mask",
-            "It is zero where nothing could be seen, as outside the field of view.",
-            lambda layer: isinstance(layer, Image | Labels),
-            none="nothing",
-        )
-        self.inputs: dict[str, Any] = {}
-        self.inputs.update(self._make_options())
+        self._options = OptionInputs(viewer, self.layer)
+        self.inputs = self._options.inputs
         common = [
-            self.inputs[name] for name in ("method", "group_by", "contacts", "robust")
+            self.inputs[name]
+            for name in ("method", "split", "group_by", "contacts", "robust")
         ]
         self.more = Folded(
             "More options", [w for w in self.inputs.values() if w not in common]
@@ -80,6 +61,13 @@ class FitWidget(Container):
         self.grid, self._board = GridPanel(self._viewer), board_of(viewer)
         self._result: Result | None = None  # that the summary is of
         self.fit_button = button("Fit", "Fit, or update the earlier result.")
+        self.add_objects = button(
+            "Add objects as labels",
+            "The split as a layer that you can correct with the brush.",
+        )
+        self.split_button = button(
+            "Split into pieces", "Fit each connected piece alone."
+        )
         self.job, self.summary = JobBar(), note()
         super().__init__(
             widgets=[
@@ -87,8 +75,10 @@ class FitWidget(Container):
                 self.grid,
                 self.more,
                 self.fit_button,
+                self.add_objects,
                 self.job,
                 self.summary,
+                self.split_button,
             ],
             labels=False,
         )
@@ -98,9 +88,11 @@ class FitWidget(Container):
         self.layer.changed.connect(self._on_layer)
         self._board.changed.connect(self._summarise)
         self._viewer.layers.events.inserted.connect(self._on_inserted, position="last")
-        for name in ("shape", "method"):
+        for name in ("shape", "method", "split"):
             self.inputs[name].changed.connect(self._adapt)
         self.fit_button.clicked.connect(self._fit)
+        self.add_objects.clicked.connect(self._add_objects)
+        self.split_button.clicked.connect(self._fit_pieces)
         self.native_parent_changed.connect(self._on_parent)
         layers = [self._viewer.layers.selection.active, *self.layer.choices]
         fitting = (
@@ -128,6 +120,8 @@ class FitWidget(Container):
         self.grid.show_layer(layer)
         if layer is not None and (group := default_group(layer)) is not None:
             self.inputs["group_by"].value = group
+        if layer is not None and layer.metadata.get(FROM_CLUMPS):
+            self.inputs["contacts"].value = True
         self._summarise()
 
     def _summarise(self) -> None:
@@ -139,174 +133,54 @@ class FitWidget(Container):
         layer = self.layer.value
         result = None if layer is None else self._board.result(key_of(layer))
         self._result = result if result in self._board.results else None
+        self.split_button.visible = bool(self._result and in_pieces(self._result.table))
         if self._result is None:
             self.summary.value = ""
         else:
             self._result.changed.connect(self._summarise)
             self.summary.value = self._result.stale or summarise(self._result.table)
 
-    def _make_options(self) -> dict[str, Any]:
-        def check(text: str, tooltip: str) -> CheckBox:
-            return CheckBox(text=text, tooltip=tooltip)
-
-        def text(label: str, tooltip: str) -> LineEdit:
-            return LineEdit(label=label, tooltip=tooltip)
-
-        return {
-            "method": combo("Method", METHODS["auto"].summary, self._methods),
-            "group_by": combo(
-                "Group by", "The feature whose values are the objects.", self._features
-            ),
-            "contacts": check(
-                "Ignore contacts",
-                "Leave out faces shared with another label, for overlapping or pressed cells.",
-            ),
-            "robust": check(
-                "Leave out outliers", "Finds them with no threshold; up to half."
-            ),
-            "fit_axes": combo(
-                "Fit over",
-                "The axes that an object spans. Each position on the others is fitted alone.",
-                self._axes,
-            ),
-            "level": combo(
-                "Level", "The resolution of a multiscale layer.", self._levels
-            ),
-            "mask": self._mask.box,
-            "holes": check(
-                "Fill holes", "Fit the outer boundary of a cell that has a hole."
-            ),
-            "quality": check(
-                "Add Dice", "The overlap of each label with its fit. Slower."
-            ),
-            "shape": combo(
-                "Shape",
-                "In 2D an ellipsoid is an ellipse. Conics and lines are 2D.",
-                _SHAPES,
-            ),
-            "weights": combo(
-                "Weights", "A feature proportional to 1 / variance.", self._features
-            ),
-            "center": text("Centre", "A known centre in world units, as 10, 20, 30."),
-            "max_radius": text(
-                "Max. radius", "Reject larger fits. Empty for no limit."
-            ),
-            "k": text("k", "Li and Griffiths' k in 3D, from 3 up. Empty to search."),
-            "seed": SpinBox(
-                label="Seed", max=10**9, tooltip="For the search for outliers."
-            ),
-            "selected": check(
-                "Selection only", "Use only what is selected in the layer."
-            ),
-            "allow_degenerate": check(
-                "Allow degenerate", "Give a flagged fit for coplanar or too few points."
-            ),
-        }
-
-    def _shape(self) -> str:
-        known = bool(self.inputs) and not isinstance(self.layer.value, Labels | Image)
-        return self.inputs["shape"].value if known else "ellipsoid"
-
-    def _methods(self, _: ComboBox) -> list[str]:
-        if isinstance(self.layer.value, Labels | Image):
-            return list(LABEL_METHODS)
-        if self._shape() == "line":
-            return ["auto"]
-        return list(CONIC_METHODS if self._shape() == "conic" else METHODS)
-
-    def _features(self, _: ComboBox) -> list[tuple[str, str | None]]:
-        names = getattr(self.layer.value, "features", ())
-        return [("nothing", None), *((str(name), name) for name in names)]
-
-    def _levels(self, _: ComboBox) -> list[tuple[str, int]]:
-        layer = self.layer.value
-        shapes = layer.level_shapes if isinstance(layer, Labels | Image) else [()]
-        return [
-            (f"{i}: {' x '.join(map(str, shape))}", i) for i, shape in enumerate(shapes)
-        ]
-
-    def _axes(self, _: ComboBox) -> list[tuple[str, tuple[int, ...] | None]]:
-        names = getattr(self.layer.value, "axis_labels", ())
-        sets = [
-            axes
-            for d in (3, 2)
-            for axes in reversed(list(combinations(range(len(names)), d)))
-        ]
-        return [
-            ("automatic", None),
-            *((", ".join(names[i] for i in axes), axes) for axes in sets),
-        ]
-
-    def _applicable(self) -> set[str]:
-        """The options that the layer, the shape and the method take."""
-        layer, method = self.layer.value, self.inputs["method"].value
-        names = set(options_for(layer)) or {"method"}
-        ellipsoid = self._shape() == "ellipsoid" and method in METHODS
-        names -= {"robust", "k", "max_radius", "allow_degenerate"} - set(
-            METHODS[method].options if ellipsoid else ()
-        )
-        names -= set() if "robust" in names else {"seed"}
-        names -= set() if ellipsoid else {"center"}
-        return names if getattr(layer, "multiscale", False) else names - {"level"}
-
     def _adapt(self) -> None:
         """Offer only what applies."""
-        layer = self.layer.value
-        if hasattr(getattr(layer, "events", None), "features"):
-            layer.events.features.connect(self._on_features)
-        for widget in self.inputs.values():
-            if isinstance(widget, ComboBox):
-                with widget.changed.blocked():
-                    widget.reset_choices()
-        summaries = {name: method.summary for name, method in METHODS.items()}
-        explain_choices(
-            self.inputs["method"],
-            CONIC_METHODS if self._shape() == "conic" else summaries,
-        )
-        applicable = self._applicable()
-        for name, widget in self.inputs.items():
-            widget.visible = name in applicable
-        self.fit_button.enabled = layer is not None and not self.job.running
+        self._options.adapt()
+        idle = self.layer.value is not None and not self.job.running
+        labels = isinstance(self.layer.value, Labels | Image)
+        self.add_objects.visible = labels and self.inputs["split"].value != "none"
+        self.fit_button.enabled = self.add_objects.enabled = idle
 
-    def _on_features(self) -> None:
-        if alive(self):
-            self.inputs["group_by"].reset_choices()
-            self.inputs["weights"].reset_choices()
+    def _fit_pieces(self) -> None:
+        self.inputs["split"].value = "pieces"
+        self._fit()
 
-    def _values(self) -> dict[str, Any]:
-        values = {name: self.inputs[name].value for name in self._applicable()}
-        for name, chosen in (("contacts", "ignore"), ("holes", "fill")):
-            if name in values:
-                values[name] = chosen if values[name] else "keep"
-        for name in set(_NUMBERS) & set(values):
-            try:
-                numbers = [
-                    float(word) for word in values[name].replace(", ", " ").split()
-                ]
-                values[name] = (
-                    (numbers if name == "center" else float(values[name]))
-                    if numbers
-                    else None
-                )
-            except ValueError:
-                label = self.inputs[name].label
-                raise ValueError(
-                    f"{label} takes numbers like 2.5, not {values[name]!r}."
-                ) from None
-        return values
+    def _add_objects(self) -> None:
+        with reported():
+            self.grid.commit()
+            values = self._options.values()
+            work, keywords = prepare_objects(
+                self.layer.value, **{name: values[name] for name in SPLIT_OPTIONS}
+            )
+            self.job.start(
+                work, lambda data: self._show_objects(data, keywords), self._ended
+            )
+            self._adapt()
+
+    def _show_objects(self, data: Any, keywords: dict[str, Any]) -> None:
+        """Add the layer, and turn to it, as that is what gets corrected and fitted."""
+        self.layer.value = self._viewer.add_labels(data, **keywords)
+        self.inputs["split"].value = "none"
 
     def _fit(self) -> None:
         layer = self.layer.value
         with reported():
             self.grid.commit()
-            request = prepare(layer, **self._values())
+            request = prepare(layer, **self._options.values())
 
             def work(monitor: Monitor) -> Fitted:
                 load_shapes()
                 return request.run(monitor)
 
             self.job.start(work, lambda fitted: self._show(fitted, layer), self._ended)
-            self.fit_button.enabled = False
+            self._adapt()
             self.summary.value = (
                 "Fitting…" if warm_up().done() else "Compiling, once only…"
             )

@@ -1,13 +1,14 @@
 """PNG and .npy, which have no geometry, and helpers for the microscopy formats."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
-from ...arrays import Array
+from ...arrays import Array, grey
 from ...measure.table.space import Space
-from ..files import DEFLATE_RATIO, FileError, check_size
+from ..files import DEFLATE_RATIO, check_size
 from ..sources import LabelImage, make_space
 
 
@@ -20,17 +21,12 @@ def in_pixels(data: Array) -> LabelImage:
     return LabelImage(data, make_space(names, range(ndim)[-3:]))
 
 
-def grey(pixels: Array) -> Array:
-    """One value from (..., samples) that are grey, with or without alpha."""
+def one_channel(pixels: Array) -> tuple[Array, bool]:
+    """One value from (..., samples), and whether that is the mean of different colours."""
     if pixels.shape[-1] > 2 and (pixels[..., 1:3] != pixels[..., :1]).any():
-        raise FileError(
-            "it is a colour image, not labels; save one integer for each object"
-        )
-    return (
-        pixels[..., 0] * (pixels[..., -1] > 0)
-        if pixels.shape[-1] in (2, 4)
-        else pixels[..., 0]
-    )
+        return grey(pixels, pixels.ndim - 1, float), True
+    alpha = pixels.shape[-1] in (2, 4)
+    return pixels[..., 0] * (pixels[..., -1] > 0) if alpha else pixels[..., 0], False
 
 
 def read_png(path: Path) -> LabelImage:
@@ -39,7 +35,8 @@ def read_png(path: Path) -> LabelImage:
         held = path.stat().st_size * DEFLATE_RATIO * 8
         check_size(image.size[::-1], len(image.getbands()), held)
         data = np.asarray(image)
-    return in_pixels(grey(data) if data.ndim == 3 else data)
+    data, colour = one_channel(data) if data.ndim == 3 else (data, False)
+    return replace(in_pixels(data), colour=colour)
 
 
 def read_npy(path: Path) -> LabelImage:

@@ -14,7 +14,7 @@ from .. import units
 from ..files import FileError, check_size
 from ..logs import captured
 from ..sources import LabelImage, make_space, scale_and_shift
-from .plain import grey, microscopy_axes
+from .plain import microscopy_axes, one_channel
 
 Calibration = dict[str, tuple[float, str, float]]  # by axis: step, unit and origin
 
@@ -48,8 +48,10 @@ def read(path: Path) -> LabelImage:
             raise FileError(f"the file is truncated or damaged ({text})")
     if "s" in axes and file.is_shaped and first.planarconfig == 2:
         axes = axes.replace("s", "q")  # tifffile stores three or four slices as colours
+    colour = False
     if "s" in axes:
-        data, axes = grey(np.moveaxis(data, axes.index("s"), -1)), axes.replace("s", "")
+        data, colour = one_channel(np.moveaxis(data, axes.index("s"), -1))
+        axes = axes.replace("s", "")
     names = list(axes)
     unnamed = [i for i, name in enumerate(names) if name in "qi"]
     if unnamed and "z" not in names:
@@ -65,7 +67,7 @@ def read(path: Path) -> LabelImage:
     if missing := [names[i] for i in spatial if names[i] not in sizes]:
         if "x" in sizes:
             notes.append(f"it gives no voxel size along {missing[0]}, so none is used")
-        return LabelImage(data, make_space(names, spatial), tuple(notes))
+        return LabelImage(data, make_space(names, spatial), tuple(notes), colour=colour)
     if file.is_imagej and "z" in names and "spacing" not in file.imagej_metadata:
         notes.append(
             f"it gives no slice spacing, which ImageJ takes as 1 {sizes['z'][1]}"
@@ -74,7 +76,7 @@ def read(path: Path) -> LabelImage:
         *(sizes.get(name, (1, "", 0)) for name in names), strict=True
     )
     space = make_space(names, spatial, scale_and_shift(steps, origin), spelled)
-    return LabelImage(data, space, tuple(notes))
+    return LabelImage(data, space, tuple(notes), colour=colour)
 
 
 def _check_last_plane(file: Any) -> None:

@@ -179,14 +179,15 @@ class Live:
         result.mark_stale(f"Out of date: {source.name!r} has changed. {advice}".strip())
 
     def _connect(self, verb: str) -> None:
-        result, mask = self._result, unwrap(self._options.get("mask"))
+        result = self._result
+        read = result.source, *(unwrap(self._options.get(x)) for x in ("mask", "image"))
         handlers = dict.fromkeys((*MOVES, "features"), self._soon) | {
             "data": self._on_data,
             "paint": self._on_paint,
             "labels_update": self._on_painted,
             "set_data": self._on_refresh,
         }
-        for events in [x.events for x in (result.source, mask) if isinstance(x, Layer)]:
+        for events in [x.events for x in read if isinstance(x, Layer)]:
             for name, handler in handlers.items():
                 if name in events:
                     getattr(events[name], verb)(handler)

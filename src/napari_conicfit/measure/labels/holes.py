@@ -49,15 +49,11 @@ def filled_images(
     frame_starts = np.searchsorted(sums.frames, np.arange(len(block) + 1))
     lookup = frame_starts, values[by_value], by_value
     objects = _Objects(sums.frames, values, low, high, largest_first, *lookup)
-    order = [*layout.others, *layout.axes]
     state = np.full(len(values), _WAITING)
     while (state == _WAITING).any():
         image = original.copy()
         _fill(original, frozen(masked), image, objects, state)
-        restored = image.view(block.dtype).reshape(
-            [labels.shape[axis] for axis in order]
-        )
-        restored = restored.transpose(np.argsort(order))
+        restored = layout.restore(image.view(block.dtype), labels.shape)
         if len(masked):
             restored = np.ma.MaskedArray(restored, np.ma.getmask(labels))
         yield restored, np.flatnonzero(state == _FILLED)

@@ -1,4 +1,4 @@
-"""The checks of a label image and its mask, and the space that they are fitted in."""
+"""The checks of a label image, its mask and its intensities, and the space that they are fitted in."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -49,13 +49,34 @@ def label_space(
     return space
 
 
+def _aligned(image: Any, names: tuple[str, ...] | None) -> Any:
+    """The voxels of a second image. If both name their axes, in the labels' order."""
+    if hasattr(image, "dims") and names and set(image.dims) <= set(names):  # xarray
+        missing = [name for name in names if name not in image.dims]
+        image = image.expand_dims(missing).transpose(*names)
+    return carried(image).voxels
+
+
+def check_image(
+    image: Any, shape: tuple[int, ...], names: tuple[str, ...] | None
+) -> Any:
+    """Intensities of the labels' shape, with one more axis if they are RGB."""
+    image = _aligned(image, names)
+    image = image if is_lazy(image) else as_voxels(image)
+    if np.dtype(image.dtype).kind not in "buif":
+        raise FitError(f"image must be an array of real numbers, not of {image.dtype}.")
+    own = tuple(image.shape)
+    if own not in (shape, (*shape, 3), (*shape, 4)):
+        raise FitError(
+            f"image has the shape {own}, but the labels have {shape}. It needs the same "
+            "voxels, with one channel or RGB."
+        )
+    return image
+
+
 def with_mask(labels: Any, mask: Any, names: tuple[str, ...] | None) -> Any:
     """The labels as a masked array, or as a lazy one of masked chunks."""
-    if hasattr(mask, "dims") and names and set(mask.dims) <= set(names):  # xarray
-        mask = mask.expand_dims([n for n in names if n not in mask.dims]).transpose(
-            *names
-        )
-    mask = carried(mask).voxels
+    mask = _aligned(mask, names)
     if not (is_lazy(labels) and is_lazy(mask)):
         mask = np.ma.filled(mask, 0) if np.ma.isMaskedArray(mask) else np.asarray(mask)
     if np.dtype(mask.dtype).kind not in "buif":

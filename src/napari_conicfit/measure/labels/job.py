@@ -1,23 +1,30 @@
 """The passes over a label image, from its sums to the rows of a table."""
 
+from itertools import count
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array, is_lazy
+from ...arrays import Array
 from ...errors import OK
 from ...reasons import Reason, in_words
 from ...scan import sums
-from ...scan.blocks import BlockFunction, Layout, map_array, scan_array
+from ...scan.blocks import BlockFunction, Layout
+from ...scan.passes import map_image, scan_image
 from ...solvers.engine.fits import Fits
-from ...solvers.engine.methods import METHODS
+from ...solvers.engine.methods import BOUNDING, METHODS
 from ...tasks import Monitor, batches, run_threads
+from ..split.clumps import Source
+from ..split.objects import least_voxels, split_image
 from ..table import columns
 from ..table.space import Space
+from .bounding import conclude_bounding, enclosing_fits, inscribed_fits
+from .calipers import Hulls, calipers, slices_first
 from .dice import Overlap
 from .from_sums import Grid
 from .holes import filled_images
+from .intensities import Intensities
 from .outlines import refit
 from .pieces import RunCollector
 from .solving import Solved, solve
@@ -39,24 +46,25 @@ class Job(NamedTuple):
     method: str
     fill: bool
     quality: bool
+    split: str
+    min_size: float
+    image: Any
+    calipers: bool
+
+    @property
+    def source(self) -> Source:
+        """What a split needs of it."""
+        return Source(self.labels, self.layout, self.grid.linear, self.image)
 
     def scan(self, monitor: Monitor) -> sums.Sums:
         """The sums of all objects."""
-        if not is_lazy(self.labels):
-            return scan_array(self.labels, self.layout, self.grid.faces, monitor)
-        from ...scan.chunks import scan_chunks  # dask is slow to import
-
-        return scan_chunks(self.labels, self.layout, self.grid.faces, monitor)
+        return scan_image(self.labels, self.layout, self.grid.faces, monitor)
 
     def map(
         self, function: BlockFunction[R], monitor: Monitor, wanted: Any = None
     ) -> list[R]:
         """`function` of each block."""
-        if not is_lazy(self.labels):
-            return map_array(function, self.labels, self.layout, monitor)
-        from ...scan.chunks import map_chunks
-
-        return map_chunks(function, self.labels, self.layout, monitor, wanted)
+        return map_image(function, self.labels, self.layout, monitor, wanted)
 
 
 class Measured(NamedTuple):
@@ -64,15 +72,25 @@ class Measured(NamedTuple):
 
     found: sums.Sums
     rows: pd.DataFrame
+    left_out: int = 0  # for being under `min_size`
 
     def table(self, job: Job) -> pd.DataFrame:
         """The table that users get."""
         table, dtype = self.rows.copy(deep=False), np.dtype(job.labels.dtype)
         if dtype.kind == "u" and dtype.itemsize == 8:
-            table["label"] = table["label"].to_numpy().view(np.uint64)
+            name = "label" if job.split == "none" else "source_label"
+            table[name] = table[name].to_numpy().view(np.uint64)
             keys = [f"index_{axis}" for axis in job.space.other_axes]
             table = table.sort_values([*keys, "label"], ignore_index=True)
+        if self.left_out:
+            table.attrs["notes"] = [left_out_note(self.left_out, job.min_size)]
         return columns.describe(table, job.space, job.method)
+
+
+def left_out_note(count: int, min_size: float) -> str:
+    """What `min_size` did, in words."""
+    verb = "objects were" if count > 1 else "object was"
+    return f"{count} {verb} smaller than min_size={min_size:g}, and left out"
 
 
 def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Measured:
@@ -80,22 +98,48 @@ def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Meas
 
     If none do, `earlier` itself is returned.
     """
+    if job.split != "none":
+        return _measure_split(job, monitor)
     if job.fill:  # its passes must all see the same voxels, whoever paints meanwhile
         job = job._replace(labels=job.labels.copy(order="K"))
-    stages = 1 + job.fill + job.quality + (not METHODS[job.method].from_sums)
+    stages = 1 + job.fill + _passes(job)
     found = job.scan(monitor.stage(0, stages))
-    rest = monitor.rest(1, stages)
-    if earlier is None or (len(found.labels) and not len(earlier.rows)):
-        return Measured(found, _rows(job, found, rest))
+    rest, left_out = monitor.rest(1, stages), 0
+    if job.min_size:
+        large = found.data[:, sums.VOXELS] >= least_voxels(
+            job.min_size, job.grid.linear
+        )
+        found, left_out = found.take(large), int((~large).sum())
+    # The sums do not tell whether an image has changed.
+    if earlier is None or job.image is not None or not len(earlier.rows):
+        return Measured(found, _rows(job, found, rest), left_out)
     before = sums.Index(earlier.found).rows(found.frames, found.labels)
     same = (before >= 0) & (earlier.found.data[before] == found.data).all(1)
-    if same.all() and len(same) == len(earlier.rows):
+    if same.all() and (len(same), left_out) == (len(earlier.rows), earlier.left_out):
         return earlier
     rows = earlier.rows.iloc[before[same]].set_axis(np.flatnonzero(same))
     if len(changed := np.flatnonzero(~same)):
         fresh = _rows(job, found.take(changed), rest).set_axis(changed)
         rows = pd.concat([rows, fresh]).sort_index()
-    return Measured(found, rows.reset_index(drop=True))
+    return Measured(found, rows.reset_index(drop=True), left_out)
+
+
+def _measure_split(job: Job, monitor: Monitor) -> Measured:
+    objects = split_image(job.source, job.split, job.min_size, monitor.stage(0, 2))
+    faces = job.grid.faces
+    if job.split == "clumps" and faces.contacts:  # those with other labels still count
+        faces = faces._replace(contacts=False, kin=np.r_[0, objects.sources])
+    grid = job.grid._replace(faces=faces)
+    own = job._replace(labels=objects.labels, grid=grid, split="none", min_size=0)
+    found, rows, _ = measure(own, monitor.stage(1, 2))
+    rows.insert(1, "source_label", objects.sources[found.labels - 1])
+    return Measured(found, rows, objects.left_out)
+
+
+def _passes(job: Job) -> int:
+    """How many passes the rows take, once the sums are there."""
+    own = not METHODS[job.method].from_sums
+    return own + job.quality + job.calipers + (job.image is not None)
 
 
 def _rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
@@ -114,25 +158,64 @@ def _rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
 
 def _fit(job: Job, found: sums.Sums, monitor: Monitor) -> dict[str, Any]:
     """The columns for the objects that have these sums."""
+    stages = (monitor.stage(i, _passes(job)) for i in count())
     from_sums = METHODS[job.method].from_sums
-    stages = job.quality + (not from_sums)
     if from_sums or not len(found.labels):
-        solved = _solve(
-            found, job.grid, job.method if from_sums else "auto", monitor.silent()
-        )
+        method = job.method if from_sums else "auto"
+        solved = _solve(found, job.grid, method, monitor.silent())
+    elif job.method in BOUNDING:
+        solved = _solve(found, job.grid, "auto", monitor.silent())
+        solved = _bound(found, solved, job, next(stages))
     else:
         block = job.layout.arrange(job.labels, [0] * job.labels.ndim)[0]
-        solved = refit(block, found, job.grid, job.method, monitor.stage(0, stages))
+        solved = refit(block, found, job.grid, job.method, next(stages))
     fits, extra = solved.fits, {"coverage": solved.coverage}
     if job.quality:
-        extra["dice"] = _dice(found, fits, job, monitor.stage(stages - 1, stages))
-        fits.flag((fits.status == OK) & (extra["dice"] < POOR_DICE), Reason.IRREGULAR)
+        extra["dice"] = _dice(found, fits, job, next(stages))
+        if job.method not in BOUNDING:
+            fits.flag(
+                (fits.status == OK) & (extra["dice"] < POOR_DICE), Reason.IRREGULAR
+            )
     pieces = _pieces(found, solved.apart, job, monitor.silent())
     fits.flag(pieces > 1, Reason.PIECES)
     reasons = in_words(fits.status, fits.reasons)
     for row in np.flatnonzero(pieces > 1):
         reasons[row] = reasons[row].replace("pieces", f"{pieces[row]} pieces")
-    return _columns(found, fits, job, extra) | {"reason": reasons}
+    last = {
+        "reason": reasons,
+        "label_size": found.data[:, sums.VOXELS] * job.grid.voxel,
+    }
+    if job.calipers:
+        last |= _calipers(found, fits, job, next(stages))
+    if job.image is not None:
+        adder = Intensities(job.image, job.layout, found)
+        last["intensity_mean"] = adder.means(job.map(adder, next(stages)))
+    return _columns(found, fits, job, extra) | last
+
+
+def _bound(found: sums.Sums, solved: Solved, job: Job, monitor: Monitor) -> Solved:
+    """`enclosing` or `inscribed` in place of the fits of `auto`."""
+    if job.method == "enclosing":
+        hulls = Hulls(found)
+        own = hulls.joined(job.map(hulls, monitor.stage(0, 2)))
+        fits = enclosing_fits(own, found, job.grid, monitor.stage(1, 2))
+    else:
+        collector = RunCollector(found)
+        own = np.concatenate(job.map(collector, monitor.stage(0, 2), collector.reads))
+        fits = inscribed_fits(own, found, job.grid, monitor.stage(1, 2))
+    return conclude_bounding(found, fits, solved, job.grid)
+
+
+def _calipers(
+    found: sums.Sums, fits: Fits, job: Job, monitor: Monitor
+) -> dict[str, Array]:
+    axes = slices_first(job.space, job.layout.axes)
+    hulls, linear = (
+        Hulls(found),
+        job.grid.linear[:, list(map(job.layout.axes.index, axes))],
+    )
+    own = job._replace(layout=Layout(job.layout.shape, axes))
+    return calipers(hulls.joined(own.map(hulls, monitor)), linear, fits.axes)
 
 
 def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solved:

@@ -35,7 +35,10 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
         middles = np.stack(where[4 - d :], axis=1) + np.eye(d)[axis] / 2
         for mine, theirs in ((low[where], high[where]), (high[where], low[where])):
             found = index.rows(where[0], mine.astype(np.int64))
-            keep = (found >= 0) & (faces.contacts | (theirs == 0))
+            keep = faces.contacts | (theirs == 0)
+            if faces.kin is not None:
+                keep |= faces.kin[mine] != faces.kin[theirs]
+            keep &= found >= 0
             points.append(middles[keep])
             rows.append(found[keep])
             weights.append(np.full(keep.sum(), faces.weights[axis]))

@@ -1,16 +1,16 @@
-"""The number of connected pieces of the few labels that may have several."""
+"""The runs of some labels, collected from all blocks, and the pieces that they make."""
 
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import helper, kernel
 from ...scan.blocks import Layout
-from ...scan.runs import BACKGROUND, encode
+from ...scan.runs import encode
+from ...scan.stretches import OWNER, Z, connect, in_order, stretches
 from ...scan.sums import HIGH, LOW, Index, Sums
 
 
 class RunCollector:
-    """Called on a block, gives the runs of some objects as (object, z, y, start, stop)."""
+    """Called on a block, gives the stretches of some objects, owned by their rows."""
 
     def __init__(self, sums: Sums) -> None:
         self._frames, self._index = sums.frames, Index(sums)
@@ -31,51 +31,24 @@ class RunCollector:
         if not (near := self._near(block.shape, corner, frames)).any():
             return np.empty((0, 5), np.int32)
         low = np.maximum(self._low[near].min(0), corner)
-        box = map(slice, low - corner, self._high[near].max(0) + 1 - corner)
-        runs = encode(block[(slice(None), *box)])
-        owners = self._index.rows(frames[runs.frames], runs.labels)
-        own = np.flatnonzero(
-            (runs.objects != BACKGROUND) & (np.r_[owners, -1][runs.objects] >= 0)
-        )
-        rows = np.searchsorted(runs.first, own, "right") - 1
-        starts = np.where(runs.first[rows] == own, 0, runs.stops[own - 1])
-        z, y = np.divmod(rows % (runs.shape[0] * runs.shape[1]), runs.shape[1])
-        places = np.c_[z, y, starts, runs.stops[own]] + low[[0, 1, 2, 2]]
-        return np.c_[owners[runs.objects[own]], places].astype(np.int32)
+        high = np.minimum(self._high[near].max(0) + 1, corner + block.shape[1:])
+        if (
+            2 * np.prod(high - low) < block[0].size
+        ):  # else a copy costs more than it saves
+            block = block[(slice(None), *map(slice, low - corner, high - corner))]
+            corner = low
+        runs = encode(block)
+        rows = self._index.rows(frames[runs.frames], runs.labels)
+        own = stretches(runs._replace(counts=runs.counts * (rows >= 0)))
+        own[:, OWNER] = rows[own[:, OWNER]]
+        own[:, Z:] += corner[[0, 1, 2, 2]].astype(np.int32)
+        return own
 
     def pieces(self, parts: list[Array]) -> Array:
-        """Each object's number of pieces, from the runs of all blocks."""
-        runs = np.concatenate(parts)
-        runs = runs[np.lexsort(runs.T[3::-1])]
-        roots = _connect(runs) == np.arange(len(runs))
-        return np.bincount(runs[roots, 0], minlength=len(self._frames))
-
-
-@helper
-def _root(parents: Array, i: int) -> int:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
-
-
-@kernel
-def _connect(runs: Array) -> Array:
-    """Join sorted runs of one object that touch, if only at a corner. Returns their parents."""
-    parents = np.arange(len(runs))
-    for dz, dy in ((0, 0), (0, -1), (-1, -1), (-1, 0), (-1, 1)):
-        first = 0  # the first run that does not end before the one at hand begins
-        for i in range(len(runs)):
-            row = runs[i, 0], runs[i, 1] + dz, runs[i, 2] + dy
-            while first < i and (
-                (runs[first, 0], runs[first, 1], runs[first, 2], runs[first, 4])
-                < (*row, runs[i, 3])
-            ):
-                first += 1
-            for j in range(first, i):
-                if (runs[j, 0], runs[j, 1], runs[j, 2]) != row or runs[j, 3] > runs[
-                    i, 4
-                ]:
-                    break
-                parents[_root(parents, i)] = _root(parents, j)
-    return parents
+        """Each object's number of pieces, from the stretches of all blocks."""
+        own = np.concatenate(parts)
+        own = own[in_order(own)]
+        numbers = connect(own)
+        owners = np.empty(numbers.max(initial=-1) + 1, np.int64)
+        owners[numbers] = own[:, OWNER]
+        return np.bincount(owners, minlength=len(self._frames))

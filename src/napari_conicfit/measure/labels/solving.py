@@ -9,7 +9,7 @@ from ...errors import OK
 from ...geometry.linalg import each_times
 from ...geometry.properties import content
 from ...reasons import Reason
-from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, Sums
+from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, VOXELS, Sums
 from ...solvers.direct import sphere_k
 from ...solvers.engine.fits import Fits
 from .from_sums import Boundaries, Grid, moment_fits
@@ -31,6 +31,11 @@ EXPLAINED = 1.2, 1.5
 FEW_FACES = 34, 45
 # A fit has run away if the label spans less than this share of its width.
 RUNAWAY = 0.2
+# From this roughness on, moments overlap a whole label better than a fit to its faces does.
+# They may exceed its size by this factor, as a little excess adds to the overlap.
+LUMPY, MOST_EXCESS = 0.035, 1.08
+# A label that fills less of a smooth fit than this is an outline, or a shell.
+SHELL = 0.5
 
 
 class Steady(NamedTuple):
@@ -56,7 +61,9 @@ def solve(sums: Sums, grid: Grid, method: str) -> Solved:
     with np.errstate(all="ignore"):  # failed objects run along as NaN
         found = auto_fits(sums, grid, calibration(d))
         if method == "auto":
-            return conclude(sums, found.fits, found, grid)
+            solved = conclude(sums, found.fits, found, grid)
+            represent(sums, solved.fits, found, grid)
+            return solved
         if method == "moments":
             fits = moment_fits(sums, grid.linear)
         else:
@@ -124,6 +131,30 @@ def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
     return Findings(
         fits, direct, evidence, marks, rough, seen, coverage, ran_away, constants
     )
+
+
+def represent(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> None:
+    """Give whole, lumpy labels the ellipsoid of their moments, at about their own size.
+
+    They keep their status, and their errors as shares.
+    """
+    d, roughness = len(grid.linear), found.evidence.roughness
+    lumpy = (found.rough == 1) & (roughness > LUMPY)
+    lumpy |= np.abs(np.log(found.seen)) > np.log(MOST_EXCESS)
+    shell = (found.seen < SHELL) & (roughness < status.ROUGH[d]) & ~found.ran_away
+    rows = np.flatnonzero(fits.found & (sums.data[:, UNSEEN] == 0) & lumpy & ~shell)
+    if not len(rows):
+        return
+    some, old = sums.take(rows), fits.take(rows)
+    new = moment_fits(some, grid.linear)
+    excess = content(new.radii) / (some.data[:, VOXELS] * grid.voxel)
+    new.radii[:] *= (excess.clip(1, MOST_EXCESS) / excess)[:, None] ** (1 / d)
+    new.rms[:], new.errors[:] = weigh(some, new, grid).rms, old.errors
+    shares = along_axes(old.errors[:, d : 2 * d] / old.radii, old, new)
+    new.errors[:, d : 2 * d] = shares * new.radii
+    usable = new.found
+    new = new._replace(status=old.status, reasons=old.reasons)
+    fits.put(rows[usable], new.take(usable))
 
 
 def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:

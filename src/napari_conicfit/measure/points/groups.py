@@ -10,13 +10,19 @@ from numpy.typing import ArrayLike
 from ...arrays import Array
 from ...errors import FitError
 from ...reasons import in_words
-from ...solvers.engine.checks import check_options, check_points, check_weights
+from ...solvers.engine.checks import (
+    check_options,
+    check_points,
+    check_unweighted,
+    check_weights,
+)
 from ...solvers.engine.dispatch import fit_in_threads
 from ...solvers.engine.methods import SHAPES, choose
 from ...tasks import Monitor, Progress
 from ..table import columns
 from ..table.space import Space
 from .curves import curve_columns
+from .planes import fit_planes, plane_columns
 
 
 def fit_groups(
@@ -32,6 +38,8 @@ def fit_groups(
     max_radius: float | None = None,
     allow_degenerate: bool = False,
     seed: int = 0,
+    axes: ArrayLike | None = None,
+    spheroid: bool = False,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> pd.DataFrame:
@@ -59,6 +67,10 @@ def fit_groups(
         Give an "underdetermined" result for coplanar or too few points.
     seed : int
         For the sampling of `robust`.
+    axes : (d, d) array_like, optional
+        As in `fit_ellipsoid`, the same for all groups.
+    spheroid : bool
+        In 3D, make two radii equal.
     progress : callable, optional
         Called with (done, total) as the work goes on.
     cancel : threading.Event, optional
@@ -68,13 +80,15 @@ def fit_groups(
     -------
     pandas.DataFrame
         A row for each group, in sorted order, with the group in `label`. A group that
-        has no fit gets its cause in `status` and `reason`.
+        has no fit gets its cause in `status` and `reason`. 3D points that lie in one plane
+        give an ellipse in it, with a `radius_2` of 0.
 
     See Also
     --------
     fit_ellipsoid : One fit, and the papers behind the methods.
     """
     array = check_points(points)
+    check_unweighted(check_weights(weights, len(array)), method)
     table, _ = tabulate(
         array,
         groups,
@@ -88,6 +102,8 @@ def fit_groups(
         max_radius=max_radius,
         allow_degenerate=allow_degenerate,
         seed=seed,
+        axes=axes,
+        spheroid=spheroid,
     )
     return table
 
@@ -112,13 +128,17 @@ def tabulate(
     inliers = np.ones(n, bool)
     if shape == "ellipsoid":
         options = check_options(d, method, robust, **extra)
-        fits, inliers[order] = fit_in_threads(points, masses, starts, options, monitor)
+        fits, used = fit_in_threads(points, masses, starts, options, monitor)
+        planar = fit_planes(points, masses, starts, options, (fits, used), monitor)
+        inliers[order] = used
         status, reasons, rms = (
             fits.status,
             in_words(fits.status, fits.reasons),
             fits.rms,
         )
-        found = columns.shape_columns(fits) | columns.error_columns(fits)
+        with np.errstate(divide="ignore", invalid="ignore"):  # an ellipse has no volume
+            found = columns.shape_columns(fits) | columns.error_columns(fits)
+        found = plane_columns(found, fits, planar) if len(planar) else found
     else:
         if check_options(d, "direct", robust, **extra).restricts:
             raise ValueError(

@@ -15,8 +15,7 @@ from ..table import columns
 from ..table.placing import lift, locations
 from ..table.space import Space
 from .groups import sort_groups, tabulate
-
-_IN_PLANE = ("area", "perimeter", "eccentricity", "area_std")
+from .planes import IN_PLANE
 
 
 def fit_in_space(
@@ -87,7 +86,7 @@ def fit_in_space(
         if flat:
             attrs = table.attrs
             table = pd.concat([table, *flat] if len(table) else flat).sort_index()
-            names = [*fit(np.zeros(len(first), bool), space), *_IN_PLANE]
+            names = [*fit(np.zeros(len(first), bool), space), *IN_PLANE]
             names.sort(key="reason".__eq__)
             table = table.reindex(columns=names)
             table.attrs = attrs
@@ -109,6 +108,14 @@ def _fit_in(
         space.ndim,
     ):
         options["center"] = np.asarray(options["center"]) @ space.basis
+    if d < space.ndim and np.shape(options.get("axes")) == (space.ndim,) * 2:
+        axes = np.asarray(
+            options["axes"], float
+        )  # of the world; keep those in the slice
+        inside = np.linalg.norm(axes @ space.basis, axis=1)
+        options["axes"] = (axes @ space.basis)[
+            inside > 0.7 * np.linalg.norm(axes, axis=1)
+        ]
     with np.errstate(invalid="ignore"):  # a point at infinity fails its own group
         table, inliers = tabulate(
             space.to_world(points) @ space.basis, rows, monitor, **options

@@ -14,7 +14,8 @@ from ...solvers.engine.fits import Fits
 from .space import Space
 
 _POWERS = {
-    r"(center|centroid|vertex|radius|low|high)_\d+|perimeter|focal_length|rms": 1,
+    r"(center|centroid|vertex|radius|low|high|extent)_\d+|perimeter|focal_length|rms": 1,
+    "feret_max|feret_slice": 1,
     "area|surface_area": 2,
 }
 _ANGLES = ("orientation", "azimuth", "elevation", "roll")
@@ -97,7 +98,7 @@ def add_names(
     """Add a `name` column from names by (index on axis 0, or 0; label), if there are any."""
     if names:
         layers = table.get("index_0", 0 * table["label"]) * any(key[0] for key in names)
-        keys = zip(layers, table["label"], strict=True)
+        keys = zip(layers, table.get("source_label", table["label"]), strict=True)
         table.insert(
             1, "name", pd.Series([names.get(key, "") for key in keys], dtype=str)
         )
@@ -113,7 +114,7 @@ def unit_of(column: str, space: Space) -> str:
         return ""
     if match := re.fullmatch(r"position_(\d+)", name):
         return space.units[space.world_axes[int(match[1])]]
-    powers = {**_POWERS, "volume": len(space.fit_axes)}
+    powers = {**_POWERS, "volume|label_size": len(space.fit_axes)}
     for pattern, power in powers.items():
         if re.fullmatch(pattern, name) and space.unit:
             return space.unit + {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
@@ -131,7 +132,14 @@ def summarise(table: pd.DataFrame) -> str:
         lines += [f"  {n} x {text}" for text, n in reasons[:MOST_REASONS].items()]
         if rest := reasons[MOST_REASONS:].sum():
             lines.append(f"  {rest} x another: see the column reason")
-    return "\n".join(lines)
+    return "\n".join([*lines, *(f"  {note}" for note in table.attrs.get("notes", ()))])
+
+
+def in_pieces(table: pd.DataFrame) -> bool:
+    """Whether any label is flagged for being in several pieces."""
+    return "reason" in table and any(
+        "pieces" in str(x) for x in table["reason"].unique()
+    )
 
 
 def heading(column: str, space: Space) -> str:

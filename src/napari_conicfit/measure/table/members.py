@@ -36,7 +36,8 @@ _KEYS = {
 
 def row_keys(table: pd.DataFrame) -> Array:
     """A number for each object, which stays the same when it is fitted again."""
-    keys = _keys(table, _KEYS["by_label"])
+    # The objects of a split are numbered anew whenever one comes or goes.
+    keys = _keys(table, _KEYS["by_numbers" if "source_label" in table else "by_label"])
     if pd.Index(keys).is_unique:
         return keys
     return keys + pd.Series(keys).groupby(keys).cumcount().to_numpy()

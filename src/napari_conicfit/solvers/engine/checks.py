@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, as_floats
 from ...errors import DEGENERATE, FLAT, NOT_FINITE, TOO_FEW_POINTS, FitError
 from ..direct import FLAT_VARIANCE, sphere_k
-from .methods import METHODS, choose
+from .methods import BOUNDING, METHODS, choose
 from .options import Options
 
 
@@ -47,6 +47,8 @@ def check_options(
     k: float | None = None,
     max_radius: float | None = None,
     allow_degenerate: bool = False,
+    axes: ArrayLike | None = None,
+    spheroid: bool = False,
 ) -> Options:
     """The options of `fit_ellipsoid`, for points in d dimensions."""
     choose(method, METHODS, "method")
@@ -60,11 +62,21 @@ def check_options(
         "k": k is not None,
         "max_radius": max_radius is not None,
         "allow_degenerate": allow_degenerate,
+        "axes": axes is not None,
+        "spheroid": spheroid,
     }
     for name in used:
         if used[name] and name not in METHODS[method].options:
             takers = ", ".join(m for m in METHODS if name in METHODS[m].options)
             raise ValueError(f"Method {method!r} has no option {name}. Use {takers}.")
+    if (axes is not None or spheroid) and (max_radius is not None or allow_degenerate):
+        raise ValueError(
+            "axes and spheroid do not combine with max_radius or allow_degenerate."
+        )
+    if spheroid and d != 3:
+        raise ValueError(
+            f"spheroid is for 3D, and these points are {d}D. Method 'sphere' fits a circle."
+        )
     if k is not None and not k >= sphere_k(d):
         raise ValueError(f"k must be at least {sphere_k(d):g} in {d}D, not {k}.")
     if k is not None and d == 2:
@@ -76,7 +88,38 @@ def check_options(
         raise FitError(f"center must be {d} finite numbers, not {fixed.tolist()}.")
     limit = np.inf if max_radius is None else float(max_radius)
     k = None if k is None else float(k)
-    return Options(method, bool(robust), seed, fixed, k, limit, bool(allow_degenerate))
+    directions = None if axes is None else _check_axes(axes, d)
+    return Options(
+        method, bool(robust), seed, fixed, k, limit, bool(allow_degenerate),
+        directions, bool(spheroid),
+    )  # fmt: skip
+
+
+def _check_axes(axes: ArrayLike, d: int) -> Array:
+    """Perpendicular rows, made exactly so and of unit length."""
+    rows = as_floats(axes, "axes")
+    if rows.shape != (d, d):
+        raise FitError(
+            f"axes must have shape ({d}, {d}), a row for each direction, not {rows.shape}."
+        )
+    with np.errstate(invalid="ignore", divide="ignore"):
+        rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    if not np.abs(rows @ rows.T - np.eye(d)).max() < 2e-3:  # as typed, to three digits
+        raise FitError("The rows of axes must be finite, not zero, and perpendicular.")
+    left, _, right = np.linalg.svd(rows)
+    return left @ right
+
+
+def check_unweighted(weights: Array | None, method: object) -> None:
+    """Refuse weights that a bound would ignore."""
+    if (
+        weights is not None
+        and method in BOUNDING
+        and not np.isin(weights, (0, 1)).all()
+    ):
+        raise ValueError(
+            f"Method {method!r} takes no weights, except 0 to leave a point out."
+        )
 
 
 def require_points(points: Array, weights: Array | None, needed: int) -> None:
@@ -138,6 +181,8 @@ def explain(
         )
     elif code == TOO_FEW_POINTS:
         text = "Too few points agree on one shape. Add points, or turn robust off."
+    elif options.method == "inscribed":
+        text = "center is not inside the hull of the points, so nothing there is inscribed."
     elif options.max_radius < np.inf:
         text = (
             f"No fit has radii within max_radius={options.max_radius:g}, not even the "

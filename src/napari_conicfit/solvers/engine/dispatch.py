@@ -12,14 +12,17 @@ from ...geometry.quadric import from_shape, parts_of, to_ellipsoid
 from ...reasons import Reason
 from ...tasks import Monitor, batches, run_threads
 from ..auto import auto
+from ..constrained import constrained
 from ..direct import principal_frames
 from ..gradient import gradient_quadric
 from ..moments import moments
 from ..projection import projection
 from ..robust import find_inliers
 from ..sampson import sampson_ellipsoid, three_point_circle
+from .bounds import bounds
 from .clouds import Clouds, gather
 from .fits import Fits
+from .methods import BOUNDING
 from .options import Options
 from .patterns import judge_patterns
 from .steps import algebraic, judge, refined, unrefined
@@ -52,22 +55,31 @@ def fit_batch(
     inliers = None if weights is None else weights > 0
     if options.robust:
         inliers, sure = np.ones(len(points), bool), np.ones(len(starts) - 1, bool)
+        free = options._replace(axes=None, spheroid=False)
         for n, group in enumerate(map(slice, starts[:-1], starts[1:])):
             monitor.check()
             masses = None if weights is None else weights[group]
-            inliers[group], sure[n] = find_inliers(points[group], masses, options)
+            inliers[group], sure[n] = find_inliers(points[group], masses, free)
         weights = inliers * (1.0 if weights is None else weights)
     needed = options.needed(points.shape[1])
     clouds = gather(points, weights, starts, options.center, needed)
     notes: dict[int, Any] = {}
-    if options.method in COMPILED:
+    if options.constrained:
+        fits = constrained(clouds, options)
+    elif options.method in BOUNDING:
+        fits = bounds(points, weights, starts, clouds, options, monitor)
+    elif options.method in COMPILED:
         fits = COMPILED[options.method](clouds, options)
     else:
         weights = np.ones(len(points)) if weights is None else weights
         fits = _one_by_one(points, weights, starts, clouds, options, monitor, notes)
     fits.centers[:] += clouds.origins
     fits.clear_failures()
-    if options.method not in ("moments", "projection"):  # which take filled clouds
+    if options.method not in (
+        "moments",
+        "projection",
+        *BOUNDING,
+    ):  # which take filled clouds
         judge_patterns(points, weights, starts, clouds, options, fits)
     if options.robust:
         fits.flag((fits.status == OK) & ~sure, Reason.UNCHECKED)

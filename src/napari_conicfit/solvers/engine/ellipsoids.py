@@ -7,7 +7,13 @@ from numpy.typing import ArrayLike
 
 from ...errors import FIRST_FAILURE
 from ...tasks import Monitor
-from .checks import check_options, check_points, check_weights, explain
+from .checks import (
+    check_options,
+    check_points,
+    check_unweighted,
+    check_weights,
+    explain,
+)
 from .dispatch import fit_batch
 from .fitted import EllipsoidFit
 
@@ -25,6 +31,8 @@ def fit_ellipsoid(
     max_radius: float | None = None,
     allow_degenerate: bool = False,
     seed: int = 0,
+    axes: ArrayLike | None = None,
+    spheroid: bool = False,
 ) -> EllipsoidFit:
     """Fit an ellipsoid to points on its surface, in two or more dimensions.
 
@@ -35,7 +43,8 @@ def fit_ellipsoid(
     method : str
         "auto", "direct", "gradient", "sampson", "geometric", "projection", "sphere"
         or "moments". The last is for points that fill the object; "projection"
-        takes either.
+        takes either. "enclosing" is the smallest ellipsoid round the points, and
+        "inscribed" the largest in their convex hull.
     robust : bool
         Find and leave out outliers, up to about half of the points.
     weights : (n,) array_like, optional
@@ -51,6 +60,10 @@ def fit_ellipsoid(
         Give an "underdetermined" result for coplanar or too few points.
     seed : int
         For the sampling of `robust`.
+    axes : (d, d) array_like, optional
+        Perpendicular directions, a row each and in any order, that the fit's axes keep.
+    spheroid : bool
+        In 3D, make two radii equal: whichever two fit best.
 
     Returns
     -------
@@ -73,6 +86,8 @@ def fit_ellipsoid(
     .. [5] Bertoni (2010), "Multi-dimensional ellipsoidal fitting".
     .. [6] Rousseeuw and Van Driessen (2006), "Computing LTS regression for large data
            sets".
+    .. [7] Todd and Yildirim (2007), "On Khachiyan's algorithm for the computation of
+           minimum-volume enclosing ellipsoids".
 
     Examples
     --------
@@ -83,9 +98,10 @@ def fit_ellipsoid(
     array = check_points(points)
     n, d = array.shape
     options = check_options(
-        d, method, robust, seed, center, k, max_radius, allow_degenerate
+        d, method, robust, seed, center, k, max_radius, allow_degenerate, axes, spheroid
     )
     masses = check_weights(weights, n)
+    check_unweighted(masses, method)
     fits, inliers, notes = fit_batch(
         array, masses, np.array([0, n]), options, _UNWATCHED
     )

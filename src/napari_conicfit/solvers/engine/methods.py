@@ -10,13 +10,19 @@ class Method(NamedTuple):
     summary: str
     max_ndim: int = 50  # the normal equations grow as d^4
     options: tuple[str, ...] = ("robust",)
-    from_sums: bool = False  # labels need no stored points, so chunks work
+    from_sums: bool = False  # labels need no stored points
+    bounding: bool = False  # it bounds the points, and is no estimate of their surface
+
+    @property
+    def in_chunks(self) -> bool:
+        """Whether it works on labels that are not in memory."""
+        return self.from_sums or self.bounding
 
 
 METHODS = {
     "auto": Method(
         "The most accurate fit that stays bounded. Use it unless you have a reason.",
-        options=("robust", "max_radius", "allow_degenerate"),
+        options=("robust", "max_radius", "allow_degenerate", "axes", "spheroid"),
         from_sums=True,
     ),
     "direct": Method(
@@ -28,7 +34,7 @@ METHODS = {
     "sampson": Method("Least squares on first-order distances (Agin).", max_ndim=30),
     "geometric": Method(
         "Least squares on exact distances.",
-        options=("robust", "max_radius", "allow_degenerate"),
+        options=("robust", "max_radius", "allow_degenerate", "axes", "spheroid"),
     ),
     "projection": Method(
         "From the outlines of 2D projections; takes filled clouds (Bertoni).",
@@ -45,7 +51,20 @@ METHODS = {
         options=(),
         from_sums=True,
     ),
+    "enclosing": Method(
+        "The smallest ellipsoid round the points or the label.",
+        max_ndim=100,
+        options=(),
+        bounding=True,
+    ),
+    "inscribed": Method(
+        "The largest ellipsoid in the label, or in the hull of the points.",
+        max_ndim=8,  # the hull's facets grow too many
+        options=(),
+        bounding=True,
+    ),
 }
+BOUNDING = tuple(name for name, method in METHODS.items() if method.bounding)
 
 # The hull of a voxelated or cut outline is no ellipse, so labels have no projection.
 LABEL_METHODS = tuple(name for name in METHODS if name != "projection")
@@ -63,7 +82,9 @@ CONIC_METHODS = {
 SHAPES = ("ellipsoid", "conic", "line")
 
 # The options beyond `method` and `fit_axes`, by the kind of input.
-LABEL_OPTIONS = ("mask", "contacts", "holes", "quality")
+LABEL_OPTIONS = (
+    "mask", "contacts", "holes", "quality", "split", "min_size", "image", "calipers",
+)  # fmt: skip
 POINT_OPTIONS = (
     "shape",
     "robust",
@@ -72,6 +93,8 @@ POINT_OPTIONS = (
     "k",
     "max_radius",
     "allow_degenerate",
+    "axes",
+    "spheroid",
 )
 
 

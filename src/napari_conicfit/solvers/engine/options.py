@@ -25,11 +25,18 @@ class Options(NamedTuple):
     k: float | None = None
     max_radius: float = np.inf
     allow_degenerate: bool = False
+    axes: Array | None = None
+    spheroid: bool = False
 
     @property
     def centred(self) -> bool:
         """Whether the centre is fixed."""
         return self.center is not None
+
+    @property
+    def constrained(self) -> bool:
+        """Whether directions are fixed, or two radii equal."""
+        return self.axes is not None or self.spheroid
 
     @property
     def limits(self) -> Limits:
@@ -39,17 +46,23 @@ class Options(NamedTuple):
     @property
     def restricts(self) -> bool:
         """Whether any option beyond the method is in use."""
-        limited = self.k is not None or self.max_radius < np.inf
+        limited = self.k is not None or self.max_radius < np.inf or self.constrained
         return self.robust or self.centred or self.allow_degenerate or limited
 
     def parameters(self, d: int) -> int:
         """The number of free parameters in d dimensions."""
         shape = 1 if self.method == "sphere" else d * (d + 1) // 2
+        if self.axes is not None:
+            shape = d - self.spheroid
+        elif self.spheroid:
+            shape = 4
         return shape + (0 if self.centred else d)
 
     def needed(self, d: int) -> int:
         """The fewest distinct points that the fit takes."""
-        if self.method == "moments":
+        if self.method == "enclosing" and self.centred:
+            return d
+        if self.method in ("moments", "enclosing", "inscribed"):
             return d + 1
         return (
             min(self.parameters(d), 3) if self.allow_degenerate else self.parameters(d)

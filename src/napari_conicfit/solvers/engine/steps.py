@@ -97,7 +97,8 @@ def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) ->
     moving = fits.status == OK if refine else np.zeros(count, bool)
     systems, stalled = descend(clouds, fits, options, moving, np.zeros(count))
     loose = LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC
-    return judge_all(systems, stalled, clouds[:], options.limits[:], loose, fits[:])
+    limits, free = options.limits[:], options.parameters(fits.radii.shape[1])
+    return judge_all(systems, stalled, clouds[:], limits, free, loose, fits[:])
 
 
 def unrefined(clouds: Clouds, options: Options) -> Fits:

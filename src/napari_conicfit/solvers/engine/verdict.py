@@ -97,13 +97,14 @@ def judge_all(
     stalled: Array,
     clouds: Clouds,
     limits: Limits,
+    free: int,
     loose: float,
     fits: Fits,
 ) -> Array:
     """Fill in each fit's status, RMS distance and errors, from its normal equations.
 
     Returns the worst relative error of each fit's radii, infinite where nothing fixes
-    the size. Beyond `loose` a fit is underdetermined.
+    the size. Beyond `loose` a fit is underdetermined. It has `free` parameters.
     """
     status, _, radii, axes, rms, errors, reasons = fits
     _, _, _, _, _, counts, places, weights, spreads = clouds
@@ -118,7 +119,6 @@ def judge_all(
         for i in range(d):
             size *= radii[n, i] / radii[n, 0]
         size = radii[n, 0] * size ** (1 / d)
-        free = p - d if centred else p
         measured, cautious = noise_variances(
             systems[n, p, p], weights[n], counts[n], places[n], free, size
         )

@@ -1,0 +1,1 @@
+"""Objects from masks: connected pieces, and the touching objects of a clump."""

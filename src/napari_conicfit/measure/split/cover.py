@@ -1,0 +1,209 @@
+"""One ellipsoid, or two that overlap, through the free faces of a region.
+
+A point belongs to the ellipsoid that it is deepest in, as a share of the radius. So the
+seam between two runs through the notches where their surfaces cross. These fits are
+quick and always bounded, and serve only to compare ways of cutting a region.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...compiled import helper, kernel
+from ...geometry.linalg import cholesky, solve
+
+# The pull towards the moments of a part's voxels, as a share of the weight of its faces.
+RIDGE = 1e-4
+# A fit may have this many times the squared reach of those moments.
+MOST_REACH = 9.0
+
+
+class Sample(NamedTuple):
+    """Some of a region's voxels and free faces, in the world."""
+
+    voxels: Array  # (n, d)
+    faces: Array  # (m, d)
+    weights: Array  # (m,): 1 / the variance that voxels give a face's distance
+    blur: Array  # (d, d): the covariance of one voxel
+
+
+class Cover(NamedTuple):
+    """Ellipsoids (x - c)'M(x - c) = 1, with how well they explain the faces."""
+
+    centers: Array
+    forms: Array
+    misfit: float  # the mean squared distance; about 1 if voxels explain it
+
+
+@helper
+def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) -> int:
+    """Fill in the map u = frame (x - mean) of a part's moments onto the unit ball."""
+    voxels, d, count = sample.voxels, len(mean), 0
+    spread = np.zeros((d, d))
+    mean.fill(0)
+    for n in range(len(voxels)):
+        if sides[n] == side:
+            count += 1
+            for i in range(d):
+                mean[i] += voxels[n, i]
+                for j in range(i + 1):
+                    spread[i, j] += voxels[n, i] * voxels[n, j]
+    for i in range(d):
+        mean[i] /= count
+        for j in range(i + 1):
+            own = spread[i, j] / count - mean[i] * mean[j]
+            spread[i, j] = (d + 2) * (own + sample.blur[i, j])
+    cholesky(spread, 0.0, spread)
+    for i in range(d):
+        for j in range(d):
+            frame[i, j] = i == j
+            for k in range(i):
+                frame[i, j] -= spread[i, k] * frame[k, j]
+    for i in range(d):
+        for j in range(d):
+            frame[i, j] *= np.sqrt(spread[i, i])
+    return count
+
+
+@helper
+def _fit_part(
+    sample: Sample, sides: Array, side: int, center: Array, form: Array
+) -> bool:
+    """Least squares for b'u + u'Au = 1. `sides` are the voxels', and then the faces'."""
+    faces, d = sample.faces, len(center)
+    p, frame = d + d * (d + 1) // 2, np.empty((d, d))
+    if not _whiten(sample, sides, side, center, frame):
+        return False
+    system, row, total = np.zeros((p + 1, p + 1)), np.empty(p + 1), 1e-9
+    for n in range(len(faces)):
+        if sides[len(sample.voxels) + n] != side:
+            continue
+        at, row[p] = d, 1.0
+        for i in range(d):
+            row[i] = 0.0
+            for j in range(i + 1):
+                row[i] += frame[i, j] * (faces[n, j] - center[j])
+            for j in range(i + 1):
+                row[at], at = row[i] * row[j], at + 1
+            row[p] -= row[i] * row[i]  # what is solved for is the change from a ball
+        total += sample.weights[n]
+        for i in range(p + 1):
+            weighted = sample.weights[n] * row[i]
+            for j in range(i + 1):
+                system[i, j] += weighted * row[j]
+    factor, a, own, shift = (
+        np.empty((p, p)),
+        np.empty((d, d)),
+        np.empty((d, d)),
+        row[:d],
+    )
+    level, ridge = 1.0, RIDGE * total
+    for _ in range(12):
+        cholesky(system, ridge, factor)
+        for i in range(p):
+            row[i] = system[p, i]
+        solve(factor, row[:p])
+        at, slopes = d, shift.copy()
+        for i in range(d):
+            shift[i] /= -2
+            for j in range(i + 1):
+                a[i, j] = a[j, i] = 1 + row[at] if i == j else row[at] / 2
+                at += 1
+        cholesky(a, 0.0, own)
+        solve(own, shift)
+        level, reach = 1.0, 0.0
+        for i in range(d):
+            level, reach = level - slopes[i] * shift[i] / 2, max(reach, own[i, i])
+        if level * reach < MOST_REACH:
+            break
+        ridge *= 5
+    for i in range(d):
+        for j in range(i):
+            shift[i] -= frame[i, j] * shift[j]
+        shift[i] /= frame[i, i]
+        center[i] += shift[i]
+        for j in range(d):
+            form[i, j] = 0.0
+            for k, m in np.ndindex(d, d):
+                form[i, j] += frame[k, i] * a[k, m] * frame[m, j] / level
+    return True
+
+
+@helper
+def _level(points: Array, n: int, center: Array, form: Array) -> tuple[float, float]:
+    """(x - c)'M(x - c), and the square of M(x - c)."""
+    level, slope = 0.0, 0.0
+    for i in range(len(center)):
+        component = 0.0
+        for j in range(len(center)):
+            component += form[i, j] * (points[n, j] - center[j])
+        level += component * (points[n, i] - center[i])
+        slope += component * component
+    return level, slope
+
+
+@kernel
+def fit_cover(
+    sample: Sample, sides: Array, parts: int, rounds: int
+) -> tuple[Array, Array, float]:
+    """Fit one part or two in turn with sharing the points out, which updates `sides`."""
+    voxels, faces, d = sample.voxels, sample.faces, sample.voxels.shape[1]
+    centers, forms = np.zeros((parts, d)), np.zeros((parts, d, d))
+    first, last, misfit = (centers[0], forms[0]), (centers[-1], forms[-1]), np.inf
+    for _ in range(rounds):
+        for side in range(parts):
+            if not _fit_part(sample, sides, side, centers[side], forms[side]):
+                return centers, forms, np.inf
+        moved, misfit = 0, 0.0
+        for n in range(len(faces)):
+            one, other = _level(faces, n, *first), _level(faces, n, *last)
+            side = other[0] < one[0]
+            level, slope = other if side else one
+            square = (np.sqrt(level) - 1) ** 2 * level / (slope + 1e-300)
+            misfit += sample.weights[n] * square / len(faces)
+            moved += side != sides[len(voxels) + n]
+            sides[len(voxels) + n] = side
+        if not moved:
+            break
+        for n in range(len(voxels)):
+            sides[n] = _level(voxels, n, *last)[0] < _level(voxels, n, *first)[0]
+    return centers, forms, misfit
+
+
+@kernel
+def levels(points: Array, centers: Array, forms: Array) -> Array:
+    """(parts, n): (x - c)'M(x - c), which is under 1 inside."""
+    result = np.empty((len(centers), len(points)))
+    for side in range(len(centers)):
+        center, form = centers[side], forms[side]
+        for n in range(len(points)):
+            result[side, n] = _level(points, n, center, form)[0]
+    return result
+
+
+def one_ellipsoid(sample: Sample) -> Cover:
+    """The fit to the whole of a region."""
+    sides = np.zeros(len(sample.voxels) + len(sample.faces), np.int8)
+    return Cover(*fit_cover(sample, sides, 1, 1))
+
+
+def two_ellipsoids(sample: Sample, sides: Array, rounds: int = 8) -> Cover:
+    """The fit from a start: the side, 0 or 1, of each voxel and then of each face."""
+    return Cover(*fit_cover(sample, sides, 2, rounds))
+
+
+def best_two(sample: Sample, whole: Cover) -> Cover:
+    """The best fit from cuts in all directions, and from one that takes off a bud."""
+    points, d = np.r_[sample.voxels, sample.faces], sample.voxels.shape[1]
+    values, vectors = np.linalg.eigh(whole.forms[0])
+    unit = (points - whole.centers[0]) @ (vectors * np.sqrt(values))
+    faces, eye = unit[len(sample.voxels) :], np.eye(d)
+    i, j = np.triu_indices(d, 1)
+    tip = faces[(faces**2).sum(1).argmax()]
+    normals = np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j], tip, tip])
+    offsets = np.r_[np.zeros(len(normals) - 2), 0.4 * (tip @ tip), 0.7 * (tip @ tip)]
+    starts = (normals @ unit.T > offsets[:, None]).astype(np.int8)
+    misfits = [two_ellipsoids(sample, sides, 4).misfit for sides in starts]
+    covers = [two_ellipsoids(sample, starts[n], 20) for n in np.argsort(misfits)[:2]]
+    return min(covers, key=lambda cover: cover.misfit)

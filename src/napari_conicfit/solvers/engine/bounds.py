@@ -1,0 +1,61 @@
+"""The ellipsoids that bound groups of points, from outside or from inside."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import FLAT, OK
+from ...geometry.linalg import orient_all
+from ...reasons import Reason
+from ...tasks import Monitor
+from ..direct import principal_frames
+from ..enclosing import enclosing
+from ..inscribed import in_hull
+from .clouds import Clouds
+from .fits import Fits
+from .options import Options
+from .steps import descend
+
+
+def from_shapes(fits: Fits, centers: Array, shapes: Array, frames: Array) -> None:
+    """Fill in the found fits from centres and shape matrices in y, where x = y @ frame."""
+    rows = np.flatnonzero(fits.found)
+    fits.centers[rows] = np.einsum("ni,nij->nj", centers[rows], frames[rows])
+    roots = np.linalg.cholesky(shapes[rows]).mT @ frames[rows]
+    _, fits.radii[rows], fits.axes[rows] = np.linalg.svd(roots)
+    orient_all(fits.axes)
+
+
+def bounds(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    clouds: Clouds,
+    options: Options,
+    monitor: Monitor,
+) -> Fits:
+    """`enclosing` or `inscribed`. Neither changes under whitening, which steadies both."""
+    count, d = clouds.origins.shape
+    fits = Fits.blank(clouds.status, d)
+    frames, inverses, flat = principal_frames(clouds.covariances, True)
+    fits.status[flat & fits.found] = FLAT
+    groups = np.repeat(np.arange(count), np.diff(starts))
+    used = fits.found[groups] & (weights is None or weights > 0)
+    groups, offsets = groups[used], points[used] - clouds.origins[groups[used]]
+    local = sum(inverses[groups, :, j] * offsets[:, j, None] for j in range(d))
+    starts = np.searchsorted(groups, np.arange(count + 1))
+    if options.method == "enclosing":
+        centers, shapes = enclosing(np.asarray(local), starts, options.centred)
+    else:
+        centers, shapes = np.zeros((count, d)), np.zeros((count, d, d))
+        for n in np.flatnonzero(fits.found):  # as Qhull takes one group at a time
+            monitor.check()
+            own = np.asarray(local)[starts[n] : starts[n + 1]]
+            if (found := in_hull(own, options.centred)) is None:
+                fits.flag(n, Reason.CENTRE_OUTSIDE)
+            else:
+                centers[n], shapes[n] = found
+    from_shapes(fits, centers, shapes, frames)
+    systems, _ = descend(clouds, fits, options, np.zeros(count, bool), np.zeros(count))
+    rows = fits.status == OK
+    fits.rms[rows] = np.sqrt(systems[rows, -1, -1] / clouds.weights[rows])
+    return fits
