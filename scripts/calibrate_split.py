@@ -19,7 +19,7 @@ import napari_conicfit as cf
 from napari_conicfit.measure.split.clumps import Source, clump_of, usuals
 from napari_conicfit.measure.split.figures import BY_DEPTH, BY_IMAGE, Figures
 from napari_conicfit.measure.split.objects import find_pieces
-from napari_conicfit.measure.split.odds import PATH, Odds, linear_terms
+from napari_conicfit.measure.split.odds import PATH, Odds
 from napari_conicfit.measure.split.pieces import Finder
 from napari_conicfit.measure.split.separate import separate
 from napari_conicfit.scan.blocks import Layout
@@ -100,6 +100,12 @@ def decisions(pairs, odds):
     alone = np.r_[alone, blind[2::4]]
     alone[:, [AT("pair_size"), AT("small_size"), AT("usual_drop")]] = 0, 0, np.nan
     return np.r_[rows, blind, alone]
+
+
+def linear_terms(figures):
+    """The figures twice over: once for the saddles of the depth, and once for other cuts."""
+    known, saddle = np.nan_to_num(figures), figures[..., :1] == BY_DEPTH
+    return np.concatenate([known * saddle, known * ~saddle], -1)
 
 
 def fit(rows, d):
@@ -209,9 +215,7 @@ if __name__ == "__main__":
         fitted = dict(zip(SETS, pool.map(calibrate, SETS), strict=True))
     if "--write" in sys.argv:
         stored = {
-            f"{d}D": {
-                name: np.round(x, 4).tolist() for name, x in odds._asdict().items()
-            }
+            f"{d}D": {name: np.round(x, 4).tolist() for name, x in vars(odds).items()}
             for d, odds in fitted.items()
         }
         PATH.write_text(json.dumps(stored, separators=(",", ":")) + "\n")

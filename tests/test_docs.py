@@ -80,7 +80,7 @@ def test_links(path):
 def test_every_column_and_status_is_documented():
     mask = solid((3, 20, 20, 20), (1, 9, 9, 9), (9, 8, 7, 6))
     tables = [
-        cf.fit_labels(mask, quality=True),
+        cf.fit_labels(mask, quality=True, split="pieces", calipers=True, image=mask),
         cf.fit_groups(
             surface((3, 2, 1), 30, np.random.default_rng(0)), None, robust=True
         ),

@@ -72,7 +72,10 @@ def batches(count: int, least: int, most: int) -> list[slice]:
 
 
 def run_threads(
-    function: Callable[[T], R], items: Iterable[T], monitor: Monitor | None = None
+    function: Callable[[T], R],
+    items: Iterable[T],
+    monitor: Monitor | None = None,
+    threads: int | None = None,
 ) -> list[R]:
     """`function` of each item, in order. Progress comes in the calling thread."""
     watcher = monitor or Monitor()
@@ -86,7 +89,7 @@ def run_threads(
         return done
 
     watcher.check()
-    workers = min(len(jobs), thread_count())
+    workers = min(len(jobs), threads or thread_count())
     if workers < 2:
         return collect(map(function, jobs))
     pool = ThreadPoolExecutor(workers)

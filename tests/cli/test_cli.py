@@ -135,7 +135,7 @@ def test_the_examples_in_the_help_parse():
         for line in EXAMPLES.splitlines()
         if "conicfit" in line
     ]
-    assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 7
+    assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 8
 
 
 def python(code, **environment):
@@ -196,3 +196,31 @@ def test_every_real_file(run):
             "mm",
             pytest.approx(published, abs=0.1),
         )
+
+
+@pytest.mark.parametrize("ending", [".nii.gz", ".zarr"])
+def test_from_a_scan_and_its_class_mask_to_a_table_of_lesions(run, ending):
+    mask, affine = 2 * np.r_[MASK, MASK].astype("u1"), np.diag([1, 1, 2, 1.0])
+    mask[0, 0, 0] = 2
+    scan = np.where(mask, np.arange(48)[:, None, None] // 24 * 50 + 30, -1000).astype(
+        "i2"
+    )
+    for name, data in (("mask", mask), ("ct", scan)):
+        nibabel.save(nibabel.Nifti1Image(data, affine), f"{name}.nii.gz")
+    options = "--split pieces --min-size 30 --calipers --image ct.nii.gz --objects"
+    code, table, err = run("mask.nii.gz", *options.split(), f"lesions{ending}")
+    assert (code, table.source_label.tolist()) == (0, [2, 2])
+    assert table.intensity_mean.tolist() == [30, 80]
+    assert_allclose(table[["feret_max", "feret_slice"]], [(52, 20)] * 2, atol=2)
+    assert "1 object was smaller" in err
+    saved = np.asarray(cf.read_labels(f"lesions{ending}").data)
+    assert (saved == np.r_[MASK, 2 * MASK]).all()
+    assert run("mask.nii.gz", "--objects", "x.tif")[0] == 2
+
+
+def test_fixed_axes_and_bounds(run):
+    np.savetxt("c.txt", arc((5, 3), 4, (10, 250), np.pi / 4))
+    table = run("c.txt", "--axes", 1, 1, 1, -1)[1]
+    assert_allclose(columns(table, "radius"), [(5, 3)])
+    assert run("b.txt", "--axes")[1].orientation[0] == 0
+    assert run("b.txt", "--method", "enclosing")[1].radius_0[0] == pytest.approx(5)

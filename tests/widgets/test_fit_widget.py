@@ -177,3 +177,50 @@ def test_a_mask_layer_and_the_reasons(viewer, dock, click, qtbot):
     click(widget.fit_button, widget.job)
     assert model.table.status[0] == "ok"
     assert_allclose(model.table.radius_1, 20, rtol=0.02)
+
+
+def test_a_mask_in_pieces_is_split_in_one_click(viewer, dock, click, qtbot):
+    widget = dock("Fit")
+    image = viewer.add_image(np.random.default_rng(0).random((60, 140)) + 5)
+    widget.layer.value = viewer.add_labels(255 * np.c_[MASK, MASK])
+    assert not widget.split_button.visible
+    click(widget.fit_button, widget.job)
+    qtbot.waitUntil(lambda: widget.split_button.visible)
+    widget.inputs["image"].value, widget.inputs["calipers"].value = image, True
+    click(widget.split_button, widget.job)
+    table = open_results(viewer).rows()
+    assert (widget.summary.value, widget.split_button.visible) == (
+        "2 objects: 2 ok.",
+        False,
+    )
+    assert_allclose(table[["feret_max", "intensity_mean"]], [(44, 5.5)] * 2, rtol=0.03)
+
+
+def test_clumps_become_a_layer_that_the_brush_corrects(
+    viewer, dock, click, drag, qtbot
+):
+    widget, mask = dock("Fit"), MASK | np.roll(MASK, 19, 1)
+    source = viewer.add_labels(mask.copy(), scale=(2, 2))
+    widget.inputs["split"].value = "clumps"
+    qtbot.waitUntil(lambda: widget.add_objects.visible)
+    click(widget.add_objects, widget.job)
+    objects = widget.layer.value
+    assert (objects.data.max(), tuple(objects.scale)) == (2, (2, 2))
+    click(widget.fit_button, widget.job)
+    results = open_results(viewer)
+    assert_allclose(columns(results.rows(), "radius"), [(44, 24)] * 2, rtol=0.03)
+    viewer.layers.selection.active = objects
+    objects.mode, objects.selected_label, objects.brush_size = "paint", 3, 9
+    drag((20, 20), (22, 20))
+    qtbot.waitUntil(lambda: len(results.rows()) == 3, timeout=20_000)
+    assert (source.data == mask).all()
+
+
+def test_fixed_axes_for_points_in_a_slice(viewer, dock, click):
+    widget = dock("Fit")
+    viewer.add_points(np.c_[[3] * 4, arc((9, 5), 4, (10, 250))])
+    widget.inputs["axes"].value = True
+    click(widget.fit_button, widget.job)
+    assert_allclose(
+        columns(role(viewer.layers, "centres").features, "radius"), [(9, 5)]
+    )

@@ -175,7 +175,7 @@ class LabelImage(Source):
         return job._replace(space=space)
 
     def voxels_of(self, mask: "LabelImage", role: str = "mask") -> Any:
-        """Another image's voxels, on this image's axes. If it has a geometry, that must agree."""
+        """Another image's voxels, on this one's axes. Any geometry it has must agree."""
         own, theirs = (list(image.space.fit_axes) for image in (self, mask))
         if mask.unit != "pixel" and self.unit != "pixel":
             own, theirs = own[-len(theirs) :], theirs[-len(own) :]

@@ -81,7 +81,7 @@ def connect(own: Array) -> Array:
 
 @kernel
 def draw(own: Array, frames: Array, values: Array, corner: Array, block: Array) -> None:
-    """Write each stretch's `values[owner]` in frame `frames[owner]` of a block, if it is in it."""
+    """Write the stretches that are in a block: `values[owner]`, in `frames[owner]`."""
     count, depth, height, width = block.shape
     for i in range(len(own)):
         n, z, y = own[i, OWNER], own[i, Z] - corner[0], own[i, Y] - corner[1]

@@ -4,6 +4,8 @@ Either allows only some of the steps of `geometric`. So this takes that method's
 equations, for all groups at once, and projects them on the steps that are allowed.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array
@@ -24,15 +26,13 @@ RIGID = 1e8
 
 def constrained(clouds: Clouds, options: Options) -> Fits:
     """The best fit from several starts, judged."""
-    best, systems, stalled = None, np.empty(0), np.empty(0, bool)
-    for fits in _starts(clouds, options):
+    best, *others = _starts(clouds, options)
+    systems, stalled = _descend(clouds, best, options)
+    for fits in others:
         own, lost = _descend(clouds, fits, options)
-        if best is None:
-            best, systems, stalled = fits, own, lost
         better = fits.found & (own[:, -1, -1] < systems[:, -1, -1] * (1 - 1e-9))
         best.adopt(better, fits)
         systems[better], stalled[better] = own[better], lost[better]
-    assert best is not None
     allowed = _allowed(best.radii, options)
     systems = allowed @ systems @ allowed
     size = np.einsum("nii->n", systems[:, :-1, :-1])[:, None, None]
@@ -117,7 +117,10 @@ def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
         radii, turn = np.linalg.eigh(change + fits.radii[..., None] * np.eye(d))
         _in_order(moved, radii, turn.mT @ fits.axes)
     if options.spheroid:
-        pairs = np.arange(len(step))[:, None], _tied(moved.radii)[:, None] + (0, 1)
+        pairs = (
+            np.arange(len(step))[:, None],
+            _tied(moved.radii)[:, None] + np.arange(2),
+        )
         moved.radii[pairs] = moved.radii[pairs].mean(1, keepdims=True)
     return moved
 
@@ -149,7 +152,7 @@ def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array
         done = ((step * slope[..., 0]).sum(1) <= enough) | (damping[rows] > 1e3)
         trial = _stepped(own, step, options)
         ratios = trial.radii / own.radii
-        sane = ((ratios > 0.2) & (ratios < 2)).all(1)
+        sane: Any = ((ratios > 0.2) & (ratios < 2)).all(1)
         trial.adopt(~sane, own)
         after = measure(clouds.take(rows), trial)
         better = sane & (after[:, -1, -1] < squares)

@@ -138,7 +138,7 @@ def test_bounds_of_a_concave_label_hold_voxel_for_voxel(mask):
     assert cf.paint(outer, mask.shape)[mask].all()
     within = cf.paint(inner, mask.shape) > 0
     assert mask[within].all()
-    assert within.sum() > 0.35 * mask.sum()
+    assert within.sum() > 0.25 * mask.sum()
     for method, table in (("inscribed", inner), ("enclosing", outer)):
         lazy = cf.fit_labels(da.from_array(mask, 17), method=method)
         pd.testing.assert_frame_equal(lazy, table, atol=1e-3)

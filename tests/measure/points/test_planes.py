@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from drawn import role
 from napari.components import ViewerModel
 from numpy.testing import assert_allclose
 from shapes import arc, columns, rotation, surface
@@ -49,10 +50,9 @@ def test_a_points_layer_is_fitted_drawn_and_saved(tmp_path):
     layer = viewer.add_points(RING / (2, 1, 1), scale=(2, 1, 1))
     table = cf.fit_layer(layer)
     assert_allclose(columns(table, "radius")[0], (8, 5, 0), atol=1e-9)
-    outlines = next(
-        x for x in cf.add_fits(viewer, table, layer) if "outlines" in x.name
-    )
-    drawn = (np.vstack(outlines.data) * (2, 1, 1) - 12) @ AXES.T
+    mesh = role(cf.add_fits(viewer, table, layer), "ellipsoids")
+    drawn = (mesh.vertices * (2, 1, 1) - 12) @ AXES.T
+    assert_allclose(np.abs(drawn[:, :2]).max(0), (8, 5), rtol=0.01)
     assert np.abs(drawn[:, 2]).max() < 1e-3
     viewer.dims.ndisplay = 2
     cf.write_table(table, tmp_path / "ring.csv")

@@ -70,7 +70,7 @@ def test_a_seam_in_the_image_parts_what_the_outline_does_not(dark):
     objects = cf.split_labels(mask, image=image)
     assert cf.split_labels(mask).max() == 1
     assert objects.max() == 2
-    assert (objects == 1 + (X > 44))[mask].mean() > 0.97
+    assert ((objects == objects[25, 60]) == (X > 44))[mask].mean() > 0.97
 
 
 def test_the_split_is_the_same_however_it_is_stored():

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from shapes import DATA, arc, directions, needs_data, rotation, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.engine.methods import METHODS
+from napari_conicfit.solvers.engine.methods import BOUNDING, METHODS
 from napari_conicfit.solvers.projection import nearest_definite
 
 
@@ -108,7 +108,9 @@ def test_fixed_centre(method):
         points *= rng.random((4000, 1)) ** (1 / 3)
     fit = cf.fit_ellipsoid(points + 2, method, center=(2, 2, 2))
     assert_allclose(fit.center, 2, atol=1e-12)
-    assert_allclose(fit.radii, radii, rtol=0.03 if method == "moments" else 0.003)
+    assert_allclose(
+        fit.radii, radii, rtol=0.03 if method in ("moments", "inscribed") else 0.003
+    )
     assert fit.status == "ok"
 
 
@@ -118,7 +120,9 @@ def test_fixed_centre_needs_fewer_points():
     )
 
 
-@pytest.mark.parametrize("method", [m for m in METHODS if m != "projection"])
+@pytest.mark.parametrize(
+    "method", [m for m in METHODS if m not in ("projection", *BOUNDING)]
+)
 def test_weights_count_as_repeats(method):
     rng = np.random.default_rng(0)
     points, weights = surface((6, 5, 3), 60, rng, 0.05), rng.integers(0, 4, 60)

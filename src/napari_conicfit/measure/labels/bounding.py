@@ -78,7 +78,11 @@ def _largest_in(mask: Array) -> tuple[Array, Array]:
     points, voxels = np.vstack(faces) * steps, np.argwhere(mask) * steps
     depths = distance_transform_edt(mask, steps)[mask]
     deep = depths >= LEAST_DEPTH * depths.max()
-    voxels, depths, results = voxels[deep], depths[deep], []
+    voxels, depths, results = (
+        voxels[deep],
+        depths[deep],
+        list[tuple[float, Array, Array]](),
+    )
     while len(voxels) and len(results) < SEEDS:
         seed, scale = voxels[depths.argmax()], depths.max()
         center, shape = np.zeros(d), np.zeros((d, d))

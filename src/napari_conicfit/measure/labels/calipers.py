@@ -36,7 +36,7 @@ def slices_first(space: Space, axes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 class Hulls:
-    """Called on a block, gives the corners of the objects' slices, as stretches of one voxel."""
+    """Called on a block, gives the corners of the objects' slices, as stretches."""
 
     def __init__(self, sums: Sums) -> None:
         self._index = Index(sums)

@@ -1,4 +1,4 @@
-"""The checks of a label image, its mask and its intensities, and the space that they are fitted in."""
+"""The checks of labels, their mask and their image, and the space of their fit."""
 
 from collections.abc import Sequence
 from typing import Any

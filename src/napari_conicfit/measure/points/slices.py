@@ -108,7 +108,7 @@ def _fit_in(
         space.ndim,
     ):
         options["center"] = np.asarray(options["center"]) @ space.basis
-    if d < space.ndim and np.shape(options.get("axes")) == (space.ndim,) * 2:
+    if d < space.ndim and np.shape(options.get("axes", 0)) == (space.ndim,) * 2:
         axes = np.asarray(
             options["axes"], float
         )  # of the world; keep those in the slice

@@ -71,14 +71,13 @@ class Clump:
 
     def places(self, voxels: Array) -> Array:
         """Flat indices as points."""
-        return (voxels[:, None] // self.strides % self.state.shape) @ self.linear.T
+        return _places(voxels, self.strides, self.linear)
 
     def sample(self, region: Region) -> tuple[Sample, Array]:
         """Some of a region, and the voxel at each of its points."""
         voxels, faces = some(region.voxels), some(region.faces, FACES[self.state.ndim])
-        sample = Sample(
-            self.places(voxels), self._faces[faces], self._weights[faces], self._blur
-        )
+        points = self.places(voxels), self._faces.take(faces, 0)
+        sample = Sample(*points, self._weights[faces], self._blur, self.state.shape)
         return sample, np.concatenate([voxels, self.face_voxels[faces]])
 
     def hills(self, field: Array, region: Region, least: float) -> Array:
@@ -126,6 +125,18 @@ class Clump:
             gaussian_filter(x.astype("f4"), sigma, truncate=2.5) for x in (scaled, own)
         )
         return (blurred / np.maximum(share, 1e-6)).reshape(-1)
+
+
+@kernel
+def _places(voxels: Array, strides: Array, linear: Array) -> Array:
+    places = np.zeros((len(voxels), len(strides)))
+    for n in range(len(voxels)):
+        rest = np.uint64(voxels[n])
+        for j in range(len(strides)):
+            index, rest = rest // np.uint64(strides[j]), rest % np.uint64(strides[j])
+            for i in range(len(strides)):
+                places[n, i] += linear[i, j] * index
+    return places
 
 
 @kernel

@@ -21,6 +21,7 @@ from .separate import separate
 USUAL_QUANTILE = 0.33
 # Objects are made round by stretching no axis more than this against the others.
 MOST_STRETCH = 1.6
+THREADED = 2000  # voxels
 
 
 class Source(NamedTuple):
@@ -104,10 +105,13 @@ def split_clumps(
         parts[:, Z:] += np.r_[0, low][[-3, -2, -1, -1]].astype(np.int32)
         return parts
 
+    # On small pieces the time is Python's, and threads would only wait for each other.
+    threads = None if pieces.sizes.mean() > THREADED else 1
     work = run_threads(
         lambda rows: list(map(objects, range(count)[rows])),
         batches(count, 1, 16),
         monitor,
+        threads,
     )
     parts = [part for batch in work for part in batch]
     counts = np.array([part[:, OWNER].max() + 1 for part in parts])

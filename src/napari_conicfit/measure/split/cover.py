@@ -5,12 +5,13 @@ seam between two runs through the notches where their surfaces cross. These fits
 quick and always bounded, and serve only to compare ways of cutting a region.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import helper, kernel
+from ...compiled import helper, inlined, kernel
 from ...geometry.linalg import cholesky, solve
 
 # The pull towards the moments of a part's voxels, as a share of the weight of its faces.
@@ -26,6 +27,9 @@ class Sample(NamedTuple):
     faces: Array  # (m, d)
     weights: Array  # (m,): 1 / the variance that voxels give a face's distance
     blur: Array  # (d, d): the covariance of one voxel
+    shape: tuple[
+        int, ...
+    ]  # its length, d, is known to the compiler, which unrolls the loops
 
 
 class Cover(NamedTuple):
@@ -39,7 +43,7 @@ class Cover(NamedTuple):
 @helper
 def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) -> int:
     """Fill in the map u = frame (x - mean) of a part's moments onto the unit ball."""
-    voxels, d, count = sample.voxels, len(mean), 0
+    voxels, d, count = sample.voxels, len(sample.shape), 0
     spread = np.zeros((d, d))
     mean.fill(0)
     for n in range(len(voxels)):
@@ -71,7 +75,7 @@ def _fit_part(
     sample: Sample, sides: Array, side: int, center: Array, form: Array
 ) -> bool:
     """Least squares for b'u + u'Au = 1. `sides` are the voxels', and then the faces'."""
-    faces, d = sample.faces, len(center)
+    faces, d = sample.faces, len(sample.shape)
     p, frame = d + d * (d + 1) // 2, np.empty((d, d))
     if not _whiten(sample, sides, side, center, frame):
         return False
@@ -130,15 +134,17 @@ def _fit_part(
     return True
 
 
-@helper
-def _level(points: Array, n: int, center: Array, form: Array) -> tuple[float, float]:
+@inlined
+def _level(
+    points: Array, n: int, centers: Array, forms: Array, side: int, d: int
+) -> tuple[float, float]:
     """(x - c)'M(x - c), and the square of M(x - c)."""
     level, slope = 0.0, 0.0
-    for i in range(len(center)):
+    for i in range(d):
         component = 0.0
-        for j in range(len(center)):
-            component += form[i, j] * (points[n, j] - center[j])
-        level += component * (points[n, i] - center[i])
+        for j in range(d):
+            component += forms[side, i, j] * (points[n, j] - centers[side, j])
+        level += component * (points[n, i] - centers[side, i])
         slope += component * component
     return level, slope
 
@@ -148,26 +154,32 @@ def fit_cover(
     sample: Sample, sides: Array, parts: int, rounds: int
 ) -> tuple[Array, Array, float]:
     """Fit one part or two in turn with sharing the points out, which updates `sides`."""
-    voxels, faces, d = sample.voxels, sample.faces, sample.voxels.shape[1]
-    centers, forms = np.zeros((parts, d)), np.zeros((parts, d, d))
-    first, last, misfit = (centers[0], forms[0]), (centers[-1], forms[-1]), np.inf
+    voxels, faces, weights, d = (
+        sample.voxels,
+        sample.faces,
+        sample.weights,
+        len(sample.shape),
+    )
+    centers, forms, misfit = np.zeros((parts, d)), np.zeros((parts, d, d)), np.inf
     for _ in range(rounds):
         for side in range(parts):
             if not _fit_part(sample, sides, side, centers[side], forms[side]):
                 return centers, forms, np.inf
         moved, misfit = 0, 0.0
         for n in range(len(faces)):
-            one, other = _level(faces, n, *first), _level(faces, n, *last)
+            one = _level(faces, n, centers, forms, 0, d)
+            other = _level(faces, n, centers, forms, parts - 1, d)
             side = other[0] < one[0]
             level, slope = other if side else one
-            square = (np.sqrt(level) - 1) ** 2 * level / (slope + 1e-300)
-            misfit += sample.weights[n] * square / len(faces)
+            misfit += weights[n] * (np.sqrt(level) - 1) ** 2 * level / (slope + 1e-300)
             moved += side != sides[len(voxels) + n]
             sides[len(voxels) + n] = side
+        misfit /= max(len(faces), 1)
         if not moved:
             break
         for n in range(len(voxels)):
-            sides[n] = _level(voxels, n, *last)[0] < _level(voxels, n, *first)[0]
+            second = _level(voxels, n, centers, forms, 1, d)[0]
+            sides[n] = second < _level(voxels, n, centers, forms, 0, d)[0]
     return centers, forms, misfit
 
 
@@ -175,10 +187,8 @@ def fit_cover(
 def levels(points: Array, centers: Array, forms: Array) -> Array:
     """(parts, n): (x - c)'M(x - c), which is under 1 inside."""
     result = np.empty((len(centers), len(points)))
-    for side in range(len(centers)):
-        center, form = centers[side], forms[side]
-        for n in range(len(points)):
-            result[side, n] = _level(points, n, center, form)[0]
+    for side, n in np.ndindex(result.shape):
+        result[side, n] = _level(points, n, centers, forms, side, points.shape[1])[0]
     return result
 
 
@@ -193,17 +203,21 @@ def two_ellipsoids(sample: Sample, sides: Array, rounds: int = 8) -> Cover:
     return Cover(*fit_cover(sample, sides, 2, rounds))
 
 
+@cache
+def _normals(d: int) -> Array:
+    eye, (i, j) = np.eye(d), np.triu_indices(d, 1)
+    return np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j]])
+
+
 def best_two(sample: Sample, whole: Cover) -> Cover:
     """The best fit from cuts in all directions, and from one that takes off a bud."""
-    points, d = np.r_[sample.voxels, sample.faces], sample.voxels.shape[1]
+    points = np.concatenate([sample.voxels, sample.faces]) - whole.centers[0]
     values, vectors = np.linalg.eigh(whole.forms[0])
-    unit = (points - whole.centers[0]) @ (vectors * np.sqrt(values))
-    faces, eye = unit[len(sample.voxels) :], np.eye(d)
-    i, j = np.triu_indices(d, 1)
-    tip = faces[(faces**2).sum(1).argmax()]
-    normals = np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j], tip, tip])
-    offsets = np.r_[np.zeros(len(normals) - 2), 0.4 * (tip @ tip), 0.7 * (tip @ tip)]
-    starts = (normals @ unit.T > offsets[:, None]).astype(np.int8)
+    unit = (vectors * np.sqrt(values)).T @ points.T
+    faces = unit[:, len(sample.voxels) :]
+    tip = faces[:, (faces**2).sum(0).argmax()]
+    buds = tip @ unit > np.array([[0.4], [0.7]]) * (tip @ tip)
+    starts = np.concatenate([_normals(len(tip)) @ unit > 0, buds]).view(np.int8)
     misfits = [two_ellipsoids(sample, sides, 4).misfit for sides in starts]
     covers = [two_ellipsoids(sample, starts[n], 20) for n in np.argsort(misfits)[:2]]
     return min(covers, key=lambda cover: cover.misfit)

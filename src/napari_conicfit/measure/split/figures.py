@@ -91,7 +91,7 @@ def figures_of(
     )
     usual, trust, _ = clump.usual
     widths = np.log(np.array([counts.sum(), counts[0]]) / usual) / d
-    return Figures(
+    values = (
         source,
         np.log(drop + 0.1),
         np.sqrt(drop / peak),
@@ -113,6 +113,7 @@ def figures_of(
         min(unseen / section, 2),
         *(() if clump.image is None else _valleys(clump, own, near, far, normal)),
     )
+    return Figures(*values)
 
 
 def _moments(places: list[Array], shares: Array, blur: Array) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """A label image with a label for each object, from one with a label for each class."""
 
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,7 +82,7 @@ def split_image(
         if clumps:
             painter = _Drawer.of(own, pieces.frames, numbers, dtype)
         else:
-            finder = finder._replace(whole=True)
+            finder = replace(finder, whole=True)
             painter = _Renumberer(finder, known[0], numbers[known[1]], dtype)
         result = redrawn(painter, labels, layout, dtype)
     return Objects(result, pieces.labels[order], left_out + len(keys) - len(order))
@@ -98,7 +99,8 @@ def _drawn(
     return np.ma.MaskedArray(image, labels.mask) if np.ma.is_masked(labels) else image
 
 
-class _Renumberer(NamedTuple):
+@dataclass(frozen=True)
+class _Renumberer:
     """Called on a block, finds its pieces again, and knows them by their first voxels."""
 
     finder: Finder
@@ -128,7 +130,8 @@ class _Renumberer(NamedTuple):
         return result
 
 
-class _Drawer(NamedTuple):
+@dataclass(frozen=True)
+class _Drawer:
     """Called on a block, draws the stretches that are in it."""
 
     own: Array

@@ -4,38 +4,47 @@
 """
 
 import json
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import kernel
 from .figures import BY_DEPTH, Figures
 
 PATH = Path(__file__).with_suffix(".json")
 
 
-def linear_terms(figures: Array) -> Array:
-    """The figures twice over: once for the saddles of the depth, and once for other cuts."""
-    known, saddle = np.nan_to_num(figures), figures[..., :1] == BY_DEPTH
-    return np.concatenate([known * saddle, known * ~saddle], -1)
-
-
-class Odds(NamedTuple):
+@dataclass(frozen=True)
+class Odds:
     """A tree asks the same question at each level, whatever the answers before it."""
 
-    weights: Array  # of the `linear_terms`
+    weights: Array  # of the figures at a saddle of the depth, and then at any other cut
     constant: Array
     asked: Array  # (trees, levels): the position of a figure
     limits: Array  # (trees, levels)
     leaves: Array  # (trees, 2^levels)
 
     def __call__(self, figures: Figures, *_: object) -> float:
-        values = np.array(figures, float)
-        leaf = (values[self.asked] > self.limits) @ 2 ** np.arange(self.asked.shape[1])
-        trees = self.leaves[np.arange(len(leaf)), leaf].sum()
-        return float(linear_terms(values) @ self.weights + self.constant + trees)
+        parts = self.weights, self.asked, self.limits, self.leaves
+        return float(self.constant) + _total(np.array(figures, float), *parts)
+
+
+@kernel
+def _total(
+    figures: Array, weights: Array, asked: Array, limits: Array, leaves: Array
+) -> float:
+    total, first = 0.0, 0 if figures[0] == BY_DEPTH else len(figures)
+    for i in range(len(figures)):
+        total += 0.0 if np.isnan(figures[i]) else weights[first + i] * figures[i]
+    for tree in range(len(leaves)):
+        leaf = 0
+        for level in range(asked.shape[1]):
+            leaf += (figures[asked[tree, level]] > limits[tree, level]) << level
+        total += leaves[tree, leaf]
+    return total
 
 
 @cache

@@ -4,6 +4,7 @@ A block's pieces are found from its runs. Those of different blocks are joined t
 runs on the blocks' outer layers, so no more than those need be kept.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -50,7 +51,8 @@ def pieces_of(own: Array, frames: Array, labels: Array, layout: Layout) -> Piece
     return Pieces(frames, labels, sizes.astype(np.int64), firsts)
 
 
-class Finder(NamedTuple):
+@dataclass(frozen=True)
+class Finder:
     """Called on a block, finds its pieces."""
 
     layout: Layout

@@ -1,5 +1,6 @@
 """The hills of a clump's depth, or of its brightness."""
 
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -9,12 +10,17 @@ from ...compiled import kernel
 from ...scan.stretches import root
 
 
+@cache
+def _moves(d: int) -> Array:
+    return np.array([move for move in product((-1, 0, 1), repeat=d) if any(move)])
+
+
 def hills_of(height: Array, voxels: Array, steps: Array, least: float) -> Array:
     """Number from 1 the hills that stand `least` above their saddles; 0 off the `voxels`.
 
     Those are flat indices, and none is on the edge of the array.
     """
-    moves = np.array([m for m in product((-1, 0, 1), repeat=height.ndim) if any(m)])
+    moves = _moves(height.ndim)
     offsets = moves @ (np.array(height.strides) // height.itemsize)
     heights = height.reshape(-1)
     order = voxels[np.argsort(-heights[voxels], kind="stable")]

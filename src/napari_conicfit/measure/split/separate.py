@@ -1,6 +1,6 @@
 """A clump cut into its objects.
 
-The hills of its depth are joined, the likeliest first, for as long as two seem to be one object.
+The hills of its depth are joined, the likeliest first, while two seem to be one object.
 Objects that lie side by side have no saddle between them, so what remains is also tried
 as two ellipsoids, and along the valleys of the image.
 """
@@ -18,6 +18,8 @@ from .figures import BY_DEPTH, BY_IMAGE, BY_SHAPE, Figures, figures_of
 
 # An outline within this misfit is one ellipsoid's, as far as its voxels can tell.
 EXPLAINED = 1.3
+# Below this one it has no notch that is worth a search for two.
+NOTCHED = 2.0
 # Two ellipsoids suggest a cut, or move one, if they leave less than this of the misfit.
 SUGGESTS, MOVES = 0.7, 0.6
 # A hill of brightness is tried as an object if it has this share of a region.
@@ -49,6 +51,8 @@ def separate(clump: Clump, judge: Judge, monitor: Monitor) -> Array | None:
 
 
 def _grouped(values: Array, keys: Array, wanted: Array) -> list[Array]:
+    if len(wanted) == 1:
+        return [values]
     order = np.argsort(keys, kind="stable")
     return np.split(values[order], np.searchsorted(keys[order], wanted[1:]))
 
@@ -68,7 +72,7 @@ class _Parts:
         least = max(LEAST_HILL, clump.deepest / 200)
         self.owners = clump.hills(clump.depth, clump.whole, least)
         (voxels, faces), owners = clump.whole, self.owners
-        numbers = np.unique(owners[voxels])
+        numbers = np.flatnonzero(np.bincount(owners[voxels]))
         regions = map(
             Region,
             _grouped(voxels, owners[voxels], numbers),
@@ -138,7 +142,7 @@ class _Parts:
         """Cuts of a region in two, each with what suggests it."""
         clump = self._clump
         sample = clump.sample(region)[0]
-        if (whole := one_ellipsoid(sample)).misfit > EXPLAINED:
+        if (whole := one_ellipsoid(sample)).misfit > NOTCHED:
             cover = best_two(sample, whole)
             better = cover.misfit < SUGGESTS * whole.misfit
             if better and (halves := self._shared_out(region, cover)):

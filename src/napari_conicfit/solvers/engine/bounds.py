@@ -51,7 +51,7 @@ def bounds(
             monitor.check()
             own = np.asarray(local)[starts[n] : starts[n + 1]]
             if (found := in_hull(own, options.centred)) is None:
-                fits.flag(n, Reason.CENTRE_OUTSIDE)
+                fits.flag(np.array(n), Reason.CENTRE_OUTSIDE)
             else:
                 centers[n], shapes[n] = found
     from_shapes(fits, centers, shapes, frames)
