@@ -5,12 +5,12 @@ odds that were fitted to the rest. `--write` then fits them to all, and writes o
 It needs scikit-learn.
 """
 
-import json
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest.mock import patch
 
+import boosting
 import clumps
 import numpy as np
 from sklearn.linear_model import LogisticRegression
@@ -31,7 +31,6 @@ sys.path.append(str(SHARED))
 import score  # noqa: E402
 
 SETS, FOLDS = {2: ("fluorescent", "stained"), 3: ("embryo",)}, 4
-TREES, LEVELS, RATE, RIDGE, BINS = 200, 4, 0.06, 30, 32
 LINEAR_SHARE = 0.7  # of the logistic fit, with which the trees start
 # The real volumes are few and their labels noisy, so the fit undervalues a plain neck.
 # This much is added for each of these heights that `drop` is over, and taken off if not.
@@ -111,50 +110,24 @@ def linear_terms(figures):
 def fit(rows, d):
     """A logistic fit, and then gradient boosting."""
     figures, real, weights = rows[:, :-2], rows[:, -2], rows[:, -1]
-    terms, rng = linear_terms(figures), np.random.default_rng(0)
+    terms = linear_terms(figures)
     mean, scale = terms.mean(0), terms.std(0) + 1e-3
     model = LogisticRegression(C=0.05, max_iter=500).fit(
         (terms - mean) / scale, real, weights
     )
     slopes = LINEAR_SHARE * model.coef_[0] / scale
     constant = LINEAR_SHARE * model.intercept_[0] - slopes @ mean
-    limits = np.nanquantile(figures, np.arange(BINS) / BINS, axis=0).T
-    limits[:, 0] = -99  # which tells a known figure from NaN
-    bins = np.array(
-        [(x[:, None] > at).sum(1) for x, at in zip(figures.T, limits, strict=True)]
+    start = terms @ slopes + constant
+    trees = boosting.boost(
+        figures, real, weights, start, count=200, rate=0.06, ridge=30
     )
-    total, trees = terms @ slopes + constant, []
-    for _ in range(TREES):
-        chance, drawn = (
-            1 / (1 + np.exp(-total)),
-            weights * rng.exponential(1, len(real)),
-        )
-        pulls = drawn * (real - chance), drawn * chance * (1 - chance)
-        leaf, questions = np.zeros(len(real), int), []
-        for level in range(LEVELS):
-            gains = np.zeros((len(bins), BINS))
-            for j in rng.permutation(len(bins))[: len(bins) // 2]:
-                cells, size = leaf * (BINS + 1) + bins[j], 2**level * (BINS + 1)
-                g, h = (
-                    np.bincount(cells, x, size).reshape(-1, BINS + 1).cumsum(1)
-                    for x in pulls
-                )
-                sides = g**2 / (h + RIDGE) + (g[:, -1:] - g) ** 2 / (
-                    h[:, -1:] - h + RIDGE
-                )
-                gains[j] = sides.sum(0)[:-1]
-            j, at = np.unravel_index(gains.argmax(), gains.shape)
-            questions.append((j, limits[j, at]))
-            leaf += (bins[j] > at) * 2**level
-        g, h = (np.bincount(leaf, x, 2**LEVELS) for x in pulls)
-        total += (values := RATE * g / (h + RIDGE))[leaf]
-        trees.append((*zip(*questions, strict=True), values))
-    for height in NECKS:
-        questions = [(AT("drop"), np.log(height))] * LEVELS
-        trees.append(
-            (*zip(*questions, strict=True), np.linspace(-1, 1, 2**LEVELS) * NECK[d])
-        )
-    return Odds(slopes, constant, *map(np.array, zip(*trees, strict=True)))
+    shape = len(NECKS), boosting.LEVELS
+    necks = (
+        np.full(shape, AT("drop")),
+        np.broadcast_to(np.log(NECKS)[:, None], shape),
+        np.tile(np.linspace(-1, 1, 2**boosting.LEVELS) * NECK[d], (len(NECKS), 1)),
+    )
+    return Odds(*map(np.vstack, zip(trees, necks, strict=True)), slopes, constant)
 
 
 def generated(d):
@@ -214,8 +187,4 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         fitted = dict(zip(SETS, pool.map(calibrate, SETS), strict=True))
     if "--write" in sys.argv:
-        stored = {
-            f"{d}D": {name: np.round(x, 4).tolist() for name, x in vars(odds).items()}
-            for d, odds in fitted.items()
-        }
-        PATH.write_text(json.dumps(stored, separators=(",", ":")) + "\n")
+        boosting.write(PATH, {f"{d}D": odds for d, odds in fitted.items()})

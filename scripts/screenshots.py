@@ -77,6 +77,20 @@ def annotate():
         save(viewer, "annotate")
 
 
+def snapping():
+    with window("coins", "Annotate") as (viewer, labels, widget):
+        centers = cf.fit_layer(labels)[["centroid_0", "centroid_1"]].to_numpy()
+        viewer.layers.remove(labels)
+        widget.snap.on.value = True
+        widget.start_button.native.click()
+        for point in centers + np.random.default_rng(0).uniform(-6, 6, centers.shape):
+            widget.annotator.points.add(point.clip(0))
+            while "Fitting" in widget.message.value:
+                QTest.qWait(20)
+            widget.accept_button.native.click()
+        save(viewer, "snap")
+
+
 def scripting():
     with window("cloud", "Fit") as (viewer, points, widget):
         viewer.dims.ndisplay = 3
@@ -91,4 +105,5 @@ def scripting():
 if __name__ == "__main__":
     volume()
     annotate()
+    snapping()
     scripting()

@@ -1,5 +1,6 @@
 """Known shapes, built without the package, and other truth to test against."""
 
+import importlib.util
 from pathlib import Path
 
 import numpy as np
@@ -190,3 +191,27 @@ def overlapping(spacing, count, rng, overlap=0.3):
         masks = np.array([solid(shape, *body, scaling(spacing)) for body in bodies])
         if max((masks.sum(0) > 1)[own].mean() for own in masks) <= overlap:
             return masks.any(0), centers, radii[:, ::-1]
+
+
+def glowing(spacing, rng, blur=1.2, noise=0.1, scale=1.0):
+    """A blurred, noisy ellipsoid on 0, its centre and radii, and a point well inside it."""
+    d = len(spacing)
+    radii, axes = np.sort(rng.uniform(8, 15, d))[::-1] * scale, rotation(d, rng)
+    center = 30 * scale + rng.random(d)
+    mask = solid(
+        (60 * scale // np.array(spacing)).astype(int),
+        center,
+        radii,
+        axes,
+        scaling(spacing),
+    )
+    image = gaussian_filter(mask + 0.0, blur / np.array(spacing))
+    click = center + rng.uniform(-0.28, 0.28, d) * radii @ axes
+    return image + rng.normal(0, noise, image.shape), center, radii, click
+
+
+def scorer():
+    """The module of measures that lies beside the real data."""
+    spec = importlib.util.spec_from_file_location("score", DATA.parent / "score.py")
+    spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+    return module

@@ -102,8 +102,9 @@ def test_every_public_name_and_flag_is_documented(capsys):
     assert [
         n for n in cf.__all__ if getattr(cf, n).__name__ not in page("docs/api.md")
     ] == []
-    with pytest.raises(SystemExit):
-        main(["fit", "--help"])
+    for command in ("fit", "snap"):
+        with pytest.raises(SystemExit):
+            main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out))
     assert [flag for flag in flags if flag not in page("docs/files.md")] == []
 

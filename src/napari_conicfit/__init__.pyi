@@ -13,6 +13,7 @@ from .layers.display.showing import add_fits as add_fits
 from .layers.display.showing import focus as focus
 from .layers.fit import fit_layer as fit_layer
 from .layers.painted import add_painted as add_painted
+from .measure.edges.clicks import snap as snap
 from .measure.labels.images import fit_labels as fit_labels
 from .measure.labels.images import split_labels as split_labels
 from .measure.points.groups import fit_groups as fit_groups

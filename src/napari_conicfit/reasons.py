@@ -42,6 +42,17 @@ class Reason(IntEnum):
     UNSUITED = auto()
     FEW_FACES = auto()
     ONE_SLICE = auto()
+    # Snaps
+    NO_EDGE = auto()
+    BACKGROUND = auto()
+    NEAR_NAN = auto()
+    NO_CONTRAST = auto()
+    OFF_IMAGE = auto()
+    ON_NAN = auto()
+    NO_PLACE = auto()
+    FEW_CLICKS = auto()
+    NO_ELLIPSOID = auto()
+    NOT_SNAPPED = auto()
 
 
 _BY_STATUS = {
@@ -68,6 +79,9 @@ _CAUSES = {
         Reason.HOLLOW: "hollow or folded: try holes='fill'",
         Reason.PIECES: "in pieces: split it",
         Reason.FLAT_SIDE: "a flat side: if it is cut off there, give a mask",
+        Reason.NO_EDGE: "no clear edge: give its radius or examples, or click its edge",
+        Reason.NO_ELLIPSOID: "no ellipsoid passes through these clicks: remove a stray",
+        Reason.BACKGROUND: "it looks like background: click inside an object",
         Reason.NOT_ROUND: "not round: use method auto",
     },
     e.UNDERDETERMINED: {
@@ -82,6 +96,8 @@ _CAUSES = {
         Reason.TINY: "too few voxels across: use finer voxels, or fit slice by slice",
         Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",
         Reason.BOUNDS_VISIBLE: "it is cut off, so this bounds only the part that is seen",
+        Reason.FEW_CLICKS: "the snap is in doubt: click more of its edge",
+        Reason.NEAR_NAN: "the image holds NaN there, so part of it is unseen",
         Reason.STRAYED: "this method ran away, so the fit is that of auto: use method auto",
         Reason.UNSUITED: "this method misjudges its size: use method auto",
     },
@@ -90,6 +106,15 @@ _CAUSES = {
     },
     e.NOT_ELLIPSOID: {
         Reason.CENTRE_OUTSIDE: "the centre is not among the points: leave center out"
+    },
+    e.DEGENERATE: {
+        Reason.NO_CONTRAST: "nothing stands out there: click inside an object",
+        Reason.NOT_SNAPPED: "it is yet to be snapped there: open it with its image in Annotate",
+        Reason.OFF_IMAGE: "the point is outside the image: give it in world units",
+    },
+    e.NOT_FINITE: {
+        Reason.ON_NAN: "the image is NaN or infinite at the point: fill it, or click elsewhere",
+        Reason.NO_PLACE: "a coordinate of the point is NaN or infinite: remove it",
     },
     e.FLAT: {Reason.ONE_SLICE: "one voxel thick: fit slice by slice, or leave it out"},
 }

@@ -2,6 +2,7 @@ import io
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import nibabel
 import numpy as np
@@ -10,7 +11,7 @@ import pytest
 import zarr
 from distributed import LocalCluster
 from numpy.testing import assert_allclose
-from shapes import DATA, LOOPBACK, arc, columns, needs_data, solid
+from shapes import DATA, LOOPBACK, arc, columns, glowing, needs_data, solid
 
 import napari_conicfit as cf
 from napari_conicfit.cli import main
@@ -135,7 +136,9 @@ def test_the_examples_in_the_help_parse():
         for line in EXAMPLES.splitlines()
         if "conicfit" in line
     ]
-    assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 8
+    assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 8 + [
+        "snap"
+    ]
 
 
 def python(code, **environment):
@@ -224,3 +227,25 @@ def test_fixed_axes_and_bounds(run):
     assert_allclose(columns(table, "radius"), [(5, 3)])
     assert run("b.txt", "--axes")[1].orientation[0] == 0
     assert run("b.txt", "--method", "enclosing")[1].radius_0[0] == pytest.approx(5)
+
+
+def test_snap_at_centres_in_the_world_and_in_voxels(run, capsys):
+    image, center, radii, point = glowing((1, 1, 2), np.random.default_rng(0))
+    affine = np.diag([-1, 1, 2, 1.0])
+    nibabel.save(
+        nibabel.Nifti1Image(np.stack([0 * image, image], -1), affine), "scan.nii"
+    )
+    x, y, z = point
+    files = {
+        "world.csv": f"x,y,z,t\n{-x},{y},{z},1\n5,5,5,1\n",
+        "voxels.csv": f"index,axis-0,axis-1,axis-2,axis-3\n0,{x},{y},{z / 2},1\n1,-5,5,5,1\n",
+    }
+    for name, text in files.items():
+        Path(name).write_text(text)
+        assert main(["snap", "scan.nii", name, "-o", f"out-{name}"]) == 0
+        table = cf.read_table(f"out-{name}")
+        assert_allclose(columns(table, "radius")[0], radii, rtol=0.03)
+        assert_allclose(columns(table, "center")[0], center * (-1, 1, 1), atol=0.3)
+        assert "outside the image" in capsys.readouterr().err
+    assert main(["snap", "scan.nii", "b.txt"]) == 2
+    assert main(["snap", "scan.nii", "world.csv", "-o", "world.csv", "--force"]) == 2

@@ -15,6 +15,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from .demo import run as run_demo
 
             return run_demo(arguments.save)
+        if arguments.command == "snap":
+            from .snap import run as run_snap
+
+            return run_snap(arguments)
         from .batch import run
 
         return run(arguments)

@@ -1,6 +1,5 @@
 """`conicfit fit`: files in, one table out. Nothing here loads napari or Qt."""
 
-import io
 import os
 import sys
 from argparse import Namespace
@@ -15,13 +14,14 @@ import pandas as pd
 from tqdm import tqdm
 
 from ..arrays import Array
-from ..io import images, points, tables
-from ..io.files import FileError, check_target, one_line
+from ..io import images, points
+from ..io.files import FileError, one_line
 from ..io.sources import LabelImage, PointTable
 from ..measure.split.objects import split_image
 from ..measure.table.columns import summarise
 from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..tasks import Monitor
+from .outputs import check_outputs, hides_bar, save
 
 _READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding")
 
@@ -30,9 +30,7 @@ def run(arguments: Namespace) -> int:
     """Fit every file that can be fitted. Returns 1 if any could not."""
     _check_outputs(arguments)
     done, failed = [], False
-    hidden = (
-        False if arguments.progress else arguments.quiet or None
-    )  # None: unless a terminal
+    hidden = hides_bar(arguments)
     layout = "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
     with (
         _cluster(arguments.scheduler),
@@ -56,18 +54,9 @@ def run(arguments: Namespace) -> int:
                     sys.stderr,
                 )
             bar.update(i + 1 - bar.n)
-    if done and arguments.output:
-        tables.write_table(tables.join(done), arguments.output, arguments.force)
-    elif done:
-        _print(tables.to_csv(tables.join(done)))
+    if done:
+        save(done, arguments)
     return int(failed)
-
-
-def _print(text: str) -> None:
-    """Write UTF-8 with its line ends as they are, whatever the locale and system."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-    print(text, end="", flush=True)
 
 
 def _named(pattern: str, path: str) -> str:
@@ -85,20 +74,9 @@ def _check_outputs(arguments: Namespace) -> None:
     for pattern in filter(None, (arguments.paint, arguments.objects)):
         images.check_writable(pattern)
         outputs += [_named(pattern, path) for path in arguments.files]
-    if len(set(map(os.path.realpath, outputs))) < len(outputs):
-        raise ValueError(
-            "two outputs have the same name; put {name} in their paths, or rename inputs"
-        )
     patterns = list(filter(None, (arguments.mask, arguments.image)))
     masks = [_named(pattern, path) for path in arguments.files for pattern in patterns]
-    inputs = [Path(path).resolve() for path in [*arguments.files, *masks]]
-    for output in outputs:
-        if any(path.is_relative_to(Path(output).resolve()) for path in inputs):
-            raise ValueError(f"{output} is an input, which is never overwritten")
-        try:
-            check_target(output, arguments.force)
-        except FileExistsError:
-            raise ValueError(f"{output} exists; use --force to overwrite it") from None
+    check_outputs(outputs, [*arguments.files, *masks], arguments.force)
 
 
 @contextmanager

@@ -16,26 +16,15 @@ examples:
   conicfit fit clicks.csv --group-by cell --robust
   conicfit fit head.png --outline --spacing 0.069 --unit mm
   conicfit fit huge.ome.zarr --scheduler tcp://127.0.0.1:8786 -o huge.csv
+  conicfit snap nuclei.tif centres.csv --radius 4 -o nuclei.csv
 
 The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was tried.
 """
 
 
-def _add_fit_options(fit: argparse.ArgumentParser) -> None:
-    flag: dict[str, Any] = {"action": "store_true", "default": None}
-    add = fit.add_argument
-    add(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help="NIfTI, NRRD, TIFF, OME-Zarr, PNG, .npy, or text with points",
-    )
+def _add_common_options(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("-o", "--output", metavar="OUT.csv", help="default: standard output")
-    add(
-        "--paint",
-        metavar="PATH",
-        help="also write the fits as labels; {name} stands for each input's name",
-    )
     add("--force", action="store_true", help="overwrite existing outputs")
     add("-q", "--quiet", action="store_true", help="print errors only")
     add(
@@ -43,14 +32,8 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
         action="store_true",
         help="show the bar even if standard error is no terminal",
     )
-    add(
-        "--method",
-        choices=list({**METHODS, **CONIC_METHODS}),
-        metavar="NAME",
-        help=f"{', '.join(METHODS)}; default: auto",
-    )
 
-    add = fit.add_argument_group("geometry").add_argument
+    add = command.add_argument_group("geometry").add_argument
     add(
         "--spacing",
         type=float,
@@ -67,6 +50,61 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
         help="the axes that an object spans, from 0; default: the spatial ones",
     )
 
+
+def _add_snap_options(snap: argparse.ArgumentParser) -> None:
+    add = snap.add_argument
+    add("image", metavar="IMAGE", help="intensities, in any format that fit reads")
+    add("points", metavar="POINTS", help="a table with a point inside each object")
+    add(
+        "--radius",
+        type=float,
+        metavar="R",
+        help="the objects' rough radius, in world units",
+    )
+    add(
+        "--polarity",
+        choices=["auto", "bright", "dark"],
+        default="auto",
+        help="of the objects",
+    )
+    add("--like", metavar="TABLE", help="a few good fits on this image, to learn from")
+    add("--channel", type=int, metavar="N", help="from 0; of RGB, or of a channel axis")
+    add(
+        "--columns",
+        nargs="+",
+        metavar="COLUMN",
+        help="the coordinates, in the image's order",
+    )
+    add(
+        "--points-in",
+        choices=["world", "voxels"],
+        help="default: world, unless the file is in pixels, as napari's is",
+    )
+    _add_common_options(snap)
+
+
+def _add_fit_options(fit: argparse.ArgumentParser) -> None:
+    flag: dict[str, Any] = {"action": "store_true", "default": None}
+    add = fit.add_argument
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="NIfTI, NRRD, TIFF, OME-Zarr, PNG, .npy, or text with points",
+    )
+    add(
+        "--paint",
+        metavar="PATH",
+        help="also write the fits as labels; {name} stands for each input's name",
+    )
+    add(
+        "--method",
+        choices=list({**METHODS, **CONIC_METHODS}),
+        metavar="NAME",
+        help=f"{', '.join(METHODS)}; default: auto",
+    )
+
+    _add_common_options(fit)
     add = fit.add_argument_group("label images").add_argument
     add(
         "--contacts", choices=["keep", "ignore"], help="faces shared with another label"
@@ -168,6 +206,11 @@ def make_parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     _add_fit_options(
         commands.add_parser("fit", help="fit files, and write one table", **layout)
+    )
+    _add_snap_options(
+        commands.add_parser(
+            "snap", help="find the object at each point of an image", **layout
+        )
     )
     demo = commands.add_parser("demo", help="open napari with a sample fitted")
     demo.add_argument(

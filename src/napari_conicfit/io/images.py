@@ -66,7 +66,9 @@ def read_labels(path: PathLike, level: int = 0) -> LabelImage:
     return image
 
 
-def read_image(path: PathLike, level: int = 0) -> LabelImage:
+def read_image(
+    path: PathLike, level: int = 0, channel: int | None = None
+) -> LabelImage:
     """The same for an image of intensities, which may be in colour."""
     key = ending(path)
     with reading(path, FORMATS[key][0] if key else "") as file:
@@ -80,7 +82,7 @@ def read_image(path: PathLike, level: int = 0) -> LabelImage:
         image = _function(module, reader)(file, *[level] * bool(level))
         if image.data.dtype.kind not in "buif":
             raise FileError(f"it holds values of type {image.data.dtype}, not labels")
-        return image
+    return image.channel(channel)
 
 
 def check_writable(path: PathLike) -> str:

@@ -97,6 +97,10 @@ def read_points(
             groups,
             None if mass is None else values[-1],
         )
+        if {"snap", "object_id", "axis_0"} <= set(grid.header) | set(grid.names):
+            table = replace(
+                table, snaps=np.array(grid.columns[grid.find("snap")], object)
+            )
         return table if group is None else replace(table, group_name=grid.header[group])
 
 

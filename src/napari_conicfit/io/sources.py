@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import Array, grey, is_lazy
+from ..measure.edges.annotations import fit_clicks
 from ..measure.labels.images import plan
 from ..measure.labels.job import Job, measure
-from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
 from ..measure.table.space import Space, check_affine, check_fit_axes
 from ..solvers.engine.checks import check_unweighted, check_weights
@@ -146,7 +146,7 @@ class LabelImage(Source):
     coarser : tuple
         The further levels of a multiscale image.
     colour : bool
-        Whether `data` is the mean of red, green and blue.
+        Whether it was saved in colour. Until a `channel` is taken, `data` has one more axis.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -166,13 +166,43 @@ class LabelImage(Source):
 
     def job(self, fit_axes: Sequence[int] | None = None, **options: Any) -> Job:
         """The checked arguments of `fit`."""
-        thick = [axis for axis in self.space.fit_axes if self.data.shape[axis] > 1]
         for role in ("mask", "image"):
             if isinstance(options.get(role), LabelImage):
                 options[role] = self.voxels_of(options[role], role)
-        space = self._over(thick if fit_axes is None and len(thick) > 1 else fit_axes)
+        space = self.space_over(fit_axes)
         job = plan(self.data, affine=self.affine, fit_axes=space.fit_axes, **options)
         return job._replace(space=space)
+
+    def space_over(self, fit_axes: Sequence[int] | None) -> Space:
+        """The space of a fit over some axes; by default the spatial ones longer than 1."""
+        thick = [axis for axis in self.space.fit_axes if self.data.shape[axis] > 1]
+        return self._over(thick if fit_axes is None and len(thick) > 1 else fit_axes)
+
+    def channel(self, number: int | None) -> "LabelImage":
+        """One channel, without its axis. For RGB, None is the mean of the three."""
+        if self.colour:
+            if number is None:
+                return replace(self, data=grey(self.data, self.space.ndim, float))
+            axis, space = self.space.ndim, self.space
+        elif number is None:
+            return self
+        elif "c" in self.axes:
+            axis = self.axes.index("c")
+            space = self.space.without(axis)
+        else:
+            raise ValueError(
+                f"it has no channels, only the axes {', '.join(self.axes)}"
+            )
+        if not 0 <= number < self.data.shape[axis]:
+            raise ValueError(
+                f"its channels are 0 to {self.data.shape[axis] - 1}, not {number}"
+            )
+        data = self.data
+        if is_lazy(data):
+            from ..scan.scheduler import as_dask  # dask is slow to import
+
+            data = as_dask(data)
+        return replace(self, data=data[(slice(None),) * axis + (number,)], space=space)
 
     def voxels_of(self, mask: "LabelImage", role: str = "mask") -> Any:
         """Another image's voxels, on this one's axes. Any geometry it has must agree."""
@@ -206,11 +236,14 @@ class PointTable(Source):
     groups, weights : ndarray or None
     group_name : str
         The heading of the column that `groups` came from.
+    snaps : ndarray or None
+        The feature `snap` of saved clicks.
     """
 
     groups: Array | None = None
     weights: Array | None = None
     group_name: str = ""
+    snaps: Array | None = None
 
     def fit(
         self,
@@ -225,6 +258,12 @@ class PointTable(Source):
         check_unweighted(
             check_weights(self.weights, len(self.data)), options.get("method")
         )
-        return fit_in_space(
-            self.data, self.groups, space, monitor, weights=self.weights, **options
+        return fit_clicks(
+            self.data,
+            self.groups,
+            self.snaps,
+            space,
+            monitor,
+            weights=self.weights,
+            **options,
         )[0]

@@ -12,11 +12,12 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
 from ..arrays import Array, is_lazy
 from ..errors import FitError
+from ..measure.edges.annotations import fit_clicks
+from ..measure.edges.seeds import SNAP
 from ..measure.labels.images import plan
 from ..measure.labels.job import Job, Measured, measure
 from ..measure.points.contours import Contour, fit_contours, fit_samples
 from ..measure.points.sampling import mesh_pieces
-from ..measure.points.slices import fit_in_space
 from ..measure.table.columns import add_names
 from ..measure.table.members import remember_members
 from ..measure.table.space import Space
@@ -267,19 +268,24 @@ def _points(
     chosen, members = _chosen(layer, selected), np.zeros(len(layer.data), np.int32)
     points = np.array(layer.data, float)[chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
+    snaps = (
+        _feature(layer, SNAP)[chosen]
+        if {SNAP, OBJECT_ID} <= set(layer.features)
+        else None
+    )
     weights = _feature(layer, weights) if isinstance(weights, str) else weights
     masses = check_weights(weights, len(members))
     check_unweighted(masses, options.get("method"))
 
     def work(monitor: Monitor) -> pd.DataFrame:
         own = None if masses is None else masses[chosen]
-        table, members[chosen] = fit_in_space(
-            points, groups, space, monitor, weights=own, **options
+        table, members[chosen] = fit_clicks(
+            points, groups, snaps, space, monitor, weights=own, **options
         )
         remember_members(table, members)
         return table
 
-    return (points, groups, masses), work
+    return (points, groups, masses, snaps), work
 
 
 def _shapes(

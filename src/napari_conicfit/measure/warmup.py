@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..geometry.ellipsoid import Ellipsoid
+from .edges.clicks import snap
 from .labels.images import fit_labels
 from .points.groups import fit_groups
 
@@ -17,12 +18,14 @@ def compile_kernels() -> None:
     jobs: list[Callable[[], object]] = [
         lambda: fit_labels(mask.astype(np.int32)),
         lambda: fit_groups(points, None),
+        lambda: snap(np.pad(mask[1], 6), [(8, 8)]),
         lambda: fit_labels(mask.astype(np.uint16), quality=True),
         lambda: fit_labels(np.tile(mask, 3).astype(np.uint16)),  # in pieces
         lambda: Ellipsoid((0, 0), (2, 1)).distance(points),
         lambda: fit_labels(mask.astype(np.uint8)),
         lambda: fit_labels(mask.astype(np.int64)),
         lambda: fit_labels(mask.astype(np.uint8), split="pieces"),
+        lambda: snap(np.pad(mask, 4), [(6, 6, 6)]),
     ]
     for job in jobs:
         if threading.main_thread().is_alive():

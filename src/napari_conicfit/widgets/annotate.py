@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 import napari
+import pandas as pd
 from magicgui.widgets import CheckBox, Container
 from napari.layers import Image, Labels, Points, Shapes
 
@@ -17,6 +18,7 @@ from .jobs import reported, warm_up
 from .keys import WindowKeys
 from .parts import Folded, LayerChoice, alive, button, combo, group, note, row
 from .results import open_results
+from .snap import SnapControls
 
 
 class _PromptAnnotator(Annotator):
@@ -64,20 +66,24 @@ class AnnotateWidget(Container):
         self.robust = CheckBox(
             text="Leave out outliers", tooltip="Ignore stray clicks."
         )
+        self.snap = SnapControls(self._viewer, self.image, self._accepted)
         self._setup = group([self.image, self.points])
         self._earlier = row(self.object, self.reopen_button, self.delete_button)
         self._steps = row(self.undo_button, self.redo_button)
         widgets = [
             self._setup,
             self.grid,
+            self.snap.on,
             self.start_button,
             self.message,
             self.accept_button,
             self._steps,
             self._earlier,
         ]
-        more = Folded("More options", [self.method, self.robust])
-        super().__init__(widgets=[*widgets, self.table_button, more], labels=False)
+        options = [self.snap.batch, *self.snap.options, self.method, self.robust]
+        self.more = Folded("More options", options)
+        widgets += [self.table_button, self.more, self.snap.job, self.snap.summary]
+        super().__init__(widgets=widgets, labels=False)
         self.native.layout().addStretch()
         self.start_button.clicked.connect(self._toggle)
         self.accept_button.clicked.connect(lambda: self._call("accept"))
@@ -92,6 +98,9 @@ class AnnotateWidget(Container):
         self.table_button.clicked.connect(lambda: open_results(self._viewer))
         for option in (self.method, self.robust):
             option.changed.connect(lambda: self._call("configure", **self._options()))
+        for choice in (self.snap.on, self.snap.polarity, self.snap.channel):
+            choice.changed.connect(self._set_snap)
+        self.snap.radius.native.editingFinished.connect(self._set_snap)
         self.native_parent_changed.connect(self._on_parent)
         keys = {
             "Return": "accept",
@@ -131,6 +140,15 @@ class AnnotateWidget(Container):
         self._call(name)
         return True
 
+    def _accepted(self) -> pd.DataFrame:
+        return self.annotator.table if self.annotator else pd.DataFrame()
+
+    def _set_snap(self) -> None:
+        if self.annotator is not None:
+            with reported():
+                self.annotator.set_snap(self.snap.on.value, **self.snap.values())
+        self._update()
+
     def _options(self) -> dict[str, Any]:
         return {"method": self.method.value, "robust": self.robust.value}
 
@@ -155,7 +173,7 @@ class AnnotateWidget(Container):
             )
             self.points.value = self.annotator.points
             self.annotator.changed.connect(self._update)
-            self._update()
+            self._set_snap()
 
     def _update(self) -> None:
         if self.annotator is not None and not self.annotator.active:
@@ -174,12 +192,14 @@ class AnnotateWidget(Container):
                 self.object.value = max(ids - listed)
         self._earlier.enabled = bool(ids)
         self.accept_button.enabled = annotator is not None and annotator.ready
+        where = "inside" if self.snap.on.value else "along the edge of"
         self.message.value = (
             f"Object {annotator.current}: {annotator.message}"
             if annotator
-            else "Press Start, and click along the edge of an object."
+            else f"Press Start, and click {where} an object."
         )
 
     def _on_parent(self, parent: Any) -> None:
         if parent is None:  # the dock was closed
             self._call("close")
+            self.snap.job.cancel()

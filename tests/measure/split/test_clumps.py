@@ -1,4 +1,3 @@
-import importlib.util
 import threading
 
 import dask.array as da
@@ -13,6 +12,7 @@ from shapes import (
     nucleus,
     overlapping,
     rotation,
+    scorer,
     solid,
     turn,
 )
@@ -118,8 +118,7 @@ def test_a_clump_on_the_edge_and_cancelling():
     [("fluorescent", 0.955), ("stained", 0.916), ("embryo", 0.853)],
 )
 def test_real_nuclei_are_found_better_than_by_a_watershed(name, watershed):
-    spec = importlib.util.spec_from_file_location("score", DATA.parent / "score.py")
-    spec.loader.exec_module(score := importlib.util.module_from_spec(spec))
+    score = scorer()
     pairs = score.load(DATA / "pairs" / name)
     found = [cf.split_labels(truth > 0, spacing) for _, truth, spacing in pairs]
     assert score._f1([truth for _, truth, _ in pairs], found) > watershed

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
-from ...arrays import Array, grey
+from ...arrays import Array
 from ...measure.table.space import Space
 from ..files import DEFLATE_RATIO, check_size
 from ..sources import LabelImage, make_space
@@ -22,9 +22,9 @@ def in_pixels(data: Array) -> LabelImage:
 
 
 def one_channel(pixels: Array) -> tuple[Array, bool]:
-    """One value from (..., samples), and whether that is the mean of different colours."""
+    """One value from (..., samples) and False or, if the colours differ, RGB and True."""
     if pixels.shape[-1] > 2 and (pixels[..., 1:3] != pixels[..., :1]).any():
-        return grey(pixels, pixels.ndim - 1, float), True
+        return pixels[..., :3], True
     alpha = pixels.shape[-1] in (2, 4)
     return pixels[..., 0] * (pixels[..., -1] > 0) if alpha else pixels[..., 0], False
 
@@ -36,7 +36,9 @@ def read_png(path: Path) -> LabelImage:
         check_size(image.size[::-1], len(image.getbands()), held)
         data = np.asarray(image)
     data, colour = one_channel(data) if data.ndim == 3 else (data, False)
-    return replace(in_pixels(data), colour=colour)
+    return replace(
+        in_pixels(data[..., 0] if colour else data), data=data, colour=colour
+    )
 
 
 def read_npy(path: Path) -> LabelImage:

@@ -1,18 +1,18 @@
 """Objects from clicks, fitted as they are made."""
 
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Layer, Points
+from napari.layers import Image, Layer, Points
 from psygnal import Signal
 
 from ...arrays import Array
 from ...errors import FitError
-from ...measure.points.slices import fit_in_space
-from ...measure.table.members import remember_members
-from ...measure.table.space import Space
+from ...measure.edges.seeds import SNAP, Seed
 from ...tasks import Monitor
 from ..background import Errand
 from ..display import drawing
@@ -21,34 +21,12 @@ from ..display.showing import show
 from ..fit import OBJECT_ID
 from ..frames import MOVES, space_of, unwrap
 from . import guidance, markers
+from .clicks import Clicks
 from .history import History, State
+from .snapping import Snapping, examples, snapped
 
-
-class _Clicks(NamedTuple):
-    """Some of a layer's points, with all that their fits depend on."""
-
-    points: Array
-    ids: Array
-    used: Array  # which of the layer's points they are
-    space: Space
-    options: dict[str, Any]
-
-    def fit(self, monitor: Monitor) -> pd.DataFrame:
-        members = np.zeros(len(self.used), np.int32)
-        table, members[self.used] = fit_in_space(
-            self.points, self.ids, self.space, monitor, **self.options
-        )
-        remember_members(table, members)
-        return table
-
-    def equals(self, other: "_Clicks | None") -> bool:
-        return (
-            other is not None
-            and (self.space, self.options.keys()) == (other.space, other.options.keys())
-            and all(self.options[name] is other.options[name] for name in self.options)
-            and np.array_equal(self.points, other.points)
-            and np.array_equal(self.ids, other.ids)
-        )
+# A click this many radii from the centre of a sound snap starts the next object.
+NEXT_OBJECT = 1.7
 
 
 class Annotator:
@@ -105,9 +83,12 @@ class Annotator:
         self._preview = self._board.result(f"{key_of(self.points)}#preview")
         self._preview.preview = True
         self._errand = Errand(self._viewer, self._patience)
-        self._accepted: _Clicks | None = None  # what `table` was fitted to
+        self._accepted: Clicks | None = None  # what `table` was fitted to
         self._drawn: pd.DataFrame | None = None
         self.table = self.preview = pd.DataFrame({"status": [], "rms": []})
+        self._snapping, self._snap_on = Snapping(self._image), False
+        self._drag_radius: float | None = None
+        self._known = 0  # the points that there were before the latest were added
         self._editing = self._dragging = self._going = False
         self.current, self.active = self._next_id(), True
         self._history = History(self._state())
@@ -169,6 +150,38 @@ class Annotator:
         """Do again what `undo` took back."""
         self._restore(self._history.step(back=False))
 
+    def set_snap(
+        self,
+        on: bool = True,
+        *,
+        radius: float | None = None,
+        polarity: str = "auto",
+        channel: str | None = None,
+    ) -> None:
+        """Turn snapping on or off. Objects that are snapped already stay as they are.
+
+        While it is on, an object's first point is a click inside it, and a drag also gives
+        its radius. Further points are on its edge, and pull the fit there. The accepted
+        objects serve as `like`.
+
+        Parameters
+        ----------
+        on : bool
+            Whether to snap.
+        radius : float, optional
+            As in `snap`.
+        polarity : str
+            As in `snap`.
+        channel : {"red", "green", "blue"}, optional
+            Of an RGB image; by default their mean.
+        """
+        settings = Snapping(self._image, radius, polarity, channel)
+        if on:
+            settings.voxels()
+        self._snapping, self._snap_on = settings, on
+        self._hold_mode()
+        self._refresh()
+
     def configure(self, **options: Any) -> None:
         """Fit all objects again, with other options.
 
@@ -186,7 +199,8 @@ class Annotator:
         """Stop following the layer. The current object joins the others."""
         if not self.active:
             return
-        self.active = False
+        self.active = self._snap_on = False
+        self._hold_mode()
         self._connect(False)
         self._errand.cancel()
         for layer in self._preview.layers:
@@ -204,6 +218,7 @@ class Annotator:
             (self._viewer.dims.events.axis_labels, self._refresh),
             (events.data, self._on_data),
             (events.features, self._on_edit),
+            (events.mode, self._hold_mode),
             (events.feature_defaults, self._hold_default),
             (self._viewer.layers.events.removed, self._on_removed),
         ]
@@ -211,6 +226,8 @@ class Annotator:
             pairs += [(self._image.events[name], self._follow_image) for name in MOVES]
         for event, handler in pairs:
             (event.connect if on else event.disconnect)(handler)
+        drags = self.points.mouse_drag_callbacks
+        (drags.append if on else drags.remove)(self._on_drag)
         keys = {
             guidance.ACCEPT_KEY: lambda _: self._try_to_accept(),
             "Control-Z": lambda _: self.undo(),
@@ -221,6 +238,9 @@ class Annotator:
 
     def _ids(self) -> Array:
         return self.points.features[OBJECT_ID].to_numpy(np.int64)
+
+    def _snaps(self) -> Array:
+        return markers.snaps_of(self.points)
 
     def _next_id(self) -> int:
         return int(self._ids().max(initial=0)) + 1
@@ -237,15 +257,9 @@ class Annotator:
     def _restore(self, state: State | None) -> None:
         if state is None or not self.active:
             return
-        self._editing = True
-        try:
-            self.points.selected_data = set()
-            self.points.data = state.points.copy()
-            self.points.features = state.features.copy()
-            self.current = state.current
-            self._hold_default()
-        finally:
-            self._editing = False
+        self.current, self.points.selected_data = state.current, set()
+        self._edit(lambda: setattr(self.points, "data", state.points.copy()))
+        self._edit(lambda: setattr(self.points, "features", state.features.copy()))
         self._history.now = self._state()
         self._refresh()
 
@@ -260,16 +274,98 @@ class Annotator:
 
     def _hold_default(self) -> None:
         """Selecting a point makes napari give its features to new points. Undo that."""
-        defaults = self.points.feature_defaults
-        if defaults[OBJECT_ID].iloc[0] != self.current:
-            self.points.feature_defaults = defaults.assign(**{OBJECT_ID: self.current})
+        defaults, wanted = (
+            self.points.feature_defaults,
+            {OBJECT_ID: self.current, SNAP: ""},
+        )
+        if wrong := {
+            k: v
+            for k, v in wanted.items()
+            if k in defaults and defaults[k].iloc[0] != v
+        }:
+            self.points.feature_defaults = defaults.assign(**wrong)
+
+    def _hold_mode(self) -> None:
+        """While a drag gives a radius, it must not also move the view."""
+        if self.points.mode == "add":
+            self.points.mouse_pan = not self._snap_on
+
+    def _on_drag(self, layer: Points, event: Any) -> Iterator[None]:
+        if not (
+            self._snap_on and layer.mode == "add" and self._viewer.dims.ndisplay == 2
+        ):
+            return
+        start, count = np.array(layer.world_to_data(event.position)), len(layer.data)
+        yield
+        while event.type == "mouse_move":
+            yield
+        if len(layer.data) == count:  # napari took it for no click
+            space = space_of(layer, self._options.get("fit_axes"))
+            length = (
+                space.linear
+                @ (layer.world_to_data(event.position) - start)[list(space.fit_axes)]
+            )
+            self._drag_radius = float(
+                np.linalg.norm(length) / np.linalg.norm(space.linear, axis=0).min()
+            )
+            layer.add(start)
 
     def _on_data(self, event: Any) -> None:
+        if self._editing:
+            return
         if event.action == "adding":
             self._hold_default()
+            self._known = len(self.points.data)
         self._dragging = event.action == "changing"  # a whole drag is one step
+        if event.action == "added" and self._snap_on:
+            self._plant()
         if event.action in ("added", "changed", "removed"):
             self._on_edit()
+
+    def _plant(self) -> None:
+        """Make seeds of the new points that begin an object."""
+        ids, snaps, radius = self._ids().copy(), self._snaps(), self._drag_radius
+        self._drag_radius, space = (
+            None,
+            space_of(self.points, self._options.get("fit_axes")),
+        )
+        for new in range(self._known, len(ids)):
+            own = np.flatnonzero(ids[:new] == self.current)
+            if len(own) == 1 and (seed := Seed.read(snaps[own[0]])):
+                old, point = self.points.data[[own[0], new]]
+                away, sound = seed.reach(old, point, space), seed.reason == "NONE"
+                if radius and (
+                    away < 1 or not sound
+                ):  # the same object, now with its size
+                    self._edit(partial(self.points.remove, own.tolist()))
+                    ids, snaps, new = (
+                        np.delete(ids, own),
+                        np.delete(snaps, own),
+                        new - 1,
+                    )
+                elif radius or (sound and away > NEXT_OBJECT):
+                    self.current = int(ids.max()) + 1
+                else:
+                    continue
+            elif len(own) and radius:
+                self.current = int(ids.max()) + 1
+            elif len(own):
+                continue
+            ids[new:], snaps[new] = self.current, Seed(radius).text()
+        self._store(**{OBJECT_ID: ids, SNAP: snaps})
+
+    def _edit(self, change: Callable[[], object]) -> None:
+        """Change the layer without that being a step of its own."""
+        self._editing = True
+        try:
+            change()
+            self._hold_default()
+        finally:
+            self._editing = False
+
+    def _store(self, **features: Array) -> None:
+        table = self.points.features.assign(**features)
+        self._edit(lambda: setattr(self.points, "features", table))
 
     def _on_edit(self) -> None:
         if not (self._editing or self._dragging) and self._history.record(
@@ -292,16 +388,23 @@ class Annotator:
         if self._image is not None and self._image.ndim == self.points.ndim:
             drawing.move(self.points, markers.grid_of(self._image))
 
-    def _clicks(self, used: Array, options: dict[str, Any]) -> _Clicks:
+    def _clicks(self, used: Array, options: dict[str, Any]) -> Clicks:
         options = dict(options)
         space = space_of(self.points, options.pop("fit_axes", None))
         points = np.array(self.points.data, float)[used]
-        return _Clicks(points, self._ids()[used], used, space, options)
+        return Clicks(
+            points, self._ids()[used], self._snaps()[used], used, space, options
+        )
 
     def _refresh(self) -> None:
         mine = self._ids() == self.current
         try:
             own, others = (self._clicks(x, self._options) for x in (mine, ~mine))
+            waiting = [(x, x.waiting()) for x in (others, own)]
+            snaps = any(seeds for _, seeds in waiting) and isinstance(
+                self._image, Image
+            )
+            voxels = self._snapping.voxels() if snaps else None
         except FitError as error:  # as while the units are changed one by one
             if not hasattr(self, "message"):
                 raise
@@ -309,20 +412,51 @@ class Annotator:
             self._lack = self._advice = self.message = str(error)
             self.changed.emit()
             return
-        known = self.table if others.equals(self._accepted) else None
+        known = (
+            self.table if others.equals(self._accepted) and not waiting[0][1] else None
+        )
         ball = self._options.get("method") == "sphere"
-        self._lack = guidance.lack(own.points, own.space, ball)
+        settings, accepted = self._snapping, self.table
+        self._lack = guidance.lack(
+            own.points, own.snaps, own.space, ball, self._snap_on
+        )
 
         def work(monitor: Monitor) -> tuple[pd.DataFrame, pd.DataFrame]:
             drawing.load_shapes()
-            return others.fit(monitor) if known is None else known, own.fit(monitor)
+            for clicks, seeds in waiting if snaps else ():
+                for i, seed in seeds.items():
+                    where = (
+                        clicks.points[i],
+                        clicks.space,
+                        examples(like(clicks, monitor)),
+                    )
+                    clicks.snaps[i] = snapped(
+                        voxels, settings, seed, *where, monitor
+                    ).text()
+            return like(own, monitor), own.fit(monitor)
+
+        def like(clicks: Clicks, monitor: Monitor) -> pd.DataFrame:
+            nonlocal known
+            if clicks is own and known is None:
+                known = others.fit(monitor)
+            return accepted if known is None else known
 
         def done(future: Future[tuple[pd.DataFrame, pd.DataFrame]]) -> None:
             (self.table, self.preview), self._accepted = future.result(), others
+            if snaps and not self._dragging:
+                texts = self._snaps()
+                texts[own.used], texts[others.used] = own.snaps, others.snaps
+                self._store(**{SNAP: texts})
+                self._history.now = self._state()
             if self.points in self._viewer.layers:
-                self._draw(known is None)
+                self._draw(self.table is not accepted)
+            self._lack = guidance.lack(
+                own.points, own.snaps, own.space, ball, self._snap_on
+            )
             places = own.points[:, own.space.fit_axes]
-            self._say(self._lack or guidance.outcome(places, self.preview, ball))
+            self._say(
+                self._lack or guidance.outcome(places, own.snaps, self.preview, ball)
+            )
 
         self._errand.start(work, done)
         if self._errand.busy:

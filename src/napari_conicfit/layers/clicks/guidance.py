@@ -4,13 +4,21 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array, rounded
+from ...measure.edges.seeds import Seed
 from ...measure.table.space import Space
 
 ACCEPT_KEY = "Enter"
 
 
-def lack(points: Array, space: Space, ball: bool) -> str:
+def lack(points: Array, snaps: Array, space: Space, ball: bool, snapping: bool) -> str:
     """What the clicks of one object still lack for a fit; empty if nothing."""
+    if snapping and not len(points):
+        return "Click inside an object, or drag from its middle to its edge."
+    if any(seeds := list(map(Seed.read, snaps))):
+        failed = all(seed.at and not seed.body for seed in seeds if seed)
+        if not failed or all(seeds):
+            return ""
+        points = points[snaps == ""]
     times = rounded(points[:, space.other_axes], 6, points)
     _, at = np.unique(times, axis=0, return_inverse=True)
     parts = [points[at.ravel() == i] for i in range(at.max(initial=0) + 1)]
@@ -50,21 +58,25 @@ def _lack(points: Array, ball: bool) -> str:
     return ""
 
 
-def outcome(points: Array, preview: pd.DataFrame, ball: bool) -> str:
+def outcome(points: Array, snaps: Array, preview: pd.DataFrame, ball: bool) -> str:
     """What the clicks, on the fitted axes, have given."""
     if len(preview) > 1:
         return "These points are at several times, so they are several objects."
     row = preview.iloc[0]
+    snapped = bool((snaps != "").any())
+    if np.isnan(row["radius_0"]) and snapped:
+        return f"No snap ({row['reason']}). Undo, or click along its edge."
     if np.isnan(row["radius_0"]):
         return f"No fit ({row['status'].replace('_', ' ')}). Spread the points round the edge."
     radii = " x ".join(f"{r:.3g}" for r in row.filter(regex=r"^radius_\d$"))
     text = f"Radii {radii} {Space.of(preview).unit}. "
     if row["status"] == "ok":
         text += f"Press {ACCEPT_KEY} to accept."
+        text += " If it is off, click the true edge." * snapped
     else:
         doubt = "Poor fit" if row["status"] == "poor_fit" else "The size is uncertain"
         text += f"{doubt} ({row['reason']})."
-    if _is_flat(rounded(points, 6, points)) and points.shape[1] == 3:
+    if _is_flat(rounded(points, 6, points)) and points.shape[1] == 3 and not snapped:
         in_slice, in_all = _needed(ball)
         text += f" For an ellipsoid: {_more(in_all - in_slice)}, on other slices."
     return text

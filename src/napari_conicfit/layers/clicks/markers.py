@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Points
 
+from ...arrays import Array
+from ...measure.edges.seeds import SNAP
 from ..display import drawing
 from ..display.tags import is_result
 from ..fit import OBJECT_ID
@@ -95,6 +97,8 @@ def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Poi
         ):
             drawing.move(points, grid_of(image))
             points.metadata["frame"] = image.metadata.get("frame", "array")
+    if SNAP in points.features:  # a file may have made it numbers, or categories
+        points.features = points.features.assign(**{SNAP: snaps_of(points)})
     points.canvas_size_limits = SIZE_LIMITS
     return points
 
@@ -102,3 +106,15 @@ def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Poi
 def lies_on(points: Points, image: Layer | None) -> bool:
     """Whether the clicks are in the image's voxels, and so should move with it."""
     return image is not None and _same_grid(points, image)
+
+
+def snaps_of(points: Points) -> Array:
+    """A copy of each point's feature `snap`, which is empty for one on an edge."""
+    texts = np.full(len(points.data), "", object)
+    if SNAP in points.features:
+        own = points.features[SNAP].to_numpy(object)
+        there = np.array(
+            [isinstance(x, str) and x not in ("", "nan") for x in own], bool
+        )
+        texts[there] = own[there]
+    return texts

@@ -23,13 +23,15 @@ def fit_in_space(
     groups: ArrayLike | None,
     space: Space,
     monitor: Monitor,
+    keep_axes: bool = False,
     **options: Any,
 ) -> tuple[pd.DataFrame, Array]:
     """Fit each group at each position, from points in array coordinates.
 
-    A group that lies in one slice of a volume gives an ellipse in that slice. The
-    options are those of `fit_groups`. Also returns, for each point, its row number
-    counted from 1, negative for an outlier; 0 for one of weight 0 that is not finite.
+    A group that lies in one slice of a volume gives an ellipse in that slice. If all do,
+    the table is one of ellipses, unless `keep_axes`. The options are those of `fit_groups`.
+    Also returns, for each point, its row number counted from 1, negative for an outlier; 0
+    for one of weight 0 that is not finite.
     """
     weights = check_weights(options.pop("weights", None), len(points))
     labels, order, starts = sort_groups(groups, len(points))
@@ -73,7 +75,7 @@ def fit_in_space(
             )
         level[:, space.fit_axes] = extent <= 1e-6 * extent.max(1, keepdims=True)
     plane = np.where(level.any(1), level.argmax(1), -1)
-    if level.any() and level.all(0).any():
+    if level.any() and level.all(0).any() and not keep_axes:
         table = fit(np.ones(len(first), bool), without(int(level.all(0).argmax())))
     elif options.get("shape", "ellipsoid") != "ellipsoid" and len(space.fit_axes) > 2:
         raise FitError(

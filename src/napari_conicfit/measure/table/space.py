@@ -81,6 +81,16 @@ class Space:
         """A copy with other units, axis labels or frame."""
         return replace(self, **{k: _nested(v) for k, v in names.items()})
 
+    def without(self, axis: int) -> "Space":
+        """The space without an axis that is not fitted."""
+        kept = [i for i in range(self.ndim) if i != axis]
+        return self.named(
+            fit_axes=[kept.index(i) for i in self.fit_axes],
+            affine=self.matrix[np.ix_([*kept, -1], [*kept, -1])].tolist(),
+            units=self.units and [self.units[i] for i in kept],
+            axis_labels=self.axis_labels and [self.axis_labels[i] for i in kept],
+        )
+
     @cached_property
     def matrix(self) -> Array:
         """The affine as an array."""

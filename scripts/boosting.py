@@ -1,0 +1,54 @@
+"""Gradient boosting of the trees in `measure/trees.py`."""
+
+import json
+
+import numpy as np
+
+LEVELS, BINS = 4, 32
+
+
+def boost(figures, targets, weights, start=0.0, *, count, rate, ridge, logistic=True):
+    """(asked, limits, leaves) of trees that correct `start`: log odds, or else values."""
+    rng, total, trees = np.random.default_rng(0), start + np.zeros(len(targets)), []
+    known = np.where(np.isfinite(figures).any(0), figures, 0)
+    limits = np.nanquantile(known, np.arange(BINS) / BINS, axis=0).T
+    limits[:, 0] = -99  # which tells a known figure from NaN
+    bins = np.array(
+        [(x[:, None] > at).sum(1) for x, at in zip(figures.T, limits, strict=True)]
+    )
+    for _ in range(count):
+        drawn = weights * rng.exponential(1, len(targets))
+        if logistic:
+            chance = 1 / (1 + np.exp(-total))
+            pulls = drawn * (targets - chance), drawn * chance * (1 - chance)
+        else:  # Huber's loss
+            pulls = drawn * (targets - total).clip(-0.08, 0.08), drawn
+        leaf, questions = np.zeros(len(targets), int), []
+        for level in range(LEVELS):
+            gains = np.zeros((len(bins), BINS))
+            for j in rng.permutation(len(bins))[: len(bins) // 2]:
+                cells, size = leaf * (BINS + 1) + bins[j], 2**level * (BINS + 1)
+                g, h = (
+                    np.bincount(cells, x, size).reshape(-1, BINS + 1).cumsum(1)
+                    for x in pulls
+                )
+                sides = g**2 / (h + ridge) + (g[:, -1:] - g) ** 2 / (
+                    h[:, -1:] - h + ridge
+                )
+                gains[j] = sides.sum(0)[:-1]
+            j, at = np.unravel_index(gains.argmax(), gains.shape)
+            questions.append((j, limits[j, at]))
+            leaf += (bins[j] > at) * 2**level
+        g, h = (np.bincount(leaf, x, 2**LEVELS) for x in pulls)
+        total += (values := rate * g / (h + ridge))[leaf]
+        trees.append((*zip(*questions, strict=True), values))
+    return tuple(map(np.array, zip(*trees, strict=True)))
+
+
+def write(path, models):
+    """Save a dict of dataclasses whose fields are arrays."""
+    stored = {
+        key: {name: np.round(x, 4).tolist() for name, x in vars(model).items()}
+        for key, model in models.items()
+    }
+    path.write_text(json.dumps(stored, separators=(",", ":")) + "\n")
