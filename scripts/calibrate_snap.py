@@ -33,6 +33,7 @@ sys.path.append(str(SHARED))
 import score  # noqa: E402
 
 SETS, FOLDS = {2: ("fluorescent", "stained"), 3: ("embryo", "nodules")}, 3
+VIEWS = (0.8, 0.5), (1.2, 1.0)  # zooms and angles that add to the real images
 BOTH = 1.0, -1.0
 NOTHING = Trees(np.zeros((1, 1), int), np.zeros((1, 1)), np.zeros((1, 2)))
 
@@ -74,7 +75,7 @@ def prepare(image, labels, spacing, kind, fold, count, rng):
         score.typical_radius(labels, spacing) if labels.any() else rng.uniform(5, 20)
     )
     picture = Picture(image, spacing, radius, [], kind, fold)
-    snapper = picture.snapper(Model(NOTHING, NOTHING, NOTHING, None))
+    snapper = picture.snapper(Model(*[NOTHING] * 4, None))
     boxes = [(n, box) for n, box in enumerate(ndi.find_objects(labels), 1) if box]
     whole = {n for n, _ in score.whole_objects(labels)}
     for i in rng.permutation(len(boxes))[:count]:
@@ -192,17 +193,27 @@ def fit_margins(pictures):
         gap = np.diag(ways.log_shape(body)) - logs
         growth.append((ways.growth_terms(found, picture.spacing.min()), gap))
         shift.append((ways.shift_terms(found), -found.body[-1] / np.exp(logs)))
-    model = Model(
-        NOTHING, trees(rows, 100, 10), NOTHING, Margins(huber(growth), huber(shift), 0)
+    margins = Margins(huber(growth), huber(shift), 0)
+    model = Model(NOTHING, trees(rows, 100, 10), NOTHING, NOTHING, margins)
+
+    def taught(model, method):
+        """What a `Convention` gives for each object, and the growth that it then lacks."""
+        rng, pairs = np.random.default_rng(0), []
+        for (picture, target), (_, gap) in 2 * list(zip(known, growth, strict=True)):
+            if examples := others(picture, target, rng):
+                convention = ways.Convention(examples, model, picture.spacing.min())
+                told, terms = method(convention, target.example.found)
+                pairs.append((terms, gap - told))
+        return pairs
+
+    like = huber(taught(model, ways.Convention.like_terms))
+    model = model._replace(margins=Margins(margins.growth, margins.shift, like))
+    figures, gaps = map(
+        np.array, zip(*taught(model, ways.Convention.like_growth), strict=True)
     )
-    rng, like = np.random.default_rng(0), []
-    for (picture, target), (_, gap) in 2 * list(zip(known, growth, strict=True)):
-        if examples := others(picture, target, rng):
-            convention = ways.Convention(examples, model, picture.spacing.min())
-            told, terms = convention.like_terms(target.example.found)
-            like.append((terms, gap - told))
-    margins = Margins(model.margins.growth, model.margins.shift, huber(like))
-    return model._replace(margins=margins)
+    options = {"count": 120, "rate": 0.08, "ridge": 40, "logistic": False}
+    size = boosting.boost(figures, gaps.mean(1), np.ones(len(gaps)), **options)
+    return model._replace(size=Trees(*size))
 
 
 def sound_rows(picture, model):
@@ -259,7 +270,8 @@ def report(name, pairs, model_of):
     ):
         on, off = own[own.dice.notna()], own[own.dice.isna()]
         print(
-            f"{name}, {mode}: Dice {on.dice.median():.3f}, {(on.dice >= 0.8).mean():.0%} over 0.8;",
+            f"{name}, {mode}: Dice {on.dice.median():.3f},",
+            f"{(on.dice >= 0.8).mean():.0%} over 0.8;",
             f"{on.ok.mean():.0%} ok, of those",
             f"{(on.dice[on.ok] > 0.7).mean():.0%} over 0.7 and",
             f"{on.held[on.ok].mean():.0%} held; background {off.ok.mean():.1%} ok",
@@ -273,16 +285,10 @@ def calibrate(d):
     rng, pictures = np.random.default_rng(d), []
     for name, pairs in real.items():
         for i, pair in enumerate(pairs):
-            views = (
-                [pair]
-                if name == "nodules"
-                else [pair, clumps.resampled(*pair, 0.8, 0.5)]
-            )
+            views, count = [pair], 1 if name == "nodules" else 20
+            views += [clumps.resampled(*pair, *view) for view in VIEWS[: count - 1]]
             pictures += [
-                prepare(
-                    *view, name, i // 2 % FOLDS, 16 if name != "nodules" else 1, rng
-                )
-                for view in views
+                prepare(*view, name, i // 2 % FOLDS, count, rng) for view in views
             ]
     for i in range({2: 420, 3: 200}[d]):
         pair = scenes.scene(d, rng) if i % 7 else scenes.nothing(d, rng)

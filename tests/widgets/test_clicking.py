@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from shapes import arc, columns
 
 import napari_conicfit as cf
-from napari_conicfit.layers.clicks import annotator as annotating
+from napari_conicfit.layers.clicks import clicks as annotating
 from napari_conicfit.widgets.results import open_results
 
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
@@ -168,14 +168,14 @@ def test_the_voxel_size_is_edited_in_the_dock(viewer, widget, three, type_in, qt
 def test_clicks_go_on_while_a_fit_is_held_up(
     widget, click_canvas, canvas, qtbot, monkeypatch
 ):
-    gate, threads, real = threading.Event(), set(), annotating.fit_in_space
+    gate, threads, real = threading.Event(), set(), annotating.fit_clicks
 
     def compiling(*arguments, **options):
         threads.add(threading.current_thread())
         assert gate.wait(60)
         return real(*arguments, **options)
 
-    monkeypatch.setattr(annotating, "fit_in_space", compiling)
+    monkeypatch.setattr(annotating, "fit_clicks", compiling)
     for center in CENTERS[:2]:
         for y, x in 2 * arc((15, 10), 6, center=center):
             click_canvas(y, x)

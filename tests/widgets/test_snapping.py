@@ -1,5 +1,7 @@
 """A task in Annotate's snap mode with slips in it, by real keys and clicks."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,9 +64,8 @@ def test_a_drag_gives_the_size_and_does_not_pan(viewer, widget, settled, drag):
     center = viewer.scene.camera.center
     drag((140, 90), (140, 100), (140, 112))
     assert_allclose(columns(settled().preview, "radius"), [(28, 20)], rtol=0.02)
-    assert '"radius":11' in widget.annotator.points.features.snap[0].replace(
-        "10.9", "11"
-    )
+    seed = json.loads(widget.annotator.points.features.snap[0])
+    assert seed["radius"] == pytest.approx(11, abs=0.3)
     drag((142, 90), (142, 100), (142, 116))  # again, on the same object
     assert (len(settled().points.data), viewer.scene.camera.center) == (1, center)
 

@@ -7,8 +7,11 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Array
+from ...errors import OK
 from ...reasons import Reason
+from ...solvers.engine.dispatch import fit_batch
 from ...solvers.engine.fits import Fits
+from ...solvers.engine.options import Options
 from ...tasks import Monitor
 from ..points.slices import fit_in_space
 from ..table.space import Space
@@ -44,7 +47,7 @@ def fit_clicks(
         monitor.check()
         own = plain & (groups == groups[i]) & (times == times[i]).all(1)
         fit = (seed if seed.is_for(points[i], space) else _UNSNAPPED).fit(space)
-        if own.any() and not fit.found[0]:
+        if own.any() and (not fit.found[0] or _suffice(points[own], space)):
             continue  # its edge was clicked instead
         if own.any():
             fit = pulled(
@@ -80,6 +83,15 @@ def fit_clicks(
     table = table.sort_values(keys, kind="stable")
     rows = np.r_[0, np.argsort(table.index) + 1]
     return table.reset_index(drop=True), np.sign(members) * rows[np.abs(members)]
+
+
+def _suffice(clicks: Array, space: Space) -> bool:
+    """Whether clicks on an edge fix the object without its snap."""
+    places = clicks[:, space.fit_axes] @ space.linear.T
+    starts = np.array([0, len(places)])
+    return bool(
+        fit_batch(places, None, starts, Options(), Monitor()).fits.status[0] == OK
+    )
 
 
 _UNSNAPPED = Seed(reason=Reason.NOT_SNAPPED.name)

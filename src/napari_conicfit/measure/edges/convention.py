@@ -13,7 +13,7 @@ import numpy as np
 from ...arrays import Array
 from .candidates import Expected, mean_radius
 from .model import Model
-from .polish import Polished
+from .polish import TAILS, Polished
 
 # How far the ways of different people are apart: in size, in proportions and in place.
 BETWEEN = 0.1, 0.07, 0.04
@@ -140,6 +140,30 @@ class Convention:
         ]
         return growth + beyond, self._real * terms
 
+    def like_growth(self, found: Polished) -> tuple[Array, Array]:
+        """The growth but for `Model.size`, and the figures for that."""
+        told, terms = self.like_terms(found)
+        growth = told + self._model.margins.like_growth @ terms
+        others, falls = [x.found for x in self._examples], -np.log(TAILS)
+        # How far down the profile the user puts the edge: as a share, and as an intensity.
+        own = self._logs.mean(1) - [np.log(mean_radius(x.body)) for x in others]
+        shares = np.array(
+            [
+                np.interp(g, x.tails.mean((1, 2)), falls)
+                for g, x in zip(own, others, strict=True)
+            ]
+        )
+        levels = shares - np.log([x.contrast / found.contrast for x in others])
+        there = np.interp(
+            np.median([shares, levels], 1), falls, found.tails.mean((1, 2))
+        )
+        apart = np.mean([x.figures for x in others], 0) - found.figures
+        more = told.mean(), growth.mean(), shares.std(), levels.std()
+        figures = np.r_[
+            found.figures, apart, terms.mean(1), there - growth.mean(), more
+        ]
+        return growth, figures
+
     def outline(self, found: Polished) -> Array:
         """The body that goes with an edge."""
         logs, (growth, shift) = (
@@ -147,10 +171,8 @@ class Convention:
             self._usual(found, self.realness(found)),
         )
         if self._examples:
-            growth, terms = self.like_terms(found)
-            growth, shift = (
-                growth + self._model.margins.like_growth @ terms,
-                shift + self._shift,
-            )
+            growth, figures = self.like_growth(found)
+            growth = growth + self._real * self._model.size.total(figures[None])
+            shift = shift + self._shift
         center = found.body[-1] + shift * np.exp(np.diag(logs))
         return np.r_[from_log(logs + np.diag(growth)), [center]]

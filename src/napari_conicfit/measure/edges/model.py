@@ -31,6 +31,7 @@ class Model(NamedTuple):
         Trees  # that an object is no evenly filled ellipsoid, merely blurred and noisy
     )
     sound: Trees  # that the result overlaps the object well
+    size: Trees  # and this the growth that is still lacking, where there are examples
     margins: Margins
 
 
@@ -42,5 +43,5 @@ def fitted_model(d: int) -> Model:
         {name: np.array(values) for name, values in stored[f"{part} {d}D"].items()}
         for part in Model._fields
     )
-    rank, real, sound = (Trees(**part) for part in trees)
-    return Model(rank, real, sound, Margins(**margins))
+    rank, real, sound, size = (Trees(**part) for part in trees)
+    return Model(rank, real, sound, size, Margins(**margins))

@@ -26,7 +26,7 @@ from .polish import Polished, polish
 from .rays import LOOKS
 
 # A snap is `ok` from these log odds of overlapping its object by a Dice of 0.7,
-SOUND = 1.0
+SOUND = 1.25
 # and is taken for background below these.
 BACKGROUND = -2.0
 # Nor is it `ok` with more than this share of its edge outside the image, or a radius under
@@ -34,7 +34,7 @@ BACKGROUND = -2.0
 MOST_UNSEEN, LEAST_VOXELS = 0.5, 1.5
 # The relative errors of a radius that no ray shows: of the blur, as a share of that; of the
 # outline of a real object, without examples and with; and of a snap that is not sound.
-BY_BLUR, BY_OUTLINE, BY_DOUBT = 0.06, (0.085, 0.06), 0.4
+BY_BLUR, BY_OUTLINE, BY_DOUBT = 0.06, (0.115, 0.08), 0.4
 
 
 class Snapped(NamedTuple):
