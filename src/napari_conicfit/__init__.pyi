@@ -5,6 +5,7 @@ from .geometry.conic import Line as Line
 from .geometry.ellipsoid import Ellipsoid as Ellipsoid
 from .io.images import read_labels as read_labels
 from .io.points import read_points as read_points
+from .io.shapes.export import write_shapes as write_shapes
 from .io.tables import read_table as read_table
 from .io.tables import write_table as write_table
 from .layers.clicks.annotator import Annotator as Annotator

@@ -40,9 +40,12 @@ contributions:
   readers:
     - command: napari-conicfit.read
       accepts_directories: true
+      # npe2 puts patterns in lower case, so RoiSet.zip has gaps for its capitals.
       filename_patterns:
         ["*.nii", "*.nii.gz", "*.nrrd", "*.nhdr", "*.tif", "*.tiff", "*.zarr", "*.png",
-         "*.npy", "*.csv", "*.tsv", "*.txt", "*.xyz"]
+         "*.npy", "*.csv", "*.tsv", "*.txt", "*.xyz",
+         "*.mha", "*.mhd", "*.mgz", "*.mgh", "*.mrc", "*.dcm",
+         "*.roi", "*oi?et*.zip", "*.geojson", "*.fcsv", "*.mrk.json", "*.ply", "*.stl"]
   writers:
     - command: napari-conicfit.write_mesh
       display_name: mesh

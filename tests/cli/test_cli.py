@@ -1,5 +1,6 @@
 import io
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -217,7 +218,7 @@ def test_from_a_scan_and_its_class_mask_to_a_table_of_lesions(run, ending):
     assert_allclose(table[["feret_max", "feret_slice"]], [(52, 20)] * 2, atol=2)
     assert "1 object was smaller" in err
     saved = np.asarray(cf.read_labels(f"lesions{ending}").data)
-    assert (saved == np.r_[MASK, 2 * MASK]).all()
+    assert ((saved.T if ending == ".zarr" else saved) == np.r_[MASK, 2 * MASK]).all()
     assert run("mask.nii.gz", "--objects", "x.tif")[0] == 2
 
 
@@ -249,3 +250,42 @@ def test_snap_at_centres_in_the_world_and_in_voxels(run, capsys):
         assert "outside the image" in capsys.readouterr().err
     assert main(["snap", "scan.nii", "b.txt"]) == 2
     assert main(["snap", "scan.nii", "world.csv", "-o", "world.csv", "--force"]) == 2
+
+
+def test_export(run):
+    assert run("a.npy", "--export", "{name}.stl", "--spacing", 2)[0] == 0
+    assert_allclose(columns(run("a.stl")[1], "radius"), [(26, 20, 16)], rtol=0.01)
+    assert run("a.npy", "--export", "a.svg")[0] == 2
+
+
+def test_an_output_that_cannot_be_written_stops_it_before_any_fit(run, monkeypatch):
+    monkeypatch.setattr("napari_conicfit.cli.batch._read", None)
+    code, _, err = run(
+        "a.npy", "-o", "/proc/fits.csv" if sys.platform == "linux" else "n" * 300
+    )
+    assert (code, "cannot be written" in err or "too long" in err) == (2, True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no such signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_stop_keeps_the_finished_fits_and_leaves_no_scratch(
+    run, monkeypatch, tmp_path, name
+):
+    def save(path, *_):
+        path.write_bytes(b"half")
+        if "c-" in path.name:
+            signal.raise_signal(getattr(signal, name))
+
+    monkeypatch.setattr("napari_conicfit.io.formats.plain.write_npy", save)
+    for stem in "cd":
+        np.save(f"{stem}.npy", MASK)
+    before = set(os.listdir())
+    code, _, err = run(
+        "a.npy", "c.npy", "d.npy", "--paint", "{name}-fit.npy", "-o", "out.csv"
+    )
+    assert (code, "stopped after 1 of 3 files" in err) == (
+        128 + getattr(signal, name),
+        True,
+    )
+    assert cf.read_table("out.csv").source.tolist() == ["a.npy", "c.npy"]
+    assert set(os.listdir()) - before == {"a-fit.npy", "out.csv"}

@@ -187,8 +187,12 @@ def test_painted_files_keep_their_geometry(tmp_path, name):
     )
     for overwrite in (False, True):
         write_painted(table, image, tmp_path / name, overwrite)
-    painted, _ = check(tmp_path / name, "mm", "RAS" if ".n" in name else "array")
-    assert (np.asarray(painted.data) != MASK).sum() < 0.02 * MASK.sum()
+    medical = ".n" in name  # the others have x last
+    frame, center = ("RAS", CENTER) if medical else ("array", CENTER[::-1])
+    painted, _ = check(tmp_path / name, "mm", frame, center)
+    assert (
+        np.asarray(painted.data) != (MASK if medical else MASK.T)
+    ).sum() < 0.02 * MASK.sum()
     assert {path.name for path in tmp_path.iterdir()} == {"a.nii", name}
 
 

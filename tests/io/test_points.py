@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
@@ -100,7 +101,7 @@ def test_fiji_results(read):
     assert table.data[:3].tolist() == [[1, 2.25, 1.5], [2, 4.25, 2.5], [0, 6.25, 3.5]]
     assert (table.axes, table.unit, table.groups) == (
         ("slice", "y", "x"),
-        "pixel",
+        "",
         None,
     )
 
@@ -153,3 +154,85 @@ def test_groups(read):
 def test_doubt_is_an_error_that_names_the_cause(read, content, cause):
     with pytest.raises(ValueError, match=cause):
         read(content)
+
+
+def large(**options):
+    """A table of many blocks, with its points and groups."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(50, 20, (60_000, 3)).round(5), columns=list("xyz"))
+    frame["cell"] = options.pop("names", np.arange(60_000) // 50)
+    return frame.to_csv(index=False, lineterminator="\n", **options), frame
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"sep": " "},
+        {"sep": ";", "decimal": ","},
+        {"quoting": 1},
+        {"names": np.repeat(["7", "007", "ä b", "NA"], 15_000)},
+        {"names": np.repeat(["7", "8", "9", "007"], 15_000)},
+    ],
+)
+def test_large_files_lose_nothing(read, options):
+    content, frame = large(**options)
+    lines = content.splitlines(keepends=True)
+    lines[40_000:40_000] = ["# a remark, 1, 2\n", "\n", "#\n"]
+    for saved in (
+        "".join(lines),
+        "".join(lines).replace("\n", "\r\n").encode("utf-16"),
+    ):
+        table = read(saved)
+        assert np.array_equal(table.data, frame[list("zyx")])
+        assert table.groups.tolist() == frame.cell.tolist()
+        assert "skipped the text on lines 40001, 40003" in table.notes
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("1,2,3,4,5", "has 5 fields"),
+        ("1,2,3,4,,6", "has 6 fields"),
+        ("1,,3,4", "has no value"),
+        ("1,2,3,", "has no value in column cell"),
+        ("1,inf,3,4", "has 'inf'"),
+        ("1,True,3,4", "has 'True'"),
+        ("#N/A,2,3,4", "has '#N/A'"),
+        ('1,2,3,"4', "has a quotation mark"),
+    ],
+)
+def test_a_fault_deep_in_a_large_file_is_named(read, line, cause):
+    lines = large()[0].splitlines()
+    lines[50_000] = line
+    with pytest.raises(ValueError, match=f"line 50001 {cause}"):
+        read("\n".join(lines))
+
+
+def test_a_note_of_several_lines_is_no_stray_quote(read):
+    assert (
+        len(read(FRAME.assign(note="first\nsecond, third").to_csv(index=False)).data)
+        == 12
+    )
+
+
+def test_a_workbook(tmp_path):
+    names = ["007"] * 6 + ["=A1"] * 6
+    book = openpyxl.Workbook()
+    sheet = book.create_sheet("points")
+    for row in (["My cells"], [], ["X (mm)", "Y (mm)", "Z (mm)", "cell"]):
+        sheet.append(row)
+    for point, name in zip(FRAME.to_numpy().tolist(), names, strict=True):
+        sheet.append([*point, name])
+        sheet.cell(sheet.max_row, 4).data_type = "s"
+    book.save(tmp_path / "a.xlsx")
+    table = cf.read_points(tmp_path / "a.xlsx")
+    assert (np.array_equal(table.data, ZYX), table.groups.tolist(), table.unit) == (
+        True,
+        names,
+        "mm",
+    )
+    sheet["B7"] = "n/a"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(ValueError, match="line 7 has 'n/a'"):
+        cf.read_points(tmp_path / "a.xlsx")

@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from shapes import arc, scaling, solid
 
 import napari_conicfit as cf
+from napari_conicfit.widgets.results import open_results
 
 CENTERS = [(12.2, 15, 15), (30.3, 40, 20), (20.1, 25, 48)]
 LABELS = np.zeros((2, 22, 60, 64), np.uint8)
@@ -138,3 +139,16 @@ def test_a_saved_table_opens_with_live_sections(viewer, widget, tmp_path):
         cf.Ellipsoid(CENTERS[1], (11, 10, 8)).distance(ring[:, 1:]), 0, atol=0.15
     )
     assert len(viewer.layers) == 3
+
+
+def test_export_takes_the_ending_from_the_chosen_kind(
+    viewer, click, monkeypatch, tmp_path
+):
+    layer = viewer.add_labels(solid((40, 50), (20, 25), (10, 15)))
+    cf.add_fits(viewer, cf.fit_layer(layer), layer)
+    answer = str(tmp_path / "cells"), "QuPath annotations (*.geojson)"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
+    results = open_results(viewer)
+    click(results.export_button, results.job)
+    again = cf.read_points(tmp_path / "cells.geojson").fit()
+    assert_allclose(again[["radius_0", "radius_1"]], [(15, 10)], rtol=0.01)

@@ -1,7 +1,9 @@
 """The `conicfit` command."""
 
 import os
+import signal
 import sys
+import threading
 from collections.abc import Sequence
 
 from .parser import make_parser
@@ -10,6 +12,15 @@ from .parser import make_parser
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     arguments = make_parser().parse_args(argv)
+    stops = [signal.SIGINT]
+
+    def stop(number: int, _: object) -> None:
+        stops.append(signal.Signals(number))
+        raise KeyboardInterrupt
+
+    # So that SIGTERM too keeps what is done, and leaves no scratch folder.
+    in_main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGTERM, stop) if in_main else None
     try:
         if arguments.command == "demo":
             from .demo import run as run_demo
@@ -30,4 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
     except KeyboardInterrupt:
         print("error: interrupted", file=sys.stderr)
-        return 130
+        return 128 + stops[-1]
+    finally:
+        if before is not None:
+            signal.signal(signal.SIGTERM, before)

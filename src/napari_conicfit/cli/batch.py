@@ -16,6 +16,8 @@ from tqdm import tqdm
 from ..arrays import Array
 from ..io import images, points
 from ..io.files import FileError, one_line
+from ..io.kinds import other_kind
+from ..io.shapes import export
 from ..io.sources import LabelImage, PointTable
 from ..measure.split.objects import split_image
 from ..measure.table.columns import summarise
@@ -29,31 +31,46 @@ _READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding")
 def run(arguments: Namespace) -> int:
     """Fit every file that can be fitted. Returns 1 if any could not."""
     _check_outputs(arguments)
-    done, failed = [], False
+    done, failed, finished = list[pd.DataFrame](), False, 0
     hidden = hides_bar(arguments)
     layout = "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
-    with (
-        _cluster(arguments.scheduler),
-        tqdm(
-            total=len(arguments.files), disable=hidden, bar_format=layout, leave=False
-        ) as bar,
-    ):
-        for i, path in enumerate(arguments.files):
-            bar.set_description_str(Path(path).name)
+    try:
+        with (
+            _cluster(arguments.scheduler),
+            tqdm(
+                total=len(arguments.files),
+                disable=hidden,
+                bar_format=layout,
+                leave=False,
+            ) as bar,
+        ):
+            for i, path in enumerate(arguments.files):
+                bar.set_description_str(Path(path).name)
 
-            def progress(step: int, steps: int, i: int = i) -> None:
-                bar.update(max(i + 0.999 * step / steps - bar.n, 0))
+                def progress(step: int, steps: int, i: int = i) -> None:
+                    bar.update(max(i + 0.999 * step / steps - bar.n, 0))
 
-            try:
-                for table in _fit_file(path, arguments, progress):
-                    done.append(table)
-            except Exception as error:  # one file never stops the rest
-                failed, named = True, isinstance(error, FileError)
-                tqdm.write(
-                    f"error: {'' if named else f'{path}: '}{one_line(error)}",
-                    sys.stderr,
-                )
-            bar.update(i + 1 - bar.n)
+                try:
+                    for table in _fit_file(path, arguments, progress):
+                        done.append(table)
+                except Exception as error:  # one file never stops the rest
+                    failed, named = True, isinstance(error, FileError)
+                    tqdm.write(
+                        f"error: {'' if named else f'{path}: '}{one_line(error)}",
+                        sys.stderr,
+                    )
+                finished = i + 1
+                bar.update(i + 1 - bar.n)
+    except KeyboardInterrupt:
+        if done:
+            save(done, arguments)
+        kept = f"; the {len(done)} that were fitted are in {arguments.output or 'the output'}"
+        total = len(arguments.files)
+        print(
+            f"stopped after {finished} of {total} files{kept * bool(done)}",
+            file=sys.stderr,
+        )
+        raise
     if done:
         save(done, arguments)
     return int(failed)
@@ -61,7 +78,10 @@ def run(arguments: Namespace) -> int:
 
 def _named(pattern: str, path: str) -> str:
     """The file that goes with an input: `pattern` with its name for {name}."""
-    name, ending = Path(path).name, images.ending(path) or ""
+    name = Path(images.split_dataset(path)[0]).name
+    ending = images.ending(path) or next(
+        filter(name.lower().endswith, points.ENDINGS), ""
+    )
     stem = name[: -len(ending)] if ending and name.lower().endswith(ending) else name
     return pattern.replace("{name}", stem)
 
@@ -74,9 +94,16 @@ def _check_outputs(arguments: Namespace) -> None:
     for pattern in filter(None, (arguments.paint, arguments.objects)):
         images.check_writable(pattern)
         outputs += [_named(pattern, path) for path in arguments.files]
+    if arguments.export:
+        export.check_ending(arguments.export)
+        outputs += [_named(arguments.export, path) for path in arguments.files]
     patterns = list(filter(None, (arguments.mask, arguments.image)))
     masks = [_named(pattern, path) for path in arguments.files for pattern in patterns]
-    check_outputs(outputs, [*arguments.files, *masks], arguments.force)
+    check_outputs(
+        outputs,
+        [str(images.split_dataset(x)[0]) for x in (*arguments.files, *masks)],
+        arguments.force,
+    )
 
 
 @contextmanager
@@ -103,11 +130,14 @@ def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 def _read(path: str, arguments: Namespace) -> LabelImage | PointTable:
     if images.ending(path):
         return images.read_labels(
-            os.path.abspath(path) if arguments.scheduler else path, arguments.level
+            os.path.abspath(path) if arguments.scheduler else path,
+            arguments.level,
+            dataset=arguments.dataset,
         )
     if not path.lower().endswith(points.ENDINGS) and os.path.exists(path):
         known = ", ".join([*images.FORMATS, *points.ENDINGS])
-        raise FileError(f"{path}: unknown type of file; the known endings are {known}")
+        unknown = f"unknown type of file; the known endings are {known}"
+        raise FileError(f"{path}: {other_kind(Path(path)) or unknown}")
     return points.read_points(path, **_given(arguments, _READ_OPTIONS))
 
 
@@ -141,7 +171,11 @@ def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.Dat
     others = (
         *LABEL_OPTIONS,
         *POINT_OPTIONS,
-        *(_READ_OPTIONS if isinstance(read, LabelImage) else ("paint", "objects")),
+        *(
+            _READ_OPTIONS
+            if isinstance(read, LabelImage)
+            else ("paint", "objects", "dataset")
+        ),
     )
     notes = [
         *source.all_notes(),
@@ -152,15 +186,17 @@ def _fit_file(path: str, arguments: Namespace, progress: Any) -> Iterator[pd.Dat
         ),
     ]
     if arguments.paint and isinstance(read, LabelImage):
-        images.write_painted(
+        notes += images.write_painted(
             table, read, _named(arguments.paint, path), arguments.force
         )
     if arguments.objects and isinstance(source, LabelImage):
         job = source.job(arguments.fit_axes, **options)
         objects = split_image(job.source, job.split, job.min_size, Monitor()).labels
-        images.write_labels(
+        notes += images.write_labels(
             objects, source, _named(arguments.objects, path), arguments.force
         )
+    if arguments.export:
+        export.write_shapes(table, _named(arguments.export, path), arguments.force)
     if not arguments.quiet:
         tqdm.write(
             f"{path}: {summarise(table)}" + "".join(f"\n  note: {n}" for n in notes),

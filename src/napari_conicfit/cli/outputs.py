@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..io import tables
-from ..io.files import check_target
+from ..io.files import check_access, check_target
 
 
 def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
@@ -23,7 +23,7 @@ def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
         if any(path.is_relative_to(Path(output).resolve()) for path in sources):
             raise ValueError(f"{output} is an input, which is never overwritten")
         try:
-            check_target(output, force)
+            check_access(check_target(output, force))
         except FileExistsError:
             raise ValueError(f"{output} exists; use --force to overwrite it") from None
 

@@ -25,6 +25,12 @@ The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was
 def _add_common_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    add(
+        "--export",
+        metavar="PATH",
+        help="also write shapes: .zip for Fiji, .geojson for QuPath, or a .ply, .stl or .obj",
+    )
+    add("--dataset", metavar="NAME", help="the array to read from an HDF5 or .npz file")
     add("--force", action="store_true", help="overwrite existing outputs")
     add("-q", "--quiet", action="store_true", help="print errors only")
     add(
@@ -90,7 +96,7 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="NIfTI, NRRD, TIFF, OME-Zarr, PNG, .npy, or text with points",
+        help="a label image, a table of points, ROIs, GeoJSON, markups or a mesh",
     )
     add(
         "--paint",

@@ -9,20 +9,28 @@ from tqdm import tqdm
 
 from ..arrays import Array
 from ..io import images, points, tables, units
+from ..io.frames import TO_RAS, anatomical, flips, xyz_axes
+from ..io.shapes import export
 from ..io.sources import LabelImage, PointTable
 from ..measure.edges.clicks import snap_in_space
 from ..measure.table.columns import summarise
 from ..tasks import Monitor
 from .outputs import check_outputs, hides_bar, save
 
-_ANATOMICAL = ("RAS", "LAS", "LPS")
-
 
 def run(arguments: Namespace) -> int:
     """Returns 1 if no point could be snapped."""
     inputs = [arguments.image, arguments.points, *filter(None, [arguments.like])]
-    check_outputs([arguments.output] * bool(arguments.output), inputs, arguments.force)
-    image = images.read_image(arguments.image, channel=arguments.channel)
+    check_outputs(
+        list(filter(None, (arguments.output, arguments.export))),
+        inputs,
+        arguments.force,
+    )
+    if arguments.export:
+        export.check_ending(arguments.export)
+    image = images.read_image(
+        arguments.image, channel=arguments.channel, dataset=arguments.dataset
+    )
     image = image.calibrated(arguments.spacing, arguments.unit)
     centres = points.read_points(
         arguments.points, columns=arguments.columns, group_by="none"
@@ -44,6 +52,8 @@ def run(arguments: Namespace) -> int:
         )
     table.insert(0, "source", arguments.image)
     save([table], arguments)
+    if arguments.export:
+        export.write_shapes(table, arguments.export, arguments.force)
     if not arguments.quiet:
         notes = "".join(f"\n  note: {text}" for text in (*image.all_notes(), note))
         print(f"{arguments.image}: {summarise(table)}{notes}", file=sys.stderr)
@@ -56,25 +66,28 @@ def _indices(
     """The points as indices of the image, and a note on how they were taken."""
     kind = kind or ("voxels" if centres.unit == "pixel" else "world")
     space, data = image.space, centres.data.copy()
-    if data.shape[1] != space.ndim:
+    if (data.shape[1], len(centres.space.fit_axes)) != (
+        space.ndim,
+        len(space.fit_axes),
+    ):
         raise ValueError(
             f"the points have the axes {', '.join(centres.axes)}, but the image has "
             f"{', '.join(image.axes)}; choose with --columns or --channel"
         )
-    own = [{"frame": "t", "slice": "z"}.get(name, name) for name in centres.axes]
-    theirs = list(image.axes)
-    if not set(theirs) & set("xyz"):  # as RAS, or ijk
-        for axis, name in zip(space.fit_axes, "xyz", strict=False):
-            theirs[axis] = name
-    if sorted(own) == sorted(theirs):
-        data = data[:, [own.index(name) for name in theirs]]
+    names = [{"frame": "t", "slice": "z"}.get(name, name) for name in centres.axes]
+    spatial, order = xyz_axes(space), list(range(space.ndim))
+    if {"x", "y"} <= set(names) or anatomical(centres.space):
+        own = xyz_axes(centres.space.named(axis_labels=names))
+        rest = [i for i in order if i not in own]
+        order = [own[spatial.index(i)] if i in spatial else rest.pop(0) for i in order]
+    data = data[:, order]
     if kind == "voxels":
         return data, "the points are taken as voxel indices; see --points-in"
-    spatial = list(space.fit_axes)
+    counts = [i for i, at in enumerate(order) if centres.axes[at] in ("slice", "frame")]
+    counted = data[:, counts]
     data[:, spatial] *= units.factor(centres.unit, image.unit) or 1
-    if centres.frame in _ANATOMICAL and image.frame in _ANATOMICAL:
-        data[:, spatial] *= [
-            1 if a == b else -1 for a, b in zip(centres.frame, image.frame, strict=True)
-        ]
+    if centres.frame in TO_RAS and image.frame in TO_RAS:
+        data[:, spatial] *= flips(centres.frame, image.frame)
     indices = (data - space.matrix[:-1, -1]) @ np.linalg.inv(space.matrix[:-1, :-1]).T
+    indices[:, counts] = counted
     return indices, "the points are taken as world coordinates; see --points-in"

@@ -1,12 +1,19 @@
 """What all readers and writers share: errors, limits and atomic writes."""
 
+import atexit
+import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from importlib import import_module
 from math import prod
 from pathlib import Path
+from typing import Any
 from uuid import uuid4
+from zipfile import ZipFile
+
+from .kinds import other_kind
 
 PathLike = str | os.PathLike[str]
 
@@ -32,7 +39,9 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
             raise FileError("the file is empty")
         yield Path(path)
     except FileError as error:
-        raise FileError(f"{path}: {one_line(error)}") from None
+        raise FileError(
+            f"{path}: {other_kind(Path(path)) or one_line(error)}"
+        ) from None
     except MemoryError:
         raise FileError(
             f"{path}: it does not fit in memory; convert it to OME-Zarr"
@@ -40,10 +49,34 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
     except (PermissionError, IsADirectoryError) as error:
         raise FileError(f"{path}: {error.strerror}") from error
     except Exception as error:  # each library fails in its own ways on damaged input
-        cause = one_line(error)[:200]
+        cause = f"truncated, damaged or not {kind} ({one_line(error)[:200]})"
+        raise FileError(f"{path}: {other_kind(Path(path)) or cause}") from error
+
+
+def require(package: str, purpose: str) -> Any:
+    """A library of the extra `formats`."""
+    try:
+        return import_module(package)
+    except ImportError:
         raise FileError(
-            f"{path}: truncated, damaged or not {kind} ({cause})"
-        ) from error
+            f"{purpose} needs another package: pip install {package}"
+        ) from None
+
+
+def check_archive(archive: ZipFile, most: int) -> None:
+    """Refuse an archive whose members claim more than the limit. None gives more."""
+    check_size(
+        [sum(member.file_size for member in archive.infolist())],
+        1,
+        most=most,
+        of="bytes",
+    )
+
+
+def read_json(path: Path) -> Any:
+    """The content of a JSON file, within the limit for text."""
+    check_size([path.stat().st_size], 1, most=MOST_TEXT, of="bytes")
+    return json.loads(path.read_bytes())
 
 
 def one_line(error: BaseException) -> str:
@@ -56,6 +89,7 @@ def check_size(
     itemsize: int,
     held: float = float("inf"),
     most: int = MOST_IN_MEMORY,
+    of: str = "voxels",
 ) -> None:
     """Refuse a header that claims more than the limit, or than the file can hold."""
     claimed, text = prod(map(int, shape)) * itemsize, " x ".join(map(str, shape))
@@ -63,7 +97,7 @@ def check_size(
         raise FileError(f"the header claims the impossible size {text}")
     if claimed > most:
         raise FileError(
-            f"the header claims {text} voxels, {claimed / GIB:,.0f} GiB, which is more "
+            f"the header claims {text} {of}, {claimed / GIB:,.0f} GiB, which is more "
             f"than the limit of {most // GIB:,} GiB"
         )
     if claimed > held:
@@ -87,6 +121,24 @@ def check_target(path: PathLike, overwrite: bool) -> Path:
     return target
 
 
+def check_access(path: PathLike) -> None:
+    """Refuse a path where no file can be made, by making one."""
+    target = Path(path).resolve()
+    if target.is_file() or target.is_dir() or not target.exists():
+        try:
+            (folder := _scratch_folder(target)).mkdir()
+            try:
+                (folder / target.name).touch()
+            finally:
+                shutil.rmtree(folder)
+        except OSError as error:
+            raise OSError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def _scratch_folder(target: Path) -> Path:
+    return target.with_name(f".conicfit-{uuid4().hex[:12]}")
+
+
 @contextmanager
 def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only once it is written whole."""
@@ -94,19 +146,26 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     if target.exists() and not (target.is_file() or target.is_dir()):
         yield target  # a device or a pipe, which a rename would destroy
         return
-    folder = target.with_name(f".conicfit-{uuid4().hex[:12]}")
-    folder.mkdir()
+    folder = _scratch_folder(target)
+    scratch, replaced = folder / target.name, folder / f"old-{uuid4().hex[:8]}"
     try:
-        scratch = folder / target.name
+        folder.mkdir()
         yield scratch
         check_target(path, overwrite)
         if scratch.is_file():
             with scratch.open("r+b") as file:
                 os.fsync(file.fileno())
-        if target.is_dir():
-            target.rename(folder / "replaced")
+        if target.is_dir() or (target.exists() and scratch.is_dir()):
+            target.rename(replaced)  # no rename replaces a folder
         elif target.exists():
             shutil.copymode(target, scratch)
         os.replace(scratch, target)
+    except BaseException:
+        if replaced.exists() and not target.exists():
+            replaced.rename(target)
+        # Threads that are still writing may make the folder again.
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        raise
     finally:
-        shutil.rmtree(folder)
+        if target.exists() or not replaced.exists():  # never the only copy
+            shutil.rmtree(folder, ignore_errors=True)

@@ -13,6 +13,8 @@ from ..arrays import Array, grey, is_lazy
 from ..measure.edges.annotations import fit_clicks
 from ..measure.labels.images import plan
 from ..measure.labels.job import Job, measure
+from ..measure.points.contours import Contour, fit_contours, fit_samples
+from ..measure.points.sampling import link_contours, mesh_pieces
 from ..measure.table.columns import add_names
 from ..measure.table.space import Space, check_affine, check_fit_axes
 from ..solvers.engine.checks import check_unweighted, check_weights
@@ -147,11 +149,14 @@ class LabelImage(Source):
         The further levels of a multiscale image.
     colour : bool
         Whether it was saved in colour. Until a `channel` is taken, `data` has one more axis.
+    bare : bool
+        Whether it is a mere array, of which only convention says that x is last.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
     coarser: tuple[Any, ...] = ()
     colour: bool = False
+    bare: bool = False
 
     def fit(
         self, fit_axes: Sequence[int] | None = None, **options: Any
@@ -238,12 +243,35 @@ class PointTable(Source):
         The heading of the column that `groups` came from.
     snaps : ndarray or None
         The feature `snap` of saved clicks.
+    contours : tuple or None
+        The outlines that `data` are the vertices of, in order. Those that are stacked are
+        one object, unless a column groups them.
+    faces : ndarray or None
+        The triangles of a mesh.
+    names : dict
+        The names of objects, by group.
     """
 
     groups: Array | None = None
     weights: Array | None = None
     group_name: str = ""
     snaps: Array | None = None
+    contours: tuple[Contour, ...] | None = None
+    faces: Array | None = None
+    names: dict[int, str] = field(default_factory=dict)
+
+    def _timestamps(self) -> int | None:
+        """The axis of a time that no three points share, and so cannot part objects."""
+        for axis in self.space.other_axes:
+            counts = np.unique(self.data[:, axis], return_counts=True)[1]
+            if self.axes[axis] in ("t", "frame") and len(counts) > 2 >= counts.max():
+                return axis
+        return None
+
+    def all_notes(self) -> list[str]:
+        """The notes, and what to know about the unit and the time."""
+        stamped = "the points all differ in their time column, so a fit takes them as one cloud"
+        return super().all_notes() + [stamped] * (self._timestamps() is not None)
 
     def fit(
         self,
@@ -258,12 +286,44 @@ class PointTable(Source):
         check_unweighted(
             check_weights(self.weights, len(self.data)), options.get("method")
         )
-        return fit_clicks(
-            self.data,
+        if self.faces is not None:
+            samples = mesh_pieces(self.data, self.faces, space)
+            return fit_samples(*samples, space, monitor, **options)
+        if self.contours is not None:
+            return self._fit_contours(self.contours, space, monitor, **options)
+        data = self.data
+        if (axis := self._timestamps()) in space.other_axes:
+            data, space = np.delete(data, axis, 1), space.without(axis)
+        table, _ = fit_clicks(
+            data,
             self.groups,
             self.snaps,
             space,
             monitor,
             weights=self.weights,
             **options,
-        )[0]
+        )
+        return add_names(
+            table, {(0, group): name for group, name in self.names.items()}
+        )
+
+    def _fit_contours(
+        self,
+        contours: Sequence[Contour],
+        space: Space,
+        monitor: Monitor,
+        **options: Any,
+    ) -> pd.DataFrame:
+        own, names = np.arange(1, len(contours) + 1), self.names
+        if self.groups is not None:
+            own = self.groups[np.cumsum([0, *(len(x.vertices) for x in contours[:-1])])]
+        groups = own
+        if len(space.fit_axes) > 2 and not self.group_name and len(set(own)) > 1:
+            groups = link_contours([x.vertices for x in contours], space)
+            names = {
+                g: names[n]
+                for g, n in zip(groups[::-1], own[::-1], strict=True)
+                if n in names
+            }
+        table = fit_contours(contours, groups, space, monitor, **options)
+        return add_names(table, {(0, group): name for group, name in names.items()})

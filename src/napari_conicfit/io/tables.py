@@ -12,8 +12,8 @@ import pandas as pd
 
 from ..measure.table.columns import heading
 from ..measure.table.space import Space, warn_if_lost
+from .delimited.text import check_names, guess, read_text
 from .files import FileError, PathLike, reading, writing
-from .text import decode
 
 VERSION = 1
 _ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
@@ -166,13 +166,15 @@ def is_table(path: PathLike) -> bool:
     return b"format_version" in header and b"status" in header
 
 
-def read_table(path: PathLike) -> pd.DataFrame:
+def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
     """Read a table that `write_table`, the results widget or `conicfit fit` saved.
 
     Parameters
     ----------
     path : str or path-like
         The CSV file.
+    encoding : str, optional
+        For a file that was saved again in a code page other than Windows-1252.
 
     Returns
     -------
@@ -186,7 +188,9 @@ def read_table(path: PathLike) -> pd.DataFrame:
         With one line that names the file and the cause.
     """
     with reading(path, "a table of fits") as file:
-        text, _ = decode(file, None)
+        text = "".join(read_text(file, encoding, 2**24, ""))
+        check_names([text], "read_table(path, encoding=...)")
+        text = guess(text)
         if not is_table(file):
             raise FileError(
                 "it is not a table of fits: its first line has no format_version"

@@ -1,5 +1,6 @@
 """Units as files spell them."""
 
+import re
 import unicodedata
 
 # The table's name for a unit: its size in metres (0 for times), and other spellings.
@@ -7,9 +8,9 @@ _UNITS = {
     "m": (1.0, "meter metre"),
     "cm": (1e-2, "centimeter centimetre"),
     "mm": (1e-3, "millimeter millimetre"),
-    "um": (1e-6, "micrometer micrometre micron μm \\u00b5m"),
+    "um": (1e-6, "micrometer micrometre micron μm"),
     "nm": (1e-9, "nanometer nanometre"),
-    "angstrom": (1e-10, "å \\u00c5"),
+    "angstrom": (1e-10, "å"),
     "pm": (1e-12, "picometer picometre"),
     "inch": (0.0254, "in inches"),
     "s": (0.0, "second sec"),
@@ -25,6 +26,8 @@ _NAMES = {
 
 
 def _find(text: str) -> str | None:
+    # ImageJ writes what is not ASCII as an escape.
+    text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
     word = unicodedata.normalize("NFKC", text).strip().lower()
     return _NAMES.get(word) or _NAMES.get(word.removesuffix("s"))
 

@@ -296,7 +296,7 @@ def _shapes(
     **options: Any,
 ) -> tuple[object, Work]:
     chosen, data, kinds = _chosen(layer, selected), layer.data, layer.shape_type
-    contours = [_contour(np.array(data[i], float), kinds[i]) for i in chosen]
+    contours = [Contour.of_shape(np.array(data[i], float), kinds[i]) for i in chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
     if groups is None and len(space.fit_axes) == 2:
         groups = chosen + 1
@@ -304,11 +304,3 @@ def _shapes(
     return read, lambda monitor: fit_contours(
         contours, groups, space, monitor, **options
     )
-
-
-def _contour(vertices: Array, kind: str) -> Contour:
-    if kind == "ellipse":  # which napari keeps as the corners of its box
-        t = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-        semi_axes = (vertices[[1, 3]] - vertices[0]) / 2
-        vertices = vertices[0] + (np.c_[np.cos(t), np.sin(t)] + 1) @ semi_axes
-    return Contour(vertices, kind not in ("path", "line"))

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from magicgui.widgets import CheckBox, ComboBox, Container, Label
 from napari.layers import Points
-from napari.utils.notifications import show_warning
+from napari.utils.notifications import show_info, show_warning
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QApplication
 
 from ..errors import STATUSES
+from ..io.shapes.export import write_shapes
 from ..io.tables import to_clipboard_text, write_table
 from ..layers.display import colors
 from ..layers.display.board import board_of
@@ -56,6 +57,9 @@ class ResultsWidget(Container):
         self.save_button = button(
             "Save CSV", "Save the rows that are shown and not excluded."
         )
+        self.export_button = button(
+            "Export", "Save the same rows as shapes for Fiji, QuPath or Slicer."
+        )
         self.paint_button = button(
             "Paint labels", "Turn the rows that are shown into a Labels layer."
         )
@@ -75,7 +79,8 @@ class ResultsWidget(Container):
         self._tools = Flow(
             self.result, self.status, self.color_by, self.legend, self.axes, self.distances,
             self.next_button, self.exclude_button,
-            self.copy_button, self.save_button, self.paint_button,
+            self.copy_button, self.save_button, self.export_button,
+            self.paint_button,
         )  # fmt: skip
         super().__init__(widgets=[self._tools, self._banner, self.job], labels=False)
         self.margins = (4, 2, 4, 2)
@@ -95,6 +100,7 @@ class ResultsWidget(Container):
         self.distances.changed.connect(self._toggle_distances)
         self.copy_button.clicked.connect(self.copy)
         self.save_button.clicked.connect(self._ask_and_save)
+        self.export_button.clicked.connect(self._export)
         self.paint_button.clicked.connect(self._paint)
         self.view.selectionModel().selectionChanged.connect(self._on_rows)
         self.model.modelReset.connect(self._reselect)
@@ -177,9 +183,23 @@ class ResultsWidget(Container):
             show_warning("These numbers are from before the layer changed.")
 
     def _ask_and_save(self) -> None:
-        if path := ask_for_path(self.native, "Save the fits", "fits.csv", "CSV files"):
+        if path := ask_for_path(
+            self.native, "Save the fits", "fits.csv", {".csv": "CSV files"}
+        ):
             with reported():
                 write_table(self.rows(), path, overwrite=True)
+                self._warn_if_stale()
+
+    def _export(self) -> None:
+        kinds = {".zip": "ImageJ ROIs", ".geojson": "QuPath annotations"}
+        if "volume" in (rows := self.rows()):
+            kinds = {".ply": "Mesh", ".stl": "Mesh", ".obj": "Mesh"} | kinds
+        if path := ask_for_path(self.native, "Export the fits", "fits", kinds):
+            with reported():
+                self.job.start(
+                    lambda _: write_shapes(rows, path, overwrite=True),
+                    lambda paths: show_info(f"Saved {', '.join(paths)}."),
+                )
                 self._warn_if_stale()
 
     def _paint(self) -> None:

@@ -41,7 +41,7 @@ def label_paths(path: Path) -> list[Path]:
 
 def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
     """Read an image or, unless `itself`, the only one that it holds under `labels`."""
-    node, notes = zarr.open(str(path), mode="r"), []
+    node, notes = zarr.open(str(path.resolve()), mode="r"), []
     if isinstance(node, zarr.Array):
         if level:
             raise FileError("it is one array, so it has no levels")
@@ -77,16 +77,58 @@ def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
         for i, a in enumerate(axes)
         if a.get("type", "space" * (a["name"] in "zyx")) == "space"
     ]
-    # A level's own transformations come first, and then those of the whole pyramid.
-    affine = np.eye(data.ndim + 1)
-    for owner in (datasets[0], pyramid):
-        for step in owner.get("coordinateTransformations", ()):
-            affine = _matrix(step, data.ndim) @ affine
+    affine = _affine(pyramid, level, data.ndim)
+    if not itself and (step := _image_step(node, pyramid, spatial)) is not None:
+        own = " ".join(f"{x:g}" for x in np.diag(affine)[spatial])
+        affine = step @ affine
+        notes.append(
+            "the labels' scale of 1 contradicts their image's "
+            f"{np.diag(step)[spatial].tolist()}, which is used; "
+            f"for their own, give --spacing {own}"
+        )
     spelled = [a.get("unit", "") for a in axes]
     if not any(spelled[i] for i in spatial) and (np.diag(affine)[spatial] == 1).all():
         spelled = [unit or "pixel" for unit in spelled]
     space = make_space([a["name"] for a in axes], spatial, affine, spelled)
     return LabelImage(data, space, tuple(notes), coarser=tuple(coarser))
+
+
+def _affine(pyramid: dict[str, Any], level: int, ndim: int) -> Array:
+    """A level's own transformations come first, and then those of the whole pyramid."""
+    affine = np.eye(ndim + 1)
+    for owner in (pyramid["datasets"][level], pyramid):
+        for step in owner.get("coordinateTransformations", ()):
+            affine = _matrix(step, ndim) @ affine
+    return affine
+
+
+def _image_step(
+    labels: Any, pyramid: dict[str, Any], spatial: list[int]
+) -> Array | None:
+    """The geometry of the image that holds these labels, if theirs was left at its default."""
+    folder, finest = (
+        Path(labels.store.root, labels.path),
+        labels[pyramid["datasets"][0]["path"]],
+    )
+    own, d = _affine(pyramid, 0, finest.ndim), len(spatial)
+    marked = any(
+        (folder.parents[1] / name).exists() for name in (".zattrs", "zarr.json")
+    )
+    if (
+        folder.parent.name != "labels"
+        or not marked
+        or (np.diag(own)[spatial] != 1).any()
+    ):
+        return None
+    image = zarr.open(str(folder.parents[1]), mode="r")
+    for theirs in _ome(image).get("multiscales", ())[:1]:
+        for level, dataset in enumerate(theirs["datasets"]):
+            voxels = image[dataset["path"]]
+            if voxels.shape[-d:] == finest.shape[-d:]:
+                step, last = np.eye(len(own)), slice(-d - 1, None)
+                step[last, last] = _affine(theirs, level, voxels.ndim)[last, last]
+                return step if (np.diag(step) != 1).any() else None
+    return None
 
 
 def _parent_note(path: Path) -> tuple[str, ...]:
@@ -113,9 +155,7 @@ def write(
     fill: Callable[[Any], object],
 ) -> None:
     """Write version 0.5 with one level. `fill` writes the voxels, chunk by chunk."""
-    order, letters, steps = microscopy_axes(space)
-    if order != sorted(order):
-        raise ValueError("OME-Zarr needs the spatial axes last. Use .nrrd or .nii.")
+    letters, steps = microscopy_axes(space)
     d = len(space.fit_axes)
     group = zarr.open_group(str(path), mode="w-", zarr_format=3)
     chunks = [
@@ -136,9 +176,13 @@ def write(
     for axis, unit in zip(axes, space.units or (), strict=False):
         if unit not in ("", "pixel"):
             axis["unit"] = units.spelled_out(unit)
+    upright = np.allclose(space.matrix[:-1, :-1], np.diag(steps), 0, 1e-6 * steps.max())
     transformations = [
         {"type": "scale", "scale": steps.tolist()},
-        {"type": "translation", "translation": space.matrix[:-1, -1].tolist()},
+        {
+            "type": "translation",
+            "translation": (space.matrix[:-1, -1] * upright).tolist(),
+        },
     ]
     datasets = [{"path": "0", "coordinateTransformations": transformations}]
     pyramid = {"axes": axes, "datasets": datasets}

@@ -1,7 +1,8 @@
-"""NIfTI-1 and NIfTI-2. The first three axes are space, and the fourth is time."""
+"""NIfTI and FreeSurfer's MGH. The first three axes are space, and the fourth is time."""
 
 import gzip
 from pathlib import Path
+from typing import Any
 
 import nibabel
 import numpy as np
@@ -10,10 +11,9 @@ from ...arrays import Array
 from ...measure.table.space import Space
 from .. import units
 from ..files import DEFLATE_RATIO, check_size
+from ..frames import TO_RAS
 from ..logs import captured
 from ..sources import LabelImage, make_space, scale_and_shift
-
-_FLIPS = {"LPS": (-1, -1, 1, 1), "LAS": (-1, 1, 1, 1)}
 
 
 def read(path: Path) -> LabelImage:
@@ -28,6 +28,9 @@ def read(path: Path) -> LabelImage:
         file.read(1)  # gzip checks its checksum only at the end
     data = data.reshape(data.shape + (1,) * (3 - data.ndim))
     ndim, notes = data.ndim, [f"nibabel: {text}" for text in complaints]
+    if (whole := _unscaled(data, image.dataobj)) is not None:
+        data = whole
+        notes.append("the header's scaling has blurred its labels, so they are rounded")
     unit, time_unit = header.get_xyzt_units()
     steps = np.nan_to_num(np.abs(header["pixdim"][1 : ndim + 1].astype(float)))
     affine = scale_and_shift(np.where(steps > 0, steps, 1))
@@ -51,15 +54,40 @@ def read(path: Path) -> LabelImage:
     return LabelImage(data, space, tuple(notes))
 
 
+def _unscaled(data: Array, stored: Any) -> Array | None:
+    """Whole numbers, if the values are just what storing those with this scaling leaves."""
+    slope = abs(float(stored.slope))
+    if stored.dtype.kind == "f" or data.dtype.kind != "f" or not slope < 0.5:
+        return None
+    whole = np.rint(data)
+    misses = np.abs(data - whole)
+    return whole.astype(np.int32) if 0 < misses.max() <= 0.51 * slope + 1e-6 else None
+
+
+def read_mgh(path: Path) -> LabelImage:
+    """In the scanner's RAS, and millimetres."""
+    packed = path.suffix.lower() == ".mgz"
+    with (gzip.open if packed else open)(path, "rb") as file:
+        held = path.stat().st_size * (DEFLATE_RATIO if packed else 1)
+        _, *shape, kind = np.frombuffer(file.read(24), ">i4")
+        check_size(shape, {0: 1, 4: 2, 10: 2}.get(int(kind), 4), held)
+        file.seek(0)
+        image = nibabel.MGHImage.from_stream(file)
+        data = np.asarray(image.dataobj)
+    affine, spatial = np.eye(data.ndim + 1), [0, 1, 2, -1]
+    affine[np.ix_(spatial, spatial)] = image.affine
+    names, units = [*"RAS", "t"][: data.ndim], ["mm", "mm", "mm", ""][: data.ndim]
+    return LabelImage(data, make_space(names, range(3), affine, units, "RAS"))
+
+
 def write(path: Path, data: Array, space: Space) -> None:
-    """Write the spatial axes first, in RAS if the frame is anatomical."""
+    """Write in RAS. ITK and Slicer take an image with no frame, as a TIFF, to be in LPS."""
     spatial, d = list(space.fit_axes), len(space.fit_axes)
-    data = data.transpose(*spatial, *space.other_axes)
     affine = np.eye(4)
     affine[np.ix_(range(d), [*range(d), 3])] = space.matrix[
         np.ix_(spatial, [*spatial, -1])
     ]
-    affine *= np.array(_FLIPS.get(space.frame, (1,) * 4))[:, None]
+    affine[:3] *= np.array(TO_RAS.get(space.frame, TO_RAS["LPS"]))[:, None]
     unit = {"m": "meter", "um": "micron"}.get(space.unit, "mm")
     to_mm = units.factor(space.unit, "mm")
     affine[:3] *= to_mm if to_mm and unit == "mm" else 1

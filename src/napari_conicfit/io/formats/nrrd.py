@@ -53,9 +53,9 @@ def read(path: Path) -> LabelImage:
         data = nrrd.read_data(header, file, str(path))
     kinds = [kind.lower() for kind in header.get("kinds", ["domain"] * data.ndim)]
     if any("color" in kind for kind in kinds):
-        raise FileError("it is a colour image, not labels")
+        raise FileError("it is a colour image, not labels; save one channel")
     if "space directions" not in header:
-        return LabelImage(data, _from_spacings(header, kinds), names=_segments(header))
+        return LabelImage(data, *_from_spacings(header, kinds), _segments(header))
     space, notes = _from_directions(header, kinds)
     data = data.reshape(data.shape + (1,) * (space.ndim - data.ndim))
     return LabelImage(data, space, notes, _segments(header))
@@ -105,7 +105,9 @@ def _from_directions(
     return make_space(names, spatial, affine, units, frame), notes
 
 
-def _from_spacings(header: dict[str, Any], kinds: list[str]) -> Space:
+def _from_spacings(
+    header: dict[str, Any], kinds: list[str]
+) -> tuple[Space, tuple[str, ...]]:
     spatial = [
         i for i, kind in enumerate(kinds) if kind in ("domain", "space", "???", "none")
     ][:3]
@@ -113,15 +115,18 @@ def _from_spacings(header: dict[str, Any], kinds: list[str]) -> Space:
         header.get("spacings", np.full(len(kinds), np.nan)),
         _names(kinds, spatial, "xyz"),
     )
-    if not np.isfinite(steps[spatial]).all():
-        return make_space(names, spatial)
+    missing = [i for i in spatial if not np.isfinite(steps[i])]
+    if len(missing) > len(spatial) - 2 or any(header["sizes"][i] > 1 for i in missing):
+        note = f"it gives no voxel size along {names[missing[0]]}, so none is used"
+        return make_space(names, spatial), (note,) * (len(missing) < len(spatial))
+    units = list(header.get("units", [""] * len(kinds)))
+    for axis in missing:  # one slice, whose thickness matters to no fit
+        units[axis] = max(units[i] for i in spatial)
     steps = np.where(np.isfinite(steps), steps, 1)
     # The minimum of a cell-centred axis is the edge of its first voxel.
     cell = np.array(header.get("centerings", header.get("centers", "cell"))) != "node"
     origin = np.nan_to_num(header.get("axis mins", np.nan) + cell * steps / 2)
-    return make_space(
-        names, spatial, scale_and_shift(steps, origin), header.get("units")
-    )
+    return make_space(names, spatial, scale_and_shift(steps, origin), units), ()
 
 
 def _segments(header: dict[str, Any]) -> dict[tuple[int, int], str]:

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from ...arrays import Array
 from ...measure.table.space import Space
-from ..files import DEFLATE_RATIO, check_size
+from ..files import DEFLATE_RATIO, FileError, check_size, require
 from ..sources import LabelImage, make_space
 
 
@@ -18,7 +19,7 @@ def in_pixels(data: Array) -> LabelImage:
     names = (
         [*(f"axis{i}" for i in range(ndim - 3)), *"zyx"][-ndim:] if ndim else ["none"]
     )
-    return LabelImage(data, make_space(names, range(ndim)[-3:]))
+    return LabelImage(data, make_space(names, range(ndim)[-3:]), bare=True)
 
 
 def one_channel(pixels: Array) -> tuple[Array, bool]:
@@ -31,27 +32,57 @@ def one_channel(pixels: Array) -> tuple[Array, bool]:
 
 def read_png(path: Path) -> LabelImage:
     """A palette image gives its indices."""
-    with PngImageFile(path) as image:  # Image.open has a size limit of its own
-        held = path.stat().st_size * DEFLATE_RATIO * 8
+    with (
+        PngImageFile(path) as image,
+        path.open("rb") as file,
+    ):  # Image.open has its own limit
+        held, (depth, kind) = (
+            path.stat().st_size * DEFLATE_RATIO * 8,
+            file.read(26)[24:],
+        )
         check_size(image.size[::-1], len(image.getbands()), held)
-        data = np.asarray(image)
+        if depth == 16 and kind:  # of which Pillow keeps only the upper byte
+            codecs = require("imagecodecs", "A PNG with several channels of 16 bits")
+            data = codecs.png_decode(path.read_bytes())
+        else:
+            data = np.asarray(image)
+    if depth in (2, 4) and not kind:  # which Pillow stretches to 255
+        data = data // (255 // (2**depth - 1))
     data, colour = one_channel(data) if data.ndim == 3 else (data, False)
     return replace(
-        in_pixels(data[..., 0] if colour else data), data=data, colour=colour
+        in_pixels(data[..., 0] if colour else data),
+        data=data,
+        colour=colour,
+        bare=False,
     )
 
 
-def read_npy(path: Path) -> LabelImage:
-    """The array is mapped, not loaded. Pickled objects are refused."""
-    with path.open("rb") as file:
-        old = np.lib.format.read_magic(file) == (1, 0)
-        header = (
-            np.lib.format.read_array_header_1_0
-            if old
-            else np.lib.format.read_array_header_2_0
+def check_npy(file: IO[bytes], held: float, name: str) -> None:
+    """Refuse an array that is too large, or pickled."""
+    old = np.lib.format.read_magic(file) == (1, 0)
+    header = (
+        np.lib.format.read_array_header_1_0
+        if old
+        else np.lib.format.read_array_header_2_0
+    )
+    shape, _, dtype = header(file)
+    if dtype.hasobject and (name.endswith("_seg.npy") or b"masks" in file.read(2**22)):
+        raise FileError(
+            "it is Cellpose's pickle, which is never loaded since it can run code; export the "
+            "masks with File > Save masks as PNG/tif, or with cellpose --save_tif"
         )
-        shape, _, dtype = header(file)
-    check_size(shape, dtype.itemsize, path.stat().st_size)
+    if dtype.hasobject:
+        raise FileError(
+            "it is a pickle of Python objects, which is never loaded since it can run code; "
+            "save the labels alone with numpy.save"
+        )
+    check_size(shape, dtype.itemsize, held)
+
+
+def read_npy(path: Path) -> LabelImage:
+    """The array is mapped, not loaded."""
+    with path.open("rb") as file:
+        check_npy(file, path.stat().st_size, path.name)
     return in_pixels(np.load(path, mmap_mode="c", allow_pickle=False))
 
 
@@ -61,15 +92,14 @@ def write_npy(path: Path, data: Array, _: Space) -> None:
         np.save(file, data)
 
 
-def microscopy_axes(space: Space) -> tuple[list[int], str, Array]:
-    """The order that puts space last, and the axes' letters and steps in that order."""
+def microscopy_axes(space: Space) -> tuple[str, Array]:
+    """The letters and the steps of axes that have space last."""
     if len(space.other_axes) > 2:
         raise ValueError("This format takes at most two axes besides space. Use .nrrd.")
-    order = [*space.other_axes, *space.fit_axes]
     channel_alone = [
         (space.axis_labels or "t" * space.ndim)[a] for a in space.other_axes
     ] == ["c"]
     letters = ("c" if channel_alone else "tc"[: len(space.other_axes)]) + "zyx"[
         -len(space.fit_axes) :
     ]
-    return order, letters, np.linalg.norm(space.matrix[:-1, order], axis=0)
+    return letters, np.linalg.norm(space.matrix[:-1, :-1], axis=0)

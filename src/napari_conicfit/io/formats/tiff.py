@@ -1,17 +1,19 @@
 """TIFF, with the voxel sizes and axes of ImageJ and OME."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
+from scipy.linalg import block_diag
 
 from ...arrays import Array
 from ...measure.table.space import Space
 from .. import units
-from ..files import FileError, check_size
+from ..files import FileError, check_size, reading, require
 from ..logs import captured
 from ..sources import LabelImage, make_space, scale_and_shift
 from .plain import microscopy_axes, one_channel
@@ -20,7 +22,9 @@ Calibration = dict[str, tuple[float, str, float]]  # by axis: step, unit and ori
 
 
 def read(path: Path) -> LabelImage:
-    """Read the first series. An unnamed stack is taken as z."""
+    """Read the first series, or a folder of slices. An unnamed stack is taken as z."""
+    if path.is_dir():
+        return _read_slices(path)
     with captured("tifffile") as complaints, tifffile.TiffFile(path) as file:
         series, first = file.series[0], file.pages[0]
         raw = first.compression == 1 and not file.is_ome  # OME may span files
@@ -31,10 +35,15 @@ def read(path: Path) -> LabelImage:
             if not page or max(ends, default=0) > page.parent.filehandle.size:
                 raise FileError("the file is truncated: some of its planes are missing")
         _check_last_plane(file)
-        data, axes = series.asarray(), series.axes.lower()
-        notes = [f"only the first of its {len(file.series)} images is read"] * (
-            len(file.series) > 1
-        )
+        if (
+            first.compression not in tifffile.TIFF.DECOMPRESSORS
+            or first.compression == 5
+        ):
+            require(
+                "imagecodecs",
+                f"TIFF with {getattr(first.compression, 'name', 'this')} compression",
+            )
+        data, axes, notes = _pixels(file)
         sizes = (
             _ome(file)
             if file.is_ome
@@ -79,6 +88,80 @@ def read(path: Path) -> LabelImage:
     return LabelImage(data, space, tuple(notes), colour=colour)
 
 
+def _pixels(file: Any) -> tuple[Array, str, list[str]]:
+    """The first series with its axes or, where each plane was saved as one, all of them."""
+    first, *others = file.series
+    axes, same = first.axes.lower(), all(x.shape == first.shape for x in others)
+    if others and same and axes in ("yx", "yxs") and not file.is_ome:
+        check_size([len(file.series), *first.shape], first.dtype.itemsize)
+        return np.stack([x.asarray() for x in file.series]), "q" + axes, []
+    data, info = first.asarray(), file.imagej_metadata or {}
+    if data.dtype == np.uint16 and [info.get(x) for x in ("cf", "c0", "c1")] == [
+        0,
+        -32768,
+        1,
+    ]:
+        data = (data ^ np.uint16(0x8000)).view(np.int16)  # ImageJ's signed 16 bits
+    return (
+        data,
+        axes,
+        [f"only the first of its {len(file.series)} images is read"] * bool(others),
+    )
+
+
+def _read_slices(folder: Path) -> LabelImage:
+    """Files in the order of the numbers in their names."""
+    names = [x.name for x in folder.iterdir() if x.suffix.lower() in (".tif", ".tiff")]
+    parts = {
+        name: re.split(r"(\d+)", name) for name in names if not name.startswith(".")
+    }
+    numbers = {name: list(map(int, own[1::2])) for name, own in parts.items()}
+    names = sorted(parts, key=numbers.__getitem__)
+    if len({tuple(own[::2]) for own in parts.values()}) > 1:
+        raise FileError(
+            "its TIFF files differ in more than a number, so they are not one stack"
+        )
+    steps = np.diff([numbers[name] for name in names], axis=0)
+    if steps.any(0).sum() > 1:
+        raise FileError(
+            "more than one number changes in its files' names; stack them in Fiji"
+        )
+    for i in np.flatnonzero((steps != steps.min(0, initial=2**62)).any(1))[:1]:
+        raise FileError(f"a slice is missing between {names[i]} and {names[i + 1]}")
+    with reading(folder / names[0], "TIFF") as file:
+        first = read(file)
+    check_size([len(names), *first.data.shape], first.data.itemsize)
+    planes = [first.data]
+    for name in names[1:]:
+        with reading(folder / name, "TIFF") as file:
+            planes.append(read(file).data)
+            if planes[-1].shape != first.data.shape:
+                raise FileError(f"it is of another size than {names[0]}")
+    if first.space.ndim > 2:
+        letters, affine = ["t", *first.axes], block_diag(1, first.affine)
+        space = make_space(
+            letters,
+            np.add(first.space.fit_axes, 1).tolist(),
+            affine,
+            ["", *(first.space.units or ())],
+        )
+        return replace(first, data=np.stack(planes), space=space)
+    notes = [
+        f"its {len(names)} files are taken as slices, from {names[0]} to {names[-1]}"
+    ]
+    if first.unit != "pixel":
+        y, x = np.diag(first.affine)[:2]
+        notes.append(
+            f"they give no step along z, so give --spacing Z {y:g} {x:g} --unit {first.unit}"
+        )
+    return replace(
+        first,
+        data=np.stack(planes),
+        space=make_space("zyx", range(3)),
+        notes=tuple(notes),
+    )
+
+
 def _check_last_plane(file: Any) -> None:
     """The chain of planes must end with a zero. tifffile stops where it breaks off."""
     if len(file.pages):
@@ -109,6 +192,9 @@ def _imagej(file: Any) -> Calibration:
     sizes = _resolution(file.pages[0], unit) | {
         "z": (abs(info.get("spacing") or 1), unit, 0.0)
     }
+    if unit == "um" and file.pages[0].tags.valueof("ResolutionUnit") == 3:
+        for name in set("xy") & set(sizes):  # ImageJ takes these tags as centimetres
+            sizes[name] = 10_000 * sizes[name][0], unit, 0.0
     if not unit and all(step == 1 for step, _, _ in sizes.values()):
         return _plain(file.pages[0])
     for name, (step, _, _) in sizes.items():
@@ -137,7 +223,7 @@ def _ome(file: Any) -> Calibration:
 
 def write(path: Path, data: Array, space: Space) -> None:
     """Write OME-TIFF, which keeps voxel sizes but neither origin nor directions."""
-    order, axes, steps = microscopy_axes(space)
+    axes, steps = microscopy_axes(space)
     metadata: dict[str, Any] = {"axes": axes.upper()}
     if to_um := units.factor(space.unit, "um"):
         unit = (
@@ -152,4 +238,4 @@ def write(path: Path, data: Array, space: Space) -> None:
     if data.itemsize > 4:  # OME has no 64-bit integers
         raise ValueError("These labels are too large for TIFF. Use .nrrd or .zarr.")
     options = {"ome": True, "photometric": "minisblack", "compression": "zlib"}
-    tifffile.imwrite(path, data.transpose(order), metadata=metadata, **options)
+    tifffile.imwrite(path, data, metadata=metadata, **options)

@@ -30,6 +30,7 @@ from . import scans
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | list[str]
+_DRAWN = (".roi", ".zip", ".geojson")  # on the pixels of an image
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[Any]]:
@@ -38,13 +39,12 @@ def get_reader(path: Paths) -> Callable[[Paths], list[Any]]:
 
 
 def _read(path: Paths) -> list[Any]:
-    if not isinstance(path, str) or not os.path.exists(path):  # a stack, or a URL
+    if not isinstance(path, str) or not os.path.exists(
+        images.split_dataset(path)[0]
+    ):  # a stack, or a URL
         return _naparis_own(path)
     if tables.is_table(path):
         return _read_fits(path)
-    marks = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
-    if Path(path).is_dir() and not any((Path(path) / name).exists() for name in marks):
-        return _naparis_own(path)
     try:
         return _read_images(path) if images.ending(path) else _read_points(path)
     except FileError as error:
@@ -52,7 +52,7 @@ def _read(path: Paths) -> list[Any]:
             layers = _naparis_own(path)
         except Exception:  # ours names the cause
             raise error from None
-        if "colour" not in str(error) and "Shapes" not in str(error):
+        if "colour" not in str(error) and not os.path.isdir(path):
             show_info(
                 f"{error}. So napari's own reader opened it, without any geometry."
             )
@@ -115,19 +115,34 @@ def _read_images(path: str) -> list[Any]:
 def _read_points(path: str) -> list[LayerData]:
     table, features = points.read_points(path), dict[str, Any]()
     saved_by_napari = table.axes[0] == "axis_0"
+    if table.contours is not None and saved_by_napari:
+        return _naparis_own(path)
+    table = scans.in_frame_on_view(table, front_viewer())
     if saved_by_napari and path.endswith(".csv"):
         try:  # it keeps all features
             features = dict(_naparis_own(path)[0][1].get("properties", {}))
         except Exception:  # as after a spreadsheet has changed the separators
             features = {}
     clicks = OBJECT_ID in features or table.group_name.lower() == OBJECT_ID
-    grids = scans.grids_on_view(front_viewer()) if clicks and saved_by_napari else []
+    in_pixels = (clicks and saved_by_napari) or path.lower().endswith(_DRAWN)
+    grids = scans.grids_on_view(front_viewer()) if in_pixels else []
     like = next(
         (x for x in grids[:1] if x.ndim == table.space.ndim and _is_placed(x)), None
     )
     keywords = _keywords(path, table, like)
     if saved_by_napari and like is None:
         del keywords["axis_labels"]  # which would rename the sliders
+    if table.faces is not None:
+        return [((table.data, table.faces), keywords, "surface")]
+    if table.contours is not None and table.groups is not None:
+        first = np.cumsum([0, *(len(x.vertices) for x in table.contours[:-1])])
+        keywords |= {
+            "shape_type": ["polygon" if x.closed else "path" for x in table.contours],
+            "features": {"name": [table.names.get(n, "") for n in table.groups[first]]},
+            "face_color": "transparent",
+            "edge_color": "yellow",
+        }
+        return [([x.vertices for x in table.contours], keywords, "shapes")]
     if table.groups is not None:
         name = OBJECT_ID if table.group_name.lower() == OBJECT_ID else table.group_name
         features = {"group": table.groups, **features, name: table.groups}

@@ -1,7 +1,7 @@
 """Image files as Image or Labels layers, placed so that they agree with those on view."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from napari.layers import Image, Labels
@@ -10,15 +10,15 @@ from scipy.optimize import linear_sum_assignment
 from ...arrays import Array, is_lazy
 from ...io import images
 from ...io.files import reading
-from ...io.sources import LabelImage
+from ...io.frames import TO_RAS, flips
+from ...io.sources import LabelImage, Source
 from ...measure.labels.masks import sample_rows, why_no_mask
 from ...scan.runs import as_integers
 from ..display.tags import is_result
 
+S = TypeVar("S", bound=Source)
 # The share of voxels at each end that the first contrast lets saturate.
 SATURATED = 0.002
-# For each anatomical frame, the signs that take it to RAS.
-_TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
 
 
 def read_all(path: str) -> list[tuple[str, LabelImage]]:
@@ -85,12 +85,12 @@ def grids_on_view(viewer: Any) -> list[Image | Labels]:
     return [x for x in layers if isinstance(x, Image | Labels) and not is_result(x)]
 
 
-def in_frame_on_view(image: LabelImage, viewer: Any) -> LabelImage:
+def in_frame_on_view(image: S, viewer: Any) -> S:
     """The image in the anatomical frame of those on view, as for an LPS mask of an RAS scan."""
     frames = (layer.metadata.get("frame") for layer in grids_on_view(viewer))
-    frame = next((frame for frame in frames if frame in _TO_RAS), image.frame)
+    frame = next((frame for frame in frames if frame in TO_RAS), image.frame)
     if (
-        image.frame not in _TO_RAS
+        image.frame not in TO_RAS
         or frame == image.frame
         or len(image.space.fit_axes) != 3
     ):
@@ -100,7 +100,7 @@ def in_frame_on_view(image: LabelImage, viewer: Any) -> LabelImage:
         image.affine.copy(),
         list(image.axes),
     )
-    matrix[spatial] *= np.multiply(_TO_RAS[frame], _TO_RAS[image.frame])[:, None]
+    matrix[spatial] *= flips(frame, image.frame)[:, None]
     for axis, letter in zip(spatial, frame, strict=True):
         names[axis] = letter
     space = image.space.named(affine=matrix.tolist(), axis_labels=names, frame=frame)
@@ -135,10 +135,10 @@ def face_axially(viewer: Any, frame: str) -> None:
 
     The camera is put back once the viewer is empty, or it would mirror the next image.
     """
-    if frame not in _TO_RAS or viewer.dims.ndim < 3:
+    if frame not in TO_RAS or viewer.dims.ndim < 3:
         return
     camera, n = viewer.scene.camera, viewer.dims.ndim
-    before, (right, front, _) = camera.orientation2d, _TO_RAS[frame]
+    before, (right, front, _) = camera.orientation2d, TO_RAS[frame]
     viewer.dims.order = (*range(n - 3), n - 1, n - 2, n - 3)
     camera.orientation2d = (
         "up" if front > 0 else "down",

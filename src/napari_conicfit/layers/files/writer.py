@@ -12,20 +12,18 @@ import pandas as pd
 from napari.layers import Points
 from napari.utils.notifications import show_warning
 
-from ...io.files import check_target, one_line
-from ...io.meshes import write_mesh
+from ...io.files import one_line
+from ...io.shapes.meshes import write_meshes
+from ...measure.table.space import Space
 from ..display.rolling import unrolled
-from ..frames import layer_affine
+from ..frames import is_unnamed, layer_affine, unit_name
 
 _TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}
 
 
 def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
-    """Save a mesh in world coordinates, in the layer's axis order.
-
-    One with more than three axes gives a file for each position on the first ones.
-    """
+    """Save a mesh in world coordinates; see `write_meshes`. Unnamed axes keep their order."""
     vertices, faces = unrolled(
         np.array(data[0], float), np.array(data[1]), meta["metadata"]
     )
@@ -36,26 +34,18 @@ def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
         Points(ndim=ndim, **{name: meta[name] for name in _TRANSFORM})
     )
     matrix = matrix[-n - 1 :, -n - 1 :]
-    places, at = np.unique(vertices[:, :-3], axis=0, return_inverse=True)
-    world = (vertices @ matrix[:-1, :-1].T + matrix[:-1, -1])[:, -3:]
-    world = np.pad(world, [(0, 0), (0, 3 - world.shape[1])])
     if np.linalg.det(matrix[:-1, :-1][-3:, -3:]) < 0:
         faces = faces[:, ::-1]
     colors: Any = meta.get("vertex_colors")
     colors = colors if np.shape(colors) == (len(vertices), 4) else None
-    file, paths = Path(path), [path]
-    if len(places) > 1:  # nobody was asked about replacing these
-        endings = ("".join(f"_{index:g}" for index in place) for place in places)
-        paths = [
-            str(check_target(file.with_stem(file.stem + x), False)) for x in endings
-        ]
-    for i, target in enumerate(paths):
-        own = at.ravel() == i
-        triangles = (np.cumsum(own) - 1)[faces[own[faces].all(1)]]
-        write_mesh(
-            target, world[own], triangles, None if colors is None else colors[own], True
-        )
-    return paths
+    names = list(meta["axis_labels"][-n:])
+    if all(map(is_unnamed, names[-3:])):
+        names[-3:] = "xyz"[:n]
+    space = Space.create(n, affine=matrix).named(
+        axis_labels=names,
+        units=list(map(unit_name, meta["units"][-n:])),
+    )
+    return write_meshes(path, space.to_world(vertices), faces, colors, space, True)
 
 
 def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:

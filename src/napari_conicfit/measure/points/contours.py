@@ -23,6 +23,15 @@ class Contour(NamedTuple):
     vertices: Array
     closed: bool
 
+    @classmethod
+    def of_shape(cls, vertices: Array, kind: str) -> "Contour":
+        """From one of napari's shapes, which keeps an ellipse as the corners of its box."""
+        if kind == "ellipse":
+            t = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+            semi_axes = (vertices[[1, 3]] - vertices[0]) / 2
+            vertices = vertices[0] + (np.c_[np.cos(t), np.sin(t)] + 1) @ semi_axes
+        return cls(vertices, kind not in ("path", "line"))
+
 
 def fit_samples(
     points: Array,

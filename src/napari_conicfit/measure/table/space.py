@@ -81,15 +81,19 @@ class Space:
         """A copy with other units, axis labels or frame."""
         return replace(self, **{k: _nested(v) for k, v in names.items()})
 
-    def without(self, axis: int) -> "Space":
-        """The space without an axis that is not fitted."""
-        kept = [i for i in range(self.ndim) if i != axis]
+    def transposed(self, order: Sequence[int]) -> "Space":
+        """The space with these of its axes, in the array and in the world alike."""
+        kept = list(order)
         return self.named(
-            fit_axes=[kept.index(i) for i in self.fit_axes],
+            fit_axes=sorted(kept.index(i) for i in self.fit_axes),
             affine=self.matrix[np.ix_([*kept, -1], [*kept, -1])].tolist(),
             units=self.units and [self.units[i] for i in kept],
             axis_labels=self.axis_labels and [self.axis_labels[i] for i in kept],
         )
+
+    def without(self, axis: int) -> "Space":
+        """The space without an axis that is not fitted."""
+        return self.transposed([i for i in range(self.ndim) if i != axis])
 
     @cached_property
     def matrix(self) -> Array:

@@ -2,28 +2,37 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
-from . import units
-from .files import FileError
-from .text import Row, is_number
+from .. import units
+from ..files import FileError
+from .text import Row, guess, is_number
 
 _ALIASES = {"xm": "x", "ym": "y", "zm": "z", "time": "t", "timepoint": "t"}
-_AFFIX = r"(?:position|pos|centroid|center|centre|coord|coordinate)"
+_AFFIX = r"(?:position|pos|centroid|centre|coord|coordinate|(?:\w*location_|\w*shape_)?center)"
+# Columns that are numbered as the axes of an array, by napari and by regionprops.
+NUMBERED = ("axis", "centroid", "centroid_weighted", "weighted_centroid", "center")
+PATIENT = {
+    "LPS": ("l", "p", "s"),
+    "RAS": ("r", "a", "s"),
+}  # the columns of Slicer's tables
 GROUP_NAMES = (
     *("object_id", "group", "group_id", "object", "counter", "label", "label_id"),
-    *("cell", "cell_id", "nucleus", "roi", "track_id", "name", "id"),
+    *("cell", "cell_id", "nucleus", "roi", "track_id", "name", "id", "imagenumber"),
 )
 
 
 class Grid(NamedTuple):
-    """The cells of a table, by column."""
+    """The layout of a table, and its first rows by column."""
 
     header: list[str]  # the column numbers, from 1, if the file has none
     has_header: bool
     units: list[str]
     columns: Sequence[Sequence[str]]
-    lines: list[int]
+    rows: list[Row]  # from the first of data on, with any comments
+    above: list[Row]  # the title
+    stated: int | None  # the number of points, if the file has it
     notes: list[str]
 
     @property
@@ -48,7 +57,7 @@ class Grid(NamedTuple):
 
 def parse_name(cell: str) -> tuple[str, str]:
     """A column's name in a standard spelling, and its unit: "X (µm)" is x in um."""
-    name, unit = cell.lstrip("#/ "), ""
+    name, unit = guess(cell).lstrip("#/ "), ""
     match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name) or re.fullmatch(
         r"(.+)[_ /](\S+)", name
     )
@@ -62,65 +71,79 @@ def parse_name(cell: str) -> tuple[str, str]:
 
 def _names_axes(row: Row) -> bool:
     names = {parse_name(cell)[0] for cell in row.cells}
-    return len(names & set("xyz")) > 1 or {"axis_0", "axis_1"} <= names
+    sets = [*PATIENT.values(), *((f"{name}_0", f"{name}_1") for name in NUMBERED)]
+    return len(names & set("xyz")) > 1 or any(names >= set(own) for own in sets)
 
 
-def to_grid(rows: list[Row], separator: str) -> Grid:
-    """Part the rows into a title, a header, units and data. No number is passed over."""
-    first = next((i for i, row in enumerate(rows[:1000]) if _names_axes(row)), None)
-    if first is not None:
-        above, header, data = rows[:first], rows[first].cells, rows[first + 1 :]
-    else:
-        above, header, data = _without_known_names(rows)
-    if separator == " " and header:
-        header = (
-            " ".join(header).lstrip("# ").replace(" (", "(").replace(" [", "[").split()
-        )
-    comments = [
-        row for row in data if row.cells[0] == "#" or row.cells[0].startswith("# ")
-    ]
-    skipped = sorted(row.line for row in above + comments)
-    data = [row for row in data if row not in comments] if comments else data
-    spelled = [parse_name(cell)[1] for cell in header]
-    below = [cell.strip("()[]") for cell in data[0].cells] if data and header else []
-    if any(map(units.is_unit, below)) and not any(map(is_number, below)):
-        spelled, data = [*map(units.standard, below), *spelled[len(below) :]], data[1:]
-    if not data:
-        raise FileError("it has a header but no rows of points")
-    width = len(header) or len(data[0].cells)
-    counted = all(row.cells[0] == str(i) for i, row in enumerate(data, start=1))
-    if header and counted and len(data) > 1 and len(data[0].cells) == width + 1:
-        header, spelled, width = (
-            ["", *header],
-            ["", *spelled],
-            width + 1,
-        )  # R's and Fiji's row numbers
-    for row in data:
+def is_comment(row: Row) -> bool:
+    """Whether a row begins with "# ". A spreadsheet's #N/A does not."""
+    return row.cells[0] == "#" or row.cells[0].startswith("# ")
+
+
+def to_columns(rows: list[Row], width: int, separator: str) -> list[tuple[str, ...]]:
+    """The cells of rows of data."""
+    for row in rows:
         # Between spaces, a missing value would shift the others into its column.
         if len(row.cells) > width or (separator == " " and len(row.cells) < width):
             hint = "; with decimal commas, separate by semicolons" * (separator == ",")
             raise FileError(
                 f"line {row.line} has {len(row.cells)} fields, not {width}{hint}"
             )
-    columns = list(
-        zip(*(row.cells + [""] * (width - len(row.cells)) for row in data), strict=True)
-    )
-    notes = [
-        f"skipped the text on line{'s' * (len(skipped) > 1)} {', '.join(map(str, skipped[:9]))}"
-    ]
-    numbered = [str(i + 1) for i in range(width)]
-    lines = [row.line for row in data]
-    return Grid(
-        header or numbered,
-        bool(header),
-        spelled or [""] * width,
-        columns,
-        lines,
-        notes * bool(skipped),
-    )
+    full = (row.cells + [""] * (width - len(row.cells)) for row in rows)
+    return list(zip(*full, strict=True)) or [()] * width
 
 
-def _without_known_names(rows: list[Row]) -> tuple[list[Row], list[str], list[Row]]:
+def to_grid(rows: list[Row], separator: str) -> Grid:
+    """Part the rows into a title, a header, units and data. No number is passed over."""
+    first = next((i for i, row in enumerate(rows[:1000]) if _names_axes(row)), None)
+    if first is not None:
+        above, top, rows = rows[:first], rows[first], rows[first + 1 :]
+    else:
+        above, top, rows = _without_known_names(rows)
+    header = list(map(guess, top.cells))
+    if separator == " " and header:
+        header = (
+            " ".join(header).lstrip("# ").replace(" (", "(").replace(" [", "[").split()
+        )
+    spelled, count = [parse_name(cell)[1] for cell in header], None
+    # TrackMate repeats the header twice, in other words, before the units.
+    words = list(
+        takewhile(
+            lambda row: not any(map(is_number, row.cells)), rows[:3] * bool(header)
+        )
+    )
+    for i, row in reversed(list(enumerate(words))):
+        below = [guess(cell).strip("()[]") for cell in row.cells]
+        if any(map(units.is_unit, below)):
+            spelled, rows = (
+                [*map(units.standard, below), *spelled[len(below) :]],
+                rows[i + 1 :],
+            )
+            break
+    if header and rows and len(rows[0].cells) == 1 and rows[0].cells[0].isdecimal():
+        count, rows = int(rows[0].cells[0]), rows[1:]  # as CloudCompare can write it
+    if not (data := [row for row in rows if not is_comment(row)]):
+        raise FileError("it has a header but no rows of points")
+    width, own = len(header) or len(data[0].cells), len(data[0].cells)
+    counted = all(row.cells[0] == str(i) for i, row in enumerate(data, start=1))
+    blank_last = separator != " " and own <= top.width >= data[0].width
+    if header and own > width and (blank_last or header[0].startswith("# columns")):
+        width = own  # Slicer has more fields than it names
+    elif header and counted and len(data) > 1 and own == width + 1:
+        header, spelled, width = (
+            ["", *header],
+            ["", *spelled],
+            own,
+        )  # R's and Fiji's row numbers
+    named = [*header, *(str(i + 1) for i in range(len(header), width))]
+    spelled, columns = (
+        [*spelled, *[""] * width][:width],
+        to_columns(data, width, separator),
+    )
+    return Grid(named, bool(header), spelled, columns, rows, above, count, [])
+
+
+def _without_known_names(rows: list[Row]) -> tuple[list[Row], Row, list[Row]]:
     """The title, the header if there is one, and the data."""
 
     def is_data(row: Row) -> bool:
@@ -146,13 +169,13 @@ def _without_known_names(rows: list[Row]) -> tuple[list[Row], list[str], list[Ro
     if rows[first].cells[0] == "" and rows[first].cells[1:] == list(
         map(str, range(width - 1))
     ):
-        return above, rows[first].cells, rows[first + 1 :]  # pandas' default header
+        return above, rows[first], rows[first + 1 :]  # pandas' default header
     if above and len(above[-1].cells) == width:
-        return above[:-1], above[-1].cells, rows[first:]
+        return above[:-1], above[-1], rows[first:]
     if rows[first].cells == list(map(str, range(width))) and "." in "".join(
         rows[-1].cells
     ):
         raise FileError(
             f"line {rows[first].line} could be a point or a header; name the columns"
         )
-    return above, [], rows[first:]
+    return above, Row(0, [], 0), rows[first:]

@@ -1,0 +1,1 @@
+"""Tables of points, in delimited text or a spreadsheet."""

@@ -1,0 +1,170 @@
+"""The values of a table's columns, block by block.
+
+pandas parses a block, and is checked. Where that leaves any doubt, the block is read row by
+row, which either understands it or names the line.
+"""
+
+import io
+import re
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Array
+from . import text
+from .headers import Grid, is_comment, to_columns
+
+BLOCK = 2**20  # letters
+_COMMENT = re.compile(rb"\n#(?: [^\n]*)?(?=\n)")
+_WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})")
+
+
+class Body:
+    """Collects the `numeric` columns as floats, and the `named` ones as they are written."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        separator: str,
+        numeric: list[int],
+        named: list[int],
+        decimal: str | None,
+    ) -> None:
+        self._grid, self._separator, self._numeric = grid, separator, numeric
+        self._given, self._decimal = decimal, decimal or "."
+        self._numbers: list[Array] = []
+        self._names: dict[int, list[Array]] = {i: [] for i in named}
+        self.first_gap: dict[
+            int, int
+        ] = {}  # the first line on which a named column is empty
+        self.skipped = [row.line for row in grid.above]
+        self.add_rows(grid.rows)
+
+    def add_rows(self, rows: list[text.Row]) -> None:
+        """Add rows that are split already."""
+        grid = self._grid
+        self.skipped += [row.line for row in rows if is_comment(row)]
+        rows = [row for row in rows if not is_comment(row)]
+        lines, columns = (
+            [row.line for row in rows],
+            to_columns(rows, len(grid.header), self._separator),
+        )
+        cells = list(
+            chain(*(x[i] for x in (grid.columns, columns) for i in self._numeric))
+        )
+        self._decimal = self._given or text.decimal_mark(cells, self._separator)
+        values = [
+            text.numbers(columns[i], lines, grid.header[i] or str(i + 1), self._decimal)
+            for i in self._numeric
+        ]
+        self._numbers.append(np.stack(values, 1))
+        for i, parts in self._names.items():
+            parts.append(np.array(columns[i], object))
+            if "" in columns[i]:
+                self.first_gap.setdefault(i, lines[columns[i].index("")])
+
+    def add_text(self, block: str, before: int) -> int:
+        """Add whole lines that follow so many others. Returns how many there are now."""
+        raw = f"\n{block.removesuffix(chr(10))}\n".encode(errors="surrogateescape")
+        count = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == 10)) - 1
+        if not self._add_parsed(raw, before, count):
+            self.add_rows(text.rows_of(block, self._separator, before))
+        return before + count
+
+    def _add_parsed(self, raw: bytes, before: int, count: int) -> bool:
+        comments: list[int] = []
+        if b"#" in raw:
+            for match in _COMMENT.finditer(raw):
+                if len(comments) + len(self.skipped) > 9:
+                    break
+                comments.append(before + raw.count(b"\n", 0, match.end()))
+            raw = _COMMENT.sub(b"\n", raw)
+        frame, width = self._parse(raw), len(self._grid.header)
+        # Row i is then line before + i, and none has swallowed another.
+        if (
+            frame is None
+            or len(frame) != count + 1
+            or not isinstance(frame.index, pd.RangeIndex)
+        ):
+            return False
+        if any(frame[i].dtype.kind not in "if" for i in self._numeric):
+            return False
+        values = np.stack([frame[i].to_numpy(float) for i in self._numeric], 1)
+        odd = frame[width].notna().to_numpy(copy=True)
+        for column in values.T:
+            odd |= ~np.isfinite(column)
+        if self._separator == " ":
+            odd |= frame[width - 1].isna().to_numpy()
+        if frame[odd].notna().to_numpy().any():  # only empty lines may lack a number
+            return False
+        self._numbers.append(values.compress(~odd, 0))
+        self.skipped += comments
+        for i, parts in self._names.items():
+            column = frame[i][~odd]
+            if column.hasnans:
+                self.first_gap.setdefault(i, before + int(column.isna().idxmax()))
+            parts.append(_as_written(column))
+        return True
+
+    def _parse(self, raw: bytes) -> pd.DataFrame | None:
+        columns, spaces = self._grid.columns, self._separator == " "
+        # Whole numbers that are plainly written need not be read as text.
+        plain = [i for i in self._names if all(map(_WHOLE.fullmatch, columns[i][:50]))]
+        plain = [] if plain and self._padded(raw) else plain
+        kinds = {i: object for i in self._names if i not in plain}
+        try:
+            return pd.read_csv(
+                io.BytesIO(raw),
+                sep=r"\s+" if spaces else self._separator,
+                names=range(len(columns) + 1),
+                dtype=kinds,
+                decimal=self._decimal,
+                na_values=[""],
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+                encoding_errors="surrogateescape",
+            )
+        except ValueError:
+            return None
+
+    def _padded(self, raw: bytes) -> bool:
+        """Whether any cell begins like 007, which is not the name 7."""
+        letters = np.frombuffer(raw, np.uint8)
+        zeros = np.flatnonzero(letters[1:-1] == ord("0"))
+        first = zeros[
+            np.isin(letters[zeros], list(f'\n" \t{self._separator}'.encode()))
+        ]
+        return bool((letters[first + 2] - ord("0") < 10).any())
+
+    def numbers(self) -> Array:
+        """(rows, numeric). It can be called once."""
+        parts, self._numbers = self._numbers, []
+        return np.concatenate(parts)
+
+    def names(self, column: int) -> tuple[Array, Array]:
+        """Each row's position among the distinct values of a column, and those."""
+        parts = self._names[column]
+        if all(x.dtype.kind == "i" or all(map(_WHOLE.fullmatch, x)) for x in parts):
+            codes, distinct = pd.factorize(
+                np.concatenate([x.astype(np.int64) for x in parts])
+            )
+            return codes, distinct
+        texts = [
+            x.astype(str).astype(object) if x.dtype.kind == "i" else x for x in parts
+        ]
+        return pd.factorize(np.concatenate(texts))
+
+
+def _as_written(column: pd.Series) -> Array:
+    """Whole numbers, or else text."""
+    if (
+        column.dtype.kind in "if"
+        and (column % 1 == 0).all()
+        and column.abs().max() < 2**53
+    ):
+        return column.to_numpy(np.int64)
+    codes, distinct = pd.factorize(column)
+    return np.array([*(str(x).strip() for x in distinct), ""], object)[codes]

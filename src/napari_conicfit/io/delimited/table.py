@@ -1,0 +1,182 @@
+"""A table of points from delimited text or from a spreadsheet."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import ZipFile
+
+import numpy as np
+
+from ...arrays import Array
+from ...measure.points.contours import Contour
+from .. import units
+from ..files import MOST_TEXT, FileError, check_archive, require
+from ..sources import PointTable
+from . import text
+from .body import BLOCK, Body
+from .columns import coordinates, group_candidates, space_for
+from .headers import Grid, to_grid
+
+
+class Choices(NamedTuple):
+    """The options of `read_points`."""
+
+    columns: Sequence[str | int] | None = None
+    group_by: str | int | None = None
+    weights: str | int | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+def read_text(path: Path, choices: Choices) -> PointTable:
+    """The layout is learnt from the first lines."""
+    blocks = text.read_text(path, choices.encoding, BLOCK)
+    head = next(blocks, "")
+    if "format_version" in head[:8192] and "status" in head[:8192]:
+        raise FileError("it is a table of fits, not of points")
+    separator = text.separator_of(head)
+    grid = to_grid(text.rows_of(head, separator), separator)
+    return _read(grid, separator, blocks, head.count("\n"), path, choices)
+
+
+def read_sheet(path: Path, choices: Choices) -> PointTable:
+    """The first sheet of a workbook that is not empty. A formula gives its last value."""
+    if choices.encoding:
+        raise FileError("a workbook has no encoding to choose")
+    with ZipFile(path) as archive:
+        check_archive(archive, MOST_TEXT)
+    book = require("openpyxl", "Excel").load_workbook(
+        path, read_only=True, data_only=True
+    )
+    try:
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # which some programs state wrongly
+            cells = (["" if x is None else str(x) for x in row] for row in sheet.values)
+            rows = [
+                row for row in map(text.make_row, range(1, 2**31), cells) if row.cells
+            ]
+            if rows:
+                break
+    finally:
+        book.close()
+    grid = to_grid(rows, "\t")
+    grid.notes.extend(
+        [f"only its sheet {sheet.title!r} is read"] * (len(book.worksheets) > 1)
+    )
+    return _read(grid, "\t", (), 0, path, choices)
+
+
+def _read(
+    grid: Grid,
+    separator: str,
+    blocks: Iterable[str],
+    lines: int,
+    path: Path,
+    choices: Choices,
+) -> PointTable:
+    names, group_by = grid.names, choices.group_by
+    mass = None if choices.weights is None else grid.find(choices.weights)
+    asked = None
+    if group_by is not None and (group_by != "none" or "none" in names):
+        asked = grid.find(group_by)
+    chosen = [grid.find(column) for column in choices.columns or ()]
+    chosen = chosen or coordinates(grid, {asked, mass}, path.suffix.lower())
+    shapes = {"index", "shape_type", "vertex_index"} <= set(names)  # napari's
+    candidates = group_candidates(grid) if group_by is None and not shapes else []
+    candidates = (
+        [i for i in candidates if i not in chosen] if asked is None else [asked]
+    )
+    special = [
+        "unit",
+        *["snap"] * ("object_id" in names),
+        *["index", "shape_type"] * shapes,
+    ]
+    at = {name: names.index(name) for name in special if name in names}
+    numeric = chosen if mass is None else [*chosen, mass]
+    body = Body(grid, separator, numeric, [*candidates, *at.values()], choices.decimal)
+    for block in blocks:
+        lines = body.add_text(block, lines)
+    values = body.numbers()
+    if grid.stated not in (None, len(values)):
+        raise FileError(f"it states {grid.stated} points, but has {len(values)}")
+    if skipped := body.skipped:
+        listed = ", ".join(map(str, skipped[:9]))
+        grid.notes.append(
+            f"skipped the text on line{'s' * (len(skipped) > 1)} {listed}"
+        )
+    group, groups = _groups(grid, body, candidates, asked is None)
+    used = (*numeric, group, *at.values())
+    unused = [
+        grid.header[i]
+        for i, n in enumerate(names)
+        if i not in used and n not in ("", "index")
+    ]
+    grid.notes.extend([f"did not use the columns {', '.join(unused)}"] * bool(unused))
+    cells = {name: body.names(i) for name, i in at.items()}
+    points, contours = values[:, : len(chosen)], None
+    space = space_for(
+        grid, chosen, points, _unit(cells["unit"][1]) if "unit" in at else ""
+    )
+    if shapes:
+        (numbers, _), (kinds, kind_names) = cells["index"], cells["shape_type"]
+        starts = np.flatnonzero(np.diff(numbers, prepend=-1))
+        parts = zip(
+            np.split(points, starts[1:]), kind_names[kinds[starts]], strict=True
+        )
+        contours = tuple(Contour.of_shape(*part) for part in parts)
+    return PointTable(
+        points,
+        space,
+        tuple(grid.notes),
+        groups,
+        None if mass is None else values[:, -1],
+        "" if group is None else grid.header[group],
+        cells["snap"][1][cells["snap"][0]] if "snap" in at else None,
+        contours,
+    )
+
+
+def _unit(spelled: Array) -> str:
+    """From a column of units, as Imaris has."""
+    found = {units.standard(text.guess(str(unit))) for unit in spelled}
+    if len(found) > 1 and any(map(units.is_unit, found)):
+        raise FileError(
+            f"its column of units has {' and '.join(sorted(found))}; keep one"
+        )
+    return next(filter(units.is_unit, found), "")
+
+
+def _groups(
+    grid: Grid, body: Body, candidates: list[int], guessing: bool
+) -> tuple[int | None, Array | None]:
+    """The first of some columns that groups the points, and its values."""
+    for column in candidates:
+        codes, distinct = body.names(column)
+        if guessing and (len(distinct) == len(codes) or list(distinct[:2]) == [""]):
+            continue
+        if column in body.first_gap:
+            line = body.first_gap[column]
+            raise FileError(f"line {line} has no value in column {grid.header[column]}")
+        if guessing:
+            grid.notes.append(
+                f"the objects are the values of column {grid.header[column]}"
+            )
+        if distinct.dtype.kind == "i":
+            return column, distinct[codes]
+        if text.check_names(distinct, "--encoding"):
+            grid.notes.append("it is not UTF-8, so its names are read as Windows-1252")
+        names = [
+            unicodedata.normalize("NFC", text.guess(x)).replace("\xa0", " ")
+            for x in distinct
+        ]
+        if all(
+            re.fullmatch(r"-?(0|[1-9]\d{0,17})([.,]0+)?|\d\.0*e\+00", name)
+            for name in names
+        ):
+            return column, np.array([int(re.split("[.,]", name)[0]) for name in names])[
+                codes
+            ]
+        return column, np.array(names, object)[codes]
+    return None, None

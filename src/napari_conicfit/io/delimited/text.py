@@ -1,0 +1,220 @@
+"""Delimited text as people save it: encodings, separators and decimal marks."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..files import GIB, MOST_TEXT, FileError
+
+HEAD = 2**16  # the letters from which a table's layout is learnt
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CP1252 = {
+    0xDC00 + b: bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(128, 256)
+}
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_NUMBER_AND_MORE = re.compile(r"[+-]?[\d.]+(;|,(?!\d))")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f'](?=\d{3})")
+
+
+class Row(NamedTuple):
+    """A row that is not empty."""
+
+    line: int
+    cells: list[str]  # without empty ones at the end
+    width: int  # with them
+
+
+def read_text(
+    path: Path, encoding: str | None, size: int, newline: str | None = None
+) -> Iterator[str]:
+    """A file in whole lines of about `size` letters. What is not UTF-8 stays escaped."""
+    if path.stat().st_size > MOST_TEXT:
+        raise FileError(
+            f"it is larger than the limit of {MOST_TEXT // GIB} GiB for text"
+        )
+    with path.open("rb") as file:
+        raw = file.read(400)
+    encoding = next(
+        (name for bom, name in _BOMS.items() if raw.startswith(bom)), encoding
+    )
+    if encoding is None:
+        even, odd = (raw[i::2].count(0) / len(raw) for i in (0, 1))
+        if max(even, odd) > 0.35 and min(even, odd) < 0.05:
+            encoding = "utf-16-be" if even > odd else "utf-16-le"
+    try:
+        errors = "strict" if encoding else "surrogateescape"
+        with path.open(
+            encoding=encoding or "utf-8", errors=errors, newline=newline
+        ) as text:
+            block = text.read(HEAD) + text.readline()
+            if (
+                len(re.findall(r"[\x00-\x08\x0e-\x19]", block[:4096]))
+                > 0.02 * len(block[:4096]) + 1
+            ):
+                raise FileError("it is not a text file")
+            while block:
+                # A quoted cell may have several lines.
+                for _ in range(100 * (block.count('"') % 2)):
+                    block += (line := text.readline())
+                    if line.count('"') % 2 or not line:
+                        break
+                yield block
+                block = text.read(size) + text.readline()
+    except (UnicodeError, LookupError) as error:
+        raise FileError(f"it cannot be decoded as {encoding} ({error})") from None
+
+
+def guess(text: str) -> str:
+    """Text with what was not UTF-8 read as Windows-1252."""
+    return text if text.isascii() else text.translate(_CP1252)
+
+
+def check_names(names: Iterable[str], option: str) -> bool:
+    """Whether any had to be guessed. Whole words beyond ASCII are of another code page."""
+    escaped = [name for name in names if re.search("[\udc80-\udcff]", name)]
+    if any(re.search(r"[^\x00-\x7f]{3}", name) for name in escaped):
+        raise FileError(
+            f"its names are in an unknown code page; give it with {option}, as cp1251"
+        )
+    return bool(escaped)
+
+
+def make_row(line: int, cells: list[str]) -> Row:
+    """A row from cells as they stand in the file."""
+    cells, width = [cell.strip().strip("\x00\x1a\udca0") for cell in cells], len(cells)
+    while cells and not cells[-1]:
+        cells.pop()
+    return Row(line, cells, width)
+
+
+def rows_of(
+    text: str, separator: str, before: int = 0, most: float = np.inf
+) -> list[Row]:
+    """The rows that are not empty, of a text that begins after so many lines."""
+    if separator == " ":
+        text = text.replace("\t", " ")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows: list[Row] = []
+    last = 0
+    try:
+        for cells in reader:
+            if reader.line_num > last + 1 and any(
+                _holds_rows(cell, separator) for cell in cells
+            ):
+                raise csv.Error
+            last = reader.line_num
+            if (row := make_row(before + last, cells)).cells:
+                rows.append(row)
+            if len(rows) >= most:
+                break
+    except csv.Error:
+        raise FileError(
+            f"line {before + last + 1} has a quotation mark that swallows the rows after it; "
+            "remove it"
+        ) from None
+    for row in rows if separator == " " and most == np.inf else ():
+        if is_number(row.cells[0]) and any(map(_NUMBER_AND_MORE.match, row.cells)):
+            raise FileError(
+                f"line {row.line} is separated by both spaces and punctuation"
+            )
+    return rows
+
+
+def _holds_rows(cell: str, separator: str) -> bool:
+    lines = cell.split("\n")[1:]
+    return any(
+        sum(is_number(x.strip()) for x in line.split(separator)) > 1 for line in lines
+    )
+
+
+def separator_of(text: str) -> str:
+    """The separator that makes most cells numbers."""
+
+    def score(separator: str) -> tuple[bool, float]:
+        try:
+            rows = rows_of(text, separator, most=200)
+        except FileError:
+            rows = rows_of(text.replace('"', "")[: 2**16], separator, most=200)
+        counts = [(sum(map(is_number, row.cells)), len(row.cells)) for row in rows]
+        data = [numbers / cells for numbers, cells in counts if numbers > 1]
+        # A tab or semicolon between numbers is no accident. A comma may be a decimal mark.
+        return separator in "\t;" and len(data) > len(rows) / 2, sum(data)
+
+    return max("\t;, ", key=lambda mark: (*score(mark), text.count(mark, 0, 4096) > 0))
+
+
+def _plain(cell: str) -> str:
+    if cell.isascii() and "'" not in cell:
+        return cell
+    return unicodedata.normalize(
+        "NFKC", _SPACED_THOUSANDS.sub("", guess(cell))
+    ).replace("−", "-")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under some convention."""
+    return bool(_NUMBER.fullmatch(_plain(cell)))
+
+
+def _grouped(mark: str) -> re.Pattern[str]:
+    return re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([^\d{mark}]\d*)?")
+
+
+def decimal_mark(cells: Sequence[str], separator: str) -> str:
+    """The decimal mark that a file's numbers use, if they leave no doubt."""
+    commas = [cell for cell in map(_plain, cells) if "," in cell]
+    points = any("." in cell for cell in cells)
+    if both := next((cell for cell in commas if "." in cell), None):
+        return max(".,", key=both.rfind)
+    if not commas:
+        return "."
+    thousands = all(map(_grouped(",").fullmatch, commas))
+    if not points and (separator == ";" or not thousands):
+        return ","
+    doubt = (
+        "could be thousands or a decimal"
+        if thousands
+        else "is among numbers with points"
+    )
+    raise FileError(
+        f"the comma in {commas[0]!r} {doubt}; give the decimal mark (--decimal)"
+    )
+
+
+def numbers(
+    cells: Sequence[str], lines: Sequence[int], column: str, decimal: str
+) -> Array:
+    """A column as finite floats. Anything else is an error that names its line."""
+    values, other = np.empty(len(cells)), "," if decimal == "." else "."
+    grouped = _grouped(other)
+    for i, cell in enumerate(map(_plain, cells)):
+        if other in cell and grouped.fullmatch(cell):
+            cell = cell.replace(other, "")
+        valid = (
+            other not in cell and cell.count(decimal) < 2 and _NUMBER.fullmatch(cell)
+        )
+        values[i] = float(cell.replace(",", ".")) if valid else np.nan
+    for i in np.flatnonzero(~np.isfinite(values))[:1]:
+        found = (
+            f"{guess(cells[i])[:40]!r}, which is not a finite number"
+            if cells[i]
+            else "no value"
+        )
+        raise FileError(
+            f"line {lines[i]} has {found} in column {column}; mend or delete it"
+        )
+    return values

@@ -1,0 +1,88 @@
+"""Files that hold several arrays: HDF5, as ilastik and Fiji write it, and .npz."""
+
+import json
+from pathlib import Path
+from typing import Any
+from zipfile import ZipFile
+
+import numpy as np
+
+from ..files import FileError, check_size, require
+from ..sources import LabelImage, make_space, scale_and_shift
+from .plain import check_npy, in_pixels
+
+
+def _chosen(names: list[str], wanted: str | None) -> str:
+    if wanted is None and len(names) == 1:
+        return names[0]
+    if wanted is not None and wanted.strip("/") in names:
+        return wanted.strip("/")
+    listed = ", ".join(names[:20]) + " and more" * (len(names) > 20)
+    if not names:
+        raise FileError("it holds no image")
+    cause = "several arrays" if wanted is None else f"no image {wanted!r}"
+    raise FileError(
+        f"it holds {cause}; add one to the path, or give --dataset: {listed}"
+    )
+
+
+def read_npz(path: Path, dataset: str | None) -> LabelImage:
+    """The only array, or a named one."""
+    with ZipFile(path) as archive:
+        names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
+        member = archive.getinfo(_chosen(names, dataset) + ".npy")
+        with archive.open(member) as file:
+            check_npy(file, member.file_size, member.filename)
+            file.seek(0)
+            return in_pixels(np.lib.format.read_array(file, allow_pickle=False))
+
+
+def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
+    """The only image, or a named one, with ilastik's `axistags` and `element_size_um`."""
+    h5py, names = require("h5py", "HDF5"), []
+
+    def note(name: str, node: Any) -> None:
+        if (
+            isinstance(node, h5py.Dataset)
+            and node.ndim > 1
+            and node.dtype.kind in "buif"
+        ):
+            names.append(name)
+
+    with h5py.File(path, "r") as file:
+        file.visititems(note)
+        node = file[_chosen(names, dataset)]
+        check_size(node.shape, node.dtype.itemsize)
+        creation = node.id.get_create_plist()
+        for code, _, _, name in map(
+            creation.get_filter, range(creation.get_nfilters())
+        ):
+            if not h5py.h5z.filter_avail(code):
+                require("hdf5plugin", f"The compression {name.decode() or code}")
+        data, about = node[()], dict(node.attrs)
+        letters = [axis.label for axis in node.dims]
+    tags = json.loads(about["axistags"])["axes"] if "axistags" in about else []
+    letters = [tag["key"] for tag in tags] or letters
+    if len(letters) != data.ndim or not {"x", "y"} <= set(letters):
+        letters = list(in_pixels(data).axes)
+    if (
+        "c" in letters and data.shape[letters.index("c")] == 1
+    ):  # ilastik always adds one
+        data, letters = (
+            data.squeeze(letters.index("c")),
+            [x for x in letters if x != "c"],
+        )
+    spatial = [i for i, letter in enumerate(letters) if letter in "zyx"]
+    sizes, unit = {tag["key"]: tag.get("resolution", 0) for tag in tags}, ""
+    if "element_size_um" in about:  # which is along z, y and x, whatever the order
+        sizes, unit = (
+            dict(zip("xyz", np.ravel(about["element_size_um"])[::-1], strict=False)),
+            "um",
+        )
+    steps = [
+        float(sizes.get(x, 0)) if i in spatial else 1 for i, x in enumerate(letters)
+    ]
+    if min(steps) <= 0:
+        return LabelImage(data, make_space(letters, spatial))
+    units = [unit * (i in spatial) for i in range(data.ndim)]
+    return LabelImage(data, make_space(letters, spatial, scale_and_shift(steps), units))

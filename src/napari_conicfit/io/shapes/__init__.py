@@ -1,0 +1,1 @@
+"""Outlines, markups and meshes of other tools, in and out."""

@@ -1,0 +1,118 @@
+"""Triangle meshes as PLY, STL and OBJ.
+
+They have x first. One of a patient is in LPS and millimetres, and says so as Slicer does.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array
+from ...measure.table.space import Space
+from .. import units
+from ..files import MOST_TEXT, FileError, PathLike, check_size, check_target, writing
+from ..frames import anatomical, flips, xyz_axes
+from ..sources import PointTable, make_space
+
+ENDINGS = (".ply", ".stl", ".obj")
+
+
+def read(path: Path) -> PointTable:
+    """A mesh, or a cloud of points. With no frame, its axes become (z, y, x)."""
+    import trimesh  # slow to import
+
+    size, ending = path.stat().st_size, path.suffix.lower()
+    check_size([size], 1, most=MOST_TEXT, of="bytes")
+    with path.open("rb") as file:
+        head = file.read(4096)
+        file.seek(0)
+        mesh = trimesh.load(file, ending[1:], process=False, skip_materials=True)
+    if isinstance(mesh, trimesh.Scene):
+        mesh = mesh.to_geometry()
+    vertices, faces = (
+        np.array(mesh.vertices, float),
+        np.array(getattr(mesh, "faces", ())),
+    )
+    stated = (
+        re.findall(rb"element (?:vertex|face) (\d+)", head) if ending == ".ply" else []
+    )
+    if not len(vertices) or any(
+        int(n) > len(x) for n, x in zip(stated, (vertices, faces), strict=False)
+    ):
+        raise FileError("the file is truncated, or holds no mesh")
+    if not np.isfinite(vertices).all():
+        raise FileError("a vertex is not a finite number")
+    if match := re.search(rb"SPACE=(LPS|RAS)", head):
+        frame = match[1].decode()
+        space = make_space(frame, range(3), np.eye(4), ["mm"] * 3, frame)
+    else:
+        vertices, space = vertices[:, ::-1], make_space("zyx", range(3), np.eye(4))
+    return PointTable(vertices, space, faces=faces if len(faces) else None)
+
+
+def write_meshes(
+    path: PathLike,
+    world: Array,
+    faces: Array,
+    colors: Array | None,
+    space: Space,
+    overwrite: bool,
+) -> list[str]:
+    """Save world vertices and their outward triangles, in a file for each time.
+
+    PLY also keeps RGBA `colors` from 0 to 1. Returns the paths.
+    """
+    xyz, frame, file = xyz_axes(space), anatomical(space), Path(path)
+    if file.suffix.lower() not in ENDINGS:
+        raise ValueError(f"{path}: meshes are written as {', '.join(ENDINGS)}")
+    others = [axis for axis in range(space.ndim) if axis not in xyz]
+    indices = (world - space.matrix[:-1, -1]) @ np.linalg.inv(space.matrix[:-1, :-1]).T
+    places, at = np.unique(indices[:, others].round(6) + 0, axis=0, return_inverse=True)
+    turn = np.eye(space.ndim)[:, xyz]
+    if frame and len(xyz) == 3:
+        turn = turn * flips(frame, "LPS") * (units.factor(space.unit, "mm") or 1)
+    vertices = np.pad(world @ turn, [(0, 0), (0, 3 - len(xyz))])
+    faces = faces[:, ::-1] if np.linalg.det(turn[sorted(xyz)]) < 0 else faces
+    paths = [str(path)]
+    if len(places) > 1:  # nobody was asked about replacing these
+        endings = ("".join(f"_{index:g}" for index in place) for place in places)
+        paths = [
+            str(check_target(file.with_stem(file.stem + x), False)) for x in endings
+        ]
+    for i, target in enumerate(paths):
+        own = at.ravel() == i
+        triangles = (np.cumsum(own) - 1)[faces[own[faces].all(1)]]
+        content = _encode(
+            vertices[own],
+            triangles,
+            None if colors is None else colors[own],
+            file.suffix.lower(),
+        )
+        with writing(target, overwrite) as scratch:
+            scratch.write_bytes(
+                _in_lps(content, file.suffix.lower()) if frame else content
+            )
+    return paths
+
+
+def _encode(vertices: Array, faces: Array, colors: Array | None, ending: str) -> bytes:
+    import trimesh
+
+    mesh = trimesh.Trimesh(vertices, faces, process=False)
+    if colors is not None and ending == ".ply":
+        mesh.visual.vertex_colors = np.round(255 * colors).astype(np.uint8)
+    if (
+        ending == ".obj"
+    ):  # text, whose default of 8 decimals would flatten a mesh in metres
+        return mesh.export(file_type="obj", digits=17, header=None).encode()
+    return mesh.export(file_type=ending[1:])
+
+
+def _in_lps(content: bytes, ending: str) -> bytes:
+    mark = b"SPACE=LPS"
+    if ending == ".stl":
+        return mark.ljust(80) + content[80:]
+    if ending == ".obj":
+        return b"# %s\n%s" % (mark, content)
+    return content.replace(b"\nelement", b"\ncomment %s\nelement" % mark, 1)
