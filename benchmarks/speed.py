@@ -116,6 +116,34 @@ def points():
         )
 
 
+def methods():
+    """Each beside our own default on the same input."""
+    count = 2000
+    flat, groups = np.vstack(workloads.rings(count, 50)), np.arange(count).repeat(50)
+    options = {
+        "`sampson`": {"method": "sampson"},
+        "`robust=True`": {"robust": True},
+        "`gradient`": {"method": "gradient"},
+        "conics": {"shape": "conic"},
+        "`moments`": {"method": "moments"},
+        "`enclosing`": {"method": "enclosing"},
+    }
+    for name, own in options.items():
+        compare(
+            f"{name}, {count:,} groups of 50",
+            "our `auto`",
+            lambda x=own: cf.fit_groups(flat, groups, **x),
+            lambda: cf.fit_groups(flat, groups),
+        )
+    image = workloads.nuclei_3d()
+    compare(
+        '`holes="fill"`, 3D nuclei',
+        "our plain fit",
+        lambda: cf.fit_labels(image, holes="fill"),
+        lambda: cf.fit_labels(image),
+    )
+
+
 def first_calls():
     header("First call in a new process, with imports", "Empty cache", "Filled cache")
     calls = {
@@ -143,5 +171,6 @@ if __name__ == "__main__":
     header("Work", "Peer", "Ours", "Theirs", "Ratio")
     labels()
     points()
+    methods()
     if "--warm-only" not in sys.argv:
         first_calls()

@@ -1,7 +1,6 @@
 """What all readers and writers share: errors, limits and atomic writes."""
 
 import atexit
-import json
 import os
 import shutil
 from collections.abc import Iterator, Sequence
@@ -71,12 +70,6 @@ def check_archive(archive: ZipFile, most: int) -> None:
         most=most,
         of="bytes",
     )
-
-
-def read_json(path: Path) -> Any:
-    """The content of a JSON file, within the limit for text."""
-    check_size([path.stat().st_size], 1, most=MOST_TEXT, of="bytes")
-    return json.loads(path.read_bytes())
 
 
 def one_line(error: BaseException) -> str:

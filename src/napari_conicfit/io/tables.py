@@ -189,7 +189,7 @@ def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
     """
     with reading(path, "a table of fits") as file:
         text = "".join(read_text(file, encoding, 2**24, ""))
-        check_names([text], "read_table(path, encoding=...)")
+        check_names([text], "give it, as in read_table(path, encoding='cp1251')")
         text = guess(text)
         if not is_table(file):
             raise FileError(
@@ -223,6 +223,8 @@ def _cells(text: str) -> tuple[pd.DataFrame, str]:
         index_col=False,
         skipinitialspace=f"{separator} " in header,
     ).fillna("")
+    blank = cells.columns.str.startswith("Unnamed: ") & (cells == "").all()
+    cells = cells.loc[:, ~blank]  # as after a separator at the end of each line
     names = [name.strip().removeprefix("'") for name in cells]
     cells.columns = (
         names if "format_version" in names else [name.lower() for name in names]

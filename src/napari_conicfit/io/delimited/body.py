@@ -6,12 +6,14 @@ row, which either understands it or names the line.
 
 import io
 import re
-from itertools import chain
+from collections.abc import Iterable
+from itertools import chain, islice
 
 import numpy as np
 import pandas as pd
 
 from ...arrays import Array
+from ...tasks import run_threads, thread_count
 from . import text
 from .headers import Grid, is_comment, to_columns
 
@@ -64,23 +66,35 @@ class Body:
             if "" in columns[i]:
                 self.first_gap.setdefault(i, lines[columns[i].index("")])
 
-    def add_text(self, block: str, before: int) -> int:
-        """Add whole lines that follow so many others. Returns how many there are now."""
-        raw = f"\n{block.removesuffix(chr(10))}\n".encode(errors="surrogateescape")
-        count = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == 10)) - 1
-        if not self._add_parsed(raw, before, count):
-            self.add_rows(text.rows_of(block, self._separator, before))
-        return before + count
+    def add_blocks(self, blocks: Iterable[str], before: int) -> None:
+        """Add blocks of whole lines, the first of which follow so many others."""
+        waiting = iter(blocks)
+        while some := list(islice(waiting, min(thread_count(), 4))):
+            decimal = self._decimal
+            for block, (frame, count, comments) in zip(
+                some, run_threads(self._parsed, some), strict=True
+            ):
+                if decimal == self._decimal and self._add_frame(frame, before, count):
+                    self.skipped += [before + line for line in comments]
+                else:
+                    self.add_rows(text.rows_of(block, self._separator, before))
+                before += count
 
-    def _add_parsed(self, raw: bytes, before: int, count: int) -> bool:
-        comments: list[int] = []
+    def _parsed(self, block: str) -> tuple[pd.DataFrame | None, int, list[int]]:
+        """What pandas makes of a block, its number of lines, and its first comments."""
+        raw = f"\n{block.removesuffix(chr(10))}\n".encode(errors="surrogateescape")
+        count, comments = (
+            int(np.count_nonzero(np.frombuffer(raw, np.uint8) == 10)) - 1,
+            [],
+        )
         if b"#" in raw:
-            for match in _COMMENT.finditer(raw):
-                if len(comments) + len(self.skipped) > 9:
-                    break
-                comments.append(before + raw.count(b"\n", 0, match.end()))
+            first = islice(_COMMENT.finditer(raw), max(9 - len(self.skipped), 0))
+            comments = [raw.count(b"\n", 0, match.end()) for match in first]
             raw = _COMMENT.sub(b"\n", raw)
-        frame, width = self._parse(raw), len(self._grid.header)
+        return self._parse(raw), count, comments
+
+    def _add_frame(self, frame: pd.DataFrame | None, before: int, count: int) -> bool:
+        width = len(self._grid.header)
         # Row i is then line before + i, and none has swallowed another.
         if (
             frame is None
@@ -99,7 +113,6 @@ class Body:
         if frame[odd].notna().to_numpy().any():  # only empty lines may lack a number
             return False
         self._numbers.append(values.compress(~odd, 0))
-        self.skipped += comments
         for i, parts in self._names.items():
             column = frame[i][~odd]
             if column.hasnans:
@@ -160,11 +173,10 @@ class Body:
 
 def _as_written(column: pd.Series) -> Array:
     """Whole numbers, or else text."""
-    if (
-        column.dtype.kind in "if"
-        and (column % 1 == 0).all()
-        and column.abs().max() < 2**53
-    ):
-        return column.to_numpy(np.int64)
+    values = column.to_numpy()
+    if values.dtype.kind in "if" and (np.abs(values) < 2**53).all():
+        whole = values.astype(np.int64)
+        if (whole == values).all():
+            return whole
     codes, distinct = pd.factorize(column)
     return np.array([*(str(x).strip() for x in distinct), ""], object)[codes]

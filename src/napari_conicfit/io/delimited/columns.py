@@ -40,7 +40,7 @@ def group_candidates(grid: Grid) -> list[int]:
 def patient_frame(grid: Grid) -> str | None:
     """The frame of Slicer's markups: from a comment, or from the names of the columns."""
     title = "\n".join(" ".join(row.cells) for row in grid.above)
-    if title.startswith("# Markups fiducial file"):
+    if re.search(r"Markups\sfiducial|CoordinateSystem\s*=", title):
         stated = re.findall(r"CoordinateSystem\s*=\s*(\w+)", title) or ["RAS"]
         if (frame := {"0": "RAS", "1": "LPS"}.get(stated[0], stated[0])) not in PATIENT:
             raise FileError(f"its coordinate system is {frame}; save it in LPS or RAS")

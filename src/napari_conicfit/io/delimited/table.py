@@ -96,8 +96,7 @@ def _read(
     at = {name: names.index(name) for name in special if name in names}
     numeric = chosen if mass is None else [*chosen, mass]
     body = Body(grid, separator, numeric, [*candidates, *at.values()], choices.decimal)
-    for block in blocks:
-        lines = body.add_text(block, lines)
+    body.add_blocks(blocks, lines)
     values = body.numbers()
     if grid.stated not in (None, len(values)):
         raise FileError(f"it states {grid.stated} points, but has {len(values)}")
@@ -165,7 +164,7 @@ def _groups(
             )
         if distinct.dtype.kind == "i":
             return column, distinct[codes]
-        if text.check_names(distinct, "--encoding"):
+        if text.check_names(distinct, "give it with --encoding, as cp1251"):
             grid.notes.append("it is not UTF-8, so its names are read as Windows-1252")
         names = [
             unicodedata.normalize("NFC", text.guess(x)).replace("\xa0", " ")

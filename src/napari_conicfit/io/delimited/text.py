@@ -3,18 +3,23 @@
 import codecs
 import csv
 import io
+import json
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ..files import GIB, MOST_TEXT, FileError
 
-HEAD = 2**16  # the letters from which a table's layout is learnt
+HEAD = (
+    2**14,
+    100,
+)  # the letters, and further lines, from which a table's layout is learnt
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -60,7 +65,9 @@ def read_text(
         with path.open(
             encoding=encoding or "utf-8", errors=errors, newline=newline
         ) as text:
-            block = text.read(HEAD) + text.readline()
+            block = text.read(HEAD[0]) + "".join(
+                islice(iter(text.readline, ""), HEAD[1])
+            )
             if (
                 len(re.findall(r"[\x00-\x08\x0e-\x19]", block[:4096]))
                 > 0.02 * len(block[:4096]) + 1
@@ -78,18 +85,28 @@ def read_text(
         raise FileError(f"it cannot be decoded as {encoding} ({error})") from None
 
 
+def read_json(path: Path) -> Any:
+    """The content of a JSON file."""
+    content = "".join(read_text(path, None, 2**24))
+    check_names([content], "save it as UTF-8")
+    try:
+        return json.loads(guess(content))
+    except json.JSONDecodeError as error:
+        raise FileError(
+            f"line {error.lineno} is not valid JSON ({error.msg})"
+        ) from None
+
+
 def guess(text: str) -> str:
     """Text with what was not UTF-8 read as Windows-1252."""
     return text if text.isascii() else text.translate(_CP1252)
 
 
-def check_names(names: Iterable[str], option: str) -> bool:
+def check_names(names: Iterable[str], advice: str) -> bool:
     """Whether any had to be guessed. Whole words beyond ASCII are of another code page."""
     escaped = [name for name in names if re.search("[\udc80-\udcff]", name)]
     if any(re.search(r"[^\x00-\x7f]{3}", name) for name in escaped):
-        raise FileError(
-            f"its names are in an unknown code page; give it with {option}, as cp1251"
-        )
+        raise FileError(f"its names are in an unknown code page; {advice}")
     return bool(escaped)
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..files import FileError, read_json
+from ..delimited.text import read_json
+from ..files import FileError
 from ..sources import PointTable
 from . import markups
 from .drawn import Drawn, Ellipse, as_points, title

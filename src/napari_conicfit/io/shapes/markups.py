@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from .. import units
-from ..files import FileError, read_json
+from ..delimited.text import read_json
+from ..files import FileError
 from ..frames import flips
 from ..sources import PointTable, make_space
 
@@ -26,6 +27,12 @@ def read(path: Path) -> PointTable:
             for x in given
             if x.get("positionStatus", "defined") == "defined"
         ]
+        if not all(
+            isinstance(x, int | float) and np.isfinite(x) for at in placed for x in at
+        ):
+            raise FileError(
+                f"a position in its markup {i + 1} is not three finite numbers"
+            )
         if (factor := units.factor(spelled[i], spelled[0])) is None:
             raise FileError(f"its markups are in {spelled[0]} and {spelled[i]}")
         parts.append(
