@@ -276,6 +276,8 @@ def test_a_stop_keeps_the_finished_fits_and_leaves_no_scratch(
         if "c-" in path.name:
             signal.raise_signal(getattr(signal, name))
 
+    # A shell starts its background jobs with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     monkeypatch.setattr("napari_conicfit.io.formats.plain.write_npy", save)
     for stem in "cd":
         np.save(f"{stem}.npy", MASK)

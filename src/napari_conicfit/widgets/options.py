@@ -181,7 +181,7 @@ class OptionInputs:
             widget.visible = name in applicable
 
     def _on_features(self) -> None:
-        if alive(self):
+        if alive(self.inputs["group_by"]):
             self.inputs["group_by"].reset_choices()
             self.inputs["weights"].reset_choices()
 
