@@ -4,8 +4,12 @@ With NUMBA_DISABLE_JIT=1 they run as Python, and with NUMBA_BOUNDSCHECK=1 they c
 index.
 """
 
-from collections.abc import Callable
-from typing import TypeVar
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import update_wrapper
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -14,6 +18,7 @@ from numba.extending import register_jitable
 # Compiled code has its own rules for integers, and checks its arguments itself.
 R = TypeVar("R")
 
+_THREAD = threading.local()
 _OPTIONS = {
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
@@ -41,15 +46,87 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
         return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
+class Deferred:
+    """A kernel that answers its first small calls as Python, so that nobody waits for it.
+
+    That is only while it is not in the cache, unless `prefer_python` says so.
+    """
+
+    calls_in_python, prefer_python = 12, False
+
+    def __init__(self, function: Callable[..., Any], most: int) -> None:
+        self._compiled, self._most, self._calls = kernel(function), most, 0
+        self._plain = np.errstate(all="ignore")(function)
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._calls < self.calls_in_python and not getattr(
+            _THREAD, "compiles", False
+        ):
+            self._calls += 1
+            if _size(arguments) <= self._most and (
+                self.prefer_python or not self._cached()
+            ):
+                return self._plain(*arguments)
+            self._calls = self.calls_in_python
+        return self._compiled(*arguments)
+
+    def _cached(self) -> bool:
+        if getattr(self._compiled, "signatures", True):
+            return True
+        folder, code = self._compiled.stats.cache_path, self._plain.__wrapped__.__code__  # type: ignore[attr-defined]
+        pattern = f"{Path(code.co_filename).stem}.{code.co_name}-*.nbi"
+        return folder is not None and any(Path(folder).glob(pattern))
+
+
+def _size(value: Any) -> int:
+    return (
+        sum(map(_size, value))
+        if isinstance(value, tuple)
+        else getattr(value, "size", 1)
+    )
+
+
+def deferred(most: int) -> Callable[[Callable[..., R]], Callable[..., R]]:
+    """A `kernel` of a first answer, which Python runs in a moment on `most` numbers."""
+    return lambda function: Deferred(function, most)
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Within this, the calling thread compiles every kernel that it calls."""
+    _THREAD.compiles = True
+    try:
+        yield
+    finally:
+        _THREAD.compiles = False
+
+
 def helper(function: Callable[..., R]) -> Callable[..., R]:
     """Compile as part of the kernels that call it. From Python it runs as written.
+
+    It counts no references, which would cost more than its arithmetic. So it can neither
+    make an array nor return one; see `allocating`.
 
     numba optimises a helper again at every level of calls above it, and once more
     for each constant passed to it. Shallow calls keep the first run short.
     """
+    return register_jitable(_nrt=False, **_OPTIONS)(function)
+
+
+def allocating(function: Callable[..., R]) -> Callable[..., R]:
+    """A `helper` that makes arrays."""
     return register_jitable(**_OPTIONS)(function)
 
 
 def inlined(function: Callable[..., R]) -> Callable[..., R]:
     """A `helper` for an innermost loop, where even a call would cost too much."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+
+
+def pasted(function: Callable[..., R]) -> Callable[..., R]:
+    """A helper that numba copies into its caller, so that its loops see the caller's constants.
+
+    By the time that LLVM inlines one, it has prepared them for any number of turns.
+    """
+    return register_jitable(inline="always", **_OPTIONS)(function)

@@ -1,8 +1,9 @@
 """Threads, progress and cancelling for long calls."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from threading import Event
 from typing import TypeVar
@@ -77,23 +78,42 @@ def run_threads(
     monitor: Monitor | None = None,
     threads: int | None = None,
 ) -> list[R]:
-    """`function` of each item, in order. Progress comes in the calling thread."""
-    watcher = monitor or Monitor()
-    jobs = list(items)
+    """`function` of each item, in order. Progress comes in the calling thread.
 
-    def collect(results: Iterator[R]) -> list[R]:
-        done = []
-        for result in results:
-            done.append(result)
-            watcher.report(len(done), len(jobs))
-        return done
+    That thread works too, so a call is no slower where the other cores are busy.
+    """
+    watcher, waiting = monitor or Monitor(), deque(enumerate(items))
+    count, done, reported = len(waiting), dict[int, R](), 0
+
+    def work(after: Callable[[], None]) -> None:
+        try:
+            while True:
+                try:
+                    i, item = waiting.popleft()
+                except IndexError:
+                    return
+                done[i] = function(item)
+                after()
+        finally:
+            waiting.clear()
+
+    def report() -> None:
+        nonlocal reported
+        while reported < len(done):
+            reported += 1
+            watcher.report(reported, count)
 
     watcher.check()
-    workers = min(len(jobs), threads or thread_count())
-    if workers < 2:
-        return collect(map(function, jobs))
-    pool = ThreadPoolExecutor(workers)
-    try:
-        return collect(pool.map(function, jobs))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    if (others := min(count, threads or thread_count()) - 1) < 1:
+        work(report)
+        return list(done.values())
+    with ThreadPoolExecutor(others) as pool:
+        try:
+            helpers = [pool.submit(work, lambda: None) for _ in range(others)]
+            work(report)
+        finally:
+            waiting.clear()
+        for future in as_completed(helpers):
+            future.result()
+            report()
+    return [done[i] for i in range(count)]

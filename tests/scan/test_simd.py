@@ -28,9 +28,8 @@ def test_stretches_and_planes():
         both(simd.add_stretches), both(simd.add_plane), strict=True
     ):
         plane, solid = np.zeros((15, 4)), np.ones((35, 4))
-        lengths = 4.0, 4.0, 1.0, 7.0
         add_stretches(
-            plane, -3.0, (1.5, 1.5, -2.0, 5.0), lengths, (4.0, 2.0, 1.0, -3.5)
+            plane, -3.0, 2, (2, 2, 0, 4), (6, 6, -1, 11), (1.0, 1.0, 1.0, -0.5)
         )
         add_plane(solid, plane, 2.0)
         assert not plane.any()

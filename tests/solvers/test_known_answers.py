@@ -110,7 +110,7 @@ def test_elimination_gives_the_papers_reduced_matrix():
     d1, d2 = np.c_[x * x, x * y, y * y], np.c_[1 + 0 * x, x, y]
     s1, s2, s3 = d1.T @ d1, d1.T @ d2, d2.T @ d2
     design, reduced = np.c_[d2, d1], np.empty((3, 3))
-    eliminate(design.T @ design, False, np.empty((6, 6)), reduced, np.empty((3, 6)))
+    eliminate(design.T @ design, False, reduced, np.empty((3, 6)))
     assert_allclose(30 * reduced, s1 - s2 @ np.linalg.inv(s3) @ s2.T)
 
 

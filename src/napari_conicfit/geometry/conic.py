@@ -272,7 +272,7 @@ class Conic:
         self.vertex = self.center + side * self.radii[0] * self.axes[0]
 
 
-def substitute(coefficients: Array, shift: Array, factor: float) -> Array:
+def substitute(coefficients: Array, shift: Array, factor: Array | float) -> Array:
     """The coefficients of G(shift + factor * p) as a conic in p."""
     a, b, c, d, e, f = coefficients
     x, y = shift

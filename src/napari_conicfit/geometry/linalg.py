@@ -1,12 +1,14 @@
 """Compiled algebra for matrices so small that a LAPACK call would cost more.
 
-So would an allocation, so results go into arrays that the caller gives.
+So would an allocation, so results go into arrays that the caller gives. Their elements may be
+`lanes`, and no lane's result depends on the others.
 """
 
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, kernel
+from ..compiled import deferred, helper
+from ..lanes import Lanes, anywhere, sqrt, where
 
 # Eigenvalues this close count as equal, so rounding does not pick a sphere's axes.
 _TIE = 1e-12
@@ -25,16 +27,18 @@ def eigh(a: Array, values: Array, vectors: Array) -> None:
             for q in range(p + 1, n):
                 off = a[p, q]
                 x, y = abs(a[p, p]), abs(a[q, q])
-                if not abs(off) > _TIE * min(x, y) + 1e-17 * (x + y):
+                turning = abs(off) > _TIE * min(x, y) + 1e-17 * (x + y)
+                if not anywhere(turning):
                     continue
                 rotated = True
                 gap = (a[q, q] - a[p, p]) / (2 * off)
-                t = np.copysign(1.0, gap) / (abs(gap) + np.sqrt(1 + gap * gap))
-                c = 1 / np.sqrt(1 + t * t)
+                t = where(gap < 0, -1, 1) / (abs(gap) + sqrt(1 + gap * gap))
+                t = where(turning, t, 0)
+                c = 1 / sqrt(1 + t * t)
                 s = t * c
                 a[p, p] -= t * off
                 a[q, q] += t * off
-                a[p, q] = a[q, p] = 0.0
+                a[p, q] = a[q, p] = where(turning, 0, off)
                 for k in range(n):
                     if k != p and k != q:
                         x, y = a[p, k], a[q, k]
@@ -47,15 +51,16 @@ def eigh(a: Array, values: Array, vectors: Array) -> None:
     for i in range(n):
         values[i] = a[i, i]
         for j in range(i, 0, -1):
-            if values[j] > values[j - 1]:
-                tied = values[j] - values[j - 1] < 10 * _TIE * abs(values[j])
-                values[j], values[j - 1] = values[j - 1], values[j]
-                for k in range(0 if tied else n):
-                    vectors[j, k], vectors[j - 1, k] = vectors[j - 1, k], vectors[j, k]
+            x, y = values[j - 1], values[j]
+            values[j - 1], values[j] = where(y > x, y, x), where(y > x, x, y)
+            swap = (y > x) & (y - x >= 10 * _TIE * abs(y))
+            for k in range(n):
+                x, y = vectors[j - 1, k], vectors[j, k]
+                vectors[j - 1, k], vectors[j, k] = where(swap, y, x), where(swap, x, y)
 
 
 @helper
-def cholesky(matrix: Array, ridge: float, factor: Array) -> None:
+def cholesky(matrix: Array, ridge: Lanes, factor: Array) -> None:
     """Fill `factor` with L D L' = `matrix`'s leading block + `ridge` I.
 
     It holds L below the diagonal and 1 / D on it, and may be `matrix` itself. A pivot
@@ -91,7 +96,7 @@ def solve(factor: Array, x: Array) -> None:
 
 
 @helper
-def inverse_form(factor: Array, x: Array) -> float:
+def inverse_form(factor: Array, x: Array) -> Lanes:
     """x' (L D L')^-1 x. Leaves `x` zero, ready for the next vector."""
     result = 0.0
     for i in range(len(factor)):
@@ -133,14 +138,12 @@ def orient(axes: Array) -> None:
     for i in range(len(axes)):
         lead = 0.0
         for j in range(axes.shape[1]):
-            if abs(axes[i, j]) > abs(lead) * (1 + 1e-6):
-                lead = axes[i, j]
-        if lead < 0:
-            for j in range(axes.shape[1]):
-                axes[i, j] = -axes[i, j]
+            lead = where(abs(axes[i, j]) > abs(lead) * (1 + 1e-6), axes[i, j], lead)
+        for j in range(axes.shape[1]):
+            axes[i, j] *= where(lead < 0, -1, 1)
 
 
-@kernel
+@deferred(4000)
 def orient_all(axes: Array) -> None:
     """`orient` for each of many sets of axes."""
     for n in range(len(axes)):
@@ -150,3 +153,8 @@ def orient_all(axes: Array) -> None:
 def each_times(matrices: Array, matrix: Array) -> Array:
     """matrices @ matrix as one large product, which is far quicker than many small."""
     return (matrices.reshape(-1, len(matrix)) @ matrix).reshape(matrices.shape)
+
+
+def column_squares(matrices: Array) -> Array:
+    """(n, d): the squared length of each column, laid out so that n is the quick axis."""
+    return np.square(matrices.T, order="C").sum(1).T

@@ -6,15 +6,15 @@
 import math
 
 import numpy as np
-from scipy.special import ellipe, elliprg
+from scipy.special import ellipe, ellipeinc, ellipkinc
 
-from ..arrays import Array
+from ..arrays import Array, by_row
 
 
 def content(radii: Array) -> Array:
     """Area in 2D, volume in 3D, and so on."""
     d = radii.shape[-1]
-    return math.pi ** (d / 2) / math.gamma(d / 2 + 1) * radii.prod(-1)
+    return math.pi ** (d / 2) / math.gamma(d / 2 + 1) * by_row(np.multiply, radii)
 
 
 def eccentricity(radii: Array) -> Array:
@@ -28,10 +28,15 @@ def perimeter(radii: Array) -> Array:
 
 
 def surface_area(radii: Array) -> Array:
-    """The exact area of an ellipsoid: 4 pi R_G(a^2 b^2, a^2 c^2, b^2 c^2)."""
+    """The exact area of an ellipsoid, from Legendre's incomplete elliptic integrals."""
     a = radii[..., 0]
     b, c = radii[..., 1] / a, radii[..., 2] / a
-    return 4 * np.pi * a**2 * elliprg(b**2, c**2, (b * c) ** 2)
+    # The limits, of a sphere and of a disc, are reached to rounding.
+    cos = np.clip(c, 1e-12, 1 - 2**-53)
+    angle, square = np.arccos(cos), (1 - cos) * (1 + cos)
+    m = np.clip((1 - (cos / np.maximum(b, cos)) ** 2) / square, 0, 1)
+    both = ellipeinc(angle, m) * square + ellipkinc(angle, m) * cos**2
+    return 2 * np.pi * a**2 * (c**2 + b * both / np.sqrt(square))
 
 
 def roundness(radii: Array) -> Array:

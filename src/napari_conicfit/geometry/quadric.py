@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, kernel
+from ..compiled import helper, inlined
+from ..lanes import Mask, sqrt
 from .linalg import eigh, orient
 
 ROOT2 = float(np.sqrt(2))
@@ -21,13 +22,13 @@ ROOT2 = float(np.sqrt(2))
 DEFINITE = 1e-8
 
 
-@helper
+@inlined
 def feature_count(d: int) -> int:
     """The number of coefficients of a quadric in d dimensions."""
     return (d + 1) * (d + 2) // 2
 
 
-@helper
+@inlined
 def term_index(d: int, a: int, b: int) -> int:
     """The position of the product of entries a >= b of (1, x).
 
@@ -114,7 +115,7 @@ class Distances:
         return (self._design - ratio * stretch) * (self._roots / norm)[:, None]
 
 
-@kernel
+@helper
 def to_ellipsoid(
     coefficients: Array,
     frame: Array,
@@ -122,7 +123,7 @@ def to_ellipsoid(
     center: Array,
     radii: Array,
     axes: Array,
-) -> bool:
+) -> Mask:
     """Fill in the ellipsoid of a quadric with positive trace, if it is one.
 
     The coefficients are for coordinates y, where x = y @ frame. The result is in x.
@@ -135,8 +136,7 @@ def to_ellipsoid(
             work[i, j] = work[j, i] = coefficients[term_index(d, i + 1, j + 1)] / ROOT2
     values, vectors = radii, axes
     eigh(work, values, vectors)
-    if not values[d - 1] > DEFINITE * values[0]:
-        return False
+    definite = values[d - 1] > DEFINITE * values[0]
     # Complete the square along each eigenvector, and take it to x.
     level = -coefficients[0]
     for i in range(d):
@@ -157,14 +157,14 @@ def to_ellipsoid(
     for i in range(d):
         for j in range(d):
             work[i, j] = axes[i, j]
-    return from_shape(work, radii, axes)
+    return definite & from_shape(work, radii, axes)
 
 
-@kernel
-def from_shape(shape: Array, radii: Array, axes: Array) -> bool:
+@helper
+def from_shape(shape: Array, radii: Array, axes: Array) -> Mask:
     """Fill in the ellipsoid whose squared radii are `shape`'s eigenvalues, using it up."""
     eigh(shape, radii, axes)
     for i in range(len(radii)):
-        radii[i] = np.sqrt(radii[i])
+        radii[i] = sqrt(radii[i])
     orient(axes)
-    return bool(radii[len(radii) - 1] > 0 and radii[0] < np.inf)
+    return (radii[len(radii) - 1] > 0) & (radii[0] < np.inf)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..compiled import compiling
 from ..geometry.ellipsoid import Ellipsoid
 from .edges.clicks import snap
 from .labels.images import fit_labels
@@ -29,4 +30,5 @@ def compile_kernels() -> None:
     ]
     for job in jobs:
         if threading.main_thread().is_alive():
-            job()
+            with compiling():
+                job()

@@ -39,6 +39,11 @@ class Rim(NamedTuple):
         lengths = np.diff(starts, append=flat.size)
         return cls(flat[starts], masked[starts], lengths, layer.shape)
 
+    def empty(self) -> "Rim":
+        """A layer of background of the same shape."""
+        count = np.array([self.lengths.sum()])
+        return Rim(np.zeros(1, self.values.dtype), np.zeros(1, bool), count, self.shape)
+
     def joined(self, other: "Rim", axis: int) -> Array:
         """The voxels of this layer and of the next."""
 
@@ -68,8 +73,8 @@ def _digest(layout: Layout, faces: Faces, start: list[int], chunk: Any) -> Diges
 class Joint(NamedTuple):
     """Where a chunk meets the one before it, with both as positions in a list."""
 
-    before: int
-    own: int
+    before: int | None  # None for a chunk that is missing
+    own: int | None
     seam: int
     start: list[int]
 
@@ -81,7 +86,19 @@ def _stitch(
     parts = [digest.sums for digest in digests[:count]]
     for before, own, seam, start in joints:
         axis = layout.axes[seam]
-        pair = digests[before].rims[seam][1].joined(digests[own].rims[seam][0], axis)
+        rims = [
+            digests[n].rims[seam][side]
+            for n, side in ((before, 1), (own, 0))
+            if n is not None
+        ]
+        if not any(rim.values.any() for rim in rims):
+            continue
+        rims = (
+            [rims[0].empty()] * (before is None)
+            + rims
+            + [rims[0].empty()] * (own is None)
+        )
+        pair = rims[0].joined(rims[1], axis)
         corner = [index - (i == axis) for i, index in enumerate(start)]
         parts.append(scan(*layout.arrange(pair, corner), faces, seam))
     return sums.merge(*parts)
@@ -101,10 +118,23 @@ def scan_chunks(
         group, joints = places[first : first + FAN_IN], []
         needed = {place: i for i, place in enumerate(group)}
         for place, (seam, axis) in product(group, enumerate(layout.axes)):
+            (_, start, shape), own = chunks[place], needed[place]
+            previous, following = (
+                (*place[:axis], place[axis] + i, *place[axis + 1 :]) for i in (-1, 1)
+            )
             if place[axis]:
-                previous = (*place[:axis], place[axis] - 1, *place[axis + 1 :])
-                before = needed.setdefault(previous, len(needed))
-                joints.append(Joint(before, needed[place], seam, chunks[place].start))
+                before = (
+                    needed.setdefault(previous, len(needed))
+                    if previous in chunks
+                    else None
+                )
+                joints.append(Joint(before, own, seam, start))
+            if (
+                following not in chunks
+                and start[axis] + shape[axis] < layout.shape[axis]
+            ):
+                after = [*start[:axis], start[axis] + shape[axis], *start[axis + 1 :]]
+                joints.append(Joint(own, None, seam, after))
         stitch = partial(_stitch, layout, faces, len(group), joints)
         stitched.append(task("stitch", stitch, *(digests[place] for place in needed)))
     return run(reduce(sums.merge, stitched), list(digests.values()), monitor)

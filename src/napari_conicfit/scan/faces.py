@@ -17,9 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, inlined, kernel
+from ..compiled import deferred, helper, inlined
+from .keys import Bits, Keys, bits_of, bound, by_object, place_of
 from .runs import BACKGROUND, Runs, encode, encode_mask, next_object
-from .simd import add_plane, add_stretches
+from .simd import add_plane, add_stretches, new_plane
 from .sums import (
     AT_HIGH,
     AT_LOW,
@@ -65,6 +66,7 @@ class _Recipe(NamedTuple):
     contacts: bool
     masked: bool
     outer: Array  # (3, 2): which sides of the block are the edge of the image
+    bits: Bits
     terms: Array  # see `_terms`
     factors: Array
 
@@ -86,12 +88,15 @@ def scan(
         outer[:, 0] = corner == 0
         outer[3 - d :, 1] = (corner + runs.shape)[3 - d :] == faces.size
     terms = _terms(tuple(weights), d, seam is None)
-    recipe = _Recipe(weights, faces.contacts, mask is not None, outer, *terms)
+    recipe = _Recipe(
+        weights, faces.contacts, mask is not None, outer, bits_of(runs.shape), *terms
+    )
     data = np.zeros((len(runs.labels), COLUMNS[d]))
-    _scan(runs, mask or runs, *_by_object(runs), recipe, data)
+    _scan(runs, mask or runs, *by_object(runs, recipe.bits), recipe, data)
     if seam is not None:  # its voxels are counted in their own blocks
         data[:, AT_LOW : AT_HIGH + 3] = 0
-    data[:, : HIGH + 3] += np.tile(corner, 3)
+    for axis in np.flatnonzero(corner):
+        data.T[axis : HIGH + 3 : 3] += corner[axis]
     return Sums(frames[runs.frames], runs.labels, data)
 
 
@@ -119,38 +124,14 @@ def _terms(weights: tuple[float, ...], d: int, voxels: bool) -> tuple[Array, Arr
     return table[:, :3].astype(np.uint64), table[:, 3].copy()
 
 
-@kernel
-def _by_object(runs: Runs) -> tuple[Array, Array]:
-    """Runs as (z, y, start, stop), object after object, and where each object's begin."""
-    first, stops, objects, counts = runs.first, runs.stops, runs.objects, runs.counts
-    depth, height, _ = runs.shape
-    begins = np.zeros(len(counts) + 2, np.int64)
-    for n in range(len(counts)):
-        begins[n + 2] = begins[n + 1] + counts[n]
-    own = np.empty((begins[-1], 4), np.int32)
-    for row in range(len(first) - 1):
-        z, y, start = row // height % depth, row % height, 0
-        for run in range(np.uint64(first[row]), np.uint64(first[row + 1])):
-            if objects[run] != BACKGROUND:
-                slot = np.uint64(objects[run] + 1)
-                i = np.uint64(begins[slot])
-                own[i, 0], own[i, 1], own[i, 2], own[i, 3] = z, y, start, stops[run]
-                begins[slot] += 1
-            start = stops[run]
-    return own, begins
-
-
 @helper
-def _take_away(plane: Array, lane: int, y: float, middle: float, count: float) -> None:
-    """Take `count` faces in a row out of the sums of one lane."""
-    masses = (
-        0.0,
-        -count * (lane == _X),
-        count / 2 * (lane == _Y),
-        count / 2 * (lane == _Z),
-    )
+def _take_away(
+    plane: Array, lane: int, y: float, x0: int, start: int, stop: int
+) -> None:
+    """Take faces in a row out of the sums of one lane. One across x has `start` = `stop`."""
+    masses = 0.0, -0.5 * (lane == _X), 0.5 * (lane == _Y), 0.5 * (lane == _Z)
     add_stretches(
-        plane, y, (middle, middle, middle, middle), (count, 0.0, count, count), masses
+        plane, y, x0, (start, start, start, start), (stop, stop, stop, stop), masses
     )
 
 
@@ -184,15 +165,16 @@ def _leave_out(
     mask: Runs,
     recipe: _Recipe,
     n: int,
-    run: Array,
+    run: tuple[Any, Any],
     planes: Array,
     row: Array,
 ) -> None:
     """Take away the faces of one run that lie on the block's edge, or are unseen.
 
-    Those towards the next plane wait in the second of the `planes`.
+    They wait in the first of the `planes`, and those towards the next plane in the second.
     """
-    z, y, a, b = np.int64(run[0]), np.int64(run[1]), np.int64(run[2]), np.int64(run[3])
+    z, y, a = place_of(np.int64(run[0]), recipe.bits)
+    b = a + run[1] - run[0]
     depth, height, _ = runs.shape
     line = (np.int64(runs.frames[n]) * depth + z) * height + y
     for axis, side in np.ndindex(3, 2):
@@ -220,96 +202,87 @@ def _leave_out(
             start, count = end, float(end - begin)
             if count:
                 x = (begin + end - 1) / 2 - row[ORIGIN + 2] - step / 2 * (axis == 2)
-                _take_away(plane, _Z - axis, v + 0.5 * (axis == 1), x, count)
+                if axis == 2:
+                    begin = end = index + side
+                x0 = int(row[ORIGIN + 2])
+                _take_away(plane, _Z - axis, v + 0.5 * (axis == 1), x0, begin, end)
                 if not on_edge or recipe.outer[axis, side]:
                     area = np.sqrt(recipe.weights[axis])
                     _note_unseen(row, axis, step, area, (u, v, x), count)
 
 
 @inlined
-def _bound(own: Array, begin: Any, end: Any, row: Array) -> None:
-    """Fill in an object's box, and an origin in its middle, and the voxels on its sides."""
-    low_z, high_z = own[begin, 0], own[end - np.uint64(1), 0]
-    low_y, low_x, high_y, high_x = own[begin, 1], own[begin, 2], 0, 0
-    for i in range(begin, end):
-        low_y, high_y = min(low_y, own[i, 1]), max(high_y, own[i, 1])
-        low_x, high_x = min(low_x, own[i, 2]), max(high_x, own[i, 3] - 1)
-    row[LOW], row[LOW + 1], row[LOW + 2] = low_z, low_y, low_x
-    row[HIGH], row[HIGH + 1], row[HIGH + 2] = high_z, high_y, high_x
-    for axis in range(3):
-        row[ORIGIN + axis] = np.floor((row[LOW + axis] + row[HIGH + axis]) / 2)
-    z0 = y0 = x0 = z1 = y1 = x1 = 0
-    for i in range(begin, end):
-        z, y, length = own[i, 0], own[i, 1], own[i, 3] - own[i, 2]
-        z0, z1 = z0 + length * (z == low_z), z1 + length * (z == high_z)
-        y0, y1 = y0 + length * (y == low_y), y1 + length * (y == high_y)
-        x0, x1 = x0 + (own[i, 2] == low_x), x1 + (own[i, 3] - 1 == high_x)
-    row[AT_LOW], row[AT_LOW + 1], row[AT_LOW + 2] = z0, y0, x0
-    row[AT_HIGH], row[AT_HIGH + 1], row[AT_HIGH + 2] = z1, y1, x1
-
-
-@inlined
-def _first_touching(own: Array, p: Any, line: int, a: int, shape: Any) -> Any:
-    """Skip, from run p on, those that end before x = a of a row. Runs are in order."""
-    _, height, width = shape
-    key = line * (width + 1) + a
-    while (own[p, 0] * height + own[p, 1]) * (width + 1) + own[p, 3] <= key:
-        p += np.uint64(1)
-    return p
-
-
-@inlined
 def _add_run(
-    own: Array, i: Any, p: Any, q: Any, y0: float, x0: float, plane: Array
+    own: Keys, i: Any, p: Any, q: Any, bits: Bits, y: float, x0: int, plane: Array
 ) -> None:
     """Add run i, and what it shares with those from p on along y and from q on along z."""
-    z, y, a, b = own[i, 0], own[i, 1], own[i, 2], own[i, 3]
-    length, middle = float(b - a), (a + b - 1) / 2 - x0
-    mass, ends = length, 2.0
+    lows, highs = own
+    a, b, mass = np.int64(lows[i]), np.int64(highs[i]), 1.0
+    step_z, step_y = 1 << bits[0], 1 << bits[1]
     while True:
-        in_y = (own[p, 0] == z) & (own[p, 1] == y - 1)
-        in_z = (own[q, 0] == z - 1) & (own[q, 1] == y)
-        ya, yb = max(a, own[p, 2]), min(b, own[p, 3])
-        za, zb = max(a, own[q, 2]), min(b, own[q, 3])
-        ny, nz = float(max(yb - ya, 0) * in_y), float(max(zb - za, 0) * in_z)
-        middles = middle, middle, (ya + yb - 1) / 2 - x0, (za + zb - 1) / 2 - x0
-        add_stretches(
-            plane, y - y0, middles, (length, length, ny, nz), (mass, ends, ny, nz)
-        )
+        starts = a, a, max(a, lows[p] + step_y), max(a, lows[q] + step_z)
+        stops = b, b, min(b, highs[p] + step_y), min(b, highs[q] + step_z)
+        add_stretches(plane, y, x0, starts, stops, (mass, mass, 1.0, 1.0))
         # Where the object is not convex, further runs may touch this one.
-        p, q, mass, ends = p + np.uint64(p < i), q + np.uint64(q < i), 0.0, 0.0
-        more_y = (own[p, 0] == z) & (own[p, 1] == y - 1) & (own[p, 2] < b)
-        more_z = (own[q, 0] == z - 1) & (own[q, 1] == y) & (own[q, 2] < b)
-        if not (more_y | more_z):
+        p, q, mass = p + np.uint64(p < i), q + np.uint64(q < i), 0.0
+        if (lows[p] + step_y >= b) & (lows[q] + step_z >= b):
             break
 
 
-@kernel
+@deferred(30_000)
 def _scan(
-    runs: Runs, mask: Runs, own: Array, begins: Array, recipe: _Recipe, data: Array
+    runs: Runs, mask: Runs, own: Keys, begins: Array, recipe: _Recipe, data: Array
 ) -> None:
-    planes, solid = np.zeros((2, 15, 4)), np.zeros((35, 4))
-    plane, after, terms, factors = planes[0], planes[1], recipe.terms, recipe.factors
-    (depth, height, width), one = runs.shape, np.uint64(1)
+    _scan_objects(
+        runs, mask, own, begins, recipe, data, (np.zeros((2, 15, 4)), np.zeros((35, 4)))
+    )
+
+
+@inlined
+def _scan_objects(
+    runs: Runs,
+    mask: Runs,
+    own: Keys,
+    begins: Array,
+    recipe: _Recipe,
+    data: Array,
+    scratch: tuple[Array, Array],
+) -> None:
+    (planes, solid), (lows, highs) = scratch, own
+    plane, terms, factors, bits = new_plane(), recipe.terms, recipe.factors, recipe.bits
+    (depth, height, width), one, waiting = runs.shape, np.uint64(1), False
     layered, everywhere = recipe.weights[0] > 0, recipe.masked or not recipe.contacts
     for n in range(len(data)):
         begin, end, row = np.uint64(begins[n]), np.uint64(begins[n + 1]), data[n]
-        _bound(own, begin, end, row)
-        y0, x0 = row[ORIGIN + 1], row[ORIGIN + 2]
-        above = behind = begin
-        for i in range(begin, end):
-            z, y, a, b = own[i, 0], own[i, 1], own[i, 2], own[i, 3]
-            line = z * height + y
-            above = _first_touching(own, above, line - 1, a, runs.shape)
-            behind = _first_touching(own, behind, line - height, a, runs.shape)
-            _add_run(own, i, above, behind, y0, x0, plane)
-            on_edge = (a == 0) | (b == width) | (y == 0) | (y == height - 1)
-            if everywhere or on_edge | layered & ((z == 0) | (z == depth - 1)):
-                _leave_out(runs, mask, recipe, n, own[i], planes, row)
-            if i + one == end or own[i + one, 0] != z:
-                add_plane(solid, plane, z - row[ORIGIN])
-                if after[0, _Z]:
-                    add_plane(solid, after, z + 1 - row[ORIGIN])
+        bound(own, begin, end, bits, row)
+        outer = everywhere or (layered and (row[LOW] == 0 or row[HIGH] == depth - 1))
+        for axis in range(1, 3):
+            outer |= row[LOW + axis] == 0 or row[HIGH + axis] == runs.shape[axis] - 1
+        y0, x0 = int(row[ORIGIN + 1]), int(row[ORIGIN + 2])
+        above = behind = last = begin
+        while last < end:
+            first, z = last, lows[last] >> bits[0]
+            while last < end and lows[last] >> bits[0] == z:
+                start = lows[last]
+                # Skip the runs that end before this one begins.
+                while highs[above] + (1 << bits[1]) <= start:
+                    above += one
+                while highs[behind] + (1 << bits[0]) <= start:
+                    behind += one
+                _, y, x = place_of(start, bits)
+                _add_run(own, last, above, behind, bits, y - y0, start - x + x0, plane)
+                last += one
+            add_plane(solid, plane, z - row[ORIGIN])
+            whole = everywhere or (layered and (z == 0 or z == depth - 1))
+            for i in range(first, last if outer else first):
+                _, y, a = place_of(lows[i], bits)
+                b = a + highs[i] - lows[i]
+                if whole | (a == 0) | (b == width) | (y == 0) | (y == height - 1):
+                    _leave_out(runs, mask, recipe, n, (lows[i], highs[i]), planes, row)
+                    waiting = True
+            for side in range(2 * waiting):
+                add_plane(solid, planes[side], z + side - row[ORIGIN])
+            waiting = False
         for i in range(len(terms)):
             row[terms[i, 0]] += factors[i] * solid[terms[i, 1], terms[i, 2]]
         solid.fill(0)

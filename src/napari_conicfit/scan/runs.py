@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..compiled import inlined, kernel
+from ..compiled import deferred, inlined
 from ..errors import FitError
 from .simd import WIDTH, changes, lowest_bit
 
@@ -93,7 +93,7 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
     return stop, stop
 
 
-@kernel
+@deferred(400_000)
 def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
     first = np.zeros(len(voxels) // width + 1, np.int64)
     count, one = np.uint64(0), np.uint64(1)
@@ -117,7 +117,7 @@ def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
     return first
 
 
-@kernel
+@deferred(30_000)
 def _number(
     first: Array, values: Array, frame_count: int
 ) -> tuple[Array, Array, Array, Array]:

@@ -1,7 +1,9 @@
 """Lazy arrays as dask tasks, run on the active scheduler with progress and cancelling."""
 
+import re
 import time
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from itertools import accumulate
 from operator import getitem
 from typing import Any, NamedTuple
@@ -14,10 +16,12 @@ from dask.base import get_scheduler
 from dask.callbacks import local_callbacks
 from dask.delayed import Delayed
 
+from ..arrays import Array, read_box
 from ..tasks import Monitor
 
 CHUNK_BYTES = 2**25
 FAN_IN = 8
+SPARSE = 0.3  # with more of its chunks stored, reading them in larger ones costs less
 
 
 def chunks_of(array: Any) -> tuple[Any, ...]:
@@ -58,8 +62,54 @@ class Chunk(NamedTuple):
     shape: tuple[int, ...]
 
 
+def held_chunks(array: Any) -> Array | None:
+    """The places of the chunks that a zarr store holds, if those are few and the rest are 0."""
+    if not (type(array).__module__.startswith("zarr") and hasattr(array, "store_path")):
+        return None
+    from zarr.core.sync import sync
+
+    grid = -(-np.array(array.shape) // (array.shards or array.chunks))
+    if array.fill_value or not array.store.supports_listing or grid.prod() <= FAN_IN:
+        return None
+    prefix, places = (
+        f"{array.path}/".lstrip("/"),
+        [[0] * array.ndim],
+    )  # one, even if it is empty
+
+    async def collect() -> bool:
+        async for key in array.store.list_prefix(prefix):
+            if match := re.fullmatch(
+                r"(?:c[./])?(\d+(?:[./]\d+)*)", key.removeprefix(prefix)
+            ):
+                places.append(list(map(int, re.split("[./]", match[1]))))
+        return all(len(place) == array.ndim for place in places)
+
+    try:
+        # A listing with no chunks may only mean that a web server gives none.
+        local = type(array.store).__name__ in ("LocalStore", "MemoryStore")
+        if not sync(collect()) or not (local or len(places) > 1):
+            return None
+    except (OSError, NotImplementedError):
+        return None
+    held = np.unique(places, axis=0)
+    return held[(held < grid).all(1)] if len(held) < SPARSE * grid.prod() else None
+
+
 def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
-    """The chunks that hold voxels, by their place in the grid of those."""
+    """The chunks that hold voxels, by their place in a grid. Any that is missing is all 0."""
+    if (held := held_chunks(lazy)) is not None:
+        store, size, chunks = shared(lazy), np.array(lazy.shards or lazy.chunks), {}
+        for place in held:
+            low, high = place * size, np.minimum((place + 1) * size, lazy.shape)
+            read = task(
+                "read",
+                partial(read_box, box=tuple(map(slice, low.tolist(), high.tolist()))),
+                store,
+            )
+            chunks[tuple(place.tolist())] = Chunk(
+                read, low.tolist(), tuple((high - low).tolist())
+            )
+        return chunks
     array = as_dask(lazy)
     spans = [
         [
@@ -72,9 +122,9 @@ def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
         for sizes in array.chunks
     ]
     blocks, chunks = array.to_delayed(), {}
-    for place in np.ndindex(*map(len, spans)):
-        index, start, shape = zip(*map(getitem, spans, place), strict=True)
-        chunks[place] = Chunk(blocks[index], list(start), shape)
+    for at in np.ndindex(*map(len, spans)):
+        index, start, shape = zip(*map(getitem, spans, at), strict=True)
+        chunks[at] = Chunk(blocks[index], list(start), shape)
     return chunks
 
 

@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core.cgutils import alloca_once, memset, unpack_tuple
 from numba.extending import intrinsic, overload
 
 from ..arrays import Array
+from ..lanes.memory import view_at
+from ..lanes.vectors import INTEGER, teach
 from .sums import exponents
 
 WIDTH = 64  # voxels compared at once
@@ -22,7 +25,7 @@ _FUSE = ("contract",)
 _POWERS = exponents(4)
 
 
-Four = tuple[float, float, float, float]
+Four = tuple[Any, Any, Any, Any]
 
 
 def changes(voxels: Array, start: int) -> Any:
@@ -37,21 +40,25 @@ def lowest_bit(mask: Any) -> int:
     return (int(mask) & -int(mask)).bit_length() - 1
 
 
-def add_stretches(
-    plane: Array, y: float, middles: Four, lengths: Four, masses: Four
-) -> None:
-    """Add four stretches of a row, each to its own lane of `plane`, a (15, 4) array.
+def new_plane() -> Array:
+    """Blank sums over (y, x), as a (15, 4) array. Compiled, they can stay in registers."""
+    return np.zeros((15, 4))
 
-    The sum of y^j x^k grows by mass * y^j * mean(x^k). In lanes 0, 2 and 3 the x are
-    `length` points, one apart, around the middle; lane 2 lies at y - 1/2. In lane 1
-    they are the two ends of the stretch.
+
+def add_stretches(
+    plane: Array, y: float, x0: int, starts: Four, stops: Four, masses: Four
+) -> None:
+    """Add four stretches of a row, each to its own lane of `plane`.
+
+    The sum of y^j x^k grows by the mass for each point, with x counted from x0. In lanes 0,
+    2 and 3 the points are the voxels from start to before stop; lane 2 lies at y - 1/2. In
+    lane 1 they are the two ends of the stretch.
     """
     _, j, k = np.transpose(_POWERS[:15])
     for lane in np.flatnonzero(masses).tolist():
-        n, level = lengths[lane], y - 0.5 * (lane == 2)
-        offsets = np.array([-n, n]) / 2 if lane == 1 else np.arange(n) - (n - 1) / 2
-        means = ((middles[lane] + offsets[:, None]) ** k).mean(0)
-        plane[:, lane] += masses[lane] * level**j * means
+        start, stop, level = starts[lane] - x0, stops[lane] - x0, y - 0.5 * (lane == 2)
+        x = np.array([start, stop]) - 0.5 if lane == 1 else np.arange(start, stop, 1.0)
+        plane[:, lane] += masses[lane] * level**j * (x[:, None] ** k).sum(0)
 
 
 def add_plane(solid: Array, plane: Array, z: float) -> None:
@@ -110,8 +117,8 @@ class _Lanes:
     def __init__(self, context: Any, builder: Any) -> None:
         self._context, self._builder = context, builder
 
-    def of(self, values: Any) -> Any:
-        result = _QUAD(None)
+    def of(self, values: list[Any]) -> Any:
+        result = ir.VectorType(values[0].type, 4)(None)
         for lane, value in enumerate(values):
             result = self._builder.insert_element(result, value, ir.IntType(32)(lane))
         return result
@@ -140,7 +147,7 @@ class _Lanes:
 
 @_instead_of(add_stretches)
 def _add_stretches(
-    _: Any, plane: Any, y: Any, middles: Any, lengths: Any, masses: Any
+    _: Any, plane: Any, y: Any, x0: Any, starts: Any, stops: Any, masses: Any
 ) -> Any:
     """The means follow from the central moments of n points in a row, which are
     (n^2 - 1) / 12, and that times (3 n^2 - 7) / 20."""
@@ -151,10 +158,15 @@ def _add_stretches(
 
         lanes = _Lanes(context, builder)
         times, plus = lanes.times, lanes.plus
-        x, n, mass = (
-            lanes.of(builder.extract_value(t, i) for i in range(4))
-            for t in arguments[2:]
+        low, high, mass = (lanes.of(unpack_tuple(builder, t)) for t in arguments[3:])
+        low, high = (builder.sub(t, lanes.of([arguments[2]] * 4)) for t in (low, high))
+        high = builder.select(builder.icmp_signed(">", high, low), high, low)
+        n, both = (
+            builder.sitofp(t, _QUAD)
+            for t in (builder.sub(high, low), builder.add(high, low))
         )
+        x = plus(times(both, [0.5] * 4), [-0.5] * 4)
+        mass = times(mass, plus(times(n, by_lane(1.0, 0.0)), by_lane(0.0, 2.0)))
         level = plus(lanes.of([arguments[1]] * 4), [0.0, 0.0, -0.5, 0.0])
         n2, x2 = times(n, n), times(x, x)
         second = plus(times(n2, by_lane(1 / 12, 1 / 4)), by_lane(-1 / 12, 0.0))
@@ -175,8 +187,8 @@ def _add_stretches(
             mass = times(mass, level)
         return context.get_dummy_value()
 
-    four = types.UniTuple(types.float64, 4)
-    return types.none(plane, types.float64, four, four, four), generate
+    whole, four = (types.UniTuple(kind, 4) for kind in (types.int32, types.float64))
+    return types.none(plane, types.float64, types.int32, whole, whole, four), generate
 
 
 @_instead_of(add_plane)
@@ -196,3 +208,14 @@ def _add_plane(_: Any, solid: Any, plane: Any, z: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(solid, plane, types.float64), generate
+
+
+def _new_plane(context: Any, builder: Any, signature: Any, _: Any) -> Any:
+    room = alloca_once(builder, ir.ArrayType(_QUAD, 15))
+    memset(builder, room, INTEGER(15 * 32), 0)
+    return view_at(
+        context, builder, signature.return_type, None, room, [INTEGER(15), INTEGER(4)]
+    )
+
+
+teach(new_plane, lambda: types.float64[:, ::1], _new_plane)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import kernel
+from ..compiled import deferred
 
 
 def exponents(degree: int) -> list[tuple[int, int, int]]:
@@ -133,7 +133,7 @@ def merge(*parts: Sums) -> Sums:
     return Sums(frames, labels, data)
 
 
-@kernel
+@deferred(8000)
 def _add(part: Array, rows: Array, steps: Array, begun: Array, data: Array) -> None:
     width = data.shape[1]
     moved, delta = np.empty(width), np.empty(3)

@@ -47,15 +47,15 @@ def _quadratic_part(design: Array) -> tuple[Array, Array]:
     return design @ restore, restore
 
 
-def constraint(method: str, coefficients: Array, slope: float) -> float:
-    """What to divide A..F by, so that they meet the method's constraint."""
+def constraint(method: str, coefficients: Array, slope: Array | float) -> Array:
+    """What to divide (6, ...) A..F by, so that they meet the method's constraint."""
     a, b, c, _, _, f = coefficients
     if method in ("constant", "trace"):
         return f if method == "constant" else a + c
     size = {
         "direct": np.sqrt(abs(4 * a * c - b * b)),
         "bookstein": np.sqrt(a * a + b * b / 2 + c * c),
-        "unit_norm": np.linalg.norm(coefficients),
+        "unit_norm": np.linalg.norm(coefficients, axis=0),
     }.get(method, slope)
-    leading = np.abs(coefficients[:3]) >= 0.999 * np.abs(coefficients[:3]).max()
-    return np.copysign(size, coefficients[np.argmax(leading)])
+    least = 0.999 * np.abs(coefficients[:3]).max(0)
+    return np.copysign(size, np.select([abs(a) >= least, abs(b) >= least], [a, b], c))

@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..errors import OK
 from ..geometry.linalg import orient_all
 from ..geometry.quadric import parts_of, term_index
+from ..lanes import wide_in
 from .direct import principal_frames
 from .engine import steps
 from .engine.clouds import Clouds
@@ -39,7 +40,14 @@ def constrained(clouds: Clouds, options: Options) -> Fits:
     systems += RIGID * size * (np.eye(systems.shape[1]) - allowed)
     free = options.parameters(best.radii.shape[1])
     judge_all(
-        systems, stalled, clouds[:], options.limits[:], free, LOOSE_RADIUS, best[:]
+        wide_in(best.radii.shape[1]),
+        systems,
+        stalled,
+        clouds[:],
+        options.limits[:],
+        free,
+        LOOSE_RADIUS,
+        best[:],
     )
     if options.axes is not None:
         best.errors[:, -1] = np.where(np.isnan(best.errors[:, -1]), np.nan, 0)

@@ -21,10 +21,24 @@ Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, kernel
+from ..compiled import deferred, helper
 from ..errors import DEGENERATE, NOT_ELLIPSOID, OK
 from ..geometry.linalg import cholesky, eigh, inverse_form, solve
 from ..geometry.quadric import coefficients_of, features, parts_of, to_ellipsoid
+from ..lanes import (
+    Lanes,
+    Mask,
+    Wide,
+    anywhere,
+    put,
+    sqrt,
+    take,
+    transposed,
+    where,
+    wide_in,
+    width,
+    zeros,
+)
 from .engine.fits import Fits
 from .engine.options import Limits
 
@@ -47,7 +61,6 @@ def safe_k(d: int) -> float:
     return 2 * (d - 1) / (d - 2) if d > 2 else np.inf
 
 
-@kernel
 def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Array]:
     """Normalised coordinates y for each set of centred points x, and which are flat.
 
@@ -55,40 +68,53 @@ def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Ar
     y are the principal ones. Whitening scales each to unit variance; otherwise all
     share one scale, and shapes keep their proportions.
     """
+    return _principal_frames(True, np.ascontiguousarray(covariances), whiten)
+
+
+@deferred(4000)
+def _principal_frames(
+    wide: Wide, covariances: Array, whiten: bool
+) -> tuple[Array, Array, Array]:
     count, d, _ = covariances.shape
     frames, inverses = np.empty((count, d, d)), np.empty((count, d, d))
     flat = np.empty(count, np.bool_)
-    work, variances, vectors = covariances.copy(), np.empty(d), np.empty((d, d))
-    for n in range(count):
-        eigh(work[n], variances, vectors)
-        flat[n] = not variances[d - 1] > FLAT_VARIANCE * variances[0]
+    work, variances, vectors = (
+        zeros(wide, (d, d)),
+        zeros(wide, (d,)),
+        zeros(wide, (d, d)),
+    )
+    for n in range(0, count, width(wide)):
         for i in range(d):
-            scale = np.sqrt(variances[i if whiten and not flat[n] else 0])
             for j in range(d):
-                frames[n, i, j] = vectors[i, j] * scale
-                inverses[n, i, j] = vectors[i, j] / scale
+                work[i, j] = take(wide, covariances, (n, i, j))
+        eigh(work, variances, vectors)
+        solid = variances[d - 1] > FLAT_VARIANCE * variances[0]
+        put(flat, (n,), where(solid, 0, 1), True)
+        for i in range(d):
+            scale = sqrt(where(solid & whiten, variances[i], variances[0]))
+            for j in range(d):
+                put(frames, (n, i, j), vectors[i, j] * scale, True)
+                put(inverses, (n, i, j), vectors[i, j] / scale, True)
     return frames, inverses, flat
 
 
 @helper
-def eliminate(
-    scatter: Array, centred: bool, rest: Array, reduced: Array, multipliers: Array
-) -> None:
+def eliminate(rest: Array, centred: bool, reduced: Array, multipliers: Array) -> None:
     """Eliminate the constant and linear terms, as Halir and Flusser do.
 
-    Fills in the reduced matrix, and the multipliers that give those terms back. A
-    linear term stays zero if the centre is fixed, or if the points have no extent
-    along it, which amounts to the pseudo-inverse of S3. `rest` is scratch.
+    Uses up the scatter matrix `rest`. Fills in the reduced matrix, and the multipliers that
+    give those terms back. A linear term stays zero if the centre is fixed, or if the points
+    have no extent along it, which amounts to the pseudo-inverse of S3.
     """
     # reduced = S1 - S2 @ inv(S3) @ S2.T, by Gaussian elimination.
     # `test_elimination_gives_the_papers_reduced_matrix` holds the two equal.
-    n, first, scale = len(scatter), len(multipliers), 1 / scatter[0, 0]
+    n, first, scale = len(rest), len(multipliers), 1 / rest[0, 0]
     for i in range(n):
         for j in range(i + 1):
-            rest[i, j] = scatter[i, j] * scale
+            rest[i, j] *= scale
     for pivot in range(first):
-        free = rest[pivot, pivot] > FLAT_VARIANCE and not (centred and pivot > 0)
-        inverse = 1 / rest[pivot, pivot] if free else 0.0
+        free = (rest[pivot, pivot] > FLAT_VARIANCE) & (not (centred and pivot > 0))
+        inverse = where(free, 1 / rest[pivot, pivot], 0)
         for i in range(pivot + 1, n):
             multipliers[pivot, i] = rest[i, pivot] * inverse
             for j in range(pivot + 1, i + 1):
@@ -102,7 +128,7 @@ def eliminate(
 def constrained_quadric(
     reduced: Array,
     multipliers: Array,
-    k: float,
+    k: Lanes,
     factor: Array,
     v: Array,
     coefficients: Array,
@@ -112,31 +138,31 @@ def constrained_quadric(
     alpha = 1 - 2 / k
     floor, sphere_residual = 1e-15, 0.0
     for i in range(m):
-        v[i] = i < d
         floor = max(floor, 1e-15 * reduced[i, i])
     for i in range(d):
         for j in range(d):
             sphere_residual += reduced[i, j]
-    trace = float(d)
-    if alpha * d > 1 + 1e-12:
-        # 1 / t'v - alpha lambda is concave, and this start is beyond its root, so
-        # Newton's steps go down to the root without passing it.
-        ridge = max(sphere_residual / d / (alpha * d - 1), floor)
-        for _ in range(100):
-            cholesky(reduced, ridge, factor)
-            for i in range(m):
-                v[i] = 1.0 if i < d else 0.0
-            solve(factor, v)
-            trace, square = 0.0, 0.0
-            for i in range(m):
-                trace += v[i] if i < d else 0.0
-                square += v[i] * v[i]
-            step = (1 / trace - alpha * ridge) / (square / trace**2 - alpha)
-            if ridge <= floor or not step > 1e-10 * ridge + floor:
-                break
-            ridge = max(ridge - step, floor)
+    # 1 / t'v - alpha lambda is concave, and this start is beyond its root, so
+    # Newton's steps go down to the root without passing it.
+    oblong, trace = alpha * d > 1 + 1e-12, 0.0
+    ridge = max(sphere_residual / d / (alpha * d - 1), floor)
+    for _ in range(100 if anywhere(oblong) else 0):
+        cholesky(reduced, ridge, factor)
+        for i in range(m):
+            v[i] = 1.0 if i < d else 0.0
+        solve(factor, v)
+        trace, square = 0.0, 0.0
+        for i in range(d):
+            trace += v[i]
+        for i in range(m):
+            square += v[i] * v[i]
+        step = (1 / trace - alpha * ridge) / (square / trace**2 - alpha)
+        moving = oblong & (ridge > floor) & (step > 1e-10 * ridge + floor)
+        if not anywhere(moving):
+            break
+        ridge = where(moving, max(ridge - step, floor), ridge)
     for i in range(m):
-        coefficients[d + 1 + i] = v[i] / trace
+        coefficients[d + 1 + i] = where(oblong, v[i] / trace, (i < d) / d)
     for pivot in range(d, -1, -1):
         coefficients[pivot] = 0.0
         for i in range(pivot + 1, d + 1 + m):
@@ -146,7 +172,7 @@ def constrained_quadric(
 @helper
 def stiffness(
     reduced: Array, coefficients: Array, factor: Array, unit: Array
-) -> tuple[float, float]:
+) -> tuple[Lanes, Lanes]:
     """The mean squared residuals of this quadric and, roughly, of the next best.
 
     Both are for a form of unit norm. The second is zero where the points lie on a
@@ -154,13 +180,14 @@ def stiffness(
     """
     m = len(reduced)
     first = len(coefficients) - m
-    square, residual = 0.0, 0.0
+    square = residual = np.float64(0)
     for i in range(m):
         square += coefficients[first + i] ** 2
+    inverse = 1 / square
     for i in range(m):
         unit[i] = 0.0
         for j in range(m):
-            outer = coefficients[first + i] * coefficients[first + j] / square
+            outer = coefficients[first + i] * coefficients[first + j] * inverse
             residual += outer * reduced[i, j]
             factor[i, j] = reduced[i, j] + 10 * outer
     cholesky(factor, 0.0, factor)
@@ -172,15 +199,14 @@ def stiffness(
 
 
 @helper
-def next_k(k: float, good: float, bad: float, d: int) -> float:
+def next_k(k: Lanes, good: Lanes, bad: Lanes, d: int) -> Lanes:
     """Li and Griffiths' search: halve k until it is good, and then bisect."""
-    if np.isnan(good):
-        stop = safe_k(d) if k > safe_k(d) else sphere_k(d)
-        return max(min(k / 2, LARGE_K), stop)
-    return (good + bad) / 2 if bad - good > 1e-6 * good else good
+    halved = max(min(k / 2, LARGE_K), where(k > safe_k(d), safe_k(d), sphere_k(d)))
+    return where(
+        good > 0, where(bad - good > 1e-6 * good, (good + bad) / 2, good), halved
+    )
 
 
-@kernel
 def solve_all(
     scatters: Array,
     frames: Array,
@@ -197,35 +223,81 @@ def solve_all(
     Returns the quadrics, in the coordinates of the scatter matrices, and the two figures
     of `stiffness` at `first_k`.
     """
+    wide = wide_in(frames.shape[1])
+    return _solve_all(
+        wide, transposed(scatters), frames, first_k, search, limits[:], fits[:]
+    )
+
+
+@deferred(4000)
+def _solve_all(
+    wide: Wide,
+    given: Array,
+    frames: Array,
+    first_k: Array,
+    search: bool,
+    limits: Limits,
+    fits: Fits,
+) -> tuple[Array, Array, Array]:
     (status, centers, radii, axes, _, _, _), (max_radius, centred, _) = fits, limits
-    count, d = centers.shape
+    (count, d), scatters = centers.shape, given.T
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
-    quadrics, residuals = np.empty((count, size)), np.zeros(count)
-    stiffnesses, v = np.zeros(count), np.empty(m)
-    rest, multipliers = np.empty((size, size)), np.empty((d + 1, size))
-    reduced, factor, work = np.empty((m, m)), np.empty((m, m)), np.empty((d, d))
-    for n in range(len(scatters)):
-        if status[n] != OK:
+    quadrics, residuals, stiffnesses = (
+        np.empty((count, size)),
+        np.zeros(count),
+        np.zeros(count),
+    )
+    rest, multipliers = zeros(wide, (size, size)), zeros(wide, (d + 1, size))
+    reduced, factor, v = zeros(wide, (m, m)), zeros(wide, (m, m)), zeros(wide, (m,))
+    frame, work, quadric = (
+        zeros(wide, (d, d)),
+        zeros(wide, (d, d)),
+        zeros(wide, (size,)),
+    )
+    center, lengths, directions = (
+        zeros(wide, (d,)),
+        zeros(wide, (d,)),
+        zeros(wide, (d, d)),
+    )
+    for n in range(0, count, width(wide)):
+        usable = seeking = take(wide, status, (n,)) == OK
+        if not anywhere(usable):
             continue
-        eliminate(scatters[n], centred, rest, reduced, multipliers)
-        quadric, k, good, bad = quadrics[n], first_k[n], np.nan, np.nan
+        for i in range(size):
+            for j in range(i + 1):
+                rest[i, j] = take(wide, scatters, (n, i, j))
+        for i in range(d):
+            for j in range(d):
+                frame[i, j] = take(wide, frames, (n, i, j))
+        eliminate(rest, centred, reduced, multipliers)
+        # A lane that is done keeps its k, and so comes to the same end in every turn.
+        k, first = take(wide, first_k, (n,)), True
+        good = bad = where(usable, np.nan, np.nan)
         while True:
             constrained_quadric(reduced, multipliers, k, factor, v, quadric)
-            if np.isnan(bad):
-                residuals[n], stiffnesses[n] = stiffness(reduced, quadric, factor, v)
-            found = to_ellipsoid(
-                quadric, frames[n], work, centers[n], radii[n], axes[n]
+            if first:
+                residual, stiff = stiffness(reduced, quadric, factor, v)
+                put(residuals, (n,), residual, usable)
+                put(stiffnesses, (n,), stiff, usable)
+            found: Mask = to_ellipsoid(
+                quadric, frame, work, center, lengths, directions
             )
-            if found and radii[n, 0] <= max_radius:
-                good = k
-                if not bad - good > 1e-6 * good:
-                    break
-            elif k <= sphere_k(d) or not search:
-                status[n] = NOT_ELLIPSOID
+            found &= lengths[0] <= max_radius
+            good, bad = where(found, k, good), where(found, bad, min(k, 2 * LARGE_K))
+            seeking &= (found & (bad - good > 1e-6 * good)) | (
+                ~found & (k > sphere_k(d)) & search
+            )
+            if not anywhere(seeking):
                 break
-            else:
-                bad = min(k, 2 * LARGE_K)
-            k = next_k(k, good, bad, d)
+            k, first = where(seeking, next_k(k, good, bad, d), k), False
+        put(status, (n,), NOT_ELLIPSOID, usable & ~found)
+        for i in range(size):
+            put(quadrics, (n, i), quadric[i], usable)
+        for i in range(d):
+            put(centers, (n, i), center[i], usable)
+            put(radii, (n, i), lengths[i], usable)
+            for j in range(d):
+                put(axes, (n, i, j), directions[i, j], usable)
     return quadrics, residuals, stiffnesses
 
 
@@ -236,9 +308,7 @@ def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
     design, fits = features(points @ inverse.T), Fits.blank(np.array([OK]), 2)
     scatter = (design.T * weights) @ design
     ks = np.array([np.inf])
-    (quadric,), _, (stiff,) = solve_all(
-        scatter[None], frames, ks, True, Limits()[:], fits[:]
-    )
+    (quadric,), _, (stiff,) = solve_all(scatter[None], frames, ks, True, Limits(), fits)
     form, linear, constant = parts_of(quadric, 2)
     quadric = coefficients_of(inverse.T @ form @ inverse, linear @ inverse, constant)
     status = fits.status[0] if stiff >= RANK_DEFICIENT else DEGENERATE

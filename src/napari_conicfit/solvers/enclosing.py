@@ -15,7 +15,7 @@ D-optimum design algorithms".
 import numpy as np
 
 from ..arrays import Array, frozen
-from ..compiled import helper, kernel
+from ..compiled import allocating, kernel
 from ..geometry.linalg import cholesky, solve
 
 # The volume is within about d times this of the least.
@@ -26,7 +26,7 @@ PATIENCE = 2e7
 REFRESH = 50  # steps between exact recomputations
 
 
-@helper
+@allocating
 def _leverages(lifted: Array, weights: Array, inverse: Array, leverages: Array) -> None:
     """Fill in the inverse of the weighted moments, and q'inverse q for each column q."""
     m, count = len(lifted), len(weights)
@@ -46,7 +46,7 @@ def _leverages(lifted: Array, weights: Array, inverse: Array, leverages: Array) 
                 leverages[n] += inverse[i, j] * lifted[i, n] * lifted[j, n]
 
 
-@helper
+@allocating
 def _first_weights(lifted: Array) -> Array:
     """Equal weights on pairs of extreme points that span the space (Kumar and Yildirim)."""
     m, count = lifted.shape
@@ -67,7 +67,7 @@ def _first_weights(lifted: Array) -> Array:
     return weights
 
 
-@helper
+@allocating
 def _design(lifted: Array, inverse: Array) -> tuple[int, Array]:
     """The optimal weights of the first so many columns, which this reorders."""
     m, count = lifted.shape

@@ -12,12 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import helper, kernel
+from ..compiled import deferred, helper, pasted
 from ..errors import FIRST_FAILURE
-from ..geometry.closest import DISTANCE, EXACT, LENGTH, QUICK, SCRATCH_ROWS, project
-from ..geometry.lanes import LANES, add_products, to_frame
+from ..geometry.closest import EXACT, QUICK, project
+from ..geometry.columns import add_products, fold, to_frame
 from ..geometry.linalg import cholesky, congruence, eigh, orient, solve
 from ..geometry.quadric import ROOT2, feature_count, term_index
+from ..lanes import Lanes, Wide, across, dimension, width, zeros
 from .engine.clouds import Clouds
 from .engine.fits import Fits
 from .engine.options import Limits
@@ -27,9 +28,10 @@ MAX_STEPS = 400
 RUNAWAY = 30.0
 
 
-@helper
+@pasted
 def normal_equations(
     blocks: Array,
+    span: tuple[int, int],
     center: Array,
     radii: Array,
     axes: Array,
@@ -43,44 +45,35 @@ def normal_equations(
     A fixed centre (`centred`) gets no slope. A system of d + 1 parameters is that of a
     sphere, which has one radius and no other shape parameter.
     """
-    d, p = len(center), len(system) - 1
-    ball = p == d + 1
-    rows, unit, normal, scratch = work
-    for i in range(p + 1):
-        for j in range(p + 1):
-            system[i, j] = 0.0
-    for b in range(len(blocks)):
+    row, unit, normal, sums = work
+    d, p = len(unit), len(row) - 1
+    ball = len(system) == d + 2
+    for b in range(span[0], span[1]):
         to_frame(blocks, b, center, axes, unit)
-        project(unit, radii, last_step, scratch)
-        for k in range(LANES):
-            scratch[LENGTH, k] = blocks[b, d, k] / scratch[LENGTH, k]
-        for k in range(LANES):
-            rows[p, k] = scratch[DISTANCE, k] * blocks[b, d, k]
+        distance, length = project(unit, radii, last_step, normal)
+        scale = blocks[d, b] / length
         for i in range(d):
-            inverse = 1 / radii[i]
-            for k in range(LANES):
-                normal[i, k] = unit[i, k] * inverse * scratch[LENGTH, k]
-                rows[i, k] = 0.0 if centred else normal[i, k]
+            normal[i] = unit[i] * (1 / radii[i]) * scale
+            row[i] = normal[i] * (not centred)
         if ball:
-            for k in range(LANES):
-                rows[d, k] = blocks[b, d, k]
-        else:
-            for i in range(d):
-                for k in range(LANES):
-                    rows[d + i, k] = normal[i, k] * unit[i, k]
-                for j in range(i):
-                    row = term_index(d, i + 1, j + 1) - 1
-                    for k in range(LANES):
-                        both = normal[i, k] * unit[j, k] + normal[j, k] * unit[i, k]
-                        rows[row, k] = both * (1 / ROOT2)
-        add_products(rows, system)
+            row[d], row[d + 1] = blocks[d, b], distance * blocks[d, b]
+            add_products(row, d + 2, sums)
+            continue
+        for i in range(d):
+            row[d + i] = normal[i] * unit[i]
+            for j in range(i):
+                both = normal[i] * unit[j] + normal[j] * unit[i]
+                row[term_index(d, i + 1, j + 1) - 1] = both * (1 / ROOT2)
+        row[p] = distance * blocks[d, b]
+        add_products(row, p + 1, sums)
+    fold(sums, len(system), system)
     if centred:
         for i in range(d):
             system[i, i] = 1.0
 
 
 @helper
-def newton_step(system: Array, damping: float, factor: Array, step: Array) -> float:
+def newton_step(system: Array, damping: float, factor: Array, step: Array) -> Lanes:
     """Fill in the damped Gauss-Newton step, and return the decrease that it promises."""
     p = len(step)
     for i in range(p):
@@ -140,19 +133,19 @@ class Descent(NamedTuple):
     tolerance: float  # stop once a step promises less than this share of that sum
 
 
-@kernel
+@deferred(2000)
 def descend_all(
-    clouds: Clouds, descent: Descent, limits: Limits, fits: Fits
+    wide: Wide, clouds: Clouds, descent: Descent, limits: Limits, fits: Fits
 ) -> tuple[Array, Array]:
     """Levenberg-Marquardt, in place.
 
     Returns the normal equations at the end, and which fits ran away or did not converge.
     """
     status, centers, radii, axes, _, _, _ = fits
-    blocks, spans, _, _, _, _, _, _, spreads = clouds
+    columns, spans, _, _, _, _, _, _, spreads = clouds
     moving, penalty, tolerance = descent
     max_radius, centred, ball = limits
-    count, d = centers.shape
+    count, d = len(centers), dimension(wide, centers.shape[1])
     p = d + 1 if ball else feature_count(d) - 1
     systems, stalled = np.zeros((count, p + 1, p + 1)), np.zeros(count, np.bool_)
     trial, factor, step = np.empty((p + 1, p + 1)), np.empty((p, p)), np.empty(p)
@@ -162,16 +155,21 @@ def descend_all(
         np.empty((d, d)),
         np.empty((d, d)),
     )
+    most = feature_count(d)
     work = (
-        np.empty((p + 1, LANES)),
-        np.empty((d, LANES)),
-        np.empty((d, LANES)),
-        np.empty((SCRATCH_ROWS, LANES)),
+        zeros(wide, (most,)),
+        zeros(wide, (d,)),
+        zeros(wide, (d,)),
+        zeros(wide, (most, most)),
     )
+    blocks = across(wide, columns)
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
-        own, system = blocks[spans[n, 0] : spans[n, 1]], systems[n]
+        own, system = (
+            (spans[n, 0] // width(wide), spans[n, 1] // width(wide)),
+            systems[n],
+        )
         last_step = EXACT if moving[n] else QUICK
         best = centers[n], radii[n], axes[n]
         _copy(*best, center, lengths, directions)
@@ -183,7 +181,15 @@ def descend_all(
             )
             if better:
                 normal_equations(
-                    own, center, lengths, directions, centred, last_step, work, trial
+                    blocks,
+                    own,
+                    center,
+                    lengths,
+                    directions,
+                    centred,
+                    last_step,
+                    work,
+                    trial,
                 )
                 for i in range(d if penalty[n] > 0 else 0):
                     trial[p, p] += penalty[n] * np.log(lengths[i] / size)

@@ -7,7 +7,6 @@ Taubin's fit.
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from ..arrays import Array
 from ..geometry.quadric import feature_gradients, features
@@ -39,8 +38,33 @@ def gradient_quadric(points: Array, weights: Array, centred: bool = False) -> Ar
     mean = np.average(design[:, free], axis=0, weights=weights)
     factor = np.linalg.cholesky(gradient_scatter(points, weights)[free, free])
     rows = (design[:, free] - mean) * np.sqrt(weights)[:, None]
-    best = smallest_singular_vector(solve_triangular(factor, rows.T, lower=True).T)
+    best = smallest_singular_vector(np.linalg.solve(factor, rows.T).T)
     quadric = np.zeros(design.shape[1])
-    quadric[free] = solve_triangular(factor.T, best)
+    quadric[free] = np.linalg.solve(factor.T, best)
     quadric[0] = -mean @ quadric[free]
     return quadric
+
+
+def gradient_scatters(scatters: Array, d: int) -> Array:
+    """`gradient_scatter` for each of many D'WD, whose first block has the moments."""
+    gradients = feature_gradients(d)
+    moments = scatters[:, : d + 1, : d + 1] / scatters[:, :1, :1]
+    if d > 3:
+        return sum(g.T @ moments @ g for g in gradients)  # type: ignore[return-value]
+    each = np.einsum("kia,kjb->ijab", gradients, gradients).reshape((d + 1) ** 2, -1)
+    return (moments.reshape(len(moments), len(each)) @ each).reshape(scatters.shape)
+
+
+def least_quadrics(scatters: Array, constraints: Array) -> Array:
+    """For each S and Q, the v with the least v'Sv for v'Qv = 1, at unit length.
+
+    It is the first eigenvector of Q in the metric of S.
+    `test_all_groups_at_once_give_what_each_gives_alone` holds it equal to the plain forms.
+    """
+    size = np.einsum("nii->n", scatters)[:, None, None]
+    roots = np.linalg.inv(
+        np.linalg.cholesky(scatters / size + 3e-15 * np.eye(scatters.shape[1]))
+    )
+    best = np.linalg.eigh(roots @ constraints @ roots.mT)[1][:, :, -1]
+    quadrics = np.einsum("nij,ni->nj", roots, best)
+    return quadrics / np.linalg.norm(quadrics, axis=1, keepdims=True)

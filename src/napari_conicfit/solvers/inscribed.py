@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from ..arrays import Array
-from ..compiled import helper, kernel
+from ..compiled import allocating, kernel
 from ..geometry.linalg import cholesky, solve
 
 GAP = 1e-10  # in the log volume
@@ -80,7 +80,7 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
     return theta[:d], root @ root
 
 
-@helper
+@allocating
 def _ellipsoid(theta: Array, center: Array, shape: Array) -> float:
     """Fill in the centre and shape of b'x + x'Ax = 1. Returns its log volume, or NaN."""
     d = len(center)

@@ -14,7 +14,6 @@ Rousseeuw and Van Driessen (2006), "Computing LTS regression for large data sets
 """
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import stdtrit
 
 from ..arrays import Array, frozen
@@ -26,12 +25,12 @@ from .engine.clouds import gather
 from .engine.fits import Fits
 from .engine.options import Options
 from .engine.steps import algebraic, unrefined
+from .spots import outside_spots
+from .trimmed import measure_noise
 
 SCORED_POINTS = 400
 FINALISTS = 24
 FALSE_ALARM = 2e-4  # the share of good points that is lost
-# A spot holds this share of the points, within this share of the others' distance from it.
-SPOT_SHARE, SPOT_SIZE = 0.15, 0.3
 # Up to this many points beyond the parameters, each is tried as the stray,
 FEW = 8
 # if together they are off by more than this share of their spread.
@@ -91,19 +90,6 @@ def _least_trimmed(points: Array, options: Options) -> Fits | None:
     for keep in [2 * FINALISTS] * 2 + [FINALISTS // 2] * 4 + [3] * 8 + [1]:
         fits = concentrate(fits, keep)
     return fits if len(fits.status) else None
-
-
-def _noise(distances: Array, sigma: float, p: int, floor: float) -> tuple[float, float]:
-    """The Gaussian's deviation and degrees of freedom, by expectation-maximisation."""
-    window = 8 * sigma
-    near, share, freedom = distances[distances <= window], 0.9, 1.0
-    for _ in range(20):
-        peak = share * np.sqrt(2 / np.pi) / sigma * np.exp(-0.5 * (near / sigma) ** 2)
-        belief = peak / (peak + (1 - share) / window)
-        share = (belief.sum() + 1) / (len(near) + 1.1)
-        freedom = max(belief.sum() - p, 1.0)
-        sigma = max(np.sqrt(belief @ near**2 / freedom), floor)
-    return sigma, freedom
 
 
 def find_inliers(
@@ -166,23 +152,9 @@ def _drop_strays(
     return kept, count > p
 
 
-def _spot(points: Array, p: int) -> tuple[Array, float]:
-    """The points in the densest small ball, if it holds many of them, and its radius."""
-    sample = points[:: -(-len(points) // SCORED_POINTS)]
-    k = max(int(SPOT_SHARE * len(sample)), 2)
-    reach = KDTree(sample).query(sample, [k + 1])[0][:, 0]
-    distances = np.linalg.norm(points - sample[reach.argmin()], axis=1)
-    within = distances <= 5 * reach.min()  # which takes in the tails of Gaussian noise
-    if np.count_nonzero(~within) > p + 2 and 5 * reach.min() < SPOT_SIZE * np.median(
-        distances[~within]
-    ):
-        return within, 5 * reach.min()
-    return np.zeros(len(points), bool), 0.0
-
-
 def _spread_consensus(points: Array, weights: Array, model: Options) -> Array:
     """`_consensus`, in which spots have no vote unless the object itself is one."""
-    (n, d), voters, largest = points.shape, np.ones(len(points), bool), 0.0
+    (n, d), voters = points.shape, np.ones(len(points), bool)
     p = model.parameters(d)
     if n <= p + 2:
         return voters
@@ -191,8 +163,7 @@ def _spread_consensus(points: Array, weights: Array, model: Options) -> Array:
         if noise < AGREED * np.sqrt(points.var(0).sum()):
             return voters
     kept = _consensus(points, weights, voters, model)
-    while (spot := _spot(points[voters], p))[1]:
-        voters[voters], largest = ~spot[0], max(largest, spot[1])
+    voters, (largest,) = outside_spots(points.T.copy(), np.array([0, n]), p)
     if voters.all():
         return kept
     fit = _fit(points, weights * kept, n, model)
@@ -218,10 +189,7 @@ def _consensus(points: Array, weights: Array, voters: Array, model: Options) -> 
     for _ in range(30):
         distances = closest(points, fits.centers[0], fits.radii[0], fits.axes[0])[0]
         distances = np.abs(distances) * np.sqrt(weights)
-        # The first guess errs high, since a trimmed fit flatters its own points.
-        middle = np.sort(distances[voters])[(n + p - 1) // 2]
-        sigma = sigma or max(1.5 * (1 + 5 / (n - p)) * middle, floor)
-        sigma, freedom = _noise(distances[voters], sigma, p, floor)
+        sigma, freedom, middle = measure_noise(distances[voters], sigma, p, floor)
         within = distances <= max(stdtrit(freedom, 1 - FALSE_ALARM / 2) * sigma, middle)
         if (within == kept).all():
             break

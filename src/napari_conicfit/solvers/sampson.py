@@ -1,107 +1,154 @@
 """Least squares on the first-order distance G / |grad G|.
 
+The parameters are the quadric's own coefficients, so a parabola is no special case. The
+steps are Gauss-Newton's, damped, and the distance does not depend on their scale.
+`geometry.quadric.Distances` is the plain form of the distances and their derivatives.
+
 References
 ----------
-Agin (1981), "Fitting ellipses and general second-order curves". As there, the
-steps use second-order information (Gauss-Newton), and no angle is a parameter.
+Agin (1981), "Fitting ellipses and general second-order curves".
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.optimize import least_squares
 
 from ..arrays import Array
-from ..geometry.quadric import Distances, coefficients_of
+from ..compiled import helper, kernel
+from ..geometry.columns import add_products, fold, to_frame
+from ..geometry.linalg import cholesky
+from ..geometry.quadric import DEFINITE, terms
+from ..lanes import Wide, across, sqrt, wide_in, width, zeros
+from .engine.clouds import Clouds
+from .geometric import newton_step
 
-# Parameters to a quadric's coefficients, and to their derivatives by the parameters.
-Model = Callable[[Array], tuple[Array, Array]]
-
-
-def minimise(distances: Distances, model: Model, start: Array) -> tuple[float, Array]:
-    """The least sum of squares reached from `start`, and its parameters."""
-
-    def jacobian(x: Array) -> Array:
-        quadric, derivatives = model(x)
-        return distances.jacobian(quadric) @ derivatives
-
-    result = least_squares(
-        lambda x: distances(model(x)[0]),
-        start,
-        jacobian,
-        method="lm",
-        ftol=1e-14,
-        xtol=1e-14,
-        gtol=1e-14,
-        max_nfev=500,
-    )
-    return result.cost, result.x
+MOST_STEPS = 300
 
 
-def three_point_circle(points: Array) -> tuple[Array, float] | None:
-    """The circle through the two ends and the middle of an arc: Agin's start."""
-    first = points[np.argmax(((points - points.mean(0)) ** 2).sum(1))]
-    last = points[np.argmax(((points - first) ** 2).sum(1))]
-    chord = last - first
-    middle = points[np.argmin(np.abs((points - (first + last) / 2) @ chord))]
-    sides = np.array([chord, middle - first])
-    if abs(np.linalg.det(sides)) < 1e-9 * (chord @ chord):
-        return None
-    offset = np.linalg.solve(2 * sides, (sides**2).sum(1))
-    return first + offset, float(np.linalg.norm(offset))
-
-
-def sampson_ellipsoid(
-    points: Array, weights: Array, starts: list[tuple[Array, Array]], centred: bool
+def refine(
+    clouds: Clouds,
+    inverses: Array,
+    quadrics: Array,
+    steps: int,
+    *,
+    closed: bool,
+    centred: bool,
 ) -> Array:
-    """The best quadric (x - c)' LL' (x - c) - 1, from starts of (centre, form).
+    """Improve quadrics in the coordinates inverse @ x, in place, by at most so many steps.
 
-    The parameters are the centre and the triangle L, so it stays an ellipsoid.
+    Those that are `closed` stay ellipsoids. Returns [J r]'W[J r] for the distances r.
     """
-    d = points.shape[1]
-    rows, columns = np.tril_indices(d)
-    free = slice(d if centred else 0, None)
-
-    def expand(center: Array, form: Array) -> Array:
-        return coefficients_of(form, -2 * form @ center, center @ form @ center)
-
-    def model(x: Array) -> tuple[Array, Array]:
-        center, root = np.zeros(d) if centred else x[:d], np.zeros((d, d))
-        root[rows, columns] = x[-len(rows) :]
-        form, zero = root @ root.T, np.zeros((d, d))
-        derivatives = [coefficients_of(zero, -2 * a, 2 * a @ center) for a in form]
-        for i, j in zip(rows, columns, strict=True):
-            change = np.outer(np.eye(d)[i], root[:, j])
-            derivatives.append(expand(center, change + change.T))
-        quadric = expand(center, form)
-        quadric[0] -= 1
-        return quadric, np.transpose(derivatives[free])
-
-    distances = Distances(points, weights)
-    vectors = [np.r_[c, np.linalg.cholesky(form)[rows, columns]] for c, form in starts]
-    results = [minimise(distances, model, vector[free]) for vector in vectors]
-    return model(min(results, key=lambda result: result[0])[1])[0]
+    own = terms(inverses.shape[1])
+    tables = (own[0].copy(), own[1].copy(), own[2])
+    return _refine(
+        wide_in(inverses.shape[1]),
+        clouds.columns,
+        clouds.spans,
+        inverses,
+        tables,
+        quadrics,
+        steps,
+        closed,
+        centred,
+    )
 
 
-def sampson_conic(points: Array, weights: Array, first: Array) -> Array:
-    """The best conic of any kind, from the quadric `first` or from Agin's circle.
+@helper
+def _normal_equations(
+    blocks: Array,
+    span: tuple[int, int],
+    inverse: Array,
+    tables: tuple[Array, Array, Array],
+    quadric: Array,
+    work: tuple[Array, Array, Array, Array, Array],
+    system: Array,
+) -> None:
+    (first, second, factors), (affine, slopes, row, sums, zero) = tables, work
+    d, p = len(inverse), len(quadric)
+    for block in range(span[0], span[1]):
+        to_frame(blocks, block, zero, inverse, affine[1:])
+        affine[0], level, square = 1.0, 0.0, 1e-200
+        for i in range(d + 1):
+            slopes[i] = 0.0
+        for t in range(p):  # G, and its derivatives by each of (1, x)
+            a, b, value = first[t], second[t], factors[t] * quadric[t]
+            level += value * affine[a] * affine[b]
+            slopes[a] += value * affine[b]
+            slopes[b] += value * affine[a]
+        for i in range(1, d + 1):
+            square += slopes[i] ** 2
+        scale, ratio = blocks[d, block] / sqrt(square), level / square
+        slopes[0], row[p] = 0.0, level * scale
+        for t in range(p):
+            a, b = first[t], second[t]
+            stretch = slopes[a] * affine[b] + slopes[b] * affine[a]
+            row[t] = factors[t] * scale * (affine[a] * affine[b] - ratio * stretch)
+        add_products(row, p + 1, sums)
+    fold(sums, p + 1, system)
 
-    A parabola has no centre, so here the parameters are the five directions
-    across the starting coefficient vector.
-    """
-    distances, starts = Distances(points, weights), [first]
-    if circle := three_point_circle(points):
-        center, radius = circle
-        starts.append(
-            coefficients_of(np.eye(2), -2 * center, center @ center - radius**2)
-        )
 
-    def descend(start: Array) -> tuple[float, Array]:
-        basis = np.linalg.svd(start[None])[2]
-        across = basis[1:].T
-        cost, x = minimise(
-            distances, lambda x: (basis[0] + across @ x, across), np.zeros(5)
-        )
-        return cost, basis[0] + across @ x
+@helper
+def is_closed(quadric: Array, tables: tuple[Array, Array, Array], form: Array) -> bool:
+    """Whether a quadric's form is positive definite. `form` is (d, d) scratch."""
+    (first, second, factors), d, trace = tables, len(form), 0.0
+    for t in range(d + 1, len(quadric)):
+        form[first[t] - 1, second[t] - 1] = quadric[t] / factors[t]
+        trace += quadric[t] * (t <= 2 * d)
+    cholesky(form, -2 * DEFINITE * trace, form)  # it has a margin for `to_ellipsoid`
+    closed = trace > 0
+    for i in range(d):
+        closed &= form[i, i] * trace < 1e14
+    return closed
 
-    return min(map(descend, starts), key=lambda result: result[0])[1]
+
+@kernel
+def _refine(
+    wide: Wide,
+    columns: Array,
+    spans: Array,
+    inverses: Array,
+    tables: tuple[Array, Array, Array],
+    quadrics: Array,
+    steps: int,
+    closed: bool,
+    centred: bool,
+) -> Array:
+    (count, p), d = quadrics.shape, inverses.shape[1]
+    systems, trial = np.zeros((count, p + 1, p + 1)), np.empty((p + 1, p + 1))
+    factor, step, moved, form = (
+        np.empty((p, p)),
+        np.empty(p),
+        np.empty(p),
+        np.empty((d, d)),
+    )
+    row, sums, blocks = (
+        zeros(wide, (p + 1,)),
+        zeros(wide, (p + 1, p + 1)),
+        across(wide, columns),
+    )
+    work = zeros(wide, (d + 1,)), zeros(wide, (d + 1,)), row, sums, np.zeros(d)
+    for n in range(count):
+        own = spans[n, 0] // width(wide), spans[n, 1] // width(wide)
+        quadric, system = quadrics[n], systems[n]
+        damping = 1e-11  # which also holds the free scale
+        step.fill(0)
+        for attempt in range(steps + 1):
+            for i in range(p):
+                moved[i] = quadric[i] - step[i]
+            better = attempt == 0 or not closed or is_closed(moved, tables, form)
+            if better:
+                _normal_equations(blocks, own, inverses[n], tables, moved, work, trial)
+                better = attempt == 0 or trial[p, p] < system[p, p]
+            damping = max(damping / 8, 1e-13) if better else max(10 * damping, 1e-9)
+            size = 0.0
+            for i in range(p + 1):
+                if better and i < p:
+                    quadric[i] = moved[i]
+                for j in range(p + 1 if better else 0):
+                    fixed = centred and (0 < i <= d or 0 < j <= d)
+                    system[i, j] = 0.0 if fixed else trial[i, j]
+                size += system[i, i] * (i < p)
+            if (
+                not newton_step(system, damping * size, factor, step)
+                > 1e-14 * system[p, p] + 1e-30 * size
+            ):
+                break
+    return systems

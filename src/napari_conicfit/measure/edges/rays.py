@@ -10,7 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import helper, inlined, kernel
+from ...compiled import (
+    allocating,
+    helper,
+    inlined,
+    kernel,
+)
 from ...geometry.bodies import spread_directions
 from ...geometry.linalg import cholesky, solve
 from ...geometry.quadric import ROOT2, features
@@ -71,7 +76,7 @@ def _at(values: Array, z: float, y: float, x: float, d: int) -> float:
     return total
 
 
-@helper
+@allocating
 def _sample(
     patch: Patch, rays: Rays, body: Array, sign: float, profiles: Array
 ) -> None:
@@ -110,7 +115,7 @@ def _level(profiles: Array, span: tuple[int, int], share: float, means: Array) -
     return means[int(share * count)] / (span[1] - span[0]) if count else np.nan
 
 
-@helper
+@allocating
 def _edges(
     profiles: Array, floor: float, top: float, width: float, edges: Array
 ) -> None:
@@ -144,7 +149,7 @@ def _edges(
         edges[n, 1] = min(mass, 1.0) if steepest > 0 and seen else 0.0
 
 
-@helper
+@allocating
 def _move(
     rays: Rays, edges: Array, scale: float, pull: Array, stiffness: float, system: Array
 ) -> Array:
@@ -177,7 +182,7 @@ def _move(
     return step
 
 
-@helper
+@allocating
 def _apply(step: Array, body: Array, shape: Array) -> float:
     """Move a body, and `shape`, which is its S in units of the first. Returns how far."""
     d, largest = body.shape[1], 0.0

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import kernel
+from ...arrays import Array, by_row
+from ...compiled import deferred
 from ...errors import FLAT, OK, TOO_FEW_POINTS
-from ...geometry.linalg import congruence, each_times, orient_all
+from ...geometry.linalg import each_times, orient_all
 from ...geometry.quadric import ROOT2, terms
+from ...lanes import put, take, transposed, width, zeros
 from ...scan.faces import Faces
 from ...scan.sums import FACE_COUNTS, FACES, HIGH, LOW, VOXELS, Sums, column_of, mean_of
 from ...solvers import direct
@@ -27,7 +28,10 @@ def _feature_tables(start: int, d: int) -> tuple[Array, Array]:
     """Each feature as a product of two of (1, x), and the sums of their products."""
     pairs = np.transpose(terms(d)[:2]).tolist()
     columns = [
-        [column_of(start, d, *(i - 1 for i in (*a, *b) if i)) for b in pairs]
+        [
+            (column_of(start, d, *(i - 1 for i in (*a, *b) if i)) - start) // 2
+            for b in pairs
+        ]
         for a in pairs
     ]
     return np.array(pairs, np.uint64), np.array(columns, np.uint64)
@@ -36,34 +40,52 @@ def _feature_tables(start: int, d: int) -> tuple[Array, Array]:
 def scatters(sums: Sums, start: int, maps: Array, centers: Array) -> Array:
     """The mean of D'D over the VOXELS or FACES, in the coordinates maps @ (x - centers)."""
     tables = _feature_tables(start, centers.shape[1])
-    return _scatters(sums.data, *map(np.ascontiguousarray, (maps, centers)), *tables)
+    own = sums.data[:, start::2]  # the two sets take turns
+    return _scatters(
+        transposed(own), *map(np.ascontiguousarray, (maps, centers)), *tables
+    )
 
 
-@kernel
+@deferred(5000)
 def _scatters(
-    data: Array, maps: Array, centers: Array, pairs: Array, columns: Array
+    own: Array, maps: Array, centers: Array, pairs: Array, columns: Array
 ) -> Array:
-    count, d = centers.shape
-    size = len(pairs)
-    result, affine = np.empty((count, size, size)), np.zeros((d + 1, d + 1))
-    half, transform = np.empty((size, size)), np.empty((size, size))
-    affine[0, 0] = 1.0
-    for n in range(count):
-        scale = 1 / data[n, columns[0, 0]]
+    """T'ST, where T takes the features to the new coordinates."""
+    (count, d), size, data = centers.shape, len(pairs), own.T
+    result, affine = np.empty((size, size, count)).T, zeros(True, (d + 1, d + 1))
+    half, transform = zeros(True, (size,)), zeros(True, (size, size))
+    means = zeros(True, (data.shape[1],))
+    for n in range(0, count, width(True)):
+        affine[0, 0], share = 1.0, 1 / take(True, data, (n, 0))
+        for i in range(len(means)):
+            means[i] = take(True, data, (n, i)) * share
         for i in range(d):
             affine[i + 1, 0] = 0.0
-            for j in range(d):
-                affine[i + 1, j + 1] = maps[n, i, j]
-                affine[i + 1, 0] -= maps[n, i, j] * centers[n, j]
-        for old in range(size):
-            a, b = pairs[old, 0], pairs[old, 1]
-            for new in range(size):
-                i, j = pairs[new, 0], pairs[new, 1]
-                both = affine[i, a] * affine[j, b] + affine[i, b] * affine[j, a]
+        for j in range(d):
+            center = take(True, centers, (n, j))
+            for i in range(d):
+                affine[i + 1, j + 1] = take(True, maps, (n, i, j))
+                affine[i + 1, 0] -= affine[i + 1, j + 1] * center
+        for new in range(size):
+            i, j = pairs[new, 0], pairs[new, 1]
+            # A feature depends only on those of no higher degree, which come first.
+            reach = size if j else d + 1
+            for old in range(reach):
+                a, b = pairs[old, 0], pairs[old, 1]
                 factor = (0.5 if a == b else 1.0) * (ROOT2 if i > j > 0 else 1.0)
-                transform[old, new] = factor * both
-                result[n, old, new] = scale * data[n, columns[old, new]]
-        congruence(transform, result[n], half)
+                both = affine[i, a] * affine[j, b] + affine[i, b] * affine[j, a]
+                transform[new, old] = factor * both
+            for row in range(reach):
+                total = 0.0
+                for old in range(reach):
+                    total += means[columns[row, old]] * transform[new, old]
+                half[row] = total
+            for other in range(new + 1):
+                total = 0.0
+                for row in range(reach):
+                    total += half[row] * transform[other, row]
+                put(result, (n, new, other), total, True)
+                put(result, (n, other, new), total, True)
     return result
 
 
@@ -76,13 +98,20 @@ def mean_and_covariance(sums: Sums, start: int, linear: Array) -> tuple[Array, A
     covariance = sums.data[:, second] / total - (
         mean[:, None] * mean[..., None]
     ).reshape(-1, d * d)
-    return mean, (covariance @ np.kron(linear, linear).T).reshape(-1, d, d)
+    square = (linear[:, None, :, None] * linear[:, None]).reshape(
+        d * d, -1
+    )  # Kronecker's
+    return mean, (covariance @ square.T).reshape(-1, d, d)
 
 
 def screened(sums: Sums, d: int) -> Fits:
     """Blank fits, failed for single voxels and for objects one voxel thick."""
     thin = sums.vectors(HIGH) == sums.vectors(LOW)
-    status = np.where(thin.all(1), TOO_FEW_POINTS, np.where(thin.any(1), FLAT, OK))
+    status = np.where(
+        by_row(np.logical_and, thin),
+        TOO_FEW_POINTS,
+        np.where(by_row(np.logical_or, thin), FLAT, OK),
+    )
     return Fits.blank(status, d)
 
 
@@ -114,7 +143,7 @@ class Boundaries(NamedTuple):
     def fit(self, linear: Array, k: Array | float, search: bool) -> Fits:
         """The direct fits; see `direct.solve_all`."""
         fits, ks = Fits.blank(self.status, len(linear)), np.full(len(self.status), k)
-        direct.solve_all(self.scatters, self.frames, ks, search, Limits()[:], fits[:])
+        direct.solve_all(self.scatters, self.frames, ks, search, Limits(), fits)
         fits.centers[:] = self.means + fits.centers @ np.linalg.inv(linear).T
         fits.clear_failures()
         return fits

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, frozen
-from ...compiled import helper, kernel
+from ...compiled import allocating, kernel
 from ...scan.blocks import Layout
-from ...scan.runs import as_integers
+from ...scan.runs import as_integers, encode
+from ...scan.stretches import OWNER, START, STOP, Y, Z, stretches
 from ...scan.sums import HIGH, LOW, Sums
 
 _WAITING, _FILLED, _COVERED, _DONE = range(4)
@@ -26,6 +27,29 @@ class _Objects(NamedTuple):
     frame_starts: Array  # where each frame's objects begin in the next two
     sorted_values: Array
     sorted_rows: Array
+
+
+class Suspects(NamedTuple):
+    """The labels that may have a hole, in a block of an image of this size."""
+
+    size: Array
+
+    def of(self, block: Array, corner: Array, frames: Array) -> Array:
+        """(frame, label) of those with two runs in a row, or one on an edge or by a mask."""
+        runs, d = encode(block), len(self.size)
+        own = stretches(runs)
+        rows = np.flatnonzero(own[1:, Y] == own[:-1, Y])
+        again = rows[(own[rows, :Y] == own[rows + 1, :Y]).all(1)]
+        edge = (
+            (own[:, START] == 0)
+            | (own[:, STOP] == runs.shape[2])
+            | np.ma.is_masked(block)
+        )
+        for column, size in zip((Z, Y)[3 - d :], self.size, strict=False):
+            first = -corner[column - Z]
+            edge |= (own[:, column] == first) | (own[:, column] == first + size - 1)
+        objects = np.unique(np.r_[own[again, OWNER], own[edge, OWNER]])
+        return np.c_[frames[runs.frames[objects]], runs.labels[objects]]
 
 
 def filled_images(
@@ -60,7 +84,7 @@ def filled_images(
         state = np.where(state == _COVERED, _WAITING, _DONE)
 
 
-@helper
+@allocating
 def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool:
     """Mark the holes in a flattened crop, which has a margin except at image edges.
 

@@ -23,7 +23,7 @@ from .bounding import conclude_bounding, enclosing_fits, inscribed_fits
 from .calipers import Hulls, calipers, slices_first
 from .dice import Overlap
 from .from_sums import Grid
-from .holes import filled_images
+from .holes import Suspects, filled_images
 from .intensities import Intensities
 from .outlines import refit
 from .pieces import RunCollector
@@ -100,9 +100,16 @@ def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Meas
     """
     if job.split != "none":
         return _measure_split(job, monitor)
-    if job.fill:  # its passes must all see the same voxels, whoever paints meanwhile
+    suspects = np.empty((0, 2), np.int64)
+    if job.fill:
+        suspects = np.vstack(
+            [suspects, *job.map(Suspects(job.layout.size).of, monitor.silent())]
+        )
+    if len(
+        suspects
+    ):  # the passes must all see the same voxels, whoever paints meanwhile
         job = job._replace(labels=job.labels.copy(order="K"))
-    stages = 1 + job.fill + _passes(job)
+    stages = 1 + bool(len(suspects)) + _passes(job)
     found = job.scan(monitor.stage(0, stages))
     rest, left_out = monitor.rest(1, stages), 0
     if job.min_size:
@@ -112,14 +119,14 @@ def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Meas
         found, left_out = found.take(large), int((~large).sum())
     # The sums do not tell whether an image has changed.
     if earlier is None or job.image is not None or not len(earlier.rows):
-        return Measured(found, _rows(job, found, rest), left_out)
+        return Measured(found, _rows(job, found, suspects, rest), left_out)
     before = sums.Index(earlier.found).rows(found.frames, found.labels)
     same = (before >= 0) & (earlier.found.data[before] == found.data).all(1)
     if same.all() and (len(same), left_out) == (len(earlier.rows), earlier.left_out):
         return earlier
     rows = earlier.rows.iloc[before[same]].set_axis(np.flatnonzero(same))
     if len(changed := np.flatnonzero(~same)):
-        fresh = _rows(job, found.take(changed), rest).set_axis(changed)
+        fresh = _rows(job, found.take(changed), suspects, rest).set_axis(changed)
         rows = pd.concat([rows, fresh]).sort_index()
     return Measured(found, rows.reset_index(drop=True), left_out)
 
@@ -142,17 +149,30 @@ def _passes(job: Job) -> int:
     return own + job.quality + job.calipers + (job.image is not None)
 
 
-def _rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
-    if not (job.fill and len(found.labels)):
+def _rows(
+    job: Job, found: sums.Sums, suspects: Array, monitor: Monitor
+) -> pd.DataFrame:
+    """The rows, with the holes of the `suspects` filled."""
+    holed = (
+        np.unique(sums.Index(found).rows(*suspects.T))
+        if len(suspects)
+        else suspects[:, 0]
+    )
+    if not len(holed := holed[holed >= 0]):
         return pd.DataFrame(_fit(job, found, monitor), copy=False)
     parts: list[pd.DataFrame] = []
-    for image, rows in filled_images(job.labels, job.layout, found):
+    for image, some in filled_images(job.labels, job.layout, found.take(holed)):
+        rows = holed[some]
         stage, own = monitor.silent() if parts else monitor, job._replace(labels=image)
         filled = own.scan(stage.stage(0, 2))
         filled = filled.take(
             sums.Index(filled).rows(found.frames[rows], found.labels[rows])
         )
         parts.append(pd.DataFrame(_fit(own, filled, stage.stage(1, 2)), rows))
+    if len(solid := np.setdiff1d(np.arange(len(found.labels)), holed)):
+        parts.append(
+            pd.DataFrame(_fit(job, found.take(solid), monitor.silent()), solid)
+        )
     return pd.concat(parts).sort_index().reset_index(drop=True)
 
 
@@ -219,7 +239,7 @@ def _calipers(
 
 
 def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solved:
-    pieces = batches(len(found.labels), 256, 8192)
+    pieces = batches(len(found.labels), 512, 8192)
     parts = run_threads(
         lambda rows: solve(found.take(rows), grid, method), pieces, monitor
     )

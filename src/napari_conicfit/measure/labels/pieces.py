@@ -41,7 +41,9 @@ class RunCollector:
         rows = self._index.rows(frames[runs.frames], runs.labels)
         own = stretches(runs._replace(counts=runs.counts * (rows >= 0)))
         own[:, OWNER] = rows[own[:, OWNER]]
-        own[:, Z:] += corner[[0, 1, 2, 2]].astype(np.int32)
+        for column, shift in enumerate(corner[[0, 1, 2, 2]].tolist(), Z):
+            if shift:
+                own[:, column] += shift
         return own
 
     def pieces(self, parts: list[Array]) -> Array:

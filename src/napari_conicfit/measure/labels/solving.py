@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import OK
-from ...geometry.linalg import each_times
+from ...geometry.linalg import column_squares, each_times
 from ...geometry.properties import content
 from ...reasons import Reason
 from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, VOXELS, Sums
@@ -57,7 +57,8 @@ class Solved(NamedTuple):
 
 def solve(sums: Sums, grid: Grid, method: str) -> Solved:
     """`auto`, `direct`, `sphere` or `moments` for each object."""
-    d = len(grid.linear)
+    # NumPy is far quicker along whole columns than across rows of two or three.
+    d, sums = len(grid.linear), sums._replace(data=np.asfortranarray(sums.data))
     with np.errstate(all="ignore"):  # failed objects run along as NaN
         found = auto_fits(sums, grid, calibration(d))
         if method == "auto":
@@ -86,9 +87,7 @@ def steady_fits(sums: Sums, grid: Grid) -> Steady:
         fits.radii[..., None] * fits.axes, np.linalg.inv(grid.linear).T
     )
     spans = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) ** 2
-    ran_away = ~(
-        spans > (2 * RUNAWAY) ** 2 * np.einsum("nij,nij->nj", semi_axes, semi_axes)
-    ).all(1)
+    ran_away = ~(spans > (2 * RUNAWAY) ** 2 * column_squares(semi_axes)).all(1)
     rough = np.interp(evidence.variance / evidence.jitter, EXPLAINED, (0, 1))
     few = np.interp(sums.vectors(FACE_COUNTS).sum(1), FEW_FACES, (1, 0))
     rough = np.where(ran_away, 1, np.maximum(rough, few))

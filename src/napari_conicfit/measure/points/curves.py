@@ -8,8 +8,9 @@ from ...geometry.conic import Conic, Line
 from ...reasons import in_words
 from ...solvers.engine.checks import check_points
 from ...solvers.engine.curves import fit_conic, fit_line
+from ...solvers.engine.many_curves import many_conics, many_lines
 from ...solvers.engine.methods import CONIC_METHODS, choose
-from ...tasks import Monitor
+from ...tasks import Monitor, batches, run_threads
 from ..table.columns import numbered
 
 _MEASURES = {
@@ -49,16 +50,36 @@ def curve_columns(
         "rms": 1,
     }
     values = {name: np.full((count, width), np.nan) for name, width in widths.items()}
-    for n, rows in enumerate(map(slice, starts[:-1], starts[1:])):
+    method, left = method.replace("auto", "gradient"), np.ones(count, bool)
+
+    def fit(groups: slice) -> None:
+        rows = slice(starts[groups.start], starts[groups.stop])
+        own = (
+            points[rows],
+            None if weights is None else weights[rows],
+            starts[groups.start : groups.stop + 1] - rows.start,
+        )
+        with np.errstate(all="ignore"):  # what is not usual is left out
+            found = many_lines(*own) if shape == "line" else many_conics(*own, method)
+        at = groups.start + found.rows
+        left[at], status[at], kinds[at] = False, found.status, found.values["kind"]
+        reasons[at] = in_words(found.status, found.reasons)
+        for name, value in values.items():
+            value[at] = found.values[name.replace("radius", "radii")].reshape(
+                -1, widths[name]
+            )
+
+    run_threads(fit, batches(count, 256, 4096), monitor)
+    for n in np.flatnonzero(left):
+        monitor.check()
+        rows = slice(starts[n], starts[n + 1])
         masses = None if weights is None else weights[rows]
         curve: Conic | Line
         try:
             if shape == "line":
                 curve = fit_line(points[rows], weights=masses)
             else:
-                curve = fit_conic(
-                    points[rows], method.replace("auto", "gradient"), weights=masses
-                )
+                curve = fit_conic(points[rows], method, weights=masses)
         except FitError as error:
             status[n] = STATUSES.index(error.status)
             reasons[n] = in_words(status[n])
@@ -67,7 +88,6 @@ def curve_columns(
             reasons[n] = curve.reason
             for name in values:
                 values[name][n] = getattr(curve, name.replace("radius", "radii"))
-        monitor.report(n + 1, count)
     rms, coefficients = values.pop("rms")[:, 0], values.pop("coefficients")
     found = {"kind": kinds}
     for name, value in values.items():

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import helper, inlined, kernel
+from ...compiled import allocating, inlined, kernel
 from ...geometry.linalg import cholesky, solve
 
 # The pull towards the moments of a part's voxels, as a share of the weight of its faces.
@@ -40,7 +40,7 @@ class Cover(NamedTuple):
     misfit: float  # the mean squared distance; about 1 if voxels explain it
 
 
-@helper
+@allocating
 def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) -> int:
     """Fill in the map u = frame (x - mean) of a part's moments onto the unit ball."""
     voxels, d, count = sample.voxels, len(sample.shape), 0
@@ -70,7 +70,7 @@ def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) 
     return count
 
 
-@helper
+@allocating
 def _fit_part(
     sample: Sample, sides: Array, side: int, center: Array, form: Array
 ) -> bool:

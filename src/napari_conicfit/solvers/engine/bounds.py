@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ...errors import FLAT, OK
+from ...errors import FLAT
 from ...geometry.linalg import orient_all
 from ...reasons import Reason
 from ...tasks import Monitor
@@ -25,6 +25,30 @@ def from_shapes(fits: Fits, centers: Array, shapes: Array, frames: Array) -> Non
     orient_all(fits.axes)
 
 
+def in_frames(points: Array, groups: Array, origins: Array, inverses: Array) -> Array:
+    """inverse @ (x - origin) for each point's own group."""
+    offsets = points - origins[groups]
+    if len(origins) == 1:
+        return offsets @ inverses[0].T
+    return np.stack(
+        [
+            np.einsum("nj,nj->n", row[groups], offsets)
+            for row in inverses.swapaxes(0, 1)
+        ],
+        1,
+    )
+
+
+def rms_distances(clouds: Clouds, fits: Fits) -> Array:
+    """The weighted RMS of each group's exact distances; NaN where it has no fit."""
+    none, ball = (
+        np.zeros(len(fits.status)),
+        Options("sphere"),
+    )  # which asks for the fewest slopes
+    squares = descend(clouds, fits, ball, none > 0, none)[0][:, -1, -1]
+    return np.sqrt(squares / np.where(fits.found, clouds.weights, np.nan))
+
+
 def bounds(
     points: Array,
     weights: Array | None,
@@ -40,22 +64,20 @@ def bounds(
     fits.status[flat & fits.found] = FLAT
     groups = np.repeat(np.arange(count), np.diff(starts))
     used = fits.found[groups] & (weights is None or weights > 0)
-    groups, offsets = groups[used], points[used] - clouds.origins[groups[used]]
-    local = sum(inverses[groups, :, j] * offsets[:, j, None] for j in range(d))
+    groups = groups[used]
+    local = in_frames(points[used], groups, clouds.origins, inverses)
     starts = np.searchsorted(groups, np.arange(count + 1))
     if options.method == "enclosing":
-        centers, shapes = enclosing(np.asarray(local), starts, options.centred)
+        centers, shapes = enclosing(local, starts, options.centred)
     else:
         centers, shapes = np.zeros((count, d)), np.zeros((count, d, d))
         for n in np.flatnonzero(fits.found):  # as Qhull takes one group at a time
             monitor.check()
-            own = np.asarray(local)[starts[n] : starts[n + 1]]
+            own = local[starts[n] : starts[n + 1]]
             if (found := in_hull(own, options.centred)) is None:
                 fits.flag(np.array(n), Reason.CENTRE_OUTSIDE)
             else:
                 centers[n], shapes[n] = found
     from_shapes(fits, centers, shapes, frames)
-    systems, _ = descend(clouds, fits, options, np.zeros(count, bool), np.zeros(count))
-    rows = fits.status == OK
-    fits.rms[rows] = np.sqrt(systems[rows, -1, -1] / clouds.weights[rows])
+    fits.rms[:] = rms_distances(clouds, fits)
     return fits

@@ -1,29 +1,48 @@
 """Groups of points, checked, centred and laid out for the compiled solvers."""
 
+from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, frozen
-from ...compiled import kernel
+from ...compiled import deferred
 from ...errors import NOT_FINITE, OK, TOO_FEW_POINTS
-from ...geometry.lanes import LANES, add_products, block_count, pack, to_frame
+from ...geometry.columns import add_products, fold, to_frame
 from ...geometry.quadric import ROOT2, feature_count, term_index
-from .repeats import FEW, count_places, count_repeats
+from ...lanes import (
+    WIDTH,
+    Wide,
+    across,
+    aligned,
+    dimension,
+    fixed_in,
+    sqrt,
+    take,
+    where,
+    width,
+    zeros,
+)
+from ...tasks import run_threads
+from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat
 
 _NONE = frozen(np.empty(0))
 # With this many places beyond those needed, the points are well spread.
 SPARE_PLACES = 6
+SHARE = (
+    7500 * WIDTH
+)  # points; it is fixed, so that no sum depends on the number of threads
 
 
 class Clouds(NamedTuple):
-    """Group n has blocks[spans[n, 0]:spans[n, 1]].
+    """Group n has columns[:, spans[n, 0]:spans[n, 1]], which is whole blocks of WIDTH.
 
-    A block is (d + 1, LANES): offsets from the group's origin, then the square
-    roots of the weights, which are zero in spare lanes.
+    The rows are the offsets from the group's origin, and then the square roots of the
+    weights, which are zero in spare lanes.
     """
 
-    blocks: Array
+    columns: Array
     spans: Array
     status: Array  # OK, NOT_FINITE or TOO_FEW_POINTS
     origins: Array  # the weighted mean, or the fixed centre
@@ -34,8 +53,28 @@ class Clouds(NamedTuple):
     spreads: Array  # the RMS distance from the origin
 
     def take(self, rows: Array) -> "Clouds":
-        """Some of the groups. They share the blocks."""
-        return Clouds(self.blocks, *(array[rows] for array in self[1:]))
+        """Some of the groups. They share the columns."""
+        return Clouds(self.columns, *(array[rows] for array in self[1:]))
+
+    @property
+    def wide(self) -> Wide:
+        """The first argument of the kernels on them."""
+        return fixed_in(len(self.columns) - 1)
+
+    def scatters(self, inverses: Array, status: Array) -> Array:
+        """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
+        return self.summed(
+            lambda x: _scatters(x.wide, x.columns, x.spans, inverses, status)
+        )
+
+    def summed(self, function: Callable[["Clouds"], Array]) -> Array:
+        """A sum over each group's points. Threads share those of a single large group."""
+        if len(self.spans) != 1 or self.spans[0, 1] - self.spans[0, 0] < 2 * SHARE:
+            return function(self)
+        first, last = self.spans[0].tolist()
+        edges = [*range(first, last - SHARE + 1, SHARE), last]
+        parts = [self._replace(spans=np.array([span])) for span in pairwise(edges)]
+        return np.sum(run_threads(function, parts), axis=0)
 
 
 def gather(
@@ -50,8 +89,7 @@ def gather(
     if weights is not None and not weights.all():  # what is left out may hold NaN
         points = np.where(weights[:, None] > 0, points, 0)
     clouds = Clouds(
-        # NumPy, unlike numba, asks for large pages, which halves the time of large fits.
-        np.empty((len(points) // LANES + count, d + 1, LANES)),
+        aligned((d + 1, (len(points) // WIDTH + count) * WIDTH)),
         np.zeros((count, 2), np.int64),
         np.empty(count, np.int8),
         np.zeros((count, d)),
@@ -63,12 +101,13 @@ def gather(
     )
     masses = _NONE if weights is None else frozen(weights)
     fixed = _NONE if center is None else frozen(center)
-    _gather(frozen(points), masses, starts, fixed, needed, clouds[:])
+    _gather(clouds.wide, frozen(points), masses, starts, fixed, needed, clouds[:])
     return clouds
 
 
-@kernel
+@deferred(5000)
 def _gather(
+    wide: Wide,
     points: Array,
     weights: Array,
     starts: Array,
@@ -76,17 +115,21 @@ def _gather(
     needed: int,
     clouds: Clouds,
 ) -> None:
-    blocks, spans, status, origins, covariances, counts, places, totals, spreads = (
+    columns, spans, status, origins, covariances, counts, places, totals, spreads = (
         clouds
     )
-    last = 0
-    d, seen = points.shape[1], np.empty(needed + SPARE_PLACES, np.int64)
-    table = np.empty(4 * min(len(points), FEW) + 8, np.int64)
-    rows, products = np.empty((d + 1, LANES)), np.empty((d + 1, d + 1))
+    last, lane = 0, across(wide, np.arange(float(WIDTH)))[0]
+    d, seen = (
+        dimension(wide, points.shape[1]),
+        np.empty(needed + SPARE_PLACES, np.int64),
+    )
+    keys = np.empty(PAIRED)
+    row, sums = zeros(wide, (d + 1,)), zeros(wide, (d + 1, d + 1))
+    blocks, products = across(wide, columns), np.empty((d + 1, d + 1))
     for n in range(len(status)):
         span = slice(starts[n], starts[n + 1])
         group, masses, origin = points[span], weights[span], origins[n]
-        first, last = last, last + block_count(len(group))
+        first, last = last, last + -(-len(group) // WIDTH) * WIDTH
         spans[n, 0], spans[n, 1], status[n] = first, last, TOO_FEW_POINTS
         if len(group) == 0:
             continue
@@ -97,18 +140,22 @@ def _gather(
             counts[n] += masses[m] > 0
         for i in range(d):
             origin[i] = center[i] if len(center) else group[heaviest, i]
-        products.fill(0)
-        for b in range(first, last):
-            start = (b - first) * LANES
-            used = pack(group, start, origin, blocks, b)
-            for k in range(LANES):
-                blocks[b, d, k] = rows[d, k] = 1.0 if k < used else 0.0
-            for k in range(used if len(masses) else 0):
-                blocks[b, d, k] = rows[d, k] = np.sqrt(masses[start + k])
+        begin, end = first // width(wide), last // width(wide)
+        for b in range(begin, end):
+            # Spare lanes repeat the last point.
+            start = b * width(wide) - first
             for i in range(d):
-                for k in range(LANES):
-                    rows[i, k] = blocks[b, i, k] * blocks[b, d, k]
-            add_products(rows, products)
+                blocks[i, b] = (
+                    take(wide, group, (min(start, len(group) - 1), i)) - origin[i]
+                )
+            root = 1.0
+            if len(masses):
+                root = sqrt(take(wide, masses, (min(start, len(group) - 1),)))
+            blocks[d, b] = row[d] = where(start + lane < len(group), root, 0)
+            for i in range(d):
+                row[i] = blocks[i, b] * row[d]
+            add_products(row, d + 1, sums)
+        fold(sums, d + 1, products)
         totals[n], finite = products[d, d], True
         for i in range(d):
             finite &= products[i, i] < np.inf
@@ -121,56 +168,46 @@ def _gather(
                 covariances[n, i, j] = covariances[n, j, i] = covariance
             spreads[n] += covariances[n, i, i]
         spreads[n] = np.sqrt(spreads[n])
-        for b in range(first, last):
-            for i in range(d):
-                mean = products[d, i]
-                for k in range(LANES):
-                    blocks[b, i, k] -= mean
+        for i in range(d):
+            for b in range(begin, end):
+                blocks[i, b] -= products[d, i]
         if not finite:
             status[n] = NOT_FINITE
             continue
-        for draws in (
-            min(len(group), max(FEW, 8 * int(np.sqrt(len(group))))),
-            len(group),
-        ):
-            if len(table) < 4 * draws:
-                table = np.empty(4 * draws, np.int64)
-            repeats = count_repeats(group, masses, draws, table)
-            if draws == len(group) or not (repeats or 10 * counts[n] < draws):
-                break
+        repeats, some = 0, min(len(group), max(FEW, 8 * int(np.sqrt(len(group)))))
+        if len(group) > len(keys) or may_repeat(wide, blocks, d, begin, end, keys):
+            for draws in (some, len(group)):
+                table = np.empty(4 * draws + 8, np.int64)
+                repeats = count_repeats(group, d, masses, draws, table)
+                if draws == len(group) or not (repeats or 10 * counts[n] < draws):
+                    break
         counts[n] -= repeats
-        found = count_places(group, masses, spreads[n], seen)
+        found = count_places(group, d, masses, spreads[n], seen)
         places[n] = found if found < len(seen) else counts[n]
         if counts[n] >= needed:
             status[n] = OK
 
 
-@kernel
-def scatter_matrices(
-    blocks: Array, spans: Array, inverses: Array, status: Array
+@deferred(5000)
+def _scatters(
+    wide: Wide, columns: Array, spans: Array, inverses: Array, status: Array
 ) -> Array:
-    """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
-    count, d, _ = inverses.shape
-    size = feature_count(d)
-    scatters, rows = np.zeros((count, size, size)), np.empty((size, LANES))
-    local, zero = np.empty((d, LANES)), np.zeros(d)
+    count, d = len(inverses), dimension(wide, len(columns) - 1)
+    size, blocks, zero = feature_count(d), across(wide, columns), np.zeros(d)
+    scatters, local = np.zeros((count, size, size)), zeros(wide, (d,))
+    row, sums = zeros(wide, (size,)), zeros(wide, (size, size))
     for n in range(count):
         if status[n] != OK:
             continue
-        inverse, scatter = inverses[n], scatters[n]
-        for b in range(spans[n, 0], spans[n, 1]):
+        inverse = inverses[n]
+        for b in range(spans[n, 0] // width(wide), spans[n, 1] // width(wide)):
             to_frame(blocks, b, zero, inverse, local)
-            for k in range(LANES):
-                rows[0, k] = blocks[b, d, k]
+            row[0] = blocks[d, b]
             for i in range(d):
-                linear = term_index(d, i + 1, 0)
-                for k in range(LANES):
-                    rows[linear, k] = local[i, k] * blocks[b, d, k]
-                for j in range(i + 1):
-                    row, factor = term_index(d, i + 1, j + 1), ROOT2 if j < i else 1.0
-                    for k in range(LANES):
-                        rows[row, k] = (
-                            factor * local[i, k] * local[j, k] * blocks[b, d, k]
-                        )
-            add_products(rows, scatter)
+                row[i + 1] = linear = local[i] * row[0]
+                row[d + i + 1] = linear * local[i]
+                for j in range(i):
+                    row[term_index(d, i + 1, j + 1)] = ROOT2 * linear * local[j]
+            add_products(row, size, sums)
+        fold(sums, size, scatters[n])
     return scatters

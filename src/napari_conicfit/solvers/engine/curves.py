@@ -12,7 +12,6 @@ from .. import conics
 from ..direct import direct_conic
 from ..gradient import gradient_quadric, gradient_scatter
 from ..line import perpendicular_line
-from ..sampson import sampson_conic
 from .checks import check_points, check_weights, explain, require_points, span
 from .clouds import gather
 from .methods import CONIC_METHODS, choose
@@ -25,6 +24,7 @@ from .patterns import (
     inflation,
     pattern_shares,
 )
+from .quadrics import least_sampson, scaled
 from .verdict import LOOSE_RADIUS, POOR_RMS, noise_variances
 
 # A line is flagged if the points spread across it by this share of their spread along it.
@@ -93,7 +93,10 @@ def fit_conic(
     elif method in ("gradient", "sampson"):
         quadric = gradient_quadric(local, masses)
         if method == "sampson":
-            quadric = sampson_conic(local, masses, quadric)
+            cloud = gather(local, masses, np.array([0, len(local)]), None, 5)
+            (quadric,) = least_sampson(
+                cloud, scaled(cloud)[0], quadric[None], Options(), False
+            )
     else:
         quadric = _BASELINES[method](design)
     conic = Conic(TO_CONIC @ quadric, origin, scale)

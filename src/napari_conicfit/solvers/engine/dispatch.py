@@ -5,27 +5,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, frozen
-from ...errors import FLAT, NOT_ELLIPSOID, OK, STATUSES, FitError
-from ...geometry.closest import closest
-from ...geometry.quadric import from_shape, parts_of, to_ellipsoid
+from ...arrays import Array
+from ...compiled import kernel
+from ...errors import FLAT, OK, POOR_FIT, STATUSES, FitError
+from ...geometry.quadric import from_shape
 from ...reasons import Reason
 from ...tasks import Monitor, batches, run_threads
 from ..auto import auto
 from ..constrained import constrained
 from ..direct import principal_frames
-from ..gradient import gradient_quadric
-from ..moments import moments
+from ..moments import equivalent_shape, fills_evenly
 from ..projection import projection
-from ..robust import find_inliers
-from ..sampson import sampson_ellipsoid, three_point_circle
-from .bounds import bounds
+from .bounds import bounds, in_frames, rms_distances
 from .clouds import Clouds, gather
+from .consensus import all_inliers
 from .fits import Fits
 from .methods import BOUNDING
 from .options import Options
 from .patterns import judge_patterns
-from .steps import algebraic, judge, refined, unrefined
+from .quadrics import on_surface
+from .steps import refined, unrefined
 
 # The methods that work on all clouds at once.
 COMPILED: dict[str, Callable[[Clouds, Options], Fits]] = {
@@ -33,6 +32,8 @@ COMPILED: dict[str, Callable[[Clouds, Options], Fits]] = {
     "direct": unrefined,
     "geometric": lambda clouds, options: refined(clouds, options).fits,
     "sphere": unrefined,
+    "gradient": on_surface,
+    "sampson": on_surface,
 }
 
 
@@ -54,12 +55,8 @@ def fit_batch(
     """Fit each points[starts[n]:starts[n + 1]]. A failure is a status, not an error."""
     inliers = None if weights is None else weights > 0
     if options.robust:
-        inliers, sure = np.ones(len(points), bool), np.ones(len(starts) - 1, bool)
         free = options._replace(axes=None, spheroid=False)
-        for n, group in enumerate(map(slice, starts[:-1], starts[1:])):
-            monitor.check()
-            masses = None if weights is None else weights[group]
-            inliers[group], sure[n] = find_inliers(points[group], masses, free)
+        inliers, sure = all_inliers(points, weights, starts, free, monitor)
         weights = inliers * (1.0 if weights is None else weights)
     needed = options.needed(points.shape[1])
     clouds = gather(points, weights, starts, options.center, needed)
@@ -71,8 +68,7 @@ def fit_batch(
     elif options.method in COMPILED:
         fits = COMPILED[options.method](clouds, options)
     else:
-        weights = np.ones(len(points)) if weights is None else weights
-        fits = _one_by_one(points, weights, starts, clouds, options, monitor, notes)
+        fits = _filled(points, weights, starts, clouds, options, monitor, notes)
     fits.centers[:] += clouds.origins
     fits.clear_failures()
     if options.method not in (
@@ -99,13 +95,9 @@ def fit_in_threads(
     small enough to stay in the cache and to keep `cancel` prompt.
     """
     d, count = points.shape[1], len(starts) - 1
-    quick = options.method in COMPILED and not options.robust
     work = starts + np.arange(count + 1) * options.parameters(d) ** 2
-    pieces = len(
-        batches(int(work[-1]), 2**14, 2**17)
-        if quick
-        else batches(int(work[-1]), 2**9, 2**11)
-    )
+    slow = options.method in ("projection", "inscribed")
+    pieces = len(batches(int(work[-1]), *(2**9, 2**11) if slow else (2**14, 2**18)))
     batch = work[:-1] * pieces // max(work[-1], 1)
     edges = [0, *(np.flatnonzero(np.diff(batch)) + 1).tolist(), count]
     inliers = np.ones(len(points), bool)
@@ -124,72 +116,61 @@ def fit_in_threads(
     return Fits.joined(run_threads(fit, range(len(edges) - 1), monitor)), inliers
 
 
-def _one_by_one(
+def _filled(
     points: Array,
-    weights: Array,
+    weights: Array | None,
     starts: Array,
     clouds: Clouds,
     options: Options,
     monitor: Monitor,
     notes: dict[int, Any],
 ) -> Fits:
-    """The methods that are written in NumPy, each on centred and scaled points."""
-    on_surface = options.method in ("gradient", "sampson")
-    if on_surface:
-        fits = algebraic(clouds, Options(center=options.center))
-    else:
-        fits = Fits.blank(clouds.status, points.shape[1])
-        fits.status[principal_frames(clouds.covariances, False)[2] & fits.found] = FLAT
-    for n in np.flatnonzero(fits.status == OK).tolist():
-        monitor.check()
-        used = starts[n] + np.flatnonzero(weights[starts[n] : starts[n + 1]])
-        scale = clouds.spreads[n]
-        local, masses = (points[used] - clouds.origins[n]) / scale, weights[used]
-        center, radii, axes = fits.centers[n], fits.radii[n], fits.axes[n]  # views
-        if on_surface:
-            start = center / scale, (axes.T * (scale / radii) ** 2) @ axes
-            quadric = _quadric(local, masses, start, options)
-            if not to_ellipsoid(
-                quadric, scale * np.eye(len(axes)), 0 * axes, center, radii, axes
-            ):
-                fits.status[n] = NOT_ELLIPSOID
-            continue
-        if options.method == "moments":
-            center[:] = 0
-            fits.status[n], shape = moments(
-                local, masses, clouds.covariances[n] / scale**2
+    """`moments` or `projection`, which take points that fill an object."""
+    count, d = clouds.origins.shape
+    fits, masses = (
+        Fits.blank(clouds.status, d),
+        np.ones(len(points)) if weights is None else weights,
+    )
+    _, inverses, flat = principal_frames(clouds.covariances, True)
+    fits.status[flat & fits.found] = FLAT
+    centers, shapes = np.zeros((count, d)), equivalent_shape(clouds.covariances)
+    if options.method == "moments":
+        groups = np.repeat(np.arange(count), np.diff(starts))
+        used = fits.found[groups] & (masses > 0)
+        local = in_frames(points[used], groups[used], clouds.origins, inverses)
+        uneven = ~fills_evenly(local, masses[used], groups[used], count)
+        fits.status[uneven & fits.found] = POOR_FIT
+    for n in (
+        np.flatnonzero(fits.found).tolist() if options.method == "projection" else ()
+    ):
+        monitor.check()  # Qhull takes one group at a time
+        used, scale = (
+            starts[n] + np.flatnonzero(masses[starts[n] : starts[n + 1]]),
+            clouds.spreads[n],
+        )
+        try:
+            fits.status[n], centers[n], shapes[n], notes[n] = projection(
+                (points[used] - clouds.origins[n]) / scale,
+                masses[used],
+                options.centred,
             )
-        else:
-            try:
-                fits.status[n], center[:], shape, notes[n] = projection(
-                    local, masses, options.centred
-                )
-            except FitError as error:
-                fits.status[n], notes[n] = STATUSES.index(error.status), error
-                continue
-            for entry in notes[n]:
-                entry["residual"] *= scale
-        center *= scale
-        from_shape(shape * scale**2, radii, axes)
-        distances = closest(frozen(local * scale), center, radii, axes)[0]
-        fits.rms[n] = np.sqrt(np.average(distances**2, weights=masses))
-    if on_surface:
-        judge(clouds, fits, options)
-    else:
-        filled = options.method == "moments"
-        fits.reasons[:] = Reason.NOT_FILLED if filled else Reason.NO_OUTLINES
+        except FitError as error:
+            fits.status[n], notes[n] = STATUSES.index(error.status), error
+            continue
+        centers[n], shapes[n] = centers[n] * scale, shapes[n] * scale**2
+        for entry in notes[n]:
+            entry["residual"] *= scale
+    fits.centers[:] = centers
+    _from_shapes(shapes, fits.found, fits.radii, fits.axes)
+    fits.rms[:] = rms_distances(clouds, fits)
+    fits.reasons[:] = (
+        Reason.NOT_FILLED if options.method == "moments" else Reason.NO_OUTLINES
+    )
     return fits
 
 
-def _quadric(
-    points: Array, weights: Array, start: tuple[Array, Array], options: Options
-) -> Array:
-    """The `gradient` or `sampson` quadric, with a positive trace."""
-    d = points.shape[1]
-    if options.method == "gradient":
-        quadric = gradient_quadric(points, weights, options.centred)
-        return quadric * np.sign(np.trace(parts_of(quadric, d)[0]))
-    starts = [start]
-    if d == 2 and not options.centred and (circle := three_point_circle(points)):
-        starts.append((circle[0], np.eye(2) / circle[1] ** 2))
-    return sampson_ellipsoid(points, weights, starts, options.centred)
+@kernel
+def _from_shapes(shapes: Array, found: Array, radii: Array, axes: Array) -> None:
+    for n in range(len(shapes)):
+        if found[n]:
+            from_shape(shapes[n], radii[n], axes[n])

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import kernel
+from ...compiled import deferred
 from ...errors import OK, UNDERDETERMINED
-from ...geometry.quadric import sampson_distance
+from ...geometry.closest import take_local
+from ...lanes import across, largest, put, sqrt, take, where, width, zeros
 from ...reasons import Reason
 from .clouds import Clouds, gather
 from .fits import Fits
@@ -35,7 +36,7 @@ POOR_PATTERN = 0.07, 0.06
 FLAT_FROM, FLAT_GAIN = 0.7, 0.2
 
 
-@kernel
+@deferred(3000)
 def pattern_shares(
     feet: Array, residuals: Array, weights: Array, starts: Array, counts: Array, p: int
 ) -> Array:
@@ -46,7 +47,9 @@ def pattern_shares(
     are distinct.
     """
     shares = np.zeros(len(counts))
-    nearest, cell = np.empty(MOST_POINTS), np.empty(MOST_POINTS, np.int64)
+    d, cell = feet.shape[1], np.empty(MOST_POINTS)
+    ranks, owners = across(True, np.arange(float(MOST_POINTS))), across(True, cell)
+    nearest, places = zeros(True, (len(ranks),)), zeros(True, (len(ranks), d))
     sums, masses = np.empty(MOST_CELLS), np.empty(MOST_CELLS)
     for n in range(len(counts)):
         first, size = starts[n], starts[n + 1] - starts[n]
@@ -56,25 +59,28 @@ def pattern_shares(
             continue
         # Each cell is round the point that is farthest from those before it. The first
         # is chosen in a way that no rotation or order changes.
-        anchor = 0
+        anchor, blocks = 0, -(-size // width(True))
         for i in range(size):
-            nearest[i] = np.inf
             anchor = i if residuals[first + i] > residuals[first + anchor] else anchor
+        for i in range(blocks):
+            nearest[i], owners[i] = where(ranks[i] < size, np.inf, -1), 0.0
+            for j in range(d):
+                places[i, j] = take(True, feet, (first + i * width(True), j))
         for k in range(cells):
-            farthest, sums[k], masses[k] = 0, 0.0, 1e-300
-            for i in range(size):
+            most, farthest, sums[k], masses[k] = -1.0, 0.0, 0.0, 1e-300
+            for i in range(blocks):
                 square = 0.0
-                for j in range(feet.shape[1]):
-                    square += (feet[first + i, j] - feet[first + anchor, j]) ** 2
-                if square < nearest[i]:
-                    nearest[i], cell[i] = square, k
-                farthest = i if nearest[i] > nearest[farthest] else farthest
-            anchor = farthest
+                for j in range(d):
+                    square += (places[i, j] - feet[first + anchor, j]) ** 2
+                owners[i] = where(square < nearest[i], k, owners[i])
+                nearest[i] = own = min(nearest[i], square)
+                most, farthest = max(most, own), where(own > most, ranks[i], farthest)
+            anchor = int(-largest(where(most == largest(most), -farthest, -np.inf)))
         total = between = 0.0
         for i in range(size):
             weight, residual = weights[first + i], residuals[first + i]
-            sums[cell[i]] += weight * residual
-            masses[cell[i]] += weight
+            sums[int(cell[i])] += weight * residual
+            masses[int(cell[i])] += weight
             total += weight * residual**2
         for k in range(cells):
             between += sums[k] ** 2 / masses[k]
@@ -136,17 +142,8 @@ def judge_patterns(
         Sample.of(points, weights, starts, rows),
         clouds.counts[rows],
     )
-    radii = some.radii[sample.clouds]
-    offsets = sample.points - some.centers[sample.clouds]
-    unit = np.einsum("nij,nj->ni", some.axes[sample.clouds], offsets) / radii
-    reach = np.linalg.norm(unit, axis=1, keepdims=True) + 1e-100
-    slopes = unit / reach / radii
-    steepness = np.linalg.norm(slopes, axis=1, keepdims=True) + 1e-100 / radii[:, -1:]
-    residuals = sampson_distance(reach - 1, steepness)
-    feet = unit - residuals * slopes / steepness / radii
-    shares = pattern_shares(
-        feet, residuals[:, 0].copy(), sample.weights, sample.starts, counts, p
-    )
+    unit, feet, residuals = _on_ball(sample.points, sample.starts, some[:])
+    shares = pattern_shares(feet, residuals, sample.weights, sample.starts, counts, p)
     relative = some.rms / np.exp(np.log(some.radii).mean(1))
     pattern = relative * np.sqrt(shares)
     visible = (pattern > WORTH_A_LOOK) | (relative > POOR_PATTERN[d > 2])
@@ -165,7 +162,37 @@ def judge_patterns(
     fits.put(rows, some)
 
 
-@kernel
+@deferred(3000)
+def _on_ball(points: Array, starts: Array, fits: Fits) -> tuple[Array, Array, Array]:
+    """Points and their feet, where each fit is the unit ball; and their Sampson distances."""
+    (_, centers, radii, axes, _, _, _), d = fits, points.shape[1]
+    unit, feet, distances = (
+        np.empty(points.shape),
+        np.empty(points.shape),
+        np.empty(len(points)),
+    )
+    local = zeros(True, (d,))
+    for g in range(len(radii)):
+        # Lanes that run on into the next cloud are written again in its turn.
+        for n in range(starts[g], starts[g + 1], width(True)):
+            take_local(True, points, n, centers[g], axes[g], local)
+            square = slope = 0.0
+            for i in range(d):
+                local[i] *= 1 / radii[g, i]
+                square += local[i] ** 2
+                slope += (local[i] * (1 / radii[g, i])) ** 2
+            reach = sqrt(square) + 1e-100
+            steepness = sqrt(slope) / reach + 1e-100 / radii[g, d - 1]
+            distance = (reach - 1) / max(steepness, 1e-100)
+            back = distance / (reach * steepness)
+            put(distances, (n,), distance, True)
+            for i in range(d):
+                put(unit, (n, i), local[i], True)
+                put(feet, (n, i), local[i] - local[i] * back * radii[g, i] ** -2, True)
+    return unit, feet, distances
+
+
+@deferred(3000)
 def _worth_a_look(fits: Fits, counts: Array, p: int) -> Array:
     status, _, radii, _, rms, errors, reasons = fits
     d, rows, found = radii.shape[1], np.empty(len(status), np.int64), 0

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import DEGENERATE, FLAT, NOT_ELLIPSOID, OK, POOR_FIT, UNDERDETERMINED
+from ...lanes import wide_in
 from .. import direct
 from ..geometric import Descent, descend_all
-from .clouds import Clouds, scatter_matrices
+from .clouds import Clouds
 from .fits import Fits
 from .options import Options
 from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
@@ -42,7 +43,7 @@ def steady_k(d: int) -> float:
 
 def algebraic(clouds: Clouds, options: Options) -> Fits:
     """The `direct` or `sphere` fit, or the start of a refined one, not yet judged."""
-    d, method, limits = clouds.origins.shape[1], options.method, options.limits[:]
+    d, method, limits = clouds.origins.shape[1], options.method, options.limits
     fits = Fits.blank(clouds.status, d)
     status, bounded = fits.status, options.max_radius < np.inf
     # The 2D fit is affine invariant, so whitening only improves its conditioning.
@@ -52,12 +53,14 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
     any_flat = np.count_nonzero(flat)
     if any_flat and not options.allow_degenerate:
         status[flat & (status == OK)] = FLAT
-    scatters = scatter_matrices(clouds.blocks, clouds.spans, inverses, status)
+    scatters = clouds.scatters(inverses, status)
 
-    def solve(k: float, search: bool, fits: Fits, *problems: Array) -> Array:
+    def solve(
+        k: float, search: bool, fits: Fits, scatters: Array, frames: Array
+    ) -> Array:
         """Returns which fits are one of many that are as good."""
         ks = np.full(len(fits.status), k)
-        found = direct.solve_all(*problems, ks, search, limits, fits[:])
+        found = direct.solve_all(scatters, frames, ks, search, limits, fits)
         return found[2] < direct.RANK_DEFICIENT
 
     usable = status == OK
@@ -88,7 +91,10 @@ def descend(
 ) -> tuple[Array, Array]:
     """`descend_all` on these fits."""
     descent = Descent(moving, penalties, 1e-12 if options.method == "auto" else 1e-15)
-    return descend_all(clouds[:], descent[:], options.limits[:], fits[:])
+    arguments = descent[:], options.limits[:], fits[:]
+    if len(moving) == 1 and not moving[0] and not penalties[0]:  # it is only measured
+        return clouds.summed(lambda x: descend_all(x.wide, x[:], *arguments)[0]), moving
+    return descend_all(clouds.wide, clouds[:], *arguments)
 
 
 def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) -> Array:
@@ -98,7 +104,16 @@ def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) ->
     systems, stalled = descend(clouds, fits, options, moving, np.zeros(count))
     loose = LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC
     limits, free = options.limits[:], options.parameters(fits.radii.shape[1])
-    return judge_all(systems, stalled, clouds[:], limits, free, loose, fits[:])
+    return judge_all(
+        wide_in(fits.radii.shape[1]),
+        systems,
+        stalled,
+        clouds[:],
+        limits,
+        free,
+        loose,
+        fits[:],
+    )
 
 
 def unrefined(clouds: Clouds, options: Options) -> Fits:

@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import helper, kernel
+from ...compiled import deferred, helper
 from ...errors import FIRST_FAILURE, OK, POOR_FIT, UNDERDETERMINED
 from ...geometry.linalg import inverse_form
 from ...geometry.quadric import ROOT2
+from ...lanes import Lanes, Wide, anywhere, put, sqrt, take, where, width, zeros
 from ...reasons import Reason
 from ..geometric import newton_step
 from .clouds import Clouds
@@ -30,29 +31,31 @@ VAST = 1000.0
 
 @helper
 def noise_variances(
-    squares: float, weight: float, count: int, places: int, p: int, size: float
-) -> tuple[float, float]:
+    squares: Lanes, weight: Lanes, count: Lanes, places: Lanes, p: int, size: Lanes
+) -> tuple[Lanes, Lanes]:
     """The variance of a point of unit weight: as measured, and as the status assumes.
 
     `squares` is the sum over `count` distinct points of total `weight`, for p parameters.
     The second counts places and not points, since a slip of the hand is no new evidence.
     """
-    measured = squares / (count - p) if count > p else np.nan
-    if places <= p:
-        assumed = max((ASSUMED_NOISE * size) ** 2 * weight / places, squares)
-        return measured if count > 3 * places else np.nan, assumed
+    known = (count > p) & ((places > p) | (count > 3 * places))
+    measured, spare = (
+        where(known, squares / max(count - p, 1), np.nan),
+        max(places - p, 1),
+    )
+    assumed = max((ASSUMED_NOISE * size) ** 2 * weight / places, squares)
     # About Student's t over 1.96: a few residuals can be small by luck.
-    caution = 1 + 1.2 / (places - p) + 2.5 / (places - p) ** 2
-    return measured, caution**2 * squares / (places - p)
+    caution = 1 + 1.2 / spare + 2.5 / spare**2
+    return measured, where(places > p, caution**2 * squares / spare, assumed)
 
 
 @helper
-def _error(factor: Array, bias: Array, variance: float, gradient: Array) -> float:
+def _error(factor: Array, bias: Array, variance: Lanes, gradient: Array) -> Lanes:
     """The root mean squared error of a function of the parameters."""
     shift = 0.0
     for i in range(len(bias)):
         shift += gradient[i] * bias[i]
-    return np.sqrt(variance * inverse_form(factor, gradient) + shift * shift)
+    return sqrt(variance * inverse_form(factor, gradient) + shift * shift)
 
 
 @helper
@@ -60,7 +63,7 @@ def standard_errors(
     system: Array,
     radii: Array,
     axes: Array,
-    variance: float,
+    variance: Lanes,
     centred: bool,
     work: tuple[Array, Array, Array],
     errors: Array,
@@ -86,13 +89,15 @@ def standard_errors(
         gradient[d if ball else d + i] += 1 / radii[i]
     errors[2 * d] = _error(factor, bias, variance, gradient)
     errors[2 * d + 1] = np.nan
-    if d == 2 and not ball and radii[0] > radii[1]:
+    if d == 2 and not ball:
         gradient[4] = 1 / (ROOT2 * (radii[0] - radii[1]))
-        errors[2 * d + 1] = _error(factor, bias, variance, gradient)
+        error = _error(factor, bias, variance, gradient)
+        errors[2 * d + 1] = where(radii[0] > radii[1], error, np.nan)
 
 
-@kernel
+@deferred(4000)
 def judge_all(
+    wide: Wide,
     systems: Array,
     stalled: Array,
     clouds: Clouds,
@@ -111,43 +116,62 @@ def judge_all(
     max_radius, centred, _ = limits
     count, d = radii.shape
     p = systems.shape[1] - 1
-    looseness, work = np.zeros(count), (np.empty((p, p)), np.empty(p), np.zeros(p))
-    for n in range(count):
-        if status[n] >= FIRST_FAILURE:
+    looseness, system, own = (
+        np.zeros(count),
+        zeros(wide, (p + 1, p + 1)),
+        zeros(wide, (2 * d + 2,)),
+    )
+    work = zeros(wide, (p, p)), zeros(wide, (p,)), zeros(wide, (p,))
+    lengths, directions = zeros(wide, (d,)), zeros(wide, (d, d))
+    for n in range(0, count, width(wide)):
+        before = take(wide, status, (n,))
+        found, size = before < FIRST_FAILURE, 1.0
+        if not anywhere(found):
             continue
-        rms[n], size = np.sqrt(systems[n, p, p] / weights[n]), 1.0
+        for i in range(p + 1):
+            for j in range(i + 1):
+                system[i, j] = take(wide, systems, (n, i, j))
         for i in range(d):
-            size *= radii[n, i] / radii[n, 0]
-        size = radii[n, 0] * size ** (1 / d)
+            lengths[i] = take(wide, radii, (n, i))
+            size *= lengths[i] / lengths[0]
+            for j in range(d):
+                directions[i, j] = take(wide, axes, (n, i, j))
+        size = lengths[0] * size ** (1 / d)
+        weight, spots = take(wide, weights, (n,)), take(wide, places, (n,))
         measured, cautious = noise_variances(
-            systems[n, p, p], weights[n], counts[n], places[n], free, size
+            system[p, p], weight, take(wide, counts, (n,)), spots, free, size
         )
-        variance = cautious if places[n] <= free else measured
-        standard_errors(
-            systems[n], radii[n], axes[n], variance, centred, work, errors[n]
-        )
-        caution = np.sqrt(cautious / variance) if variance > 0 else 1.0
-        # A size that a limit fixed is not one that the points fixed.
-        capped = radii[n, 0] > min(0.999 * max_radius, VAST * spreads[n])
-        unfixed = capped or stalled[n] or status[n] == UNDERDETERMINED
+        variance = where(spots <= free, cautious, measured)
+        standard_errors(system, lengths, directions, variance, centred, work, own)
+        caution, worst = where(variance > 0, sqrt(cautious / variance), 1), 0.0
         for i in range(d):
-            relative = caution * errors[n, d + i] / radii[n, i]
-            looseness[n] = max(looseness[n], relative if relative < np.inf else np.inf)
-        if unfixed:
-            looseness[n] = np.inf
-        if unfixed or places[n] <= free:
-            for i in range(2 * d + 2):
-                errors[n, i] *= np.nan if unfixed else np.sqrt(measured / variance)
-        reasons[n] = (
-            Reason.CAPPED.value
-            if radii[n, 0] > 0.999 * max_radius
-            else Reason.NONE.value
+            relative = caution * own[d + i] / lengths[i]
+            worst = max(worst, where(relative < np.inf, relative, np.inf))
+        # A size that a limit fixed is not one that the points fixed.
+        capped = lengths[0] > 0.999 * max_radius
+        unfixed = capped | (lengths[0] > VAST * take(wide, spreads, (n,)))
+        unfixed |= (take(wide, stalled, (n,)) > 0) | (before == UNDERDETERMINED)
+        worst = where(unfixed, np.inf, worst)
+        scale = where(
+            unfixed, np.nan, where(spots <= free, sqrt(measured / variance), 1)
         )
-        status[n] = UNDERDETERMINED if looseness[n] > loose else OK
-        if rms[n] > min(POOR_RMS * size, POOR_RMS_SHORT * radii[n, d - 1]):
-            # Where only the short radius drowns in the noise, the fit is not at fault.
-            poor = rms[n] > 0.8 * POOR_RMS * radii[n, 0]
-            status[n] = POOR_FIT if poor else UNDERDETERMINED
-            if looseness[n] <= loose:
-                reasons[n] = Reason.DROWNED.value
+        for i in range(2 * d + 2):
+            put(errors, (n, i), own[i] * scale, found)
+        distance = sqrt(system[p, p] / weight)
+        noisy = distance > min(POOR_RMS * size, POOR_RMS_SHORT * lengths[d - 1])
+        verdict = where(noisy | (worst > loose), UNDERDETERMINED, OK)
+        # Where only the short radius drowns in the noise, the fit is not at fault.
+        verdict = where(
+            noisy & (distance > 0.8 * POOR_RMS * lengths[0]), POOR_FIT, verdict
+        )
+        reason = where(capped, Reason.CAPPED.value, Reason.NONE.value)
+        put(
+            reasons,
+            (n,),
+            where(noisy & (worst <= loose), Reason.DROWNED.value, reason),
+            found,
+        )
+        put(status, (n,), verdict, found)
+        put(rms, (n,), distance, found)
+        put(looseness, (n,), worst, found)
     return looseness

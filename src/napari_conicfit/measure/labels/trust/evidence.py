@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Array
-from ....compiled import kernel
-from ....geometry.linalg import cholesky, each_times, solve
+from ....compiled import deferred
+from ....geometry.linalg import cholesky, column_squares, each_times, solve
 from ....geometry.quadric import coefficients_of, term_index
+from ....lanes import put, take, transposed, width, zeros
 from ....scan.sums import FACE_COUNTS, FACES, Sums
 from ....solvers.engine.fits import Fits
 from ..from_sums import Grid, scatters
@@ -40,13 +41,17 @@ class Evidence(NamedTuple):
     @property
     def leverages(self) -> Array:
         """(n, d): the variance of each log radius, for one face with unit noise."""
-        return np.einsum("nii->ni", self.modes[:, :, _squares(self.steps.shape[1]) - 1])
+        return np.einsum("nii->ni", self._of_squares)
 
     @property
     def leverage(self) -> Array:
         """The same for their mean. It is 1 for a whole object, and grows as less is seen."""
+        return self._of_squares.sum((1, 2)) / self.steps.shape[1] ** 2
+
+    @property
+    def _of_squares(self) -> Array:
         d = self.steps.shape[1]
-        return np.einsum("nij->n", self.modes[:, :, _squares(d) - 1]) / d**2
+        return self.modes[:, :, d : 2 * d]
 
 
 def _squares(d: int) -> Array:
@@ -63,33 +68,37 @@ def weigh(sums: Sums, fits: Fits, grid: Grid) -> Evidence:
     d, maps = len(grid.linear), to_unit(fits, grid)
     scatter = scatters(sums, FACES, maps, fits.centers)
     ball = coefficients_of(np.eye(d), np.zeros(d), -1)
-    variance = scatter.reshape(-1, len(ball) ** 2) @ np.kron(ball, ball) / 4
+    variance = np.kron(ball, ball) @ scatter.T.reshape(len(ball) ** 2, -1) / 4
     variance = np.maximum(variance, 0)
     slope = np.einsum("ni,ni->n", scatter[:, 0, _squares(d)], fits.radii**-2.0)
     # A face is off by up to half a step along its axis, a variance of 1 / 12. On
     # average 2 / (d + 1) of that is radial.
-    squares = np.einsum("nij,nij->nj", maps, maps)
+    squares = column_squares(maps)
     weights = sums.vectors(FACE_COUNTS) * grid.faces.weights
     jitter = (
         np.einsum("nj,nj->n", weights, squares) / sums.data[:, FACES] / (6 * (d + 1))
     )
-    modes = _modes(scatter, _squares(d) - 1)
+    modes = _modes(transposed(scatter), _squares(d) - 1)
     return Evidence(
         np.sqrt(variance / slope), variance, jitter, np.sqrt(squares), modes
     )
 
 
-@kernel
-def _modes(scatters: Array, wanted: Array) -> Array:
+@deferred(4000)
+def _modes(given: Array, wanted: Array) -> Array:
     """Some columns of the inverse of each scatter matrix without its constant term."""
-    count, p = len(scatters), scatters.shape[1] - 1
-    modes, factor = np.zeros((count, len(wanted), p)), np.empty((p, p))
-    for n in range(count):
+    scatters, count, p = given.T, given.shape[2], len(given) - 1
+    modes = np.empty((p, len(wanted), count)).T
+    factor, mode = zeros(True, (p, p)), zeros(True, (p,))
+    for n in range(0, count, width(True)):
         for i in range(p):
             for j in range(i + 1):
-                factor[i, j] = scatters[n, i + 1, j + 1]
+                factor[i, j] = take(True, scatters, (n, i + 1, j + 1))
         cholesky(factor, 0.0, factor)
         for i in range(len(wanted)):
-            modes[n, i, wanted[i]] = 1.0
-            solve(factor, modes[n, i])
+            for j in range(p):
+                mode[j] = j == wanted[i]
+            solve(factor, mode)
+            for j in range(p):
+                put(modes, (n, i, j), mode[j], True)
     return modes

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....arrays import Array
 from ....geometry.bodies import spread_directions
-from ....geometry.linalg import each_times
+from ....geometry.linalg import column_squares, each_times
 from ....geometry.properties import content
 from ....geometry.quadric import terms
 from ....scan.sums import AT_HIGH, AT_LOW, UNSEEN, VOXELS, Sums
@@ -72,9 +72,17 @@ def _cut_balls(d: int) -> _CutBalls:
     return _CutBalls(shares, cones, *map(mean, (t**3, t * yy, t**4, t * t * yy, yyyy)))
 
 
+@cache
+def _symmetriser(shape: tuple[int, ...]) -> Array:
+    places = np.arange(np.prod(shape)).reshape(shape)
+    orders = permutations(range(len(shape)))
+    return np.mean(
+        [np.eye(places.size)[places.transpose(x).ravel()] for x in orders], 0
+    )
+
+
 def _symmetric(tensors: Array) -> Array:
-    orders = list(permutations(range(1, tensors.ndim)))
-    return np.mean([tensors.transpose(0, *order) for order in orders], axis=0)
+    return (_flat(tensors) @ _symmetriser(tensors.shape[1:])).reshape(tensors.shape)
 
 
 def _cut_ball(shares: Array, normals: Array) -> tuple[Array, Array]:
@@ -130,7 +138,7 @@ def _bluntness(sums: Sums, frames: Array, grid: Grid) -> Array:
     """The section at a depth of x radii is 2x - x^2 of the middle one, squared in 2D."""
     d = len(grid.linear)
     semi_axes = np.sqrt(d + 2) * each_times(frames, np.linalg.inv(grid.linear).T)
-    reach = np.sqrt(np.einsum("nij,nij->nj", semi_axes, semi_axes))
+    reach = np.sqrt(column_squares(semi_axes))
     ratio = content(np.ones(d - 1)) / content(np.ones(d))
     middle = ratio * sums.data[:, VOXELS, None] / reach
     layers = np.stack([sums.vectors(AT_LOW), sums.vectors(AT_HIGH)])
@@ -153,7 +161,7 @@ def signatures(sums: Sums, cut: Array, cuts: Cuts | None, grid: Grid) -> Signatu
         products = scatter[rows] / factors / factors[:, None]
         return products[:, 1 : d + 1, pair], products[:, pair[..., None, None], pair]
 
-    skew = _norm(scatter[:, 1 : d + 1, d + 1 :])
+    skew = np.sqrt((scatter[:, 1 : d + 1, d + 1 :] ** 2).sum((1, 2)))
     waist = balls.tttt[0] - scatter[:, pair[0, 0], pair[0, 0]]
     if cuts is not None:
         normals = np.einsum("nij,nj->ni", frames[cut], cuts.normal)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, by_row
 from ....errors import FLAT, TOO_FEW_POINTS
-from ....geometry.linalg import each_times
+from ....geometry.linalg import column_squares, each_times
 from ....geometry.properties import content
 from ....reasons import Reason
 from ....scan.sums import FACE_COUNTS, HIGH, LOW, ORIGIN, OUTWARD, UNSEEN, VOXELS, Sums
@@ -76,9 +76,9 @@ def overhang(sums: Sums, fits: Fits, grid: Grid) -> Array:
     semi_axes = each_times(
         fits.radii[..., None] * fits.axes, np.linalg.inv(grid.linear).T
     )
-    center = fits.centers + sums.vectors(ORIGIN)
+    center = np.add(fits.centers, sums.vectors(ORIGIN), order="F")
     ends = np.maximum(center - sums.vectors(LOW), sums.vectors(HIGH) - center)
-    return (ends / np.sqrt(np.einsum("nij,nij->nj", semi_axes, semi_axes))).max(1) - 1
+    return (ends / np.sqrt(column_squares(semi_axes))).max(1) - 1
 
 
 def neck_figures(sums: Sums, found: Findings, grid: Grid) -> Array:
@@ -150,7 +150,7 @@ def thin(sums: Sums, found: Findings) -> Array:
 def undetermined(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Array:
     """The `Reason` why the faces do not fix each fit, by its errors, if they do not."""
     d, low, high = len(grid.linear), sums.vectors(LOW), sums.vectors(HIGH)
-    radii = (fits.errors[:, d : 2 * d] / fits.radii).max(1)
+    radii = by_row(np.maximum, fits.errors[:, d : 2 * d] / fits.radii)
     limit = np.minimum(LOOSE[0] + LOOSE[1] * np.sqrt(found.rough), LOOSE[1])
     loose = ~(np.maximum(fits.errors[:, 2 * d], radii / 2) < limit) | found.ran_away
     one_sided = found.evidence.leverage > ONE_SIDED

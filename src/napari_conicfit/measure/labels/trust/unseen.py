@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, by_row
 from ....geometry.bodies import spread_directions
 from ....geometry.linalg import orient_all
 from ....geometry.properties import content
@@ -72,7 +72,7 @@ class Cuts(NamedTuple):
 
 def _cone(sums: Sums, tips: Array) -> Array:
     """The volume, in voxels, of the cones from points to the unseen faces."""
-    reach = sums.data[:, CONE] - (sums.vectors(OUTWARD) * tips).sum(1)
+    reach = sums.data[:, CONE] - by_row(np.add, sums.vectors(OUTWARD) * tips)
     return reach / tips.shape[1]
 
 
