@@ -49,7 +49,8 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
 class Deferred:
     """A kernel that answers its first small calls as Python, so that nobody waits for it.
 
-    That is only while it is not in the cache, unless `prefer_python` says so.
+    That is only while it is not in the cache. With `prefer_python`, the smallest calls also
+    spare the half second in which numba starts.
     """
 
     calls_in_python, prefer_python = 12, False
@@ -64,8 +65,9 @@ class Deferred:
             _THREAD, "compiles", False
         ):
             self._calls += 1
-            if _size(arguments) <= self._most and (
-                self.prefer_python or not self._cached()
+            share = _size(arguments) / self._most
+            if (self.prefer_python and share < 0.5) or (
+                share <= 1 and not self._cached()
             ):
                 return self._plain(*arguments)
             self._calls = self.calls_in_python

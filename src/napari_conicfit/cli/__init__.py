@@ -1,5 +1,6 @@
 """The `conicfit` command."""
 
+import gc
 import os
 import signal
 import sys
@@ -7,6 +8,17 @@ import threading
 from collections.abc import Sequence
 
 from .parser import make_parser
+
+
+def _start_quickly(files: int) -> None:
+    """For a process that is only this command."""
+    gc.disable()  # what is imported stays, so no time need go into searching it
+    from ..compiled import Deferred
+    from . import batch  # noqa: F401
+
+    Deferred.prefer_python = files == 1
+    gc.freeze()
+    gc.enable()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -30,6 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             from .snap import run as run_snap
 
             return run_snap(arguments)
+        if argv is None:
+            _start_quickly(len(arguments.files))
         from .batch import run
 
         return run(arguments)

@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from ..arrays import Array
 
@@ -107,6 +107,6 @@ def spread_directions(count: int) -> Array:
 def _sphere(count: int) -> tuple[Array, Array]:
     """Vertices on the unit sphere, and triangles that face outwards."""
     vertices = spread_directions(count)
-    triangles = ConvexHull(vertices).simplices.astype(np.int64)
+    triangles = scipy.spatial.ConvexHull(vertices).simplices.astype(np.int64)
     inwards = np.linalg.det(vertices[triangles]) < 0
     return vertices, np.where(inwards[:, None], triangles[:, ::-1], triangles)

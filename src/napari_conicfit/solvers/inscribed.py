@@ -6,7 +6,7 @@ Boyd and Vandenberghe (2004), "Convex optimization", sections 8.4.2 and 11.3.
 """
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from ..arrays import Array
 from ..compiled import allocating, kernel
@@ -22,7 +22,7 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
     The ellipsoid is c + B u. It is behind the facet a'x <= b if |B a| <= b - a'c. This is
     the barrier method on those cones. None if a fixed centre is not inside.
     """
-    d, facets = points.shape[1], ConvexHull(points).equations
+    d, facets = points.shape[1], scipy.spatial.ConvexHull(points).equations
     facets = facets[np.unique(facets.round(12), axis=0, return_index=True)[1]]
     normals, offsets = facets[:, :-1], -facets[:, -1]
     if offsets.min() < 1e-9:

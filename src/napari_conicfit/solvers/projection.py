@@ -10,7 +10,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from ..arrays import Array
 from ..errors import DEGENERATE, NOT_DEFINITE, POOR_FIT, FitError
@@ -22,7 +22,7 @@ from .engine.steps import unrefined
 
 def outline(points: Array) -> Array:
     """Which of some 2D points are the vertices of their convex hull."""
-    return ConvexHull(points).vertices
+    return scipy.spatial.ConvexHull(points).vertices
 
 
 def diagnose(hull: Array) -> dict[str, Any]:

@@ -14,7 +14,7 @@ Rousseeuw and Van Driessen (2006), "Computing LTS regression for large data sets
 """
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ..arrays import Array, frozen
 from ..errors import OK
@@ -190,7 +190,9 @@ def _consensus(points: Array, weights: Array, voters: Array, model: Options) -> 
         distances = closest(points, fits.centers[0], fits.radii[0], fits.axes[0])[0]
         distances = np.abs(distances) * np.sqrt(weights)
         sigma, freedom, middle = measure_noise(distances[voters], sigma, p, floor)
-        within = distances <= max(stdtrit(freedom, 1 - FALSE_ALARM / 2) * sigma, middle)
+        within = distances <= max(
+            scipy.special.stdtrit(freedom, 1 - FALSE_ALARM / 2) * sigma, middle
+        )
         if (within == kept).all():
             break
         kept = within

@@ -7,8 +7,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
+import scipy
 import tifffile
-from scipy.linalg import block_diag
 
 from ...arrays import Array
 from ...measure.table.space import Space
@@ -138,7 +138,7 @@ def _read_slices(folder: Path) -> LabelImage:
             if planes[-1].shape != first.data.shape:
                 raise FileError(f"it is of another size than {names[0]}")
     if first.space.ndim > 2:
-        letters, affine = ["t", *first.axes], block_diag(1, first.affine)
+        letters, affine = ["t", *first.axes], scipy.linalg.block_diag(1, first.affine)
         space = make_space(
             letters,
             np.add(first.space.fit_axes, 1).tolist(),

@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+import scipy
 
 from ...arrays import Array, grey, read_box
 from ..table.space import Space
@@ -97,7 +97,7 @@ def _noise(values: Array, axis: int) -> float:
 
 def _smoothed(values: Array, sigma: Array) -> Array:
     def blur(array: Array) -> Array:
-        return gaussian_filter(array, sigma, mode="nearest", truncate=2.5)
+        return scipy.ndimage.gaussian_filter(array, sigma, mode="nearest", truncate=2.5)
 
     if (known := np.isfinite(values)).all():
         return blur(values)

@@ -4,7 +4,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chndtr
+import scipy
 
 from ...arrays import Array
 from .candidates import mean_radius
@@ -41,7 +41,7 @@ def _blurred_balls(d: int) -> tuple[Array, Array, Array]:
     )
     radii, blurs = radii.reshape(-1, 1), blurs.reshape(-1, 1)
     places = STEP * np.arange(1, SAMPLES + 1)[FITTED]
-    profiles = chndtr((radii / blurs) ** 2, d, (places / blurs) ** 2)
+    profiles = scipy.special.chndtr((radii / blurs) ** 2, d, (places / blurs) ** 2)
     profiles -= profiles.mean(1, keepdims=True)
     return (
         radii[:, 0],

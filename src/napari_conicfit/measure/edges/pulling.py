@@ -1,7 +1,7 @@
 """A snap that is corrected by clicks on the true edge."""
 
 import numpy as np
-from scipy.optimize import least_squares
+import scipy
 
 from ...arrays import Array
 from ...errors import OK
@@ -39,7 +39,9 @@ def pulled(fit: Fits, clicks: Array) -> Fits:
         return np.log(np.linalg.norm(change(step)[2], axis=1) + 1e-9)
 
     start = np.zeros(d * (d + 3) // 2)
-    step = least_squares(lambda x: np.r_[misses(x) / CLICK, x / SNAPPED], start).x
+    step = scipy.optimize.least_squares(
+        lambda x: np.r_[misses(x) / CLICK, x / SNAPPED], start
+    ).x
     (stretch, shift, feet), new = change(step), fit.copy()
     turn, new.radii[0], new.axes[0] = np.linalg.svd(stretch @ old)
     orient_all(new.axes)

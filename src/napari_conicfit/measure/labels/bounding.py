@@ -1,7 +1,7 @@
 """The ellipsoids round a label and within it. Its boundary is the midpoints of its faces."""
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+import scipy
 
 from ...arrays import Array
 from ...errors import NOT_ELLIPSOID, OK
@@ -76,7 +76,7 @@ def _largest_in(mask: Array) -> tuple[Array, Array]:
     # In these steps the label is about as wide along each axis.
     steps = np.array([len(own) for own in faces]) / max(map(len, faces))
     points, voxels = np.vstack(faces) * steps, np.argwhere(mask) * steps
-    depths = distance_transform_edt(mask, steps)[mask]
+    depths = scipy.ndimage.distance_transform_edt(mask, steps)[mask]
     deep = depths >= LEAST_DEPTH * depths.max()
     voxels, depths, results = (
         voxels[deep],

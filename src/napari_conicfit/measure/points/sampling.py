@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from ...arrays import Array
 from ..table.space import Space
@@ -30,8 +29,10 @@ def corners(path: Array, closed: bool, space: Space) -> tuple[Array, Array]:
 
 
 def _components(count: int, pairs: Array) -> Array:
-    links = coo_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    links = scipy.sparse.coo_array(
+        (np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count)
+    )
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
 
 
 def link_contours(contours: Sequence[Array], space: Space) -> Array:

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt, gaussian_filter, maximum_filter
+import scipy
 
 from ...arrays import Array
 from ...compiled import kernel
@@ -88,8 +88,12 @@ class Clump:
     @cached_property
     def depth(self) -> Array:
         """The distance from the background."""
-        depth = distance_transform_edt(self.state != OUTSIDE, self.steps).astype("f4")
-        return gaussian_filter(depth, SMOOTHING / self.steps, truncate=3).reshape(-1)
+        depth = scipy.ndimage.distance_transform_edt(
+            self.state != OUTSIDE, self.steps
+        ).astype("f4")
+        return scipy.ndimage.gaussian_filter(
+            depth, SMOOTHING / self.steps, truncate=3
+        ).reshape(-1)
 
     @cached_property
     def deepest(self) -> float:
@@ -100,9 +104,11 @@ class Clump:
     def notches(self) -> Array:
         """How enclosed the background near each voxel is: over 0.5 in a notch."""
         outside = self.state == OUTSIDE
-        full = gaussian_filter((~outside).astype("f4"), NOTCH / self.steps, truncate=2)
+        full = scipy.ndimage.gaussian_filter(
+            (~outside).astype("f4"), NOTCH / self.steps, truncate=2
+        )
         size = 2 * np.ceil(NOTCH / self.steps).astype(int) + 1
-        return maximum_filter(full * outside, size).reshape(-1)
+        return scipy.ndimage.maximum_filter(full * outside, size).reshape(-1)
 
     @cached_property
     def brightness(self) -> Array:
@@ -122,7 +128,8 @@ class Clump:
         # Smoothed within the piece, so that the background does not darken every neck.
         sigma = max(0.8, self.deepest / 8) / self.steps
         blurred, share = (
-            gaussian_filter(x.astype("f4"), sigma, truncate=2.5) for x in (scaled, own)
+            scipy.ndimage.gaussian_filter(x.astype("f4"), sigma, truncate=2.5)
+            for x in (scaled, own)
         )
         return (blurred / np.maximum(share, 1e-6)).reshape(-1)
 

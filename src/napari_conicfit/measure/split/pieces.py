@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from ...arrays import Array
 from ...scan.blocks import Layout
@@ -98,8 +97,14 @@ def joined(blocks: list[Found], connected: bool) -> tuple[Pieces, Array]:
         rim[:, OWNER] = rows[owners]
         order = in_order(rim)
         links = owners[order], count + connect(rim[order])
-        graph = coo_array((np.ones(len(rim)), links), (count + len(rim),) * 2)
-        sets = connected_components(graph, directed=False)[1][:count] if count else rows
+        graph = scipy.sparse.coo_array(
+            (np.ones(len(rim)), links), (count + len(rim),) * 2
+        )
+        sets = (
+            scipy.sparse.csgraph.connected_components(graph, directed=False)[1][:count]
+            if count
+            else rows
+        )
         rows = np.unique(sets, return_inverse=True)[1]
     order = np.lexsort((local.firsts, rows))
     pieces = local.take(order[np.diff(rows[order], prepend=-1) > 0])

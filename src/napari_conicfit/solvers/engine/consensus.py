@@ -5,7 +5,7 @@ is `ok` and close.
 """
 
 import numpy as np
-from scipy.special import stdtrit
+import scipy
 
 from ...arrays import Array, frozen
 from ...compiled import kernel
@@ -110,7 +110,7 @@ def _consensus(
             some, voters[own], edges, fits.found, shapes, noise
         )
         limits = np.maximum(
-            stdtrit(freedom, 1 - robust.FALSE_ALARM / 2) * noise, middles
+            scipy.special.stdtrit(freedom, 1 - robust.FALSE_ALARM / 2) * noise, middles
         )
         within = distances <= limits.repeat(sizes[rows])
         same = ~np.logical_or.reduceat(within != kept[own], edges[:-1])

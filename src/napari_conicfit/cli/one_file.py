@@ -1,0 +1,139 @@
+"""What `conicfit fit` does with one file."""
+
+import os
+from argparse import Namespace
+from dataclasses import dataclass, field
+from math import isqrt
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Array
+from ..io import images, points
+from ..io.files import FileError, one_line
+from ..io.kinds import other_kind
+from ..io.shapes import export
+from ..io.sources import LabelImage, PointTable
+from ..measure.split.objects import split_image
+from ..measure.table.columns import summarise
+from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
+from ..tasks import Monitor
+
+_READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding")
+
+
+@dataclass
+class Report:
+    """What has come of a file so far."""
+
+    table: pd.DataFrame | None = None
+    lines: list[str] = field(default_factory=list)  # for standard error
+    failed: bool = False
+
+
+def attempt(
+    arguments: Namespace, path: str, report: Report | None = None, progress: Any = None
+) -> Report:
+    """Fill in a report. An error is one of its lines, as one file never stops the rest."""
+    report = report or Report()
+    try:
+        _fit_file(path, arguments, progress, report)
+    except Exception as error:
+        prefix = "" if isinstance(error, FileError) else f"{path}: "
+        report.lines.append(f"error: {prefix}{one_line(error)}")
+        report.failed = True
+    return report
+
+
+def named(pattern: str, path: str) -> str:
+    """The file that goes with an input: `pattern` with its name for {name}."""
+    name = Path(images.split_dataset(path)[0]).name
+    ending = images.ending(path) or next(
+        filter(name.lower().endswith, points.ENDINGS), ""
+    )
+    stem = name[: -len(ending)] if ending and name.lower().endswith(ending) else name
+    return pattern.replace("{name}", stem)
+
+
+def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    return {
+        n: getattr(arguments, n) for n in names if getattr(arguments, n) is not None
+    }
+
+
+def _read(path: str, arguments: Namespace) -> LabelImage | PointTable:
+    if images.ending(path):
+        return images.read_labels(
+            os.path.abspath(path) if arguments.scheduler else path,
+            arguments.level,
+            dataset=arguments.dataset,
+        )
+    if not path.lower().endswith(points.ENDINGS) and os.path.exists(path):
+        known = ", ".join([*images.FORMATS, *points.ENDINGS])
+        unknown = f"unknown type of file; the known endings are {known}"
+        raise FileError(f"{path}: {other_kind(Path(path)) or unknown}")
+    return points.read_points(path, **_given(arguments, _READ_OPTIONS))
+
+
+def _directions(numbers: list[float], ndim: int) -> Array:
+    d = isqrt(len(numbers))
+    if d * d != len(numbers):
+        raise ValueError("--axes takes d directions of d numbers each, or none")
+    return np.reshape(numbers, (d, d)) if numbers else np.eye(ndim)
+
+
+def _fit_file(path: str, arguments: Namespace, progress: Any, report: Report) -> None:
+    """Report the file's table, and then paint it: a failure there does not lose it."""
+    original = _read(path, arguments)
+    source = read = original.calibrated(arguments.spacing, arguments.unit)
+    if arguments.outline and isinstance(read, LabelImage):
+        source = read.as_points()
+    own = LABEL_OPTIONS if isinstance(source, LabelImage) else POINT_OPTIONS
+    options = _given(arguments, (*own, "method"))
+    for role, reader in (("mask", images.read_labels), ("image", images.read_image)):
+        if role in options and isinstance(original, LabelImage):
+            other = os.path.abspath(named(options[role], path))
+            level = arguments.level if images.ending(other) == ".zarr" else 0
+            options[role] = original.voxels_of(reader(other, level), role)
+    if "axes" in options:
+        options["axes"] = _directions(options["axes"], source.space.ndim)
+    table = source.fit(arguments.fit_axes, progress=progress, **options)
+    table.insert(0, "source", path)
+    report.table = table
+    if isinstance(source, PointTable) and not table["rms"].notna().any():
+        raise ValueError(f"nothing could be fitted. {summarise(table)}")
+    others = (
+        *LABEL_OPTIONS,
+        *POINT_OPTIONS,
+        *(
+            _READ_OPTIONS
+            if isinstance(read, LabelImage)
+            else ("paint", "objects", "dataset")
+        ),
+    )
+    notes = [
+        *source.all_notes(),
+        *(
+            f"--{n.replace('_', '-')} does not apply to it"
+            for n in _given(arguments, others)
+            if n not in own
+        ),
+    ]
+    if arguments.paint and isinstance(read, LabelImage):
+        notes += images.write_painted(
+            table, read, named(arguments.paint, path), arguments.force
+        )
+    if arguments.objects and isinstance(source, LabelImage):
+        job = source.job(arguments.fit_axes, **options)
+        objects = split_image(job.source, job.split, job.min_size, Monitor()).labels
+        notes += images.write_labels(
+            objects, source, named(arguments.objects, path), arguments.force
+        )
+    if arguments.export:
+        export.write_shapes(table, named(arguments.export, path), arguments.force)
+    if not arguments.quiet:
+        report.lines.append(
+            f"{path}: {summarise(table)}" + "".join(f"\n  note: {n}" for n in notes),
+        )
