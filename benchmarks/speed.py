@@ -1,16 +1,12 @@
-"""Whole calls, warm, beside the peers in the same run; and the first call."""
+"""Whole calls, warm, beside the peers in the same run."""
 
-import os
-import subprocess
-import sys
-import tempfile
 
 import cv2
 import numpy as np
 import SimpleITK as sitk
 import workloads
 from skimage.measure import EllipseModel, regionprops_table
-from timing import header, line, ms, race
+from timing import compare, header
 
 import napari_conicfit as cf
 from napari_conicfit.scan.blocks import Layout, scan_array
@@ -43,11 +39,6 @@ def opencv(labels):
         return [cv2.fitEllipseDirect(contour) for contour in contours]
 
     return run
-
-
-def compare(work, peer_name, ours, peer, rounds=9):
-    a, b = race(ours, peer, rounds=rounds)
-    line(work, peer_name, ms(a), ms(b), f"{a / b:.2f}")
 
 
 def labels():
@@ -144,33 +135,8 @@ def methods():
     )
 
 
-def first_calls():
-    header("First call in a new process, with imports", "Empty cache", "Filled cache")
-    calls = {
-        "`fit_labels`": "cf.fit_labels(np.pad(np.ones((9, 9, 9), 'i4'), 2))",
-        "`fit_ellipsoid`": "cf.fit_ellipsoid(np.random.default_rng(0).random((50, 3)))",
-    }
-    for name, call in calls.items():
-        code = (
-            "import time; start = time.perf_counter();"
-            "import numpy as np, napari_conicfit as cf;"
-            f"{call}; print(f'{{time.perf_counter() - start:.1f}} s', end='')"
-        )
-        with tempfile.TemporaryDirectory() as cache:
-            options = {"env": os.environ | {"NUMBA_CACHE_DIR": cache}, "text": True}
-            line(
-                name,
-                *(
-                    subprocess.check_output([sys.executable, "-c", code], **options)
-                    for _ in "12"
-                ),
-            )
-
-
 if __name__ == "__main__":
     header("Work", "Peer", "Ours", "Theirs", "Ratio")
     labels()
     points()
     methods()
-    if "--warm-only" not in sys.argv:
-        first_calls()

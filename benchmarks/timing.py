@@ -27,3 +27,8 @@ def line(*cells):
 
 def ms(value):
     return f"{1000 * value:,.{0 if value > 0.01 else 1 if value > 0.001 else 3}f} ms"
+
+
+def compare(work, peer_name, ours, peer, rounds=9):
+    a, b = race(ours, peer, rounds=rounds)
+    line(work, peer_name, ms(a), ms(b), f"{a / b:.2f}")

@@ -9,7 +9,8 @@ import time
 import napari
 import numpy as np
 import workloads
-from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtCore import QEvent, QEventLoop, QObject, QTimer
+from qtpy.QtWidgets import QOpenGLWidget
 from timing import header, line, ms, seconds
 
 from napari_conicfit.widgets.jobs import warm_up
@@ -23,24 +24,40 @@ def idle(milliseconds):
     loop.exec()
 
 
+class Painting(QObject):
+    """Adds up the time in which napari paints its canvas."""
+
+    total = 0.0
+
+    def eventFilter(self, canvas, event):
+        if event.type() != QEvent.Type.Paint:
+            return False
+        Painting.total += seconds(lambda: canvas.event(event))
+        return True
+
+
 def longest_freeze(action, busy=lambda: False):
-    """The longest gap between two turns of the event loop, drawing included."""
-    ticks, timer = [time.perf_counter()], QTimer()
-    timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
+    """The longest gap between two turns of the event loop, and the longest less painting."""
+    ticks, timer = [(time.perf_counter(), Painting.total)], QTimer()
+    timer.timeout.connect(lambda: ticks.append((time.perf_counter(), Painting.total)))
     timer.start(5)
     action()
     while busy():
         idle(20)
-    for _ in range(15):
+    for _ in range(40):
         idle(20)
     timer.stop()
-    return np.diff(ticks).max()
+    gaps, painting = np.diff(ticks, axis=0).T
+    return gaps.max(), (gaps - painting).max()
 
 
 def open_widget(name):
     viewer = napari.Viewer()
     viewer.window.resize(1366, 768)
-    return viewer, viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
+    dock = viewer.window.add_plugin_dock_widget("napari-conicfit", name)
+    canvas = dock[0].parent().findChild(QOpenGLWidget)
+    canvas.installEventFilter(Painting(canvas))
+    return viewer, dock[1]
 
 
 def many(name, labels):
@@ -68,7 +85,7 @@ def many(name, labels):
             lambda: open_results(viewer).view.selectRow(70)
         ]
     for step, arguments in steps.items():
-        line(f"{name}: {step}", ms(longest_freeze(*arguments)))
+        line(f"{name}: {step}", *map(ms, longest_freeze(*arguments)))
     viewer.close()
 
 
@@ -106,7 +123,7 @@ def first_use():
             longest_freeze(lambda point=point: widget.annotator.points.add(point))
         )
     freezes.append(longest_freeze(lambda: None, lambda: not warm_up().done()))
-    line("clicks while compiling", ms(max(freezes)))
+    line("clicks while compiling", *map(ms, np.max(freezes, 0)))
     viewer.close()
 
 
@@ -149,14 +166,14 @@ def preview(d, ndisplay=2):
 if __name__ == "__main__":
     if "--first-use" in sys.argv:
         sys.exit(first_use())
-    header("With an empty compile cache", "Longest freeze")
+    header("With an empty compile cache", "Longest freeze", "Without painting")
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
         subprocess.run([sys.executable, __file__, "--first-use"], env=environment)
     warm_up().result()
     header("From a stroke to the new table", "Median", "95th percentile")
     strokes()
-    header("With 10,000 objects", "Longest freeze")
+    header("With 10,000 objects", "Longest freeze", "Without painting")
     many("2D", workloads.nuclei_2d())
     many("3D", workloads.scattered((160, 512, 512), (16, 16, 16), (4, 7.5)))
     header(

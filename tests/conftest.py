@@ -1,5 +1,7 @@
 import pytest
 
+from napari_conicfit.compiled import Deferred
+
 
 @pytest.fixture
 def model():
@@ -9,3 +11,9 @@ def model():
 
     PluginManager.instance().discover()
     return ViewerModel()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def compiled_from_the_first_call():
+    """Python and compiled code round differently, and no test should depend on its turn."""
+    Deferred.calls_in_python = 0

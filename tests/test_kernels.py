@@ -88,3 +88,11 @@ def test_groups_that_fail_or_are_loose():
     points = np.r_[arc((9, 4), 20, (0, 40)) + noise, np.c_[:6, :6], np.ones((1, 2))]
     table = cf.fit_groups(points, np.repeat([1, 2, 3], [20, 6, 1]))
     assert table.status.tolist() == ["underdetermined", "flat", "too_few_points"]
+
+
+def test_robust_groups_and_conics():
+    points = surface(RADII[2], 30, np.random.default_rng(0), 0.01)
+    table = cf.fit_groups(np.r_[points, [(3, 2), (-9, 1)]], None, robust=True)
+    assert (table.n_inliers[0], table.status[0]) == (30, "ok")
+    conics = cf.fit_groups(points, None, "sampson", shape="conic")
+    assert_allclose(columns(conics, "radius"), [RADII[2]], rtol=0.002)

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from drawn import outlines, role
 from numpy.testing import assert_allclose
+from qtpy.QtCore import QTimer
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
@@ -224,3 +225,20 @@ def test_fixed_axes_for_points_in_a_slice(viewer, dock, click):
     assert_allclose(
         columns(role(viewer.layers, "centres").features, "radius"), [(9, 5)]
     )
+
+
+@pytest.mark.parametrize("deleted", [False, True])
+def test_the_layers_of_a_crowd_come_one_by_one(viewer, dock, click, deleted):
+    widget, tile = dock("Fit"), solid((12, 12), (5.6, 5.4), (4, 5))
+    source = viewer.add_labels(np.kron(np.arange(1, 701).reshape(25, 28), tile))
+    sizes = []
+
+    def added(event):
+        sizes.append(len(event.value.data))
+        if deleted and len(sizes) == 1:
+            QTimer.singleShot(0, lambda: viewer.layers.remove(source))
+
+    viewer.layers.events.inserted.connect(added)
+    click(widget.fit_button, widget.job)
+    assert (sizes[0], len(viewer.layers)) == (0, 3 - deleted)
+    assert len(role(viewer.layers, "centres").data) == 700

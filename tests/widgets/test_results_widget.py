@@ -43,7 +43,7 @@ def test_headers_sorting_and_filter(widget):
         headers.index("volume (µm³)"), Qt.SortOrder.DescendingOrder
     )
     assert cells(widget, "label") == ["7", "9", "4", "12"]
-    assert sum(bar.get_height() for bar in widget.plot.axes.patches) == 3
+    assert widget.plot.axes.patches[-1].get_data().values.sum() == 3
     widget.plot.x.value, widget.plot.y.value = "radius_0", "radius_1"
     assert_allclose(
         widget.plot.axes.lines[0].get_xydata(), [(9, 8), (11, 10), (10, 9)], atol=0.2

@@ -20,6 +20,7 @@ def compile_kernels() -> None:
         lambda: fit_labels(mask.astype(np.int32)),
         lambda: fit_groups(points, None),
         lambda: snap(np.pad(mask[1], 6), [(8, 8)]),
+        lambda: fit_groups(np.argwhere(mask == 0), None),
         lambda: fit_labels(mask.astype(np.uint16), quality=True),
         lambda: fit_labels(np.tile(mask, 3).astype(np.uint16)),  # in pieces
         lambda: Ellipsoid((0, 0), (2, 1)).distance(points),

@@ -1,5 +1,6 @@
 """The widget that fits a layer."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import napari
@@ -13,7 +14,8 @@ from qtpy.QtCore import QTimer
 from ..layers.display.board import board_of, key_of
 from ..layers.display.drawing import load_shapes
 from ..layers.display.result import Result
-from ..layers.display.showing import follow, show
+from ..layers.display.scene import MOST_SHAPES
+from ..layers.display.showing import follow, make_room, show
 from ..layers.fit import Fitted, default_group, options_for, prepare
 from ..layers.frames import unwrap
 from ..layers.objects import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
@@ -179,7 +181,16 @@ class FitWidget(Container):
                 load_shapes()
                 return request.run(monitor)
 
-            self.job.start(work, lambda fitted: self._show(fitted, layer), self._ended)
+            def steps(fitted: Fitted) -> Iterable[object]:
+                new = self._board.result(key_of(layer)) not in self._board.results
+                many = len(fitted.table) > MOST_SHAPES and layer in self._viewer.layers
+                return (
+                    make_room(self._viewer, fitted.table, layer) if new and many else ()
+                )
+
+            self.job.start(
+                work, lambda fitted: self._show(fitted, layer), self._ended, steps
+            )
             self._adapt()
             self.summary.value = (
                 "Fitting…" if warm_up().done() else "Compiling, once only…"

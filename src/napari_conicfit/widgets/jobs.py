@@ -1,7 +1,8 @@
 """Work in a thread, with a progress bar and a cancel button."""
 
+import gc
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import cache
@@ -39,8 +40,14 @@ def warm_up() -> Future[None]:
     """Compile the kernels in the background, once."""
 
     def work() -> None:
-        load_shapes()
-        compile_kernels()
+        # Compiling sets off full collections, each of which stops the window.
+        young, middle, old = gc.get_threshold()
+        gc.set_threshold(young, middle, 10**9)
+        try:
+            load_shapes()
+            compile_kernels()
+        finally:
+            gc.set_threshold(young, middle, old)
 
     return in_thread(work)
 
@@ -77,15 +84,23 @@ class JobBar(Container):
         work: Callable[[Monitor], Any],
         done: Callable[[Any], None],
         ended: Callable[[], None] = lambda: None,
+        steps: Callable[[Any], Iterable[object]] = lambda _: (),
     ) -> None:
-        """Run `work`. Then call `ended` and, unless it failed or was cancelled, `done`."""
+        """Run `work`. Then call `ended` and, unless it failed or was cancelled, `done`.
+
+        Before that, the window gets a turn after each of the result's `steps`.
+        """
         if self.running:
             raise ValueError("Wait for the running job, or cancel it.")
         self._cancel.clear()
-        self._done, self._ended = done, ended
+        self._done, self._ended, self._steps = (
+            done,
+            ended,
+            cache(lambda: iter(steps(future.result()))),
+        )
         self._progress = progress = [(0, 0)]
         monitor = Monitor(lambda *step: progress.__setitem__(0, step), self._cancel)
-        self._future = in_thread(work, monitor)
+        self._future = future = in_thread(work, monitor)
         self.bar.max, self.visible = 0, True
         self._timer.start()
 
@@ -99,6 +114,12 @@ class JobBar(Container):
         self.bar.value = done
         if self._future is None or not self._future.done():
             return
+        if not self._cancel.is_set() and self._future.exception() is None:
+            with reported():
+                if next(self._steps(), None) is not None:
+                    self.cancel_button.enabled = False  # as the steps change the viewer
+                    return
+        self.cancel_button.enabled = True
         future, self._future = self._future, None
         self._timer.stop()
         self.visible = False

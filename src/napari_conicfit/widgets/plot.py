@@ -14,6 +14,7 @@ from .parts import combo, row
 
 _OK, _INK = "#4aa8ff", "#999999"  # legible on napari's dark and light themes
 PAUSE_MS = 250
+MANY = 1000  # rows, whose layers keep the window busy enough without a plot
 
 
 class Plot(Container):
@@ -47,6 +48,12 @@ class Plot(Container):
     def set_table(self, table: pd.DataFrame, later: bool = False) -> None:
         """Plot these rows, now or once no others have come for a moment."""
         same = later and table.columns.equals(self._table.columns)
+        if (
+            table.equals(self._table)
+            and table.attrs == self._table.attrs
+            and len(table)
+        ):
+            return
         chosen, self._table = self.x.value, table
         if same:
             self._pause.start()
@@ -60,7 +67,7 @@ class Plot(Container):
             ]
             if sizes:
                 self.x.value = sizes[0]
-        self._draw()
+        (self._pause.start if len(table) > MANY else self._draw)()
 
     def _columns(self, _: ComboBox) -> list[str]:
         return list(self._table.select_dtypes("number"))
@@ -88,8 +95,10 @@ class Plot(Container):
                 margin = 0 if high - low > 1e-9 * abs(high) else 0.05 * abs(high) or 0.5
                 count = int(np.clip(2 * np.sqrt(known.sum()), 5, 50))
                 bins = np.linspace(low - margin, high + margin, count + 1)
-                axes.hist(
-                    [p[:, 0] for p in parts], bins, stacked=True, color=[_OK, FLAGGED]
+                good, flagged = (np.histogram(part, bins)[0] for part in parts)
+                axes.stairs(good, bins, fill=True, color=_OK)
+                axes.stairs(
+                    good + flagged, bins, baseline=good, fill=True, color=FLAGGED
                 )
                 axes.locator_params(axis="y", integer=True)
             labels = [heading(name, Space.of(table)) for name in names] + ["objects"]

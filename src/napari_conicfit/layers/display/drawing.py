@@ -60,6 +60,30 @@ class Canvas:
             move(layer, placement)
         return layer
 
+    def ellipsoids(
+        self, ndisplay: int, placement: dict[str, Any] | None = None
+    ) -> Layer:
+        """The layer of meshes."""
+        # napari cannot find contrast limits for no vertices.
+        style = {
+            "shading": "smooth",
+            "contrast_limits": (0, 1),
+            "visible": ndisplay == 3,
+        }
+        return self.obtain("ellipsoids", Surface, placement, **style)
+
+    def outlines(self, ndisplay: int) -> Layer:
+        """The layer of outlines. napari cannot add shapes to a 2D layer in 3D view."""
+        if self._scene.crowded or ndisplay > self._ndim:
+            return self.obtain("outlines", Vectors, opacity=1, vector_style="line")
+        return self.obtain("outlines", Shapes, opacity=1)
+
+    def centres(self) -> Layer:
+        """The layer of centres."""
+        return self.obtain(
+            "centres", Points, border_width=0, canvas_size_limits=(3, 14)
+        )
+
     def discard(self, role: str) -> None:
         """Remove the layer for a role, if there is one."""
         if (layer := find(self._layers, self._key, role)) is not None:
@@ -197,12 +221,20 @@ def _drawn_once(layer: Layer) -> Iterator[None]:
 
 def set_vectors(layer: Vectors, vectors: Array, colors: Array, width: float) -> None:
     """Replace all vectors."""
-    if len(vectors) or len(layer.data):
-        layer.data = vectors.reshape(-1, 2, layer.ndim)
-    if len(vectors):
-        layer.edge_color = colors
-    if layer.edge_width != width:
-        layer.edge_width = width
+    vectors = vectors.reshape(-1, 2, layer.ndim)
+    moved = not np.array_equal(layer.data, vectors)
+    if not moved and layer.edge_width == width:
+        if len(vectors) and not np.allclose(layer.edge_color, colors):
+            layer.edge_color = colors
+        return
+    with _drawn_once(layer):
+        if moved:
+            layer.data = vectors
+        with layer.events.edge_color.blocker():
+            if len(vectors):
+                layer.edge_color = colors
+        if layer.edge_width != width:
+            layer.edge_width = width
 
 
 def set_mesh(

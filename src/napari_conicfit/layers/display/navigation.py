@@ -22,7 +22,8 @@ def go_to(viewer: Any, layer: Layer, place: Array) -> None:
     points[axes] += np.linalg.lstsq(inverse, place[hidden] - now)[0]
     points[list(dims.displayed)] = world[list(dims.displayed)]
     start, _, step = np.transpose(dims.range)
-    dims.point = tuple(start + np.round((points - start) / step) * step)
+    if dims.ndim > 2:  # or no slider would move, and yet napari would slice all layers
+        dims.point = tuple(start + np.round((points - start) / step) * step)
     shown = [axis - dims.ndim + len(place) for axis in dims.displayed]
     if dims.ndisplay == 2 and min(shown) >= 0:
         world[list(dims.displayed)] = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Layer, Points, Shapes, Surface, Vectors
+from napari.layers import Layer, Shapes, Vectors
 from psygnal import Signal
 
 from ...arrays import Array
@@ -125,12 +125,8 @@ class Result:
                 self.canvas.discard("ellipsoids")
             elif "ellipsoids" not in gone and (scene.solid or self.layer("ellipsoids")):
                 self._draw_mesh(measure)
-            # napari cannot add shapes to a 2D layer while the view is 3D.
-            as_vectors = scene.crowded or self.viewer.dims.ndisplay > scene.space.ndim
             if "outlines" not in gone:
-                style: dict[str, Any] = {"vector_style": "line"} if as_vectors else {}
-                kind = Vectors if as_vectors else Shapes
-                self.canvas.obtain("outlines", kind, opacity=1, **style)
+                self.canvas.outlines(self.viewer.dims.ndisplay)
             self.show_axes(self.axes and "axes" not in gone)
             if not self.preview and "centres" not in gone:
                 self._draw_centres()
@@ -277,8 +273,10 @@ class Result:
         )  # in steps, as changes are slow
 
     def _paint(self, rows: Array) -> Array:
-        highlight = colors.highlight(self.viewer)
-        return np.where((rows == self.selected)[:, None], highlight, self._colors[rows])
+        palette = self._colors.copy()
+        if self.selected is not None:
+            palette[self.selected] = colors.highlight(self.viewer)
+        return palette.take(rows, axis=0)
 
     def repaint(self) -> None:
         """Colour the meshes and outlines again."""
@@ -298,14 +296,7 @@ class Result:
             vertices, placement = rolling.in_unit_cube(vertices, placement)
         busy, self._busy = self._busy, True
         try:
-            layer = self.canvas.obtain(
-                "ellipsoids",
-                Surface,
-                placement,
-                shading="smooth",
-                contrast_limits=(0, 1),  # which napari cannot find for no vertices
-                visible=self._ndisplay == 3,
-            )
+            layer = self.canvas.ellipsoids(self._ndisplay, placement)
             layer.metadata[rolling.ORDER] = order
             mesh = rolling.permuted(vertices, faces, order)
             drawing.set_mesh(layer, *mesh, self._paint(self._vertex_rows), measure)
@@ -313,9 +304,7 @@ class Result:
             self._busy = busy
 
     def _draw_centres(self) -> None:
-        layer = self.canvas.obtain(
-            "centres", Points, border_width=0, canvas_size_limits=(3, 14)
-        )
+        layer = self.canvas.centres()
         ok = (self.table["status"] == "ok").to_numpy()
         drawing.set_points(
             layer,

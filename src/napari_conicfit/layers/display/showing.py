@@ -1,6 +1,7 @@
 """Fits into a viewer."""
 
 import weakref
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
@@ -13,9 +14,11 @@ from ..background import PATIENCE
 from ..fit import Fitted, origin_of
 from ..frames import unwrap
 from .board import board_of, key_of
+from .drawing import Canvas
 from .live import Live
 from .residuals import draw_points
 from .result import Result
+from .scene import Scene
 
 
 def add_fits(
@@ -89,6 +92,23 @@ def show(
     _show_points(result, patience)
     board.keep(result)
     return result
+
+
+def make_room(viewer: Any, table: pd.DataFrame, source: Layer) -> Iterator[Layer]:
+    """Add the layers that `show` would, empty and one by one, as each takes a while."""
+    scene, ndisplay = Scene(table, source), viewer.dims.ndisplay
+    canvas = Canvas(viewer.layers, key_of(source), source.name, scene)
+    makers = {
+        "ellipsoids": lambda: canvas.ellipsoids(ndisplay),
+        "outlines": lambda: canvas.outlines(ndisplay),
+        "centres": canvas.centres,
+    }
+    for role in list(makers)[not scene.solid :]:
+        yield makers[role]()
+        if source not in viewer.layers:  # it was deleted in between
+            for made in makers:
+                canvas.discard(made)
+            return
 
 
 def follow(result: Result, fitted: Fitted | None) -> None:

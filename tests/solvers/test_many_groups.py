@@ -1,0 +1,71 @@
+"""The routes that take all groups at once agree with those for one."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from shapes import arc, surface
+
+import napari_conicfit as cf
+from napari_conicfit.solvers import robust
+from napari_conicfit.solvers.engine.methods import CONIC_METHODS
+from napari_conicfit.solvers.spots import outside_spots
+
+
+def mixed_groups():
+    rng, t = np.random.default_rng(0), np.linspace(-1.5, 1.5, 40)
+    shapes = [
+        *(arc((30, 12), 40, (0, span), 0.4) for span in (350, 200, 120, 50)),
+        np.c_[8 * np.cosh(t), 5 * np.sinh(t)],
+        arc((30, 20), 40).clip(max=(15, 99)),
+        np.c_[20 * t, 9 * t],
+    ]
+    return [
+        x + 50 + rng.normal(0, noise, x.shape) for x in shapes for noise in (0.02, 0.3)
+    ]
+
+
+def together(groups, *arguments, **options):
+    numbers = np.arange(len(groups)).repeat([len(group) for group in groups])
+    return cf.fit_groups(np.vstack(groups), numbers, *arguments, **options)
+
+
+@pytest.mark.parametrize("method", CONIC_METHODS)
+def test_all_groups_at_once_give_what_each_gives_alone(method):
+    groups = mixed_groups()
+    table = together(groups, method, shape="conic")
+    assert {"ok", "underdetermined"} <= set(table.status)
+    for group, row in zip(groups, table.itertuples(), strict=True):
+        fit = cf.fit_conic(group, method)
+        assert (row.status, row.kind) == (fit.status, fit.kind)
+        if fit.status == "ok" and fit.kind in ("ellipse", "hyperbola"):
+            assert_allclose([row.radius_0, row.radius_1], fit.radii, rtol=1e-5)
+            assert_allclose(row.rms, fit.rms, rtol=1e-5)
+
+
+def test_lines_at_once_are_those_of_each_alone():
+    groups = mixed_groups()
+    table, fits = together(groups, shape="line"), [cf.fit_line(x) for x in groups]
+    assert table.status.tolist() == [fit.status for fit in fits]
+    assert_allclose(table.rms, [fit.rms for fit in fits])
+
+
+@pytest.mark.parametrize("radii", [(30, 12), (30, 20, 12)])
+def test_robust_groups_lose_their_strays_without_the_slow_search(radii, monkeypatch):
+    rng, slow, search = np.random.default_rng(0), [], robust.find_inliers
+    monkeypatch.setattr(robust, "find_inliers", lambda *x: slow.append(1) or search(*x))
+    clean = [surface(radii, 60, rng, 0.2) for _ in range(40)]
+    strays = [rng.uniform(0.2, 0.6) * x[:15] for x in clean]
+    table = together(list(map(np.vstack, zip(clean, strays, strict=True))), robust=True)
+    assert_allclose(table.radius_0, together(clean).radius_0, rtol=0.01)
+    assert (table.n_inliers.median(), set(table.status)) == (60, {"ok"})
+    assert len(slow) <= 4
+
+
+def test_spots_are_found_in_each_group():
+    rng, ring = np.random.default_rng(0), arc((30, 20), 60)
+    piled = np.r_[ring, rng.normal((5, 3), 0.05, (90, 2)), rng.normal(-8, 0.1, (20, 2))]
+    voters, radii = outside_spots(
+        np.r_[ring, piled].T.copy(), np.array([0, 60, 230]), 5
+    )
+    assert voters.tolist() == [True] * 120 + [False] * 110
+    assert (radii[0], 0.1 < radii[1] < 1) == (0, True)
