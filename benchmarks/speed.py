@@ -1,6 +1,5 @@
 """Whole calls, warm, beside the peers in the same run."""
 
-
 import cv2
 import numpy as np
 import SimpleITK as sitk

@@ -16,6 +16,7 @@ import napari_conicfit as cf
 
 START = "import numpy as np, napari_conicfit as cf; y, x = np.indices((60, 80));"
 LABELS = "cf.fit_labels(((y - 10.3) / 20) ** 2 + ((x - 40.2) / 30) ** 2 < 1);"
+MANY = "cf.fit_labels(np.kron(np.arange(10**4).reshape(100, -1), y[:9, :9] > 0))"
 POINTS = (
     "t = np.linspace(0, 6, {}); cf.fit_ellipse(np.c_[9 * np.cos(t), 4 * np.sin(t)]);"
 )
@@ -36,7 +37,8 @@ def first_answers():
     scripts = {
         "the README's example": LABELS,
         "that and an ellipse through 50 points": LABELS + POINTS.format(50),
-        "a label image of 2048 x 2048": "cf.fit_labels(np.pad(np.ones((48, 48), 'i4'), 1000))",
+        "an ellipse through 5,000 points": POINTS.format(5000),
+        "10,000 labels": MANY,
         "an ellipse through 50,000 points": POINTS.format(50_000),
     }
     for name, code in scripts.items():

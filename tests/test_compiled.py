@@ -33,7 +33,7 @@ def test_large_or_many_calls_are_compiled(monkeypatch):
     monkeypatch.setattr(Deferred, "calls_in_python", 12)
 
     def fresh():
-        kernel = Deferred(lambda values: values.sum(), 10)
+        kernel = Deferred(lambda values: values.sum(), 1)
         monkeypatch.setattr(kernel, "_cached", lambda: False)
         return kernel
 

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import update_wrapper
 from pathlib import Path
+from time import perf_counter
 from typing import Any, TypeVar
 
 import numba
@@ -17,6 +18,9 @@ from numba.extending import register_jitable
 
 # Compiled code has its own rules for integers, and checks its arguments itself.
 R = TypeVar("R")
+
+# Python beats a compile on this many times a `deferred` kernel's size. It gets so many seconds.
+WORTH_WAITING, PATIENCE = 10, 2.0
 
 _THREAD = threading.local()
 _OPTIONS = {
@@ -58,18 +62,23 @@ class Deferred:
     def __init__(self, function: Callable[..., Any], most: int) -> None:
         self._compiled, self._most, self._calls = kernel(function), most, 0
         self._plain = np.errstate(all="ignore")(function)
+        self._seconds = 0.0
         update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
         if self._calls < self.calls_in_python and not getattr(
             _THREAD, "compiles", False
         ):
-            self._calls += 1
-            share = _size(arguments) / self._most
+            self._calls, share = self._calls + 1, _size(arguments) / self._most
             if (self.prefer_python and share < 0.5) or (
-                share <= 1 and not self._cached()
+                share <= WORTH_WAITING and not self._cached()
             ):
-                return self._plain(*arguments)
+                start = perf_counter()
+                result = self._plain(*arguments)
+                self._seconds += perf_counter() - start
+                if self._seconds > PATIENCE:
+                    self._calls = self.calls_in_python
+                return result
             self._calls = self.calls_in_python
         return self._compiled(*arguments)
 
@@ -90,7 +99,7 @@ def _size(value: Any) -> int:
 
 
 def deferred(most: int) -> Callable[[Callable[..., R]], Callable[..., R]]:
-    """A `kernel` of a first answer, which Python runs in a moment on `most` numbers."""
+    """A `kernel` of a first answer, which Python runs in about 0.1 s on `most` numbers."""
     return lambda function: Deferred(function, most)
 
 

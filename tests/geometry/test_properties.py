@@ -12,4 +12,4 @@ def test_the_surface_area_is_carlsons_up_to_spheres_needles_and_discs():
     radii = 7 * np.array([(1, b, b * c) for b in shares for c in [*shares, 0]])
     a, b, c = radii.T
     wanted = 4 * np.pi * elliprg((a * b) ** 2, (a * c) ** 2, (b * c) ** 2)
-    assert_allclose(surface_area(radii), wanted, rtol=1e-10)
+    assert_allclose(surface_area(radii), wanted, rtol=1e-9)

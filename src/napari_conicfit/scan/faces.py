@@ -229,7 +229,7 @@ def _add_run(
             break
 
 
-@deferred(30_000)
+@deferred(15_000)
 def _scan(
     runs: Runs, mask: Runs, own: Keys, begins: Array, recipe: _Recipe, data: Array
 ) -> None:

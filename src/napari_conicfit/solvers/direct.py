@@ -229,7 +229,7 @@ def solve_all(
     )
 
 
-@deferred(4000)
+@deferred(12_000)
 def _solve_all(
     wide: Wide,
     given: Array,

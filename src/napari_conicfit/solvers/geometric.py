@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import deferred, helper, pasted
+from ..compiled import allocating, deferred, helper
 from ..errors import FIRST_FAILURE
 from ..geometry.closest import EXACT, QUICK, project
 from ..geometry.columns import add_products, fold, to_frame
@@ -28,16 +28,16 @@ MAX_STEPS = 400
 RUNAWAY = 30.0
 
 
-@pasted
+@allocating
 def normal_equations(
-    blocks: Array,
+    wide: Wide,
+    columns: Array,
     span: tuple[int, int],
     center: Array,
     radii: Array,
     axes: Array,
     centred: bool,
     last_step: float,
-    work: tuple[Array, Array, Array, Array],
     system: Array,
 ) -> None:
     """Fill in [J r]' W [J r] for the distances r. Its last entry is their sum of squares.
@@ -45,10 +45,11 @@ def normal_equations(
     A fixed centre (`centred`) gets no slope. A system of d + 1 parameters is that of a
     sphere, which has one radius and no other shape parameter.
     """
-    row, unit, normal, sums = work
-    d, p = len(unit), len(row) - 1
-    ball = len(system) == d + 2
-    for b in range(span[0], span[1]):
+    d, blocks = dimension(wide, len(center)), across(wide, columns)
+    p, ball = feature_count(d) - 1, len(system) == d + 2
+    unit, normal = zeros(wide, (d,)), zeros(wide, (d,))
+    row, sums = zeros(wide, (p + 1,)), zeros(wide, (p + 1, p + 1))
+    for b in range(span[0] // width(wide), span[1] // width(wide)):
         to_frame(blocks, b, center, axes, unit)
         distance, length = project(unit, radii, last_step, normal)
         scale = blocks[d, b] / length
@@ -155,21 +156,10 @@ def descend_all(
         np.empty((d, d)),
         np.empty((d, d)),
     )
-    most = feature_count(d)
-    work = (
-        zeros(wide, (most,)),
-        zeros(wide, (d,)),
-        zeros(wide, (d,)),
-        zeros(wide, (most, most)),
-    )
-    blocks = across(wide, columns)
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
-        own, system = (
-            (spans[n, 0] // width(wide), spans[n, 1] // width(wide)),
-            systems[n],
-        )
+        own, system = (spans[n, 0], spans[n, 1]), systems[n]
         last_step = EXACT if moving[n] else QUICK
         best = centers[n], radii[n], axes[n]
         _copy(*best, center, lengths, directions)
@@ -181,14 +171,14 @@ def descend_all(
             )
             if better:
                 normal_equations(
-                    blocks,
+                    wide,
+                    columns,
                     own,
                     center,
                     lengths,
                     directions,
                     centred,
                     last_step,
-                    work,
                     trial,
                 )
                 for i in range(d if penalty[n] > 0 else 0):

@@ -17,7 +17,7 @@ from ...tasks import run_threads, thread_count
 from . import text
 from .headers import Grid, is_comment, to_columns
 
-BLOCK = 2**20  # letters
+BLOCK = 2**21  # letters
 _COMMENT = re.compile(rb"\n#(?: [^\n]*)?(?=\n)")
 _WHOLE = re.compile(r"-?(0|[1-9]\d{0,17})")
 
@@ -36,7 +36,8 @@ class Body:
         self._grid, self._separator, self._numeric = grid, separator, numeric
         self._given, self._decimal = decimal, decimal or "."
         self._numbers: list[Array] = []
-        self._names: dict[int, list[Array]] = {i: [] for i in named}
+        # Names mostly come in runs, so each is kept once, with the length of its run.
+        self._names: dict[int, list[tuple[Array, Array]]] = {i: [] for i in named}
         self.first_gap: dict[
             int, int
         ] = {}  # the first line on which a named column is empty
@@ -62,7 +63,7 @@ class Body:
         ]
         self._numbers.append(np.stack(values, 1))
         for i, parts in self._names.items():
-            parts.append(np.array(columns[i], object))
+            parts.append((np.array(columns[i], object), np.ones(len(rows), int)))
             if "" in columns[i]:
                 self.first_gap.setdefault(i, lines[columns[i].index("")])
 
@@ -112,12 +113,16 @@ class Body:
             odd |= frame[width - 1].isna().to_numpy()
         if frame[odd].notna().to_numpy().any():  # only empty lines may lack a number
             return False
-        self._numbers.append(values.compress(~odd, 0))
+        rows = np.flatnonzero(~odd)
+        solid = len(rows) == count and bool(odd[0])  # the first line is ours, and empty
+        kept = slice(1, None) if solid else rows
+        self._numbers.append(values[kept])
         for i, parts in self._names.items():
-            column = frame[i][~odd]
-            if column.hasnans:
-                self.first_gap.setdefault(i, before + int(column.isna().idxmax()))
-            parts.append(_as_written(column))
+            own = frame[i].to_numpy()[kept]
+            starts = np.flatnonzero(np.r_[True, own[1:] != own[:-1]][: len(own)])
+            if (gaps := pd.isna(own[starts])).any():
+                self.first_gap.setdefault(i, before + int(rows[starts[gaps.argmax()]]))
+            parts.append((_as_written(own[starts]), np.diff(starts, append=len(own))))
         return True
 
     def _parse(self, raw: bytes) -> pd.DataFrame | None:
@@ -146,11 +151,13 @@ class Body:
     def _padded(self, raw: bytes) -> bool:
         """Whether any cell begins like 007, which is not the name 7."""
         letters = np.frombuffer(raw, np.uint8)
-        zeros = np.flatnonzero(letters[1:-1] == ord("0"))
-        first = zeros[
-            np.isin(letters[zeros], list(f'\n" \t{self._separator}'.encode()))
-        ]
-        return bool((letters[first + 2] - ord("0") < 10).any())
+        before, first, second = letters[:-2], letters[1:-1], letters[2:]
+        leading = (
+            (first == ord("0")) & (second - ord("0") < 10) & (before - ord(".") > 11)
+        )
+        return bool(
+            np.isin(before[leading], list(f'\n" \t{self._separator}'.encode())).any()
+        )
 
     def numbers(self) -> Array:
         """(rows, numeric). It can be called once."""
@@ -159,24 +166,23 @@ class Body:
 
     def names(self, column: int) -> tuple[Array, Array]:
         """Each row's position among the distinct values of a column, and those."""
-        parts = self._names[column]
+        parts, lengths = zip(*self._names[column], strict=True)
         if all(x.dtype.kind == "i" or all(map(_WHOLE.fullmatch, x)) for x in parts):
-            codes, distinct = pd.factorize(
-                np.concatenate([x.astype(np.int64) for x in parts])
-            )
-            return codes, distinct
-        texts = [
-            x.astype(str).astype(object) if x.dtype.kind == "i" else x for x in parts
-        ]
-        return pd.factorize(np.concatenate(texts))
+            alike = [x.astype(np.int64) for x in parts]
+        else:
+            alike = [
+                x.astype(str).astype(object) if x.dtype.kind == "i" else x
+                for x in parts
+            ]
+        codes, distinct = pd.factorize(np.concatenate(alike))
+        return codes.repeat(np.concatenate(lengths)), distinct
 
 
-def _as_written(column: pd.Series) -> Array:
+def _as_written(values: Array) -> Array:
     """Whole numbers, or else text."""
-    values = column.to_numpy()
     if values.dtype.kind in "if" and (np.abs(values) < 2**53).all():
         whole = values.astype(np.int64)
         if (whole == values).all():
             return whole
-    codes, distinct = pd.factorize(column)
-    return np.array([*(str(x).strip() for x in distinct), ""], object)[codes]
+    codes, distinct = pd.factorize(values)
+    return np.array([*(str(x).strip() for x in distinct.tolist()), ""], object)[codes]

@@ -75,7 +75,7 @@ def read_text(
                 raise FileError("it is not a text file")
             while block:
                 # A quoted cell may have several lines.
-                for _ in range(100 * (block.count('"') % 2)):
+                for _ in range(100 * ('"' in block and block.count('"') % 2)):
                     block += (line := text.readline())
                     if line.count('"') % 2 or not line:
                         break

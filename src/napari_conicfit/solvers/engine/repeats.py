@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import helper, pasted
+from ...compiled import helper, inlined
 from ...lanes import WIDTH, Wide, across, anywhere, where, width
 
 # Up to this many points every one is looked at. Beyond, a random sample comes first, and
@@ -72,7 +72,7 @@ def count_repeats(
     return repeats
 
 
-@pasted
+@inlined
 def count_places(
     points: Array, d: int, weights: Array, spread: float, seen: Array
 ) -> int:

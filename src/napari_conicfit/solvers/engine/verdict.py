@@ -95,7 +95,7 @@ def standard_errors(
         errors[2 * d + 1] = where(radii[0] > radii[1], error, np.nan)
 
 
-@deferred(4000)
+@deferred(8000)
 def judge_all(
     wide: Wide,
     systems: Array,
