@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from shapes import arc, surface
+from shapes import arc, columns, surface
 
 import napari_conicfit as cf
 from napari_conicfit.solvers import robust
@@ -69,3 +69,10 @@ def test_spots_are_found_in_each_group():
     )
     assert voters.tolist() == [True] * 120 + [False] * 110
     assert (radii[0], 0.1 < radii[1] < 1) == (0, True)
+
+
+@pytest.mark.parametrize("d", [4, 9])
+def test_groups_in_more_than_three_dimensions(d):
+    rng, radii = np.random.default_rng(0), np.linspace(9, 4, d)
+    table = together([surface(radii * size, 300, rng, 1e-4) for size in (1, 2)])
+    assert_allclose(columns(table, "radius"), [radii, 2 * radii], rtol=1e-3)

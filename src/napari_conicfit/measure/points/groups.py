@@ -148,7 +148,10 @@ def tabulate(
         status, reasons, rms, found = curve_columns(
             points, masses, starts, shape, method, monitor
         )
-    counts, space = np.diff(starts), Space.create(d).named(units=None)
+    counts, space = (
+        np.diff(starts),
+        Space.create(d, fit_axes=range(d)).named(units=None),
+    )
     table = {
         **columns.identity_columns(space, labels, status, np.empty(0), np.empty(0)),
         **found,
