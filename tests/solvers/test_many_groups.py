@@ -68,7 +68,19 @@ def test_spots_are_found_in_each_group():
         np.r_[ring, piled].T.copy(), np.array([0, 60, 230]), 5
     )
     assert voters.tolist() == [True] * 120 + [False] * 110
-    assert (radii[0], 0.1 < radii[1] < 1) == (0, True)
+    assert not radii[0].any()
+    assert 0.1 < radii[1, 0] < radii[1, 1] < 1
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.3])
+def test_a_stretch_that_is_dense_by_chance_keeps_its_vote(noise):
+    rng = np.random.default_rng(1)
+    groups = [surface((30, 9), 50, rng, noise) for _ in range(300)]
+    dense = [x for x in groups if outside_spots(x.T.copy(), np.r_[0, 50], 5)[1].any()]
+    assert len(dense) > 30
+    alone = [cf.fit_ellipse(x, robust=True).inliers.sum() for x in dense]
+    for kept in (np.array(alone), together(dense, robust=True).n_inliers):
+        assert (kept < 47).sum() <= 2
 
 
 @pytest.mark.parametrize("d", [4, 9])

@@ -25,7 +25,7 @@ from .engine.clouds import gather
 from .engine.fits import Fits
 from .engine.options import Options
 from .engine.steps import algebraic, unrefined
-from .spots import outside_spots
+from .spots import harmless, outside_spots
 from .trimmed import measure_noise
 
 SCORED_POINTS = 400
@@ -153,7 +153,7 @@ def _drop_strays(
 
 
 def _spread_consensus(points: Array, weights: Array, model: Options) -> Array:
-    """`_consensus`, in which spots have no vote unless the object itself is one."""
+    """`_consensus`, in which spots have no vote unless they are `harmless`."""
     (n, d), voters = points.shape, np.ones(len(points), bool)
     p = model.parameters(d)
     if n <= p + 2:
@@ -163,11 +163,12 @@ def _spread_consensus(points: Array, weights: Array, model: Options) -> Array:
         if noise < AGREED * np.sqrt(points.var(0).sum()):
             return voters
     kept = _consensus(points, weights, voters, model)
-    voters, (largest,) = outside_spots(points.T.copy(), np.array([0, n]), p)
+    voters, spots = outside_spots(points.T.copy(), np.array([0, n]), p)
     if voters.all():
         return kept
     fit = _fit(points, weights * kept, n, model)
-    if fit.status[0] == OK and fit.radii[0, 0] < largest:
+    agreeing = kept[voters].mean(keepdims=True)
+    if fit.status[0] == OK and harmless(spots, fit.radii[:, 0], fit.rms, agreeing)[0]:
         return kept
     others = _consensus(points, weights, voters, model)
     return (

@@ -9,6 +9,19 @@ from .trimmed import rank
 # A spot holds this share of the points, within this share of the others' distance from it.
 SHARE, SIZE = 0.15, 0.3
 MOST_TRIED = 400  # points, as its middle
+# A spot wider than this many times the noise is a stretch of outline, dense by chance.
+STRETCH = 20
+
+
+def harmless(spots: Array, radius: Array, rms: Array, agreeing: Array) -> Array:
+    """Whether a sound fit stands, though spots had a vote in it.
+
+    It does if the object itself is the spot, or if they are stretches of its outline.
+    `spots` are the least and greatest radius, `radius` is the fit's longest, and `agreeing`
+    is the share of the points outside the spots that it holds.
+    """
+    least, greatest = spots.T
+    return (radius < greatest) | ((least > STRETCH * rms) & (agreeing > 0.5))
 
 
 @helper
@@ -21,12 +34,12 @@ def _squares(points: Array, m: int, squares: Array) -> None:
 
 @kernel
 def outside_spots(points: Array, starts: Array, p: int) -> tuple[Array, Array]:
-    """Which of (d, n) points lie in no spot of their group, and each group's largest radius.
+    """Which of (d, n) points lie in no spot of their group, and its least and greatest spot.
 
     The densest ball is taken out as long as it is a spot, and more than p + 2 points remain.
     """
-    voters, largest = np.ones(points.shape[1], np.bool_), np.zeros(len(starts) - 1)
-    for g in range(len(largest)):
+    voters, radii = np.ones(points.shape[1], np.bool_), np.zeros((len(starts) - 1, 2))
+    for g in range(len(radii)):
         rows = np.arange(starts[g], starts[g + 1])
         while len(rows) > p + 2:
             own, stride = (
@@ -61,9 +74,10 @@ def outside_spots(points: Array, starts: Array, p: int) -> tuple[Array, Array]:
             )
             if not 0 < radius < SIZE * median / 2:
                 break
-            largest[g], left = max(largest[g], radius), 0
+            radii[g, 0] = min(radii[g, 0] or radius, radius)
+            radii[g, 1], left = max(radii[g, 1], radius), 0
             for n in range(len(rows)):
                 voters[rows[n]], rows[left] = squares[n] > radius**2, rows[n]
                 left += squares[n] > radius**2
             rows = rows[:left]
-    return voters, largest
+    return voters, radii

@@ -15,7 +15,7 @@ from ...geometry.quadric import features, terms
 from ...tasks import Monitor
 from .. import robust
 from ..auto import auto
-from ..spots import outside_spots
+from ..spots import harmless, outside_spots
 from ..trimmed import nearest_halves, noise_of
 from .clouds import gather
 from .options import Options
@@ -73,13 +73,16 @@ def _spread_consensus(
     """`robust._spread_consensus` for groups of unit spread, and which of them it settles."""
     d, starts = points.shape[1], np.r_[0, np.cumsum(sizes)]
     p, everyone = d * (d + 3) // 2, np.ones(len(points), bool)
-    kept, longest = _consensus(points, sizes, everyone, seed, monitor)
-    voters, largest = outside_spots(points.T.copy(), starts, p)
-    again = (largest > 0) & (largest <= longest)
-    enough = np.add.reduceat(voters, starts[:-1], dtype=int) > 2 * p + robust.FEW
+    kept, longest, rms = _consensus(points, sizes, everyone, seed, monitor)
+    voters, spots = outside_spots(points.T.copy(), starts, p)
+    counts = np.add.reduceat(voters, starts[:-1], dtype=int)
+    agreeing = np.add.reduceat(voters & kept, starts[:-1], dtype=int) / counts
+    again = (counts < sizes) & np.isfinite(longest)
+    again &= ~harmless(spots, longest, rms, agreeing)
+    enough = counts > 2 * p + robust.FEW
     longest[again & ~enough] = np.nan
     if (own := (again & enough).repeat(sizes)).any():
-        kept[own], longest[again & enough] = _consensus(
+        kept[own], longest[again & enough], _ = _consensus(
             points[own], sizes[again & enough], voters[own], seed, monitor
         )
     return kept, np.isfinite(longest)
@@ -87,8 +90,8 @@ def _spread_consensus(
 
 def _consensus(
     points: Array, sizes: Array, voters: Array, seed: int, monitor: Monitor
-) -> tuple[Array, Array]:
-    """`robust._consensus`, and the longest radius of each group that it settles, or NaN."""
+) -> tuple[Array, Array, Array]:
+    """`robust._consensus`, and each group's longest radius and RMS; NaN if unsettled."""
     d, groups = points.shape[1], np.repeat(np.arange(len(sizes)), sizes)
     (a, b, factors), kept = terms(d), np.zeros(len(points), bool)
     kept[voters] = nearest_halves(
@@ -98,7 +101,7 @@ def _consensus(
         (a.copy(), b.copy(), factors),
         np.random.default_rng(seed).integers(2**62),
     )
-    longest, sigmas = np.full(len(sizes), np.nan), np.zeros(len(sizes))
+    (longest, rms), sigmas = np.full((2, len(sizes)), np.nan), np.zeros(len(sizes))
     rows, own = np.arange(len(sizes)), np.arange(len(points))
     for _ in range(12):
         monitor.check()
@@ -116,11 +119,12 @@ def _consensus(
         same = ~np.logical_or.reduceat(within != kept[own], edges[:-1])
         kept[own], sigmas[rows] = within, noise
         done = same & (fits.status == OK) & (fits.rms < CLOSE * fits.radii[:, -1])
-        longest[rows[done]], going = fits.radii[done, 0], ~same & fits.found
+        longest[rows[done]], rms[rows[done]] = fits.radii[done, 0], fits.rms[done]
+        going = ~same & fits.found
         rows, own = rows[going], own[going.repeat(sizes[rows])]
         if not len(rows):
             break
-    return kept, longest
+    return kept, longest, rms
 
 
 @kernel
