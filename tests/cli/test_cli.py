@@ -259,7 +259,7 @@ def test_export(run):
 
 
 def test_an_output_that_cannot_be_written_stops_it_before_any_fit(run, monkeypatch):
-    monkeypatch.setattr("napari_conicfit.cli.batch._read", None)
+    monkeypatch.setattr("napari_conicfit.cli.one_file._read", None)
     code, _, err = run(
         "a.npy", "-o", "/proc/fits.csv" if sys.platform == "linux" else "n" * 300
     )
