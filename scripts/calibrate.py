@@ -19,6 +19,7 @@ from napari_conicfit.measure.labels.solving import auto_fits, conclude, steady_f
 from napari_conicfit.measure.labels.trust import status, uncertainty, unseen
 from napari_conicfit.measure.labels.trust.calibration import PATH, Calibration
 from napari_conicfit.measure.labels.trust.evidence import Evidence
+from napari_conicfit.measure.labels.trust.signatures import signatures
 from napari_conicfit.scan.sums import Sums
 
 # Cuts are of all depths. Those near a third count most: they are the deepest that can be
@@ -129,7 +130,9 @@ def solved(batches, constants, query):
         about = about.query(query)
         sums, d = sums.take(about.index.to_numpy()), len(grid.linear)
         found = auto_fits(sums, grid, constants)
-        figures = status.neck_figures(sums, found, grid)
+        figures = status.neck_figures(
+            sums, found, signatures(sums, found.evidence, grid), grid
+        )
         fits = conclude(sums, found.fits, found, grid).fits
         tables.append(
             about.assign(

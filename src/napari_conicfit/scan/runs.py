@@ -4,7 +4,7 @@ This is the only code that reads voxels. What follows it costs in proportion to 
 boundaries, and is compiled once for all label types.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,9 +57,11 @@ def encode(block: Array) -> Runs:
     """The runs of a (frame, z, y, x) block of labels. Masked voxels are background."""
     block = as_integers(np.ma.filled(block, 0))
     unsigned = frozen(block).view(f"u{block.itemsize}")
-    # Room for the worst case. Pages that are never touched cost nothing.
-    stops, values = np.empty(block.size, np.int32), np.empty(block.size, np.uint64)
-    first = _runs(unsigned.reshape(-1), block.shape[3], stops, values)
+    # Memory that is new to the process is slow, so the usual case gets little.
+    for room in (block.size // 16 + block.shape[3], block.size):
+        stops, values = np.empty(room, np.int32), np.empty(room, np.uint64)
+        if len(first := _runs(unsigned.reshape(-1), block.shape[3], stops, values)):
+            break
     stops, values = stops[: first[-1]], values[: first[-1]]
     objects, frames, labels, counts = _number(first, values, len(block))
     if block.dtype.kind == "i":
@@ -93,12 +95,15 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
     return stop, stop
 
 
-@deferred(400_000)
+@deferred(150_000)
 def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
+    """Fill in the runs, and return each row's first; or nothing if they might not fit."""
     first = np.zeros(len(voxels) // width + 1, np.int64)
     count, one = np.uint64(0), np.uint64(1)
     for row in range(len(first) - 1):
         base, x = row * width, 0
+        if first[row] + width > len(stops):
+            return first[:0]
         while x < width - 1 and base + x + WIDTH < len(voxels):
             mask = changes(voxels, base + x)
             if width - 1 - x < WIDTH:
@@ -125,38 +130,57 @@ def _number(
     size, rows = len(values), (len(first) - 1) // frame_count
     objects, counts = np.empty(size, np.int32), np.empty(size, np.int32)
     frames, labels = np.empty(size, np.int32), np.empty(size, np.uint64)
-    # Room for a frame whose runs all differ. Entries are an object's number plus one.
-    bits = 4
+    # Entries are an object's number plus one. Those of earlier frames count as empty.
+    table, count = np.zeros(256, np.int32), 0
     for frame in range(frame_count):
-        while 1 << bits < 2 * (first[(frame + 1) * rows] - first[frame * rows]):
-            bits += 1
-    table, count = np.zeros(1 << bits, np.int32), 0
-    mix, shift, wrap = (
-        np.uint64(0x9E3779B97F4A7C15),
-        np.uint64(64 - bits),
-        np.uint64(len(table) - 1),
-    )
-    for frame in range(frame_count):
-        oldest = count  # entries of earlier frames count as empty
-        for run in range(
-            np.uint64(first[frame * rows]), np.uint64(first[(frame + 1) * rows])
-        ):
-            value, n = values[run], BACKGROUND
-            if value:
-                slot = (value * mix) >> shift
-                while (
-                    table[slot] > oldest and labels[np.uint64(table[slot] - 1)] != value
-                ):
-                    slot = (slot + np.uint64(1)) & wrap
-                n = table[slot] - 1
-                if n < oldest:
-                    n, count = count, count + 1
-                    table[slot], frames[n], labels[n], counts[n] = (
-                        count,
-                        frame,
-                        value,
-                        0,
-                    )
-                counts[np.uint64(n)] += 1
-            objects[run] = n
+        oldest, run, end = count, first[frame * rows], first[(frame + 1) * rows]
+        while run < end:
+            if 4 * (count - oldest) >= len(table):
+                table = np.zeros(8 * len(table), np.int32)
+                for n in range(oldest, count):
+                    table[_slot(table, labels, oldest, labels[n])] = n + 1
+            found = objects, frames, labels, counts
+            run, count = _number_some(
+                values, run, end, table, found, frame, oldest, count
+            )
     return objects, frames[:count].copy(), labels[:count].copy(), counts[:count].copy()
+
+
+@inlined
+def _slot(table: Array, labels: Array, oldest: int, value: Any) -> Any:
+    """Where a value is in the table, or else belongs."""
+    wrap = np.uint64(len(table) - 1)
+    slot = (value * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(
+        64 - lowest_bit(wrap + np.uint64(1))
+    )
+    while table[slot] > oldest and labels[np.uint64(table[slot] - 1)] != value:
+        slot = (slot + np.uint64(1)) & wrap
+    return slot
+
+
+@inlined
+def _number_some(
+    values: Array,
+    start: int,
+    end: int,
+    table: Array,
+    found: tuple[Array, Array, Array, Array],
+    frame: int,
+    oldest: int,
+    count: int,
+) -> tuple[int, int]:
+    """Go on until the table is a quarter full. Returns the next run, and the new count."""
+    objects, frames, labels, counts = found
+    for run in range(np.uint64(start), np.uint64(end)):
+        value, n = values[run], BACKGROUND
+        if value:
+            slot = _slot(table, labels, oldest, value)
+            n = table[slot] - 1
+            if n < oldest:
+                if 4 * (count - oldest) >= len(table):
+                    return int(np.int64(run)), count
+                n, count = count, count + 1
+                table[slot], frames[n], labels[n], counts[n] = count, frame, value, 0
+            counts[np.uint64(n)] += 1
+        objects[run] = n
+    return end, count

@@ -120,7 +120,7 @@ def merge(*parts: Sums) -> Sums:
         np.concatenate([part.frames for part in parts]),
         np.concatenate([part.labels for part in parts]),
     )
-    data = np.empty((len(labels), parts[0].data.shape[1]))
+    data = np.empty((parts[0].data.shape[1], len(labels))).T  # as `solve` wants it
     steps, begun, done = (
         _STEPS[_STEPS[:, 0] < data.shape[1]],
         np.zeros(len(data), bool),
@@ -128,14 +128,14 @@ def merge(*parts: Sums) -> Sums:
     )
     for part in parts:
         rows = numbers[done : done + len(part.labels)]
-        _add(np.require(part.data, requirements=["C", "W"]), rows, steps, begun, data)
+        _add(np.require(part.data, requirements=["C", "W"]), rows, steps, begun, data.T)
         done += len(rows)
     return Sums(frames, labels, data)
 
 
 @deferred(8000)
-def _add(part: Array, rows: Array, steps: Array, begun: Array, data: Array) -> None:
-    width = data.shape[1]
+def _add(part: Array, rows: Array, steps: Array, begun: Array, columns: Array) -> None:
+    width, data = len(columns), columns.T
     moved, delta = np.empty(width), np.empty(3)
     for n in range(len(part)):
         row = rows[n]

@@ -292,3 +292,14 @@ def test_many_objects():
     assert (table.label == np.arange(1, 90_001) * 2**40).all()
     assert_allclose(table.radius_0, table.radius_0[0])
     assert table.center_1.iloc[-1] - table.center_1[0] == pytest.approx(8 * 299)
+
+
+def test_one_hole_in_a_large_image_keeps_its_neighbours():
+    whole = np.zeros((400, 500), np.uint16)
+    whole[solid(whole.shape, (200.2, 240.4), (14, 20))] = 2
+    whole[solid(whole.shape, (200.3, 210.1), (12, 17))] = 1
+    holed = np.where(solid(whole.shape, (200, 208), (4, 5)), 0, whole)
+    options = {"contacts": "ignore", "quality": True, "calipers": True}
+    pd.testing.assert_frame_equal(
+        cf.fit_labels(holed, holes="fill", **options), cf.fit_labels(whole, **options)
+    )

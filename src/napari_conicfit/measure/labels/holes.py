@@ -75,13 +75,27 @@ def filled_images(
     objects = _Objects(sums.frames, values, low, high, largest_first, *lookup)
     state = np.full(len(values), _WAITING)
     while (state == _WAITING).any():
-        image = original.copy()
+        image = _copy_round(original, objects)
         _fill(original, frozen(masked), image, objects, state)
         restored = layout.restore(image.view(block.dtype), labels.shape)
         if len(masked):
             restored = np.ma.MaskedArray(restored, np.ma.getmask(labels))
         yield restored, np.flatnonzero(state == _FILLED)
         state = np.where(state == _COVERED, _WAITING, _DONE)
+
+
+def _copy_round(original: Array, objects: _Objects) -> Array:
+    """A copy that, where the objects are few, has only their boxes and a voxel round them."""
+    low, high = np.maximum(objects.low - 1, 0), objects.high + 2
+    if (high - low).prod(1).sum() + 5000 * len(low) > original.size / 2:
+        return original.copy()
+    image = np.zeros(original.shape, original.dtype)
+    for frame, first, last in zip(
+        objects.frames, low.tolist(), high.tolist(), strict=True
+    ):
+        box = frame, *map(slice, first, last)
+        image[box] = original[box]
+    return image
 
 
 @allocating

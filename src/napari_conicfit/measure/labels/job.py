@@ -239,7 +239,8 @@ def _calipers(
 
 
 def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solved:
-    pieces = batches(len(found.labels), 512, 8192)
+    # Threads gain nothing on smaller shares, as NumPy's short calls hold the GIL.
+    pieces = batches(len(found.labels), 8192, 16384)
     parts = run_threads(
         lambda rows: solve(found.take(rows), grid, method), pieces, monitor
     )
@@ -261,7 +262,9 @@ def _pieces(found: sums.Sums, apart: Array, job: Job, monitor: Monitor) -> Array
     rows = rows[np.argsort(faces[rows], kind="stable")]
     if len(rows := np.sort(rows[np.cumsum(faces[rows]) <= MOST_COUNTED])):
         collector = RunCollector(found.take(rows))
-        pieces[rows] = collector.pieces(job.map(collector, monitor, collector.reads))
+        pieces[rows] = collector.pieces(
+            job.map(collector.tokens, monitor, collector.reads)
+        )
     return pieces
 
 

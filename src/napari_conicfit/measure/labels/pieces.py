@@ -1,5 +1,7 @@
 """The runs of some labels, collected from all blocks, and the pieces that they make."""
 
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Array
@@ -26,6 +28,18 @@ class RunCollector:
         """Whether the part of an image that has this shape and start can hold any."""
         block, *place = layout.arrange(np.broadcast_to(False, shape), start)
         return bool(self._near(block.shape, *place).any())
+
+    def tokens(self, block: Array, corner: Array, frames: Array) -> Array:
+        """A block's stretches, but only one for each piece of an object that is all in it."""
+        own = self(block, corner, frames)
+        whole: Any = (
+            (self._low >= corner) & (self._high < corner + block.shape[1:])
+        ).all(1)
+        owners = own[:, OWNER].copy()
+        own[:, OWNER] = np.cumsum(np.diff(owners, prepend=owners[:1]) != 0)  # in order
+        numbers, own[:, OWNER] = connect(own), owners
+        first = np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0
+        return own.compress(first | ~whole[owners], 0)
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
         if not (near := self._near(block.shape, corner, frames)).any():

@@ -16,7 +16,6 @@ from .from_sums import Boundaries, Grid, moment_fits
 from .trust import status, unseen
 from .trust.calibration import Calibration, calibration
 from .trust.evidence import Evidence, weigh
-from .trust.signatures import signatures
 from .trust.status import Findings
 from .trust.uncertainty import along_axes, relative_errors
 
@@ -111,10 +110,8 @@ def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
     # The voxels of a whole object say how far off its fit is.
     error = rough * np.abs(np.log(seen))
     fits.rms[:] = evidence.rms
-    cut = np.flatnonzero((sums.data[:, UNSEEN] > 0) & np.isfinite(evidence.leverage))
-    some = sums.take(cut)
-    cuts = unseen.Cuts.of(some, grid) if len(cut) else None
-    if cuts is not None:
+    if len(cut := unseen.cut_rows(sums, evidence)):
+        cuts = unseen.Cuts.of(some := sums.take(cut), grid)
         part, own = fits.take(cut), evidence.take(cut)
         shift, error[cut] = unseen.restoration(
             content(part.radii), cuts, own, rough[cut], constants
@@ -126,10 +123,7 @@ def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
     fits.errors[:, 2 * d], radii = relative_errors(sums, evidence, error, constants)
     radii[cut] = along_axes(radii[cut], direct.take(cut), fits.take(cut))
     fits.errors[:, d : 2 * d] = radii * fits.radii
-    marks = signatures(sums, cut, cuts, grid)
-    return Findings(
-        fits, direct, evidence, marks, rough, seen, coverage, ran_away, constants
-    )
+    return Findings(fits, direct, evidence, rough, seen, coverage, ran_away, constants)
 
 
 def represent(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> None:
@@ -158,7 +152,7 @@ def represent(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> None:
 
 def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:
     """Give the fits that are still OK the status that the findings support."""
-    shape = status.misshapen(sums, found, grid)
+    shape, apart = status.misshapen(sums, found, grid)
     size = status.undetermined(sums, fits, found, grid)
     # A misshapen label has large errors for that reason, unless too little of it is seen.
     first = (shape != Reason.NONE) & (found.coverage > 0.75) & ~status.thin(sums, found)
@@ -166,8 +160,9 @@ def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:
     rows = np.flatnonzero((fits.status == OK) & (reasons != Reason.NONE))
     fits.flag(rows, reasons[rows])
     status.name_failures(fits)
-    apart = (shape != Reason.NONE) & fits.found & status.may_be_apart(sums, found, grid)
-    return Solved(fits, np.where(fits.found, found.coverage, np.nan), apart)
+    return Solved(
+        fits, np.where(fits.found, found.coverage, np.nan), apart & fits.found
+    )
 
 
 def conclude_other(

@@ -19,7 +19,8 @@ from ....geometry.quadric import terms
 from ....scan.sums import AT_HIGH, AT_LOW, UNSEEN, VOXELS, Sums
 from ....solvers.direct import principal_frames
 from ..from_sums import Grid, mean_and_covariance, scatters
-from .unseen import Cuts
+from .evidence import Evidence
+from .unseen import Cuts, cut_rows
 
 # A flat side is looked for from this share of the width on,
 LEAST_FLAT = {2: 0.12, 3: 0.08}
@@ -146,8 +147,8 @@ def _bluntness(sums: Sums, frames: Array, grid: Grid) -> Array:
     return np.sqrt((np.maximum(excess, 0) ** 2).sum((0, 2)))
 
 
-def signatures(sums: Sums, cut: Array, cuts: Cuts | None, grid: Grid) -> Signatures:
-    """Those of all labels. `cuts` is for the rows `cut`, if there are any."""
+def signatures(sums: Sums, evidence: Evidence, grid: Grid) -> Signatures:
+    """Those of all labels."""
     d = len(grid.linear)
     centroid, covariance = mean_and_covariance(sums, VOXELS, grid.linear)
     frames, inverses, _ = principal_frames(covariance, True)
@@ -163,7 +164,8 @@ def signatures(sums: Sums, cut: Array, cuts: Cuts | None, grid: Grid) -> Signatu
 
     skew = np.sqrt((scatter[:, 1 : d + 1, d + 1 :] ** 2).sum((1, 2)))
     waist = balls.tttt[0] - scatter[:, pair[0, 0], pair[0, 0]]
-    if cuts is not None:
+    if len(cut := cut_rows(sums, evidence)):
+        cuts = Cuts.of(sums.take(cut), grid)
         normals = np.einsum("nij,nj->ni", frames[cut], cuts.normal)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
         own = _cut_ball(np.interp(cuts.cone, balls.cones, balls.shares), normals)

@@ -14,7 +14,7 @@ from ....solvers.engine.fits import Fits
 from ..from_sums import Grid
 from .calibration import Calibration
 from .evidence import Evidence
-from .signatures import Signatures
+from .signatures import Signatures, signatures
 
 # Limits in a dict are by dimension.
 
@@ -55,12 +55,22 @@ class Findings(NamedTuple):
     fits: Fits
     direct: Fits  # before the unseen part was restored
     evidence: Evidence  # on those
-    signatures: Signatures
     rough: Array  # from 0 where voxels explain the outline, to 1 where they may not
     seen: Array  # their `seen_share`
     coverage: Array
     ran_away: Array  # whether the faces alone gave no ellipsoid of about their size
     constants: Calibration
+
+    def take(self, rows: Array) -> "Findings":
+        """Those on some of the objects."""
+        records = self.fits.take(rows), self.direct.take(rows), self.evidence.take(rows)
+        arrays = (
+            self.rough[rows],
+            self.seen[rows],
+            self.coverage[rows],
+            self.ran_away[rows],
+        )
+        return Findings(*records, *arrays, self.constants)
 
 
 def compactness(sums: Sums, found: Findings, grid: Grid) -> Array:
@@ -81,7 +91,7 @@ def overhang(sums: Sums, fits: Fits, grid: Grid) -> Array:
     return (ends / np.sqrt(column_squares(semi_axes))).max(1) - 1
 
 
-def neck_figures(sums: Sums, found: Findings, grid: Grid) -> Array:
+def neck_figures(sums: Sums, found: Findings, marks: Signatures, grid: Grid) -> Array:
     """(n, 6): the figures whose weighted sum tells two merged objects from one.
 
     They are the roughness; the skew and the radial jitter, which explain some of that
@@ -94,22 +104,40 @@ def neck_figures(sums: Sums, found: Findings, grid: Grid) -> Array:
     overfill = np.where(sums.data[:, UNSEEN] > 0, -0.01, found.seen - 1).clip(
         -0.03, 0.1
     )
-    skew, waist = found.signatures.skew, np.maximum(found.signatures.waist, 0)
+    skew, waist = marks.skew, np.maximum(marks.waist, 0)
     jitter = np.sqrt(found.evidence.jitter).clip(0.02, 0.05) - 0.02
     return np.c_[
         found.evidence.roughness, skew, jitter, waist, overfill, np.sqrt(behind)
     ]
 
 
-def misshapen(sums: Sums, found: Findings, grid: Grid) -> Array:
-    """The `Reason` why each label is no ellipsoid, if it is none."""
-    d, fits, marks = len(grid.linear), found.fits, found.signatures
+def misshapen(sums: Sums, found: Findings, grid: Grid) -> tuple[Array, Array]:
+    """The `Reason` why each label is no ellipsoid, if any, and which may be in pieces."""
+    smooth = found.evidence.variance < SMOOTH * found.evidence.jitter
+    reasons, apart = np.full(len(smooth), Reason.NONE), np.zeros(len(smooth), bool)
+    if len(rows := np.flatnonzero(~smooth)):
+        if smooth.any():
+            sums, found = sums.take(rows), found.take(rows)
+        reasons[rows], apart[rows] = _patterns(sums, found, grid)
+    return reasons, apart & (reasons != Reason.NONE)
+
+
+def _patterns(sums: Sums, found: Findings, grid: Grid) -> tuple[Array, Array]:
+    d, fits, marks = (
+        len(grid.linear),
+        found.fits,
+        signatures(sums, found.evidence, grid),
+    )
+    compact, sticks_out = (
+        compactness(sums, found, grid),
+        overhang(sums, fits, grid) > MOST_OVERHANG,
+    )
     roughness, whole = found.evidence.roughness, sums.data[:, UNSEEN] == 0
     faces = sums.vectors(FACE_COUNTS).sum(1)
     noise = np.sqrt(found.evidence.jitter / faces)
     long = fits.radii[:, 0] > TUBE_ELONGATION * fits.radii[:, 1]
     oblong = fits.radii[:, 0] > LOBED_ELONGATION * fits.radii[:, 1]
-    necked = neck_figures(sums, found, grid) @ found.constants.neck > 1
+    necked = neck_figures(sums, found, marks, grid) @ found.constants.neck > 1
     overfull = whole & (found.seen > MOST_FILL + found.evidence.jitter)
     cut_off = marks.off_flat < np.minimum(
         NEAR_FLAT[d], FLAT_NOISE[d] * noise / marks.flat
@@ -122,23 +150,14 @@ def misshapen(sums: Sums, found: Findings, grid: Grid) -> Array:
     )
     causes = {
         Reason.TUBE: long & (marks.waist > TUBE_WAIST[d]) & (roughness < ROUGH[d]),
-        Reason.HOLLOW: (compactness(sums, found, grid) < LEAST_COMPACT)
+        Reason.HOLLOW: (compact < LEAST_COMPACT)
         | (overfull & ((marks.waist < TUBE_WAIST[d]) | ~oblong)),
         Reason.FLAT_SIDE: cut_off,
         Reason.NECK: (marks.waist > WAIST[d]) | (necked & (marks.waist > 0)) | lobed,
-        Reason.IRREGULAR: necked
-        | overfull
-        | (roughness > ROUGH[d])
-        | (overhang(sums, fits, grid) > MOST_OVERHANG),
+        Reason.IRREGULAR: necked | overfull | (roughness > ROUGH[d]) | sticks_out,
     }
-    smooth = found.evidence.variance < SMOOTH * found.evidence.jitter
-    return np.select([smooth, *causes.values()], [Reason.NONE, *causes], Reason.NONE)
-
-
-def may_be_apart(sums: Sums, found: Findings, grid: Grid) -> Array:
-    """Which labels are worth a count of their pieces."""
-    sticks_out = overhang(sums, found.fits, grid) > MOST_OVERHANG
-    return sticks_out | (compactness(sums, found, grid) < IN_ONE_PIECE)
+    reasons = np.select(list(causes.values()), list(causes), Reason.NONE)
+    return reasons, sticks_out | (compact < IN_ONE_PIECE)
 
 
 def thin(sums: Sums, found: Findings) -> Array:

@@ -70,6 +70,11 @@ class Cuts(NamedTuple):
         return self.cone / depth**constants.shallowness
 
 
+def cut_rows(sums: Sums, evidence: Evidence) -> Array:
+    """The objects that have unseen faces, and a fit."""
+    return np.flatnonzero((sums.data[:, UNSEEN] > 0) & np.isfinite(evidence.leverage))
+
+
 def _cone(sums: Sums, tips: Array) -> Array:
     """The volume, in voxels, of the cones from points to the unseen faces."""
     reach = sums.data[:, CONE] - by_row(np.add, sums.vectors(OUTWARD) * tips)
