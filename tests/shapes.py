@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.ndimage import find_objects, gaussian_filter
-from scipy.stats import special_ortho_group
 
 import napari_conicfit as cf
 
@@ -23,7 +22,11 @@ LOOPBACK = {
 
 
 def rotation(d, rng):
-    return special_ortho_group.rvs(d, random_state=rng)
+    """A uniformly random one. SciPy's differ between its versions, for the same seed."""
+    q, r = np.linalg.qr(rng.normal(size=(d, d)))
+    q *= np.sign(np.diag(r))
+    q[0] /= np.linalg.det(q)
+    return q
 
 
 def turn(angle):

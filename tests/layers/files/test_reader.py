@@ -80,7 +80,7 @@ def test_an_ome_zarr_with_its_labels(model, tmp_path):
         (root, NOISE[0, ..., 0]),
         (root.create_group("labels/cells"), MASK),
     ):
-        group.create_array("0", data=data)
+        group.create_array("0", shape=data.shape, dtype=data.dtype)[:] = data
         group.attrs["ome"] = {"version": "0.5", "multiscales": [pyramid]}
     layers = model.open(tmp_path / "a.zarr", plugin="napari-conicfit")
     assert [(type(x), *x.scale) for x in layers] == [(Image, 2, 3), (Labels, 2, 3)]
