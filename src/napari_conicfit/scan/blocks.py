@@ -125,6 +125,19 @@ def scan_array(
     return sums.merge(sums.empty(len(layout.axes)), *parts)
 
 
+def scan_seam(
+    pair: Array, layout: Layout, faces: Faces, seam: int, start: Sequence[int]
+) -> list[sums.Sums]:
+    """The sums of the two layers where chunks meet, which are cut like any array."""
+    axis = layout.axes[seam]
+    layer = [1 if i == axis else size for i, size in enumerate(pair.shape)]
+    boxes = ((*x[:axis], slice(0, 2), *x[axis + 1 :]) for x in layout.cut(layer, False))
+    return [
+        scan(*layout.arrange(pair[box], _corner(box, start)), faces, seam)
+        for box in boxes
+    ]
+
+
 def map_array(
     function: BlockFunction[R],
     labels: Array,

@@ -14,8 +14,8 @@ import numpy as np
 from ..arrays import Array, as_voxels
 from ..tasks import Monitor
 from . import sums
-from .blocks import BlockFunction, Layout, map_array, scan_array
-from .faces import Faces, scan
+from .blocks import BlockFunction, Layout, map_array, scan_array, scan_seam
+from .faces import Faces
 from .scheduler import FAN_IN, as_dask, delayed_chunks, reduce, run, shared, task
 
 R = TypeVar("R")
@@ -100,7 +100,7 @@ def _stitch(
         )
         pair = rims[0].joined(rims[1], axis)
         corner = [index - (i == axis) for i, index in enumerate(start)]
-        parts.append(scan(*layout.arrange(pair, corner), faces, seam))
+        parts += scan_seam(pair, layout, faces, seam, corner)
     return sums.merge(*parts)
 
 
