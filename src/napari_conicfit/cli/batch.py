@@ -43,9 +43,8 @@ def run(arguments: Namespace) -> int:
 
             for path in paths:
                 bar.set_description_str(Path(path).name)
-                if (
-                    finished == 1 and not arguments.scheduler
-                ):  # the kernels are loaded now
+                # After the first file, the kernels are loaded.
+                if finished == 1 and not arguments.scheduler:
                     elsewhere = stack.enter_context(
                         shared_out(partial(attempt, options), paths[1:])
                     )

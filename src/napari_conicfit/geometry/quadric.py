@@ -43,7 +43,7 @@ def term_index(d: int, a: int, b: int) -> int:
 def terms(d: int) -> tuple[Array, Array, Array]:
     """For each feature, the two entries of (1, x) that it multiplies, and its factor."""
     pairs = [(a, b) for a in range(d + 1) for b in range(a + 1)]
-    a, b = np.array(sorted(pairs, key=lambda pair: term_index(d, *pair))).T
+    a, b = np.array(sorted(pairs, key=lambda pair: term_index(d, *pair))).T.copy()
     return a, b, np.where((a != b) & (b > 0), ROOT2, 1.0)
 
 
@@ -63,12 +63,12 @@ def feature_gradients(d: int) -> Array:
     return gradients[1:]
 
 
-def coefficients_of(form: Array, linear: Array, constant: float) -> Array:
-    """The coefficient vector of x'Ax + b'x + c."""
-    a, b, factors = terms(len(form))
-    lower = np.empty((len(form) + 1,) * 2)
-    lower[0, 0], lower[1:, 0], lower[1:, 1:] = constant, linear, form
-    return factors * lower[a, b]
+def coefficients_of(form: Array, linear: Array, constant: Array | float) -> Array:
+    """The coefficient vector of x'Ax + b'x + c, or of each of many."""
+    *many, d = form.shape[:-1]
+    (a, b, factors), lower = terms(d), np.empty((*many, d + 1, d + 1))
+    lower[..., 0, 0], lower[..., 1:, 0], lower[..., 1:, 1:] = constant, linear, form
+    return np.ascontiguousarray(factors * lower[..., a, b])
 
 
 def parts_of(coefficients: Array, d: int) -> tuple[Array, Array, Any]:

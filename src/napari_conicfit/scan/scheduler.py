@@ -71,10 +71,8 @@ def held_chunks(array: Any) -> Array | None:
     grid = -(-np.array(array.shape) // (array.shards or array.chunks))
     if array.fill_value or not array.store.supports_listing or grid.prod() <= FAN_IN:
         return None
-    prefix, places = (
-        f"{array.path}/".lstrip("/"),
-        [[0] * array.ndim],
-    )  # one, even if it is empty
+    prefix = f"{array.path}/".lstrip("/")
+    places = [[0] * array.ndim]  # one, even if it is empty
 
     async def collect() -> bool:
         async for key in array.store.list_prefix(prefix):

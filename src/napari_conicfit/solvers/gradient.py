@@ -26,15 +26,14 @@ def gradient_scatter(points: Array, weights: Array) -> Array:
     )
 
 
-def gradient_quadric(points: Array, weights: Array, centred: bool = False) -> Array:
+def gradient_quadric(points: Array, weights: Array) -> Array:
     """Minimise sum G^2 with the mean of |grad G|^2 fixed at 1.
 
     Q is singular, since the constant term has no gradient. Centring the features
     eliminates that term, and the Cholesky factor of the rest of Q turns
     Pv = lambda Qv into a plain singular value problem.
     """
-    design = features(points)
-    free = slice(1 + points.shape[1] if centred else 1, None)
+    design, free = features(points), slice(1, None)
     mean = np.average(design[:, free], axis=0, weights=weights)
     factor = np.linalg.cholesky(gradient_scatter(points, weights)[free, free])
     rows = (design[:, free] - mean) * np.sqrt(weights)[:, None]

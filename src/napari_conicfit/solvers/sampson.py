@@ -36,14 +36,12 @@ def refine(
 
     Those that are `closed` stay ellipsoids. Returns [J r]'W[J r] for the distances r.
     """
-    own = terms(inverses.shape[1])
-    tables = (own[0].copy(), own[1].copy(), own[2])
     return _refine(
         wide_in(inverses.shape[1]),
         clouds.columns,
         clouds.spans,
         inverses,
-        tables,
+        terms(inverses.shape[1]),
         quadrics,
         steps,
         closed,

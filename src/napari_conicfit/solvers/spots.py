@@ -60,10 +60,8 @@ def outside_spots(points: Array, starts: Array, p: int) -> tuple[Array, Array]:
                 if below > k:
                     reach, middle = rank(some, k), m * stride
             _squares(own, middle, squares)
-            radius, within = (
-                5 * np.sqrt(reach),
-                0,
-            )  # which takes in the tails of the noise
+            radius = 5 * np.sqrt(reach)  # which takes in the tails of the noise
+            within = 0
             for n in range(len(rows)):
                 within += squares[n] <= radius**2
             if len(rows) - within <= p + 2:

@@ -10,12 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import (
-    allocating,
-    helper,
-    inlined,
-    kernel,
-)
+from ...compiled import allocating, helper, inlined, kernel
 from ...geometry.bodies import spread_directions
 from ...geometry.linalg import cholesky, solve
 from ...geometry.quadric import ROOT2, features

@@ -105,9 +105,8 @@ def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Meas
         suspects = np.vstack(
             [suspects, *job.map(Suspects(job.layout.size).of, monitor.silent())]
         )
-    if len(
-        suspects
-    ):  # the passes must all see the same voxels, whoever paints meanwhile
+    # The passes must all see the same voxels, whoever paints meanwhile.
+    if len(suspects):
         job = job._replace(labels=job.labels.copy(order="K"))
     stages = 1 + bool(len(suspects)) + _passes(job)
     found = job.scan(monitor.stage(0, stages))

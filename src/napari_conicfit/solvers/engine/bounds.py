@@ -41,10 +41,8 @@ def in_frames(points: Array, groups: Array, origins: Array, inverses: Array) -> 
 
 def rms_distances(clouds: Clouds, fits: Fits) -> Array:
     """The weighted RMS of each group's exact distances; NaN where it has no fit."""
-    none, ball = (
-        np.zeros(len(fits.status)),
-        Options("sphere"),
-    )  # which asks for the fewest slopes
+    none = np.zeros(len(fits.status))
+    ball = Options("sphere")  # which asks for the fewest slopes
     squares = descend(clouds, fits, ball, none > 0, none)[0][:, -1, -1]
     return np.sqrt(squares / np.where(fits.found, clouds.weights, np.nan))
 

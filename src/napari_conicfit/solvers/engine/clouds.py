@@ -30,9 +30,8 @@ from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat
 _NONE = frozen(np.empty(0))
 # With this many places beyond those needed, the points are well spread.
 SPARE_PLACES = 6
-SHARE = (
-    7500 * WIDTH
-)  # points; it is fixed, so that no sum depends on the number of threads
+# A thread's points. It is fixed, so that no sum depends on the number of threads.
+SHARE = 7500 * WIDTH
 
 
 class Clouds(NamedTuple):

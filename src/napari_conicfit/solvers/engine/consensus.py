@@ -11,7 +11,7 @@ from ...arrays import Array, frozen
 from ...compiled import kernel
 from ...errors import OK
 from ...geometry.closest import closest
-from ...geometry.quadric import features, terms
+from ...geometry.quadric import feature_count, features, terms
 from ...tasks import Monitor
 from .. import robust
 from ..auto import auto
@@ -43,14 +43,13 @@ def all_inliers(
         and options.method != "sphere"
         and not options.centred
     ):
-        clouds, p = gather(points, None, starts, None, 1), d * (d + 3) // 2
+        clouds, p = gather(points, None, starts, None, 1), feature_count(d) - 1
         plain = (clouds.status == OK) & (clouds.places == sizes)
         plain &= (sizes > 2 * p + robust.FEW) & (sizes <= robust.SCORED_POINTS)
         groups = np.repeat(np.arange(len(sizes)), sizes)
         own = np.flatnonzero(plain[groups])
-        own = own[
-            np.lexsort((*points[own].T, groups[own]))
-        ]  # so that order does not matter
+        # Sorted, so that their order does not matter.
+        own = own[np.lexsort((*points[own].T, groups[own]))]
         local = (points[own] - clouds.origins[groups[own]]) / clouds.spreads[
             groups[own], None
         ]
@@ -72,7 +71,7 @@ def _spread_consensus(
 ) -> tuple[Array, Array]:
     """`robust._spread_consensus` for groups of unit spread, and which of them it settles."""
     d, starts = points.shape[1], np.r_[0, np.cumsum(sizes)]
-    p, everyone = d * (d + 3) // 2, np.ones(len(points), bool)
+    p, everyone = feature_count(d) - 1, np.ones(len(points), bool)
     kept, longest, rms = _consensus(points, sizes, everyone, seed, monitor)
     voters, spots = outside_spots(points.T.copy(), starts, p)
     counts = np.add.reduceat(voters, starts[:-1], dtype=int)
@@ -93,12 +92,12 @@ def _consensus(
 ) -> tuple[Array, Array, Array]:
     """`robust._consensus`, and each group's longest radius and RMS; NaN if unsettled."""
     d, groups = points.shape[1], np.repeat(np.arange(len(sizes)), sizes)
-    (a, b, factors), kept = terms(d), np.zeros(len(points), bool)
+    p, kept = feature_count(d) - 1, np.zeros(len(points), bool)
     kept[voters] = nearest_halves(
         features(points[voters]).T.copy(),
         np.r_[0, np.cumsum(np.bincount(groups[voters]))],
         d,
-        (a.copy(), b.copy(), factors),
+        terms(d),
         np.random.default_rng(seed).integers(2**62),
     )
     (longest, rms), sigmas = np.full((2, len(sizes)), np.nan), np.zeros(len(sizes))
@@ -106,7 +105,7 @@ def _consensus(
     for _ in range(12):
         monitor.check()
         some, edges = frozen(points[own]), np.r_[0, np.cumsum(sizes[rows])]
-        clouds = gather(some, 1.0 * (kept & voters)[own], edges, None, len(a) - 1)
+        clouds = gather(some, 1.0 * (kept & voters)[own], edges, None, p)
         fits, noise = auto(clouds, Options()), sigmas[rows]
         shapes = fits.centers + clouds.origins, fits.radii, fits.axes
         distances, middles, freedom = _distances(
@@ -153,6 +152,6 @@ def _distances(
                 distances[first + n] = own[count] = abs(own[n])
                 count += voters[first + n]
             sigmas[g], freedom[g], middles[g] = noise_of(
-                own[:count], sigmas[g], d * (d + 3) // 2, 1e-9 * radii[g, d - 1]
+                own[:count], sigmas[g], feature_count(d) - 1, 1e-9 * radii[g, d - 1]
             )
     return distances, middles, freedom

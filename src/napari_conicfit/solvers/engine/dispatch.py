@@ -140,26 +140,25 @@ def _filled(
         local = in_frames(points[used], groups[used], clouds.origins, inverses)
         uneven = ~fills_evenly(local, masses[used], groups[used], count)
         fits.status[uneven & fits.found] = POOR_FIT
-    for n in (
-        np.flatnonzero(fits.found).tolist() if options.method == "projection" else ()
-    ):
-        monitor.check()  # Qhull takes one group at a time
-        used, scale = (
-            starts[n] + np.flatnonzero(masses[starts[n] : starts[n + 1]]),
-            clouds.spreads[n],
-        )
-        try:
-            fits.status[n], centers[n], shapes[n], notes[n] = projection(
-                (points[used] - clouds.origins[n]) / scale,
-                masses[used],
-                options.centred,
+    else:
+        for n in np.flatnonzero(fits.found).tolist():
+            monitor.check()  # Qhull takes one group at a time
+            used, scale = (
+                starts[n] + np.flatnonzero(masses[starts[n] : starts[n + 1]]),
+                clouds.spreads[n],
             )
-        except FitError as error:
-            fits.status[n], notes[n] = STATUSES.index(error.status), error
-            continue
-        centers[n], shapes[n] = centers[n] * scale, shapes[n] * scale**2
-        for entry in notes[n]:
-            entry["residual"] *= scale
+            try:
+                fits.status[n], centers[n], shapes[n], notes[n] = projection(
+                    (points[used] - clouds.origins[n]) / scale,
+                    masses[used],
+                    options.centred,
+                )
+            except FitError as error:
+                fits.status[n], notes[n] = STATUSES.index(error.status), error
+                continue
+            centers[n], shapes[n] = centers[n] * scale, shapes[n] * scale**2
+            for entry in notes[n]:
+                entry["residual"] *= scale
     fits.centers[:] = centers
     _from_shapes(shapes, fits.found, fits.radii, fits.axes)
     fits.rms[:] = rms_distances(clouds, fits)

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import kernel
 from ...errors import NOT_ELLIPSOID, OK
-from ...geometry.quadric import terms, to_ellipsoid
+from ...geometry.quadric import coefficients_of, to_ellipsoid
 from .. import sampson
 from ..gradient import gradient_scatters, least_quadrics
 from .clouds import Clouds
@@ -23,19 +23,9 @@ def scaled(clouds: Clouds) -> tuple[Array, Array]:
 def quadrics_of(fits: Fits, spreads: Array) -> Array:
     """Ellipsoids as quadrics in those coordinates."""
     roots = fits.axes * (spreads[:, None] / fits.radii)[..., None]
-    d, centers, forms = (
-        fits.radii.shape[1],
-        fits.centers / spreads[:, None],
-        roots.mT @ roots,
-    )
-    slopes, lower = (
-        np.einsum("nij,nj->ni", forms, centers),
-        np.empty((len(forms), d + 1, d + 1)),
-    )
-    lower[:, 0, 0] = (slopes * centers).sum(1) - 1
-    lower[:, 1:, 0], lower[:, 1:, 1:] = -2 * slopes, forms
-    a, b, factors = terms(d)
-    return np.ascontiguousarray(factors * lower[:, a, b])
+    centers, forms = fits.centers / spreads[:, None], roots.mT @ roots
+    slopes = np.einsum("nij,nj->ni", forms, centers)
+    return coefficients_of(forms, -2 * slopes, (slopes * centers).sum(1) - 1)
 
 
 def least_sampson(
