@@ -1,15 +1,15 @@
 """What the installed package offers, as plain values.
 
-`python tests/promises.py > tests/releases/release_N/interface.json` records a
-release. A recorded file never changes.
+`tests/record_release.py` saves this for a release.
 """
 
 import inspect
 import io
-import json
 from contextlib import redirect_stdout, suppress
 from importlib.metadata import entry_points
 from importlib.resources import files
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from napari.components import ViewerModel
@@ -47,7 +47,14 @@ def instances():
     """An object of each public class."""
     viewer = ViewerModel()
     viewer.add_image(np.zeros((25, 25)))
+    with TemporaryDirectory() as folder:
+        np.savez(Path(folder) / "ball.npz", BALL)
+        np.savetxt(Path(folder) / "ring.txt", RING)
+        labels = cf.read_labels(Path(folder) / "ball.npz")
+        points = cf.read_points(Path(folder) / "ring.txt")
     return {
+        "read_labels": labels,
+        "read_points": points,
         "Annotator": cf.Annotator(viewer),
         "Conic": cf.fit_conic(RING),
         "Ellipsoid": cf.Ellipsoid((0, 0), (2, 1)),
@@ -76,6 +83,8 @@ def tables():
         "2D labels": cf.fit_labels(BALL[12], quality=True),
         "3D labels": cf.fit_labels(BALL),
         "labels over time": cf.fit_labels(BALL[None]),
+        "split labels": cf.fit_labels(BALL, split="pieces", image=BALL, calipers=True),
+        "snaps": cf.snap(1.0 * BALL[12], [(12, 12)]),
         "named labels": cf.fit_layer(named),
         "2D points": cf.fit_groups(RING, None, robust=True),
         "3D points": cf.fit_groups(SHELL, None),
@@ -98,13 +107,17 @@ def manifest():
         "patterns": [
             [p, r.command] for r in offers.readers for p in r.filename_patterns
         ],
+        "writers": [
+            [w.command, w.layer_types, w.filename_extensions] for w in offers.writers
+        ],
         "folders": [r.command for r in offers.readers if r.accepts_directories],
     }
 
 
 def flags():
     """The flags that the help of each command names."""
-    helps = {name: conicfit(*name.split(), "--help")[1] for name in ("", "fit", "demo")}
+    commands = "", "fit", "snap", "demo"
+    helps = {name: conicfit(*name.split(), "--help")[1] for name in commands}
     return {
         name: sorted(
             {
@@ -131,7 +144,3 @@ def interface():
         "manifest": manifest(),
         "flags": flags(),
     }
-
-
-if __name__ == "__main__":
-    print(json.dumps(interface()))

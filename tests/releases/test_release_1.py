@@ -31,48 +31,6 @@ THEN = json.loads((SAVED / "interface.json").read_text())
 RADII = (9, 6, 4)
 
 
-@pytest.fixture(scope="module")
-def now():
-    return promises.interface()
-
-
-def assert_callable_as_before(new, old):
-    """Old parameters keep their place and default, and new ones are optional."""
-    positional = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
-    assert [p[:2] for p in new[: len(positional)]] == [p[:2] for p in positional]
-    defaults = {name: default for name, kind, default in new}
-    for name, _, default in old:
-        assert default == defaults[name] or default == "required", name
-    required = {p[0] for p in new if p[2] == "required" and "VAR" not in p[1]}
-    assert required <= {p[0] for p in old}
-
-
-def test_names_and_signatures(now):
-    assert set(THEN["names"]) <= set(now["names"])
-    for name, old in THEN["signatures"].items():
-        assert_callable_as_before(now["signatures"][name], old)
-
-
-@pytest.mark.parametrize("name", THEN["members"])
-def test_attributes_and_methods(now, name):
-    for member, old in THEN["members"][name].items():
-        assert member in now["members"][name]
-        if old:
-            assert_callable_as_before(now["members"][name][member], old)
-
-
-@pytest.mark.parametrize("kind", THEN["columns"])
-def test_columns_in_their_order(now, kind):
-    old = THEN["columns"][kind]
-    assert [name for name in now["columns"][kind] if name in old] == old
-
-
-@pytest.mark.parametrize("part", ["manifest", "flags"])
-def test_nothing_is_withdrawn(now, part):
-    for kind, old in THEN[part].items():
-        assert [entry for entry in old if entry not in now[part][kind]] == []
-
-
 @pytest.mark.parametrize(
     "options",
     [

@@ -1,0 +1,74 @@
+"""Release 2's tables come out the same, and what was saved with it opens.
+
+The files in release_2 were written by that release's own code, with `record_release.py`.
+"""
+
+import gzip
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from napari.layers import Points
+from numpy.testing import assert_allclose
+from record_release import snapped_scene
+from recorded_fits import CALLS
+from shapes import columns
+
+import napari_conicfit as cf
+
+SAVED = Path(__file__).with_name("release_2")
+TABLES = json.loads(gzip.decompress((SAVED / "tables.json.gz").read_bytes()))
+
+
+def assert_same_values(table, recorded):
+    assert [name for name in table if name in recorded] == list(recorded)
+    for name, values in recorded.items():
+        if table[name].dtype.kind == "f":
+            assert_allclose(table[name], values, rtol=1e-9, atol=1e-9, err_msg=name)
+        else:
+            assert table[name].fillna("").tolist() == list(values), name
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_recorded_tables(name):
+    table = CALLS[name]()
+    assert_same_values(table, TABLES[name]["columns"])
+    for key, value in TABLES[name]["attrs"].items():
+        assert json.loads(json.dumps(table.attrs[key])) == value
+
+
+@pytest.mark.parametrize(
+    "name", ["labels", "clumps", "points", "conics", "snaps", "clicked"]
+)
+def test_saved_tables_open_whole(model, tmp_path, name):
+    path = SAVED / f"{name}.csv"
+    cells = pd.read_csv(path, dtype=str)
+    cf.write_table(cf.read_table(path), tmp_path / "again.csv")
+    again = pd.read_csv(tmp_path / "again.csv", dtype=str)
+    pd.testing.assert_frame_equal(again[list(cells)], cells)
+    layers = model.open(path, plugin="napari-conicfit")
+    assert sum(len(x.data) for x in layers if isinstance(x, Points)) == len(cells)
+
+
+def test_saved_clicks_resume_with_their_snaps(model):
+    image, _ = snapped_scene(model)
+    annotator = cf.Annotator(model, image, *model.open(SAVED / "clicks.csv"))
+    assert (annotator.ids, annotator.current) == ([1, 2], 3)
+    saved = cf.read_table(SAVED / "clicked.csv")
+    assert annotator.table.n_points.tolist() == [2, 12]
+    assert_allclose(columns(annotator.table, "radius"), columns(saved, "radius"), 1e-6)
+
+
+def test_saved_clicks_give_their_fits_without_the_image():
+    clicks = cf.read_points(SAVED / "clicks.csv").calibrated((2, 1, 1), "um")
+    saved = cf.read_table(SAVED / "clicked.csv")
+    assert_allclose(columns(clicks.fit(), "radius"), columns(saved, "radius"), 1e-6)
+
+
+@pytest.mark.parametrize("ending", [".zip", ".geojson"])
+def test_exported_shapes_open(ending):
+    table = cf.read_points(SAVED / f"ellipse{ending}").fit()
+    assert_allclose(columns(table, "radius"), [(9, 4)], rtol=0.04)
+    assert_allclose(columns(table, "center"), np.full((1, 2), 12.2), atol=0.1)
