@@ -9,8 +9,8 @@ from timing import header, line
 
 import napari_conicfit as cf
 from napari_conicfit.geometry.quadric import features, to_ellipsoid
-from napari_conicfit.solvers.gradient import smallest_singular_vector
-from napari_conicfit.solvers.projection import outline
+from napari_conicfit.solvers.algorithms.gradient import smallest_singular_vector
+from napari_conicfit.solvers.estimators.projection import outline
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 COLORS = {

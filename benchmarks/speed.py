@@ -8,9 +8,9 @@ from skimage.measure import EllipseModel, regionprops_table
 from timing import compare, header
 
 import napari_conicfit as cf
+from napari_conicfit.core.tasks import Monitor
 from napari_conicfit.scan.blocks import Layout, scan_array
 from napari_conicfit.scan.faces import Faces
-from napari_conicfit.tasks import Monitor
 
 
 def simpleitk(labels):

@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
 
-from napari_conicfit.errors import OK
+from napari_conicfit.core.errors import OK
 from napari_conicfit.geometry.properties import content
-from napari_conicfit.measure.labels.solving import auto_fits, conclude, steady_fits
-from napari_conicfit.measure.labels.trust import status, uncertainty, unseen
-from napari_conicfit.measure.labels.trust.calibration import PATH, Calibration
-from napari_conicfit.measure.labels.trust.evidence import Evidence
-from napari_conicfit.measure.labels.trust.signatures import signatures
+from napari_conicfit.labels.passes.sum_fits import auto_fits, conclude, steady_fits
+from napari_conicfit.labels.uncertainty import standard_errors, status, unseen
+from napari_conicfit.labels.uncertainty.calibration import PATH, Calibration
+from napari_conicfit.labels.uncertainty.evidence import Evidence
+from napari_conicfit.labels.uncertainty.shape_moments import signatures
 from napari_conicfit.scan.sums import Sums
 
 # Cuts are of all depths. Those near a third count most: they are the deepest that can be
@@ -79,7 +79,9 @@ class Cases(NamedTuple):
         shift, doubt = unseen.restoration(*self[2:], constants)
         whole = self.about.share.to_numpy() == 0
         shift, doubt = np.where(whole, 0, shift), np.where(whole, 0, doubt)
-        std = uncertainty.relative_errors(self.sums, self.evidence, doubt, constants)[0]
+        std = standard_errors.relative_errors(
+            self.sums, self.evidence, doubt, constants
+        )[0]
         return self.about["size"].to_numpy() / (self.sizes * np.exp(shift)) - 1, std
 
 

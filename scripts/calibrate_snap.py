@@ -20,13 +20,13 @@ import scipy.ndimage as ndi
 from sklearn.linear_model import HuberRegressor
 
 import napari_conicfit as cf
+from napari_conicfit.core.space import Space
+from napari_conicfit.detection import convention as ways
+from napari_conicfit.detection.candidates import mean_radius
+from napari_conicfit.detection.snap_model import PATH, Margins, Model
+from napari_conicfit.detection.snapper import Snapper
 from napari_conicfit.geometry.properties import content
-from napari_conicfit.measure.edges import convention as ways
-from napari_conicfit.measure.edges.candidates import mean_radius
-from napari_conicfit.measure.edges.model import PATH, Margins, Model
-from napari_conicfit.measure.edges.snapper import Snapper
-from napari_conicfit.measure.table.space import Space
-from napari_conicfit.measure.trees import Trees
+from napari_conicfit.learning.trees import Trees
 
 SHARED = Path(__file__).parents[2] / "shared"
 sys.path.append(str(SHARED))

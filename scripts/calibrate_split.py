@@ -16,15 +16,15 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 import napari_conicfit as cf
-from napari_conicfit.measure.split.clumps import Source, clump_of, usuals
-from napari_conicfit.measure.split.figures import BY_DEPTH, BY_IMAGE, Figures
-from napari_conicfit.measure.split.objects import find_pieces
-from napari_conicfit.measure.split.odds import PATH, Odds
-from napari_conicfit.measure.split.pieces import Finder
-from napari_conicfit.measure.split.separate import separate
+from napari_conicfit.core.tasks import Monitor
 from napari_conicfit.scan.blocks import Layout
-from napari_conicfit.scan.stretches import by_owner
-from napari_conicfit.tasks import Monitor
+from napari_conicfit.scan.run_lists import by_owner
+from napari_conicfit.split.cut_classifier import PATH, Odds
+from napari_conicfit.split.cut_features import BY_DEPTH, BY_IMAGE, Figures
+from napari_conicfit.split.pieces import Finder
+from napari_conicfit.split.separate_all import Source, clump_of, usuals
+from napari_conicfit.split.separate_one import separate
+from napari_conicfit.split.split_image import find_pieces
 
 SHARED = Path(__file__).parents[2] / "shared"
 sys.path.append(str(SHARED))

@@ -11,7 +11,7 @@ import tifffile
 from scipy.ndimage import find_objects
 
 from napari_conicfit.geometry.properties import content
-from napari_conicfit.measure.labels.from_sums import Grid
+from napari_conicfit.labels.sums.direct_fits import Grid
 from napari_conicfit.scan.faces import Faces, scan
 from napari_conicfit.scan.sums import Sums
 

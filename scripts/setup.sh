@@ -53,12 +53,6 @@ set_up() {
         python -m pip install --quiet --editable ".[$extras]"
         touch "$stamp"
     fi
-    # numba would keep a kernel whose helper, in another file, has changed.
-    stamp=$(find src -name '*.py' | sort | xargs cat | cksum)
-    if [ "$stamp" != "$(cat "$venv/compiled" 2>/dev/null)" ]; then
-        find src -name '*.nb[ic]' -delete
-        echo "$stamp" >"$venv/compiled"
-    fi
 }
 
 # Run a command on the display, or on a virtual one.

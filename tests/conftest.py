@@ -1,6 +1,6 @@
 import pytest
 
-from napari_conicfit.compiled import Deferred
+from napari_conicfit.jit.dispatcher import POLICY
 
 
 @pytest.fixture
@@ -16,4 +16,4 @@ def model():
 @pytest.fixture(autouse=True, scope="session")
 def compiled_from_the_first_call():
     """Python and compiled code round differently, and no test should depend on its turn."""
-    Deferred.calls_in_python = 0
+    POLICY.enabled = False

@@ -15,7 +15,7 @@ from shapes import arc, columns, solid, surface
 
 import napari_conicfit as cf
 from napari_conicfit.cli import main
-from napari_conicfit.errors import STATUSES
+from napari_conicfit.core.errors import STATUSES
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from shapes import arc, blobs, columns, solid, surface
 
 import napari_conicfit as cf
-from napari_conicfit.compiled import kernel
+from napari_conicfit.jit.kernels import kernel
 
 RADII = {2: (30, 9), 3: (8, 6.5, 5)}
 MASKS = {

@@ -7,8 +7,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 from shapes import surface
 
 import napari_conicfit as cf
-from napari_conicfit import lanes
-from napari_conicfit.lanes import across, anywhere, put, sqrt, take, where, width, zeros
+from napari_conicfit.jit import lanes
+from napari_conicfit.jit.lanes import (
+    across,
+    anywhere,
+    maximum,
+    minimum,
+    put,
+    sqrt,
+    take,
+    where,
+    width,
+    zeros,
+)
 
 
 def lengths(wide, vectors, status, out):
@@ -23,7 +34,7 @@ def lengths(wide, vectors, status, out):
             put(
                 out,
                 (n,),
-                where(own[0] < 0, max(sqrt(square), 1), min(square, 1)),
+                where(own[0] < 0, maximum(sqrt(square), 1), minimum(square, 1)),
                 wanted,
             )
         put(status, (n,), 3, wanted)
@@ -32,7 +43,7 @@ def lengths(wide, vectors, status, out):
 def totals(wide, values):
     own, total, most = across(wide, values), 0.0, -np.inf
     for b in range(own.shape[1]):
-        total, most = total + own[1, b], max(most, own[0, b])
+        total, most = total + own[1, b], maximum(most, own[0, b])
     return lanes.summed(total), lanes.largest(most)
 
 
@@ -44,10 +55,10 @@ FORMS = {
 }
 
 
-@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("form", [*FORMS, "numpy"])
 @pytest.mark.parametrize("order", "CF")
 def test_rows_in_lanes(form, order):
-    prepare, wide = FORMS[form]
+    prepare, wide = FORMS.get(form, (lambda f: f, lanes.WHOLE_BATCH))
     function = prepare(lengths)
     for count in (2, 16, 37):
         vectors = np.random.default_rng(count).normal(size=(count, 3)).copy(order)

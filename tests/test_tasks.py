@@ -5,8 +5,8 @@ import time
 
 import pytest
 
-from napari_conicfit.errors import Cancelled
-from napari_conicfit.tasks import Monitor, run_threads
+from napari_conicfit.core.errors import Cancelled
+from napari_conicfit.core.tasks import Monitor, run_threads
 
 
 @pytest.mark.parametrize("threads", [1, 3])

@@ -22,13 +22,13 @@ contributions:
       python_name: napari_conicfit.layers.files.writer:write_folder
       title: Save layers to a folder, meshes and vectors too
     - id: napari-conicfit.sample_coins
-      python_name: napari_conicfit.layers.samples:coins
+      python_name: napari_conicfit.layers.files.samples:coins
       title: Load the coins sample
     - id: napari-conicfit.sample_nuclei
-      python_name: napari_conicfit.layers.samples:nuclei
+      python_name: napari_conicfit.layers.files.samples:nuclei
       title: Load the nuclei sample
     - id: napari-conicfit.sample_cloud
-      python_name: napari_conicfit.layers.samples:cloud
+      python_name: napari_conicfit.layers.files.samples:cloud
       title: Load the point cloud sample
   widgets:
     - command: napari-conicfit.fit

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from shapes import columns
 
 import napari_conicfit as cf
-from napari_conicfit.io.images import write_painted
+from napari_conicfit.io.api.images import write_painted
 
 CASES = Path(__file__).parent / "cases"
 SOLID, CLOUD = (8, 6, 3.5), (20, 10, 5)

@@ -15,7 +15,7 @@ from PIL import Image
 from shapes import columns, rotation, scaling, solid
 
 import napari_conicfit as cf
-from napari_conicfit.io.images import write_painted
+from napari_conicfit.io.api.images import write_painted
 
 SPACING, RADII, CENTER = (2, 0.5, 0.8), (14, 11, 9), (17.3, 12, 16)
 MASK = solid((18, 50, 42), CENTER, RADII, affine=scaling(SPACING)).astype(np.uint8)

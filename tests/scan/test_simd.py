@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from napari_conicfit.scan import simd
+from napari_conicfit.jit import simd
 
 
 def both(function):

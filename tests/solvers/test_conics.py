@@ -5,7 +5,7 @@ from scipy.linalg import eig
 from shapes import arc, turn
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.engine.methods import CONIC_METHODS
+from napari_conicfit.solvers.batch.methods import CONIC_METHODS
 
 T = np.linspace(-1.5, 1.2, 30)
 ANY_KIND = [method for method in CONIC_METHODS if method != "direct"]

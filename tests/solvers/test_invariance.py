@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from shapes import rotation, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.engine.methods import METHODS
+from napari_conicfit.solvers.batch.methods import METHODS
 
 
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)

@@ -8,7 +8,7 @@ from scipy.linalg import eig
 from shapes import arc, rotation, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.direct import eliminate
+from napari_conicfit.solvers.algorithms.direct import eliminate
 
 GANDER = np.c_[[1, 2, 5, 7, 9, 3, 6, 8], [7, 6, 8, 7, 5, 7, 2, 4]]
 EXACT = ["auto", "direct", "gradient", "sampson", "geometric", "projection"]

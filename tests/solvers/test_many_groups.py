@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from shapes import arc, columns, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers import robust
-from napari_conicfit.solvers.engine.methods import CONIC_METHODS
-from napari_conicfit.solvers.spots import outside_spots
+from napari_conicfit.solvers.algorithms.dense_clusters import outside_spots
+from napari_conicfit.solvers.batch.methods import CONIC_METHODS
+from napari_conicfit.solvers.estimators import robust
 
 
 def mixed_groups():

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QLineEdit
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
-from napari_conicfit.measure.labels import job
+from napari_conicfit.labels.pipeline import job
 from napari_conicfit.widgets.results import open_results
 
 LABELS = sum(

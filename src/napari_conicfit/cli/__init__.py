@@ -13,10 +13,10 @@ from .parser import make_parser
 def _start_quickly(files: int) -> None:
     """For a process that is only this command."""
     gc.disable()  # what is imported stays, so no time need go into searching it
-    from ..compiled import Deferred
+    from ..jit.dispatcher import POLICY
     from . import batch  # noqa: F401
 
-    Deferred.prefer_python = files == 1
+    POLICY.preferred = files == 1
     gc.freeze()
     gc.enable()
 
@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             return run_demo(arguments.save)
         if arguments.command == "snap":
-            from .snap import run as run_snap
+            from .snap_command import run as run_snap
 
             return run_snap(arguments)
         if argv is None:

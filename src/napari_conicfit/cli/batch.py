@@ -11,8 +11,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from ..io import images
-from ..io.shapes import export
+from ..io.api import export, images
 from .one_file import Report, attempt, named
 from .outputs import check_outputs, hides_bar, save
 from .workers import shared_out

@@ -8,9 +8,9 @@ from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
-from ..io.tables import write_table
-from ..layers.fit import fit_layer
-from ..layers.samples import nuclei
+from ..io.api.tables import write_table
+from ..layers.adapters.fit_layer import fit_layer
+from ..layers.files.samples import nuclei
 
 
 def run(save: str | None) -> int:

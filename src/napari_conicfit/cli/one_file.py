@@ -10,16 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Array
-from ..io import images, points
-from ..io.files import FileError, one_line
-from ..io.kinds import other_kind
-from ..io.shapes import export
-from ..io.sources import LabelImage, PointTable
-from ..measure.split.objects import split_image
-from ..measure.table.columns import summarise
-from ..solvers.engine.methods import LABEL_OPTIONS, POINT_OPTIONS
-from ..tasks import Monitor
+from ..core.arrays import Array
+from ..core.tasks import Monitor
+from ..io.api import export, images, points
+from ..io.base.file_types import other_kind
+from ..io.base.files import FileError, one_line
+from ..io.base.sources import LabelImage, PointTable
+from ..solvers.batch.methods import LABEL_OPTIONS, POINT_OPTIONS
+from ..split.split_image import split_image
+from ..table.columns import summarise
 
 _READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding")
 

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..io import tables
-from ..io.files import check_access, check_target
+from ..io.api import tables
+from ..io.base.files import check_access, check_target
 
 
 def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:

@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from .. import __version__
-from ..solvers.engine.methods import CONIC_METHODS, METHODS, SHAPES
+from ..solvers.batch.methods import CONIC_METHODS, METHODS, SHAPES
 
 EXAMPLES = """\
 examples:

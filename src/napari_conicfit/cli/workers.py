@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import TypeVar
 
-from ..tasks import limit_threads, thread_count
+from ..core.tasks import limit_threads, thread_count
 
 R = TypeVar("R")
 

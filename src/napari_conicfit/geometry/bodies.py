@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..arrays import Array
+from ..core.arrays import Array
 
 
 class Bodies(NamedTuple):

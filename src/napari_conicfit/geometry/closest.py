@@ -2,16 +2,28 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import kernel, pasted
-from ..lanes import Lanes, Wide, anywhere, put, sqrt, take, where, width, zeros
+from ..core.arrays import Array, frozen
+from ..jit.kernels import kernel_or_lanes, source_inlined
+from ..jit.lanes import (
+    Lanes,
+    Wide,
+    anywhere,
+    maximum,
+    minimum,
+    put,
+    sqrt,
+    take,
+    where,
+    width,
+    zeros,
+)
 
 # The relative size of the last step. EXACT leaves an error at rounding level, and
 # QUICK one of about 1e-11 radii, which is enough to measure a fit.
 EXACT, QUICK = 3e-5, 4e-4
 
 
-@pasted
+@source_inlined
 def project(
     local: Array, radii: Array, last_step: float, inverses: Array
 ) -> tuple[Lanes, Lanes]:
@@ -34,7 +46,7 @@ def project(
     local[d - 1] = where(abs(local[d - 1]) < nudge, nudge, local[d - 1])
     for i in range(d):
         local[i] *= radii[i]
-        floor = max(
+        floor = maximum(
             abs(local[i]) - (radii[i] - shortest) * (radii[i] + shortest), floor
         )
     root, change = shortest * shortest, 0.0
@@ -49,13 +61,13 @@ def project(
             bend += part * inverses[i] * inverses[i]
         miss, inverse = sqrt(square) - 1, 1 / (slope * square)
         step = miss * square * square * inverse
-        step *= 1 + min(
-            max(1.5 * step * (bend * square - slope * slope) * inverse, -0.5), 0.5
+        step *= 1 + minimum(
+            maximum(1.5 * step * (bend * square - slope * slope) * inverse, -0.5), 0.5
         )
         # The error left after a step is about the cube of the step.
         step = where(abs(miss) > 1e-15, step, 0)
-        moving, change = abs(step) > last_step * root, max(step, floor - root)
-        root = max(root + step, floor)
+        moving, change = abs(step) > last_step * root, maximum(step, floor - root)
+        root = maximum(root + step, floor)
         if not anywhere(moving):
             break
         for i in range(d):
@@ -69,7 +81,7 @@ def project(
     return (root - shortest * shortest) * length, length
 
 
-@pasted
+@source_inlined
 def take_local(
     wide: Wide, points: Array, n: int, center: Array, axes: Array, local: Array
 ) -> None:
@@ -82,16 +94,24 @@ def take_local(
             local[i] += axes[i, j] * offset
 
 
-@kernel
 def closest(
     points: Array, center: Array, radii: Array, axes: Array
 ) -> tuple[Array, Array]:
     """Signed distances, and the closest points in the ellipsoid's own frame."""
+    return _closest(True, frozen(points), center, radii, axes)
+
+
+@kernel_or_lanes
+def _closest(
+    wide: Wide, points: Array, center: Array, radii: Array, axes: Array
+) -> tuple[Array, Array]:
     count, d = points.shape
-    distances, feet, local = np.empty(count), np.empty((count, d)), zeros(True, (d,))
-    scratch = zeros(True, (d,))
-    for n in range(0, count, width(True)):
-        take_local(True, points, n, center, axes, local)
+    distances = np.empty(count)
+    feet = np.empty((count, d))
+    local = zeros(wide, (d,))
+    scratch = zeros(wide, (d,))
+    for n in range(0, count, width(wide)):
+        take_local(wide, points, n, center, axes, local)
         put(distances, (n,), project(local, radii, EXACT, scratch)[0], True)
         for i in range(d):
             put(feet, (n, i), local[i] * radii[i], True)

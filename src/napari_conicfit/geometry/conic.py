@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_floats
+from ..core.arrays import Array, as_floats
 from . import properties
 from .linalg import orient
 from .quadric import term_index, terms

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_floats, frozen
+from ..core.arrays import Array, as_floats
 from . import properties
 from .closest import closest
 from .linalg import orient
@@ -182,6 +182,6 @@ class Ellipsoid:
             raise ValueError(
                 f"points must have shape (n, {self.ndim}), not {array.shape}."
             )
-        flat = frozen(array.reshape(-1, self.ndim))
+        flat = array.reshape(-1, self.ndim)
         distances, feet = closest(flat, self.center, self.radii, self.axes)
         return distances.reshape(array.shape[:-1]), feet.reshape(array.shape)

@@ -6,9 +6,21 @@ So would an allocation, so results go into arrays that the caller gives. Their e
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import deferred, helper
-from ..lanes import Lanes, anywhere, sqrt, where
+from ..core.arrays import Array
+from ..jit.kernels import helper, kernel_or_lanes
+from ..jit.lanes import (
+    Lanes,
+    Wide,
+    anywhere,
+    maximum,
+    minimum,
+    put,
+    sqrt,
+    take,
+    where,
+    width,
+    zeros,
+)
 
 # Eigenvalues this close count as equal, so rounding does not pick a sphere's axes.
 _TIE = 1e-12
@@ -27,7 +39,7 @@ def eigh(a: Array, values: Array, vectors: Array) -> None:
             for q in range(p + 1, n):
                 off = a[p, q]
                 x, y = abs(a[p, p]), abs(a[q, q])
-                turning = abs(off) > _TIE * min(x, y) + 1e-17 * (x + y)
+                turning = abs(off) > _TIE * minimum(x, y) + 1e-17 * (x + y)
                 if not anywhere(turning):
                     continue
                 rotated = True
@@ -78,7 +90,7 @@ def cholesky(matrix: Array, ridge: Lanes, factor: Array) -> None:
             scaled = factor[i, j] * factor[j, j]
             pivot -= scaled * factor[i, j]
             factor[i, j] = scaled
-        factor[i, i] = 1 / max(pivot, floor)
+        factor[i, i] = 1 / maximum(pivot, floor)
 
 
 @helper
@@ -143,11 +155,23 @@ def orient(axes: Array) -> None:
             axes[i, j] *= where(lead < 0, -1, 1)
 
 
-@deferred(4000)
 def orient_all(axes: Array) -> None:
-    """`orient` for each of many sets of axes."""
-    for n in range(len(axes)):
-        orient(axes[n])
+    """Apply `orient` to each of (n, d, d) sets of axes, in place."""
+    _orient_all(True, axes)
+
+
+@kernel_or_lanes
+def _orient_all(wide: Wide, axes: Array) -> None:
+    count, rows, d = axes.shape
+    work = zeros(wide, (rows, d))
+    for n in range(0, count, width(wide)):
+        for i in range(rows):
+            for j in range(d):
+                work[i, j] = take(wide, axes, (n, i, j))
+        orient(work)
+        for i in range(rows):
+            for j in range(d):
+                put(axes, (n, i, j), work[i, j], True)
 
 
 def each_times(matrices: Array, matrix: Array) -> Array:

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.special import ellipe, ellipeinc, ellipkinc
 
-from ..arrays import Array, by_row
+from ..core.arrays import Array, by_row
 
 
 def content(radii: Array) -> Array:

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import helper, inlined
-from ..lanes import Mask, sqrt
+from ..core.arrays import Array
+from ..jit.kernels import force_inlined, helper
+from ..jit.lanes import Mask, sqrt
 from .linalg import eigh, orient
 
 ROOT2 = float(np.sqrt(2))
@@ -22,13 +22,13 @@ ROOT2 = float(np.sqrt(2))
 DEFINITE = 1e-8
 
 
-@inlined
+@force_inlined
 def feature_count(d: int) -> int:
     """The number of coefficients of a quadric in d dimensions."""
     return (d + 1) * (d + 2) // 2
 
 
-@inlined
+@force_inlined
 def term_index(d: int, a: int, b: int) -> int:
     """The position of the product of entries a >= b of (1, x).
 

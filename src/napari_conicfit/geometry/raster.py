@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import helper, kernel
+from ..core.arrays import Array
+from ..jit.kernels import helper, kernel
 
 
 class Solids(NamedTuple):

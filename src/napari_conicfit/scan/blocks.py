@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..tasks import Monitor, run_threads, thread_count
+from ..core.arrays import Array
+from ..core.tasks import Monitor, run_threads, thread_count
 from . import sums
 from .faces import Faces, scan
 

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Array, as_voxels
-from ..tasks import Monitor
+from ..core.arrays import Array, as_voxels
+from ..core.tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array, scan_seam
 from .faces import Faces

@@ -6,8 +6,7 @@ it is: four stretches, added at once. Those sums over (y, x) are raised to sums 
 (z, y, x) only once for each plane. Faces on the edge of the block are left out, and
 so are those towards masked voxels and ignored contacts.
 
-`test_the_scan_is_the_direct_fit_to_weighted_face_midpoints` holds this equal to the plain
-form, which lists the faces one by one.
+`face_listing` computes the same sums face by face. Read that first.
 """
 
 from functools import lru_cache
@@ -16,11 +15,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import deferred, helper, inlined
-from .keys import Bits, Keys, bits_of, bound, by_object, place_of
+from ..core.arrays import Array
+from ..jit.kernels import force_inlined, helper, kernel_or
+from ..jit.simd import add_plane, add_stretches, exponents, new_plane
+from .face_listing import Recipe, sum_faces_in_numpy
+from .run_keys import Bits, Keys, bits_of, bound, by_object, place_of
 from .runs import BACKGROUND, Runs, encode, encode_mask, next_object
-from .simd import add_plane, add_stretches, new_plane
 from .sums import (
     AT_HIGH,
     AT_LOW,
@@ -35,7 +35,6 @@ from .sums import (
     UNSEEN,
     VOXELS,
     Sums,
-    exponents,
     powers_at,
 )
 
@@ -59,18 +58,6 @@ class Faces(NamedTuple):
         return (self.steps.min() / self.steps) ** 2
 
 
-class _Recipe(NamedTuple):
-    """How an object's columns come from its runs."""
-
-    weights: Array  # of the faces across z, y and x; 0 where they do not count
-    contacts: bool
-    masked: bool
-    outer: Array  # (3, 2): which sides of the block are the edge of the image
-    bits: Bits
-    terms: Array  # see `_terms`
-    factors: Array
-
-
 def scan(
     block: Array, corner: Array, frames: Array, faces: Faces, seam: int | None
 ) -> Sums:
@@ -87,21 +74,22 @@ def scan(
     if seam is None:
         outer[:, 0] = corner == 0
         outer[3 - d :, 1] = (corner + runs.shape)[3 - d :] == faces.size
-    terms = _terms(tuple(weights), d, seam is None)
-    recipe = _Recipe(
+    terms = _terms(tuple(weights), d)
+    recipe = Recipe(
         weights, faces.contacts, mask is not None, outer, bits_of(runs.shape), *terms
     )
     data = np.zeros((len(runs.labels), COLUMNS[d]))
     _scan(runs, mask or runs, *by_object(runs, recipe.bits), recipe, data)
     if seam is not None:  # its voxels are counted in their own blocks
         data[:, AT_LOW : AT_HIGH + 3] = 0
+        data[:, VOXELS::2] = 0
     for axis in np.flatnonzero(corner):
         data.T[axis : HIGH + 3 : 3] += corner[axis]
     return Sums(frames[runs.frames], runs.labels, data)
 
 
 @lru_cache(64)
-def _terms(weights: tuple[float, ...], d: int, voxels: bool) -> tuple[Array, Array]:
+def _terms(weights: tuple[float, ...], d: int) -> tuple[Array, Array]:
     """An object's columns from its lanes, as terms: (column, sum, lane) and a factor."""
     powers, terms = exponents(4), []
     own = [power for power in powers if d == 3 or power[0] == 0]
@@ -119,7 +107,7 @@ def _terms(weights: tuple[float, ...], d: int, voxels: bool) -> tuple[Array, Arr
                 terms.append(
                     (column, powers.index((z, y, x)), _VOXELS, weight * factor)
                 )
-    terms += [(powers_at(VOXELS)[p], powers.index(p), _VOXELS, voxels) for p in own]
+    terms += [(powers_at(VOXELS)[p], powers.index(p), _VOXELS, 1) for p in own]
     table = np.array([term for term in terms if term[3]], float)
     return table[:, :3].astype(np.uint64), table[:, 3].copy()
 
@@ -159,11 +147,11 @@ def _note_unseen(
         row[UNSEEN + i] += area * count * means[i]
 
 
-@inlined
+@force_inlined
 def _leave_out(
     runs: Runs,
     mask: Runs,
-    recipe: _Recipe,
+    recipe: Recipe,
     n: int,
     run: tuple[Any, Any],
     planes: Array,
@@ -211,7 +199,7 @@ def _leave_out(
                     _note_unseen(row, axis, step, area, (u, v, x), count)
 
 
-@inlined
+@force_inlined
 def _add_run(
     own: Keys, i: Any, p: Any, q: Any, bits: Bits, y: float, x0: int, plane: Array
 ) -> None:
@@ -229,22 +217,22 @@ def _add_run(
             break
 
 
-@deferred(15_000)
+@kernel_or(sum_faces_in_numpy)
 def _scan(
-    runs: Runs, mask: Runs, own: Keys, begins: Array, recipe: _Recipe, data: Array
+    runs: Runs, mask: Runs, own: Keys, begins: Array, recipe: Recipe, data: Array
 ) -> None:
     _scan_objects(
         runs, mask, own, begins, recipe, data, (np.zeros((2, 15, 4)), np.zeros((35, 4)))
     )
 
 
-@inlined
+@force_inlined
 def _scan_objects(
     runs: Runs,
     mask: Runs,
     own: Keys,
     begins: Array,
-    recipe: _Recipe,
+    recipe: Recipe,
     data: Array,
     scratch: tuple[Array, Array],
 ) -> None:

@@ -2,8 +2,8 @@
 
 from typing import Any, TypeVar
 
-from ..arrays import is_lazy
-from ..tasks import Monitor
+from ..core.arrays import is_lazy
+from ..core.tasks import Monitor
 from .blocks import BlockFunction, Layout, map_array, scan_array
 from .faces import Faces
 from .sums import Sums

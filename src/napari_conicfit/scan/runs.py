@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, frozen
-from ..compiled import deferred, inlined
-from ..errors import FitError
-from .simd import WIDTH, changes, lowest_bit
+from ..core.arrays import Array, frozen
+from ..core.errors import FitError
+from ..jit.kernels import force_inlined, kernel_or
+from ..jit.simd import WIDTH, changes, lowest_bit
 
 BACKGROUND = -1
 
@@ -30,6 +30,19 @@ class Runs(NamedTuple):
     counts: Array  # an object's number of runs
     shape: tuple[int, int, int]  # of a frame
     kin: Array  # an object's family; only those of one family hide each other's faces
+
+
+def run_places(runs: Runs) -> tuple[Array, Array, Array]:
+    """The z, the y and the first x of every run, background included."""
+    depth, height, width = runs.shape
+    rows = np.repeat(np.arange(len(runs.first) - 1), np.diff(runs.first))
+    return rows // height % depth, rows % height, np.roll(runs.stops, 1) % width
+
+
+def object_image(runs: Runs) -> Array:
+    """The (frame, z, y, x) block again, with each voxel's object or BACKGROUND."""
+    lengths = runs.stops - run_places(runs)[2]
+    return np.repeat(runs.objects, lengths).reshape(-1, *runs.shape)
 
 
 def as_integers(block: Array) -> Array:
@@ -75,7 +88,7 @@ def encode_mask(block: Array) -> Runs | None:
     return encode(np.ma.getmaskarray(block)) if np.ma.is_masked(block) else None
 
 
-@inlined
+@force_inlined
 def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[int, int]:
     """The first stretch from `start` to `stop` of a row that has another of n's kin.
 
@@ -95,7 +108,19 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
     return stop, stop
 
 
-@deferred(150_000)
+def _runs_in_numpy(voxels: Array, width: int, stops: Array, values: Array) -> Array:
+    ends = np.ones(len(voxels), bool)
+    np.not_equal(voxels[:-1], voxels[1:], out=ends[:-1])
+    ends[width - 1 :: width] = True
+    last = np.flatnonzero(ends)
+    if len(last) > len(stops):
+        return last[:0]
+    stops[: len(last)] = last % width + 1
+    values[: len(last)] = voxels[last]
+    return np.searchsorted(last, np.arange(0, len(voxels) + 1, width))
+
+
+@kernel_or(_runs_in_numpy)
 def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
     """Fill in the runs, and return each row's first; or nothing if they might not fit."""
     first = np.zeros(len(voxels) // width + 1, np.int64)
@@ -122,7 +147,28 @@ def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
     return first
 
 
-@deferred(30_000)
+def _number_in_numpy(
+    first: Array, values: Array, frame_count: int
+) -> tuple[Array, Array, Array, Array]:
+    rows = (len(first) - 1) // frame_count
+    filled = np.flatnonzero(values)
+    frames = np.searchsorted(first[::rows], filled, "right") - 1
+    labels, codes = np.unique(values[filled], return_inverse=True)
+    _, earliest, numbers, counts = np.unique(
+        frames * len(labels) + codes,
+        return_index=True,
+        return_inverse=True,
+        return_counts=True,
+    )
+    order = np.argsort(earliest)
+    objects = np.full(len(values), BACKGROUND, np.int32)
+    objects[filled] = np.argsort(order)[numbers]
+    earliest = earliest[order]
+    frames = frames[earliest].astype(np.int32)
+    return objects, frames, values[filled[earliest]], counts[order].astype(np.int32)
+
+
+@kernel_or(_number_in_numpy)
 def _number(
     first: Array, values: Array, frame_count: int
 ) -> tuple[Array, Array, Array, Array]:
@@ -146,7 +192,7 @@ def _number(
     return objects, frames[:count].copy(), labels[:count].copy(), counts[:count].copy()
 
 
-@inlined
+@force_inlined
 def _slot(table: Array, labels: Array, oldest: int, value: Any) -> Any:
     """Where a value is in the table, or else belongs."""
     wrap = np.uint64(len(table) - 1)
@@ -158,7 +204,7 @@ def _slot(table: Array, labels: Array, oldest: int, value: Any) -> Any:
     return slot
 
 
-@inlined
+@force_inlined
 def _number_some(
     values: Array,
     start: int,

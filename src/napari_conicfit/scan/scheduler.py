@@ -16,8 +16,8 @@ from dask.base import get_scheduler
 from dask.callbacks import local_callbacks
 from dask.delayed import Delayed
 
-from ..arrays import Array, read_box
-from ..tasks import Monitor
+from ..core.arrays import Array, read_box
+from ..core.tasks import Monitor
 
 CHUNK_BYTES = 2**25
 FAN_IN = 8

@@ -11,19 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import deferred
-
-
-def exponents(degree: int) -> list[tuple[int, int, int]]:
-    """The monomials of (z, y, x) up to `degree`: by power of z, then by degree."""
-    return [
-        (z, total - x, x)
-        for z in range(degree + 1)
-        for total in range(degree - z + 1)
-        for x in range(total + 1)
-    ]
-
+from ..core.arrays import Array
+from ..jit.kernels import kernel_or_python_at_any_size
+from ..jit.simd import exponents
 
 ORIGIN, LOW, HIGH = 0, 3, 6  # three columns each; LOW and HIGH bound the voxels
 AT_LOW, AT_HIGH = 9, 12  # the numbers of voxels that lie at those bounds
@@ -133,7 +123,7 @@ def merge(*parts: Sums) -> Sums:
     return Sums(frames, labels, data)
 
 
-@deferred(8000)
+@kernel_or_python_at_any_size
 def _add(part: Array, rows: Array, steps: Array, begun: Array, columns: Array) -> None:
     width, data = len(columns), columns.T
     moved, delta = np.empty(width), np.empty(3)

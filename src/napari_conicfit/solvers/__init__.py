@@ -1,1 +1,1 @@
-"""Points in, one shape out: a file for each method."""
+"""Points in, one fitted shape for each group out."""

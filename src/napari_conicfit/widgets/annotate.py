@@ -8,17 +8,17 @@ import pandas as pd
 from magicgui.widgets import CheckBox, Container
 from napari.layers import Image, Labels, Points, Shapes
 
-from ..layers.background import PATIENCE
-from ..layers.clicks.annotator import Annotator
-from ..layers.clicks.guidance import ACCEPT_KEY
-from ..layers.clicks.markers import earlier_clicks
-from ..layers.frames import unwrap
+from ..layers.adapters.background import PATIENCE
+from ..layers.adapters.transforms import unwrap
+from ..layers.annotate.annotator import Annotator
+from ..layers.annotate.markers import earlier_clicks
+from ..layers.models.guidance import ACCEPT_KEY
 from .grid import GridPanel
 from .jobs import reported, warm_up
 from .keys import WindowKeys
 from .parts import Folded, LayerChoice, alive, button, combo, group, note, row
 from .results import open_results
-from .snap import SnapControls
+from .snap_controls import SnapControls
 
 
 class _PromptAnnotator(Annotator):

@@ -11,28 +11,21 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
+from ..core.tasks import Monitor
+from ..layers.adapters.fit_layer import Fitted, default_group, options_for, prepare
+from ..layers.adapters.split_layer import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
+from ..layers.adapters.transforms import unwrap
+from ..layers.adapters.voxels import is_plain_image
 from ..layers.display.board import board_of, key_of
 from ..layers.display.drawing import load_shapes
 from ..layers.display.result import Result
 from ..layers.display.scene import MOST_SHAPES
 from ..layers.display.showing import follow, make_room, show
-from ..layers.fit import Fitted, default_group, options_for, prepare
-from ..layers.frames import unwrap
-from ..layers.objects import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
-from ..layers.voxels import is_plain_image
-from ..measure.table.columns import in_pieces, summarise
-from ..tasks import Monitor
+from ..table.columns import in_pieces, summarise
 from .grid import GridPanel
 from .jobs import JobBar, reported, warm_up
-from .options import OptionInputs
-from .parts import (
-    Folded,
-    LayerChoice,
-    alive,
-    button,
-    group,
-    note,
-)
+from .option_inputs import OptionInputs
+from .parts import Folded, LayerChoice, alive, button, group, note
 from .results import open_results
 
 

@@ -8,8 +8,8 @@ from magicgui.widgets import ComboBox, Container, LineEdit
 from napari.layers import Layer
 from superqt.utils import signals_blocked
 
-from ..layers import grids
-from ..layers.frames import MOVES, axis_names, is_unnamed
+from ..layers.adapters import voxel_sizes
+from ..layers.adapters.transforms import MOVES, axis_names, is_unnamed
 from .jobs import reported
 from .parts import alive, combo, group, tell, warning
 
@@ -76,7 +76,7 @@ class GridPanel(Container):
             if self._layer is None:
                 self._shown = ("", "")
             else:
-                grid = grids.Grid.of(self._layer)
+                grid = voxel_sizes.Grid.of(self._layer)
                 self._shown = (
                     " x ".join(f"{size:.5g}" for size in grid.sizes),
                     grid.unit,
@@ -89,20 +89,22 @@ class GridPanel(Container):
 
     def _set_sizes(self) -> None:
         if (text := self.voxel_size.value) != self._shown[0]:
-            self._apply(lambda viewer, x: grids.set_sizes(viewer, x, _numbers(text)))
+            self._apply(
+                lambda viewer, x: voxel_sizes.set_sizes(viewer, x, _numbers(text))
+            )
 
     def _set_unit(self) -> None:
         if self.unit.value != self._shown[1]:
-            self._apply(grids.set_unit, self.unit.value)
+            self._apply(voxel_sizes.set_unit, self.unit.value)
 
     def _set_time(self) -> None:
         layer, axis = self._layer, self.time.value
         if (
             layer is not None
             and self.time.choices
-            and axis != grids.Grid.of(layer).time
+            and axis != voxel_sizes.Grid.of(layer).time
         ):
-            self._apply(grids.set_time, axis)
+            self._apply(voxel_sizes.set_time, axis)
 
     def _apply(self, change: Callable[..., None], *arguments: Any) -> None:
         if self._layer is not None:

@@ -1,6 +1,5 @@
 """Work in a thread, with a progress bar and a cancel button."""
 
-import gc
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -13,11 +12,11 @@ from magicgui.widgets import Container, ProgressBar
 from napari.utils.notifications import show_error
 from qtpy.QtCore import QTimer
 
-from ..errors import Cancelled
-from ..layers.background import in_thread
+from ..core.errors import Cancelled
+from ..core.tasks import Monitor
+from ..detection.warmup import compile_kernels
+from ..layers.adapters.background import in_thread
 from ..layers.display.drawing import load_shapes
-from ..measure.warmup import compile_kernels
-from ..tasks import Monitor
 from .parts import button
 
 
@@ -37,17 +36,11 @@ def reported() -> Iterator[None]:
 
 @cache
 def warm_up() -> Future[None]:
-    """Compile the kernels in the background, once."""
+    """Load the kernels in the background, once. Those that are not cached are compiled."""
 
     def work() -> None:
-        # Compiling sets off full collections, each of which stops the window.
-        young, middle, old = gc.get_threshold()
-        gc.set_threshold(young, middle, 10**9)
-        try:
-            load_shapes()
-            compile_kernels()
-        finally:
-            gc.set_threshold(young, middle, old)
+        load_shapes()
+        compile_kernels()
 
     return in_thread(work)
 

@@ -10,8 +10,8 @@ from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy, QSplitter
 from superqt import QCollapsible, QFlowLayout
 
-from ..layers.display.tags import is_result
-from ..layers.frames import unwrap
+from ..layers.adapters.tags import is_result
+from ..layers.adapters.transforms import unwrap
 
 MOST_FOLDED = 170  # pixels; more scrolls, so that the dock fits on a laptop
 

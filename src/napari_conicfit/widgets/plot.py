@@ -7,9 +7,9 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from qtpy.QtCore import QTimer
 
+from ..core.space import Space
 from ..layers.display.colors import FLAGGED
-from ..measure.table.columns import heading
-from ..measure.table.space import Space
+from ..table.columns import heading
 from .parts import combo, row
 
 _OK, _INK = "#4aa8ff", "#999999"  # legible on napari's dark and light themes

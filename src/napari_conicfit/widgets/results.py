@@ -12,15 +12,15 @@ from qtpy.QtCore import Qt, QTimer
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QApplication
 
-from ..errors import STATUSES
-from ..io.shapes.export import write_shapes
-from ..io.tables import to_clipboard_text, write_table
+from ..core.errors import STATUSES
+from ..io.api.export import write_shapes
+from ..io.api.tables import to_clipboard_text, write_table
+from ..layers.adapters.paint_layer import prepare_painting
+from ..layers.adapters.transforms import unwrap
 from ..layers.display import colors
 from ..layers.display.board import board_of
 from ..layers.display.residuals import draw_points
 from ..layers.display.result import Result
-from ..layers.frames import unwrap
-from ..layers.painted import prepare_painting
 from .jobs import JobBar, reported
 from .keys import WindowKeys
 from .parts import Flow, TurningSplitter, alive, button, combo, row, tell, warning

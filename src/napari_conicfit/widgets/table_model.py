@@ -8,10 +8,10 @@ import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtGui import QColor, QFont
 
-from ..arrays import Array
+from ..core.arrays import Array
+from ..core.space import Space
 from ..layers.display.result import Result
-from ..measure.table.columns import bare, heading
-from ..measure.table.space import Space
+from ..table.columns import bare, heading
 
 _ROOT = QModelIndex()
 _FLAGGED, _FADED = QColor(240, 80, 80), QColor(135, 135, 135)

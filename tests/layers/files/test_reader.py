@@ -9,7 +9,7 @@ from napari.layers import Image, Labels, Points, Shapes
 from numpy.testing import assert_array_equal
 from shapes import DATA, arc, needs_data, solid
 
-from napari_conicfit.measure.labels.masks import sample_rows, why_no_mask
+from napari_conicfit.core.looks_like_labels import sample_rows, why_no_mask
 
 NOISE = np.random.default_rng(0).integers(0, 256, (5, 40, 50, 3), np.uint8)
 MASK = solid((40, 50), (20, 25), (9, 14)).astype(np.uint8)

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from shapes import arc, columns, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.engine.methods import METHODS
+from napari_conicfit.solvers.batch.methods import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -9,8 +9,8 @@ from shapes import blobs, columns, solid
 from skimage.measure import label
 
 import napari_conicfit as cf
-from napari_conicfit.measure.table.columns import summarise
 from napari_conicfit.scan import blocks
+from napari_conicfit.table.columns import summarise
 
 
 def pieces(labels, *geometry, **options):

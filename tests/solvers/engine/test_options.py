@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose
 from shapes import DATA, arc, directions, needs_data, rotation, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.engine.methods import BOUNDING, METHODS
-from napari_conicfit.solvers.projection import nearest_definite
+from napari_conicfit.solvers.batch.methods import BOUNDING, METHODS
+from napari_conicfit.solvers.estimators.projection import nearest_definite
 
 
 def quadric(kind):

@@ -12,8 +12,8 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array
-from ...tasks import run_threads, thread_count
+from ...core.arrays import Array
+from ...core.tasks import run_threads, thread_count
 from . import text
 from .headers import Grid, is_comment, to_columns
 

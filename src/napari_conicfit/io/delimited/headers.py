@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import NamedTuple
 
-from .. import units
-from ..files import FileError
+from ...core import units
+from ..base.files import FileError
 from .text import Row, guess, is_number
 
 _ALIASES = {"xm": "x", "ym": "y", "zm": "z", "time": "t", "timepoint": "t"}

@@ -9,14 +9,14 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from ...arrays import Array
-from ...measure.points.contours import Contour
-from .. import units
-from ..files import MOST_TEXT, FileError, check_archive, require
-from ..sources import PointTable
+from ...core import units
+from ...core.arrays import Array
+from ...points.contours import Contour
+from ..base.files import MOST_TEXT, FileError, check_archive, require
+from ..base.sources import PointTable
 from . import text
 from .body import BLOCK, Body
-from .columns import coordinates, group_candidates, space_for
+from .coordinates import coordinates, group_candidates, space_for
 from .headers import Grid, to_grid
 
 

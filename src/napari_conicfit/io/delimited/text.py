@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ..files import GIB, MOST_TEXT, FileError
+from ...core.arrays import Array
+from ..base.files import GIB, MOST_TEXT, FileError
 
 HEAD = (
     2**14,

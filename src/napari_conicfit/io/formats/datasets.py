@@ -7,8 +7,8 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from ..files import FileError, check_size, require
-from ..sources import LabelImage, make_space, scale_and_shift
+from ..base.files import FileError, check_size, require
+from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import check_npy, in_pixels
 
 

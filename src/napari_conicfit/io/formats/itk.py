@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
-from ..files import DEFLATE_RATIO, FileError, check_size, require
-from ..sources import LabelImage, make_space
+from ...core.arrays import Array
+from ..base.files import DEFLATE_RATIO, FileError, check_size, require
+from ..base.sources import LabelImage, make_space
 from .plain import one_channel
 
 _SERIES, _DESCRIPTION = "0020|000e", "0008|103e"

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import FileError, check_size, require
-from ..sources import LabelImage, make_space, scale_and_shift
+from ..base.files import FileError, check_size, require
+from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import in_pixels
 
 _IMOD, _IMOD_FLAGS = 1146047817, 152  # its stamp, and where in the header that stands

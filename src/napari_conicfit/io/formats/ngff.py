@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ...arrays import Array
-from ...measure.table.space import Space
-from .. import units
-from ..files import MOST_CHUNK, MOST_LAZY, FileError, check_size
-from ..sources import LabelImage, make_space, scale_and_shift
+from ...core import units
+from ...core.arrays import Array
+from ...core.space import Space
+from ..base.files import MOST_CHUNK, MOST_LAZY, FileError, check_size
+from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import in_pixels, microscopy_axes
 
 

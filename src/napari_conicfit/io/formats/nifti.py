@@ -7,13 +7,13 @@ from typing import Any
 import nibabel
 import numpy as np
 
-from ...arrays import Array
-from ...measure.table.space import Space
-from .. import units
-from ..files import DEFLATE_RATIO, check_size
-from ..frames import TO_RAS
-from ..logs import captured
-from ..sources import LabelImage, make_space, scale_and_shift
+from ...core import units
+from ...core.anatomical import TO_RAS
+from ...core.arrays import Array
+from ...core.space import Space
+from ..base.files import DEFLATE_RATIO, check_size
+from ..base.logs import captured
+from ..base.sources import LabelImage, make_space, scale_and_shift
 
 
 def read(path: Path) -> LabelImage:

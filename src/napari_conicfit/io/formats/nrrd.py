@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import nrrd
 import numpy as np
 
-from ...arrays import Array
-from ...measure.table.space import Space
-from ..files import DEFLATE_RATIO, FileError, check_size
-from ..sources import LabelImage, make_space, scale_and_shift
+from ...core.arrays import Array
+from ...core.space import Space
+from ..base.files import DEFLATE_RATIO, FileError, check_size
+from ..base.sources import LabelImage, make_space, scale_and_shift
 
 _FRAMES = {
     "RAS": "right-anterior-superior",

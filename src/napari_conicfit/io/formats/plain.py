@@ -7,10 +7,10 @@ from typing import IO
 import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
-from ...arrays import Array
-from ...measure.table.space import Space
-from ..files import DEFLATE_RATIO, FileError, check_size, require
-from ..sources import LabelImage, make_space
+from ...core.arrays import Array
+from ...core.space import Space
+from ..base.files import DEFLATE_RATIO, FileError, check_size, require
+from ..base.sources import LabelImage, make_space
 
 
 def in_pixels(data: Array) -> LabelImage:

@@ -10,12 +10,12 @@ import numpy as np
 import scipy
 import tifffile
 
-from ...arrays import Array
-from ...measure.table.space import Space
-from .. import units
-from ..files import FileError, check_size, reading, require
-from ..logs import captured
-from ..sources import LabelImage, make_space, scale_and_shift
+from ...core import units
+from ...core.arrays import Array
+from ...core.space import Space
+from ..base.files import FileError, check_size, reading, require
+from ..base.logs import captured
+from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import microscopy_axes, one_channel
 
 Calibration = dict[str, tuple[float, str, float]]  # by axis: step, unit and origin

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array
-from ...measure.points.contours import Contour
-from ...measure.table.columns import bare
-from ...measure.table.placing import bodies_of
-from ...measure.table.space import Space
-from ..files import FileError
-from ..frames import xyz_axes
-from ..sources import PointTable, make_space
+from ...core.anatomical import xyz_axes
+from ...core.arrays import Array
+from ...core.space import Space
+from ...points.contours import Contour
+from ...table.columns import bare
+from ...table.placing import bodies_of
+from ..base.files import FileError
+from ..base.sources import PointTable, make_space
 
 
 class Drawn(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..base.files import FileError
+from ..base.sources import PointTable
 from ..delimited.text import read_json
-from ..files import FileError
-from ..sources import PointTable
 from . import markups
 from .drawn import Drawn, Ellipse, as_points, title
 

@@ -10,9 +10,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import numpy as np
 import pandas as pd
 
-from ...arrays import Array
-from ..files import MOST_TEXT, FileError, check_archive, check_size, require
-from ..sources import PointTable
+from ...core.arrays import Array
+from ..base.files import MOST_TEXT, FileError, check_archive, check_size, require
+from ..base.sources import PointTable
 from .drawn import Drawn, Ellipse, as_points, title
 
 _ASPECT = ">BBh"  # the fields that an ellipse keeps its aspect ratio in, as one float

@@ -4,11 +4,11 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import units
+from ...core import units
+from ...core.anatomical import flips
+from ..base.files import FileError
+from ..base.sources import PointTable, make_space
 from ..delimited.text import read_json
-from ..files import FileError
-from ..frames import flips
-from ..sources import PointTable, make_space
 
 
 def read(path: Path) -> PointTable:

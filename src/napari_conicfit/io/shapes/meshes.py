@@ -8,12 +8,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array
-from ...measure.table.space import Space
-from .. import units
-from ..files import MOST_TEXT, FileError, PathLike, check_size, check_target, writing
-from ..frames import anatomical, flips, xyz_axes
-from ..sources import PointTable, make_space
+from ...core import units
+from ...core.anatomical import anatomical, flips, xyz_axes
+from ...core.arrays import Array
+from ...core.space import Space
+from ..base.files import (
+    MOST_TEXT,
+    FileError,
+    PathLike,
+    check_size,
+    check_target,
+    writing,
+)
+from ..base.sources import PointTable, make_space
 
 ENDINGS = (".ply", ".stl", ".obj")
 

@@ -8,12 +8,12 @@ import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 
-from ..frames import unwrap
-from ..grids import keep_typed_names
-from ..window import know
+from ..adapters.tags import TAG
+from ..adapters.transforms import unwrap
+from ..adapters.voxel_sizes import keep_typed_names
+from ..adapters.window import know
 from .result import Result
 from .sliders import align_sliders
-from .tags import TAG
 
 
 class Board:

@@ -7,7 +7,7 @@ import pandas as pd
 from napari.utils.colormaps import ensure_colormap
 from skimage.color import hsv2rgb
 
-from ...arrays import Array
+from ...core.arrays import Array
 
 FLAGGED = (1.0, 0.15, 0.15, 1.0)
 WHITE, MAGENTA = (1.0, 1.0, 1.0, 1.0), (1.0, 0.0, 0.9, 1.0)

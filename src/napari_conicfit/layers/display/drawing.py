@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer, Points, Shapes, Surface, Vectors
 
-from ...arrays import Array
-from ...measure.table.columns import bare
+from ...core.arrays import Array
+from ...table.columns import bare
+from ..adapters.tags import TAG, find
 from .scene import Scene
-from .tags import TAG, find
 
 
 class Canvas:

@@ -11,12 +11,12 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_info
 
-from ...tasks import Monitor
-from ..background import Errand
-from ..fit import Fitted, Request, prepare
-from ..frames import MOVES, placement_like, unwrap
-from ..voxels import edit_mark
-from ..window import call_after, has_window
+from ...core.tasks import Monitor
+from ..adapters.background import Errand
+from ..adapters.fit_layer import Fitted, Request, prepare
+from ..adapters.transforms import MOVES, placement_like, unwrap
+from ..adapters.voxels import edit_mark
+from ..adapters.window import call_after, has_window
 from .result import Result
 
 UPDATING = "Updating…"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
-from ...arrays import Array
-from ..frames import current_slice, to_viewer
+from ...core.arrays import Array
+from ..adapters.transforms import current_slice, to_viewer
 from .scene import Scene
 
 

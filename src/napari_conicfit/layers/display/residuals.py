@@ -8,12 +8,12 @@ import pandas as pd
 from napari.layers import Layer, Points
 from napari.utils.colormaps import Colormap
 
-from ...arrays import Array, frozen
+from ...core.arrays import Array
 from ...geometry.closest import closest
 from ...geometry.conic import FROM_CONIC
 from ...geometry.quadric import Distances
-from ...measure.table.members import recall_members
-from ..background import PATIENCE, Errand
+from ...table.members import recall_members
+from ..adapters.background import PATIENCE, Errand
 from . import colors, drawing
 from .board import board_of
 from .result import Result
@@ -111,7 +111,7 @@ def _distances(scene: Scene, world: Array, rows: Array) -> Array:
         radii = np.linalg.norm(semi_axes, axis=1)
         own, radii = members.get(row, []), radii[radii > 0]
         local = (world[own] - center) @ semi_axes[: len(radii)].T / radii
-        distances[own] = closest(frozen(local), 0 * radii, radii, np.eye(len(radii)))[0]
+        distances[own] = closest(local, 0 * radii, radii, np.eye(len(radii)))[0]
     if scene.paths is not None:
         terms = scene.table.filter(regex="^coefficient_[a-f]$").to_numpy(float)
         conics = np.pad(terms, [(0, 0), (6 - terms.shape[1], 0)])  # a line is D, E, F

@@ -8,12 +8,13 @@ import pandas as pd
 from napari.layers import Layer, Shapes, Vectors
 from psygnal import Signal
 
-from ...arrays import Array
-from ...measure.table.members import row_keys
-from ..frames import current_slice
-from . import colors, drawing, navigation, rolling
+from ...core.arrays import Array
+from ...table.members import row_keys
+from ..adapters import rolling
+from ..adapters.tags import find
+from ..adapters.transforms import current_slice
+from . import colors, drawing, navigation
 from .scene import MOST_VERTICES, Scene
-from .tags import find
 
 ROLES = ("ellipsoids", "outlines", "axes", "centres", "points")
 

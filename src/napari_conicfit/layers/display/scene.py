@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
-from ...arrays import Array, rounded
+from ...core.arrays import Array, rounded
+from ...core.space import Space
 from ...geometry.bodies import Bodies
-from ...measure.table.columns import bare
-from ...measure.table.placing import bodies_of, curve_paths, is_curves, lift, locations
-from ...measure.table.space import Space
-from ..frames import placement, placement_like, table_affine
+from ...table.columns import bare
+from ...table.placing import bodies_of, curve_paths, is_curves, lift, locations
+from ..adapters.transforms import placement, placement_like, table_affine
 
 # napari builds each shape in Python, on the GUI thread. Beyond these counts, all at
 # once or in each slice, outlines are line segments in a Vectors layer.

@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 from napari.layers import Layer, Points
 
-from ...errors import FitError
-from ...measure.table.members import recall_members
-from ..background import PATIENCE
-from ..fit import Fitted, origin_of
-from ..frames import unwrap
+from ...core.errors import FitError
+from ...table.members import recall_members
+from ..adapters.background import PATIENCE
+from ..adapters.fit_layer import Fitted, origin_of
+from ..adapters.transforms import unwrap
 from .board import board_of, key_of
 from .drawing import Canvas
 from .live import Live

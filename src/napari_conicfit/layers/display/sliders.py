@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Labels
 
-from .tags import is_result
+from ..adapters.tags import is_result
 
 
 def align_sliders(viewer: Any) -> None:

@@ -17,15 +17,15 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.notifications import show_info
 
-from ...io import images, points, tables
-from ...io.files import FileError
-from ...io.sources import Source
-from ...measure.table.space import Space
+from ...core.space import Space
+from ...io.api import images, points, tables
+from ...io.base.files import FileError
+from ...io.base.sources import Source
+from ..adapters.fit_layer import OBJECT_ID
+from ..adapters.transforms import layer_affine, placement, placement_like
+from ..adapters.window import front_viewer, show_table
 from ..display.board import board_of
 from ..display.result import Result
-from ..fit import OBJECT_ID
-from ..frames import layer_affine, placement, placement_like
-from ..window import front_viewer, show_table
 from . import scans
 
 LayerData = tuple[Any, dict[str, Any], str]

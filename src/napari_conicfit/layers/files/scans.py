@@ -7,14 +7,14 @@ import numpy as np
 from napari.layers import Image, Labels
 from scipy.optimize import linear_sum_assignment
 
-from ...arrays import Array, is_lazy
-from ...io import images
-from ...io.files import reading
-from ...io.frames import TO_RAS, flips
-from ...io.sources import LabelImage, Source
-from ...measure.labels.masks import sample_rows, why_no_mask
+from ...core.anatomical import TO_RAS, flips
+from ...core.arrays import Array, is_lazy
+from ...core.looks_like_labels import sample_rows, why_no_mask
+from ...io.api import images
+from ...io.base.files import reading
+from ...io.base.sources import LabelImage, Source
 from ...scan.runs import as_integers
-from ..display.tags import is_result
+from ..adapters.tags import is_result
 
 S = TypeVar("S", bound=Source)
 # The share of voxels at each end that the first contrast lets saturate.

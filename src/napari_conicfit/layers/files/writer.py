@@ -12,11 +12,11 @@ import pandas as pd
 from napari.layers import Points
 from napari.utils.notifications import show_warning
 
-from ...io.files import one_line
+from ...core.space import Space
+from ...io.base.files import one_line
 from ...io.shapes.meshes import write_meshes
-from ...measure.table.space import Space
-from ..display.rolling import unrolled
-from ..frames import is_unnamed, layer_affine, unit_name
+from ..adapters.rolling import unrolled
+from ..adapters.transforms import is_unnamed, layer_affine, unit_name
 
 _TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}

@@ -1,0 +1,1 @@
+"""What every folder needs: errors, units, images and their geometry, and threads."""

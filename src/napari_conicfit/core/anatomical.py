@@ -1,0 +1,39 @@
+"""Which of a space's axes are x, y and z to other tools."""
+
+import numpy as np
+
+from .arrays import Array
+from .space import Space
+
+# For each anatomical frame, the signs that take it to RAS.
+TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
+
+
+def anatomical(space: Space) -> str | None:
+    """The frame of a patient that a space is in, if any."""
+    named = "".join(x for x in space.axis_labels or () if x in tuple("RLAPS"))
+    return next((frame for frame in (space.frame, named) if frame in TO_RAS), None)
+
+
+def flips(old: str, new: str) -> Array:
+    """The signs that take coordinates from one anatomical frame to another."""
+    return np.multiply(TO_RAS[old], TO_RAS[new])
+
+
+def xyz_axes(space: Space) -> list[int]:
+    """The axes in space, x first, whether they are fitted or not.
+
+    Unless names say otherwise, medical formats have x first, and arrays have it last.
+    """
+    names = [name.lower() for name in space.axis_labels or [""] * space.ndim]
+    for letters in (
+        "xyz",
+        "ijk",
+        *([] if anatomical(space) is None else ["ras", "las", "lps"]),
+    ):
+        found = [names.index(letter) for letter in letters if letter in names]
+        if set(space.fit_axes) <= set(found) and len(found) > 1 + (letters[0] in "rl"):
+            return found
+    if anatomical(space) or names[0] == "column1":
+        return list(space.fit_axes)
+    return list(space.fit_axes[::-1])

@@ -1,0 +1,178 @@
+"""Ellipsoids that could be the object at a click, each with the figures that rank it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from .patches import Neighbourhood
+from .ray_profiles import rays_of
+from .rays import LOOKS, Pull, draw_to_edge, looks
+
+RAYS = {2: 32, 3: 80}
+# With no size to go by, starts are from the first radius to the second, in the shortest
+# voxel step, each this much larger than the last.
+RADII, GROWTH = {2: (3, 80), 3: (3, 34)}, 1.42
+# With one, they are these multiples of it.
+MULTIPLES = 0.5, 0.72, 1.0, 1.4
+# A start is drawn on a patch with at most this many steps in its radius. The patch reaches
+# this many radii from the click.
+MOST_STEPS, REACH = 9.0, 3.3
+# Each start is tried on the whole contrast, and on its foot, which bright spots leave alone.
+TOPS = 1.1, 0.6
+
+FIGURES = (
+    *LOOKS,
+    "share",  # the contrast over the range of the patch
+    "stands_out",  # the middle between its two levels, from the patch's median
+    "far_out",  # the same for the median of the whole neighbourhood
+    "click",  # its distance from the centre, in radii
+    "elongation",
+    "voxels",  # the log mean radius in voxel steps
+    "steps",  # and in those of the patch
+    "top",
+    "votes",  # the share of the starts of about its size that ended at it
+    "rival",  # log contrast of the strongest clear candidate round it, over its own
+    "within",  # and of the strongest within it
+    "size",  # log of the mean radius over the one that is expected
+    "unlike",  # the distance of its proportions from those of the examples
+    "fainter",  # log of its contrast over theirs
+    "level",  # its background less theirs, over its contrast
+)
+
+
+class Expected(NamedTuple):
+    """What is known of an object before its click. NaN is for unknown."""
+
+    signs: tuple[float, ...] = (1.0, -1.0)
+    radius: float = np.nan
+    proportions: Array | None = None  # S of a typical object, of determinant 1
+    contrast: float = np.nan
+    floor: float = np.nan  # the background times the sign
+
+
+class Candidates(NamedTuple):
+    """A row for each."""
+
+    bodies: Array  # (n, d + 1, d); see `rays`
+    signs: Array
+    figures: Array
+
+
+def mean_radius(bodies: Array) -> Array:
+    """The geometric mean of the radii."""
+    return np.abs(np.linalg.det(bodies[..., :-1, :])) ** (1 / bodies.shape[-1])
+
+
+def start_radii(d: int, shortest: float, expected: Expected) -> Array:
+    """Those to start from, for voxels of this shortest step."""
+    if expected.radius > 0:
+        return np.maximum(np.multiply(MULTIPLES, expected.radius), 1.5 * shortest)
+    low, high = RADII[d]
+    return (
+        shortest * low * GROWTH ** np.arange(np.log(high / low) // np.log(GROWTH) + 1)
+    )
+
+
+def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
+    """Those that hold the click."""
+    d, shortest = len(around.steps), around.steps.min()
+    rays, radii = rays_of(d, RAYS[d]), start_radii(d, shortest, expected)
+    levels = np.ceil(np.log2(radii / shortest / MOST_STEPS)).clip(0)
+    form = np.eye(d) if expected.proportions is None else expected.proportions
+    # Few sizes leave time for starts beside the click.
+    shifts = np.r_[[np.zeros(d)], 0.45 * np.eye(d), -0.45 * np.eye(d)] @ form
+    found, median = [], np.nan
+    for level in np.unique(levels)[::-1]:
+        own = radii[levels == level]
+        patch = around.patch(np.zeros(d), REACH * own[-1], shortest * 2**level)
+        values = np.sort(patch.values.ravel()[:: 1 + patch.values.size // 2000])
+        if not len(values := values[np.isfinite(values)]):
+            continue
+        quantiles = values[(np.array([0.02, 0.5, 0.98]) * len(values)).astype(int)]
+        median = quantiles[1] if np.isnan(median) else median
+        scene = np.r_[quantiles, median].astype(float)
+        for radius in own:
+            aside = shifts[1:] if radius == expected.radius else ()
+            starts = [(top, shifts[0]) for top in TOPS] + [
+                (0.85, shift) for shift in aside
+            ]
+            for sign in expected.signs:
+                for top, shift in starts:
+                    body = radius * np.concatenate([form, shift[None]])
+                    pull = Pull(sign, top, 12, 0.5, 0.13, 0.12, 0.004)
+                    profiles, edges, _, *both = draw_to_edge(patch, rays, pull, body)
+                    if both[1] > 0:
+                        seen = looks(profiles, edges, *both, patch.noise)
+                        found.append(
+                            (body, sign, top, patch.step, *both, seen, sign * scene)
+                        )
+    if not found:
+        return Candidates(
+            np.empty((0, d + 1, d)), np.empty(0), np.empty((0, len(FIGURES)))
+        )
+    return _compared(around, expected, *map(np.array, zip(*found, strict=True)))
+
+
+def distances(bodies: Array) -> Array:
+    """(n, n): about 1 - the Dice overlap of each pair, while that is small."""
+    d = bodies.shape[2]
+    shapes = bodies[:, :-1].mT @ bodies[:, :-1]
+    both, gaps = (shapes[:, None] + shapes) / 2, bodies[:, None, -1] - bodies[:, -1]
+    logs = np.linalg.slogdet(shapes)[1]
+    form = np.linalg.slogdet(both)[1] - (logs[:, None] + logs) / 2
+    place = (gaps * np.linalg.solve(both, gaps[..., None])[..., 0]).sum(2)
+    return np.sqrt(np.maximum(form, 0) * d / 2 + place / 2)
+
+
+def _compared(
+    around: Neighbourhood,
+    expected: Expected,
+    bodies: Array,
+    signs: Array,
+    tops: Array,
+    steps: Array,
+    floors: Array,
+    contrasts: Array,
+    seen: Array,
+    scenes: Array,
+) -> Candidates:
+    """Add the figures of shape, and those that compare a candidate with its surroundings.
+
+    `scenes` are each patch's low, median and high values, and the far median.
+    """
+    d, radii = bodies.shape[2], np.linalg.svd(bodies[:, :-1], compute_uv=False)
+    size = mean_radius(bodies)
+    click = np.linalg.norm(bodies[:, -1:] @ np.linalg.inv(bodies[:, :-1]), axis=(1, 2))
+    apart, ratios = distances(bodies), np.log(size / size[:, None])
+    same, near = (signs[:, None] == signs) & (click < 1), np.exp(-((apart / 0.12) ** 2))
+    strength = contrasts * seen[:, FIGURES.index("weight")] ** 2 + 1e-300
+    rival, within = (
+        np.log((strength * (same & side)).max(1) / strength + 0.05).clip(max=3)
+        for side in (ratios > 0.15, ratios < -0.15)
+    )
+    unlike = np.full(len(size), np.nan)
+    if expected.proportions is not None:
+        own = bodies[:, :-1] @ np.linalg.inv(expected.proportions)
+        unlike = np.log(np.linalg.svd(own, compute_uv=False)).std(1)
+    figures = np.c_[
+        seen,
+        (contrasts / (np.abs(scenes[:, 2] - scenes[:, 0]) + 1e-3 * contrasts)).clip(
+            max=3
+        ),
+        ((floors[:, None] - scenes[:, 1::2]) / contrasts[:, None] + 0.5).clip(-2, 3),
+        click,
+        np.log(radii[:, 0] / radii[:, -1]),
+        np.log(size / around.steps.prod() ** (1 / d)).clip(max=2.7),
+        np.log(size / steps),
+        tops,
+        (near * same).sum(1) / (np.abs(ratios) < 0.5).sum(1),
+        rival,
+        within,
+        np.log(size / expected.radius).clip(-1.5, 1.5),
+        unlike,
+        np.log(contrasts / expected.contrast).clip(-3, 3),
+        ((floors - expected.floor) / contrasts).clip(-3, 3),
+    ]
+    holds = click < 1.1
+    return Candidates(bodies[holds], signs[holds], figures[holds])

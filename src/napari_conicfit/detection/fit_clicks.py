@@ -1,0 +1,97 @@
+"""A table from clicks, of which some are inside snapped objects and the rest on edges."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import OK
+from ..core.reasons import Reason
+from ..core.space import Space
+from ..core.tasks import Monitor
+from ..points.slices import fit_in_space
+from ..solvers.api.dispatch import fit_batch
+from ..solvers.batch.fits import Fits
+from ..solvers.batch.options import Options
+from .correction import pulled
+from .seeds import Seed
+from .snap import tabulate
+
+
+def fit_clicks(
+    points: Array,
+    groups: Array | None,
+    texts: Sequence[Any] | Array | None,
+    space: Space,
+    monitor: Monitor,
+    **options: Any,
+) -> tuple[pd.DataFrame, Array]:
+    """As `fit_in_space`, for points with the feature `snap`. Snaps take no options."""
+    seeds = {
+        i: s
+        for i, text in enumerate(() if texts is None else texts)
+        if (s := Seed.read(text))
+    }
+    if not seeds:
+        return fit_in_space(points, groups, space, monitor, **options)
+    groups = np.ones(len(points), np.int64) if groups is None else np.asarray(groups)
+    times, members = (
+        points[:, space.other_axes].round(),
+        np.zeros(len(points), np.int64),
+    )
+    plain, parts, heads, counts = np.ones(len(points), bool), list[Fits](), [], []
+    plain[list(seeds)] = False
+    for i, seed in seeds.items():
+        monitor.check()
+        own = plain & (groups == groups[i]) & (times == times[i]).all(1)
+        fit = (seed if seed.is_for(points[i], space) else _UNSNAPPED).fit(space)
+        if own.any() and (not fit.found[0] or _suffice(points[own], space)):
+            continue  # its edge was clicked instead
+        if own.any():
+            fit = pulled(
+                fit, (points[own] - points[i])[:, space.fit_axes] @ space.linear.T
+            )
+        plain[own], members[own] = False, len(parts) + 1
+        parts.append(fit)
+        heads.append(i)
+        counts.append(1 + own.sum())
+    places = points[heads]
+    places[:, space.other_axes] = times[heads]
+    fits = Fits.joined([Fits.blank(np.empty(0), len(space.fit_axes)), *parts])
+    table = tabulate(fits, places, groups[heads], space).assign(n_points=counts)
+    if plain.any():
+        weights = options.pop("weights", None)
+        options["weights"] = None if weights is None else np.asarray(weights)[plain]
+        clicked, own = fit_in_space(
+            points[plain],
+            groups[plain],
+            space,
+            monitor,
+            keep_axes=bool(heads),
+            **options,
+        )
+        members[plain], attrs = own + np.sign(own) * len(table), clicked.attrs
+        table = (
+            pd.concat([table, clicked], ignore_index=True)[list(clicked)]
+            if heads
+            else clicked
+        )
+        table.attrs = attrs
+    keys = [*table.filter(regex=r"^index_\d+$"), "label"]
+    table = table.sort_values(keys, kind="stable")
+    rows = np.r_[0, np.argsort(table.index) + 1]
+    return table.reset_index(drop=True), np.sign(members) * rows[np.abs(members)]
+
+
+def _suffice(clicks: Array, space: Space) -> bool:
+    """Whether clicks on an edge fix the object without its snap."""
+    places = clicks[:, space.fit_axes] @ space.linear.T
+    starts = np.array([0, len(places)])
+    return bool(
+        fit_batch(places, None, starts, Options(), Monitor()).fits.status[0] == OK
+    )
+
+
+_UNSNAPPED = Seed(reason=Reason.NOT_SNAPPED.name)

@@ -1,0 +1,105 @@
+"""The part of an image round a click, at a resolution that suits an object's size."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from ..core.arrays import Array, grey, read_box
+from ..core.space import Space
+
+# Of a patch, in its own step.
+SMOOTHING = 0.7
+# Beyond this many voxels along an axis, by dimension, only every nth is read.
+MOST_READ = {2: 640, 3: 176}
+
+
+class Patch(NamedTuple):
+    """Smoothed intensities, NaN where there are none. Places are in `Space.basis`."""
+
+    values: Array  # (z, y, x) float32
+    to_index: Array  # (d, d + 1): from a place and 1, to the last d indices
+    shape: tuple[int, ...]  # its length, d, is known to the compiler
+    step: float  # the resolution that it was made for
+    noise: float  # between neighbours, before smoothing
+
+
+class Neighbourhood:
+    """The voxels of one frame within `reach` of an index, which are read once.
+
+    Places are relative to that index.
+    """
+
+    def __init__(self, image: Any, space: Space, index: Array, reach: float) -> None:
+        axes, self._linear = list(space.fit_axes), space.linear
+        self.steps, d = np.linalg.norm(space.linear, axis=0), len(axes)
+        self._per_length = np.linalg.norm(np.linalg.inv(space.linear), axis=1)
+        half, size = reach * self._per_length + 1, np.array(image.shape)[axes]
+        self._strides = np.ceil(2 * half / MOST_READ[d]).astype(int)
+        low = np.maximum(np.floor(index[axes] - half), 0).astype(int)
+        high = np.minimum(np.ceil(index[axes] + half) + 1, size).astype(int)
+        box = [slice(i, i + 1) for i in np.round(index).clip(0).astype(int).tolist()]
+        for axis, *span in zip(axes, low, high, self._strides, strict=True):
+            box[axis] = slice(*map(int, span))
+        voxels = read_box(image, tuple(box)).squeeze(space.other_axes)
+        plain = voxels.ndim == d and not np.ma.is_masked(voxels)
+        self._voxels = voxels if plain else grey(voxels, d, float)
+        self._first = low - index[axes]
+
+    def patch(self, center: Array, reach: float, step: float) -> Patch:
+        """Within `reach` of a place, with voxels binned up to about `step`."""
+        d, strides = len(center), self._strides
+        bins = np.maximum(step / (self.steps * strides) + 0.25, 1).astype(int)
+        bins = np.minimum(bins, self._voxels.shape)
+        middle = (np.linalg.solve(self._linear, center) - self._first) / strides
+        half = reach * self._per_length / strides + bins
+        low = np.floor(middle - half).clip(0, self._voxels.shape - bins).astype(int)
+        high = np.ceil(middle + half).clip(low + bins, self._voxels.shape).astype(int)
+        stop = low + (high - low) // bins * bins
+        values = _binned(self._voxels[tuple(map(slice, low, stop))], bins)
+        sizes = bins * strides
+        first = self._first + (low + (bins - 1) / 2) * strides
+        to_index = np.c_[np.linalg.inv(self._linear), -first] / sizes[:, None]
+        noise = _noise(values, int((self.steps * sizes).argmin()))
+        values = _smoothed(values, SMOOTHING * step / (self.steps * sizes))
+        return Patch(values[(None,) * (3 - d)], to_index, values.shape, step, noise)
+
+
+def _binned(voxels: Array, bins: Array) -> Array:
+    """The means of blocks, as float32."""
+    wide = voxels.itemsize > 2 and voxels.dtype != np.float32
+    for axis, size in enumerate(bins.tolist()):
+        if size > 1:
+            parts = [
+                voxels[(slice(None),) * axis + (slice(i, None, size),)]
+                for i in range(size)
+            ]
+            voxels = np.add(parts[0], parts[1], dtype=float if wide else np.float32)
+            for part in parts[2:]:
+                voxels += part
+    values = np.multiply(voxels, 1 / bins.prod(), dtype=np.float32, order="C")
+    if voxels.dtype.kind == "f":
+        values[np.isinf(values)] = np.nan
+    return values
+
+
+def _noise(values: Array, axis: int) -> float:
+    """The deviation of one value, from second differences without their largest quarter."""
+    some = values[(slice(None, None, 3),) * (values.ndim - 2)] if axis else values
+    changes = np.abs(np.diff(some, 2, axis)).ravel()[:: 1 + some.size // 3000]
+    changes = np.sort(changes[np.isfinite(changes)])
+    return (
+        float(changes[: 3 * len(changes) // 4 + 1].mean()) / 1.25
+        if len(changes)
+        else 0.0
+    )
+
+
+def _smoothed(values: Array, sigma: Array) -> Array:
+    def blur(array: Array) -> Array:
+        return scipy.ndimage.gaussian_filter(array, sigma, mode="nearest", truncate=2.5)
+
+    if (known := np.isfinite(values)).all():
+        return blur(values)
+    share = blur(known.astype(np.float32))
+    return blur(np.where(known, values, 0)) / np.where(share > 0.5, share, np.nan)

@@ -1,0 +1,195 @@
+"""An ellipsoid that is drawn to an edge, by rays from its centre.
+
+It is c + u S for |u| = 1. A ray is a direction u, and a place on it is in radii. Moving
+the edge of each ray by b'u + u'Au moves c by b S, and S by A S.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..geometry.linalg import cholesky, solve
+from ..geometry.quadric import ROOT2
+from ..jit.kernels import allocating, helper, kernel_or_python_at_any_size
+from .patches import Patch
+from .ray_profiles import (
+    AT_EDGE,
+    HEIGHT,
+    OFFSET,
+    SAMPLES,
+    WEIGHT,
+    Rays,
+    find_edges,
+    sample_profiles,
+    weigh_edges,
+)
+
+# The samples that give the level of the object, and of its background.
+INNER, OUTER = (2, 9), (14, 19)
+
+
+class Pull(NamedTuple):
+    """How an ellipsoid is drawn."""
+
+    sign: float  # 1 for a bright object, -1 for a dark one
+    top: float  # the share of the contrast above which brightness makes no edge
+    rounds: int
+    first_width: float  # in radii, of the window in which an edge is looked for
+    last_width: float
+    tolerance: float  # in radii: an edge that is much further off is another object's
+    stiffness: float  # the pull towards the proportions that it began with
+
+
+@helper
+def _level(profiles: Array, span: tuple[int, int], share: float, means: Array) -> float:
+    """A quantile over the rays of their mean in a span of samples."""
+    count = 0
+    for n in range(len(profiles)):
+        total = 0.0
+        for k in range(*span):
+            total += profiles[n, k]
+        if total == total:
+            at, count = count, count + 1
+            while at and means[at - 1] > total:
+                means[at], at = means[at - 1], at - 1
+            means[at] = total
+    return means[int(share * count)] / (span[1] - span[0]) if count else np.nan
+
+
+@allocating
+def _move(
+    rays: Rays, edges: Array, scale: float, pull: Array, stiffness: float, system: Array
+) -> Array:
+    """The robust least-squares step, which leaves its normal equations in `system`.
+
+    The edges get their weights. `pull` is the step back to the first proportions.
+    """
+    p = rays.terms.shape[1]
+    d = rays.directions.shape[1]
+    step, factor = np.zeros(p), np.empty((p, p))
+    for attempt in range(3):
+        # Before there is a step to compare with, misses are larger.
+        weigh_edges(rays, edges, step, scale * (2.0 if attempt == 0 else 1.0), system)
+        for i in range(p):
+            step[i] = system[p, i] + stiffness * pull[i]
+            system[i, i] += stiffness * (i >= d)
+        for i, j in np.ndindex(d, d):  # which leaves the size free
+            system[d + i, d + j] -= stiffness / d
+        cholesky(system, 1e-3, factor)
+        solve(factor, step)
+    return step
+
+
+@allocating
+def _apply(step: Array, body: Array, shape: Array) -> float:
+    """Move a body, and `shape`, which is its S in units of the first. Returns how far."""
+    d, largest = body.shape[1], 0.0
+    for value in step:
+        largest = max(largest, abs(value))
+    change, at, share = np.empty((d + 1, d)), 2 * d, min(1.0, 0.3 / (largest + 1e-30))
+    for i in range(d):
+        change[d, i], change[i, i] = share * step[i], share * step[d + i]
+        for j in range(i):
+            change[i, j], at = share * step[at] / ROOT2, at + 1
+            change[j, i] = change[i, j]
+    for target in (body, shape):
+        old = target.copy()
+        for i, j, k in np.ndindex(d + 1, d, d):
+            target[i, j] += change[i, k] * old[k, j]
+    return largest
+
+
+@kernel_or_python_at_any_size
+def draw_to_edge(
+    patch: Patch, rays: Rays, pull: Pull, body: Array
+) -> tuple[Array, Array, Array, float, float]:
+    """Move `body` in place. Returns what it ends on, or a contrast that is not positive.
+
+    That is the profiles; each ray's offset, height and weight; the normal equations; and
+    the background and the contrast.
+    """
+    (count, p), d = rays.terms.shape, len(patch.shape)
+    profiles, edges = np.empty((count, SAMPLES)), np.zeros((count, 3))
+    system, means, back = np.zeros((p + 1, p)), np.empty(count), np.zeros(p)
+    shape, floor, contrast, moved = np.eye(d + 1, d), 0.0, 0.0, 1.0
+    for turn in range(pull.rounds + 1):
+        sample_profiles(patch, rays, body, pull.sign, profiles)
+        floor = _level(profiles, OUTER, 0.3, means)
+        contrast = _level(profiles, INNER, 0.6, means) - floor
+        if not contrast > 1e-5 * abs(floor):
+            return profiles, edges, system, floor, 0.0
+        width = max(pull.first_width * 0.8**turn, pull.last_width)
+        find_edges(profiles, floor, floor + pull.top * contrast, width, edges)
+        size, at = 0.0, 2 * d
+        for i in range(d):
+            size += shape[i, i] / d
+        for i in range(d):
+            back[d + i] = 1 - shape[i, i] / size
+            for j in range(i):
+                back[at], at = -(shape[i, j] + shape[j, i]) / (ROOT2 * size), at + 1
+        step = _move(
+            rays, edges, max(0.8 * width, pull.tolerance), back, pull.stiffness, system
+        )
+        settled = moved < 0.02 * pull.last_width and width == pull.last_width
+        if turn == pull.rounds or settled or not 0.4 < size < 2.5:
+            break
+        moved = _apply(step, body, shape)
+    return profiles, edges, system, floor, contrast
+
+
+PROFILE = 2, 6, 9, 10, 12, 13, 16, 21  # the samples that are figures
+LOOKS = (
+    "clarity",  # log of the contrast over the noise
+    "height",  # of the edge, on average
+    "gaps",  # the share of rays with hardly any edge
+    "weight",  # of the rays, on average
+    "miss",  # the mean distance of their edges
+    "inner_scatter",
+    "outer_scatter",
+    "inner_holes",  # the share of the inside that is like the background
+    "outer_filled",  # and the other way round
+    "unseen",  # the share of rays whose edge is outside the image
+    *(f"profile_{k}" for k in PROFILE),
+)
+
+
+@kernel_or_python_at_any_size
+def looks(
+    profiles: Array, edges: Array, floor: float, contrast: float, noise: float
+) -> Array:
+    """The LOOKS of what `draw_to_edge` ended on."""
+    figures, count = np.zeros(10 + len(PROFILE)), len(edges)
+    figures[0] = np.log(contrast / (noise + contrast / 300))
+    sums = np.full(
+        (4, SAMPLES), 1e-9
+    )  # count, level, its square, and the count over half
+    for n, k in np.ndindex(count, SAMPLES):
+        level = float((profiles[n, k] - floor) / contrast)
+        if level == level:
+            level = min(max(level, -1.0), 2.5)
+            sums[0, k], sums[1, k] = sums[0, k] + 1, sums[1, k] + level
+            sums[2, k], sums[3, k] = sums[2, k] + level**2, sums[3, k] + (level > 0.5)
+    seen = 1e-9
+    for n in range(count):
+        if profiles[n, AT_EDGE + 2] > -np.inf:
+            seen += 1
+            own = (
+                edges[n, HEIGHT],
+                1.0 * (edges[n, HEIGHT] < 0.3),
+                edges[n, WEIGHT],
+                min(abs(edges[n, OFFSET]), 0.3),
+            )
+            for i in range(4):
+                figures[1 + i] += own[i]
+    for i in range(1, 5):
+        figures[i] /= seen
+    for i, span in enumerate((INNER, OUTER)):
+        for k in range(*span):
+            variance = sums[2, k] / sums[0, k] - (sums[1, k] / sums[0, k]) ** 2
+            figures[5 + i] += np.sqrt(max(variance, 0)) / (span[1] - span[0])
+            figures[7 + i] += abs(1 - i - sums[3, k] / sums[0, k]) / (span[1] - span[0])
+    figures[9] = 1 - seen / count
+    for i, k in enumerate(PROFILE):
+        figures[10 + i] = sums[1, k] / sums[0, k]
+    return figures

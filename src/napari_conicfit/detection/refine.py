@@ -1,0 +1,111 @@
+"""The last fit to an edge, on voxels fine enough for its size, and without the bias of blur."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..core.arrays import Array
+from .candidates import mean_radius
+from .patches import Neighbourhood
+from .ray_profiles import AT_EDGE, SAMPLES, STEP, rays_of
+from .rays import LOOKS, Pull, draw_to_edge, looks
+
+RAYS = {2: 96, 3: 240}
+MOST_STEPS = {2: 16, 3: 10}  # of a patch, in a radius
+TOLERANCE = {2: 0.2, 3: 0.12}
+TAILS = 0.5, 0.25, 0.1  # shares of the contrast
+FITTED = slice(4, 19)  # the samples that a blurred ball is fitted to
+
+
+class Polished(NamedTuple):
+    """A body on the edge that the image would have without blur."""
+
+    body: Array
+    floor: float  # the background times the sign
+    contrast: float
+    blur: float  # the deviation of the edge's slope, over the mean radius
+    scatter: float  # of the rays' edges, in radii
+    covariance: Array  # of the step (b, A) of `rays`, for one ray with unit noise
+    # (TAILS, 2, d): the log radius at which the profile is down to each of TAILS, forwards
+    # and backwards along each axis
+    tails: Array
+    figures: Array  # the LOOKS, and more of the kind
+
+
+@cache
+def _blurred_balls(d: int) -> tuple[Array, Array, Array]:
+    """Radii, blurs, and the profile of each pair, with zero mean and unit length."""
+    radii, blurs = np.meshgrid(
+        np.arange(0.88, 1.3, 0.004), np.geomspace(0.02, 0.45, 28)
+    )
+    radii, blurs = radii.reshape(-1, 1), blurs.reshape(-1, 1)
+    places = STEP * np.arange(1, SAMPLES + 1)[FITTED]
+    profiles = scipy.special.chndtr((radii / blurs) ** 2, d, (places / blurs) ** 2)
+    profiles -= profiles.mean(1, keepdims=True)
+    return (
+        radii[:, 0],
+        blurs[:, 0],
+        profiles / np.linalg.norm(profiles, axis=1, keepdims=True),
+    )
+
+
+def polish(around: Neighbourhood, body: Array, sign: float) -> Polished | None:
+    """None if no edge is left.
+
+    Blur moves a curved edge inwards, the more where it is more curved. So the rays' mean
+    profile is fitted with that of a blurred ball, and the gain goes to the radii by their
+    curvature.
+    """
+    d, body, size = body.shape[1], body.copy(), float(mean_radius(body))
+    step = max(around.steps.min(), size / MOST_STEPS[d])
+    patch = around.patch(body[-1], 1.9 * np.linalg.norm(body[:-1], 2), step)
+    rays, pull = rays_of(d, RAYS[d]), Pull(sign, 1.1, 7, 0.2, 0.13, TOLERANCE[d], 0.002)
+    profiles, edges, system, floor, contrast = draw_to_edge(patch, rays, pull, body)
+    offsets, heights, weights = edges.T
+    if not (contrast > 0 and weights.sum() > 1):
+        return None
+    levels = (profiles - floor) / contrast
+    shares = np.isfinite(levels[:, FITTED]) * weights[:, None] ** 2
+    levels = np.where(np.isfinite(levels), levels, 0)
+    mean = (levels[:, FITTED] * shares).sum(0) / (shares.sum(0) + 1e-300)
+    ball_radii, blurs, balls = _blurred_balls(d)
+    likeness = balls @ mean / (np.linalg.norm(mean - mean.mean()) + 1e-300)
+    best, (turn, radii, axes) = likeness.argmax(), np.linalg.svd(body[:-1])
+    gain, blur = np.log(ball_radii[best]), blurs[best]
+    tails = _tails(levels, heights, rays.directions @ (turn / radii) @ axes) - gain
+    curvatures = (radii**-2.0).sum() - radii**-2.0
+    gains = gain + (d - 1) * blur**2 / 2 * (curvatures / curvatures.mean() - 1).clip(
+        -1, 1
+    )
+    body[:-1] = (turn * (radii * np.exp(gains))) @ axes
+    normal = np.tril(system[:-1]) + np.tril(system[:-1], -1).T
+    covariance = np.linalg.inv(normal / weights.max() + 1e-6 * np.eye(len(normal)))
+    scatter = np.sqrt(np.average(offsets**2, weights=weights))
+    seen = looks(profiles, edges, floor, contrast, patch.noise)
+    grain = seen[LOOKS.index("inner_scatter")] * np.exp(seen[0])  # over the noise
+    more = (
+        blur,
+        blur * size / step,
+        gain,
+        1 - likeness[best],
+        scatter,
+        scatter / blur,
+        grain,
+    )
+    figures = np.concatenate([seen, more, tails.mean((1, 2)), [np.log(size / step)]])
+    return Polished(body, floor, contrast, blur, scatter, covariance, tails, figures)
+
+
+def _tails(levels: Array, heights: Array, normals: Array) -> Array:
+    first = AT_EDGE - 3
+    falling = np.minimum.accumulate(levels[:, first:].clip(max=1), 1)
+    reach = (
+        (falling / np.reshape(TAILS, (-1, 1, 1)) - 0.5).clip(0, 1).sum(2) + first + 0.5
+    )
+    normals = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    weights = np.hstack([normals, -normals]).clip(0) ** 4 * (
+        heights[:, None] ** 2 + 0.02
+    )
+    return (np.log(STEP * reach) @ weights / weights.sum(0)).reshape(len(TAILS), 2, -1)

@@ -1,0 +1,237 @@
+"""A table of the objects at some points of an image."""
+
+from collections.abc import Sequence
+from threading import Event
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from ..core.arrays import Array, as_floats, as_voxels, is_lazy
+from ..core.errors import FitError
+from ..core.image_objects import carried
+from ..core.reasons import in_words
+from ..core.space import Space
+from ..core.tasks import Monitor, Progress, run_threads
+from ..labels.pipeline.inputs import label_space
+from ..solvers.batch.fits import Fits
+from ..solvers.batch.methods import choose
+from ..table import columns
+from ..table.placing import bodies_of
+from .snap_model import fitted_model
+from .snapper import Snapper
+
+POLARITIES = {"auto": (1.0, -1.0), "bright": (1.0,), "dark": (-1.0,)}
+MOST_EXAMPLES = 8
+
+
+def snap(
+    image: Any,
+    points: ArrayLike,
+    spacing: ArrayLike | None = None,
+    affine: ArrayLike | None = None,
+    *,
+    radius: ArrayLike | None = None,
+    polarity: str = "auto",
+    like: pd.DataFrame | None = None,
+    fit_axes: Sequence[int] | None = None,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> pd.DataFrame:
+    """Find the ellipse or ellipsoid round each point, from an image's intensities.
+
+    Only a neighbourhood of each point is read.
+
+    Parameters
+    ----------
+    image : array_like, dask array or zarr array
+        Grey, or RGB if it has one more axis than the points have coordinates. Of a pyramid,
+        the first level is used. An image may carry its geometry, as in `fit_labels`.
+    points : (n, ndim) array_like
+        One inside each object, in world units.
+    spacing, affine : array_like, optional
+        As in `fit_labels`.
+    radius : float or (n,) array_like, optional
+        The objects' mean radius in world units, to within a factor of about 1.5. It is
+        needed beyond about 100 pixels, or 40 voxels in 3D.
+    polarity : {"auto", "bright", "dark"}
+        Whether objects are brighter or darker than their surroundings.
+    like : pandas.DataFrame, optional
+        A few good fits on this image. They tell the size, the polarity, and where you put
+        the edge. Up to eight are used, those that are ok first.
+    fit_axes : sequence of int, optional
+        As in `fit_labels`. Each point is snapped at its own position on the other axes.
+    progress : callable, optional
+        Called with (done, total) after each point.
+    cancel : threading.Event, optional
+        Set it to stop with `Cancelled`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each point, in order, with `label` counted from 1 and the point in
+        `centroid_i`. A point on the background, on NaN or outside the image is flagged.
+
+    Raises
+    ------
+    FitError
+        If the image, the points, the geometry or `like` cannot be used.
+
+    Examples
+    --------
+    >>> y, x = np.indices((60, 80))
+    >>> image = 1 / (1 + np.exp(12 * (np.hypot((y - 30) / 12, (x - 41) / 20) - 1)))
+    >>> snap(image, [(27, 45)])[["status", "center_0", "center_1"]].round()
+      status  center_0  center_1
+    0     ok      30.0      41.0
+    """
+    given = carried(image[0] if _is_pyramid(image) else image)
+    places = np.atleast_2d(as_floats(points, "points"))
+    voxels = given.voxels if is_lazy(given.voxels) else as_voxels(given.voxels)
+    if not places.size:
+        places = np.empty((0, places.shape[1] or len(voxels.shape)))
+    check_shapes(voxels, places)
+    space = label_space(
+        given, voxels.shape[: places.shape[1]], spacing, affine, fit_axes
+    )
+    with np.errstate(invalid="ignore"):
+        indices = (places - space.matrix[:-1, -1]) @ np.linalg.inv(
+            space.matrix[:-1, :-1]
+        ).T
+    options: dict[str, Any] = {"radius": radius, "polarity": polarity, "like": like}
+    return snap_in_space(voxels, indices, space, Monitor(progress, cancel), **options)
+
+
+def _is_pyramid(image: Any) -> bool:
+    shapes = (
+        [getattr(x, "shape", ()) for x in image]
+        if isinstance(image, list | tuple)
+        else []
+    )
+    return len(set(shapes)) > 1 and min(map(len, shapes)) > 1
+
+
+def check_shapes(voxels: Any, points: Array) -> None:
+    """Refuse points that are not for this image."""
+    shape, ndim = tuple(voxels.shape), points.shape[-1]
+    if np.dtype(voxels.dtype).kind not in "buif":
+        raise FitError(
+            f"The image must be an array of real numbers, not of {voxels.dtype}."
+        )
+    rgb = len(shape) == ndim + 1 and shape[-1] in (3, 4)
+    if points.ndim != 2 or ndim < 2 or not (len(shape) == ndim or rgb):
+        raise FitError(
+            f"points have the shape {points.shape}, and the image {shape}. Give a row for each "
+            "point, with a coordinate for each of the image's axes but that of RGB."
+        )
+    if 0 in shape:
+        raise FitError(f"The image is empty: it has the shape {shape}.")
+
+
+def snap_in_space(
+    voxels: Any,
+    indices: Array,
+    space: Space,
+    monitor: Monitor,
+    radius: ArrayLike | None = None,
+    polarity: str = "auto",
+    like: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """The table of `snap`, for points that are array indices."""
+    choose(polarity, POLARITIES, "polarity")
+    if len(space.fit_axes) > 3:
+        raise FitError(f"A snap is over 2 or 3 axes, not {space.fit_axes}.")
+    signs = POLARITIES[polarity]
+    radii = as_floats(np.nan if radius is None else radius, "radius")
+    if radii.shape not in ((), (len(indices),)) or not (
+        radius is None or ((radii > 0) & (radii < np.inf)).all()
+    ):
+        raise ValueError(
+            f"radius must be a positive number, or one for each point, not {radii}."
+        )
+    fits, indices = snap_each(voxels, indices, space, monitor, radii, signs, like)
+    return tabulate(fits, indices, np.arange(1, len(indices) + 1), space)
+
+
+def snap_each(
+    voxels: Any,
+    indices: Array,
+    space: Space,
+    monitor: Monitor,
+    radii: Array,
+    signs: tuple[float, ...],
+    like: pd.DataFrame | None,
+) -> tuple[Fits, Array]:
+    """The fits, with centres relative to the points; and the points, each in its frame."""
+    d, indices = len(space.fit_axes), indices.copy()
+    snapper = Snapper(voxels, space, fitted_model(d))
+    indices[:, space.other_axes] = indices[:, space.other_axes].round()
+    if like is not None and len(like):
+        _teach(snapper, like, space, voxels.shape, signs)
+    jobs = zip(indices, np.broadcast_to(radii, len(indices)), strict=True)
+    # In 2D the time is mostly Python's, and threads would only wait for each other.
+    threads = 1 if d == 2 and not is_lazy(voxels) else None
+    parts = run_threads(
+        lambda job: snapper.fit(job[0], signs, job[1]), jobs, monitor, threads
+    )
+    return Fits.joined([Fits.blank(np.empty(0), d), *parts]), indices
+
+
+def _teach(
+    snapper: Snapper,
+    like: pd.DataFrame,
+    space: Space,
+    shape: tuple[int, ...],
+    signs: tuple[float, ...],
+) -> None:
+    own = Space.of(like)
+    if (own.ndim, own.fit_axes) != (space.ndim, space.fit_axes):
+        raise FitError(
+            f"like holds fits over the axes {own.fit_axes} of {own.ndim}, but the snap is over "
+            f"{space.fit_axes} of {space.ndim}."
+        )
+    rows, centers, semi_axes = bodies_of(columns.bare(like), own)
+    indices = (centers - space.matrix[:-1, -1]) @ np.linalg.inv(
+        space.matrix[:-1, :-1]
+    ).T
+    indices[:, space.other_axes] = indices[:, space.other_axes].round()
+    semi_axes = semi_axes @ space.basis
+    usable = ((indices >= -0.5) & (indices < np.array(shape[: space.ndim]) - 0.5)).all(
+        1
+    )
+    usable &= np.linalg.norm(semi_axes, axis=2).min(1) > 0
+    flagged = np.asarray(like.get("status", ["ok"] * len(like)))[rows] != "ok"
+    chosen = np.flatnonzero(usable)[np.argsort(flagged[usable], kind="stable")]
+    found = (
+        snapper.example(indices[n], semi_axes[n], signs) for n in chosen[:MOST_EXAMPLES]
+    )
+    if not (examples := [example for example in found if example is not None]):
+        raise FitError(
+            "No fit in like has an edge in this image. Give fits of its objects, in the same "
+            "spacing or affine and of the same polarity."
+        )
+    snapper.learn(examples)
+
+
+def tabulate(fits: Fits, indices: Array, labels: Array, space: Space) -> pd.DataFrame:
+    """The table of fits whose centres are relative to these clicks."""
+    spanned = space.world_axes[list(space.fit_axes)]
+    with np.errstate(invalid="ignore"):
+        clicks = space.to_world(indices)
+    world = clicks + np.nan_to_num(fits.centers) @ space.basis.T
+    fits = fits._replace(
+        centers=np.where(fits.found[:, None], world[:, spanned], np.nan)
+    )
+    others = indices[:, space.other_axes]
+    others = others.astype(int) if np.isfinite(others).all() else others
+    table = {
+        **columns.identity_columns(space, labels, fits.status, world, others),
+        **columns.shape_columns(fits),
+        **columns.error_columns(fits),
+        "n_points": np.ones(len(labels), np.int64),
+        "rms": fits.rms,
+        **columns.numbered("centroid", clicks[:, spanned]),
+        "reason": in_words(fits.status, fits.reasons),
+    }
+    return columns.describe(pd.DataFrame(table, copy=False), space, "snap")

@@ -1,0 +1,184 @@
+"""The object at one click, with its standard errors and its status."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, grey, read_box
+from ..core.errors import OK
+from ..core.reasons import Reason
+from ..core.space import Space
+from ..geometry.linalg import orient_all
+from ..geometry.quadric import ROOT2
+from ..solvers.batch.fits import Fits
+from .candidates import (
+    REACH,
+    Candidates,
+    candidates,
+    distances,
+    mean_radius,
+    start_radii,
+)
+from .convention import Convention, Example
+from .patches import Neighbourhood
+from .rays import LOOKS
+from .refine import Polished, polish
+from .snap_model import Model
+
+# A snap is `ok` from these log odds of overlapping its object by a Dice of 0.7,
+SOUND = 1.25
+# and is taken for background below these.
+BACKGROUND = -2.0
+# Nor is it `ok` with more than this share of its edge outside the image, or a radius under
+# this many voxels.
+MOST_UNSEEN, LEAST_VOXELS = 0.5, 1.5
+# The relative errors of a radius that no ray shows: of the blur, as a share of that; of the
+# outline of a real object, without examples and with; and of a snap that is not sound.
+BY_BLUR, BY_OUTLINE, BY_DOUBT = 0.06, (0.115, 0.08), 0.4
+
+
+class Snapped(NamedTuple):
+    """The steps of a snap. Places are relative to the click."""
+
+    ranked: Candidates
+    found: Polished | None = None
+    body: Array | None = None
+    figures: Array | None = None  # for `Model.sound`
+
+
+def best_of(ranked: Candidates, odds: Array) -> tuple[Array, float, Array]:
+    """The candidate that most good ones agree with, its sign, and figures on that choice."""
+    apart, chances = distances(ranked.bodies), 1 / (1 + np.exp(-odds))
+    near = np.exp(-((apart / 0.2) ** 2)) * (ranked.signs[:, None] == ranked.signs)
+    best = (chances * (1 + 0.1 * np.log(near @ chances / chances))).argmax()
+    rival = odds[apart[best] > 0.3].max(initial=-6)
+    figures = np.r_[ranked.figures[best], odds[best], odds[best] - rival]
+    return ranked.bodies[best], ranked.signs[best], figures
+
+
+class Snapper:
+    """Snaps on one image. Places are array indices on all of its axes."""
+
+    def __init__(self, image: Any, space: Space, model: Model) -> None:
+        self._image, self._space, self._model = image, space, model
+        self._steps = np.linalg.norm(space.linear, axis=0)
+        self.learn([])
+
+    def example(
+        self, index: Array, semi_axes: Array, signs: tuple[float, ...]
+    ) -> Example | None:
+        """What the image has where the user put an outline, if it has an edge there."""
+        body, best = np.r_[semi_axes, [np.zeros(len(semi_axes))]], None
+        around = Neighbourhood(
+            self._image, self._space, index, 2.2 * np.linalg.norm(semi_axes, 2)
+        )
+        for sign in signs:
+            found = polish(around, body, sign)
+            if found is not None and (
+                best is None or found.contrast > best.found.contrast
+            ):
+                best = Example(body, sign, found)
+        return best
+
+    def learn(self, examples: list[Example]) -> None:
+        """Go by these from now on."""
+        self.convention = Convention(examples, self._model, self._steps.min())
+        self._taught = bool(examples)
+
+    def steps(self, index: Array, signs: tuple[float, ...], radius: float) -> Snapped:
+        """All that a snap comes to, short of its verdict."""
+        expected = self.convention.expected(signs, radius)
+        reach = REACH * start_radii(len(self._steps), self._steps.min(), expected)[-1]
+        around = Neighbourhood(self._image, self._space, index, reach)
+        ranked = candidates(around, expected)
+        if not len(ranked.signs):
+            return Snapped(ranked)
+        body, sign, figures = best_of(ranked, self._model.rank.total(ranked.figures))
+        if (found := polish(around, body, sign)) is None:
+            return Snapped(ranked)
+        outline, real = self.convention.outline(found), self.convention.realness(found)
+        moved = distances(np.array([body, found.body, outline]))[1, ::2]
+        return Snapped(
+            ranked, found, outline, np.r_[figures, found.figures, real, moved]
+        )
+
+    def fit(self, index: Array, signs: tuple[float, ...], radius: float) -> Fits:
+        """One row, with its centre relative to the click."""
+        d = len(self._steps)
+        fits, only = Fits.blank(np.array([OK]), d), np.array([0])
+        size = np.array(self._image.shape[: len(index)])
+        if not np.isfinite(index).all():
+            fits.flag(only, Reason.NO_PLACE)
+        elif ((index < -0.5 - 1e-9) | (index > size - 0.5 + 1e-9)).any():
+            fits.flag(only, Reason.OFF_IMAGE)
+        elif self._has_nan(index, np.zeros(d)):
+            fits.flag(only, Reason.ON_NAN)
+        else:
+            _, found, body, figures = self.steps(index, signs, radius)
+            if found is None or body is None or figures is None:
+                fits.flag(only, Reason.NO_CONTRAST)
+            else:
+                odds = self._model.sound.total(figures[None])[0]
+                self._describe(fits, found, body, odds)
+                if reason := self._doubt(index, found, body, odds):
+                    fits.flag(only, reason)
+        return fits
+
+    def _has_nan(self, index: Array, reach: Array) -> bool:
+        if self._image.dtype.kind != "f" and not np.ma.is_masked(self._image):
+            return False
+        half = np.zeros(len(index))
+        half[list(self._space.fit_axes)] = reach
+        last = np.array(self._image.shape[: len(index)]) - 1
+        low, high = (
+            np.round(index + s * half).clip(0, last).astype(int) for s in (-1, 1)
+        )
+        every = (high - low) // 64 + 1
+        box = tuple(map(slice, low.tolist(), (high + 1).tolist(), every.tolist()))
+        return not np.isfinite(grey(read_box(self._image, box), len(index))).all()
+
+    def _describe(self, fits: Fits, found: Polished, body: Array, odds: float) -> None:
+        d, size = len(self._steps), float(mean_radius(body))
+        _, fits.radii[0], fits.axes[0] = np.linalg.svd(body[:-1])
+        orient_all(fits.axes)
+        fits.centers[0], fits.rms[0], radii = (
+            body[-1],
+            found.scatter * size,
+            fits.radii[0],
+        )
+        # Rays within about a blur of each other err together.
+        noise = found.scatter**2 * min(0.9 * found.blur, 0.4) ** (d - 1) / (d - 1)
+        units = fits.axes[0] @ np.linalg.inv(found.body[:-1])
+        units /= np.linalg.norm(units, axis=1, keepdims=True)
+        i, j = np.tril_indices(d, -1)
+        slopes = np.c_[np.zeros((d, d)), units**2, ROOT2 * units[:, i] * units[:, j]]
+        shares = noise * slopes @ found.covariance @ slopes.T
+        real = self.convention.realness(found) * BY_OUTLINE[self._taught]
+        unseen = (
+            (BY_BLUR * found.blur) ** 2 + real**2 + (BY_DOUBT / (1 + np.exp(odds))) ** 2
+        )
+        places = found.body[:-1].T @ found.covariance[:d, :d] @ found.body[:-1]
+        errors = fits.errors[0]
+        errors[:d] = np.sqrt(noise * np.diag(places) + unseen * size**2 / 2)
+        errors[d : 2 * d] = radii * np.sqrt(np.diag(shares) + unseen)
+        errors[2 * d] = np.sqrt(shares.sum() + unseen * d**2 * 0.6)
+        if d == 2:
+            turn = np.hypot(*errors[2:4]) / 2 / max(radii[0] - radii[1], 1e-300)
+            errors[-1] = min(turn, np.pi / np.sqrt(12))
+
+    def _doubt(self, index: Array, found: Polished, body: Array, odds: float) -> Reason:
+        to_index = np.linalg.inv(self._space.linear)
+        center, reach = (
+            index.astype(float),
+            np.linalg.norm(to_index @ body[:-1].T, axis=1),
+        )
+        center[list(self._space.fit_axes)] += to_index @ body[-1]
+        if odds < BACKGROUND:
+            return Reason.BACKGROUND
+        if self._has_nan(center, reach):
+            return Reason.NEAR_NAN
+        if found.figures[LOOKS.index("unseen")] > MOST_UNSEEN:
+            return Reason.OUTSIDE
+        if odds < SOUND:
+            return Reason.NO_EDGE
+        return Reason.TINY if reach.min() < LEAST_VOXELS else Reason.NONE

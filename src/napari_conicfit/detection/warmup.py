@@ -1,0 +1,35 @@
+"""Compiles the kernels ahead of their first use."""
+
+import threading
+from collections.abc import Callable
+
+import numpy as np
+
+from ..geometry.ellipsoid import Ellipsoid
+from ..jit.dispatcher import waiting_for_compiler
+from ..labels.pipeline.fit_labels import fit_labels
+from ..points.groups import fit_groups
+from .snap import snap
+
+
+def compile_kernels() -> None:
+    """Run small fits, the most used first. Stops early if the program is exiting."""
+    mask = np.pad(np.ones((4, 4, 4)), 1)[1:]
+    points = np.argwhere(mask[0] == 0)
+    jobs: list[Callable[[], object]] = [
+        lambda: fit_labels(mask.astype(np.int32)),
+        lambda: fit_groups(points, None),
+        lambda: snap(np.pad(mask[1], 6), [(8, 8)]),
+        lambda: fit_groups(np.argwhere(mask == 0), None),
+        lambda: fit_labels(mask.astype(np.uint16), quality=True),
+        lambda: fit_labels(np.tile(mask, 3).astype(np.uint16)),  # in pieces
+        lambda: Ellipsoid((0, 0), (2, 1)).distance(points),
+        lambda: fit_labels(mask.astype(np.uint8)),
+        lambda: fit_labels(mask.astype(np.int64)),
+        lambda: fit_labels(mask.astype(np.uint8), split="pieces"),
+        lambda: snap(np.pad(mask, 4), [(6, 6, 6)]),
+    ]
+    for job in jobs:
+        if threading.main_thread().is_alive():
+            with waiting_for_compiler():
+                job()

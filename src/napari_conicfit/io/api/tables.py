@@ -1,0 +1,258 @@
+"""Tables of fits as CSV, format version 1. docs/files.md describes the format."""
+
+import calendar
+import io
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.space import Space, warn_if_lost
+from ...table.columns import heading
+from ..base.files import FileError, PathLike, reading, writing
+from ..delimited.text import check_names, guess, read_text
+
+VERSION = 1
+_ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
+_TEXT = ("source", "name", "status", "reason", "kind", *_ABOUT[:-1])
+
+_MONTH = (
+    "(" + "|".join(["sept", *calendar.month_abbr[1:], *calendar.month_name[1:]]) + ")"
+)
+# What a spreadsheet, pandas or R would take for a formula, number, date, truth value
+# or missing value; and what begins with the mark that protects those.
+_NOT_TEXT = re.compile(
+    r"(\s*[=+\-@#'\"＝＋－＠]|[\t\r\n]).*"
+    r"|(?=.*\d)[\d\s.,:/%$€£()+\-et]+([ap]m)?"
+    rf"|\d*[\s./-]*{_MONTH}[\s.,/-]*\d[\d\s.,/-]*|\d+[\s./-]*{_MONTH}"
+    r"|\s*(true|false|na|n/a|<na>|nan|null|none|inf|infinity)\s*",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+def _protect(value: Any) -> Any:
+    return (
+        f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
+    )
+
+
+def _protected(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy in which an apostrophe keeps text from being read as anything else."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        values = table[name].astype(object)
+        changes = {v: _protect(v) for v in values.unique() if isinstance(v, str)}
+        table[name] = pd.Series(
+            [changes.get(v, v) for v in values], table.index, object
+        )
+    return table.rename(columns=_protect)
+
+
+def _with_about(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with what its `attrs` hold as columns, on every row."""
+    if "space" in table:
+        return table
+    space = Space.of(table)
+    warn_if_lost(table, "It is saved as if in voxels of size 1, with no unit.")
+    names = space.axis_labels or [f"axis{i}" for i in range(space.ndim)]
+    about = table.assign(
+        unit=space.unit or "unknown",
+        frame=space.frame,
+        axes=" ".join(
+            name
+            if name.strip("-").isalnum() and not name.strip("-").isdigit()
+            else f"axis{axis}"
+            for axis in space.world_axes[list(space.fit_axes)]
+            for name in [names[axis]]
+        ),
+        method=table.attrs.get("method", "unknown"),
+        space=space.to_json(),
+        format_version=VERSION,
+    )
+    about.attrs = {}
+    return about
+
+
+def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """One table from several, whose rows keep their own unit and space."""
+    parts = [_with_about(table) for table in tables]
+    names = list(
+        dict.fromkeys(name for part in parts for name in part if name not in _ABOUT)
+    )
+    names.sort(key="reason".__eq__)
+    # As objects, whole numbers survive beside gaps, text and other types.
+    exact = [
+        part.astype(dict.fromkeys(part.select_dtypes("integer"), object))
+        for part in parts
+    ]
+    return pd.concat([p for p in exact if len(p)] or exact, ignore_index=True).reindex(
+        columns=names + _ABOUT
+    )
+
+
+def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """A table for each source and space in one that `read_table` gave."""
+    keys = [name for name in ("source", "space", "method") if name in table]
+    if not keys or not len(table):
+        return [table]
+    return [
+        _without_about(rows.reset_index(drop=True))
+        for _, rows in table.groupby(keys, sort=False)
+    ]
+
+
+def _without_about(table: pd.DataFrame) -> pd.DataFrame:
+    """Move the space and method to `attrs`, if all rows share them."""
+    if "space" not in table or len(table[["space", "method"]].drop_duplicates()) > 1:
+        return table
+    bare = table.drop(columns=_ABOUT, errors="ignore")
+    if len(table):
+        bare.attrs["method"] = table["method"].iloc[0]
+        Space.of(table).store(bare)
+    return bare
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """The text of a table's file. Floats are written with all their digits."""
+    return _protected(_with_about(table)).to_csv(index=False, lineterminator="\r\n")
+
+
+def to_clipboard_text(table: pd.DataFrame) -> str:
+    """Tab-separated text for a spreadsheet, with units in the header."""
+    space = Space.of(table)
+    table = table.rename(columns=lambda name: heading(name, space))
+    return _protected(table).to_csv(sep="\t", index=False, lineterminator="\r\n")
+
+
+def write_table(table: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:
+    """Save a table of fits as CSV, with its unit, frame, method and geometry.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The fits. Columns of your own are saved too.
+    path : str or path-like
+        The file, which appears whole or not at all.
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Returns
+    -------
+    None
+        The table is not changed.
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists and `overwrite` is not set.
+    """
+    text = to_csv(table)
+    with writing(path, overwrite) as scratch:
+        # Excel needs the byte-order mark to read anything beyond ASCII.
+        scratch.write_bytes(
+            text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace")
+        )
+
+
+def is_table(path: PathLike) -> bool:
+    """Whether a file begins like a table of fits."""
+    if not Path(path).is_file():
+        return False
+    with open(path, "rb") as file:
+        header = file.readline(2**20).replace(b"\0", b"").lower()
+    return b"format_version" in header and b"status" in header
+
+
+def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
+    """Read a table that `write_table`, the results widget or `conicfit fit` saved.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The CSV file.
+    encoding : str, optional
+        For a file that was saved again in a code page other than Windows-1252.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Where all rows share a space and a method, those go to `attrs` and the table is
+        as it was. Otherwise they stay as columns; select one `source` before drawing it.
+
+    Raises
+    ------
+    ValueError
+        With one line that names the file and the cause.
+    """
+    with reading(path, "a table of fits") as file:
+        text = "".join(read_text(file, encoding, 2**24, ""))
+        check_names([text], "give it, as in read_table(path, encoding='cp1251')")
+        text = guess(text)
+        if not is_table(file):
+            raise FileError(
+                "it is not a table of fits: its first line has no format_version"
+            )
+        cells, separator = _cells(text)
+        if "label" not in cells:
+            raise FileError("it has no column label")
+        versions = {cell.strip().removesuffix(".0") for cell in cells["format_version"]}
+        for version in versions - {str(VERSION)}:
+            if not version.isdigit():
+                raise FileError(
+                    "it is truncated or damaged: a row has no format_version"
+                )
+            raise FileError(
+                f"it has format version {version}; update napari-conicfit to read it"
+            )
+        parsed = {name: _parse(name, cells[name], separator != ",") for name in cells}
+        return _without_about(pd.DataFrame(parsed))
+
+
+def _cells(text: str) -> tuple[pd.DataFrame, str]:
+    """The cells as text, and their separator, which a spreadsheet may have changed."""
+    header = re.split("[\r\n]", text, maxsplit=1)[0]
+    separator = max(",;\t", key=header.count)
+    cells = pd.read_csv(
+        io.StringIO(text),
+        sep=separator,
+        dtype=object,
+        na_filter=False,
+        index_col=False,
+        skipinitialspace=f"{separator} " in header,
+    ).fillna("")
+    blank = cells.columns.str.startswith("Unnamed: ") & (cells == "").all()
+    cells = cells.loc[:, ~blank]  # as after a separator at the end of each line
+    names = [name.strip().removeprefix("'") for name in cells]
+    cells.columns = (
+        names if "format_version" in names else [name.lower() for name in names]
+    )
+    return cells[(cells != "").any(axis=1)].reset_index(drop=True), separator
+
+
+def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
+    """A column from its text. Only labels and users' own columns may mix types."""
+    if name in _TEXT:
+        return pd.Series([cell.removeprefix("'") for cell in cells], dtype=str)
+
+    def value(cell: str) -> Any:
+        number = cell.replace(",", ".") if decimal_commas else cell
+        number = "" if number == "NA" else number  # as R saves a gap
+        number = number.replace("_", "?")  # Python alone reads 1_000 as a number
+        try:
+            return (
+                int(number) if number.lstrip("-").isdigit() else float(number or "nan")
+            )
+        except ValueError:
+            if re.match(r"(center|radius|axis|position|coefficient)_", name):
+                raise FileError(
+                    f"column {name} holds {cell[:40]!r}, not a number"
+                ) from None
+            return cell.removeprefix("'")
+
+    values = list(map(value, cells))
+    if name == "label" and len(set(map(type, values))) > 1:
+        return pd.Series(values, dtype=object)
+    return pd.Series(values or np.empty(0))

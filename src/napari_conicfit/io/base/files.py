@@ -1,0 +1,164 @@
+"""What all readers and writers share: errors, limits and atomic writes."""
+
+import atexit
+import os
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from math import prod
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+from zipfile import ZipFile
+
+from .file_types import other_kind
+
+PathLike = str | os.PathLike[str]
+
+GIB = 2**30
+MOST_IN_MEMORY = 64 * GIB  # of voxels, once decoded
+MOST_LAZY = 16 * 2**40
+MOST_CHUNK = 8 * GIB
+MOST_TEXT = 4 * GIB
+DEFLATE_RATIO = 1040  # no gzip or PNG stream expands by more
+
+
+class FileError(ValueError):
+    """A file cannot be read. The message is one line, and begins with its name."""
+
+
+@contextmanager
+def reading(path: PathLike, kind: str) -> Iterator[Path]:
+    """Turn whatever a parser raises into a `FileError`."""
+    try:
+        if not os.path.exists(path):
+            raise FileError("there is no such file")
+        if os.path.isfile(path) and not os.path.getsize(path):
+            raise FileError("the file is empty")
+        yield Path(path)
+    except FileError as error:
+        raise FileError(
+            f"{path}: {other_kind(Path(path)) or one_line(error)}"
+        ) from None
+    except MemoryError:
+        raise FileError(
+            f"{path}: it does not fit in memory; convert it to OME-Zarr"
+        ) from None
+    except (PermissionError, IsADirectoryError) as error:
+        raise FileError(f"{path}: {error.strerror}") from error
+    except Exception as error:  # each library fails in its own ways on damaged input
+        cause = f"truncated, damaged or not {kind} ({one_line(error)[:200]})"
+        raise FileError(f"{path}: {other_kind(Path(path)) or cause}") from error
+
+
+def require(package: str, purpose: str) -> Any:
+    """A library of the extra `formats`."""
+    try:
+        return import_module(package)
+    except ImportError:
+        raise FileError(
+            f"{purpose} needs another package: pip install {package}"
+        ) from None
+
+
+def check_archive(archive: ZipFile, most: int) -> None:
+    """Refuse an archive whose members claim more than the limit. None gives more."""
+    check_size(
+        [sum(member.file_size for member in archive.infolist())],
+        1,
+        most=most,
+        of="bytes",
+    )
+
+
+def one_line(error: BaseException) -> str:
+    """An error's message without line breaks."""
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def check_size(
+    shape: Sequence[int],
+    itemsize: int,
+    held: float = float("inf"),
+    most: int = MOST_IN_MEMORY,
+    of: str = "voxels",
+) -> None:
+    """Refuse a header that claims more than the limit, or than the file can hold."""
+    claimed, text = prod(map(int, shape)) * itemsize, " x ".join(map(str, shape))
+    if min(shape, default=0) < 0:
+        raise FileError(f"the header claims the impossible size {text}")
+    if claimed > most:
+        raise FileError(
+            f"the header claims {text} {of}, {claimed / GIB:,.0f} GiB, which is more "
+            f"than the limit of {most // GIB:,} GiB"
+        )
+    if claimed > held:
+        raise FileError(f"the file is truncated: it is too short for its {text} voxels")
+
+
+def check_target(path: PathLike, overwrite: bool) -> Path:
+    """Refuse a path that cannot be written, or may not be replaced."""
+    target = Path(path)
+    if os.path.lexists(target) and not overwrite:
+        raise FileExistsError(
+            f"{path} exists. Choose another name, or allow overwriting."
+        )
+    is_store = any(
+        (target / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")
+    )
+    if target.is_dir() and not (is_store and target.suffix == ".zarr"):
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"The folder {target.parent} does not exist.")
+    return target
+
+
+def check_access(path: PathLike) -> None:
+    """Refuse a path where no file can be made, by making one."""
+    target = Path(path).resolve()
+    if target.is_file() or target.is_dir() or not target.exists():
+        try:
+            (folder := _scratch_folder(target)).mkdir()
+            try:
+                (folder / target.name).touch()
+            finally:
+                shutil.rmtree(folder)
+        except OSError as error:
+            raise OSError(f"{path} cannot be written: {error.strerror}") from None
+
+
+def _scratch_folder(target: Path) -> Path:
+    return target.with_name(f".conicfit-{uuid4().hex[:12]}")
+
+
+@contextmanager
+def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
+    """A scratch path that takes the place of `path` only once it is written whole."""
+    target = check_target(path, overwrite).resolve()
+    if target.exists() and not (target.is_file() or target.is_dir()):
+        yield target  # a device or a pipe, which a rename would destroy
+        return
+    folder = _scratch_folder(target)
+    scratch, replaced = folder / target.name, folder / f"old-{uuid4().hex[:8]}"
+    try:
+        folder.mkdir()
+        yield scratch
+        check_target(path, overwrite)
+        if scratch.is_file():
+            with scratch.open("r+b") as file:
+                os.fsync(file.fileno())
+        if target.is_dir() or (target.exists() and scratch.is_dir()):
+            target.rename(replaced)  # no rename replaces a folder
+        elif target.exists():
+            shutil.copymode(target, scratch)
+        os.replace(scratch, target)
+    except BaseException:
+        if replaced.exists() and not target.exists():
+            replaced.rename(target)
+        # Threads that are still writing may make the folder again.
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        raise
+    finally:
+        if target.exists() or not replaced.exists():  # never the only copy
+            shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""A label image in, a table of fits out."""

@@ -1,0 +1,1 @@
+"""One measurement of all labels each: the fit, Dice, calipers, intensities, pieces."""

@@ -1,0 +1,108 @@
+"""The ellipsoids round a label and within it. Its boundary is the midpoints of its faces."""
+
+import numpy as np
+import scipy
+
+from ...core.arrays import Array
+from ...core.errors import NOT_ELLIPSOID, OK
+from ...core.reasons import Reason
+from ...core.tasks import Monitor, batches, run_threads
+from ...scan.run_lists import OWNER, STOP, by_owner, cropped
+from ...scan.sums import HIGH, LOW, ORIGIN, UNSEEN, Sums
+from ...solvers.algorithms.enclosing import enclosing
+from ...solvers.algorithms.inscribed import among
+from ...solvers.batch.fits import Fits
+from ...solvers.estimators.bounds import from_shapes
+from ..sums.direct_fits import Grid
+from ..uncertainty.evidence import weigh
+from .sum_fits import Solved
+
+# The largest ellipsoid within a label is grown from so many places, each outside the
+# earlier results and at least this deep, as a share of the deepest.
+SEEDS, LEAST_DEPTH = 5, 0.4
+
+
+def _fits(centers: Array, shapes: Array, scales: Array, grid: Grid) -> Fits:
+    """From ellipsoids in coordinates y, where the offset in voxels is y * scales."""
+    found = np.isfinite(shapes).all((1, 2)) & (np.linalg.det(np.nan_to_num(shapes)) > 0)
+    fits = Fits.blank(np.where(found, OK, NOT_ELLIPSOID), len(grid.linear))
+    from_shapes(fits, centers, shapes, scales[:, :, None] * grid.linear.T)
+    fits.centers[:] = centers * scales
+    fits.clear_failures()
+    return fits
+
+
+def enclosing_fits(corners: Array, sums: Sums, grid: Grid, monitor: Monitor) -> Fits:
+    """From the corners of the hulls of the labels' slices."""
+    count, d = len(sums.labels), len(grid.linear)
+    scales, owners = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) / 2, corners[:, OWNER]
+    offsets = corners[:, STOP - d : STOP] - sums.vectors(ORIGIN)[owners]
+    starts = np.searchsorted(owners, np.arange(count + 1))
+    halves = np.r_[np.eye(d), -np.eye(d)] / 2
+
+    def fit(rows: slice) -> tuple[Array, Array]:
+        own = slice(starts[rows.start], starts[rows.stop])
+        points = (offsets[own, None] + halves) / scales[owners[own], None]
+        edges = (starts[rows.start : rows.stop + 1] - own.start) * len(halves)
+        return enclosing(points.reshape(-1, d), edges)
+
+    parts = run_threads(fit, batches(count, 1, 256), monitor)
+    centers, shapes = map(np.concatenate, zip(*parts, strict=True))
+    return _fits(centers, shapes, scales, grid)
+
+
+def inscribed_fits(own: Array, sums: Sums, grid: Grid, monitor: Monitor) -> Fits:
+    """From the labels' stretches. A label ends where it is last seen."""
+    count, d = len(sums.labels), len(grid.linear)
+    each, origins = by_owner(own, count), sums.vectors(ORIGIN)
+
+    def fit(n: int) -> tuple[Array, Array]:
+        if not len(each[n]):  # it was erased meanwhile
+            return np.full(d, np.nan), np.full((d, d), np.nan)
+        mask, low = cropped(each[n], d, 1)
+        center, shape = _largest_in(mask.view(bool))
+        return center + low - origins[n], shape
+
+    centers, shapes = map(
+        np.array, zip(*run_threads(fit, range(count), monitor), strict=True)
+    )
+    return _fits(centers, shapes, np.ones((count, d)), grid)
+
+
+def _largest_in(mask: Array) -> tuple[Array, Array]:
+    """The centre and shape matrix in voxels, which an affine map does not change."""
+    d = mask.ndim
+    faces = [np.argwhere(np.diff(mask, axis=a)) + np.eye(d)[a] / 2 for a in range(d)]
+    # In these steps the label is about as wide along each axis.
+    steps = np.array([len(own) for own in faces]) / max(map(len, faces))
+    points, voxels = np.vstack(faces) * steps, np.argwhere(mask) * steps
+    depths = scipy.ndimage.distance_transform_edt(mask, steps)[mask]
+    deep = depths >= LEAST_DEPTH * depths.max()
+    voxels, depths, results = (
+        voxels[deep],
+        depths[deep],
+        list[tuple[float, Array, Array]](),
+    )
+    while len(voxels) and len(results) < SEEDS:
+        seed, scale = voxels[depths.argmax()], depths.max()
+        center, shape = np.zeros(d), np.zeros((d, d))
+        volume = among((points - seed) / scale, center, shape) + d * np.log(scale)
+        if not np.isfinite(volume):
+            break
+        center, shape = seed + scale * center, scale**2 * shape
+        results.append((volume, center / steps, shape / np.outer(steps, steps)))
+        offsets = voxels - center
+        outside = (offsets @ np.linalg.inv(shape) * offsets).sum(1) > 1
+        voxels, depths = voxels[outside], depths[outside]
+    nothing = 0, np.full(d, np.nan), np.full((d, d), np.nan)
+    return max(results, key=lambda result: result[0], default=nothing)[1:]
+
+
+def conclude_bounding(sums: Sums, fits: Fits, auto: Solved, grid: Grid) -> Solved:
+    """A bound holds for any shape, but only for as much of it as is seen."""
+    with np.errstate(all="ignore"):
+        fits.rms[:] = weigh(sums, fits, grid).rms
+    thin = (sums.vectors(HIGH) - sums.vectors(LOW) < 2).any(1)
+    fits.flag(fits.found & thin, Reason.TINY)
+    fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.BOUNDS_VISIBLE)
+    return Solved(fits, auto.coverage, auto.apart & fits.found)

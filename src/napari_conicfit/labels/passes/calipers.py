@@ -1,0 +1,120 @@
+"""Diameters of labels between voxel centres, from the convex hull of each slice."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.space import Space
+from ...jit.kernels import kernel
+from ...scan.run_lists import OWNER, START, STOP, Y, Z, in_order, stretches
+from ...scan.runs import encode
+from ...scan.sums import Index, Sums
+from ...table.columns import numbered
+
+ALIKE = 1.01  # voxel steps within this ratio count as equal
+
+
+def slices_first(space: Space, axes: tuple[int, ...]) -> tuple[int, ...]:
+    """The axes of a layout, with the one across the scan's slices first.
+
+    The two steps in a slice are equal. If no two are, it is the longest step. If all are,
+    it is the head-to-foot axis of a patient, or else the first axis.
+    """
+    if len(axes) == 2:
+        return axes
+    steps = np.linalg.norm(space.linear, axis=0)
+    low, middle, high = np.argsort(steps, kind="stable")
+    if steps[high] > ALIKE * steps[middle]:
+        across = high
+    elif steps[middle] > ALIKE * steps[low]:
+        across = low
+    elif "S" in (space.axis_labels or ()):
+        upwards = space.matrix[(space.axis_labels or ()).index("S"), space.fit_axes]
+        across = np.abs(upwards).argmax()
+    else:
+        across = 0
+    return tuple(sorted(axes, key=lambda axis: axis != space.fit_axes[across]))
+
+
+class Hulls:
+    """Called on a block, gives the corners of the objects' slices, as stretches."""
+
+    def __init__(self, sums: Sums) -> None:
+        self._index = Index(sums)
+
+    def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
+        runs = encode(block)
+        rows = self._index.rows(frames[runs.frames], runs.labels)
+        own = _corners(stretches(runs._replace(counts=runs.counts * (rows >= 0))))
+        own[:, OWNER] = rows[own[:, OWNER]]
+        own[:, Z:] += corner[[0, 1, 2, 2]].astype(np.int32)
+        return own
+
+    def joined(self, parts: list[Array]) -> Array:
+        """Those of the whole image, by object and slice."""
+        own = np.concatenate([np.empty((0, 5), np.int32), *parts])
+        return _corners(own[in_order(own)])
+
+
+@kernel
+def _corners(own: Array) -> Array:
+    """Andrew's monotone chain on each slice: down its left side, and then its right."""
+    hull, count, begin = np.empty((2 * len(own), 5), np.int32), 0, 0
+    while begin < len(own):
+        end, owner, z = begin + 1, own[begin, OWNER], own[begin, Z]
+        while end < len(own) and own[end, OWNER] == owner and own[end, Z] == z:
+            end += 1
+        for side in (1, -1):
+            first = count
+            for i in range(begin, end):
+                y, x = own[i, Y], own[i, START] if side > 0 else own[i, STOP] - 1
+                if begin <= i - side < end and own[i - side, Y] == y:
+                    continue  # another stretch lies further out in this row
+                while count > first + 1:
+                    a, b = hull[count - 2], hull[count - 1]
+                    turn = np.int64(b[Y] - a[Y]) * (x - a[START])
+                    turn -= np.int64(b[START] - a[START]) * (y - a[Y])
+                    if side * turn > 0:
+                        break
+                    count -= 1
+                hull[count, OWNER], hull[count, Z], hull[count, Y] = owner, z, y
+                hull[count, START], hull[count, STOP], count = x, x + 1, count + 1
+        begin = end
+    return hull[:count].copy()
+
+
+def calipers(corners: Array, linear: Array, axes: Array) -> dict[str, Array]:
+    """The columns, for objects whose fits have these (n, d, d) axes."""
+    count, d, _ = axes.shape
+    points = corners[:, STOP - d : STOP] @ linear.T
+    starts = np.searchsorted(corners[:, OWNER], np.arange(count + 1))
+    longest, in_slice, extents = _diameters(points, corners[:, Z].copy(), starts, axes)
+    return {
+        "feret_max": longest,
+        "feret_slice": in_slice,
+        **numbered("extent", extents),
+    }
+
+
+@kernel
+def _diameters(
+    points: Array, slices: Array, starts: Array, axes: Array
+) -> tuple[Array, Array, Array]:
+    count, d, _ = axes.shape
+    longest, in_slice, extents = np.zeros(count), np.zeros(count), np.empty((count, d))
+    for n in range(count):
+        own, z = points[starts[n] : starts[n + 1]].T.copy(), slices[starts[n] :]
+        squares = np.empty(own.shape[1])
+        for i in range(own.shape[1]):
+            squares[:i] = 0
+            for k in range(d):
+                for j in range(i):
+                    squares[j] += (own[k, j] - own[k, i]) ** 2
+            for j in range(i):
+                longest[n] = max(longest[n], squares[j])
+                in_slice[n] = max(in_slice[n], squares[j] * (z[j] == z[i]))
+        for i in range(d):
+            squares[:] = 0
+            for k in range(d):
+                squares += axes[n, i, k] * own[k]
+            extents[n, i] = squares.max() - squares.min() if len(squares) else np.nan
+    return np.sqrt(longest), np.sqrt(in_slice), extents

@@ -1,0 +1,50 @@
+"""The mean of an image in each label."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array, grey, read_box
+from ...scan.blocks import Layout
+from ...scan.runs import encode
+from ...scan.sums import Index, Sums
+
+
+class Intensities:
+    """Called on a block, sums the image in each object, and counts the voxels summed."""
+
+    def __init__(self, image: Any, layout: Layout, sums: Sums) -> None:
+        self._image, self._layout = image, layout
+        self._index, self._count = Index(sums), len(sums.labels)
+
+    def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
+        runs, layout = encode(block), self._layout
+        if not len(runs.labels):
+            return np.empty((3, 0))
+        part = read_box(self._image, layout.box(block.shape, corner, frames))
+        if (
+            part.dtype.kind == "f"
+            or part.ndim > len(layout.shape)
+            or np.ma.is_masked(part)
+        ):
+            part = grey(part, len(layout.shape), float)
+        values = layout.arrange(part, [0] * part.ndim)[0].reshape(-1)
+        lines = np.repeat(np.arange(len(runs.first) - 1), np.diff(runs.first))
+        starts = np.r_[0, lines * runs.shape[2] + runs.stops]
+        starts, counts = starts[:-1], np.diff(starts)
+        if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
+            values = np.where(missing, 0, values)
+            counts -= np.add.reduceat(missing, starts, dtype=np.int64)
+        totals = (
+            np.bincount(runs.objects + 1, x)[1:]
+            for x in (np.add.reduceat(values, starts, dtype=float), counts)
+        )
+        return np.array([self._index.rows(frames[runs.frames], runs.labels), *totals])
+
+    def means(self, parts: list[Array]) -> Array:
+        """Each object's mean, from the sums of all blocks. NaN voxels are left out."""
+        rows, *totals = np.hstack([np.empty((3, 0)), *parts])
+        total, count = (
+            np.bincount(rows.astype(int) + 1, x, self._count + 1) for x in totals
+        )
+        return total[1:] / np.where(count > 0, count, np.nan)[1:]

@@ -1,0 +1,192 @@
+"""The methods that need only a label's sums: solved, weighed and given a status."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import OK
+from ...core.reasons import Reason
+from ...geometry.linalg import column_squares, each_times
+from ...geometry.properties import content
+from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, VOXELS, Sums
+from ...solvers.algorithms.direct import sphere_k
+from ...solvers.batch.fits import Fits
+from ..sums.direct_fits import Boundaries, Grid, moment_fits
+from ..uncertainty import status, unseen
+from ..uncertainty.calibration import Calibration, calibration
+from ..uncertainty.evidence import Evidence, weigh
+from ..uncertainty.standard_errors import along_axes, relative_errors
+from ..uncertainty.status import Findings
+
+# `auto`'s 1 / k by an object's roughness: from none, to about that of k = 12.5 and 4.
+_INVERSE_K = {
+    2: ([0.006, 0.015], [0, 0.08]),
+    3: ([0.008, 0.02, 0.08, 1], [0, 0.2, 0.25, 0.26]),
+}
+# Voxels explain an outline up to the first multiple of their jitter, and not from the second.
+EXPLAINED = 1.2, 1.5
+# So few faces could hide the roughness of a real object; from the second on they do not.
+FEW_FACES = 34, 45
+# A fit has run away if the label spans less than this share of its width.
+RUNAWAY = 0.2
+# From this roughness on, moments overlap a whole label better than a fit to its faces does.
+# They may exceed its size by this factor, as a little excess adds to the overlap.
+LUMPY, MOST_EXCESS = 0.035, 1.08
+# A label that fills less of a smooth fit than this is an outline, or a shell.
+SHELL = 0.5
+
+
+class Steady(NamedTuple):
+    """Direct fits with a k that suits each object."""
+
+    fits: Fits
+    evidence: Evidence
+    rough: Array  # from 0 where voxels explain the outline, to 1 where they do not
+    ran_away: Array
+
+
+class Solved(NamedTuple):
+    """Fits with their errors and status."""
+
+    fits: Fits
+    coverage: Array
+    apart: Array  # whether a label that is flagged may be in pieces
+
+
+def solve(sums: Sums, grid: Grid, method: str) -> Solved:
+    """`auto`, `direct`, `sphere` or `moments` for each object."""
+    # NumPy is far quicker along whole columns than across rows of two or three.
+    d, sums = len(grid.linear), sums._replace(data=np.asfortranarray(sums.data))
+    with np.errstate(all="ignore"):  # failed objects run along as NaN
+        found = auto_fits(sums, grid, calibration(d))
+        if method == "auto":
+            solved = conclude(sums, found.fits, found, grid)
+            represent(sums, solved.fits, found, grid)
+            return solved
+        if method == "moments":
+            fits = moment_fits(sums, grid.linear)
+        else:
+            ball = method == "sphere"
+            boundaries = Boundaries.of(sums, grid.linear, d == 2 and not ball)
+            fits = boundaries.fit(grid.linear, sphere_k(d) if ball else np.inf, True)
+        return conclude_other(sums, fits, found, grid, method)
+
+
+def steady_fits(sums: Sums, grid: Grid) -> Steady:
+    """The direct fit to whitened faces.
+
+    A large k is the most accurate on true ellipsoids, and a small one is steadier on
+    irregular objects and bounds the fit to a tube.
+    """
+    boundaries = Boundaries.of(sums, grid.linear, True)
+    fits = boundaries.fit(grid.linear, np.inf, False)
+    evidence = weigh(sums, fits, grid)
+    semi_axes = each_times(
+        fits.radii[..., None] * fits.axes, np.linalg.inv(grid.linear).T
+    )
+    spans = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) ** 2
+    ran_away = ~(spans > (2 * RUNAWAY) ** 2 * column_squares(semi_axes)).all(1)
+    rough = np.interp(evidence.variance / evidence.jitter, EXPLAINED, (0, 1))
+    few = np.interp(sums.vectors(FACE_COUNTS).sum(1), FEW_FACES, (1, 0))
+    rough = np.where(ran_away, 1, np.maximum(rough, few))
+    roughness = np.where(ran_away, 1, evidence.roughness)
+    inverse_k = rough * np.interp(roughness, *_INVERSE_K[len(grid.linear)])
+    if len(again := np.flatnonzero(inverse_k)):
+        steady = boundaries.take(again).fit(grid.linear, 1 / inverse_k[again], True)
+        fits.put(again, steady)
+        for column, values in zip(
+            evidence, weigh(sums.take(again), steady, grid), strict=True
+        ):
+            column[again] = values
+    return Steady(fits, evidence, rough, ran_away)
+
+
+def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
+    """The steady fits, with the unseen part of real objects restored, and their errors."""
+    fits, evidence, rough, ran_away = steady_fits(sums, grid)
+    direct, d = fits.copy(), len(grid.linear)
+    seen, coverage = unseen.seen_share(sums, fits, grid), np.ones(len(rough))
+    # The voxels of a whole object say how far off its fit is.
+    error = rough * np.abs(np.log(seen))
+    fits.rms[:] = evidence.rms
+    if len(cut := unseen.cut_rows(sums, evidence)):
+        cuts = unseen.Cuts.of(some := sums.take(cut), grid)
+        part, own = fits.take(cut), evidence.take(cut)
+        shift, error[cut] = unseen.restoration(
+            content(part.radii), cuts, own, rough[cut], constants
+        )
+        part = unseen.stretched(part, own, shift, grid)
+        part.rms[:] = weigh(some, part, grid).rms
+        fits.put(cut, part)
+        coverage[cut] = unseen.coverage(unseen.seen_share(some, part, grid), part, cuts)
+    fits.errors[:, 2 * d], radii = relative_errors(sums, evidence, error, constants)
+    radii[cut] = along_axes(radii[cut], direct.take(cut), fits.take(cut))
+    fits.errors[:, d : 2 * d] = radii * fits.radii
+    return Findings(fits, direct, evidence, rough, seen, coverage, ran_away, constants)
+
+
+def represent(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> None:
+    """Give whole, lumpy labels the ellipsoid of their moments, at about their own size.
+
+    They keep their status, and their errors as shares.
+    """
+    d, roughness = len(grid.linear), found.evidence.roughness
+    lumpy = (found.rough == 1) & (roughness > LUMPY)
+    lumpy |= np.abs(np.log(found.seen)) > np.log(MOST_EXCESS)
+    shell = (found.seen < SHELL) & (roughness < status.ROUGH[d]) & ~found.ran_away
+    rows = np.flatnonzero(fits.found & (sums.data[:, UNSEEN] == 0) & lumpy & ~shell)
+    if not len(rows):
+        return
+    some, old = sums.take(rows), fits.take(rows)
+    new = moment_fits(some, grid.linear)
+    excess = content(new.radii) / (some.data[:, VOXELS] * grid.voxel)
+    new.radii[:] *= (excess.clip(1, MOST_EXCESS) / excess)[:, None] ** (1 / d)
+    new.rms[:], new.errors[:] = weigh(some, new, grid).rms, old.errors
+    shares = along_axes(old.errors[:, d : 2 * d] / old.radii, old, new)
+    new.errors[:, d : 2 * d] = shares * new.radii
+    usable = new.found
+    new = new._replace(status=old.status, reasons=old.reasons)
+    fits.put(rows[usable], new.take(usable))
+
+
+def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:
+    """Give the fits that are still OK the status that the findings support."""
+    shape, apart = status.misshapen(sums, found, grid)
+    size = status.undetermined(sums, fits, found, grid)
+    # A misshapen label has large errors for that reason, unless too little of it is seen.
+    first = (shape != Reason.NONE) & (found.coverage > 0.75) & ~status.thin(sums, found)
+    reasons = np.where(first | (size == Reason.NONE), shape, size)
+    rows = np.flatnonzero((fits.status == OK) & (reasons != Reason.NONE))
+    fits.flag(rows, reasons[rows])
+    status.name_failures(fits)
+    return Solved(
+        fits, np.where(fits.found, found.coverage, np.nan), apart & fits.found
+    )
+
+
+def conclude_other(
+    sums: Sums, fits: Fits, found: Findings, grid: Grid, method: str
+) -> Solved:
+    """The same for another method's fits. Their distance from `auto` adds to their errors."""
+    d, best = len(grid.linear), found.fits
+    fits.clear_failures()
+    own = weigh(sums, fits, grid)
+    fits.rms[:] = own.rms
+    gaps = np.log(best.radii / fits.radii)
+    ratio = np.exp(gaps.sum(1))
+    fits.errors[:, 2 * d] = np.hypot(ratio * best.errors[:, 2 * d], ratio - 1)
+    radii = along_axes(best.errors[:, d : 2 * d] / best.radii, best, fits)
+    # A sphere's radius stands for the mean one.
+    gaps = gaps.mean(1, keepdims=True) if method == "sphere" else gaps
+    fits.errors[:, d : 2 * d] = np.hypot(radii, np.expm1(gaps)) * fits.radii
+    if method == "moments":
+        fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.VISIBLE_PART)
+    solved = conclude(sums, fits, found, grid)
+    sound = status.undetermined(sums, best, found, grid) == Reason.NONE
+    unsuited = sound & (fits.reasons == Reason.TINY)
+    fits.flag(unsuited, Reason.UNSUITED)
+    if method == "sphere":
+        long = own.roughness > status.ROUGH[d]
+        fits.flag(((fits.status == OK) | unsuited) & long, Reason.NOT_ROUND)
+    return solved

@@ -1,0 +1,1 @@
+"""`fit_labels`: its arguments, the order of its passes, and refitting after an edit."""

@@ -1,0 +1,1 @@
+"""Ellipsoids from the power sums of labels."""

@@ -1,0 +1,194 @@
+"""The status of a fit to a label, and its reason. docs/columns.md puts this in words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, by_row
+from ...core.errors import FLAT, TOO_FEW_POINTS
+from ...core.reasons import Reason
+from ...geometry.linalg import column_squares, each_times
+from ...geometry.properties import content
+from ...scan.sums import FACE_COUNTS, HIGH, LOW, ORIGIN, OUTWARD, UNSEEN, VOXELS, Sums
+from ...solvers.batch.fits import Fits
+from ..sums.direct_fits import Grid
+from .calibration import Calibration
+from .evidence import Evidence
+from .shape_moments import Signatures, signatures
+
+# Limits in a dict are by dimension.
+
+# A size is undetermined beyond this standard error, and a radius beyond twice that. The
+# first is for smooth outlines, whose errors take the unseen part for an ellipsoid too.
+# The second is for rough ones, whose errors are mostly the long tail of deep cuts.
+LOOSE = 0.06, 0.21
+# No error bar speaks for an object of which less than this is seen, all on one side.
+LEAST_COVERAGE, ONE_SIDED = 0.42, 10.0
+# Nor for a radius of about a voxel, or for two slices.
+LEAST_VOXELS = 1.25
+
+# No pattern is read into an outline that is within this multiple of the voxels' jitter.
+SMOOTH = 1.3
+# Roughness beyond this is no ellipsoid, whatever its pattern.
+ROUGH = {2: 0.15, 3: 0.13}
+# Two lobes have a waist. So has a tube, and the longer it is, the less gives it away.
+WAIST, TUBE_WAIST, TUBE_ELONGATION = {2: 0.19, 3: 0.24}, {2: 0.09, 3: 0.1}, 2.7
+# A hole pulls the fit inside its label, by more than voxel noise does. So does a neck,
+# but two lobes are oblong.
+MOST_FILL, LOBED_ELONGATION = 1.04, 1.2
+# A shell, a fold or pieces have far more boundary than their volume needs,
+LEAST_COMPACT, IN_ONE_PIECE = 0.62, 0.8
+# and a piece far away sticks out of the fit's box by more than this share of a radius.
+MOST_OVERHANG = 0.3
+# A flat side across an array axis is this blunt, and explains the label's roughness.
+BLUNT, ROUGHNESS_PER_BLUNT = 0.2, {2: 0.19, 3: 0.3}
+# One at any angle is this near to an ellipsoid that is cut, and no farther than voxel
+# noise allows. Real outlines in 2D come near to it by chance, and short ones often.
+NEAR_FLAT, FLAT_NOISE, FLAT_FACES = {2: 0.17, 3: 0.65}, {2: 36.0, 3: np.inf}, 76
+# So do two unequal lobes, but they have a waist beyond this.
+FLAT_WAIST = {2: np.inf, 3: 0.06}
+
+
+class Findings(NamedTuple):
+    """All that is known of the `auto` fits to labels."""
+
+    fits: Fits
+    direct: Fits  # before the unseen part was restored
+    evidence: Evidence  # on those
+    rough: Array  # from 0 where voxels explain the outline, to 1 where they may not
+    seen: Array  # their `seen_share`
+    coverage: Array
+    ran_away: Array  # whether the faces alone gave no ellipsoid of about their size
+    constants: Calibration
+
+    def take(self, rows: Array) -> "Findings":
+        """Those on some of the objects."""
+        records = self.fits.take(rows), self.direct.take(rows), self.evidence.take(rows)
+        arrays = (
+            self.rough[rows],
+            self.seen[rows],
+            self.coverage[rows],
+            self.ran_away[rows],
+        )
+        return Findings(*records, *arrays, self.constants)
+
+
+def compactness(sums: Sums, found: Findings, grid: Grid) -> Array:
+    """The boundary that the seen part of each fit would have, over that which it has."""
+    d = len(grid.linear)
+    areas = (sums.vectors(FACE_COUNTS) / found.evidence.steps).sum(1) * grid.voxel
+    shadows = 2 * d * content(np.ones(d - 1)) / content(np.ones(d))
+    return shadows * found.seen * content(found.direct.radii) / areas
+
+
+def overhang(sums: Sums, fits: Fits, grid: Grid) -> Array:
+    """How far each label sticks out of its fit's box, in half widths of that."""
+    semi_axes = each_times(
+        fits.radii[..., None] * fits.axes, np.linalg.inv(grid.linear).T
+    )
+    center = np.add(fits.centers, sums.vectors(ORIGIN), order="F")
+    ends = np.maximum(center - sums.vectors(LOW), sums.vectors(HIGH) - center)
+    return (ends / np.sqrt(column_squares(semi_axes))).max(1) - 1
+
+
+def neck_figures(sums: Sums, found: Findings, marks: Signatures, grid: Grid) -> Array:
+    """(n, 6): the figures whose weighted sum tells two merged objects from one.
+
+    They are the roughness; the skew and the radial jitter, which explain some of that
+    without a neck; the waist; how far the label overfills its fit, as it does where a
+    notch pulls that in; and, in 2D, the root of the share of its faces behind others.
+    """
+    faces = sums.vectors(FACE_COUNTS).sum(1) + np.abs(sums.vectors(OUTWARD)).sum(1)
+    widths = sums.vectors(HIGH) - sums.vectors(LOW) + 1
+    behind = np.maximum(1 - 2 * widths.sum(1) / faces, 0) * (len(grid.linear) == 2)
+    overfill = np.where(sums.data[:, UNSEEN] > 0, -0.01, found.seen - 1).clip(
+        -0.03, 0.1
+    )
+    skew, waist = marks.skew, np.maximum(marks.waist, 0)
+    jitter = np.sqrt(found.evidence.jitter).clip(0.02, 0.05) - 0.02
+    return np.c_[
+        found.evidence.roughness, skew, jitter, waist, overfill, np.sqrt(behind)
+    ]
+
+
+def misshapen(sums: Sums, found: Findings, grid: Grid) -> tuple[Array, Array]:
+    """The `Reason` why each label is no ellipsoid, if any, and which may be in pieces."""
+    smooth = found.evidence.variance < SMOOTH * found.evidence.jitter
+    reasons, apart = np.full(len(smooth), Reason.NONE), np.zeros(len(smooth), bool)
+    if len(rows := np.flatnonzero(~smooth)):
+        if smooth.any():
+            sums, found = sums.take(rows), found.take(rows)
+        reasons[rows], apart[rows] = _patterns(sums, found, grid)
+    return reasons, apart & (reasons != Reason.NONE)
+
+
+def _patterns(sums: Sums, found: Findings, grid: Grid) -> tuple[Array, Array]:
+    d, fits, marks = (
+        len(grid.linear),
+        found.fits,
+        signatures(sums, found.evidence, grid),
+    )
+    compact, sticks_out = (
+        compactness(sums, found, grid),
+        overhang(sums, fits, grid) > MOST_OVERHANG,
+    )
+    roughness, whole = found.evidence.roughness, sums.data[:, UNSEEN] == 0
+    faces = sums.vectors(FACE_COUNTS).sum(1)
+    noise = np.sqrt(found.evidence.jitter / faces)
+    long = fits.radii[:, 0] > TUBE_ELONGATION * fits.radii[:, 1]
+    oblong = fits.radii[:, 0] > LOBED_ELONGATION * fits.radii[:, 1]
+    necked = neck_figures(sums, found, marks, grid) @ found.constants.neck > 1
+    overfull = whole & (found.seen > MOST_FILL + found.evidence.jitter)
+    cut_off = marks.off_flat < np.minimum(
+        NEAR_FLAT[d], FLAT_NOISE[d] * noise / marks.flat
+    )
+    cut_off &= faces >= FLAT_FACES
+    lobed = cut_off & oblong & (marks.waist > FLAT_WAIST[d])
+    cut_off &= ~lobed
+    cut_off |= (marks.blunt > BLUNT) & (
+        roughness < ROUGHNESS_PER_BLUNT[d] * marks.blunt
+    )
+    causes = {
+        Reason.TUBE: long & (marks.waist > TUBE_WAIST[d]) & (roughness < ROUGH[d]),
+        Reason.HOLLOW: (compact < LEAST_COMPACT)
+        | (overfull & ((marks.waist < TUBE_WAIST[d]) | ~oblong)),
+        Reason.FLAT_SIDE: cut_off,
+        Reason.NECK: (marks.waist > WAIST[d]) | (necked & (marks.waist > 0)) | lobed,
+        Reason.IRREGULAR: necked | overfull | (roughness > ROUGH[d]) | sticks_out,
+    }
+    reasons = np.select(list(causes.values()), list(causes), Reason.NONE)
+    return reasons, sticks_out | (compact < IN_ONE_PIECE)
+
+
+def thin(sums: Sums, found: Findings) -> Array:
+    """Which labels are too few voxels across to have a shape."""
+    two_slices = (sums.vectors(HIGH) - sums.vectors(LOW) < 2).any(1)
+    return two_slices | (found.evidence.steps.max(1) > 1 / LEAST_VOXELS)
+
+
+def undetermined(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Array:
+    """The `Reason` why the faces do not fix each fit, by its errors, if they do not."""
+    d, low, high = len(grid.linear), sums.vectors(LOW), sums.vectors(HIGH)
+    radii = by_row(np.maximum, fits.errors[:, d : 2 * d] / fits.radii)
+    limit = np.minimum(LOOSE[0] + LOOSE[1] * np.sqrt(found.rough), LOOSE[1])
+    loose = ~(np.maximum(fits.errors[:, 2 * d], radii / 2) < limit) | found.ran_away
+    one_sided = found.evidence.leverage > ONE_SIDED
+    loose |= one_sided & (found.coverage < LEAST_COVERAGE)
+    mostly = one_sided & (2 * sums.data[:, VOXELS] * grid.voxel < content(fits.radii))
+    at_low, at_high = low == 0, high == grid.faces.size - 1
+    outside, cut = (at_low | at_high).any(1), loose & (sums.data[:, UNSEEN] > 0)
+    causes = {
+        Reason.THROUGH: cut & (at_low & at_high).any(1),
+        Reason.MOSTLY_OUTSIDE: cut & outside & mostly,
+        Reason.OUTSIDE: cut & outside,
+        Reason.MOSTLY_HIDDEN: cut & mostly,
+        Reason.HIDDEN: cut,
+        Reason.TINY: loose | thin(sums, found),
+    }
+    return np.select(list(causes.values()), list(causes), Reason.NONE)
+
+
+def name_failures(fits: Fits) -> None:
+    """Give the labels that have no fit reasons that speak of voxels, and not of points."""
+    fits.flag(fits.status == TOO_FEW_POINTS, Reason.FEW_FACES)
+    fits.flag(fits.status == FLAT, Reason.ONE_SLICE)

@@ -1,0 +1,1 @@
+"""napari's layers as the library's images, points and spaces."""

@@ -1,0 +1,190 @@
+"""A layer's transform and units, as a `Space`."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pint
+from napari.layers import Image, Labels, Layer
+
+from ...core.arrays import Array
+from ...core.errors import FitError
+from ...core.space import NOT_SPATIAL, Space, default_axes
+from .window import viewer_of
+
+# The events of a layer that tell of another place, size or meaning of its axes.
+MOVES = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+
+
+def unwrap(value: Any) -> Any:
+    """The viewer or layer behind the proxy that napari hands to plugins."""
+    return getattr(value, "__wrapped__", value)
+
+
+def layer_affine(layer: Layer) -> Array:
+    """The whole transform from the layer's data to its world."""
+    matrix = np.eye(layer.ndim + 1)
+    matrix[:-1, -1] = layer.data_to_world(np.zeros(layer.ndim))
+    far = 2.0**30  # so that a large translation does not round the steps
+    for axis, step in enumerate(np.eye(layer.ndim)):
+        column = (np.array(layer.data_to_world(far * step)) - matrix[:-1, -1]) / far
+        matrix[:-1, axis] = np.where(
+            np.abs(column) < 1e-14 * np.abs(column).max(), 0, column
+        )
+    return matrix
+
+
+def conversion(
+    old: Sequence[Any] | None, new: Sequence[Any] | None, ndim: int
+) -> Array:
+    """The affine from one set of units to another; 1 where they do not convert."""
+    factors, registry = np.ones(ndim + 1), pint.get_application_registry()
+    for axis, pair in enumerate(zip(old or (), new or (), strict=False)):
+        source, target = (known_unit(unit) for unit in pair)
+        if source != target and source.is_compatible_with(target):
+            factors[axis] = registry.Quantity(1, source).to(target).magnitude
+    return np.diag(factors)
+
+
+@cache
+def known_unit(name: Any) -> Any:
+    """The unit of this name, or pixels if napari would not know it."""
+    registry = pint.get_application_registry()
+    try:
+        return registry.Unit(str(name) or "pixel")
+    except (pint.PintError, ValueError, TypeError, AssertionError):
+        return registry.Unit("pixel")
+
+
+def is_unnamed(name: str) -> bool:
+    """Whether an axis has only the number that napari gives it."""
+    return name.lstrip("-").isdigit()
+
+
+def axis_names(layer: Layer) -> list[str]:
+    """The layer's axis labels, or its sliders' where those say otherwise about time.
+
+    A name that is typed beside a slider goes to the viewer, and not to the layer.
+    """
+    names, viewer = list(layer.axis_labels), viewer_of(layer)
+    if viewer is None or not layer.ndim <= viewer.layers.ndim == viewer.dims.ndim:
+        return names
+    for axis in range(-layer.ndim, 0):
+        shown = viewer.dims.axis_labels[axis].strip()
+        counts = is_unnamed(names[axis]) or shown != viewer.layers.axis_labels[axis]
+        differs = (shown.lower() in NOT_SPATIAL) != (names[axis].lower() in NOT_SPATIAL)
+        if counts and differs and not is_unnamed(shown):
+            names[axis] = shown
+    return names
+
+
+def axis_kinds(layer: Layer) -> list[str]:
+    """The same, with "time" for an axis that is measured in it."""
+    pairs = zip(axis_names(layer), layer.units, strict=True)
+    return ["time" if unit.is_compatible_with("s") else name for name, unit in pairs]
+
+
+def space_of(
+    layer: Layer, fit_axes: Sequence[int] | None, ndim: int | None = None
+) -> Space:
+    """The space of a layer, or of its last `ndim` axes.
+
+    By default an axis that is named or measured as time or channel is not fitted.
+    Lengths in several units are converted to that of the last fitted axis.
+    """
+    ndim = ndim or layer.ndim
+    units, names = list(layer.units[-ndim:]), axis_names(layer)[-ndim:]
+    matrix = layer_affine(layer)[-ndim - 1 :, -ndim - 1 :]
+    if fit_axes is None:
+        shape = layer.level_shapes[0] if isinstance(layer, Labels | Image) else None
+        fit_axes = default_axes(ndim, axis_kinds(layer)[-ndim:], shape)
+    space = Space.create(ndim, affine=matrix, fit_axes=fit_axes)
+    spanned = space.world_axes[list(space.fit_axes)]
+    common = units[spanned[-1]]
+    if not all(units[axis].is_compatible_with(common) for axis in spanned):
+        raise FitError(
+            f"The axes to fit have units that do not convert: "
+            f"{', '.join(str(units[axis]) for axis in spanned)}. Set the layer's units, "
+            "or choose other fit_axes."
+        )
+    wanted = [common if unit.is_compatible_with(common) else unit for unit in units]
+    return space.named(
+        affine=(conversion(units, wanted, ndim) @ matrix).tolist(),
+        units=[unit_name(unit) for unit in wanted],
+        axis_labels=names,
+        frame=layer.metadata.get("frame", "array"),
+    )
+
+
+def table_affine(table: pd.DataFrame, layer: Layer) -> Array:
+    """The affine from the last axes of a layer's data to the coordinates of a table."""
+    space = Space.of(table)
+    if "coverage" in table and space.axis_labels is None and space.unit == "pixel":
+        return (
+            space.matrix
+        )  # labels that were fitted with no spacing: in their own voxels
+    units = conversion(layer.units[-space.ndim :], space.units, space.ndim)
+    return units @ layer_affine(layer)[-space.ndim - 1 :, -space.ndim - 1 :]
+
+
+@cache
+def unit_name(unit: Any) -> str:
+    """A unit's symbol, in ASCII: "um"."""
+    return (
+        "pixel"
+        if unit == known_unit("pixel")
+        else f"{unit:~}".replace("μ", "u").replace("µ", "u")
+    )
+
+
+def placement(space: Space) -> dict[str, Any]:
+    """The keywords that put a layer on the grid of a space, wherever it was."""
+    n, linear = space.ndim, space.matrix[:-1, :-1]
+    upright = (linear == np.diag(np.diag(linear))).all()
+    return {
+        "scale": np.diag(linear) if upright else np.ones(n),
+        "translate": space.matrix[:-1, -1] if upright else np.zeros(n),
+        "rotate": np.eye(n),
+        "shear": np.zeros(n * (n - 1) // 2),
+        "affine": np.eye(n + 1) if upright else space.matrix,
+        "units": tuple(known_unit(unit) for unit in space.units or ["pixel"] * n),
+        "axis_labels": space.axis_labels or tuple(map(str, range(-n, 0))),
+    }
+
+
+def placement_like(layer: Layer, ndim: int | None = None) -> dict[str, Any]:
+    """The keywords that put a new layer on the grid of `layer`, or of its last axes."""
+    ndim = ndim or layer.ndim
+    axes = slice(layer.ndim - ndim, None)
+    return {
+        "scale": np.array(layer.scale[axes]),
+        "translate": np.array(layer.translate[axes]),
+        "rotate": np.array(layer.rotate[axes, axes]),
+        "shear": np.array(layer.shear)
+        if not axes.start
+        else np.zeros(ndim * (ndim - 1) // 2),
+        "affine": np.array(layer.affine.affine_matrix[axes, axes]),
+        "units": layer.units[axes],
+        "axis_labels": layer.axis_labels[axes],
+    }
+
+
+def current_slice(viewer: Any, layer: Layer) -> tuple[list[int], Array]:
+    """The layer's hidden axes, and the data coordinates of the slice on them.
+
+    Like napari, this leaves out any rotation between hidden and displayed axes.
+    """
+    dims, ndim = viewer.dims, layer.ndim
+    order = [axis - dims.ndim + ndim for axis in dims.order if axis >= dims.ndim - ndim]
+    hidden = sorted(order[: -dims.ndisplay])
+    inverse = np.linalg.inv(to_viewer(viewer, layer))
+    point = np.array(dims.point[-ndim:])[hidden]
+    return hidden, inverse[np.ix_(hidden, hidden)] @ point + inverse[hidden, -1]
+
+
+def to_viewer(viewer: Any, layer: Layer) -> Array:
+    """The affine from a layer's data to the viewer's world, in the viewer's units."""
+    units = viewer.dims.units and viewer.dims.units[-layer.ndim :]
+    return conversion(layer.units, units, layer.ndim) @ layer_affine(layer)

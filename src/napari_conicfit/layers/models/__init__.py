@@ -1,0 +1,1 @@
+"""The state of results and annotations, as evented models with no napari or Qt."""

@@ -1,1 +1,0 @@
-"""Many objects in, one table out."""

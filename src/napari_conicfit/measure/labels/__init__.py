@@ -1,1 +1,0 @@
-"""Tables from label images: methods from sums, statuses, holes and Dice."""

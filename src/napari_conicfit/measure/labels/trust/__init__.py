@@ -1,1 +1,0 @@
-"""How far a fit to a label can be trusted, judged from its sums."""

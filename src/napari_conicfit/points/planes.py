@@ -1,0 +1,103 @@
+"""Ellipses for the groups of 3D points that lie in a plane, at any tilt."""
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import FLAT, OK, TOO_FEW_POINTS
+from ..core.tasks import Monitor
+from ..geometry import properties
+from ..geometry.linalg import orient_all
+from ..solvers.algorithms.direct import FLAT_VARIANCE
+from ..solvers.api.dispatch import fit_in_threads
+from ..solvers.batch.clouds import gather
+from ..solvers.batch.fits import Fits
+from ..solvers.batch.options import Options
+
+IN_PLANE = ("area", "perimeter", "eccentricity", "area_std")
+SOLID = (
+    "volume", "surface_area", "elongation", "flatness", "sphericity", "roundness",
+    "volume_std",
+)  # fmt: skip
+# Points that fix no ellipsoid count as a noisy ellipse if they are thinner than this share
+# of their width, and none is further from the plane than this many RMS distances from the
+# ellipse. Less than the last share of their width is always rounding.
+THIN, NOISE, ROUNDING = 0.03, 5.0, 1e-4
+
+
+def fit_planes(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    options: Options,
+    found: tuple[Fits, Array],
+    monitor: Monitor,
+) -> Array:
+    """Put ellipses, with a third radius of 0, into the `found` fits and inliers.
+
+    Returns their rows.
+    """
+    (fits, inliers), none = found, np.empty(0, int)
+    special = options.allow_degenerate or options.constrained or options.k is not None
+    if points.shape[1] != 3 or special or (fits.status == OK).all():
+        return none
+    clouds = gather(points, weights, starts, options.center, 3)
+    rows = np.flatnonzero((fits.status != OK) & (clouds.status == OK))
+    variances, frames = np.linalg.eigh(clouds.covariances[rows])
+    thin = variances[:, 0] < THIN**2 * variances[:, 1]
+    thin &= variances[:, 1] > FLAT_VARIANCE * variances[:, 2]
+    rows, width, frames = (
+        rows[thin],
+        np.sqrt(variances[thin, 1]),
+        frames[thin].mT[:, ::-1],
+    )
+    if not len(rows):
+        return none
+    counts = np.diff(starts)[rows]
+    edges, groups = np.r_[0, np.cumsum(counts)], np.repeat(np.arange(len(rows)), counts)
+    own = np.arange(edges[-1]) + (starts[rows] - edges[:-1])[groups]
+    local = np.einsum(
+        "nij,nj->ni", frames[groups], points[own] - clouds.origins[rows][groups]
+    )
+    flat, used = fit_in_threads(
+        local[:, :2].copy(),
+        None if weights is None else weights[own],
+        edges,
+        options._replace(center=np.zeros(2) if options.centred else None),
+        monitor.silent(),
+    )
+    off = np.maximum.reduceat(np.where(used, np.abs(local[:, 2]), 0), edges[:-1])
+    noisy = (flat.status == OK) & (off < NOISE * flat.rms)
+    noisy &= fits.status[rows] != TOO_FEW_POINTS
+    chosen = flat.found & (
+        noisy | (off < ROUNDING * width) | (fits.status[rows] == FLAT)
+    )
+    inliers[own[chosen[groups]]] = used[chosen[groups]]
+    rows, flat, frames = rows[chosen], flat.take(chosen), frames[chosen]
+    plane, zeros = frames[:, :2], np.zeros(len(rows))
+    axes = np.concatenate([flat.axes @ plane, frames[:, 2:]], 1)
+    orient_all(axes)
+    centers = clouds.origins[rows] + np.einsum("ni,nij->nj", flat.centers, plane)
+    shifts = np.sqrt(np.einsum("ni,nij->nj", flat.errors[:, :2] ** 2, plane**2))
+    errors = np.c_[
+        shifts, flat.errors[:, 2:4], zeros + np.nan, flat.errors[:, 4], zeros + np.nan
+    ]
+    radii = np.c_[flat.radii, zeros]
+    fits.put(
+        rows, flat._replace(centers=centers, radii=radii, axes=axes, errors=errors)
+    )
+    return rows
+
+
+def plane_columns(
+    columns: dict[str, Array], fits: Fits, rows: Array
+) -> dict[str, Array]:
+    """The columns of ellipsoids, with the measures of an ellipse in these rows."""
+    radii = np.full((len(fits.status), 2), np.nan)
+    radii[rows] = fits.radii[rows, :2]
+    for name in SOLID:
+        columns[name][rows] = np.nan
+    area = properties.content(radii)
+    measures = area, properties.perimeter(radii), properties.eccentricity(radii)
+    return columns | dict(
+        zip(IN_PLANE, (*measures, area * fits.errors[:, 6]), strict=True)
+    )

@@ -1,0 +1,92 @@
+"""Weighted points from contours and from meshes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from ..core.arrays import Array
+from ..core.space import Space
+
+
+def resample(
+    path: Array, closed: bool, count: int, space: Space
+) -> tuple[Array, Array]:
+    """`count` points at even steps of world length, each weighted by that step."""
+    path = np.vstack([path, path[:1]]) if closed else path
+    steps = np.linalg.norm(np.diff(space.to_world(path), axis=0), axis=1)
+    along = np.r_[0, np.cumsum(steps)]
+    marks = (np.arange(count) + 0.5) / count * along[-1]
+    points = np.stack([np.interp(marks, along, column) for column in path.T], axis=1)
+    return points, np.full(count, along[-1] / count)
+
+
+def corners(path: Array, closed: bool, space: Space) -> tuple[Array, Array]:
+    """The vertices themselves, each weighted by half of the two sides that meet there."""
+    ends = np.vstack([path, path[:1] if closed else path[-1:]])
+    sides = np.linalg.norm(np.diff(space.to_world(ends), axis=0), axis=1)
+    return path, (sides + np.roll(sides, 1)) / 2
+
+
+def _components(count: int, pairs: Array) -> Array:
+    links = scipy.sparse.coo_array(
+        (np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count)
+    )
+    return scipy.sparse.csgraph.connected_components(links, directed=False)[1]
+
+
+def link_contours(contours: Sequence[Array], space: Space) -> Array:
+    """Number the objects, from 1, that contours on several slices belong to.
+
+    Parallel contours are linked if one's middle is in the other's box, and they are
+    no farther apart than they are wide or than slices usually are. Contours in
+    different planes are linked if their boxes meet.
+    """
+    steps = np.linalg.norm(space.matrix[:-1, :-1], axis=0)
+    low = np.array([contour.min(0) for contour in contours]) * steps
+    high = np.array([contour.max(0) for contour in contours]) * steps
+    middle, half = (low + high) / 2, (high - low) / 2
+    level = half <= 1e-6 * half[:, space.fit_axes].max(1, keepdims=True)
+    level[:, space.other_axes] = False
+    usual, tolerance = np.zeros(space.ndim), 1e-6 * np.abs([low, high]).max((0, 1))
+    for axis in space.fit_axes:
+        gaps = np.diff(np.sort(middle[level[:, axis], axis]))
+        gaps = gaps[gaps > tolerance[axis]]
+        usual[axis] = 1.5 * np.median(gaps) if len(gaps) else 0
+    pairs = [np.empty((0, 2), int)]
+    for i in range(len(contours)):
+        gap, wider = np.abs(middle - middle[i]), np.maximum(half, half[i])
+        reach = np.where(
+            level[i], np.maximum(2 * wider.max(1, keepdims=True), usual), wider
+        )
+        stacked = (gap <= reach + tolerance).all(1) & (gap > tolerance)[
+            :, level[i]
+        ].any(1)
+        crossing = (gap <= half + half[i] + tolerance).all(1)
+        linked = np.flatnonzero(np.where((level == level[i]).all(1), stacked, crossing))
+        pairs.append(np.c_[np.full(len(linked), i), linked])
+    return _components(len(contours), np.vstack(pairs)) + 1
+
+
+def mesh_pieces(
+    vertices: Array, faces: Array, space: Space
+) -> tuple[Array, Array, Array]:
+    """The vertices in use, their connected pieces from 1, and their shares of the area.
+
+    Vertices in the same place count as one, as STL files repeat them for each face.
+    """
+    used = np.unique(faces)
+    points, first, merged = np.unique(
+        vertices[used], axis=0, return_index=True, return_inverse=True
+    )
+    order = np.argsort(first)  # so that pieces are numbered as they come in the mesh
+    points = points[order]
+    faces = np.argsort(order)[merged.ravel()][np.searchsorted(used, faces)]
+    world = space.to_world(points)
+    a, b = (world[faces[:, i]] - world[faces[:, 0]] for i in (1, 2))
+    gram = (a * a).sum(1) * (b * b).sum(1) - (a * b).sum(1) ** 2
+    weights = np.bincount(
+        faces.ravel(), np.repeat(np.sqrt(gram.clip(0)), 3), len(points)
+    )
+    pieces = _components(len(points), np.vstack([faces[:, :2], faces[:, 1:]]))
+    return points, pieces + 1, weights

@@ -1,0 +1,118 @@
+"""Objects as lists of their runs: which of those touch, and the voxels back from them."""
+
+from math import prod
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..jit.kernels import helper, kernel, kernel_or, kernel_or_python_at_any_size
+from .runs import BACKGROUND, Runs, run_places
+
+# A stretch is a row of int32 with these columns. It covers x from START to before STOP.
+OWNER, Z, Y, START, STOP = range(5)
+
+
+def _list_runs_in_numpy(runs: Runs) -> Array:
+    wanted = np.flatnonzero(np.append(runs.counts, 0)[runs.objects])
+    wanted = wanted[np.argsort(runs.objects[wanted], kind="stable")]
+    columns = runs.objects, *run_places(runs), runs.stops
+    return np.stack([column[wanted] for column in columns], 1).astype(np.int32)
+
+
+@kernel_or(_list_runs_in_numpy)
+def stretches(runs: Runs) -> Array:
+    """The runs of the objects whose `counts` are not 0, object after object, in order."""
+    first, stops, objects, counts = runs.first, runs.stops, runs.objects, runs.counts
+    depth, height, _ = runs.shape
+    places = np.zeros(len(counts) + 1, np.int64)
+    for n in range(len(counts)):
+        places[n + 1] = places[n] + counts[n]
+    own = np.empty((places[-1], 5), np.int32)
+    for row in range(len(first) - 1):
+        z, y, start = row // height % depth, row % height, 0
+        for run in range(first[row], first[row + 1]):
+            n = objects[run]
+            if n != BACKGROUND and counts[n]:
+                i = places[n]
+                own[i, OWNER], own[i, Z], own[i, Y] = n, z, y
+                own[i, START], own[i, STOP], places[n] = start, stops[run], i + 1
+            start = stops[run]
+    return own
+
+
+def in_order(own: Array) -> Array:
+    """The order that sorts stretches by owner and place."""
+    sizes = [int(own[:, column].max(initial=0)) + 1 for column in range(STOP)]
+    if prod(sizes) >= 2**63:
+        return np.lexsort(own.T[START::-1])
+    # This sort is quick on what is mostly in order already.
+    return np.argsort(np.ravel_multi_index(tuple(own.T[:STOP]), sizes), kind="stable")
+
+
+@helper
+def root(parents: Array, i: int) -> int:
+    """The head of i's set, in a forest that this flattens on the way."""
+    while parents[i] != i:
+        parents[i] = parents[parents[i]]
+        i = parents[i]
+    return i
+
+
+@kernel_or_python_at_any_size
+def connect(own: Array) -> Array:
+    """Number from 0 the connected sets of stretches that are `in_order`. A corner connects."""
+    parents, lines = np.arange(len(own)), np.empty(len(own), np.int64)
+    depth = height = 0
+    for i in range(len(own)):
+        depth, height = max(depth, own[i, Z] + 2), max(height, own[i, Y] + 2)
+    for i in range(len(own)):
+        lines[i] = (np.int64(own[i, OWNER]) * depth + own[i, Z]) * height + own[i, Y]
+    for back in (0, 1, height - 1, height, height + 1):
+        first = 0  # the first stretch that does not end before the one at hand begins
+        for i in range(len(own) if back < 2 or depth > 2 else 0):
+            line, j = lines[i] - back, first
+            while lines[j] < line or (
+                lines[j] == line and own[j, STOP] < own[i, START]
+            ):
+                j += 1
+            first = j
+            while j < i and lines[j] == line and own[j, START] <= own[i, STOP]:
+                a, b = root(parents, i), root(parents, j)
+                parents[max(a, b)], j = min(a, b), j + 1
+    count = 0
+    for i in range(len(own)):  # a parent comes first, and so has its number already
+        new = parents[i] == i
+        parents[i], count = count if new else parents[parents[i]], count + new
+    return parents
+
+
+@kernel
+def draw(own: Array, frames: Array, values: Array, corner: Array, block: Array) -> None:
+    """Write the stretches that are in a block: `values[owner]`, in `frames[owner]`."""
+    count, depth, height, width = block.shape
+    for i in range(len(own)):
+        n, z, y = own[i, OWNER], own[i, Z] - corner[0], own[i, Y] - corner[1]
+        if 0 <= frames[n] < count and 0 <= z < depth and 0 <= y < height:
+            start, stop = own[i, START] - corner[2], own[i, STOP] - corner[2]
+            row, value = block[frames[n], z, y], values[n]
+            for x in range(
+                np.uint64(max(start, 0)), np.uint64(max(min(stop, width), 0))
+            ):
+                row[x] = value
+
+
+def cropped(own: Array, d: int, margin: int) -> tuple[Array, Array]:
+    """One object's stretches as a mask with a margin, and the index of its first voxel."""
+    room = np.array([margin * (d == 3), margin, margin])
+    low = own[:, Z:STOP].min(0) - room
+    shape = own[:, [Z, Y, STOP]].max(0) + (1, 1, 0) + room - low
+    block, own = np.zeros((1, *shape), np.uint8), own.copy()
+    own[:, OWNER] = 0
+    draw(own, np.zeros(1, np.int64), np.ones(1, np.int64), low, block)
+    return block.reshape(shape[3 - d :]), low[3 - d :]
+
+
+def by_owner(own: Array, count: int) -> list[Array]:
+    """The stretches of each of `count` owners."""
+    own = own[np.argsort(own[:, OWNER], kind="stable")]
+    return np.split(own, np.searchsorted(own[:, OWNER], np.arange(1, count)))[:count]

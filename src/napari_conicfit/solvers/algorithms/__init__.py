@@ -1,0 +1,1 @@
+"""The published algorithms, a module for each, with their equations."""

@@ -1,0 +1,81 @@
+"""Spots: small places where readings have piled up, and would outvote the rest."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...jit.kernels import helper, kernel
+from .trimmed import rank
+
+# A spot holds this share of the points, within this share of the others' distance from it.
+SHARE, SIZE = 0.15, 0.3
+MOST_TRIED = 400  # points, as its middle
+# A spot wider than this many times the noise is a stretch of outline, dense by chance.
+STRETCH = 20
+
+
+def harmless(spots: Array, radius: Array, rms: Array, agreeing: Array) -> Array:
+    """Whether a sound fit stands, though spots had a vote in it.
+
+    It does if the object itself is the spot, or if they are stretches of its outline.
+    `spots` are the least and greatest radius, `radius` is the fit's longest, and `agreeing`
+    is the share of the points outside the spots that it holds.
+    """
+    least, greatest = spots.T
+    return (radius < greatest) | ((least > STRETCH * rms) & (agreeing > 0.5))
+
+
+@helper
+def _squares(points: Array, m: int, squares: Array) -> None:
+    squares.fill(0)
+    for i in range(len(points)):
+        for n in range(len(squares)):
+            squares[n] += (points[i, n] - points[i, m]) ** 2
+
+
+@kernel
+def outside_spots(points: Array, starts: Array, p: int) -> tuple[Array, Array]:
+    """Which of (d, n) points lie in no spot of their group, and its least and greatest spot.
+
+    The densest ball is taken out as long as it is a spot, and more than p + 2 points remain.
+    """
+    voters, radii = np.ones(points.shape[1], np.bool_), np.zeros((len(starts) - 1, 2))
+    for g in range(len(radii)):
+        rows = np.arange(starts[g], starts[g + 1])
+        while len(rows) > p + 2:
+            own, stride = (
+                np.empty((len(points), len(rows))),
+                -(-len(rows) // MOST_TRIED),
+            )
+            for i in range(len(points)):
+                for n in range(len(rows)):
+                    own[i, n] = points[i, rows[n]]
+            sample, squares = own[:, ::stride].copy(), np.empty(len(rows))
+            some, reach, middle = squares[: sample.shape[1]], np.inf, 0
+            k = max(int(SHARE * len(some)), 2)
+            for m in range(len(some)):
+                _squares(sample, m, some)
+                below = 0
+                for n in range(len(some)):
+                    below += some[n] < reach
+                if below > k:
+                    reach, middle = rank(some, k), m * stride
+            _squares(own, middle, squares)
+            radius = 5 * np.sqrt(reach)  # which takes in the tails of the noise
+            within = 0
+            for n in range(len(rows)):
+                within += squares[n] <= radius**2
+            if len(rows) - within <= p + 2:
+                break
+            both = len(rows) + within
+            median = np.sqrt(rank(squares, (both - 1) // 2)) + np.sqrt(
+                rank(squares, both // 2)
+            )
+            if not 0 < radius < SIZE * median / 2:
+                break
+            radii[g, 0] = min(radii[g, 0] or radius, radius)
+            radii[g, 1], left = max(radii[g, 1], radius), 0
+            for n in range(len(rows)):
+                voters[rows[n]], rows[left] = squares[n] > radius**2, rows[n]
+                left += squares[n] > radius**2
+            rows = rows[:left]
+    return voters, radii

@@ -1,0 +1,322 @@
+"""Direct least squares with an ellipsoid-specific constraint, in any dimension.
+
+Minimise |Dv|^2 under kJ - I^2 = 1, where I is the trace of the quadratic form A
+and J = (I^2 - |A|^2) / 2. Up to scale the constraint is alpha I^2 - |A|^2 = 1
+with alpha = 1 - 2 / k. In 2D, k = infinity is Fitzgibbon's 4ac - b^2 = 1.
+
+With the linear terms eliminated, the papers solve the eigenproblem
+S v = lambda (alpha t t' - 1) v, where t'v = I. Its one admissible solution is
+v = (S + lambda)^-1 t with alpha lambda t'v = 1. Finding that root takes a few
+Cholesky solves, and never has to pick among eigenvalues that are zero to rounding.
+`test_direct_solves_the_papers_eigenproblem` holds the two equal.
+
+References
+----------
+Pilu, Fitzgibbon and Fisher (1996), "Ellipse-specific direct least-square fitting".
+Halir and Flusser (1998), "Numerically stable direct least squares fitting of
+ellipses".
+Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
+"""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import DEGENERATE, NOT_ELLIPSOID, OK
+from ...geometry.linalg import cholesky, eigh, inverse_form, solve
+from ...geometry.quadric import coefficients_of, features, parts_of, to_ellipsoid
+from ...jit.kernels import helper, kernel_or_lanes
+from ...jit.lanes import (
+    Lanes,
+    Mask,
+    Wide,
+    anywhere,
+    maximum,
+    minimum,
+    put,
+    sqrt,
+    take,
+    transposed,
+    where,
+    wide_in,
+    width,
+    zeros,
+)
+from ..batch.fits import Fits
+from ..batch.options import Limits
+
+LARGE_K = 1e10
+# Points are flat if their variance across is below this share of that along.
+FLAT_VARIANCE = 1e-12
+# Below this stiffness, a second quadric fits the points as well as the first.
+RANK_DEFICIENT = 1e-13
+
+
+@helper
+def sphere_k(d: int) -> float:
+    """The k that admits only spheres: 3 in 3D."""
+    return 2 * d / (d - 1)
+
+
+@helper
+def safe_k(d: int) -> float:
+    """The largest k that admits only ellipsoids: 4 in 3D."""
+    return 2 * (d - 1) / (d - 2) if d > 2 else np.inf
+
+
+def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Array]:
+    """Normalised coordinates y for each set of centred points x, and which are flat.
+
+    Returns frames and inverses, with x = y @ frame and y = inverse @ x. The axes of
+    y are the principal ones. Whitening scales each to unit variance; otherwise all
+    share one scale, and shapes keep their proportions.
+    """
+    return _principal_frames(True, np.ascontiguousarray(covariances), whiten)
+
+
+@kernel_or_lanes
+def _principal_frames(
+    wide: Wide, covariances: Array, whiten: bool
+) -> tuple[Array, Array, Array]:
+    count, d, _ = covariances.shape
+    frames, inverses = np.empty((count, d, d)), np.empty((count, d, d))
+    flat = np.empty(count, np.bool_)
+    work, variances, vectors = (
+        zeros(wide, (d, d)),
+        zeros(wide, (d,)),
+        zeros(wide, (d, d)),
+    )
+    for n in range(0, count, width(wide)):
+        for i in range(d):
+            for j in range(d):
+                work[i, j] = take(wide, covariances, (n, i, j))
+        eigh(work, variances, vectors)
+        solid = variances[d - 1] > FLAT_VARIANCE * variances[0]
+        put(flat, (n,), where(solid, 0, 1), True)
+        for i in range(d):
+            scale = sqrt(where(solid & whiten, variances[i], variances[0]))
+            for j in range(d):
+                put(frames, (n, i, j), vectors[i, j] * scale, True)
+                put(inverses, (n, i, j), vectors[i, j] / scale, True)
+    return frames, inverses, flat
+
+
+@helper
+def eliminate(rest: Array, centred: bool, reduced: Array, multipliers: Array) -> None:
+    """Eliminate the constant and linear terms, as Halir and Flusser do.
+
+    Uses up the scatter matrix `rest`. Fills in the reduced matrix, and the multipliers that
+    give those terms back. A linear term stays zero if the centre is fixed, or if the points
+    have no extent along it, which amounts to the pseudo-inverse of S3.
+    """
+    # reduced = S1 - S2 @ inv(S3) @ S2.T, by Gaussian elimination.
+    # `test_elimination_gives_the_papers_reduced_matrix` holds the two equal.
+    n, first, scale = len(rest), len(multipliers), 1 / rest[0, 0]
+    for i in range(n):
+        for j in range(i + 1):
+            rest[i, j] *= scale
+    for pivot in range(first):
+        free = (rest[pivot, pivot] > FLAT_VARIANCE) & (not (centred and pivot > 0))
+        inverse = where(free, 1 / rest[pivot, pivot], 0)
+        for i in range(pivot + 1, n):
+            multipliers[pivot, i] = rest[i, pivot] * inverse
+            for j in range(pivot + 1, i + 1):
+                rest[i, j] -= rest[i, pivot] * multipliers[pivot, j]
+    for i in range(n - first):
+        for j in range(i + 1):
+            reduced[i, j] = reduced[j, i] = rest[first + i, first + j]
+
+
+@helper
+def constrained_quadric(
+    reduced: Array,
+    multipliers: Array,
+    k: Lanes,
+    factor: Array,
+    v: Array,
+    coefficients: Array,
+) -> None:
+    """Fill in the coefficients, of unit trace, that minimise the residual for one k."""
+    d, m = len(multipliers) - 1, len(reduced)
+    alpha = 1 - 2 / k
+    floor, sphere_residual = 1e-15, 0.0
+    for i in range(m):
+        floor = maximum(floor, 1e-15 * reduced[i, i])
+    for i in range(d):
+        for j in range(d):
+            sphere_residual += reduced[i, j]
+    # 1 / t'v - alpha lambda is concave, and this start is beyond its root, so
+    # Newton's steps go down to the root without passing it.
+    oblong, trace = alpha * d > 1 + 1e-12, 0.0
+    ridge = maximum(sphere_residual / d / (alpha * d - 1), floor)
+    for _ in range(100 if anywhere(oblong) else 0):
+        cholesky(reduced, ridge, factor)
+        for i in range(m):
+            v[i] = 1.0 if i < d else 0.0
+        solve(factor, v)
+        trace, square = 0.0, 0.0
+        for i in range(d):
+            trace += v[i]
+        for i in range(m):
+            square += v[i] * v[i]
+        step = (1 / trace - alpha * ridge) / (square / trace**2 - alpha)
+        moving = oblong & (ridge > floor) & (step > 1e-10 * ridge + floor)
+        if not anywhere(moving):
+            break
+        ridge = where(moving, maximum(ridge - step, floor), ridge)
+    for i in range(m):
+        coefficients[d + 1 + i] = where(oblong, v[i] / trace, (i < d) / d)
+    for pivot in range(d, -1, -1):
+        coefficients[pivot] = 0.0
+        for i in range(pivot + 1, d + 1 + m):
+            coefficients[pivot] -= multipliers[pivot, i] * coefficients[i]
+
+
+@helper
+def stiffness(
+    reduced: Array, coefficients: Array, factor: Array, unit: Array
+) -> tuple[Lanes, Lanes]:
+    """The mean squared residuals of this quadric and, roughly, of the next best.
+
+    Both are for a form of unit norm. The second is zero where the points lie on a
+    whole family of quadrics.
+    """
+    m = len(reduced)
+    first = len(coefficients) - m
+    square = residual = np.float64(0)
+    for i in range(m):
+        square += coefficients[first + i] ** 2
+    inverse = 1 / square
+    for i in range(m):
+        unit[i] = 0.0
+        for j in range(m):
+            outer = coefficients[first + i] * coefficients[first + j] * inverse
+            residual += outer * reduced[i, j]
+            factor[i, j] = reduced[i, j] + 10 * outer
+    cholesky(factor, 0.0, factor)
+    compliance = 0.0
+    for i in range(m):
+        unit[i] = 1.0
+        compliance += inverse_form(factor, unit)
+    return residual, 1 / compliance
+
+
+@helper
+def next_k(k: Lanes, good: Lanes, bad: Lanes, d: int) -> Lanes:
+    """Li and Griffiths' search: halve k until it is good, and then bisect."""
+    halved = maximum(
+        minimum(k / 2, LARGE_K), where(k > safe_k(d), safe_k(d), sphere_k(d))
+    )
+    return where(
+        good > 0, where(bad - good > 1e-6 * good, (good + bad) / 2, good), halved
+    )
+
+
+def solve_all(
+    scatters: Array,
+    frames: Array,
+    first_k: Array,
+    search: bool,
+    limits: Limits,
+    fits: Fits,
+) -> tuple[Array, Array, Array]:
+    """Fill in an ellipsoid for each scatter matrix whose status is OK.
+
+    With `search`, that is for the largest k up to `first_k` that gives an ellipsoid
+    within the limits. Where there is none the status becomes NOT_ELLIPSOID.
+
+    Returns the quadrics, in the coordinates of the scatter matrices, and the two figures
+    of `stiffness` at `first_k`.
+    """
+    wide = wide_in(frames.shape[1])
+    return _solve_all(
+        wide, transposed(scatters), frames, first_k, search, limits[:], fits[:]
+    )
+
+
+@kernel_or_lanes
+def _solve_all(
+    wide: Wide,
+    given: Array,
+    frames: Array,
+    first_k: Array,
+    search: bool,
+    limits: Limits,
+    fits: Fits,
+) -> tuple[Array, Array, Array]:
+    (status, centers, radii, axes, _, _, _), (max_radius, centred, _) = fits, limits
+    (count, d), scatters = centers.shape, given.T
+    size, m = scatters.shape[1], scatters.shape[1] - d - 1
+    quadrics, residuals, stiffnesses = (
+        np.empty((count, size)),
+        np.zeros(count),
+        np.zeros(count),
+    )
+    rest, multipliers = zeros(wide, (size, size)), zeros(wide, (d + 1, size))
+    reduced, factor, v = zeros(wide, (m, m)), zeros(wide, (m, m)), zeros(wide, (m,))
+    frame, work, quadric = (
+        zeros(wide, (d, d)),
+        zeros(wide, (d, d)),
+        zeros(wide, (size,)),
+    )
+    center, lengths, directions = (
+        zeros(wide, (d,)),
+        zeros(wide, (d,)),
+        zeros(wide, (d, d)),
+    )
+    for n in range(0, count, width(wide)):
+        usable = seeking = take(wide, status, (n,)) == OK
+        if not anywhere(usable):
+            continue
+        for i in range(size):
+            for j in range(i + 1):
+                rest[i, j] = take(wide, scatters, (n, i, j))
+        for i in range(d):
+            for j in range(d):
+                frame[i, j] = take(wide, frames, (n, i, j))
+        eliminate(rest, centred, reduced, multipliers)
+        # A lane that is done keeps its k, and so comes to the same end in every turn.
+        k, first = take(wide, first_k, (n,)), True
+        good = bad = where(usable, np.nan, np.nan)
+        while True:
+            constrained_quadric(reduced, multipliers, k, factor, v, quadric)
+            if first:
+                residual, stiff = stiffness(reduced, quadric, factor, v)
+                put(residuals, (n,), residual, usable)
+                put(stiffnesses, (n,), stiff, usable)
+            found: Mask = to_ellipsoid(
+                quadric, frame, work, center, lengths, directions
+            )
+            found &= lengths[0] <= max_radius
+            good, bad = (
+                where(found, k, good),
+                where(found, bad, minimum(k, 2 * LARGE_K)),
+            )
+            seeking &= (found & (bad - good > 1e-6 * good)) | (
+                ~found & (k > sphere_k(d)) & search
+            )
+            if not anywhere(seeking):
+                break
+            k, first = where(seeking, next_k(k, good, bad, d), k), False
+        put(status, (n,), NOT_ELLIPSOID, usable & ~found)
+        for i in range(size):
+            put(quadrics, (n, i), quadric[i], usable)
+        for i in range(d):
+            put(centers, (n, i), center[i], usable)
+            put(radii, (n, i), lengths[i], usable)
+            for j in range(d):
+                put(axes, (n, i, j), directions[i, j], usable)
+    return quadrics, residuals, stiffnesses
+
+
+def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
+    """The status and the quadric of the direct ellipse, for centred 2D points."""
+    covariance = (points.T * weights) @ points / weights.sum()
+    frames, (inverse,), _ = principal_frames(covariance[None], True)
+    design, fits = features(points @ inverse.T), Fits.blank(np.array([OK]), 2)
+    scatter = (design.T * weights) @ design
+    ks = np.array([np.inf])
+    (quadric,), _, (stiff,) = solve_all(scatter[None], frames, ks, True, Limits(), fits)
+    form, linear, constant = parts_of(quadric, 2)
+    quadric = coefficients_of(inverse.T @ form @ inverse, linear @ inverse, constant)
+    status = fits.status[0] if stiff >= RANK_DEFICIENT else DEGENERATE
+    return status, quadric

@@ -1,0 +1,1 @@
+"""The public functions for points: their checks, and the choice of estimator."""

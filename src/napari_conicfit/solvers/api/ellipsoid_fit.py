@@ -1,0 +1,79 @@
+"""The result of fitting one ellipsoid."""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import STATUSES
+from ...core.reasons import in_words
+from ...geometry.ellipsoid import Ellipsoid
+from ..batch.fits import Fits
+
+
+class EllipsoidFit(Ellipsoid):
+    """An `Ellipsoid`, with how it was found and how far to trust it.
+
+    `fit_ellipse` and `fit_ellipsoid` make these.
+
+    Parameters
+    ----------
+    fits : Fits
+        The solver's record of one fit.
+    method : str
+        As below.
+    inliers : (n,) ndarray of bool
+        As below.
+    diagnostics : list of dict
+        As below.
+
+    Attributes
+    ----------
+    status : str
+        "ok", or a warning: "poor_fit", "underdetermined" or "not_definite".
+    reason : str
+        The cause of a warning, and what to try. Empty if the status is "ok".
+    method : str
+        As it was given.
+    rms : float
+        The weighted RMS distance of the inliers.
+    inliers : (n,) ndarray of bool
+        The points that were used.
+    center_std, radii_std : (d,) ndarray
+        Standard errors; NaN where there is no estimate.
+    volume_std, area_std, orientation_std : float
+        Likewise. The last two are for 2D.
+    diagnostics : list of dict
+        For `projection`: the `plane`, `rank`, `singular_values` and `residual` of
+        each projection's fit. Otherwise empty.
+    """
+
+    def __init__(
+        self, fits: Fits, method: str, inliers: Array, diagnostics: list[dict[str, Any]]
+    ) -> None:
+        # The solvers give sorted radii and canonical axes, so nothing is checked.
+        self.center, self.radii, self.axes = (
+            fits.centers[0],
+            fits.radii[0],
+            fits.axes[0],
+        )
+        self.status: str = STATUSES[fits.status[0]]
+        self.reason = str(in_words(fits.status[0], fits.reasons[0]))
+        self.method, self.inliers, self.diagnostics = method, inliers, diagnostics
+        self.rms = float(fits.rms[0])
+        errors, d = fits.errors[0], self.ndim
+        self.center_std, self.radii_std = errors[:d], errors[d : 2 * d]
+        self._relative_volume_std, self.orientation_std = errors[2 * d :].tolist()
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]}, rms={self.rms:.3g}, status={self.status!r})"
+
+    @property
+    def volume_std(self) -> float:
+        """The standard error of `volume`."""
+        return self._relative_volume_std * self.volume
+
+    @property
+    def area_std(self) -> float:
+        """The standard error of an ellipse's `area`."""
+        return self.volume_std if self.ndim == 2 else np.nan

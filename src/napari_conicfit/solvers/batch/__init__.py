@@ -1,0 +1,1 @@
+"""The records that all solvers share: methods, options, groups of points and fits."""

@@ -1,0 +1,212 @@
+"""Groups of points, checked, centred and laid out for the compiled solvers."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array, frozen
+from ...core.errors import NOT_FINITE, OK, TOO_FEW_POINTS
+from ...core.tasks import run_threads
+from ...geometry.point_blocks import add_products, fold, to_frame
+from ...geometry.quadric import ROOT2, feature_count, term_index
+from ...jit.kernels import kernel_or_python
+from ...jit.lanes import (
+    WIDTH,
+    Wide,
+    across,
+    aligned,
+    dimension,
+    fixed_in,
+    sqrt,
+    take,
+    where,
+    width,
+    zeros,
+)
+from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat
+
+_NONE = frozen(np.empty(0))
+# With this many places beyond those needed, the points are well spread.
+SPARE_PLACES = 6
+# A thread's points. It is fixed, so that no sum depends on the number of threads.
+SHARE = 7500 * WIDTH
+
+
+class Clouds(NamedTuple):
+    """Group n has columns[:, spans[n, 0]:spans[n, 1]], which is whole blocks of WIDTH.
+
+    The rows are the offsets from the group's origin, and then the square roots of the
+    weights, which are zero in spare lanes.
+    """
+
+    columns: Array
+    spans: Array
+    status: Array  # OK, NOT_FINITE or TOO_FEW_POINTS
+    origins: Array  # the weighted mean, or the fixed centre
+    covariances: Array  # about the origin
+    counts: Array  # of distinct points with a positive weight
+    places: Array  # the same, but where they huddle in a few places, of those
+    weights: Array
+    spreads: Array  # the RMS distance from the origin
+
+    def take(self, rows: Array) -> "Clouds":
+        """Some of the groups. They share the columns."""
+        return Clouds(self.columns, *(array[rows] for array in self[1:]))
+
+    @property
+    def wide(self) -> Wide:
+        """The first argument of the kernels on them."""
+        return fixed_in(len(self.columns) - 1)
+
+    def scatters(self, inverses: Array, status: Array) -> Array:
+        """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
+        return self.summed(
+            lambda x: _scatters(x.wide, x.columns, x.spans, inverses, status)
+        )
+
+    def summed(self, function: Callable[["Clouds"], Array]) -> Array:
+        """A sum over each group's points. Threads share those of a single large group."""
+        if len(self.spans) != 1 or self.spans[0, 1] - self.spans[0, 0] < 2 * SHARE:
+            return function(self)
+        first, last = self.spans[0].tolist()
+        edges = [*range(first, last - SHARE + 1, SHARE), last]
+        parts = [self._replace(spans=np.array([span])) for span in pairwise(edges)]
+        return np.sum(run_threads(function, parts), axis=0)
+
+
+def gather(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    center: Array | None,
+    needed: int,
+) -> Clouds:
+    """Lay out points[starts[n]:starts[n + 1]], each to have `needed` distinct ones."""
+    count, d = len(starts) - 1, points.shape[1]
+    if weights is not None and not weights.all():  # what is left out may hold NaN
+        points = np.where(weights[:, None] > 0, points, 0)
+    clouds = Clouds(
+        aligned((d + 1, (len(points) // WIDTH + count) * WIDTH)),
+        np.zeros((count, 2), np.int64),
+        np.empty(count, np.int8),
+        np.zeros((count, d)),
+        np.zeros((count, d, d)),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count),
+        np.zeros(count),
+    )
+    masses = _NONE if weights is None else frozen(weights)
+    fixed = _NONE if center is None else frozen(center)
+    _gather(clouds.wide, frozen(points), masses, starts, fixed, needed, clouds[:])
+    return clouds
+
+
+@kernel_or_python
+def _gather(
+    wide: Wide,
+    points: Array,
+    weights: Array,
+    starts: Array,
+    center: Array,
+    needed: int,
+    clouds: Clouds,
+) -> None:
+    columns, spans, status, origins, covariances, counts, places, totals, spreads = (
+        clouds
+    )
+    last, lane = 0, across(wide, np.arange(float(WIDTH)))[0]
+    d, seen = (
+        dimension(wide, points.shape[1]),
+        np.empty(needed + SPARE_PLACES, np.int64),
+    )
+    keys = np.empty(PAIRED)
+    row, sums = zeros(wide, (d + 1,)), zeros(wide, (d + 1, d + 1))
+    blocks, products = across(wide, columns), np.empty((d + 1, d + 1))
+    for n in range(len(status)):
+        span = slice(starts[n], starts[n + 1])
+        group, masses, origin = points[span], weights[span], origins[n]
+        first, last = last, last + -(-len(group) // WIDTH) * WIDTH
+        spans[n, 0], spans[n, 1], status[n] = first, last, TOO_FEW_POINTS
+        if len(group) == 0:
+            continue
+        # Moments about the heaviest point do not cancel, and need only one pass.
+        heaviest, counts[n] = 0, len(group) - len(masses)
+        for m in range(len(masses)):
+            heaviest = m if masses[m] > masses[heaviest] else heaviest
+            counts[n] += masses[m] > 0
+        for i in range(d):
+            origin[i] = center[i] if len(center) else group[heaviest, i]
+        begin, end = first // width(wide), last // width(wide)
+        for b in range(begin, end):
+            # Spare lanes repeat the last point.
+            start = b * width(wide) - first
+            for i in range(d):
+                blocks[i, b] = (
+                    take(wide, group, (min(start, len(group) - 1), i)) - origin[i]
+                )
+            root = 1.0
+            if len(masses):
+                root = sqrt(take(wide, masses, (min(start, len(group) - 1),)))
+            blocks[d, b] = row[d] = where(start + lane < len(group), root, 0)
+            for i in range(d):
+                row[i] = blocks[i, b] * row[d]
+            add_products(row, d + 1, sums)
+        fold(sums, d + 1, products)
+        totals[n], finite = products[d, d], True
+        for i in range(d):
+            finite &= products[i, i] < np.inf
+            products[d, i] = 0.0 if len(center) else products[d, i] / totals[n]
+            origin[i] += products[d, i]
+            for j in range(i + 1):
+                covariance = (
+                    products[i, j] / totals[n] - products[d, i] * products[d, j]
+                )
+                covariances[n, i, j] = covariances[n, j, i] = covariance
+            spreads[n] += covariances[n, i, i]
+        spreads[n] = np.sqrt(spreads[n])
+        for i in range(d):
+            for b in range(begin, end):
+                blocks[i, b] -= products[d, i]
+        if not finite:
+            status[n] = NOT_FINITE
+            continue
+        repeats, some = 0, min(len(group), max(FEW, 8 * int(np.sqrt(len(group)))))
+        if len(group) > len(keys) or may_repeat(wide, blocks, d, begin, end, keys):
+            for draws in (some, len(group)):
+                table = np.empty(4 * draws + 8, np.int64)
+                repeats = count_repeats(group, d, masses, draws, table)
+                if draws == len(group) or not (repeats or 10 * counts[n] < draws):
+                    break
+        counts[n] -= repeats
+        found = count_places(group, d, masses, spreads[n], seen)
+        places[n] = found if found < len(seen) else counts[n]
+        if counts[n] >= needed:
+            status[n] = OK
+
+
+@kernel_or_python
+def _scatters(
+    wide: Wide, columns: Array, spans: Array, inverses: Array, status: Array
+) -> Array:
+    count, d = len(inverses), dimension(wide, len(columns) - 1)
+    size, blocks, zero = feature_count(d), across(wide, columns), np.zeros(d)
+    scatters, local = np.zeros((count, size, size)), zeros(wide, (d,))
+    row, sums = zeros(wide, (size,)), zeros(wide, (size, size))
+    for n in range(count):
+        if status[n] != OK:
+            continue
+        inverse = inverses[n]
+        for b in range(spans[n, 0] // width(wide), spans[n, 1] // width(wide)):
+            to_frame(blocks, b, zero, inverse, local)
+            row[0] = blocks[d, b]
+            for i in range(d):
+                row[i + 1] = linear = local[i] * row[0]
+                row[d + i + 1] = linear * local[i]
+                for j in range(i):
+                    row[term_index(d, i + 1, j + 1)] = ROOT2 * linear * local[j]
+            add_products(row, size, sums)
+        fold(sums, size, scatters[n])
+    return scatters

@@ -1,1 +1,0 @@
-"""What checks, batches, dispatches and judges the methods."""

@@ -1,0 +1,1 @@
+"""Whole estimators, each of which fits all groups of points at once."""

@@ -1,0 +1,171 @@
+"""Least squares on exact distances, with fixed axis directions or two equal radii.
+
+Either allows only some of the steps of `geometric`. So this takes that method's normal
+equations, for all groups at once, and projects them on the steps that are allowed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import OK
+from ...geometry.linalg import orient_all
+from ...geometry.quadric import parts_of, term_index
+from ...jit.lanes import wide_in
+from ..algorithms.direct import principal_frames
+from ..algorithms.geometric import MAX_STEPS, RUNAWAY
+from ..batch.clouds import Clouds
+from ..batch.fits import Fits
+from ..batch.options import Options
+from ..refinement import steps
+from ..refinement.verdict import LOOSE_RADIUS, judge_all
+
+# What is not allowed is this many times stiffer than the rest, when errors are computed.
+RIGID = 1e8
+
+
+def constrained(clouds: Clouds, options: Options) -> Fits:
+    """The best fit from several starts, judged."""
+    best, *others = _starts(clouds, options)
+    systems, stalled = _descend(clouds, best, options)
+    for fits in others:
+        own, lost = _descend(clouds, fits, options)
+        better = fits.found & (own[:, -1, -1] < systems[:, -1, -1] * (1 - 1e-9))
+        best.adopt(better, fits)
+        systems[better], stalled[better] = own[better], lost[better]
+    allowed = _allowed(best.radii, options)
+    systems = allowed @ systems @ allowed
+    size = np.einsum("nii->n", systems[:, :-1, :-1])[:, None, None]
+    systems += RIGID * size * (np.eye(systems.shape[1]) - allowed)
+    free = options.parameters(best.radii.shape[1])
+    judge_all(
+        wide_in(best.radii.shape[1]),
+        systems,
+        stalled,
+        clouds[:],
+        options.limits[:],
+        free,
+        LOOSE_RADIUS,
+        best[:],
+    )
+    if options.axes is not None:
+        best.errors[:, -1] = np.where(np.isnan(best.errors[:, -1]), np.nan, 0)
+    return best
+
+
+def _starts(clouds: Clouds, options: Options) -> list[Fits]:
+    """From the free direct fit, or else the points' moments; and from the best sphere."""
+    d = clouds.origins.shape[1]
+    ball = steps.algebraic(clouds, Options("sphere", center=options.center))
+    free = steps.algebraic(clouds, Options(center=options.center))
+    lacking = (free.status != OK) | ~(free.radii[:, 0] < RUNAWAY * clouds.spreads)
+    frames = (
+        np.sqrt(d) * principal_frames(clouds.covariances[lacking & ball.found], True)[0]
+    )
+    rows = np.flatnonzero(lacking & ball.found)
+    free.centers[rows], free.radii[rows] = 0, np.linalg.norm(frames, axis=2)
+    free.axes[rows], free.status[:] = frames / free.radii[rows, :, None], ball.status
+    starts = []
+    for fits in (free, ball):
+        if options.axes is not None:
+            fits.radii[:] = (
+                (fits.axes @ options.axes.T / fits.radii[..., None]) ** 2
+            ).sum(1) ** -0.5
+            fits.axes[:] = options.axes
+        elif fits is ball:
+            fits.axes[:] = free.axes
+        for odd in range(3) if options.spheroid else [None]:
+            radii = fits.radii.copy()
+            if odd is not None:  # the axis of symmetry, which must stand out
+                tied = np.arange(3) != odd
+                radii[:, tied] = np.sqrt(radii[:, tied].prod(1, keepdims=True))
+                radii[:, odd] *= 1.01
+            starts.append(_in_order(fits.copy(), radii, fits.axes))
+    return starts
+
+
+def _in_order(fits: Fits, radii: Array, axes: Array) -> Fits:
+    order = np.argsort(-radii, axis=1, kind="stable")
+    fits.radii[:] = np.take_along_axis(radii, order, 1)
+    fits.axes[:] = np.take_along_axis(axes, order[..., None], 1)
+    orient_all(fits.axes)
+    return fits
+
+
+def _tied(radii: Array) -> Array:
+    """The first of the two neighbouring radii of each spheroid that are nearest."""
+    return (radii[:, 1] - radii[:, 2] < radii[:, 0] - radii[:, 1]).astype(int)
+
+
+def _allowed(radii: Array, options: Options) -> Array:
+    """(n, p + 1, p + 1): the projection on the allowed steps, and on the residual."""
+    count, d = radii.shape
+    p = d + d * (d + 1) // 2
+    diagonal, rows = np.ones(p + 1), np.arange(count)
+    diagonal[2 * d : p] = options.axes is None
+    allowed = np.tile(np.diag(diagonal), (count, 1, 1))
+    if options.spheroid:
+        first = _tied(radii)
+        for i, j in np.ndindex(2, 2):
+            allowed[rows, d + first + i, d + first + j] = 0.5
+        turn = np.array([term_index(d, i + 2, i + 1) - 1 for i in range(2)])[first]
+        allowed[rows, turn, turn] = 0
+    return allowed
+
+
+def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
+    """See `geometric.take_step`."""
+    d, moved = fits.radii.shape[1], fits.copy()
+    moved.centers[:] += np.einsum("ni,nij->nj", step[:, :d], fits.axes)
+    if options.axes is not None:
+        _in_order(moved, fits.radii + step[:, d : 2 * d], fits.axes)
+    else:
+        change = parts_of(np.pad(step, [(0, 0), (1, 0)]), d)[0]
+        radii, turn = np.linalg.eigh(change + fits.radii[..., None] * np.eye(d))
+        _in_order(moved, radii, turn.mT @ fits.axes)
+    if options.spheroid:
+        pairs = (
+            np.arange(len(step))[:, None],
+            _tied(moved.radii)[:, None] + np.arange(2),
+        )
+        moved.radii[pairs] = moved.radii[pairs].mean(1, keepdims=True)
+    return moved
+
+
+def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array]:
+    """Levenberg-Marquardt, in place. Returns as `geometric.descend_all` does."""
+
+    def measure(clouds: Clouds, fits: Fits) -> Array:
+        none = np.zeros(len(fits.status))
+        return steps.descend(clouds, fits, options, none > 0, none)[0]
+
+    systems, stalled = measure(clouds, fits), fits.found
+    limit, damping = RUNAWAY * clouds.spreads, np.full(len(stalled), 1e-9)
+    rows, eye = np.flatnonzero(stalled), np.eye(systems.shape[1] - 1)
+    for _ in range(MAX_STEPS):
+        if not len(rows):
+            break
+        own, allowed = fits.take(rows), _allowed(fits.radii[rows], options)
+        system = allowed @ systems[rows] @ allowed
+        normal, slope, squares = (
+            system[:, :-1, :-1],
+            system[:, :-1, -1:],
+            system[:, -1, -1],
+        )
+        size = np.einsum("nii->n", normal)
+        ridge = (damping[rows] * size)[:, None, None] * eye
+        step = (allowed[:, :-1, :-1] @ np.linalg.solve(normal + ridge, slope))[..., 0]
+        enough = 1e-13 * squares + size * (1e-13 * own.radii[:, 0]) ** 2
+        done = ((step * slope[..., 0]).sum(1) <= enough) | (damping[rows] > 1e3)
+        trial = _stepped(own, step, options)
+        ratios = trial.radii / own.radii
+        sane: Any = ((ratios > 0.2) & (ratios < 2)).all(1)
+        trial.adopt(~sane, own)
+        after = measure(clouds.take(rows), trial)
+        better = sane & (after[:, -1, -1] < squares)
+        fits.put(rows[better], trial.take(better))
+        systems[rows[better]], stalled[rows[done]] = after[better], False
+        damping[rows] = np.maximum(damping[rows] * np.where(better, 0.1, 10), 1e-14)
+        rows = rows[~done & (fits.radii[rows, 0] < limit[rows])]
+    return systems, stalled

@@ -1,0 +1,89 @@
+"""`gradient` and `sampson` for all groups at once, as ellipsoids or as any quadric."""
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import NOT_ELLIPSOID, OK
+from ...geometry.quadric import coefficients_of, to_ellipsoid
+from ...jit.kernels import kernel_or_python
+from ..algorithms import sampson
+from ..algorithms.gradient import gradient_scatters, least_quadrics
+from ..batch.clouds import Clouds
+from ..batch.fits import Fits
+from ..batch.options import Options
+from ..refinement.steps import algebraic, judge
+
+
+def scaled(clouds: Clouds) -> tuple[Array, Array]:
+    """The maps to coordinates of unit spread, and D'WD in those."""
+    inverses = np.eye(clouds.origins.shape[1]) / clouds.spreads[:, None, None]
+    return inverses, clouds.scatters(inverses, clouds.status)
+
+
+def quadrics_of(fits: Fits, spreads: Array) -> Array:
+    """Ellipsoids as quadrics in those coordinates."""
+    roots = fits.axes * (spreads[:, None] / fits.radii)[..., None]
+    centers, forms = fits.centers / spreads[:, None], roots.mT @ roots
+    slopes = np.einsum("nij,nj->ni", forms, centers)
+    return coefficients_of(forms, -2 * slopes, (slopes * centers).sum(1) - 1)
+
+
+def least_sampson(
+    clouds: Clouds, inverses: Array, quadrics: Array, options: Options, closed: bool
+) -> Array:
+    """The best from these quadrics and, as Agin starts from a circle, from the best sphere."""
+    ball = algebraic(clouds, Options("sphere", center=options.center))
+    starts = (
+        quadrics,
+        np.where(ball.found[:, None], quadrics_of(ball, clouds.spreads), quadrics),
+    )
+    first, second = (
+        sampson.refine(
+            clouds,
+            inverses,
+            x,
+            sampson.MOST_STEPS,
+            closed=closed,
+            centred=options.centred,
+        )
+        for x in starts
+    )
+    better = second[:, -1, -1] < first[:, -1, -1] * (1 - 1e-9)
+    return np.where(better[:, None], starts[1], starts[0])
+
+
+def on_surface(clouds: Clouds, options: Options) -> Fits:
+    """The ellipsoids of `gradient` or `sampson`, judged."""
+    fits, d = algebraic(clouds, Options(center=options.center)), clouds.origins.shape[1]
+    rows = np.flatnonzero(fits.status == OK)
+    some, own = clouds.take(rows), fits.take(rows)
+    inverses, scatters = scaled(some)
+    if options.method == "sampson":
+        quadrics = least_sampson(
+            some, inverses, quadrics_of(own, some.spreads), options, True
+        )
+    else:
+        free = np.r_[0, 1 + d * options.centred : scatters.shape[1]]
+        quadrics, both = (
+            np.zeros(scatters.shape[:2]),
+            (slice(None), free[:, None], free),
+        )
+        quadrics[:, free] = least_quadrics(
+            scatters[both], gradient_scatters(scatters, d)[both]
+        )
+        quadrics *= np.sign(quadrics[:, d + 1 : 2 * d + 1].sum(1, keepdims=True))
+    _to_ellipsoids(quadrics, np.eye(d) * some.spreads[:, None, None], own[:])
+    fits.put(rows, own)
+    judge(clouds, fits, options)
+    return fits
+
+
+@kernel_or_python
+def _to_ellipsoids(quadrics: Array, frames: Array, fits: Fits) -> None:
+    status, centers, radii, axes, _, _, _ = fits
+    work = np.empty(frames.shape[1:])
+    for n in range(len(status)):
+        if not to_ellipsoid(
+            quadrics[n], frames[n], work, centers[n], radii[n], axes[n]
+        ):
+            status[n] = NOT_ELLIPSOID

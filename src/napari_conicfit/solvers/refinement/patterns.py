@@ -1,0 +1,242 @@
+"""Residuals that follow a pattern: the object is not quite this shape.
+
+Standard errors assume that residuals are independent. Where neighbours agree, they are
+not, and many points say little more than a few. A large pattern, or a flat side on an
+otherwise true ellipsoid, makes the fit poor.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import OK, UNDERDETERMINED
+from ...core.reasons import Reason
+from ...geometry.closest import take_local
+from ...jit.kernels import kernel_or_python
+from ...jit.lanes import (
+    across,
+    largest,
+    maximum,
+    minimum,
+    put,
+    sqrt,
+    take,
+    where,
+    width,
+    zeros,
+)
+from ..batch.clouds import Clouds, gather
+from ..batch.fits import Fits
+from ..batch.options import Options
+from .steps import unrefined
+from .verdict import LOOSE_RADIUS, POOR_RMS_SHORT
+
+MOST_POINTS, MOST_CELLS = 1024, 64  # that are looked at, in one cloud
+SIGNIFICANT = 3.5  # standard deviations; noise passes for a pattern in 1 of 4,000 fits
+# A pattern is worth as much as this many independent points, beyond the parameters.
+LUMPS = 4
+# It is looked for if the RMS distance is this share of the mean radius, or if all of it
+# being one would leave a radius uncertain by this much.
+WORTH_A_LOOK, AT_STAKE = 0.018, 0.05
+# Beyond this share of the mean radius, a pattern makes the fit poor: in 2D, and in more
+# dimensions, where the same neck is a smaller part of the surface.
+POOR_PATTERN = 0.07, 0.06
+# A flat side is left out with all points beyond this share of its distance from the centre.
+# It is one if the RMS distance then drops to this share.
+FLAT_FROM, FLAT_GAIN = 0.7, 0.2
+
+
+@kernel_or_python
+def pattern_shares(
+    feet: Array, residuals: Array, weights: Array, starts: Array, counts: Array, p: int
+) -> Array:
+    """For each cloud, the share of its residuals' variance that neighbours have in common.
+
+    It is an analysis of variance over cells of the surface, and 0 unless that is
+    significant. `feet` are the points' places on the surface, and `counts` how many of them
+    are distinct.
+    """
+    shares = np.zeros(len(counts))
+    d, cell = feet.shape[1], np.empty(MOST_POINTS)
+    ranks, owners = across(True, np.arange(float(MOST_POINTS))), across(True, cell)
+    nearest, places = zeros(True, (len(ranks),)), zeros(True, (len(ranks), d))
+    sums, masses = np.empty(MOST_CELLS), np.empty(MOST_CELLS)
+    for n in range(len(counts)):
+        first, size = starts[n], starts[n + 1] - starts[n]
+        count = min(size, counts[n])
+        cells = min(count // 2, MOST_CELLS)
+        if cells < p + 2:
+            continue
+        # Each cell is round the point that is farthest from those before it. The first
+        # is chosen in a way that no rotation or order changes.
+        anchor, blocks = 0, -(-size // width(True))
+        for i in range(size):
+            anchor = i if residuals[first + i] > residuals[first + anchor] else anchor
+        for i in range(blocks):
+            nearest[i], owners[i] = where(ranks[i] < size, np.inf, -1), 0.0
+            for j in range(d):
+                places[i, j] = take(True, feet, (first + i * width(True), j))
+        for k in range(cells):
+            most, farthest, sums[k], masses[k] = -1.0, 0.0, 0.0, 1e-300
+            for i in range(blocks):
+                square = 0.0
+                for j in range(d):
+                    square += (places[i, j] - feet[first + anchor, j]) ** 2
+                owners[i] = where(square < nearest[i], k, owners[i])
+                nearest[i] = own = minimum(nearest[i], square)
+                most, farthest = (
+                    maximum(most, own),
+                    where(own > most, ranks[i], farthest),
+                )
+            anchor = int(-largest(where(most == largest(most), -farthest, -np.inf)))
+        total = between = 0.0
+        for i in range(size):
+            weight, residual = weights[first + i], residuals[first + i]
+            sums[int(cell[i])] += weight * residual
+            masses[int(cell[i])] += weight
+            total += weight * residual**2
+        for k in range(cells):
+            between += sums[k] ** 2 / masses[k]
+        a, b = max(cells - p, cells / 2), count - cells
+        within = max(total - between, 1e-12 * total) / b
+        # Paulson's normal approximation to the distribution of F.
+        root, u, v = (between / a / within) ** (1 / 3), 2 / (9 * a), 2 / (9 * b)
+        if (1 - v) * root - (1 - u) > SIGNIFICANT * np.sqrt(u + v * root**2):
+            shares[n] = max(1 - within * (count - p) / total, 0.0)
+    return shares
+
+
+def inflation(shares: Array | float, counts: Array | int, p: int) -> Array:
+    """What a pattern multiplies standard errors by."""
+    return np.sqrt(1 + shares * np.maximum(counts / (p + LUMPS) - 1, 0))
+
+
+class Sample(NamedTuple):
+    """At most MOST_POINTS of each of some clouds."""
+
+    points: Array
+    weights: Array
+    clouds: Array  # of each point
+    starts: Array
+
+    @classmethod
+    def of(
+        cls, points: Array, weights: Array | None, starts: Array, rows: Array
+    ) -> "Sample":
+        """From the points of positive weight in points[starts[n]:starts[n + 1]]."""
+        used = None if weights is None else np.flatnonzero(weights)
+        starts = starts if used is None else np.searchsorted(used, starts)
+        sizes = np.diff(starts)[rows]
+        taken = np.minimum(sizes, MOST_POINTS)
+        own, clouds = np.r_[0, np.cumsum(taken)], np.repeat(np.arange(len(rows)), taken)
+        rank = np.arange(own[-1]) - own[clouds]
+        chosen = starts[rows][clouds] + rank * sizes[clouds] // taken[clouds]
+        if weights is None or used is None:
+            return cls(points[chosen], np.ones(len(chosen)), clouds, own)
+        return cls(points[used[chosen]], weights[used[chosen]], clouds, own)
+
+
+def judge_patterns(
+    points: Array,
+    weights: Array | None,
+    starts: Array,
+    clouds: Clouds,
+    options: Options,
+    fits: Fits,
+) -> None:
+    """Widen the errors of fits whose residuals have a pattern, and flag them if need be."""
+    d = points.shape[1]
+    p = options.parameters(d)
+    rows = _worth_a_look(fits[:], clouds.counts, p)
+    if not len(rows):
+        return
+    some, sample, counts = (
+        fits.take(rows),
+        Sample.of(points, weights, starts, rows),
+        clouds.counts[rows],
+    )
+    unit, feet, residuals = _on_ball(sample.points, sample.starts, some[:])
+    shares = pattern_shares(feet, residuals, sample.weights, sample.starts, counts, p)
+    relative = some.rms / np.exp(np.log(some.radii).mean(1))
+    pattern = relative * np.sqrt(shares)
+    visible = (pattern > WORTH_A_LOOK) | (relative > POOR_PATTERN[d > 2])
+    if not (shares.any() or visible.any()):
+        return
+    some.errors[:] *= inflation(shares, counts, p)[:, None]
+    some.status[(some.errors[:, d : 2 * d] > LOOSE_RADIUS * some.radii).any(1)] = (
+        UNDERDETERMINED
+    )
+    some.flag(pattern > POOR_PATTERN[d > 2], Reason.PATTERN)
+    if visible.any():
+        some.flag(
+            visible & has_flat_side(sample, unit, some.rms, options),
+            Reason.FLAT_STRETCH,
+        )
+    fits.put(rows, some)
+
+
+@kernel_or_python
+def _on_ball(points: Array, starts: Array, fits: Fits) -> tuple[Array, Array, Array]:
+    """Points and their feet, where each fit is the unit ball; and their Sampson distances."""
+    (_, centers, radii, axes, _, _, _), d = fits, points.shape[1]
+    unit, feet, distances = (
+        np.empty(points.shape),
+        np.empty(points.shape),
+        np.empty(len(points)),
+    )
+    local = zeros(True, (d,))
+    for g in range(len(radii)):
+        # Lanes that run on into the next cloud are written again in its turn.
+        for n in range(starts[g], starts[g + 1], width(True)):
+            take_local(True, points, n, centers[g], axes[g], local)
+            square = slope = 0.0
+            for i in range(d):
+                local[i] *= 1 / radii[g, i]
+                square += local[i] ** 2
+                slope += (local[i] * (1 / radii[g, i])) ** 2
+            reach = sqrt(square) + 1e-100
+            steepness = sqrt(slope) / reach + 1e-100 / radii[g, d - 1]
+            distance = (reach - 1) / maximum(steepness, 1e-100)
+            back = distance / (reach * steepness)
+            put(distances, (n,), distance, True)
+            for i in range(d):
+                put(unit, (n, i), local[i], True)
+                put(feet, (n, i), local[i] - local[i] * back * radii[g, i] ** -2, True)
+    return unit, feet, distances
+
+
+@kernel_or_python
+def _worth_a_look(fits: Fits, counts: Array, p: int) -> Array:
+    status, _, radii, _, rms, errors, reasons = fits
+    d, rows, found = radii.shape[1], np.empty(len(status), np.int64), 0
+    for n in range(len(status)):
+        size, loosest = 1.0, 0.0
+        for i in range(d):
+            size *= radii[n, i] / radii[n, 0]
+            loosest = max(loosest, errors[n, d + i] / radii[n, i])
+        relative = rms[n] / (radii[n, 0] * size ** (1 / d))
+        at_stake = loosest**2 * counts[n] > AT_STAKE**2 * (p + LUMPS)
+        # What passed for noise that drowns the short radius may be a pattern too.
+        drowned = status[n] == UNDERDETERMINED and reasons[n] == Reason.DROWNED.value
+        drowned &= radii[n, d - 1] > POOR_RMS_SHORT * radii[n, 0]
+        if drowned or (status[n] == OK and (relative > WORTH_A_LOOK or at_stake)):
+            rows[found], found = n, found + 1
+    return rows[:found]
+
+
+def has_flat_side(sample: Sample, unit: Array, rms: Array, options: Options) -> Array:
+    """Whether the points away from the deepest dent lie on an ellipsoid, and most do.
+
+    `unit` are the points where their fit is the unit ball, and `rms` is that fit's.
+    """
+    squares, begins = (unit**2).sum(1), sample.starts[:-1]
+    deepest = unit[np.lexsort((squares, sample.clouds))[begins]][sample.clouds]
+    kept = sample.weights * ((unit * deepest).sum(1) < FLAT_FROM * (deepest**2).sum(1))
+    model = Options(
+        "sphere" if options.method == "sphere" else "direct", center=options.center
+    )
+    needed = 2 * model.parameters(unit.shape[1])
+    rest = gather(sample.points, kept, sample.starts, options.center, needed)
+    most = rest.weights > 0.4 * np.add.reduceat(sample.weights, begins)
+    return most & (unrefined(rest, model).rms < FLAT_GAIN * rms)

@@ -1,0 +1,176 @@
+"""The steps of the compiled methods, for many clouds at once: solve, refine, judge.
+
+Centres are relative to the clouds' origins throughout.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...core.arrays import Array
+from ...core.errors import (
+    DEGENERATE,
+    FLAT,
+    NOT_ELLIPSOID,
+    OK,
+    POOR_FIT,
+    UNDERDETERMINED,
+)
+from ...jit.lanes import wide_in
+from ..algorithms import direct
+from ..algorithms.geometric import Descent, descend_all
+from ..batch.clouds import Clouds
+from ..batch.fits import Fits
+from ..batch.options import Options
+from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
+
+# Below this relative error of a radius, the least-squares fit stands as it is,
+TIGHT = 0.03
+# unless the RMS distance exceeds this share of the shortest radius.
+THIN = 0.05
+# Two fits are as good as each other within this much chi-squared: three deviations.
+TIED = 9.0
+# They are different answers if a radius differs by more than this, as a logarithm.
+UNLIKE = 0.2
+
+
+class Refined(NamedTuple):
+    """Least-squares fits, with what decides whether to keep them."""
+
+    start: Fits
+    fits: Fits
+    looseness: Array  # the worst relative error of a radius; infinite if it ran away
+    doubtful: Array  # the rows that had a second start
+
+
+def steady_k(d: int) -> float:
+    """A k that always gives an ellipsoid of about the data's size."""
+    return min(0.9 * direct.safe_k(d) + 0.1 * direct.sphere_k(d), 16.0)
+
+
+def algebraic(clouds: Clouds, options: Options) -> Fits:
+    """The `direct` or `sphere` fit, or the start of a refined one, not yet judged."""
+    d, method, limits = clouds.origins.shape[1], options.method, options.limits
+    fits = Fits.blank(clouds.status, d)
+    status, bounded = fits.status, options.max_radius < np.inf
+    # The 2D fit is affine invariant, so whitening only improves its conditioning.
+    # In more dimensions it lets a small k represent flat and long shapes.
+    whiten = method != "sphere" and not bounded and (d == 2 or method != "direct")
+    frames, inverses, flat = direct.principal_frames(clouds.covariances, whiten)
+    any_flat = np.count_nonzero(flat)
+    if any_flat and not options.allow_degenerate:
+        status[flat & (status == OK)] = FLAT
+    scatters = clouds.scatters(inverses, status)
+
+    def solve(
+        k: float, search: bool, fits: Fits, scatters: Array, frames: Array
+    ) -> Array:
+        """Returns which fits are one of many that are as good."""
+        ks = np.full(len(fits.status), k)
+        found = direct.solve_all(scatters, frames, ks, search, limits, fits)
+        return found[2] < direct.RANK_DEFICIENT
+
+    usable = status == OK
+    if method == "sphere":
+        solve(direct.sphere_k(d), False, fits, scatters, frames)
+        loose = usable & flat
+    else:
+        search = bounded or (method == "direct" and options.k is None)
+        ambiguous = solve(options.k or np.inf, search, fits, scatters, frames)
+        if not any_flat and not np.count_nonzero(status | ambiguous):
+            return fits
+        loose = usable & (flat | ambiguous)
+        # The search ends beside a paraboloid, which is no start to refine from, and
+        # among equally good quadrics a large k picks an extreme one.
+        again = loose if search else loose | (usable & (status != OK))
+        if options.k is None and again.any():
+            steady = Fits.blank(clouds.status[again], d)
+            solve(steady_k(d), True, steady, scatters[again], frames[again])
+            fits.put(again, steady)
+    if loose.any():
+        refuse = d == 2 and not options.allow_degenerate
+        status[loose & fits.found] = DEGENERATE if refuse else UNDERDETERMINED
+    return fits
+
+
+def descend(
+    clouds: Clouds, fits: Fits, options: Options, moving: Array, penalties: Array
+) -> tuple[Array, Array]:
+    """`descend_all` on these fits."""
+    descent = Descent(moving, penalties, 1e-12 if options.method == "auto" else 1e-15)
+    arguments = descent[:], options.limits[:], fits[:]
+    if len(moving) == 1 and not moving[0] and not penalties[0]:  # it is only measured
+        return clouds.summed(lambda x: descend_all(x.wide, x[:], *arguments)[0]), moving
+    return descend_all(clouds.wide, clouds[:], *arguments)
+
+
+def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) -> Array:
+    """Give fits their errors and status, in place, and return their looseness."""
+    count = len(fits.status)
+    moving = fits.status == OK if refine else np.zeros(count, bool)
+    systems, stalled = descend(clouds, fits, options, moving, np.zeros(count))
+    loose = LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC
+    limits, free = options.limits[:], options.parameters(fits.radii.shape[1])
+    return judge_all(
+        wide_in(fits.radii.shape[1]),
+        systems,
+        stalled,
+        clouds[:],
+        limits,
+        free,
+        loose,
+        fits[:],
+    )
+
+
+def unrefined(clouds: Clouds, options: Options) -> Fits:
+    """`direct` or `sphere`, judged."""
+    fits = algebraic(clouds, options)
+    judge(clouds, fits, options)
+    return fits
+
+
+def refined(clouds: Clouds, options: Options) -> Refined:
+    """`geometric`: least squares from the direct fit and, in doubt, from a sphere too."""
+    start = algebraic(clouds, options)
+    fits = start.copy()
+    looseness = judge(clouds, fits, options, refine=True)
+    doubtful = (fits.status != OK) | (looseness > TIGHT)
+    doubtful |= fits.rms > THIN * fits.radii[:, -1]
+    rows = np.flatnonzero(doubtful & (start.status == OK))
+    if len(rows):
+        some = fits.take(rows)
+        looseness[rows] = _try_sphere(clouds.take(rows), some, looseness[rows], options)
+        fits.put(rows, some)
+    return Refined(start, fits, looseness, rows)
+
+
+def _try_sphere(
+    clouds: Clouds, fits: Fits, looseness: Array, options: Options
+) -> Array:
+    """Refine from the best sphere, and keep the better fit. Returns its looseness.
+
+    A thin ellipsoid wrapped round a noisy cap is a false minimum, with small errors of
+    its own. The sphere starts on the other side of it.
+    """
+    other = algebraic(clouds, Options("sphere", center=options.center))
+    other.status[other.radii[:, 0] > options.max_radius] = NOT_ELLIPSOID
+    other_looseness = judge(clouds, other, options, refine=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gap = 2 * freedom(clouds, options) * np.abs(np.log(other.rms / fits.rms))
+        unlike = np.abs(np.log(other.radii / fits.radii)).max(1) > UNLIKE
+    better = other.found & (other.rms < fits.rms * (1 - 1e-9))
+    fits.adopt(better, other)
+    undetermine(fits, other.found & (gap < TIED) & unlike)
+    return np.where(better, other_looseness, looseness)
+
+
+def freedom(clouds: Clouds, options: Options) -> Array:
+    """The number of points beyond that of the parameters, and at least 1."""
+    return np.maximum(clouds.counts - options.parameters(clouds.origins.shape[1]), 1)
+
+
+def undetermine(fits: Fits, mask: Array) -> None:
+    """Flag fits whose errors, being local, would understate the doubt."""
+    fits.status[mask & (fits.status != POOR_FIT)] = UNDERDETERMINED
+    fits.errors[mask] = np.nan

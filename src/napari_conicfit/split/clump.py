@@ -1,0 +1,163 @@
+"""A connected piece in its box, with the fields that tell where it may be cut."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from ..core.arrays import Array
+from ..jit.kernels import kernel
+from .ellipsoid_pairs import Sample
+from .peaks import hills_of
+
+OUTSIDE, INSIDE, UNSEEN = range(3)
+MARGIN = 3  # voxels round a piece, in which its background is measured
+# A region is fitted on at most so many voxels, and faces by dimension.
+VOXELS, FACES = 256, {2: 256, 3: 600}
+# These are in the shortest voxel step: the smoothing of the depth, the least height of one
+# of its hills, and the scale of a notch.
+SMOOTHING, LEAST_HILL, NOTCH = 0.7, 0.05, 2.0
+# The least height of a hill of brightness, as a share of the contrast.
+LEAST_BRIGHT = 0.06
+
+
+class Region(NamedTuple):
+    """Part of a clump."""
+
+    voxels: Array  # flat indices
+    faces: Array  # positions in the clump's list
+
+    def __or__(self, other: "Region") -> "Region":
+        return Region(*map(np.concatenate, zip(self, other, strict=True)))
+
+
+class Usual(NamedTuple):
+    """What the objects round a clump are like."""
+
+    voxels: float  # their size
+    trust: float  # in that: from 0 for no others, towards 1 for many
+    linear: Array  # voxel steps as columns, stretched so that those objects are round
+
+
+def some(values: Array, most: int = VOXELS) -> Array:
+    """At most so many, in order, at irregular places so that no row or axis is missed."""
+    if len(values) <= most:
+        return values
+    places = np.arange(most) + np.arange(most) * 0.6180339887 % 1
+    return values[(places * (len(values) / most)).astype(np.int64)]
+
+
+class Clump:
+    """`state` says what each voxel is, and has a margin. `image` is on the same voxels.
+
+    Lengths are in the shortest voxel step, and fields are flat arrays.
+    """
+
+    def __init__(self, state: Array, image: Array | None, usual: Usual) -> None:
+        self.state, self.image, self.usual, d = state, image, usual, state.ndim
+        self.linear = usual.linear / np.linalg.norm(usual.linear, axis=0).min()
+        self.steps = np.linalg.norm(self.linear, axis=0)
+        self.strides, self._blur = (
+            np.array(state.strides),
+            self.linear @ self.linear.T / 12,
+        )
+        voxels, flat = np.flatnonzero(state == INSIDE), state.reshape(-1)
+        self.face_voxels, sides = _free_faces(flat, voxels, self.strides)
+        halves = self.linear.T[sides // 2] * (sides % 2 - 0.5)[:, None]
+        self._faces = self.places(self.face_voxels) + halves
+        self._weights = (6 * (d + 1) / self.steps**2)[sides // 2]
+        self.whole = Region(voxels, np.arange(len(sides)))
+
+    def places(self, voxels: Array) -> Array:
+        """Flat indices as points."""
+        return _places(voxels, self.strides, self.linear)
+
+    def sample(self, region: Region) -> tuple[Sample, Array]:
+        """Some of a region, and the voxel at each of its points."""
+        voxels, faces = some(region.voxels), some(region.faces, FACES[self.state.ndim])
+        points = self.places(voxels), self._faces.take(faces, 0)
+        sample = Sample(*points, self._weights[faces], self._blur, self.state.shape)
+        return sample, np.concatenate([voxels, self.face_voxels[faces]])
+
+    def hills(self, field: Array, region: Region, least: float) -> Array:
+        """The number of the hill of a field that each voxel of a region is on."""
+        height = field.reshape(self.state.shape)
+        return hills_of(height, region.voxels, self.steps, least)
+
+    @cached_property
+    def depth(self) -> Array:
+        """The distance from the background."""
+        depth = scipy.ndimage.distance_transform_edt(
+            self.state != OUTSIDE, self.steps
+        ).astype("f4")
+        return scipy.ndimage.gaussian_filter(
+            depth, SMOOTHING / self.steps, truncate=3
+        ).reshape(-1)
+
+    @cached_property
+    def deepest(self) -> float:
+        """The greatest depth."""
+        return float(self.depth[self.whole.voxels].max())
+
+    @cached_property
+    def notches(self) -> Array:
+        """How enclosed the background near each voxel is: over 0.5 in a notch."""
+        outside = self.state == OUTSIDE
+        full = scipy.ndimage.gaussian_filter(
+            (~outside).astype("f4"), NOTCH / self.steps, truncate=2
+        )
+        size = 2 * np.ceil(NOTCH / self.steps).astype(int) + 1
+        return scipy.ndimage.maximum_filter(full * outside, size).reshape(-1)
+
+    @cached_property
+    def brightness(self) -> Array:
+        """The image, from 0 for the background to 1 for the objects, bright or dark."""
+        assert self.image is not None
+        known = np.isfinite(self.image)
+        own = known & (self.state == INSIDE)
+        inside = some(self.image[own], 4096)
+        if not len(inside):
+            return np.ones(self.state.size, np.float32)
+        around = some(self.image[known & (self.state == OUTSIDE)], 4096)
+        top, scatter = np.median(inside), inside.std()
+        floor = np.median(around) if len(around) else top
+        contrast = max(abs(top - floor), 2 * scatter, 1e-30)
+        contrast *= -1 if top < floor - scatter / 4 else 1
+        scaled = np.where(own, 1 + (self.image - top) / contrast, 0).clip(-1, 3)
+        # Smoothed within the piece, so that the background does not darken every neck.
+        sigma = max(0.8, self.deepest / 8) / self.steps
+        blurred, share = (
+            scipy.ndimage.gaussian_filter(x.astype("f4"), sigma, truncate=2.5)
+            for x in (scaled, own)
+        )
+        return (blurred / np.maximum(share, 1e-6)).reshape(-1)
+
+
+@kernel
+def _places(voxels: Array, strides: Array, linear: Array) -> Array:
+    places = np.zeros((len(voxels), len(strides)))
+    for n in range(len(voxels)):
+        rest = np.uint64(voxels[n])
+        for j in range(len(strides)):
+            index, rest = rest // np.uint64(strides[j]), rest % np.uint64(strides[j])
+            for i in range(len(strides)):
+                places[n, i] += linear[i, j] * index
+    return places
+
+
+@kernel
+def _free_faces(state: Array, voxels: Array, strides: Array) -> tuple[Array, Array]:
+    """The voxel of each face towards the OUTSIDE, and twice its axis plus its side."""
+    at, sides = np.empty(0, np.int64), np.empty(0, np.int8)
+    for _ in range(2):  # first to count them
+        count = 0
+        for voxel in voxels:
+            for side in range(2 * len(strides)):
+                if state[voxel + (side % 2 * 2 - 1) * strides[side // 2]] == OUTSIDE:
+                    if count < len(at):
+                        at[count], sides[count] = voxel, side
+                    count += 1
+        if count > len(at):
+            at, sides = np.empty(count, np.int64), np.empty(count, np.int8)
+    return at, sides

@@ -1,0 +1,223 @@
+"""One ellipsoid, or two that overlap, through the free faces of a region.
+
+A point belongs to the ellipsoid that it is deepest in, as a share of the radius. So the
+seam between two runs through the notches where their surfaces cross. These fits are
+quick and always bounded, and serve only to compare ways of cutting a region.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..geometry.linalg import cholesky, solve
+from ..jit.kernels import allocating, force_inlined, kernel
+
+# The pull towards the moments of a part's voxels, as a share of the weight of its faces.
+RIDGE = 1e-4
+# A fit may have this many times the squared reach of those moments.
+MOST_REACH = 9.0
+
+
+class Sample(NamedTuple):
+    """Some of a region's voxels and free faces, in the world."""
+
+    voxels: Array  # (n, d)
+    faces: Array  # (m, d)
+    weights: Array  # (m,): 1 / the variance that voxels give a face's distance
+    blur: Array  # (d, d): the covariance of one voxel
+    shape: tuple[
+        int, ...
+    ]  # its length, d, is known to the compiler, which unrolls the loops
+
+
+class Cover(NamedTuple):
+    """Ellipsoids (x - c)'M(x - c) = 1, with how well they explain the faces."""
+
+    centers: Array
+    forms: Array
+    misfit: float  # the mean squared distance; about 1 if voxels explain it
+
+
+@allocating
+def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) -> int:
+    """Fill in the map u = frame (x - mean) of a part's moments onto the unit ball."""
+    voxels, d, count = sample.voxels, len(sample.shape), 0
+    spread = np.zeros((d, d))
+    mean.fill(0)
+    for n in range(len(voxels)):
+        if sides[n] == side:
+            count += 1
+            for i in range(d):
+                mean[i] += voxels[n, i]
+                for j in range(i + 1):
+                    spread[i, j] += voxels[n, i] * voxels[n, j]
+    for i in range(d):
+        mean[i] /= count
+        for j in range(i + 1):
+            own = spread[i, j] / count - mean[i] * mean[j]
+            spread[i, j] = (d + 2) * (own + sample.blur[i, j])
+    cholesky(spread, 0.0, spread)
+    for i in range(d):
+        for j in range(d):
+            frame[i, j] = i == j
+            for k in range(i):
+                frame[i, j] -= spread[i, k] * frame[k, j]
+    for i in range(d):
+        for j in range(d):
+            frame[i, j] *= np.sqrt(spread[i, i])
+    return count
+
+
+@allocating
+def _fit_part(
+    sample: Sample, sides: Array, side: int, center: Array, form: Array
+) -> bool:
+    """Least squares for b'u + u'Au = 1. `sides` are the voxels', and then the faces'."""
+    faces, d = sample.faces, len(sample.shape)
+    p, frame = d + d * (d + 1) // 2, np.empty((d, d))
+    if not _whiten(sample, sides, side, center, frame):
+        return False
+    system, row, total = np.zeros((p + 1, p + 1)), np.empty(p + 1), 1e-9
+    for n in range(len(faces)):
+        if sides[len(sample.voxels) + n] != side:
+            continue
+        at, row[p] = d, 1.0
+        for i in range(d):
+            row[i] = 0.0
+            for j in range(i + 1):
+                row[i] += frame[i, j] * (faces[n, j] - center[j])
+            for j in range(i + 1):
+                row[at], at = row[i] * row[j], at + 1
+            row[p] -= row[i] * row[i]  # what is solved for is the change from a ball
+        total += sample.weights[n]
+        for i in range(p + 1):
+            weighted = sample.weights[n] * row[i]
+            for j in range(i + 1):
+                system[i, j] += weighted * row[j]
+    factor, a, own, shift = (
+        np.empty((p, p)),
+        np.empty((d, d)),
+        np.empty((d, d)),
+        row[:d],
+    )
+    level, ridge = 1.0, RIDGE * total
+    for _ in range(12):
+        cholesky(system, ridge, factor)
+        for i in range(p):
+            row[i] = system[p, i]
+        solve(factor, row[:p])
+        at, slopes = d, shift.copy()
+        for i in range(d):
+            shift[i] /= -2
+            for j in range(i + 1):
+                a[i, j] = a[j, i] = 1 + row[at] if i == j else row[at] / 2
+                at += 1
+        cholesky(a, 0.0, own)
+        solve(own, shift)
+        level, reach = 1.0, 0.0
+        for i in range(d):
+            level, reach = level - slopes[i] * shift[i] / 2, max(reach, own[i, i])
+        if level * reach < MOST_REACH:
+            break
+        ridge *= 5
+    for i in range(d):
+        for j in range(i):
+            shift[i] -= frame[i, j] * shift[j]
+        shift[i] /= frame[i, i]
+        center[i] += shift[i]
+        for j in range(d):
+            form[i, j] = 0.0
+            for k, m in np.ndindex(d, d):
+                form[i, j] += frame[k, i] * a[k, m] * frame[m, j] / level
+    return True
+
+
+@force_inlined
+def _level(
+    points: Array, n: int, centers: Array, forms: Array, side: int, d: int
+) -> tuple[float, float]:
+    """(x - c)'M(x - c), and the square of M(x - c)."""
+    level, slope = 0.0, 0.0
+    for i in range(d):
+        component = 0.0
+        for j in range(d):
+            component += forms[side, i, j] * (points[n, j] - centers[side, j])
+        level += component * (points[n, i] - centers[side, i])
+        slope += component * component
+    return level, slope
+
+
+@kernel
+def fit_cover(
+    sample: Sample, sides: Array, parts: int, rounds: int
+) -> tuple[Array, Array, float]:
+    """Fit one part or two in turn with sharing the points out, which updates `sides`."""
+    voxels, faces, weights, d = (
+        sample.voxels,
+        sample.faces,
+        sample.weights,
+        len(sample.shape),
+    )
+    centers, forms, misfit = np.zeros((parts, d)), np.zeros((parts, d, d)), np.inf
+    for _ in range(rounds):
+        for side in range(parts):
+            if not _fit_part(sample, sides, side, centers[side], forms[side]):
+                return centers, forms, np.inf
+        moved, misfit = 0, 0.0
+        for n in range(len(faces)):
+            one = _level(faces, n, centers, forms, 0, d)
+            other = _level(faces, n, centers, forms, parts - 1, d)
+            side = other[0] < one[0]
+            level, slope = other if side else one
+            misfit += weights[n] * (np.sqrt(level) - 1) ** 2 * level / (slope + 1e-300)
+            moved += side != sides[len(voxels) + n]
+            sides[len(voxels) + n] = side
+        misfit /= max(len(faces), 1)
+        if not moved:
+            break
+        for n in range(len(voxels)):
+            second = _level(voxels, n, centers, forms, 1, d)[0]
+            sides[n] = second < _level(voxels, n, centers, forms, 0, d)[0]
+    return centers, forms, misfit
+
+
+@kernel
+def levels(points: Array, centers: Array, forms: Array) -> Array:
+    """(parts, n): (x - c)'M(x - c), which is under 1 inside."""
+    result = np.empty((len(centers), len(points)))
+    for side, n in np.ndindex(result.shape):
+        result[side, n] = _level(points, n, centers, forms, side, points.shape[1])[0]
+    return result
+
+
+def one_ellipsoid(sample: Sample) -> Cover:
+    """The fit to the whole of a region."""
+    sides = np.zeros(len(sample.voxels) + len(sample.faces), np.int8)
+    return Cover(*fit_cover(sample, sides, 1, 1))
+
+
+def two_ellipsoids(sample: Sample, sides: Array, rounds: int = 8) -> Cover:
+    """The fit from a start: the side, 0 or 1, of each voxel and then of each face."""
+    return Cover(*fit_cover(sample, sides, 2, rounds))
+
+
+@cache
+def _normals(d: int) -> Array:
+    eye, (i, j) = np.eye(d), np.triu_indices(d, 1)
+    return np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j]])
+
+
+def best_two(sample: Sample, whole: Cover) -> Cover:
+    """The best fit from cuts in all directions, and from one that takes off a bud."""
+    points = np.concatenate([sample.voxels, sample.faces]) - whole.centers[0]
+    values, vectors = np.linalg.eigh(whole.forms[0])
+    unit = (vectors * np.sqrt(values)).T @ points.T
+    faces = unit[:, len(sample.voxels) :]
+    tip = faces[:, (faces**2).sum(0).argmax()]
+    buds = tip @ unit > np.array([[0.4], [0.7]]) * (tip @ tip)
+    starts = np.concatenate([_normals(len(tip)) @ unit > 0, buds]).view(np.int8)
+    misfits = [two_ellipsoids(sample, sides, 4).misfit for sides in starts]
+    covers = [two_ellipsoids(sample, starts[n], 20) for n in np.argsort(misfits)[:2]]
+    return min(covers, key=lambda cover: cover.misfit)

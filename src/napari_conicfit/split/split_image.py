@@ -1,0 +1,159 @@
+"""A label image with a label for each object, from one with a label for each class."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..core.arrays import Array, is_lazy
+from ..core.errors import FitError
+from ..core.tasks import Monitor
+from ..scan.blocks import BlockFunction
+from ..scan.passes import map_image
+from ..scan.run_lists import OWNER, Z, draw
+from .pieces import Finder, Pieces, joined
+from .separate_all import Source, split_clumps
+
+SPLITS = ("none", "pieces", "clumps")
+MOST_SHORT = 60_000  # objects in 16 bits, with room to paint more
+
+
+class Objects(NamedTuple):
+    """The result of a split."""
+
+    labels: Any  # masked where the source is, and lazy if it is
+    sources: Array  # the label that object n + 1 had, as its 64 bits
+    left_out: int  # pieces that were too small
+
+
+def least_voxels(min_size: float, linear: Array) -> float:
+    """The voxels that make `min_size`, less any rounding error."""
+    return float(min_size / abs(np.linalg.det(linear)) * (1 - 1e-9))
+
+
+def find_pieces(
+    source: Source, finder: Finder, monitor: Monitor
+) -> tuple[Pieces, Array, bool, tuple[Array, Array]]:
+    """The pieces, their stretches if `finder` keeps them, and whether any voxel is masked.
+
+    Last come the first voxels of the blocks' pieces, in order, and the piece each is part of.
+    """
+    blocks = map_image(finder, source.labels, source.layout, monitor)
+    nothing = np.zeros((1, 1, 1, 1), bool), np.zeros(3, int), np.zeros(1, int)
+    blocks = blocks or [finder(*nothing)]
+    (pieces, rows), done = joined(blocks, finder.connected), 0
+    for block in blocks:
+        block.stretches[:, OWNER] = rows[done:].take(block.stretches[:, OWNER])
+        done += len(block.pieces.sizes)
+    firsts = np.concatenate([block.pieces.firsts for block in blocks])
+    order, own = np.argsort(firsts), np.concatenate([x.stretches for x in blocks])
+    return pieces, own, any(x.masked for x in blocks), (firsts[order], rows[order])
+
+
+def split_image(
+    source: Source, split: str, min_size: float, monitor: Monitor
+) -> Objects:
+    """The objects of at least `min_size`, numbered by frame, label and first voxel."""
+    labels, layout, linear, _ = source
+    least = least_voxels(min_size, linear)
+    clumps, lazy, left_out = split == "clumps", is_lazy(labels), 0
+    finder = Finder(layout, split != "none", clumps or not lazy)
+    first = monitor.stage(0, 10 if clumps else 1)
+    pieces, own, masked, known = find_pieces(source, finder, first)
+    if clumps:
+        large = pieces.sizes >= least
+        own, left_out = own[large[own[:, OWNER]]], int((~large).sum())
+        own[:, OWNER] = (np.cumsum(large) - 1)[own[:, OWNER]]
+        rest = monitor.rest(1, 10)
+        pieces, own = split_clumps(source, pieces.take(large), own, masked, rest)
+    unsigned = np.dtype(labels.dtype).kind == "u"
+    keys = pieces.labels.view(np.uint64) if unsigned else pieces.labels
+    order = np.lexsort((pieces.firsts, keys, pieces.frames))
+    order = order[pieces.sizes[order] >= least]
+    numbers = np.zeros(len(keys), np.int64)
+    numbers[order] = np.arange(1, len(order) + 1)
+    dtype = np.uint16 if len(order) <= MOST_SHORT else np.int32
+    if not lazy:
+        result = _drawn(source, own, pieces.frames, numbers, dtype)
+    else:
+        from ..scan.chunks import redrawn  # dask is slow to import
+
+        painter: BlockFunction[Array]
+        if clumps:
+            painter = _Drawer.of(own, pieces.frames, numbers, dtype)
+        else:
+            finder = replace(finder, whole=True)
+            painter = _Renumberer(finder, known[0], numbers[known[1]], dtype)
+        result = redrawn(painter, labels, layout, dtype)
+    return Objects(result, pieces.labels[order], left_out + len(keys) - len(order))
+
+
+def _drawn(
+    source: Source, own: Array, frames: Array, numbers: Array, dtype: Any
+) -> Array:
+    labels, layout, *_ = source
+    count = np.prod([layout.shape[axis] for axis in layout.others], dtype=int)
+    block = np.zeros((count, *np.r_[1, layout.size][-3:]), dtype)
+    draw(own, frames, numbers, np.zeros(3, np.int64), block)
+    image = layout.restore(block, layout.shape)
+    return np.ma.MaskedArray(image, labels.mask) if np.ma.is_masked(labels) else image
+
+
+@dataclass(frozen=True)
+class _Renumberer:
+    """Called on a block, finds its pieces again, and knows them by their first voxels."""
+
+    finder: Finder
+    firsts: Array
+    numbers: Array
+    dtype: Any
+
+    def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
+        pieces, own, *_ = self.finder(block, corner, frames)
+        rows, result = (
+            np.searchsorted(self.firsts, pieces.firsts),
+            np.zeros(block.shape, self.dtype),
+        )
+        if (rows == len(self.firsts)).any() or (
+            self.firsts[rows] != pieces.firsts
+        ).any():
+            raise FitError(
+                "The labels have changed since they were split. Split them again."
+            )
+        draw(
+            own,
+            np.searchsorted(frames, pieces.frames),
+            self.numbers[rows],
+            corner,
+            result,
+        )
+        return result
+
+
+@dataclass(frozen=True)
+class _Drawer:
+    """Called on a block, draws the stretches that are in it."""
+
+    own: Array
+    planes: Array  # a key of each stretch's frame and z, in order
+    frames: Array
+    numbers: Array
+    dtype: Any
+
+    @classmethod
+    def of(cls, own: Array, frames: Array, numbers: Array, dtype: Any) -> "_Drawer":
+        planes = (frames[own[:, OWNER]] << 32) + own[:, Z]
+        order = np.argsort(planes, kind="stable")
+        return cls(own[order], planes[order], frames, numbers, dtype)
+
+    def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
+        ends = (frames[[0, -1]] << 32) + corner[0] + (0, block.shape[1])
+        own, result = (
+            self.own[slice(*np.searchsorted(self.planes, ends))],
+            np.zeros(block.shape, self.dtype),
+        )
+        at = np.where(
+            np.isin(self.frames, frames), np.searchsorted(frames, self.frames), -1
+        )
+        draw(own, at, self.numbers, corner, result)
+        return result

@@ -1,0 +1,148 @@
+"""The columns of a table of fits: their order, their values and their units."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..core.errors import IN_WORDS, STATUSES
+from ..core.space import Space
+from ..geometry import properties
+from ..solvers.batch.fits import Fits
+
+_POWERS = {
+    r"(center|centroid|vertex|radius|low|high|extent)_\d+|perimeter|focal_length|rms": 1,
+    "feret_max|feret_slice": 1,
+    "area|surface_area": 2,
+}
+_ANGLES = ("orientation", "azimuth", "elevation", "roll")
+MOST_REASONS = 5  # in a summary
+
+
+def numbered(name: str, values: Array, suffix: str = "") -> dict[str, Array]:
+    """A column for each component of (n, d) values."""
+    return {f"{name}_{i}{suffix}": column for i, column in enumerate(values.T)}
+
+
+def read_numbered(table: pd.DataFrame, names: str | list[str], d: int) -> Array:
+    """The columns <name>_0 to <name>_(d - 1), for one name or several, as floats."""
+    wanted = [
+        f"{name}_{i}"
+        for name in ([names] if isinstance(names, str) else names)
+        for i in range(d)
+    ]
+    if missing := [column for column in wanted if column not in table]:
+        raise ValueError(f"The table of fits has no column {missing[0]}.")
+    return table[wanted].to_numpy(float, copy=True)
+
+
+def bare(table: pd.DataFrame) -> pd.DataFrame:
+    """A view without `attrs`, which pandas copies whenever a column is read."""
+    view = table.copy(deep=False)
+    view.attrs = {}
+    return view
+
+
+def identity_columns(
+    space: Space, labels: Any, status: Array, world: Array, indices: Array
+) -> dict[str, Any]:
+    """The columns that say which object a row is.
+
+    `world` is a point of each object, and `indices` its place on the other axes.
+    """
+    columns = {"label": labels, "status": np.array(STATUSES, object)[status]}
+    for i, axis in enumerate(space.other_axes):
+        columns[f"position_{axis}"] = world[:, space.world_axes[axis]]
+        columns[f"index_{axis}"] = indices[:, i]
+    return columns
+
+
+def shape_columns(fits: Fits) -> dict[str, Array]:
+    """The centre, radii, measures and axes of ellipsoids."""
+    columns = numbered("center", fits.centers) | numbered("radius", fits.radii)
+    columns |= properties.describe(fits.radii, fits.axes)
+    for i in range(fits.radii.shape[1]):
+        columns |= numbered(f"axis_{i}", fits.axes[:, i])
+    return columns
+
+
+def error_columns(fits: Fits) -> dict[str, Array]:
+    """The standard errors of fits to points."""
+    d = fits.radii.shape[1]
+    columns = numbered("center", fits.errors[:, :d], "_std")
+    columns |= numbered("radius", fits.errors[:, d : 2 * d], "_std")
+    size = fits.errors[:, 2 * d] * properties.content(fits.radii)
+    if d == 2:
+        return columns | {"area_std": size, "orientation_std": fits.errors[:, -1]}
+    return columns | {"volume_std": size}
+
+
+def label_error_columns(fits: Fits) -> dict[str, Array]:
+    """Those of them that labels have."""
+    wanted = "radius", "area", "volume"
+    return {k: v for k, v in error_columns(fits).items() if k.startswith(wanted)}
+
+
+def describe(table: pd.DataFrame, space: Space, method: str) -> pd.DataFrame:
+    """Put the space and method in the table's `attrs`, and return it."""
+    table.attrs["method"] = method
+    return space.store(table)
+
+
+def add_names(
+    table: pd.DataFrame, names: Mapping[tuple[int, int], str]
+) -> pd.DataFrame:
+    """Add a `name` column from names by (index on axis 0, or 0; label), if there are any."""
+    if names:
+        layers = table.get("index_0", 0 * table["label"]) * any(key[0] for key in names)
+        keys = zip(layers, table.get("source_label", table["label"]), strict=True)
+        table.insert(
+            1, "name", pd.Series([names.get(key, "") for key in keys], dtype=str)
+        )
+    return table
+
+
+def unit_of(column: str, space: Space) -> str:
+    """The unit of a column, or an empty string."""
+    name = column.removesuffix("_std")
+    if name in _ANGLES:
+        return "rad"
+    if not space.units:
+        return ""
+    if match := re.fullmatch(r"position_(\d+)", name):
+        return space.units[space.world_axes[int(match[1])]]
+    powers = {**_POWERS, "volume|label_size": len(space.fit_axes)}
+    for pattern, power in powers.items():
+        if re.fullmatch(pattern, name) and space.unit:
+            return space.unit + {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
+    return ""
+
+
+def summarise(table: pd.DataFrame) -> str:
+    """The count of each status in plain words, and a line for each common reason."""
+    counts = table["status"].value_counts()
+    parts = [f"{counts[s]} {IN_WORDS.get(s, s)}" for s in STATUSES if s in counts]
+    head = f"{len(table)} object{'s' * (len(table) != 1)}"
+    lines = [f"{head}: {', '.join(parts)}." if parts else "No objects."]
+    if "reason" in table:
+        reasons = table["reason"][table["status"] != "ok"].value_counts()
+        lines += [f"  {n} x {text}" for text, n in reasons[:MOST_REASONS].items()]
+        if rest := reasons[MOST_REASONS:].sum():
+            lines.append(f"  {rest} x another: see the column reason")
+    return "\n".join([*lines, *(f"  {note}" for note in table.attrs.get("notes", ()))])
+
+
+def in_pieces(table: pd.DataFrame) -> bool:
+    """Whether any label is flagged for being in several pieces."""
+    return "reason" in table and any(
+        "pieces" in str(x) for x in table["reason"].unique()
+    )
+
+
+def heading(column: str, space: Space) -> str:
+    """A column's name with its unit."""
+    unit = re.sub(r"^u(?=[ms]\b|m[²³])", "µ", unit_of(str(column), space))
+    return f"{column} ({unit})" if unit else str(column)

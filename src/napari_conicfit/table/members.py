@@ -1,0 +1,64 @@
+"""Which row each fitted point belongs to, kept with the table."""
+
+import base64
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+
+
+def _pack(values: Array) -> str:
+    """Whole numbers as text, which pandas copies for free."""
+    return base64.b64encode(zlib.compress(values.astype("<i8").tobytes(), 1)).decode()
+
+
+def _unpack(text: str) -> Array:
+    return np.frombuffer(zlib.decompress(base64.b64decode(text)), "<i8")
+
+
+def _keys(table: pd.DataFrame, pattern: str) -> Array:
+    """A number for each row that goes with it through sorting and filtering."""
+    own = table.filter(regex=pattern)
+    if not own.shape[1]:
+        return np.zeros(len(table), np.int64)
+    return pd.util.hash_pandas_object(own, index=False).to_numpy().view(np.int64)
+
+
+# Rows are known by their numbers, which survive new labels, or else by their labels,
+# which survive rounding.
+_KEYS = {
+    "by_numbers": r"^(centroid_\d+|index_\d+|n_points|rms)$",
+    "by_label": r"^(label|index_\d+)$",
+}
+
+
+def row_keys(table: pd.DataFrame) -> Array:
+    """A number for each object, which stays the same when it is fitted again."""
+    # The objects of a split are numbered anew whenever one comes or goes.
+    keys = _keys(table, _KEYS["by_numbers" if "source_label" in table else "by_label"])
+    if pd.Index(keys).is_unique:
+        return keys
+    return keys + pd.Series(keys).groupby(keys).cumcount().to_numpy()
+
+
+def remember_members(table: pd.DataFrame, members: Array) -> None:
+    """Keep each point's row in `attrs`: from 1, negative for an outlier, 0 for none."""
+    keys = {name: _pack(_keys(table, pattern)) for name, pattern in _KEYS.items()}
+    table.attrs["members"] = {"rows": _pack(members), **keys}
+
+
+def recall_members(table: pd.DataFrame) -> Array | None:
+    """The same for the rows as they are now, after any sorting and filtering."""
+    stored = table.attrs.get("members")
+    if not isinstance(stored, dict):
+        return None
+    members = _unpack(stored["rows"])
+    for name, pattern in _KEYS.items():
+        then, now = pd.Index(_unpack(stored[name])), _keys(table, pattern)
+        if then.is_unique and (found := then.get_indexer(now)).min(initial=0) >= 0:
+            rows = np.zeros(len(then) + 1, np.int64)
+            rows[found + 1] = np.arange(1, len(table) + 1)
+            return np.sign(members) * rows[np.abs(members)]
+    return None

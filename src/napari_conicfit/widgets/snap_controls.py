@@ -1,0 +1,93 @@
+"""The controls of snapping, in the Annotate dock."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
+from napari.layers import Points
+
+from ..core.tasks import Monitor
+from ..detection.snap import POLARITIES
+from ..layers.adapters.fit_layer import OBJECT_ID
+from ..layers.annotate.snapping import CHANNELS, Snapping, examples, prepare_batch
+from ..layers.display.drawing import load_shapes
+from ..layers.display.showing import follow, show
+from ..table.columns import summarise
+from .jobs import JobBar, reported
+from .parts import LayerChoice, button, combo, note, row, tell
+from .results import open_results
+
+
+class SnapControls:
+    """`image` chooses the image, and `accepted` gives the fits to learn from."""
+
+    def __init__(
+        self, viewer: Any, image: ComboBox, accepted: Callable[[], pd.DataFrame]
+    ) -> None:
+        self._viewer, self._image, self._accepted = viewer, image, accepted
+        self.on = CheckBox(
+            text="Snap: one click for each object",
+            tooltip="Click inside an object, and its edge is found in the image.",
+        )
+        self.radius = LineEdit(
+            label="Radius", tooltip="Roughly, in world units. May be empty."
+        )
+        self.polarity = combo(
+            "Objects are", "Against their surroundings.", list(POLARITIES)
+        )
+        self.channel = combo("Channel", "Of an RGB image.", self._channels)
+        self._centres = LayerChoice(
+            viewer,
+            "Centres",
+            "A point in each object, as from a detector or a tracker.",
+            lambda layer: isinstance(layer, Points) and OBJECT_ID not in layer.features,
+        )
+        self.centres = self._centres.box
+        self.button = button(
+            "Snap all", "Snap at each of these points, like the accepted objects."
+        )
+        self.batch = row(self.centres, self.button)
+        self.batch.label = "Centres"
+        self.options = [self.radius, self.polarity, self.channel]
+        self.job, self.summary = JobBar(), note()
+        tell(self.summary, "")
+        image.changed.connect(self.channel.reset_choices)
+        self.button.clicked.connect(self._snap_all)
+
+    def _channels(self, _: ComboBox) -> list[tuple[str, str | None]]:
+        names = CHANNELS if getattr(self._image.value, "rgb", False) else ()
+        return [("all", None), *((name, name) for name in names)]
+
+    def values(self) -> dict[str, Any]:
+        """The keywords of `Annotator.set_snap`."""
+        try:
+            radius = float(self.radius.value) if self.radius.value.strip() else None
+        except ValueError:
+            raise ValueError(
+                f"Radius takes a number like 2.5, not {self.radius.value!r}."
+            ) from None
+        return {
+            "radius": radius,
+            "polarity": self.polarity.value,
+            "channel": self.channel.value,
+        }
+
+    def _snap_all(self) -> None:
+        with reported():
+            if (centres := self.centres.value) is None:
+                raise ValueError("Open a Points layer with a point in each object.")
+            settings = Snapping(self._image.value, **self.values())
+            batch = prepare_batch(centres, settings, examples(self._accepted()))
+
+            def work(monitor: Monitor) -> pd.DataFrame:
+                load_shapes()
+                return batch(monitor)
+
+            self.job.start(work, lambda table: self._show(table, centres))
+
+    def _show(self, table: pd.DataFrame, centres: Points) -> None:
+        source = centres if centres in self._viewer.layers else None
+        follow(show(self._viewer, table, source, f"{centres.name} snapped"), None)
+        tell(self.summary, summarise(table))
+        open_results(self._viewer)
