@@ -9,7 +9,6 @@ from timing import header, line
 
 import napari_conicfit as cf
 from napari_conicfit.geometry.quadric import features, to_ellipsoid
-from napari_conicfit.solvers.algorithms.gradient import smallest_singular_vector
 from napari_conicfit.solvers.estimators.projection import outline
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -22,6 +21,10 @@ COLORS = {
     "unit norm": "C5",
 }
 rng = np.random.default_rng(0)
+
+
+def smallest_singular_vector(matrix):
+    return np.linalg.svd(np.linalg.qr(matrix, mode="r"))[2][-1]
 
 
 def panels(*titles):

@@ -130,7 +130,7 @@ def solved(batches, constants, query):
     tables = []
     for sums, grid, about in batches:
         about = about.query(query)
-        sums, d = sums.take(about.index.to_numpy()), len(grid.linear)
+        sums = sums.take(about.index.to_numpy())
         found = auto_fits(sums, grid, constants)
         figures = status.neck_figures(
             sums, found, signatures(sums, found.evidence, grid), grid
@@ -141,9 +141,9 @@ def solved(batches, constants, query):
                 ok=fits.status == OK,
                 reason=fits.reasons,
                 fitted=content(fits.radii),
-                std=fits.errors[:, 2 * d],
+                std=fits.relative_size_std,
                 fitted_radii=list(fits.radii),
-                radii_std=list(fits.errors[:, d : 2 * d]),
+                radii_std=list(fits.radii_std),
                 figures=list(figures),
             )
         )

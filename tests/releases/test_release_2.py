@@ -22,11 +22,11 @@ SAVED = Path(__file__).with_name("release_2")
 TABLES = json.loads(gzip.decompress((SAVED / "tables.json.gz").read_bytes()))
 
 
-def assert_same_values(table, recorded):
+def assert_same_values(table, recorded, tolerance):
     assert [name for name in table if name in recorded] == list(recorded)
     for name, values in recorded.items():
         if table[name].dtype.kind == "f":
-            assert_allclose(table[name], values, rtol=1e-9, atol=1e-9, err_msg=name)
+            assert_allclose(table[name], values, tolerance, tolerance, err_msg=name)
         else:
             assert table[name].fillna("").tolist() == list(values), name
 
@@ -34,7 +34,9 @@ def assert_same_values(table, recorded):
 @pytest.mark.parametrize("name", TABLES)
 def test_recorded_tables(name):
     table = CALLS[name]()
-    assert_same_values(table, TABLES[name]["columns"])
+    # This search stops 1e-6 from its optimum. Rounding moves where, in release 2 as well.
+    tolerance = 1e-5 if name.startswith("labels inscribed") else 1e-9
+    assert_same_values(table, TABLES[name]["columns"], tolerance)
     for key, value in TABLES[name]["attrs"].items():
         assert json.loads(json.dumps(table.attrs[key])) == value
 

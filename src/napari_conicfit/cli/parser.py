@@ -4,7 +4,7 @@ import argparse
 from typing import Any
 
 from .. import __version__
-from ..solvers.batch.methods import CONIC_METHODS, METHODS, SHAPES
+from ..solvers.batch.methods import CONIC_METHODS, DEFAULT_METHOD, METHODS, SHAPES
 
 EXAMPLES = """\
 examples:
@@ -107,7 +107,7 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
         "--method",
         choices=list({**METHODS, **CONIC_METHODS}),
         metavar="NAME",
-        help=f"{', '.join(METHODS)}; default: auto",
+        help=f"{', '.join(METHODS)}; default: {DEFAULT_METHOD}",
     )
 
     _add_common_options(fit)

@@ -1,5 +1,7 @@
 """Exceptions, and the statuses that stand for them in a table."""
 
+from collections.abc import Collection
+
 # Compiled code passes a status as its index in STATUSES.
 STATUSES = (
     "ok",
@@ -58,3 +60,9 @@ class FitError(ValueError):
 
 class Cancelled(Exception):
     """Raised by a long call after its `cancel` event was set."""
+
+
+def choose(value: str, choices: Collection[str], name: str) -> None:
+    """Refuse an option that is not one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"Unknown {name} {value!r}. Choose from {', '.join(choices)}.")

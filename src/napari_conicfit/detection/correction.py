@@ -6,7 +6,7 @@ import scipy
 from ..core.arrays import Array
 from ..core.errors import OK
 from ..core.reasons import Reason
-from ..geometry.linalg import orient_all
+from ..geometry.linalg import principal_axes
 from ..geometry.quadric import ROOT2, features, parts_of
 from ..solvers.batch.fits import Fits
 from .convention import from_log
@@ -43,16 +43,12 @@ def pulled(fit: Fits, clicks: Array) -> Fits:
         lambda x: np.r_[misses(x) / CLICK, x / SNAPPED], start
     ).x
     (stretch, shift, feet), new = change(step), fit.copy()
-    turn, new.radii[0], new.axes[0] = np.linalg.svd(stretch @ old)
-    orient_all(new.axes)
+    new.radii[:], new.axes[:] = principal_axes((stretch @ old)[None])
+    turn = stretch @ old @ new.axes[0].T / new.radii[0]  # the axes on the unit ball
     size, miss = new.radii[0].prod() ** (1 / d), np.sqrt(np.mean(misses(step) ** 2))
     new.centers[0], new.rms[0] = fit.centers[0] + shift @ old, miss * size
 
-    own = (
-        (fit.errors[0, d : 2 * d] / fit.radii[0]).max()
-        if fit.status[0] == OK
-        else FLAGGED
-    )
+    own = (fit.radii_std[0] / fit.radii[0]).max() if fit.status[0] == OK else FLAGGED
     prior = np.hypot(own, np.abs(step).max() / 3)
     slopes = features(feet / (np.linalg.norm(feet, axis=1, keepdims=True) + 1e-9))[
         :, 1:
@@ -63,12 +59,10 @@ def pulled(fit: Fits, clicks: Array) -> Fits:
     covariance, (i, j) = np.linalg.inv(precision), np.tril_indices(d, -1)
     along = np.c_[np.zeros((d, d)), turn.T**2, ROOT2 * turn.T[:, i] * turn.T[:, j]]
     shares = along @ covariance @ along.T
-    new.errors[0, :d] = np.sqrt(np.diag(old.T @ covariance[:d, :d] @ old))
-    new.errors[0, d:] = (
-        *(new.radii[0] * np.sqrt(np.diag(shares))),
-        np.sqrt(shares.sum()),
-        np.nan,
-    )
+    new.center_std[0] = np.sqrt(np.diag(old.T @ covariance[:d, :d] @ old))
+    new.radii_std[0] = new.radii[0] * np.sqrt(np.diag(shares))
+    new.relative_size_std[0] = np.sqrt(shares.sum())
+    new.orientation_std[0] = np.nan
     loose = np.diag(shares).max() > LOOSE**2
     reason = (
         Reason.NO_ELLIPSOID

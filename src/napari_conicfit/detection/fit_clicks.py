@@ -15,6 +15,7 @@ from ..points.slices import fit_in_space
 from ..solvers.api.dispatch import fit_batch
 from ..solvers.batch.fits import Fits
 from ..solvers.batch.options import Options
+from ..solvers.batch.point_groups import PointGroups
 from .correction import pulled
 from .seeds import Seed
 from .snap import tabulate
@@ -88,9 +89,8 @@ def fit_clicks(
 def _suffice(clicks: Array, space: Space) -> bool:
     """Whether clicks on an edge fix the object without its snap."""
     places = clicks[:, space.fit_axes] @ space.linear.T
-    starts = np.array([0, len(places)])
     return bool(
-        fit_batch(places, None, starts, Options(), Monitor()).fits.status[0] == OK
+        fit_batch(PointGroups.single(places), Options(), Monitor()).fits.status[0] == OK
     )
 
 

@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.errors import FitError
 from ..core.reasons import Reason
 from ..core.space import Space
-from ..geometry.linalg import orient_all
+from ..geometry.linalg import principal_axes
 from ..solvers.batch.fits import Fits
 
 SNAP = "snap"
@@ -94,8 +94,7 @@ class Seed(NamedTuple):
         fits.flag(np.array([0]), Reason[self.reason])
         if self.body is not None:
             body = np.array(self.body) @ space.linear.T
-            _, fits.radii[0], fits.axes[0] = np.linalg.svd(body[:-1])
-            orient_all(fits.axes)
+            fits.radii[:], fits.axes[:] = principal_axes(body[None, :-1])
             errors = np.array(self.errors, float) * _scales(fits.radii[0])
             fits.centers[0], fits.errors[0], fits.rms[0] = (
                 body[-1],

@@ -9,14 +9,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, as_floats, as_voxels, is_lazy
-from ..core.errors import FitError
+from ..core.errors import FitError, choose
 from ..core.image_objects import carried
 from ..core.reasons import in_words
 from ..core.space import Space
 from ..core.tasks import Monitor, Progress, run_threads
 from ..labels.pipeline.inputs import label_space
 from ..solvers.batch.fits import Fits
-from ..solvers.batch.methods import choose
 from ..table import columns
 from ..table.placing import bodies_of
 from .snap_model import fitted_model

@@ -8,7 +8,7 @@ from ..core.arrays import Array, grey, read_box
 from ..core.errors import OK
 from ..core.reasons import Reason
 from ..core.space import Space
-from ..geometry.linalg import orient_all
+from ..geometry.linalg import principal_axes
 from ..geometry.quadric import ROOT2
 from ..solvers.batch.fits import Fits
 from .candidates import (
@@ -139,8 +139,7 @@ class Snapper:
 
     def _describe(self, fits: Fits, found: Polished, body: Array, odds: float) -> None:
         d, size = len(self._steps), float(mean_radius(body))
-        _, fits.radii[0], fits.axes[0] = np.linalg.svd(body[:-1])
-        orient_all(fits.axes)
+        fits.radii[:], fits.axes[:] = principal_axes(body[None, :-1])
         fits.centers[0], fits.rms[0], radii = (
             body[-1],
             found.scatter * size,
@@ -158,13 +157,12 @@ class Snapper:
             (BY_BLUR * found.blur) ** 2 + real**2 + (BY_DOUBT / (1 + np.exp(odds))) ** 2
         )
         places = found.body[:-1].T @ found.covariance[:d, :d] @ found.body[:-1]
-        errors = fits.errors[0]
-        errors[:d] = np.sqrt(noise * np.diag(places) + unseen * size**2 / 2)
-        errors[d : 2 * d] = radii * np.sqrt(np.diag(shares) + unseen)
-        errors[2 * d] = np.sqrt(shares.sum() + unseen * d**2 * 0.6)
+        fits.center_std[0] = np.sqrt(noise * np.diag(places) + unseen * size**2 / 2)
+        fits.radii_std[0] = radii * np.sqrt(np.diag(shares) + unseen)
+        fits.relative_size_std[0] = np.sqrt(shares.sum() + unseen * d**2 * 0.6)
         if d == 2:
-            turn = np.hypot(*errors[2:4]) / 2 / max(radii[0] - radii[1], 1e-300)
-            errors[-1] = min(turn, np.pi / np.sqrt(12))
+            turn = np.hypot(*fits.radii_std[0]) / 2 / max(radii[0] - radii[1], 1e-300)
+            fits.orientation_std[0] = min(turn, np.pi / np.sqrt(12))
 
     def _doubt(self, index: Array, found: Polished, body: Array, odds: float) -> Reason:
         to_index = np.linalg.inv(self._space.linear)

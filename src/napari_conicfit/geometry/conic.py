@@ -5,15 +5,13 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, as_floats
 from . import properties
+from .conic_kinds import KINDS, describe_conics, lines_of
 from .linalg import orient
 from .quadric import term_index, terms
 
 # From a quadric's coefficient vector to A..F, which multiply these pairs of (1, x, y).
 _PAIRS = (1, 1), (2, 1), (2, 2), (1, 0), (2, 0), (0, 0)
 TO_CONIC = np.diag(terms(2)[2])[[term_index(2, *pair) for pair in _PAIRS]]
-FROM_CONIC = np.linalg.inv(TO_CONIC)
-
-_ZERO = 1e-9  # relative to the largest term, in the conic's own coordinates
 
 
 class Line:
@@ -145,27 +143,21 @@ class Conic:
         values = as_floats(coefficients, "coefficients")
         if values.shape != (6,) or not np.isfinite(values).all() or not values.any():
             raise ValueError("A conic needs six finite coefficients, not all zero.")
-        self._origin, self._scale = as_floats(origin, "origin"), scale
+        self._origin = as_floats(origin, "origin")
         self.coefficients = substitute(values, -self._origin / scale, 1 / scale)
-        self.center, self.vertex, self.radii = np.full((3, 2), np.nan)
-        self.eccentricity = self.focal_length = np.nan
-        self._lines: list[Line] = []
-        a, b, c, d, e, f = values
-        form, vectors = np.linalg.eigh([[a, b / 2], [b / 2, c]])
-        order = np.argsort(np.abs(form))
-        form, self.axes = form[order], vectors.T[order]
-        orient(self.axes)
-        slope = self.axes @ (d, e)
-        if abs(form[1]) <= 1e-15 * np.abs(slope).max() or form[1] == 0:
-            self.kind = "line" if slope.any() else "empty"
-            if slope.any():
-                self._add_line(
-                    np.array([d, e]), -f * np.array([d, e]) / (slope @ slope)
-                )
-        elif abs(form[0]) <= _ZERO * abs(form[1]):
-            self._parabolic(slope / form[1], f / form[1])
-        else:
-            self._central(form / form[1], slope / form[1], f / form[1])
+        shapes = describe_conics(values[:, None])
+        self._lines = [
+            Line([*normal, -normal @ (self._origin + scale * point)])
+            for normal, point in lines_of(values)
+        ]
+        shapes = shapes.placed(self._origin[None], np.array([scale]))
+        self.kind = KINDS[shapes.kinds[0]]
+        self.center = shapes.centers[0]
+        self.vertex = shapes.vertices[0]
+        self.radii = shapes.radii[0]
+        self.axes = shapes.axes[0]
+        self.eccentricity = float(shapes.eccentricities[0])
+        self.focal_length = float(shapes.focal_lengths[0])
 
     def __repr__(self) -> str:
         return f"Conic({self.kind}, {self.coefficients})"
@@ -219,58 +211,6 @@ class Conic:
             paths += [points[run] for run in runs if len(run) > 1]
         return paths
 
-    def _outside(self, point: Array) -> Array:
-        return self._origin + self._scale * point
-
-    def _add_line(self, normal: Array, point: Array) -> None:
-        self._lines.append(Line([*normal, -normal @ self._outside(point)]))
-
-    def _parabolic(self, slope: Array, constant: float) -> None:
-        """v^2 + slope . (u, v) + constant = 0 along the axes."""
-        middle = -slope[1] / 2
-        level = middle**2 - constant
-        if abs(slope[0]) > _ZERO * max(1.0, abs(middle)):
-            self.kind, self.eccentricity = "parabola", 1.0
-            self.vertex = self._outside(
-                np.array([level / slope[0], middle]) @ self.axes
-            )
-            self.focal_length = self._scale * abs(slope[0]) / 4
-            self.axes[0] *= -np.sign(slope[0])
-            return
-        single = abs(level) <= _ZERO * 1e-3 * max(1.0, middle**2)
-        self.kind = "line" if single else "parallel_lines" if level > 0 else "empty"
-        for side in {"line": [0], "parallel_lines": [-1, 1], "empty": []}[self.kind]:
-            offset = middle + side * np.sqrt(abs(level))
-            self._add_line(self.axes[1], offset * self.axes[1])
-
-    def _central(self, form: Array, slope: Array, constant: float) -> None:
-        """form . (u^2, v^2) + slope . (u, v) + constant = 0 along the axes."""
-        middle = -slope / (2 * form)
-        level = form @ middle**2 - constant
-        center = middle @ self.axes
-        self.center = self._outside(center)
-        if abs(level) <= _ZERO * 1e-3 * max(np.abs(form) @ middle**2, 1.0):
-            self.kind = "point" if form[0] > 0 else "intersecting_lines"
-            for side in (-1, 1) if form[0] < 0 else ():
-                self._add_line(
-                    np.array([side * np.sqrt(-form[0]), 1]) @ self.axes, center
-                )
-            return
-        squares = level / form
-        if squares.max() < 0:
-            self.kind = "empty"
-            return
-        self.kind = "ellipse" if squares.min() > 0 else "hyperbola"
-        if squares[0] < 0:
-            squares, self.axes = squares[::-1], self.axes[::-1]
-        self.radii = self._scale * np.sqrt(np.abs(squares))
-        self.eccentricity = float(np.sqrt(max(1 - squares[1] / squares[0], 0)))
-        self.focal_length = self.radii[1] ** 2 / (
-            self.radii[0] * (1 + self.eccentricity)
-        )
-        side = -1 if center @ self.axes[0] > 0 else 1
-        self.vertex = self.center + side * self.radii[0] * self.axes[0]
-
 
 def substitute(coefficients: Array, shift: Array, factor: Array | float) -> Array:
     """The coefficients of G(shift + factor * p) as a conic in p."""
@@ -279,6 +219,16 @@ def substitute(coefficients: Array, shift: Array, factor: Array | float) -> Arra
     slope = factor * (2 * a * x + b * y + d), factor * (b * x + 2 * c * y + e)
     value = a * x * x + b * x * y + c * y * y + d * x + e * y + f
     return np.array([*(factor**2 * coefficients[:3]), *slope, value])
+
+
+def first_order_distances(coefficients: Array, points: Array) -> tuple[Array, Array]:
+    """G / |grad G| and the unit normal at each point, for one conic or (6, n), one each."""
+    a, b, c, d, e, f = coefficients
+    x, y = points.T
+    gradients = np.array([2 * a * x + b * y + d, b * x + 2 * c * y + e])
+    lengths = np.maximum(np.hypot(*gradients), 1e-100)
+    values = (a * x + b * y + d) * x + (c * y + e) * y + f
+    return values / lengths, (gradients / lengths).T
 
 
 def _corners(low: ArrayLike, high: ArrayLike) -> Array:

@@ -174,6 +174,16 @@ def _orient_all(wide: Wide, axes: Array) -> None:
                 put(axes, (n, i, j), work[i, j], True)
 
 
+def principal_axes(semi_axes: Array) -> tuple[Array, Array]:
+    """The radii, longest first, and the oriented axes of ellipsoids u @ semi_axes, |u| = 1.
+
+    `semi_axes` is (n, d, d). Its rows need not be perpendicular.
+    """
+    _, radii, axes = np.linalg.svd(semi_axes)
+    orient_all(axes)
+    return radii, axes
+
+
 def each_times(matrices: Array, matrix: Array) -> Array:
     """matrices @ matrix as one large product, which is far quicker than many small."""
     return (matrices.reshape(-1, len(matrix)) @ matrix).reshape(matrices.shape)

@@ -79,42 +79,6 @@ def parts_of(coefficients: Array, d: int) -> tuple[Array, Array, Any]:
     return matrix[..., 1:, 1:], matrix[..., 1:, 0], matrix[..., 0, 0]
 
 
-def sampson_distance(level: Array, slope: Array) -> Array:
-    """The distance to the surface G = 0, to first order, from G and |grad G|."""
-    return level / np.maximum(slope, 1e-100)
-
-
-class Distances:
-    """The weighted Sampson distances of fixed points to a changing quadric."""
-
-    def __init__(self, points: Array, weights: Array | float = 1.0) -> None:
-        self._design = features(points)
-        self._affine = self._design[:, : points.shape[1] + 1]
-        self._gradients = feature_gradients(points.shape[1])
-        self._roots = np.sqrt(weights)
-
-    def _slopes(self, quadric: Array) -> tuple[Array, Array]:
-        slopes = self._affine @ (self._gradients @ quadric).T
-        return slopes, np.maximum(np.linalg.norm(slopes, axis=1), 1e-100)
-
-    def __call__(self, quadric: Array) -> Array:
-        level = self._roots * (self._design @ quadric)
-        return sampson_distance(level, self._slopes(quadric)[1])
-
-    def normals(self, quadric: Array) -> Array:
-        """The unit vectors along which they are measured."""
-        slopes, norm = self._slopes(quadric)
-        return slopes / norm[:, None]
-
-    def jacobian(self, quadric: Array) -> Array:
-        """Their derivatives by the coefficients."""
-        slopes, norm = self._slopes(quadric)
-        pairs = (slopes[:, :, None] * self._affine[:, None, :]).reshape(len(norm), -1)
-        stretch = pairs @ self._gradients.reshape(-1, len(quadric))
-        ratio = (self._design @ quadric / norm**2)[:, None]
-        return (self._design - ratio * stretch) * (self._roots / norm)[:, None]
-
-
 @helper
 def to_ellipsoid(
     coefficients: Array,

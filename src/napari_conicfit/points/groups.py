@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
-from ..core.errors import FitError
+from ..core.errors import FitError, choose
 from ..core.reasons import in_words
 from ..core.space import Space
 from ..core.tasks import Monitor, Progress
@@ -19,7 +19,8 @@ from ..solvers.api.checks import (
     check_weights,
 )
 from ..solvers.api.dispatch import fit_in_threads
-from ..solvers.batch.methods import SHAPES, choose
+from ..solvers.batch.methods import DEFAULT_METHOD, SHAPES, Method
+from ..solvers.batch.point_groups import PointGroups
 from ..table import columns
 from .curve_columns import curve_columns
 from .planes import fit_planes, plane_columns
@@ -112,7 +113,7 @@ def tabulate(
     points: Array,
     groups: ArrayLike | None,
     monitor: Monitor,
-    method: str = "auto",
+    method: str = DEFAULT_METHOD,
     robust: bool = False,
     *,
     shape: str = "ellipsoid",
@@ -124,12 +125,14 @@ def tabulate(
     n, d = points.shape
     labels, order, starts = sort_groups(groups, n)
     masses = check_weights(weights, n)
-    points, masses = points[order], None if masses is None else masses[order]
+    grouped = PointGroups(
+        points[order], None if masses is None else masses[order], starts
+    )
     inliers = np.ones(n, bool)
     if shape == "ellipsoid":
         options = check_options(d, method, robust, **extra)
-        fits, used = fit_in_threads(points, masses, starts, options, monitor)
-        planar = fit_planes(points, masses, starts, options, (fits, used), monitor)
+        fits, used = fit_in_threads(grouped, options, monitor)
+        planar = fit_planes(grouped, options, (fits, used), monitor)
         inliers[order] = used
         status, reasons, rms = (
             fits.status,
@@ -140,14 +143,12 @@ def tabulate(
             found = columns.shape_columns(fits) | columns.error_columns(fits)
         found = plane_columns(found, fits, planar) if len(planar) else found
     else:
-        if check_options(d, "direct", robust, **extra).restricts:
+        if check_options(d, str(Method.DIRECT), robust, **extra).restricts:
             raise ValueError(
                 f"shape={shape!r} takes only method and weights. The other options are "
                 "for ellipses and ellipsoids."
             )
-        status, reasons, rms, found = curve_columns(
-            points, masses, starts, shape, method, monitor
-        )
+        status, reasons, rms, found = curve_columns(grouped, shape, method, monitor)
     counts, space = (
         np.diff(starts),
         Space.create(d, fit_axes=range(d)).named(units=None),
@@ -162,7 +163,7 @@ def tabulate(
         table["n_inliers"] = np.add.reduceat(
             inliers[order], starts[:-1], dtype=np.int64
         )
-    table |= columns.numbered("centroid", _centroids(points, masses, starts))
+    table |= columns.numbered("centroid", _centroids(grouped))
     table["reason"] = reasons
     name = (
         method
@@ -174,9 +175,10 @@ def tabulate(
     return columns.describe(pd.DataFrame(table, copy=False), space, name), inliers
 
 
-def _centroids(points: Array, weights: Array | None, starts: Array) -> Array:
+def _centroids(groups: PointGroups) -> Array:
     """The mean of each group, without the points that are left out for not being finite."""
-    counts = np.diff(starts)
+    points, weights, starts = groups
+    counts = groups.sizes
     if weights is not None:
         there = (weights > 0) | np.isfinite(points).all(1)
         points = np.where(there[:, None], points, 0)

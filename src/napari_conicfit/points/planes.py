@@ -12,6 +12,7 @@ from ..solvers.api.dispatch import fit_in_threads
 from ..solvers.batch.clouds import gather
 from ..solvers.batch.fits import Fits
 from ..solvers.batch.options import Options
+from ..solvers.batch.point_groups import PointGroups
 
 IN_PLANE = ("area", "perimeter", "eccentricity", "area_std")
 SOLID = (
@@ -25,9 +26,7 @@ THIN, NOISE, ROUNDING = 0.03, 5.0, 1e-4
 
 
 def fit_planes(
-    points: Array,
-    weights: Array | None,
-    starts: Array,
+    groups: PointGroups,
     options: Options,
     found: tuple[Fits, Array],
     monitor: Monitor,
@@ -38,9 +37,9 @@ def fit_planes(
     """
     (fits, inliers), none = found, np.empty(0, int)
     special = options.allow_degenerate or options.constrained or options.k is not None
-    if points.shape[1] != 3 or special or (fits.status == OK).all():
+    if groups.ndim != 3 or special or (fits.status == OK).all():
         return none
-    clouds = gather(points, weights, starts, options.center, 3)
+    clouds = gather(groups, options.center, 3)
     rows = np.flatnonzero((fits.status != OK) & (clouds.status == OK))
     variances, frames = np.linalg.eigh(clouds.covariances[rows])
     thin = variances[:, 0] < THIN**2 * variances[:, 1]
@@ -52,39 +51,38 @@ def fit_planes(
     )
     if not len(rows):
         return none
-    counts = np.diff(starts)[rows]
-    edges, groups = np.r_[0, np.cumsum(counts)], np.repeat(np.arange(len(rows)), counts)
-    own = np.arange(edges[-1]) + (starts[rows] - edges[:-1])[groups]
-    local = np.einsum(
-        "nij,nj->ni", frames[groups], points[own] - clouds.origins[rows][groups]
-    )
+    thin_groups, positions = groups.take(rows)
+    group = thin_groups.group_of_point
+    offsets = thin_groups.points - clouds.origins[rows][group]
+    local = np.einsum("nij,nj->ni", frames[group], offsets)
     flat, used = fit_in_threads(
-        local[:, :2].copy(),
-        None if weights is None else weights[own],
-        edges,
+        thin_groups._replace(points=local[:, :2].copy()),
         options._replace(center=np.zeros(2) if options.centred else None),
         monitor.silent(),
     )
-    off = np.maximum.reduceat(np.where(used, np.abs(local[:, 2]), 0), edges[:-1])
+    off = np.maximum.reduceat(
+        np.where(used, np.abs(local[:, 2]), 0), thin_groups.starts[:-1]
+    )
     noisy = (flat.status == OK) & (off < NOISE * flat.rms)
     noisy &= fits.status[rows] != TOO_FEW_POINTS
     chosen = flat.found & (
         noisy | (off < ROUNDING * width) | (fits.status[rows] == FLAT)
     )
-    inliers[own[chosen[groups]]] = used[chosen[groups]]
+    inliers[positions[chosen[group]]] = used[chosen[group]]
     rows, flat, frames = rows[chosen], flat.take(chosen), frames[chosen]
     plane, zeros = frames[:, :2], np.zeros(len(rows))
     axes = np.concatenate([flat.axes @ plane, frames[:, 2:]], 1)
     orient_all(axes)
     centers = clouds.origins[rows] + np.einsum("ni,nij->nj", flat.centers, plane)
-    shifts = np.sqrt(np.einsum("ni,nij->nj", flat.errors[:, :2] ** 2, plane**2))
-    errors = np.c_[
-        shifts, flat.errors[:, 2:4], zeros + np.nan, flat.errors[:, 4], zeros + np.nan
-    ]
-    radii = np.c_[flat.radii, zeros]
-    fits.put(
-        rows, flat._replace(centers=centers, radii=radii, axes=axes, errors=errors)
+    lifted = Fits.blank(flat.status, 3)
+    lifted.centers[:] = centers
+    lifted.radii[:] = np.c_[flat.radii, zeros]
+    lifted.center_std[:] = np.sqrt(
+        np.einsum("ni,nij->nj", flat.center_std**2, plane**2)
     )
+    lifted.radii_std[:, :2] = flat.radii_std
+    lifted.relative_size_std[:] = flat.relative_size_std
+    fits.put(rows, lifted._replace(axes=axes, rms=flat.rms, reasons=flat.reasons))
     return rows
 
 
@@ -99,5 +97,5 @@ def plane_columns(
     area = properties.content(radii)
     measures = area, properties.perimeter(radii), properties.eccentricity(radii)
     return columns | dict(
-        zip(IN_PLANE, (*measures, area * fits.errors[:, 6]), strict=True)
+        zip(IN_PLANE, (*measures, area * fits.relative_size_std), strict=True)
     )

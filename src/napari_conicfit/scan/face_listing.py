@@ -92,7 +92,7 @@ def _faces(objects: Array, axis: int, side: int) -> tuple[Array, Array, Array]:
 def _midpoints(
     objects: Array, voxels: Array, axis: int, step: int, data: Array
 ) -> tuple[Array, list[Array]]:
-    """The objects of some faces, and their midpoints' z, y and x from those objects' origins."""
+    """The objects of some faces, and the z, y and x of their midpoints from each origin."""
     owners = objects.take(voxels).astype(np.intp)
     places = np.unravel_index(voxels, objects.shape)[1:]
     middles = [place - data[owners, ORIGIN + i] for i, place in enumerate(places)]

@@ -72,11 +72,11 @@ def shape_columns(fits: Fits) -> dict[str, Array]:
 def error_columns(fits: Fits) -> dict[str, Array]:
     """The standard errors of fits to points."""
     d = fits.radii.shape[1]
-    columns = numbered("center", fits.errors[:, :d], "_std")
-    columns |= numbered("radius", fits.errors[:, d : 2 * d], "_std")
-    size = fits.errors[:, 2 * d] * properties.content(fits.radii)
+    columns = numbered("center", fits.center_std, "_std")
+    columns |= numbered("radius", fits.radii_std, "_std")
+    size = fits.relative_size_std * properties.content(fits.radii)
     if d == 2:
-        return columns | {"area_std": size, "orientation_std": fits.errors[:, -1]}
+        return columns | {"area_std": size, "orientation_std": fits.orientation_std}
     return columns | {"volume_std": size}
 
 

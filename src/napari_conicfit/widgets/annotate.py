@@ -13,6 +13,7 @@ from ..layers.adapters.transforms import unwrap
 from ..layers.annotate.annotator import Annotator
 from ..layers.annotate.markers import earlier_clicks
 from ..layers.models.guidance import ACCEPT_KEY
+from ..solvers.batch.methods import Method
 from .grid import GridPanel
 from .jobs import reported, warm_up
 from .keys import WindowKeys
@@ -61,7 +62,7 @@ class AnnotateWidget(Container):
         self.method = combo(
             "Method",
             "Choose sphere for circles and spheres.",
-            ["auto", "direct", "geometric", "sphere"],
+            [str(method) for method in Method if method.traits.for_clicks],
         )
         self.robust = CheckBox(
             text="Leave out outliers", tooltip="Ignore stray clicks."

@@ -8,7 +8,13 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 from napari.layers import Image, Labels
 
 from ..layers.adapters.fit_layer import options_for
-from ..solvers.batch.methods import CONIC_METHODS, LABEL_METHODS, METHODS
+from ..solvers.batch.methods import (
+    CONIC_METHODS,
+    DEFAULT_METHOD,
+    LABEL_METHODS,
+    METHODS,
+    Method,
+)
 from .parts import LayerChoice, alive, combo, explain_choices
 
 _SHAPES = [("ellipsoid", "ellipsoid"), ("any conic", "conic"), ("line", "line")]
@@ -18,7 +24,7 @@ _SPLITS = [
     ("separate clumps", "clumps"),
 ]
 _NUMBERS = ("center", "k", "max_radius", "min_size")
-_BY_METHOD = {name for method in METHODS.values() for name in method.options}
+_BY_METHOD = {name for method in METHODS.values() for name in method.traits.options}
 
 
 class OptionInputs:
@@ -51,7 +57,7 @@ class OptionInputs:
             return LineEdit(label=label, tooltip=tooltip)
 
         return {
-            "method": combo("Method", METHODS["auto"].summary, self._methods),
+            "method": combo("Method", Method.AUTO.traits.summary, self._methods),
             "group_by": combo(
                 "Group by", "The feature whose values are the objects.", self._features
             ),
@@ -126,7 +132,7 @@ class OptionInputs:
         if isinstance(self.layer.value, Labels | Image):
             return list(LABEL_METHODS)
         if self._shape() == "line":
-            return ["auto"]
+            return [DEFAULT_METHOD]
         return list(CONIC_METHODS if self._shape() == "conic" else METHODS)
 
     def _features(self, _: ComboBox) -> list[tuple[str, str | None]]:
@@ -157,7 +163,7 @@ class OptionInputs:
         layer, method = self.layer.value, self.inputs["method"].value
         names = set(options_for(layer)) or {"method"}
         ellipsoid = self._shape() == "ellipsoid" and method in METHODS
-        names -= _BY_METHOD - set(METHODS[method].options if ellipsoid else ())
+        names -= _BY_METHOD - set(METHODS[method].traits.options if ellipsoid else ())
         names -= set() if "robust" in names else {"seed"}
         names -= set() if ellipsoid else {"center"}
         return names if getattr(layer, "multiscale", False) else names - {"level"}
@@ -171,10 +177,11 @@ class OptionInputs:
             if isinstance(widget, ComboBox):
                 with widget.changed.blocked():
                     widget.reset_choices()
-        summaries = {name: method.summary for name, method in METHODS.items()}
+        summaries = {name: method.traits.summary for name, method in METHODS.items()}
+        conic_summaries = {name: method.value for name, method in CONIC_METHODS.items()}
         explain_choices(
             self.inputs["method"],
-            CONIC_METHODS if self._shape() == "conic" else summaries,
+            conic_summaries if self._shape() == "conic" else summaries,
         )
         applicable = self._applicable()
         for name, widget in self.inputs.items():

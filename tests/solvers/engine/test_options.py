@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from shapes import DATA, arc, directions, needs_data, rotation, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.batch.methods import BOUNDING, METHODS
+from napari_conicfit.solvers.batch.methods import METHODS
 from napari_conicfit.solvers.estimators.projection import nearest_definite
 
 
@@ -121,7 +121,7 @@ def test_fixed_centre_needs_fewer_points():
 
 
 @pytest.mark.parametrize(
-    "method", [m for m in METHODS if m not in ("projection", *BOUNDING)]
+    "method", [m for m in METHODS if m not in ("projection", "enclosing", "inscribed")]
 )
 def test_weights_count_as_repeats(method):
     rng = np.random.default_rng(0)

@@ -30,6 +30,11 @@ class ArrayLanes(np.ndarray):  # type: ignore[type-arg]
     __ior__ = np.ndarray.__or__  # type: ignore[assignment]
 
 
+def as_lanes(values: Array) -> Lanes:
+    """A value for each row, for a helper that Python calls on all rows at once."""
+    return np.array(values, float).view(ArrayLanes)
+
+
 def _any_array(*values: Lanes) -> bool:
     return ArrayLanes in map(type, values)
 
@@ -71,7 +76,7 @@ def across(wide: Wide, array: Array) -> Array:
 def take(wide: Wide, array: Array, index: tuple[int, ...]) -> Lanes:
     """array[n, ...], with the following rows in the other lanes. The last row repeats."""
     if wide is WHOLE_BATCH:
-        return np.array(array[index[0] :, *index[1:]], float).view(ArrayLanes)
+        return as_lanes(array[index[0] :, *index[1:]])
     return np.float64(array[index])
 
 

@@ -10,7 +10,9 @@ from ...scan.faces import Faces
 from ...scan.runs import as_integers
 from ...scan.sums import ORIGIN, Index, Sums
 from ...solvers.api.dispatch import fit_in_threads
+from ...solvers.batch.methods import Method
 from ...solvers.batch.options import Options
+from ...solvers.batch.point_groups import PointGroups
 from ..sums.direct_fits import Grid
 from ..uncertainty.calibration import calibration
 from .sum_fits import Solved, auto_fits, conclude_other
@@ -49,7 +51,7 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
 
 
 def refit(
-    block: Array, sums: Sums, grid: Grid, method: str, monitor: Monitor
+    block: Array, sums: Sums, grid: Grid, method: Method, monitor: Monitor
 ) -> Solved:
     """`geometric`, `sampson` or `gradient` on each object.
 
@@ -57,7 +59,7 @@ def refit(
     """
     points, weights, starts = face_points(block, sums, grid.faces)
     fits, _ = fit_in_threads(
-        points @ grid.linear.T, weights, starts, Options(method), monitor
+        PointGroups(points @ grid.linear.T, weights, starts), Options(method), monitor
     )
     fits.centers[:] = fits.centers @ np.linalg.inv(grid.linear).T - sums.vectors(ORIGIN)
     with np.errstate(all="ignore"):

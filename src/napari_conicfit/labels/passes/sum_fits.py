@@ -12,6 +12,7 @@ from ...geometry.properties import content
 from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, VOXELS, Sums
 from ...solvers.algorithms.direct import sphere_k
 from ...solvers.batch.fits import Fits
+from ...solvers.batch.methods import Method
 from ..sums.direct_fits import Boundaries, Grid, moment_fits
 from ..uncertainty import status, unseen
 from ..uncertainty.calibration import Calibration, calibration
@@ -54,20 +55,20 @@ class Solved(NamedTuple):
     apart: Array  # whether a label that is flagged may be in pieces
 
 
-def solve(sums: Sums, grid: Grid, method: str) -> Solved:
+def solve(sums: Sums, grid: Grid, method: Method) -> Solved:
     """`auto`, `direct`, `sphere` or `moments` for each object."""
     # NumPy is far quicker along whole columns than across rows of two or three.
     d, sums = len(grid.linear), sums._replace(data=np.asfortranarray(sums.data))
     with np.errstate(all="ignore"):  # failed objects run along as NaN
         found = auto_fits(sums, grid, calibration(d))
-        if method == "auto":
+        if method is Method.AUTO:
             solved = conclude(sums, found.fits, found, grid)
             represent(sums, solved.fits, found, grid)
             return solved
-        if method == "moments":
+        if method is Method.MOMENTS:
             fits = moment_fits(sums, grid.linear)
         else:
-            ball = method == "sphere"
+            ball = method is Method.SPHERE
             boundaries = Boundaries.of(sums, grid.linear, d == 2 and not ball)
             fits = boundaries.fit(grid.linear, sphere_k(d) if ball else np.inf, True)
         return conclude_other(sums, fits, found, grid, method)
@@ -105,7 +106,7 @@ def steady_fits(sums: Sums, grid: Grid) -> Steady:
 def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
     """The steady fits, with the unseen part of real objects restored, and their errors."""
     fits, evidence, rough, ran_away = steady_fits(sums, grid)
-    direct, d = fits.copy(), len(grid.linear)
+    direct = fits.copy()
     seen, coverage = unseen.seen_share(sums, fits, grid), np.ones(len(rough))
     # The voxels of a whole object say how far off its fit is.
     error = rough * np.abs(np.log(seen))
@@ -120,9 +121,9 @@ def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
         part.rms[:] = weigh(some, part, grid).rms
         fits.put(cut, part)
         coverage[cut] = unseen.coverage(unseen.seen_share(some, part, grid), part, cuts)
-    fits.errors[:, 2 * d], radii = relative_errors(sums, evidence, error, constants)
+    fits.relative_size_std[:], radii = relative_errors(sums, evidence, error, constants)
     radii[cut] = along_axes(radii[cut], direct.take(cut), fits.take(cut))
-    fits.errors[:, d : 2 * d] = radii * fits.radii
+    fits.radii_std[:] = radii * fits.radii
     return Findings(fits, direct, evidence, rough, seen, coverage, ran_away, constants)
 
 
@@ -143,8 +144,8 @@ def represent(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> None:
     excess = content(new.radii) / (some.data[:, VOXELS] * grid.voxel)
     new.radii[:] *= (excess.clip(1, MOST_EXCESS) / excess)[:, None] ** (1 / d)
     new.rms[:], new.errors[:] = weigh(some, new, grid).rms, old.errors
-    shares = along_axes(old.errors[:, d : 2 * d] / old.radii, old, new)
-    new.errors[:, d : 2 * d] = shares * new.radii
+    shares = along_axes(old.radii_std / old.radii, old, new)
+    new.radii_std[:] = shares * new.radii
     usable = new.found
     new = new._replace(status=old.status, reasons=old.reasons)
     fits.put(rows[usable], new.take(usable))
@@ -166,7 +167,7 @@ def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:
 
 
 def conclude_other(
-    sums: Sums, fits: Fits, found: Findings, grid: Grid, method: str
+    sums: Sums, fits: Fits, found: Findings, grid: Grid, method: Method
 ) -> Solved:
     """The same for another method's fits. Their distance from `auto` adds to their errors."""
     d, best = len(grid.linear), found.fits
@@ -175,18 +176,18 @@ def conclude_other(
     fits.rms[:] = own.rms
     gaps = np.log(best.radii / fits.radii)
     ratio = np.exp(gaps.sum(1))
-    fits.errors[:, 2 * d] = np.hypot(ratio * best.errors[:, 2 * d], ratio - 1)
-    radii = along_axes(best.errors[:, d : 2 * d] / best.radii, best, fits)
+    fits.relative_size_std[:] = np.hypot(ratio * best.relative_size_std, ratio - 1)
+    radii = along_axes(best.radii_std / best.radii, best, fits)
     # A sphere's radius stands for the mean one.
-    gaps = gaps.mean(1, keepdims=True) if method == "sphere" else gaps
-    fits.errors[:, d : 2 * d] = np.hypot(radii, np.expm1(gaps)) * fits.radii
-    if method == "moments":
+    gaps = gaps.mean(1, keepdims=True) if method is Method.SPHERE else gaps
+    fits.radii_std[:] = np.hypot(radii, np.expm1(gaps)) * fits.radii
+    if method is Method.MOMENTS:
         fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.VISIBLE_PART)
     solved = conclude(sums, fits, found, grid)
     sound = status.undetermined(sums, best, found, grid) == Reason.NONE
     unsuited = sound & (fits.reasons == Reason.TINY)
     fits.flag(unsuited, Reason.UNSUITED)
-    if method == "sphere":
+    if method is Method.SPHERE:
         long = own.roughness > status.ROUGH[d]
         fits.flag(((fits.status == OK) | unsuited) & long, Reason.NOT_ROUND)
     return solved

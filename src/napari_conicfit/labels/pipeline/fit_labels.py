@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...core.arrays import is_lazy
-from ...core.errors import FitError
+from ...core.errors import FitError, choose
 from ...core.image_objects import carried
 from ...core.tasks import Monitor, Progress
 from ...scan.blocks import Layout
 from ...scan.faces import Faces
-from ...solvers.batch.methods import LABEL_METHODS, METHODS, choose
+from ...solvers.batch.methods import LABEL_METHODS, METHODS
 from ...split.split_image import SPLITS, split_image
 from ..sums.direct_fits import Grid
 from .inputs import check_image, check_labels, label_space, with_mask
@@ -217,7 +217,10 @@ def plan(
         labels = with_mask(labels, mask, given.axis_labels)
     if image is not None:
         image = check_image(image, tuple(labels.shape), given.axis_labels)
-    if is_lazy(labels) and (holes == "fill" or not METHODS[method].in_chunks):
+    if is_lazy(labels) and (
+        holes == "fill"
+        or not (METHODS[method].traits.from_sums or METHODS[method].traits.bounding)
+    ):
         option = "holes='fill'" if holes == "fill" else f"Method {method!r}"
         raise FitError(
             f"{option} needs whole objects, so it cannot work on a chunked array. Load "
@@ -228,6 +231,6 @@ def plan(
     faces = Faces(np.linalg.norm(linear, axis=0), contacts == "keep", layout.size)
     grid = Grid(linear, faces)
     return Job(
-        labels, space, layout, grid, method, holes == "fill", bool(quality),
+        labels, space, layout, grid, METHODS[method], holes == "fill", bool(quality),
         split, float(min_size), image, bool(calipers),
     )  # fmt: skip

@@ -15,7 +15,7 @@ from ...scan import sums
 from ...scan.blocks import BlockFunction, Layout
 from ...scan.passes import map_image, scan_image
 from ...solvers.batch.fits import Fits
-from ...solvers.batch.methods import BOUNDING, METHODS
+from ...solvers.batch.methods import Method
 from ...split.separate_all import Source
 from ...split.split_image import least_voxels, split_image
 from ...table import columns
@@ -43,7 +43,7 @@ class Job(NamedTuple):
     space: Space
     layout: Layout
     grid: Grid
-    method: str
+    method: Method
     fill: bool
     quality: bool
     split: str
@@ -84,7 +84,7 @@ class Measured(NamedTuple):
             table = table.sort_values([*keys, "label"], ignore_index=True)
         if self.left_out:
             table.attrs["notes"] = [left_out_note(self.left_out, job.min_size)]
-        return columns.describe(table, job.space, job.method)
+        return columns.describe(table, job.space, str(job.method))
 
 
 def left_out_note(count: int, min_size: float) -> str:
@@ -144,7 +144,7 @@ def _measure_split(job: Job, monitor: Monitor) -> Measured:
 
 def _passes(job: Job) -> int:
     """How many passes the rows take, once the sums are there."""
-    own = not METHODS[job.method].from_sums
+    own = not job.method.traits.from_sums
     return own + job.quality + job.calipers + (job.image is not None)
 
 
@@ -178,12 +178,12 @@ def _rows(
 def _fit(job: Job, found: sums.Sums, monitor: Monitor) -> dict[str, Any]:
     """The columns for the objects that have these sums."""
     stages = (monitor.stage(i, _passes(job)) for i in count())
-    from_sums = METHODS[job.method].from_sums
+    from_sums = job.method.traits.from_sums
     if from_sums or not len(found.labels):
-        method = job.method if from_sums else "auto"
+        method = job.method if from_sums else Method.AUTO
         solved = _solve(found, job.grid, method, monitor.silent())
-    elif job.method in BOUNDING:
-        solved = _solve(found, job.grid, "auto", monitor.silent())
+    elif job.method.traits.bounding:
+        solved = _solve(found, job.grid, Method.AUTO, monitor.silent())
         solved = _bound(found, solved, job, next(stages))
     else:
         block = job.layout.arrange(job.labels, [0] * job.labels.ndim)[0]
@@ -191,7 +191,7 @@ def _fit(job: Job, found: sums.Sums, monitor: Monitor) -> dict[str, Any]:
     fits, extra = solved.fits, {"coverage": solved.coverage}
     if job.quality:
         extra["dice"] = _dice(found, fits, job, next(stages))
-        if job.method not in BOUNDING:
+        if not job.method.traits.bounding:
             fits.flag(
                 (fits.status == OK) & (extra["dice"] < POOR_DICE), Reason.IRREGULAR
             )
@@ -214,7 +214,7 @@ def _fit(job: Job, found: sums.Sums, monitor: Monitor) -> dict[str, Any]:
 
 def _bound(found: sums.Sums, solved: Solved, job: Job, monitor: Monitor) -> Solved:
     """`enclosing` or `inscribed` in place of the fits of `auto`."""
-    if job.method == "enclosing":
+    if job.method is Method.ENCLOSING:
         hulls = Hulls(found)
         own = hulls.joined(job.map(hulls, monitor.stage(0, 2)))
         fits = enclosing_fits(own, found, job.grid, monitor.stage(1, 2))
@@ -237,7 +237,7 @@ def _calipers(
     return calipers(hulls.joined(own.map(hulls, monitor)), linear, fits.axes)
 
 
-def _solve(found: sums.Sums, grid: Grid, method: str, monitor: Monitor) -> Solved:
+def _solve(found: sums.Sums, grid: Grid, method: Method, monitor: Monitor) -> Solved:
     # Threads gain nothing on smaller shares, as NumPy's short calls hold the GIL.
     pieces = batches(len(found.labels), 8192, 16384)
     parts = run_threads(

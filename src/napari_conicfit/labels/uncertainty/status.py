@@ -168,10 +168,10 @@ def thin(sums: Sums, found: Findings) -> Array:
 
 def undetermined(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Array:
     """The `Reason` why the faces do not fix each fit, by its errors, if they do not."""
-    d, low, high = len(grid.linear), sums.vectors(LOW), sums.vectors(HIGH)
-    radii = by_row(np.maximum, fits.errors[:, d : 2 * d] / fits.radii)
+    low, high = sums.vectors(LOW), sums.vectors(HIGH)
+    radii = by_row(np.maximum, fits.radii_std / fits.radii)
     limit = np.minimum(LOOSE[0] + LOOSE[1] * np.sqrt(found.rough), LOOSE[1])
-    loose = ~(np.maximum(fits.errors[:, 2 * d], radii / 2) < limit) | found.ran_away
+    loose = ~(np.maximum(fits.relative_size_std, radii / 2) < limit) | found.ran_away
     one_sided = found.evidence.leverage > ONE_SIDED
     loose |= one_sided & (found.coverage < LEAST_COVERAGE)
     mostly = one_sided & (2 * sums.data[:, VOXELS] * grid.voxel < content(fits.radii))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Array, by_row
 from ...geometry.bodies import spread_directions
-from ...geometry.linalg import orient_all
+from ...geometry.linalg import principal_axes
 from ...geometry.properties import content
 from ...geometry.quadric import parts_of
 from ...scan.sums import CONE, OUTWARD, UNSEEN, VOXELS, Sums
@@ -158,7 +158,6 @@ def stretched(fits: Fits, evidence: Evidence, shift: Array, grid: Grid) -> Fits:
     center, radii = ellipsoid(length)
     radii *= np.exp((shift - np.log(radii).sum(1)) / d)[:, None]
     to_world = turn.mT @ (fits.radii[..., None] * fits.axes)
-    _, radii, axes = np.linalg.svd(radii[..., None] * to_world)
-    orient_all(axes)
+    radii, axes = principal_axes(radii[..., None] * to_world)
     moved = np.einsum("ni,nij->nj", center, to_world) @ np.linalg.inv(grid.linear).T
     return fits._replace(centers=fits.centers + moved, radii=radii, axes=axes)

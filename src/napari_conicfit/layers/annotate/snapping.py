@@ -8,12 +8,11 @@ import pandas as pd
 from napari.layers import Image, Layer, Points
 
 from ...core.arrays import Array
-from ...core.errors import OK, FitError
+from ...core.errors import OK, FitError, choose
 from ...core.space import Space
 from ...core.tasks import Monitor
 from ...detection.seeds import Seed
 from ...detection.snap import POLARITIES, snap_each, snap_in_space
-from ...solvers.batch.methods import choose
 from ..adapters.transforms import conversion, layer_affine, space_of
 from ..adapters.voxels import levels_of
 

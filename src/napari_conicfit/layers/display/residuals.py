@@ -10,8 +10,7 @@ from napari.utils.colormaps import Colormap
 
 from ...core.arrays import Array
 from ...geometry.closest import closest
-from ...geometry.conic import FROM_CONIC
-from ...geometry.quadric import Distances
+from ...geometry.conic import first_order_distances
 from ...table.members import recall_members
 from ..adapters.background import PATIENCE, Errand
 from . import colors, drawing
@@ -116,6 +115,7 @@ def _distances(scene: Scene, world: Array, rows: Array) -> Array:
         terms = scene.table.filter(regex="^coefficient_[a-f]$").to_numpy(float)
         conics = np.pad(terms, [(0, 0), (6 - terms.shape[1], 0)])  # a line is D, E, F
         for row, own in members.items():
-            to_curve = Distances(world[own] @ scene.space.basis)
-            distances[own] = to_curve(FROM_CONIC @ conics[row])
+            distances[own] = first_order_distances(
+                conics[row], world[own] @ scene.space.basis
+            )[0]
     return distances

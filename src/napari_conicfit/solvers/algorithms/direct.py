@@ -21,9 +21,9 @@ Li and Griffiths (2004), "Least squares ellipsoid specific fitting".
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.errors import DEGENERATE, NOT_ELLIPSOID, OK
+from ...core.errors import NOT_ELLIPSOID, OK
 from ...geometry.linalg import cholesky, eigh, inverse_form, solve
-from ...geometry.quadric import coefficients_of, features, parts_of, to_ellipsoid
+from ...geometry.quadric import to_ellipsoid
 from ...jit.kernels import helper, kernel_or_lanes
 from ...jit.lanes import (
     Lanes,
@@ -306,17 +306,3 @@ def _solve_all(
             for j in range(d):
                 put(axes, (n, i, j), directions[i, j], usable)
     return quadrics, residuals, stiffnesses
-
-
-def direct_conic(points: Array, weights: Array) -> tuple[int, Array]:
-    """The status and the quadric of the direct ellipse, for centred 2D points."""
-    covariance = (points.T * weights) @ points / weights.sum()
-    frames, (inverse,), _ = principal_frames(covariance[None], True)
-    design, fits = features(points @ inverse.T), Fits.blank(np.array([OK]), 2)
-    scatter = (design.T * weights) @ design
-    ks = np.array([np.inf])
-    (quadric,), _, (stiff,) = solve_all(scatter[None], frames, ks, True, Limits(), fits)
-    form, linear, constant = parts_of(quadric, 2)
-    quadric = coefficients_of(inverse.T @ form @ inverse, linear @ inverse, constant)
-    status = fits.status[0] if stiff >= RANK_DEFICIENT else DEGENERATE
-    return status, quadric

@@ -9,39 +9,9 @@ Taubin's fit.
 import numpy as np
 
 from ...core.arrays import Array
-from ...geometry.quadric import feature_gradients, features
+from ...geometry.quadric import feature_gradients
 
-
-def smallest_singular_vector(matrix: Array) -> Array:
-    """The unit v that minimises |matrix @ v|."""
-    return np.linalg.svd(np.linalg.qr(matrix, mode="r"))[2][-1]
-
-
-def gradient_scatter(points: Array, weights: Array) -> Array:
-    """Q, such that v'Qv is the weighted mean of |grad G|^2."""
-    affine = np.c_[np.ones(len(points)), points]
-    moments = (affine.T * weights) @ affine / weights.sum()
-    return np.add.reduce(
-        [g.T @ moments @ g for g in feature_gradients(points.shape[1])]
-    )
-
-
-def gradient_quadric(points: Array, weights: Array) -> Array:
-    """Minimise sum G^2 with the mean of |grad G|^2 fixed at 1.
-
-    Q is singular, since the constant term has no gradient. Centring the features
-    eliminates that term, and the Cholesky factor of the rest of Q turns
-    Pv = lambda Qv into a plain singular value problem.
-    """
-    design, free = features(points), slice(1, None)
-    mean = np.average(design[:, free], axis=0, weights=weights)
-    factor = np.linalg.cholesky(gradient_scatter(points, weights)[free, free])
-    rows = (design[:, free] - mean) * np.sqrt(weights)[:, None]
-    best = smallest_singular_vector(np.linalg.solve(factor, rows.T).T)
-    quadric = np.zeros(design.shape[1])
-    quadric[free] = np.linalg.solve(factor.T, best)
-    quadric[0] = -mean @ quadric[free]
-    return quadric
+RIDGE = 3e-15  # a share of the trace that is just above its rounding error
 
 
 def gradient_scatters(scatters: Array, d: int) -> Array:
@@ -54,16 +24,19 @@ def gradient_scatters(scatters: Array, d: int) -> Array:
     return (moments.reshape(len(moments), len(each)) @ each).reshape(scatters.shape)
 
 
-def least_quadrics(scatters: Array, constraints: Array) -> Array:
-    """For each S and Q, the v with the least v'Sv for v'Qv = 1, at unit length.
+def least_quadrics(factors: Array, constraints: Array) -> Array:
+    """For each R and Q, the v with the least |Rv| under v'Qv = 1, at unit length.
 
-    It is the first eigenvector of Q in the metric of S.
-    `test_all_groups_at_once_give_what_each_gives_alone` holds it equal to the plain forms.
+    R is upper triangular with R'R = D'WD. With v = R^-1 w the problem is to maximise
+    w' R^-T Q R^-1 w for |w| = 1, which holds for a singular Q too.
     """
-    size = np.einsum("nii->n", scatters)[:, None, None]
-    roots = np.linalg.inv(
-        np.linalg.cholesky(scatters / size + 3e-15 * np.eye(scatters.shape[1]))
-    )
-    best = np.linalg.eigh(roots @ constraints @ roots.mT)[1][:, :, -1]
-    quadrics = np.einsum("nij,ni->nj", roots, best)
+    inverses = np.linalg.inv(factors)
+    best = np.linalg.eigh(inverses.mT @ constraints @ inverses)[1][:, :, -1]
+    quadrics = np.einsum("nij,nj->ni", inverses, best)
     return quadrics / np.linalg.norm(quadrics, axis=1, keepdims=True)
+
+
+def cholesky_factors(scatters: Array) -> Array:
+    """The R of `least_quadrics` for each D'WD, which exact data make singular."""
+    traces = np.einsum("nii->n", scatters)[:, None, None]
+    return np.linalg.cholesky(scatters / traces + RIDGE * np.eye(scatters.shape[1])).mT

@@ -1,4 +1,8 @@
-"""The line with the least perpendicular distances.
+"""The line with the least perpendicular distances (total least squares).
+
+Minimise sum w (n'x + c)^2 under |n| = 1. The line passes through the mean, n is the
+eigenvector of the covariance with the smaller eigenvalue, and that eigenvalue is the mean
+squared distance. Unlike a regression of y on x, this also fits vertical lines.
 
 References
 ----------
@@ -8,18 +12,12 @@ Agin (1981), "Fitting ellipses and general second-order curves".
 import numpy as np
 
 from ...core.arrays import Array
-from ...geometry.conic import Line
+from ...geometry.linalg import orient_all
 
 
-def perpendicular_line(points: Array, weights: Array) -> tuple[Line, float]:
-    """The line with its `rms`, and the RMS spread of the points along it.
-
-    Its normal is the smallest eigenvector of the scatter about the mean, and its mean
-    squared error is that eigenvalue over n.
-    """
-    mean = np.average(points, axis=0, weights=weights)
-    rows = (points - mean) * np.sqrt(weights / weights.sum())[:, None]
-    _, spreads, axes = np.linalg.svd(rows, full_matrices=False)
-    line = Line([*axes[1], -axes[1] @ mean])
-    line.rms = spreads[1]
-    return line, spreads[0]
+def line_axes(covariances: Array) -> tuple[Array, Array]:
+    """Each line's (2, 2) direction and normal, and the points' deviation along it."""
+    variances, vectors = np.linalg.eigh(covariances)
+    axes = np.ascontiguousarray(vectors.mT[:, ::-1])
+    orient_all(axes)
+    return axes, np.sqrt(variances[:, 1])

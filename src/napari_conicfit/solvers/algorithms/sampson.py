@@ -2,7 +2,6 @@
 
 The parameters are the quadric's own coefficients, so a parabola is no special case. The
 steps are Gauss-Newton's, damped, and the distance does not depend on their scale.
-`geometry.quadric.Distances` is the plain form of the distances and their derivatives.
 
 References
 ----------
@@ -87,13 +86,15 @@ def _normal_equations(
 def is_closed(quadric: Array, tables: tuple[Array, Array, Array], form: Array) -> bool:
     """Whether a quadric's form is positive definite. `form` is (d, d) scratch."""
     (first, second, factors), d, trace = tables, len(form), 0.0
+    size = 0.0
     for t in range(d + 1, len(quadric)):
         form[first[t] - 1, second[t] - 1] = quadric[t] / factors[t]
         trace += quadric[t] * (t <= 2 * d)
+        size += abs(quadric[t]) * (t <= 2 * d)
     cholesky(form, -2 * DEFINITE * trace, form)  # it has a margin for `to_ellipsoid`
     closed = trace > 0
     for i in range(d):
-        closed &= form[i, i] * trace < 1e14
+        closed &= form[i, i] * size < 1e14  # or `cholesky` has raised this pivot
     return closed
 
 

@@ -4,9 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...core.arrays import Array, as_floats
-from ...core.errors import DEGENERATE, FLAT, NOT_FINITE, TOO_FEW_POINTS, FitError
+from ...core.errors import (
+    DEGENERATE,
+    FLAT,
+    NOT_FINITE,
+    TOO_FEW_POINTS,
+    FitError,
+    choose,
+)
 from ..algorithms.direct import FLAT_VARIANCE, sphere_k
-from ..batch.methods import BOUNDING, METHODS, choose
+from ..batch.methods import DEFAULT_METHOD, METHODS, Method
 from ..batch.options import Options
 
 
@@ -40,7 +47,7 @@ def check_weights(weights: ArrayLike | None, count: int) -> Array | None:
 
 def check_options(
     d: int,
-    method: str = "auto",
+    method: str = DEFAULT_METHOD,
     robust: bool = False,
     seed: int = 0,
     center: ArrayLike | None = None,
@@ -52,9 +59,10 @@ def check_options(
 ) -> Options:
     """The options of `fit_ellipsoid`, for points in d dimensions."""
     choose(method, METHODS, "method")
-    if d > METHODS[method].max_ndim:
+    traits = METHODS[method].traits
+    if d > traits.max_ndim:
         raise FitError(
-            f"Method {method!r} is limited to {METHODS[method].max_ndim} dimensions, "
+            f"Method {method!r} is limited to {traits.max_ndim} dimensions, "
             f"and points of this shape have {d}. Give one row for each point."
         )
     used = {
@@ -66,8 +74,8 @@ def check_options(
         "spheroid": spheroid,
     }
     for name in used:
-        if used[name] and name not in METHODS[method].options:
-            takers = ", ".join(m for m in METHODS if name in METHODS[m].options)
+        if used[name] and name not in traits.options:
+            takers = ", ".join(m for m in METHODS if name in METHODS[m].traits.options)
             raise ValueError(f"Method {method!r} has no option {name}. Use {takers}.")
     if (axes is not None or spheroid) and (max_radius is not None or allow_degenerate):
         raise ValueError(
@@ -90,7 +98,7 @@ def check_options(
     k = None if k is None else float(k)
     directions = None if axes is None else _check_axes(axes, d)
     return Options(
-        method, bool(robust), seed, fixed, k, limit, bool(allow_degenerate),
+        METHODS[method], bool(robust), seed, fixed, k, limit, bool(allow_degenerate),
         directions, bool(spheroid),
     )  # fmt: skip
 
@@ -114,7 +122,7 @@ def check_unweighted(weights: Array | None, method: object) -> None:
     """Refuse weights that a bound would ignore."""
     if (
         weights is not None
-        and method in BOUNDING
+        and any(method == str(m) for m in Method if m.traits.bounding)
         and not np.isin(weights, (0, 1)).all()
     ):
         raise ValueError(
@@ -181,7 +189,7 @@ def explain(
         )
     elif code == TOO_FEW_POINTS:
         text = "Too few points agree on one shape. Add points, or turn robust off."
-    elif options.method == "inscribed":
+    elif options.method is Method.INSCRIBED:
         text = "center is not inside the hull of the points, so nothing there is inscribed."
     elif options.max_radius < np.inf:
         text = (
@@ -189,7 +197,7 @@ def explain(
             "best sphere. Raise it."
         )
     else:
-        which = f"k={options.k:g}" if options.k else f"method {options.method!r}"
+        which = f"k={options.k:g}" if options.k else f"method '{options.method}'"
         text = (
             f"The best fit for {which} is not an ellipsoid (or ellipse). Method 'auto' "
             "always gives one; fit_conic also gives hyperbolas and parabolas."

@@ -61,17 +61,30 @@ class EllipsoidFit(Ellipsoid):
         self.reason = str(in_words(fits.status[0], fits.reasons[0]))
         self.method, self.inliers, self.diagnostics = method, inliers, diagnostics
         self.rms = float(fits.rms[0])
-        errors, d = fits.errors[0], self.ndim
-        self.center_std, self.radii_std = errors[:d], errors[d : 2 * d]
-        self._relative_volume_std, self.orientation_std = errors[2 * d :].tolist()
+        self._fits = fits
 
     def __repr__(self) -> str:
         return f"{super().__repr__()[:-1]}, rms={self.rms:.3g}, status={self.status!r})"
 
     @property
+    def center_std(self) -> Array:
+        """The standard errors of `center`."""
+        return self._fits.center_std[0]
+
+    @property
+    def radii_std(self) -> Array:
+        """The standard errors of `radii`."""
+        return self._fits.radii_std[0]
+
+    @property
+    def orientation_std(self) -> float:
+        """The standard error of an ellipse's `orientation`."""
+        return float(self._fits.orientation_std[0])
+
+    @property
     def volume_std(self) -> float:
         """The standard error of `volume`."""
-        return self._relative_volume_std * self.volume
+        return float(self._fits.relative_size_std[0]) * self.volume
 
     @property
     def area_std(self) -> float:

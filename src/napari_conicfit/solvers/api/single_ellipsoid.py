@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ...core.errors import FIRST_FAILURE
 from ...core.tasks import Monitor
+from ..batch.point_groups import PointGroups
 from .checks import (
     check_options,
     check_points,
@@ -103,7 +104,7 @@ def fit_ellipsoid(
     masses = check_weights(weights, n)
     check_unweighted(masses, method)
     fits, inliers, notes = fit_batch(
-        array, masses, np.array([0, n]), options, _UNWATCHED
+        PointGroups.single(array, masses), options, _UNWATCHED
     )
     if fits.status[0] >= FIRST_FAILURE:
         raise notes.get(0) or explain(fits.status[0], array, masses, options)

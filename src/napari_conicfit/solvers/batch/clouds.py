@@ -25,6 +25,7 @@ from ...jit.lanes import (
     width,
     zeros,
 )
+from .point_groups import PointGroups
 from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat
 
 _NONE = frozen(np.empty(0))
@@ -60,6 +61,11 @@ class Clouds(NamedTuple):
         """The first argument of the kernels on them."""
         return fixed_in(len(self.columns) - 1)
 
+    @property
+    def to_unit_spread(self) -> Array:
+        """(n, d, d): the matrices that scale each cloud to an RMS radius of 1."""
+        return np.eye(self.origins.shape[1]) / self.spreads[:, None, None]
+
     def scatters(self, inverses: Array, status: Array) -> Array:
         """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
         return self.summed(
@@ -76,14 +82,9 @@ class Clouds(NamedTuple):
         return np.sum(run_threads(function, parts), axis=0)
 
 
-def gather(
-    points: Array,
-    weights: Array | None,
-    starts: Array,
-    center: Array | None,
-    needed: int,
-) -> Clouds:
-    """Lay out points[starts[n]:starts[n + 1]], each to have `needed` distinct ones."""
+def gather(groups: PointGroups, center: Array | None, needed: int) -> Clouds:
+    """Centre and lay out groups of points. One with under `needed` distinct points fails."""
+    points, weights, starts = groups
     count, d = len(starts) - 1, points.shape[1]
     if weights is not None and not weights.all():  # what is left out may hold NaN
         points = np.where(weights[:, None] > 0, points, 0)

@@ -10,30 +10,37 @@ from ...core.reasons import STATUS_OF
 
 
 class Fits(NamedTuple):
-    """Statuses as codes, and the numbers that go with them."""
+    """The ellipsoids of n objects in d dimensions, with their statuses as codes.
+
+    Centres are in the frame that the function which made them names:
+
+    - cloud frame: from the origin of a group of points (`solvers.refinement`, estimators)
+    - label frame: in voxels, from the origin of a label's sums (`labels`)
+    - click frame: from the point that was clicked (`detection`)
+    - world frame: as in a table (`solvers.api`, `table`)
+    """
 
     status: Array  # (n,)
     centers: Array  # (n, d)
     radii: Array  # (n, d)
     axes: Array  # (n, d, d)
     rms: Array  # (n,)
-    errors: Array  # (n, 2 d + 2): of the centre, radii, log volume and orientation
+    errors: Array  # standard errors, which `center_std` and the like are views of
     reasons: Array  # (n,): each a `Reason`
 
     @classmethod
     def blank(cls, status: Array, d: int) -> "Fits":
-        """Fits with a copy of these statuses and no numbers yet."""
+        """Fits in d dimensions, with a copy of these statuses and NaN for every number."""
         n = len(status)
-        blanks = (
-            np.empty((n, d)),
-            np.empty((n, d, d)),
-            np.empty(n),
-            np.empty((n, 2 * d + 2)),
-        )
-        for array in blanks:
-            array.fill(np.nan)
+        centers = np.empty((n, d))
+        axes = np.empty((n, d, d))
+        rms = np.empty(n)
+        errors = np.empty((n, 2 * d + 2))
+        for array in (centers, axes, rms, errors):
+            array.fill(np.nan)  # quicker than numpy.full, which counts in a single fit
+        reasons = np.zeros(n, np.int8)
         return cls(
-            status.astype(np.int8), blanks[0].copy(), *blanks, np.zeros(n, np.int8)
+            status.astype(np.int8), centers, centers.copy(), axes, rms, errors, reasons
         )
 
     @classmethod
@@ -46,6 +53,26 @@ class Fits(NamedTuple):
     def found(self) -> Array:
         """Which rows have numbers."""
         return self.status < FIRST_FAILURE
+
+    @property
+    def center_std(self) -> Array:
+        """(n, d): the standard errors of the centre's coordinates."""
+        return self.errors[:, : self.radii.shape[1]]
+
+    @property
+    def radii_std(self) -> Array:
+        """(n, d): the standard errors of the radii."""
+        return self.errors[:, self.radii.shape[1] : -2]
+
+    @property
+    def relative_size_std(self) -> Array:
+        """(n,): the standard error of the area or volume, as a share of it."""
+        return self.errors[:, -2]
+
+    @property
+    def orientation_std(self) -> Array:
+        """(n,): the standard error of an ellipse's angle, in radians."""
+        return self.errors[:, -1]
 
     def take(self, rows: Array) -> "Fits":
         """A copy of some rows."""

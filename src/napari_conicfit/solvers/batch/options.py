@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from .methods import Method
 
 
 class Limits(NamedTuple):
@@ -18,7 +19,7 @@ class Limits(NamedTuple):
 class Options(NamedTuple):
     """See `fit_ellipsoid`."""
 
-    method: str = "auto"
+    method: Method = Method.AUTO
     robust: bool = False
     seed: int = 0
     center: Array | None = None
@@ -41,7 +42,7 @@ class Options(NamedTuple):
     @property
     def limits(self) -> Limits:
         """What the kernels need of these options."""
-        return Limits(self.max_radius, self.centred, self.method == "sphere")
+        return Limits(self.max_radius, self.centred, self.method is Method.SPHERE)
 
     @property
     def restricts(self) -> bool:
@@ -51,7 +52,7 @@ class Options(NamedTuple):
 
     def parameters(self, d: int) -> int:
         """The number of free parameters in d dimensions."""
-        shape = 1 if self.method == "sphere" else d * (d + 1) // 2
+        shape = 1 if self.method is Method.SPHERE else d * (d + 1) // 2
         if self.axes is not None:
             shape = d - self.spheroid
         elif self.spheroid:
@@ -60,9 +61,9 @@ class Options(NamedTuple):
 
     def needed(self, d: int) -> int:
         """The fewest distinct points that the fit takes."""
-        if self.method == "enclosing" and self.centred:
+        if self.method is Method.ENCLOSING and self.centred:
             return d
-        if self.method in ("moments", "enclosing", "inscribed"):
+        if self.method.traits.simplex_suffices:
             return d + 1
         return (
             min(self.parameters(d), 3) if self.allow_degenerate else self.parameters(d)

@@ -6,13 +6,15 @@ from ...core.arrays import Array
 from ...core.errors import FLAT
 from ...core.reasons import Reason
 from ...core.tasks import Monitor
-from ...geometry.linalg import orient_all
+from ...geometry.linalg import principal_axes
 from ..algorithms.direct import principal_frames
 from ..algorithms.enclosing import enclosing
 from ..algorithms.inscribed import in_hull
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
+from ..batch.methods import Method
 from ..batch.options import Options
+from ..batch.point_groups import PointGroups
 from ..refinement.steps import descend
 
 
@@ -21,61 +23,65 @@ def from_shapes(fits: Fits, centers: Array, shapes: Array, frames: Array) -> Non
     rows = np.flatnonzero(fits.found)
     fits.centers[rows] = np.einsum("ni,nij->nj", centers[rows], frames[rows])
     roots = np.linalg.cholesky(shapes[rows]).mT @ frames[rows]
-    _, fits.radii[rows], fits.axes[rows] = np.linalg.svd(roots)
-    orient_all(fits.axes)
+    fits.radii[rows], fits.axes[rows] = principal_axes(roots)
 
 
-def in_frames(points: Array, groups: Array, origins: Array, inverses: Array) -> Array:
-    """inverse @ (x - origin) for each point's own group."""
-    offsets = points - origins[groups]
-    if len(origins) == 1:
-        return offsets @ inverses[0].T
-    return np.stack(
-        [
-            np.einsum("nj,nj->n", row[groups], offsets)
-            for row in inverses.swapaxes(0, 1)
-        ],
-        1,
-    )
+def whitened_groups(
+    groups: PointGroups, clouds: Clouds
+) -> tuple[Fits, PointGroups, Array]:
+    """Blank fits, the usable points at zero mean and unit covariance, and the frames back.
+
+    A flat group fails, and a failed group keeps no points.
+    """
+    fits = Fits.blank(clouds.status, groups.ndim)
+    frames, inverses, flat = principal_frames(clouds.covariances, True)
+    fits.status[flat & fits.found] = FLAT
+    groups = groups.select(fits.found.repeat(groups.sizes) & (groups.all_weights > 0))
+    group = groups.group_of_point
+    offsets = groups.points - clouds.origins[group]
+    if groups.n_groups == 1:
+        points = offsets @ inverses[0].T
+    else:
+        rows = inverses.swapaxes(0, 1)
+        points = np.stack(
+            [np.einsum("nj,nj->n", row[group], offsets) for row in rows], 1
+        )
+    return fits, groups._replace(points=points), frames
 
 
 def rms_distances(clouds: Clouds, fits: Fits) -> Array:
     """The weighted RMS of each group's exact distances; NaN where it has no fit."""
     none = np.zeros(len(fits.status))
-    ball = Options("sphere")  # which asks for the fewest slopes
+    ball = Options(Method.SPHERE)  # which asks for the fewest slopes
     squares = descend(clouds, fits, ball, none > 0, none)[0][:, -1, -1]
     return np.sqrt(squares / np.where(fits.found, clouds.weights, np.nan))
 
 
-def bounds(
-    points: Array,
-    weights: Array | None,
-    starts: Array,
-    clouds: Clouds,
-    options: Options,
-    monitor: Monitor,
+def fit_enclosing(
+    groups: PointGroups, clouds: Clouds, options: Options, monitor: Monitor
 ) -> Fits:
-    """`enclosing` or `inscribed`. Neither changes under whitening, which steadies both."""
-    count, d = clouds.origins.shape
-    fits = Fits.blank(clouds.status, d)
-    frames, inverses, flat = principal_frames(clouds.covariances, True)
-    fits.status[flat & fits.found] = FLAT
-    groups = np.repeat(np.arange(count), np.diff(starts))
-    used = fits.found[groups] & (weights is None or weights > 0)
-    groups = groups[used]
-    local = in_frames(points[used], groups, clouds.origins, inverses)
-    starts = np.searchsorted(groups, np.arange(count + 1))
-    if options.method == "enclosing":
-        centers, shapes = enclosing(local, starts, options.centred)
-    else:
-        centers, shapes = np.zeros((count, d)), np.zeros((count, d, d))
-        for n in np.flatnonzero(fits.found):  # as Qhull takes one group at a time
-            monitor.check()
-            own = local[starts[n] : starts[n + 1]]
-            if (found := in_hull(own, options.centred)) is None:
-                fits.flag(np.array(n), Reason.CENTRE_OUTSIDE)
-            else:
-                centers[n], shapes[n] = found
+    """The ellipsoid of least volume round each group, in the cloud frame."""
+    fits, whitened, frames = whitened_groups(groups, clouds)
+    centers, shapes = enclosing(whitened.points, whitened.starts, options.centred)
+    from_shapes(fits, centers, shapes, frames)
+    fits.rms[:] = rms_distances(clouds, fits)
+    return fits
+
+
+def fit_inscribed(
+    groups: PointGroups, clouds: Clouds, options: Options, monitor: Monitor
+) -> Fits:
+    """The ellipsoid of greatest volume in each group's convex hull, in the cloud frame."""
+    fits, whitened, frames = whitened_groups(groups, clouds)
+    centers = np.zeros_like(fits.centers)
+    shapes = np.zeros_like(fits.axes)
+    for n in np.flatnonzero(fits.found).tolist():
+        monitor.check()
+        points = whitened.sliced(slice(n, n + 1)).points
+        if (ellipsoid := in_hull(points, options.centred)) is None:
+            fits.flag(np.array(n), Reason.CENTRE_OUTSIDE)
+        else:
+            centers[n], shapes[n] = ellipsoid
     from_shapes(fits, centers, shapes, frames)
     fits.rms[:] = rms_distances(clouds, fits)
     return fits

@@ -17,6 +17,7 @@ from ..algorithms.direct import principal_frames
 from ..algorithms.geometric import MAX_STEPS, RUNAWAY
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
+from ..batch.methods import Method
 from ..batch.options import Options
 from ..refinement import steps
 from ..refinement.verdict import LOOSE_RADIUS, judge_all
@@ -50,14 +51,14 @@ def constrained(clouds: Clouds, options: Options) -> Fits:
         best[:],
     )
     if options.axes is not None:
-        best.errors[:, -1] = np.where(np.isnan(best.errors[:, -1]), np.nan, 0)
+        best.orientation_std[:] = np.where(np.isnan(best.orientation_std), np.nan, 0)
     return best
 
 
 def _starts(clouds: Clouds, options: Options) -> list[Fits]:
     """From the free direct fit, or else the points' moments; and from the best sphere."""
     d = clouds.origins.shape[1]
-    ball = steps.algebraic(clouds, Options("sphere", center=options.center))
+    ball = steps.algebraic(clouds, Options(Method.SPHERE, center=options.center))
     free = steps.algebraic(clouds, Options(center=options.center))
     lacking = (free.status != OK) | ~(free.radii[:, 0] < RUNAWAY * clouds.spreads)
     frames = (

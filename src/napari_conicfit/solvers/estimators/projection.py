@@ -16,7 +16,9 @@ from ...core.arrays import Array
 from ...core.errors import DEGENERATE, NOT_DEFINITE, POOR_FIT, FitError
 from ...geometry.quadric import DEFINITE, features
 from ..batch.clouds import gather
+from ..batch.methods import Method
 from ..batch.options import Options
+from ..batch.point_groups import PointGroups
 from ..refinement.steps import unrefined
 
 
@@ -72,12 +74,12 @@ def projection(
     hulls = [
         points[np.ix_(own, plane)] for own, plane in zip(corners, planes, strict=True)
     ]
-    options = Options("direct", center=np.zeros(2) if centred else None)
-    starts = np.cumsum([0, *map(len, hulls)])
+    options = Options(Method.DIRECT, center=np.zeros(2) if centred else None)
+    outlines = PointGroups.of_sizes(
+        np.vstack(hulls), weights[np.concatenate(corners)], list(map(len, hulls))
+    )
     clouds = gather(
-        np.vstack(hulls),
-        weights[np.concatenate(corners)],
-        starts,
+        outlines,
         options.center,
         options.needed(2),
     )

@@ -7,17 +7,12 @@ from ...core.errors import NOT_ELLIPSOID, OK
 from ...geometry.quadric import coefficients_of, to_ellipsoid
 from ...jit.kernels import kernel_or_python
 from ..algorithms import sampson
-from ..algorithms.gradient import gradient_scatters, least_quadrics
+from ..algorithms.gradient import cholesky_factors, gradient_scatters, least_quadrics
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
+from ..batch.methods import Method
 from ..batch.options import Options
 from ..refinement.steps import algebraic, judge
-
-
-def scaled(clouds: Clouds) -> tuple[Array, Array]:
-    """The maps to coordinates of unit spread, and D'WD in those."""
-    inverses = np.eye(clouds.origins.shape[1]) / clouds.spreads[:, None, None]
-    return inverses, clouds.scatters(inverses, clouds.status)
 
 
 def quadrics_of(fits: Fits, spreads: Array) -> Array:
@@ -32,7 +27,7 @@ def least_sampson(
     clouds: Clouds, inverses: Array, quadrics: Array, options: Options, closed: bool
 ) -> Array:
     """The best from these quadrics and, as Agin starts from a circle, from the best sphere."""
-    ball = algebraic(clouds, Options("sphere", center=options.center))
+    ball = algebraic(clouds, Options(Method.SPHERE, center=options.center))
     starts = (
         quadrics,
         np.where(ball.found[:, None], quadrics_of(ball, clouds.spreads), quadrics),
@@ -57,8 +52,9 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
     fits, d = algebraic(clouds, Options(center=options.center)), clouds.origins.shape[1]
     rows = np.flatnonzero(fits.status == OK)
     some, own = clouds.take(rows), fits.take(rows)
-    inverses, scatters = scaled(some)
-    if options.method == "sampson":
+    inverses = some.to_unit_spread
+    scatters = some.scatters(inverses, some.status)
+    if options.method is Method.SAMPSON:
         quadrics = least_sampson(
             some, inverses, quadrics_of(own, some.spreads), options, True
         )
@@ -69,7 +65,7 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
             (slice(None), free[:, None], free),
         )
         quadrics[:, free] = least_quadrics(
-            scatters[both], gradient_scatters(scatters, d)[both]
+            cholesky_factors(scatters[both]), gradient_scatters(scatters, d)[both]
         )
         quadrics *= np.sign(quadrics[:, d + 1 : 2 * d + 1].sum(1, keepdims=True))
     _to_ellipsoids(quadrics, np.eye(d) * some.spreads[:, None, None], own[:])

@@ -1,203 +1,260 @@
-"""Which points lie on the ellipsoid, with no threshold given.
+"""Which points of each group lie on its ellipsoid, with no threshold given.
 
-Least trimmed squares finds the ellipsoid that fits half of the points best. The
-noise is then read from the distances near it, as a Gaussian on a uniform
-background, and points beyond about 3.5 standard deviations are outliers.
-
-Half is counted without repeats, and without a spot where readings have piled up. A few
-points say little of their noise, so among them a stray is the one without which the rest
-agree closely.
+1. Least trimmed squares finds the ellipsoid that fits half of the points best.
+2. The noise is estimated from the distances near it. Points beyond about 3.7 standard
+   deviations are outliers, and the rest are fitted again, until nothing changes.
+3. Half is counted without repeats, and without dense clusters, where readings have piled
+   up and would outvote the rest.
+4. A few points say little of their noise. Among them, an outlier is the point without
+   which the others agree closely.
 
 References
 ----------
 Rousseeuw and Van Driessen (2006), "Computing LTS regression for large data sets".
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 
-from ...core.arrays import Array, frozen
+from ...core.arrays import Array, by_row
 from ...core.errors import OK
-from ...geometry.closest import closest
-from ...geometry.quadric import sampson_distance
+from ...core.tasks import Monitor
+from ...geometry.quadric import features
 from ..algorithms.dense_clusters import harmless, outside_spots
-from ..algorithms.trimmed import measure_noise
+from ..algorithms.noise_mixture import distances_and_noise
+from ..algorithms.trimmed import QuadricFamily, best_halves
 from ..batch.clouds import gather
 from ..batch.fits import Fits
+from ..batch.methods import Method
 from ..batch.options import Options
-from ..refinement.steps import algebraic, unrefined
+from ..batch.point_groups import PointGroups
+from ..refinement.steps import unrefined
 from .auto import auto
 
-SCORED_POINTS = 400
-FINALISTS = 24
+SEARCHED_POINTS = 400  # of a larger group, a random sample of this size is searched
+POINTS_PER_PARAMETER = 10  # or of this many for each parameter
 FALSE_ALARM = 2e-4  # the share of good points that is lost
-# Up to this many points beyond the parameters, each is tried as the stray,
+MOST_REFITS = 30
+# Up to this many points beyond the parameters, each is tried as the outlier,
 FEW = 8
 # if together they are off by more than this share of their spread.
 AGREED = 0.012
-# Without the stray, the rest are this many times nearer to their fit than without another.
+# Without the outlier, the rest are this many times nearer to their fit than without another.
 CLEARLY = 3.0
+ROUNDING = 1e-15  # of a coordinate, as a share of it
 
 
-def _fit_subsets(points: Array, subsets: Array, options: Options) -> Fits:
-    """A direct fit to each row of indices; only those that succeed."""
-    count, size = subsets.shape
-    starts, needed = np.arange(count + 1) * size, options.needed(points.shape[1])
-    clouds = gather(points[subsets.ravel()], None, starts, options.center, needed)
-    fits = algebraic(clouds, options)
-    fits.centers[:] += clouds.origins
-    return fits.take(fits.found)
+class _Search(NamedTuple):
+    """Groups of distinct points at unit spread, and the model that is fitted to them."""
 
+    groups: PointGroups
+    roundings: Array  # of each group's coordinates, in its spread
+    model: Options
+    monitor: Monitor
 
-def _rough_distances(points: Array, fits: Fits) -> Array:
-    """(fits, points) Sampson distances for G = |u| - 1, which are exact for a sphere."""
-    unit = (points - fits.centers[:, None]) @ (fits.axes / fits.radii[:, :, None]).mT
-    unit *= unit
-    reach = np.sqrt(unit @ np.ones(points.shape[1]))
-    slope = np.sqrt(unit @ fits.radii[:, :, None] ** -2.0)[..., 0]
-    # At the centre, the slope is that along the shortest axis.
-    slope = (slope + 1e-100 / fits.radii[:, -1:]) / (reach + 1e-100)
-    return sampson_distance(np.abs(reach - 1), slope)
+    @property
+    def parameters(self) -> int:
+        return self.model.parameters(self.groups.ndim)
 
+    @property
+    def family(self) -> QuadricFamily:
+        sphere = self.model.method is Method.SPHERE
+        return QuadricFamily.create(self.groups.ndim, sphere, self.model.centred)
 
-def _least_trimmed(points: Array, options: Options) -> Fits | None:
-    """The ellipsoid with the least sum over the nearest half of the points."""
-    n, d = points.shape
-    rng, p = np.random.default_rng(options.seed), options.parameters(d)
-    points = points[rng.permutation(n)[: max(SCORED_POINTS, 10 * p)]]
-    n = len(points)
-    half = (n + p + 1) // 2
+    def take(self, rows: Array) -> tuple["_Search", Array]:
+        """The search in some of the groups, and the positions of their points."""
+        groups, positions = self.groups.take(rows)
+        return self._replace(groups=groups, roundings=self.roundings[rows]), positions
 
-    def draws(count: int, size: int) -> Array:
-        return rng.random((count, n)).argpartition(size - 1, axis=1)[:, :size]
+    def fit(self, used: Array) -> Fits:
+        """The fit to the points of each group that are in a mask."""
+        self.monitor.check()
+        clouds = gather(self.groups.only(used), self.model.center, self.parameters)
+        fits = (auto if self.model.method is Method.AUTO else unrefined)(
+            clouds, self.model
+        )
+        fits.centers[:] += clouds.origins
+        fits.clear_failures()
+        return fits
 
-    def concentrate(fits: Fits, keep: int) -> Fits:
-        distances = _rough_distances(points, fits)
-        nearest = distances.argpartition(half - 1, axis=1)[:, :half]
-        cost = (np.take_along_axis(distances, nearest, 1) ** 2).sum(1)
-        return _fit_subsets(points, nearest[np.argsort(cost)[:keep]], options)
-
-    # Minimal samples are clean often enough up to 3D. Beyond, spheres, which need
-    # fewer points, are the likelier starts.
-    ball = Options("sphere", center=options.center)
-    samples = draws({2: 400, 3: 2000}.get(d, 100_000 // p**2 + 1), p)
-    starts = [
-        _fit_subsets(points, samples, options),
-        _fit_subsets(points, draws(200, ball.needed(d)), ball),
-        _fit_subsets(points, np.arange(n)[None], options),
-    ]
-    fits = Fits.joined([concentrate(start, FINALISTS) for start in starts])
-    for keep in [2 * FINALISTS] * 2 + [FINALISTS // 2] * 4 + [3] * 8 + [1]:
-        fits = concentrate(fits, keep)
-    return fits if len(fits.status) else None
+    def spreads(self, used: Array) -> Array:
+        """The RMS distance from their mean of each group's points in a mask."""
+        return gather(self.groups._replace(weights=1.0 * used), None, 1).spreads
 
 
 def find_inliers(
-    points: Array, weights: Array | None, options: Options
-) -> tuple[Array, bool]:
-    """The mask of the points that agree on one ellipsoid, and whether enough are left to tell.
+    groups: PointGroups, options: Options, monitor: Monitor
+) -> tuple[Array, Array]:
+    """The mask of the points that agree on their group's ellipsoid. Half of them must.
 
-    Half of them must agree.
+    Also returns whether each group has enough points left to tell an outlier.
     """
-    inliers = np.ones(len(points), bool) if weights is None else weights > 0
-    method = "sphere" if options.method == "sphere" else "auto"
-    model = Options(method, seed=options.seed, center=options.center)
-    used = np.flatnonzero(inliers)
-    if not len(used) or not np.isfinite(points[used]).all():
-        return inliers, False
-    # Sorted, so that their order does not matter.
-    cloud, copies = np.unique(points[used], axis=0, return_inverse=True)
-    masses = np.zeros(len(cloud))
-    np.maximum.at(masses, copies.ravel(), 1.0 if weights is None else weights[used])
-    cloud, masses = frozen(cloud), masses / masses.mean()
-    kept, sure = _drop_strays(
-        cloud, masses, _spread_consensus(cloud, masses, model), model
+    inliers = groups.all_weights > 0
+    checked = np.zeros(groups.n_groups, bool)
+    rows = np.flatnonzero(gather(groups, options.center, 2).status == OK)
+    if not len(rows):
+        return inliers, checked
+    usable, positions = groups.take(rows)
+    used = usable.all_weights > 0
+    distinct, distinct_of_point = _distinct_points(usable.select(used))
+    search = _at_unit_spread(distinct, options, monitor)
+    kept = _consensus_beside_clusters(search)
+    checked[rows] = _drop_single_outliers(search, kept)
+    inliers[positions[used]] = kept[distinct_of_point]
+    return inliers, checked
+
+
+def _distinct_points(groups: PointGroups) -> tuple[PointGroups, Array]:
+    """Each group's distinct points, and the position among those of every point.
+
+    They are sorted, so that their order does not matter, and have a mean weight of 1.
+    """
+    group = groups.group_of_point
+    order = np.lexsort((*groups.points.T[::-1], group))
+    points = groups.points.take(order, 0)
+    new = np.r_[True, by_row(np.logical_or, points[1:] != points[:-1])]
+    new[groups.starts[:-1]] = True
+    positions = np.empty(len(order), np.int64)
+    positions[order] = np.cumsum(new) - 1
+    weights = np.maximum.reduceat(groups.all_weights[order], np.flatnonzero(new))
+    distinct = groups._replace(points=points, weights=None).select(new)
+    means = distinct.totals(weights) / distinct.sizes
+    return distinct._replace(weights=weights / means.repeat(distinct.sizes)), positions
+
+
+def _at_unit_spread(groups: PointGroups, options: Options, monitor: Monitor) -> _Search:
+    clouds = gather(groups, options.center, 1)
+    origins = clouds.origins.repeat(groups.sizes, 0)
+    points = (groups.points - origins) / clouds.spreads.repeat(groups.sizes)[:, None]
+    model = Options(
+        Method.SPHERE if options.method is Method.SPHERE else Method.AUTO,
+        seed=options.seed,
+        center=np.zeros(groups.ndim) if options.centred else None,
     )
-    inliers[used] = kept[copies.ravel()]
-    return inliers, sure
+    roundings = ROUNDING * np.abs(clouds.origins).max(1) / clouds.spreads
+    return _Search(groups._replace(points=points), roundings, model, monitor)
 
 
-def _fit(points: Array, weights: Array, size: int, model: Options) -> Fits:
-    """The fit to each `size` points in turn."""
-    starts, p = np.arange(0, len(points) + 1, size), model.parameters(points.shape[1])
-    clouds = gather(points, weights, starts, model.center, p)
-    fits = (auto if model.method == "auto" else unrefined)(clouds, model)
-    fits.centers[:] += clouds.origins
-    fits.clear_failures()
-    return fits
-
-
-def _drop_strays(
-    points: Array, weights: Array, kept: Array, model: Options
-) -> tuple[Array, bool]:
-    """Among few points, leave out one at a time while that makes the rest agree."""
-    p = model.parameters(points.shape[1])
-    while p < (count := int(kept.sum())) <= p + FEW:
-        rows = np.flatnonzero(kept)
-        trials = weights[rows] * (1 - np.eye(count + 1, count))  # the last has all
-        fits = _fit(np.tile(points[rows], (count + 1, 1)), trials.ravel(), count, model)
-        size = np.sqrt(points[rows].var(0).sum())
-        freedom = np.maximum(np.count_nonzero(trials, axis=1) - p, 1)
-        noise = np.nan_to_num(fits.rms * np.sqrt((freedom + p) / freedom), nan=np.inf)
-        if noise[-1] < AGREED * size:
-            break
-        if count == p + 1:  # without any one, the rest fit exactly
-            return kept, False
-        best, second = np.argsort(noise[:-1])[:2]
-        if not CLEARLY * noise[best] < noise[-1]:  # it is their noise
-            return kept, noise[-1] < CLEARLY * AGREED * size
-        if not CLEARLY * noise[best] < noise[second]:
-            return kept, False
-        kept[rows[best]] = False
-    return kept, count > p
-
-
-def _spread_consensus(points: Array, weights: Array, model: Options) -> Array:
-    """`_consensus`, in which spots have no vote unless they are `harmless`."""
-    (n, d), voters = points.shape, np.ones(len(points), bool)
-    p = model.parameters(d)
-    if n <= p + 2:
-        return voters
-    if n <= p + FEW:  # some of so few would agree far more closely by luck
-        noise = _fit(points, weights, n, model).rms[0] * np.sqrt(n / (n - p))
-        if noise < AGREED * np.sqrt(points.var(0).sum()):
-            return voters
-    kept = _consensus(points, weights, voters, model)
-    voters, spots = outside_spots(points.T.copy(), np.array([0, n]), p)
-    if voters.all():
-        return kept
-    fit = _fit(points, weights * kept, n, model)
-    agreeing = kept[voters].mean(keepdims=True)
-    if fit.status[0] == OK and harmless(spots, fit.radii[:, 0], fit.rms, agreeing)[0]:
-        return kept
-    others = _consensus(points, weights, voters, model)
-    return (
-        others
-        if _fit(points, weights * (others & voters), n, model).status[0] == OK
-        else kept
-    )
-
-
-def _consensus(points: Array, weights: Array, voters: Array, model: Options) -> Array:
-    """The points near the ellipsoid that most of the `voters` agree on."""
-    cloud, masses = points[voters], weights[voters]
-    n, p = len(cloud), model.parameters(points.shape[1])
-    fits = _least_trimmed(cloud, model)
-    if fits is None:
-        return np.ones(len(points), bool)
-    floor = 1e-9 * fits.radii[0, -1] + 1e-15 * np.abs(fits.centers).max()
-    kept, sigma = np.zeros(len(points), bool), 0.0
-    for _ in range(30):
-        distances = closest(points, fits.centers[0], fits.radii[0], fits.axes[0])[0]
-        distances = np.abs(distances) * np.sqrt(weights)
-        sigma, freedom, middle = measure_noise(distances[voters], sigma, p, floor)
-        within = distances <= max(
-            scipy.special.stdtrit(freedom, 1 - FALSE_ALARM / 2) * sigma, middle
+def _consensus_beside_clusters(search: _Search) -> Array:
+    """The inliers by `_consensus`, in which dense clusters vote only if that is harmless."""
+    p = search.parameters
+    sizes = search.groups.sizes
+    kept = np.ones(len(search.groups.points), bool)
+    searched = sizes > p + 2
+    # Some of a few points would agree far more closely by luck.
+    if len(rows := np.flatnonzero(searched & (sizes <= p + FEW))):
+        small, positions = search.take(rows)
+        noise = small.fit(kept[positions]).rms * np.sqrt(
+            sizes[rows] / (sizes[rows] - p)
         )
-        if (within == kept).all():
-            break
-        kept = within
-        fits = _fit(cloud, masses * kept[voters], n, model)
-        if not fits.found[0]:
+        searched[rows[noise < AGREED * small.spreads(kept[positions])]] = False
+    if not searched.any():
+        return kept
+    search, positions = search.take(np.flatnonzero(searched))
+    groups = search.groups
+    inliers = kept[positions] = _consensus(search, kept[positions])
+
+    voters, cluster_radii = outside_spots(groups.points.T.copy(), groups.starts, p)
+    if not len(rows := np.flatnonzero(groups.totals(~voters))):
+        return kept
+    agreeing = (groups.totals(voters & inliers) / groups.totals(voters))[rows]
+    clustered, members = search.take(rows)
+    fits = clustered.fit(inliers[members])
+    stands = (fits.status == OK) & harmless(
+        cluster_radii[rows], fits.radii[:, 0], fits.rms, agreeing
+    )
+    if not stands.all():
+        outvoted, members = search.take(rows[~stands])
+        others = _consensus(outvoted, voters[members])
+        sound = outvoted.fit(others & voters[members]).status == OK
+        replaced = sound.repeat(outvoted.groups.sizes)
+        kept[positions[members[replaced]]] = others[replaced]
+    return kept
+
+
+def _least_trimmed(search: _Search, voters: Array) -> Array:
+    """The mask of the half of each group's `voters` that one ellipsoid fits best."""
+    groups, model = search.groups, search.model
+    d, p = groups.ndim, search.parameters
+    searched = voters.copy()
+    most = max(SEARCHED_POINTS, POINTS_PER_PARAMETER * p)
+    for n in np.flatnonzero(groups.totals(voters) > most):
+        members = groups.starts[n] + np.flatnonzero(
+            voters[groups.span(slice(n, n + 1))]
+        )
+        searched[np.random.default_rng(model.seed).permutation(members)[most:]] = False
+    points, _, starts = groups.select(searched)
+    columns = features(points).T.copy()
+    seed = np.random.default_rng(model.seed).integers(2**62)
+    searched[searched] = best_halves(columns, starts, d, search.family, seed)
+    return searched
+
+
+def _consensus(search: _Search, voters: Array) -> Array:
+    """The mask of the points near the ellipsoid that most of a group's `voters` agree on."""
+    kept = _least_trimmed(search, voters)
+    sigmas = np.zeros(search.groups.n_groups)
+    rows = np.arange(len(sigmas))
+    for _ in range(MOST_REFITS):
+        active, positions = search.take(rows)
+        groups = active.groups
+        masks = (kept & voters)[positions], voters[positions]
+        fits = active.fit(masks[0])
+        noise = sigmas[rows]
+        distances, medians, freedom = distances_and_noise(
+            groups, masks, fits, search.family, active.roundings, noise
+        )
+        limits = scipy.special.stdtrit(freedom, 1 - FALSE_ALARM / 2) * noise
+        within = distances <= np.maximum(limits, medians).repeat(groups.sizes)
+        changed = groups.totals(within != kept[positions]) > 0
+        kept[positions] = within
+        sigmas[rows] = noise
+        if not len(rows := rows[changed & fits.found]):
             break
     return kept
+
+
+def _drop_single_outliers(search: _Search, kept: Array) -> Array:
+    """Among few points, clear `kept` for one at a time while that makes the rest agree.
+
+    Returns whether each group's points could be checked against each other.
+    """
+    p = search.parameters
+    counts = search.groups.totals(kept).astype(int)
+    checked = counts > p
+    for count in range(p + FEW, p, -1):
+        if not len(rows := np.flatnonzero(counts == count)):
+            continue
+        small, positions = search.take(rows)
+        members = positions[kept[positions]].reshape(-1, count)
+        noises = _noise_without_each(search, members)
+        together = noises[:, -1]
+        least, second = np.sort(noises[:, :-1])[:, :2].T
+        spreads = small.spreads(kept[positions])
+        agreed = together < AGREED * spreads
+        testable = count > p + 1  # or else the rest fit exactly, without any one
+        only_noise = ~(CLEARLY * least < together)
+        clear = ~agreed & testable & ~only_noise & (CLEARLY * least < second)
+        quiet = testable & only_noise & (together < CLEARLY * AGREED * spreads)
+        checked[rows] = agreed | clear | quiet
+        kept[members[clear, noises[clear, :-1].argmin(1)]] = False
+        counts[rows[clear]] -= 1
+    return checked
+
+
+def _noise_without_each(search: _Search, members: Array) -> Array:
+    """(groups, count + 1): the noise of the fits without each of the members, and with all."""
+    n_groups, count = members.shape
+    positions = np.tile(members, count + 1).ravel()
+    used = ~np.eye(count + 1, count, dtype=bool)
+    trials = PointGroups(
+        search.groups.points[positions],
+        search.groups.all_weights[positions],
+        np.arange(0, len(positions) + 1, count),
+    )
+    fits = search._replace(groups=trials).fit(np.tile(used.ravel(), n_groups))
+    freedom = np.maximum(used.sum(1) - search.parameters, 1)
+    noises = fits.rms.reshape(n_groups, -1) * np.sqrt(1 + search.parameters / freedom)
+    return np.nan_to_num(noises, nan=np.inf)

@@ -5,8 +5,6 @@ not, and many points say little more than a few. A large pattern, or a flat side
 otherwise true ellipsoid, makes the fit poor.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...core.arrays import Array
@@ -28,7 +26,9 @@ from ...jit.lanes import (
 )
 from ..batch.clouds import Clouds, gather
 from ..batch.fits import Fits
+from ..batch.methods import Method
 from ..batch.options import Options
+from ..batch.point_groups import PointGroups
 from .steps import unrefined
 from .verdict import LOOSE_RADIUS, POOR_RMS_SHORT
 
@@ -112,48 +112,37 @@ def inflation(shares: Array | float, counts: Array | int, p: int) -> Array:
     return np.sqrt(1 + shares * np.maximum(counts / (p + LUMPS) - 1, 0))
 
 
-class Sample(NamedTuple):
-    """At most MOST_POINTS of each of some clouds."""
-
-    points: Array
-    weights: Array
-    clouds: Array  # of each point
-    starts: Array
-
-    @classmethod
-    def of(
-        cls, points: Array, weights: Array | None, starts: Array, rows: Array
-    ) -> "Sample":
-        """From the points of positive weight in points[starts[n]:starts[n + 1]]."""
-        used = None if weights is None else np.flatnonzero(weights)
-        starts = starts if used is None else np.searchsorted(used, starts)
-        sizes = np.diff(starts)[rows]
-        taken = np.minimum(sizes, MOST_POINTS)
-        own, clouds = np.r_[0, np.cumsum(taken)], np.repeat(np.arange(len(rows)), taken)
-        rank = np.arange(own[-1]) - own[clouds]
-        chosen = starts[rows][clouds] + rank * sizes[clouds] // taken[clouds]
-        if weights is None or used is None:
-            return cls(points[chosen], np.ones(len(chosen)), clouds, own)
-        return cls(points[used[chosen]], weights[used[chosen]], clouds, own)
+def sample_groups(groups: PointGroups, rows: Array) -> PointGroups:
+    """At most MOST_POINTS of each of some groups, evenly spaced, and none of weight 0."""
+    points, weights, starts = groups
+    used = None if weights is None else np.flatnonzero(weights)
+    starts = starts if used is None else np.searchsorted(used, starts)
+    sizes = np.diff(starts)[rows]
+    taken = np.minimum(sizes, MOST_POINTS)
+    new_starts = np.r_[0, np.cumsum(taken)]
+    group = np.repeat(np.arange(len(rows)), taken)
+    rank = np.arange(new_starts[-1]) - new_starts[group]
+    chosen = starts[rows][group] + rank * sizes[group] // taken[group]
+    if weights is None or used is None:
+        return PointGroups(points[chosen], np.ones(len(chosen)), new_starts)
+    return PointGroups(points[used[chosen]], weights[used[chosen]], new_starts)
 
 
 def judge_patterns(
-    points: Array,
-    weights: Array | None,
-    starts: Array,
+    groups: PointGroups,
     clouds: Clouds,
     options: Options,
     fits: Fits,
 ) -> None:
     """Widen the errors of fits whose residuals have a pattern, and flag them if need be."""
-    d = points.shape[1]
+    d = groups.ndim
     p = options.parameters(d)
     rows = _worth_a_look(fits[:], clouds.counts, p)
     if not len(rows):
         return
     some, sample, counts = (
         fits.take(rows),
-        Sample.of(points, weights, starts, rows),
+        sample_groups(groups, rows),
         clouds.counts[rows],
     )
     unit, feet, residuals = _on_ball(sample.points, sample.starts, some[:])
@@ -164,9 +153,7 @@ def judge_patterns(
     if not (shares.any() or visible.any()):
         return
     some.errors[:] *= inflation(shares, counts, p)[:, None]
-    some.status[(some.errors[:, d : 2 * d] > LOOSE_RADIUS * some.radii).any(1)] = (
-        UNDERDETERMINED
-    )
+    some.status[(some.radii_std > LOOSE_RADIUS * some.radii).any(1)] = UNDERDETERMINED
     some.flag(pattern > POOR_PATTERN[d > 2], Reason.PATTERN)
     if visible.any():
         some.flag(
@@ -225,18 +212,25 @@ def _worth_a_look(fits: Fits, counts: Array, p: int) -> Array:
     return rows[:found]
 
 
-def has_flat_side(sample: Sample, unit: Array, rms: Array, options: Options) -> Array:
+def has_flat_side(
+    sample: PointGroups, unit: Array, rms: Array, options: Options
+) -> Array:
     """Whether the points away from the deepest dent lie on an ellipsoid, and most do.
 
     `unit` are the points where their fit is the unit ball, and `rms` is that fit's.
     """
     squares, begins = (unit**2).sum(1), sample.starts[:-1]
-    deepest = unit[np.lexsort((squares, sample.clouds))[begins]][sample.clouds]
-    kept = sample.weights * ((unit * deepest).sum(1) < FLAT_FROM * (deepest**2).sum(1))
+    deepest = unit[np.lexsort((squares, sample.group_of_point))[begins]][
+        sample.group_of_point
+    ]
+    kept = sample.all_weights * (
+        (unit * deepest).sum(1) < FLAT_FROM * (deepest**2).sum(1)
+    )
     model = Options(
-        "sphere" if options.method == "sphere" else "direct", center=options.center
+        Method.SPHERE if options.method is Method.SPHERE else Method.DIRECT,
+        center=options.center,
     )
     needed = 2 * model.parameters(unit.shape[1])
-    rest = gather(sample.points, kept, sample.starts, options.center, needed)
-    most = rest.weights > 0.4 * np.add.reduceat(sample.weights, begins)
+    rest = gather(sample._replace(weights=kept), options.center, needed)
+    most = rest.weights > 0.4 * np.add.reduceat(sample.all_weights, begins)
     return most & (unrefined(rest, model).rms < FLAT_GAIN * rms)

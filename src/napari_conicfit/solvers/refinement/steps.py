@@ -21,6 +21,7 @@ from ..algorithms import direct
 from ..algorithms.geometric import Descent, descend_all
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
+from ..batch.methods import Method
 from ..batch.options import Options
 from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
 
@@ -55,7 +56,11 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
     status, bounded = fits.status, options.max_radius < np.inf
     # The 2D fit is affine invariant, so whitening only improves its conditioning.
     # In more dimensions it lets a small k represent flat and long shapes.
-    whiten = method != "sphere" and not bounded and (d == 2 or method != "direct")
+    whiten = (
+        method is not Method.SPHERE
+        and not bounded
+        and (d == 2 or method is not Method.DIRECT)
+    )
     frames, inverses, flat = direct.principal_frames(clouds.covariances, whiten)
     any_flat = np.count_nonzero(flat)
     if any_flat and not options.allow_degenerate:
@@ -71,11 +76,11 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
         return found[2] < direct.RANK_DEFICIENT
 
     usable = status == OK
-    if method == "sphere":
+    if method is Method.SPHERE:
         solve(direct.sphere_k(d), False, fits, scatters, frames)
         loose = usable & flat
     else:
-        search = bounded or (method == "direct" and options.k is None)
+        search = bounded or (method is Method.DIRECT and options.k is None)
         ambiguous = solve(options.k or np.inf, search, fits, scatters, frames)
         if not any_flat and not np.count_nonzero(status | ambiguous):
             return fits
@@ -97,7 +102,9 @@ def descend(
     clouds: Clouds, fits: Fits, options: Options, moving: Array, penalties: Array
 ) -> tuple[Array, Array]:
     """`descend_all` on these fits."""
-    descent = Descent(moving, penalties, 1e-12 if options.method == "auto" else 1e-15)
+    descent = Descent(
+        moving, penalties, 1e-12 if options.method is Method.AUTO else 1e-15
+    )
     arguments = descent[:], options.limits[:], fits[:]
     if len(moving) == 1 and not moving[0] and not penalties[0]:  # it is only measured
         return clouds.summed(lambda x: descend_all(x.wide, x[:], *arguments)[0]), moving
@@ -153,7 +160,7 @@ def _try_sphere(
     A thin ellipsoid wrapped round a noisy cap is a false minimum, with small errors of
     its own. The sphere starts on the other side of it.
     """
-    other = algebraic(clouds, Options("sphere", center=options.center))
+    other = algebraic(clouds, Options(Method.SPHERE, center=options.center))
     other.status[other.radii[:, 0] > options.max_radius] = NOT_ELLIPSOID
     other_looseness = judge(clouds, other, options, refine=True)
     with np.errstate(invalid="ignore", divide="ignore"):
