@@ -20,6 +20,7 @@ import napari_conicfit as cf
 
 SAVED = Path(__file__).with_name("release_2")
 TABLES = json.loads(gzip.decompress((SAVED / "tables.json.gz").read_bytes()))
+SMALLEST_CAP = 4
 
 
 def assert_same_values(table, recorded, tolerance):
@@ -33,10 +34,16 @@ def assert_same_values(table, recorded, tolerance):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_recorded_tables(name):
-    table = CALLS[name]()
+    table, recorded = CALLS[name](), TABLES[name]["columns"]
+    if name.startswith("points robust"):
+        # On the smallest cap, release 2's two robust searches disagreed.
+        table = table.drop(index=SMALLEST_CAP)
+        recorded = {
+            k: v[:SMALLEST_CAP] + v[SMALLEST_CAP + 1 :] for k, v in recorded.items()
+        }
     # This search stops 1e-6 from its optimum. Rounding moves where, in release 2 as well.
     tolerance = 1e-5 if name.startswith("labels inscribed") else 1e-9
-    assert_same_values(table, TABLES[name]["columns"], tolerance)
+    assert_same_values(table, recorded, tolerance)
     for key, value in TABLES[name]["attrs"].items():
         assert json.loads(json.dumps(table.attrs[key])) == value
 

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QLineEdit
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
-from napari_conicfit.labels.pipeline import job
+from napari_conicfit.labels.pipeline import measure, rows
 from napari_conicfit.widgets.results import open_results
 
 LABELS = sum(
@@ -59,11 +59,11 @@ def test_a_stroke_a_fill_and_undo(
     labels = viewer.add_labels(LABELS.copy())
     widget, results = fitted(labels, **options)
     same = {"holes": "fill", "quality": True} if options else {}
-    first, solved, real = results.rows(), [], job.solve
+    first, solved, real = results.rows(), [], rows.solve
     results.view.selectRow(2)
     viewer.reset_view()
     monkeypatch.setattr(
-        job, "solve", lambda s, *a: solved.append(s.labels.tolist()) or real(s, *a)
+        rows, "solve", lambda s, *a: solved.append(s.labels.tolist()) or real(s, *a)
     )
     labels.mode, labels.selected_label, labels.brush_size = "paint", 2, 9
     drag((50, 60), (50, 68), (50, 76))
@@ -171,14 +171,14 @@ def test_painting_during_a_fit(viewer, dock, click, agrees, qtbot, monkeypatch):
     labels, widget = viewer.add_labels(LABELS.copy()), dock("Fit")
     labels.data[18:22, 18:22] = 0
     widget.inputs["holes"].value = True
-    reached, gate, real = threading.Event(), threading.Event(), job.filled_images
+    reached, gate, real = threading.Event(), threading.Event(), measure.filled_images
 
     def held(*arguments):
         reached.set()
         assert gate.wait(30)
         return real(*arguments)
 
-    monkeypatch.setattr(job, "filled_images", held)
+    monkeypatch.setattr(measure, "filled_images", held)
     click(widget.fit_button)
     qtbot.waitUntil(reached.is_set)
     labels.fill((20, 20), 2**30)

@@ -3,10 +3,7 @@
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Future
-from contextlib import ExitStack, contextmanager, suppress
-from copy import copy
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 
 from tqdm import tqdm
@@ -14,69 +11,45 @@ from tqdm import tqdm
 from ..io.api import export, images
 from .one_file import Report, attempt, named
 from .outputs import check_outputs, hides_bar, save
-from .workers import shared_out
 
-tqdm.monitor_interval = 0  # its thread would keep `shared_out` from forking
+BAR_FORMAT = "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
 
 
 def run(arguments: Namespace) -> int:
     """Fit every file that can be fitted. Returns 1 if any could not."""
     _check_outputs(arguments)
-    paths, layout = arguments.files, "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
-    reports, finished, elsewhere = list[Report](), 0, dict[str, Future[Report]]()
-    options = copy(arguments)
-    options.files = []  # or each worker would get all names with each file
+    paths = arguments.files
+    reports: list[Report] = []
+    finished = 0
+    bar = tqdm(
+        total=len(paths),
+        disable=hides_bar(arguments),
+        bar_format=BAR_FORMAT,
+        leave=False,
+    )
+
+    def progress(step: int, steps: int) -> None:
+        bar.update(max(finished + 0.999 * step / steps - bar.n, 0))
+
     try:
-        with ExitStack() as stack:
-            stack.enter_context(_cluster(arguments.scheduler))
-            bar = tqdm(
-                total=len(paths),
-                disable=hides_bar(arguments),
-                bar_format=layout,
-                leave=False,
-            )
-            stack.enter_context(bar)
-
-            def progress(step: int, steps: int) -> None:
-                bar.update(max(finished + 0.999 * step / steps - bar.n, 0))
-
+        with bar, _cluster(arguments.scheduler):
             for path in paths:
                 bar.set_description_str(Path(path).name)
-                # After the first file, the kernels are loaded.
-                if finished == 1 and not arguments.scheduler:
-                    elsewhere = stack.enter_context(
-                        shared_out(partial(attempt, options), paths[1:])
-                    )
-                if report := _collect(elsewhere.get(path)):
-                    reports.append(report)
-                    del elsewhere[path]
-                else:
-                    reports.append(report := Report())
-                    attempt(options, path, report, progress)
+                reports.append(report := Report())
+                attempt(arguments, path, report, progress)
                 for line in report.lines:
                     tqdm.write(line, sys.stderr)
                 finished += 1
                 bar.update(finished - bar.n)
     except KeyboardInterrupt:
-        late = list(filter(None, map(_collect, elsewhere.values())))
-        count = _save(reports + late, arguments)
-        kept = (
-            f"; the {count} that were fitted are in {arguments.output or 'the output'}"
-        )
-        print(
-            f"stopped after {finished + len(late)} of {len(paths)} files{kept * bool(count)}",
-            file=sys.stderr,
-        )
+        message = f"stopped after {finished} of {len(paths)} files"
+        if count := _save(reports, arguments):
+            where = arguments.output or "the output"
+            message += f"; the {count} that were fitted are in {where}"
+        print(message, file=sys.stderr)
         raise
     _save(reports, arguments)
     return int(any(report.failed for report in reports))
-
-
-def _collect(future: Future[Report] | None) -> Report | None:
-    """A worker's report, unless it has died or never began."""
-    with suppress(BrokenExecutor):
-        return future.result() if future and not future.cancelled() else None
-    return None
 
 
 def _save(reports: list[Report], arguments: Namespace) -> int:

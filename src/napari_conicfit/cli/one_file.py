@@ -2,7 +2,7 @@
 
 import os
 from argparse import Namespace
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import isqrt
 from pathlib import Path
 from typing import Any
@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.alignment import aligned_to
 from ..core.arrays import Array
-from ..core.tasks import Monitor
+from ..core.tasks import Monitor, Progress
 from ..io.api import export, images, points
 from ..io.base.file_types import other_kind
 from ..io.base.files import FileError, one_line
 from ..io.base.sources import LabelImage, PointTable
 from ..solvers.batch.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..split.split_image import split_image
-from ..table.columns import summarise
+from ..table.summary import summarise
 
 _READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding")
 
@@ -33,17 +34,15 @@ class Report:
 
 
 def attempt(
-    arguments: Namespace, path: str, report: Report | None = None, progress: Any = None
-) -> Report:
+    arguments: Namespace, path: str, report: Report, progress: Progress
+) -> None:
     """Fill in a report. An error is one of its lines, as one file never stops the rest."""
-    report = report or Report()
     try:
         _fit_file(path, arguments, progress, report)
     except Exception as error:
         prefix = "" if isinstance(error, FileError) else f"{path}: "
         report.lines.append(f"error: {prefix}{one_line(error)}")
         report.failed = True
-    return report
 
 
 def named(pattern: str, path: str) -> str:
@@ -83,7 +82,9 @@ def _directions(numbers: list[float], ndim: int) -> Array:
     return np.reshape(numbers, (d, d)) if numbers else np.eye(ndim)
 
 
-def _fit_file(path: str, arguments: Namespace, progress: Any, report: Report) -> None:
+def _fit_file(
+    path: str, arguments: Namespace, progress: Progress, report: Report
+) -> None:
     """Report the file's table, and then paint it: a failure there does not lose it."""
     original = _read(path, arguments)
     source = read = original.calibrated(arguments.spacing, arguments.unit)
@@ -95,7 +96,8 @@ def _fit_file(path: str, arguments: Namespace, progress: Any, report: Report) ->
         if role in options and isinstance(original, LabelImage):
             other = os.path.abspath(named(options[role], path))
             level = arguments.level if images.ending(other) == ".zarr" else 0
-            options[role] = original.voxels_of(reader(other, level), role)
+            aligned = aligned_to(reader(other, level), original, role)
+            options[role] = replace(aligned, space=source.space)
     if "axes" in options:
         options["axes"] = _directions(options["axes"], source.space.ndim)
     table = source.fit(arguments.fit_axes, progress=progress, **options)

@@ -4,7 +4,6 @@ import sys
 from argparse import Namespace
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
 from ..core import units
@@ -14,7 +13,7 @@ from ..core.tasks import Monitor
 from ..detection.snap import snap_in_space
 from ..io.api import export, images, points, tables
 from ..io.base.sources import LabelImage, PointTable
-from ..table.columns import summarise
+from ..table.summary import summarise
 from .outputs import check_outputs, hides_bar, save
 
 
@@ -35,6 +34,7 @@ def run(arguments: Namespace) -> int:
     centres = points.read_points(
         arguments.points, columns=arguments.columns, group_by="none"
     )
+    image = image.with_channel_axis(centres.space.ndim)
     indices, note = _indices(centres, image, arguments.points_in)
     like = tables.read_table(arguments.like) if arguments.like else None
     space = image.space_over(arguments.fit_axes)
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> int:
     with tqdm(total=len(indices), **options) as bar:
         monitor = Monitor(lambda done, _: bar.update(done - bar.n))
         table = snap_in_space(
-            image.data,
+            image,
             indices,
             space,
             monitor,
@@ -88,6 +88,6 @@ def _indices(
     data[:, spatial] *= units.factor(centres.unit, image.unit) or 1
     if centres.frame in TO_RAS and image.frame in TO_RAS:
         data[:, spatial] *= flips(centres.frame, image.frame)
-    indices = (data - space.matrix[:-1, -1]) @ np.linalg.inv(space.matrix[:-1, :-1]).T
+    indices = space.to_index(data)
     indices[:, counts] = counted
     return indices, "the points are taken as world coordinates; see --points-in"

@@ -67,12 +67,6 @@ def read_box(array: Any, box: tuple[slice, ...]) -> Array:
     return as_voxels(part)
 
 
-def grey(voxels: Array, ndim: int, dtype: Any = np.float32) -> Array:
-    """Intensities as floats, NaN where masked. An axis beyond `ndim` is RGB, or RGBA."""
-    floats = np.ma.filled(voxels.astype(dtype), np.nan)
-    return floats[..., :3].mean(-1) if voxels.ndim > ndim else floats
-
-
 def by_row(combine: np.ufunc, values: Array) -> Array:
     """`combine.reduce` along the last axis. If that is short, this is ten times as quick."""
     return reduce(combine, (values[..., i] for i in range(values.shape[-1])))

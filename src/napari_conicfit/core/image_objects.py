@@ -1,51 +1,74 @@
-"""The geometry that an image object carries with it: ITK, nibabel and xarray."""
+"""Whatever a user gives as an image, as an `Image`: the one way in for every function."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, as_voxels, is_lazy
 from .errors import FitError
-from .space import NOT_SPATIAL
+from .image import RGB_LENGTHS, Image
+from .space import NOT_SPATIAL, Space, default_axes
+
+# An xarray's coordinates count as evenly spaced within this share of a step.
+EVEN_STEPS = 0.02
 
 
-class Carried(NamedTuple):
-    """An image's voxels, and what it says of their place. None is for unknown."""
+def as_image(value: Any) -> Image:
+    """An array, a list of levels, a reader's image, or one of ITK, nibabel or xarray.
 
-    voxels: Any
-    affine: Array | None = None
-    axis_labels: tuple[str, ...] | None = None
-    units: tuple[str, ...] | None = None
-    frame: str = "array"
-    trouble: str = ""  # why it has no affine, though it has a geometry
-
-    def checked_affine(self) -> Array | None:
-        """The affine, for a caller who has given no geometry."""
-        if self.trouble:
-            raise FitError(
-                f"The image has a geometry, but {self.trouble}. Give spacing or affine."
-            )
-        return self.affine
-
-
-def carried(image: Any) -> Carried:
-    """Take an image object apart. A plain array has no geometry."""
-    if hasattr(image, "GetSpacing"):
-        return _itk(image)
-    if hasattr(image, "dataobj") and hasattr(image, "affine"):
-        return _nibabel(image)
-    if hasattr(image, "dims") and hasattr(image, "coords"):
-        return _xarray(image)
-    if hasattr(image, "shapes"):
-        # napari's pyramid, which NumPy would convert to its coarsest level.
-        return Carried(image[0])
-    if hasattr(image, "spacing") or hasattr(image, "affine"):
-        trouble = f"the geometry of a {type(image).__name__} cannot be read"
-        return Carried(image, trouble=trouble)
-    return Carried(image)
+    A lazy array stays lazy, and a plain array has no geometry.
+    """
+    if isinstance(value, Image):
+        return value
+    if _is_pyramid(value):
+        finest, *coarser = map(as_image, value)
+        return replace(finest, coarser=tuple(level.data for level in coarser))
+    if hasattr(value, "GetSpacing"):
+        return _from_itk(value)
+    if hasattr(value, "dataobj") and hasattr(value, "affine"):
+        return _from_nibabel(value)
+    if hasattr(value, "dims") and hasattr(value, "coords"):
+        return _from_xarray(value)
+    if hasattr(value, "spacing") or hasattr(value, "affine"):
+        error = f"the geometry of a {type(value).__name__} cannot be read"
+        return replace(_in_voxels(value), geometry_error=error)
+    return _in_voxels(value)
 
 
-def _itk(image: Any) -> Carried:
+def _is_pyramid(value: Any) -> bool:
+    """Whether these are levels, finest first. A list of equal arrays is a stack of slices."""
+    if hasattr(
+        value, "shapes"
+    ):  # napari's, which NumPy would convert to its coarsest level
+        return True
+    if not isinstance(value, list | tuple) or not value:
+        return False
+    shapes = [getattr(level, "shape", ()) for level in value]
+    return len(set(shapes)) > 1 and min(map(len, shapes)) > 1
+
+
+def _in_voxels(data: Any, dims: tuple[str, ...] | None = None) -> Image:
+    data = data if is_lazy(data) and 0 not in data.shape else as_voxels(data)
+    ndim = len(data.shape)
+    space = Space.create(ndim).named(fit_axes=default_axes(ndim, dims))
+    return Image(data, space, dims=dims, has_geometry=False)
+
+
+def _placed(image: Image, affine: Array, **names: Any) -> Image:
+    """The image with an affine. The identity is what libraries give for no geometry."""
+    try:
+        space = Space.create(len(affine) - 1, affine=affine)
+    except FitError as error:
+        return replace(image, geometry_error=f"its {error}".rstrip("."))
+    spatial = default_axes(space.ndim, names["axis_labels"])
+    known = not np.array_equal(affine, np.eye(len(affine)))
+    return replace(
+        image, space=space.named(fit_axes=spatial, **names), has_geometry=known
+    )
+
+
+def _from_itk(image: Any) -> Image:
     """ITK lists x first and its arrays have x last, so both sides are reversed."""
     d = len(image.GetSpacing())
     if hasattr(image, "GetPixelIDValue"):
@@ -54,31 +77,33 @@ def _itk(image: Any) -> Carried:
         voxels = GetArrayFromImage(image)
     else:
         voxels = np.asarray(image)
-    if voxels.ndim != d:
-        raise FitError(
-            "The image has several values in each voxel, so it holds no labels."
-        )
     affine = np.eye(d + 1)
     linear = np.reshape(image.GetDirection(), (d, d)) * tuple(image.GetSpacing())
-    affine[:d, :d], affine[:d, d] = linear[::-1, ::-1], tuple(image.GetOrigin())[::-1]
-    return Carried(voxels, affine, tuple("tzyx"[-d:]) if d < 5 else None)
+    affine[:d, :d] = linear[::-1, ::-1]
+    affine[:d, d] = tuple(image.GetOrigin())[::-1]
+    result = _in_voxels(voxels)
+    if voxels.ndim > d:  # it has a vector in each voxel
+        rgb = voxels.shape[-1] in RGB_LENGTHS
+        result = replace(result, space=Space.create(d), channel_axis=d, rgb=rgb)
+    return _placed(result, affine, axis_labels=tuple("tzyx"[-d:]) if d < 5 else None)
 
 
-def _nibabel(image: Any) -> Carried:
+def _from_nibabel(image: Any) -> Image:
     voxels = np.asanyarray(image.dataobj)
     voxels = voxels.reshape(voxels.shape + (1,) * (3 - voxels.ndim))
     if image.affine is None:
-        return Carried(voxels)
-    affine, spatial = np.eye(voxels.ndim + 1), [0, 1, 2, -1]
-    affine[np.ix_(spatial, spatial)] = image.affine
+        return _in_voxels(voxels)
+    affine = np.eye(voxels.ndim + 1)
+    affine[np.ix_([0, 1, 2, -1], [0, 1, 2, -1])] = image.affine
     names = ("R", "A", "S", "t", *["c"] * voxels.ndim)[: voxels.ndim]
-    return Carried(voxels, affine, names, frame="RAS")
+    return _placed(_in_voxels(voxels), affine, axis_labels=names, frame="RAS")
 
 
-def _xarray(image: Any) -> Carried:
+def _from_xarray(image: Any) -> Image:
     """Coordinates that are numbers give the steps and the origin."""
     names, affine = tuple(map(str, image.dims)), np.eye(image.ndim + 1)
     units, found = [""] * image.ndim, False
+    unplaced = _in_voxels(image.data, names)
     for axis, name in enumerate(image.dims):
         places = np.asarray(image.coords.variables.get(name, []))
         if places.dtype.kind not in "iuf" or not len(places):
@@ -86,21 +111,25 @@ def _xarray(image: Any) -> Carried:
         exact = places.astype(float)
         step = (exact[-1] - exact[0]) / (len(exact) - 1) if len(exact) > 1 else 1.0
         even = exact[0] + step * np.arange(len(exact))
-        if step and np.abs(exact - even).max() <= 0.02 * abs(step):
+        if step and np.abs(exact - even).max() <= EVEN_STEPS * abs(step):
             affine[axis, axis], affine[axis, -1], found = step, exact[0], True
             about = image.coords[name].attrs
             units[axis] = str(about.get("units", about.get("unit", "")))
         elif names[axis].lower() not in NOT_SPATIAL:
-            trouble = f"its coordinates along {name} are not evenly spaced"
-            return Carried(image.data, None, names, trouble=trouble)
+            error = f"its coordinates along {name} are not evenly spaced"
+            return replace(unplaced, geometry_error=error)
     spatial = {
         u for u, n in zip(units, names, strict=True) if n.lower() not in NOT_SPATIAL
     }
     if len(spatial - {""}) > 1:
-        trouble = f"its coordinates are in {' and '.join(sorted(spatial - {''}))}"
-        return Carried(image.data, None, names, trouble=trouble)
+        error = f"its coordinates are in {' and '.join(sorted(spatial - {''}))}"
+        return replace(unplaced, geometry_error=error)
     if not found and (known := {"spacing", "scale", "affine"} & set(image.attrs)):
-        trouble = f"it has no coordinates, and its attrs have {known.pop()!r}"
-        return Carried(image.data, None, names, trouble=trouble)
+        error = f"it has no coordinates, and its attrs have {known.pop()!r}"
+        return replace(unplaced, geometry_error=error)
     known_units = tuple(units) if any(units) and "" not in spatial else None
-    return Carried(image.data, affine if found else None, names, known_units)
+    return (
+        _placed(unplaced, affine, axis_labels=names, units=known_units)
+        if found
+        else unplaced
+    )

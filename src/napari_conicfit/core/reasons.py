@@ -55,6 +55,8 @@ class Reason(IntEnum):
     NOT_SNAPPED = auto()
 
 
+IN_N_PIECES = "in {} pieces: split it"
+
 _BY_STATUS = {
     e.OK: "",
     e.POOR_FIT: "far from the points: remove strays, or try robust=True",
@@ -77,7 +79,7 @@ _CAUSES = {
         Reason.NECK: "a neck or notch: if it is two objects, split it",
         Reason.TUBE: "a tube: fit slice by slice",
         Reason.HOLLOW: "hollow or folded: try holes='fill'",
-        Reason.PIECES: "in pieces: split it",
+        Reason.PIECES: IN_N_PIECES.format("several"),
         Reason.FLAT_SIDE: "a flat side: if it is cut off there, give a mask",
         Reason.NO_EDGE: "no clear edge: give its radius or examples, or click its edge",
         Reason.NO_ELLIPSOID: "no ellipsoid passes through these clicks: remove a stray",

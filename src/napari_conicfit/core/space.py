@@ -17,8 +17,10 @@ from .arrays import Array, as_floats
 from .errors import FitError
 
 TIME_NAMES = ("t", "time", "frame")
+CHANNEL_NAMES = ("c", "channel")
 # Axes with these names are not fitted unless they are asked for.
-NOT_SPATIAL = (*TIME_NAMES, "c", "channel", "segment")
+NOT_SPATIAL = (*TIME_NAMES, *CHANNEL_NAMES, "segment")
+GRID_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,15 @@ class Space:
         """The unit of lengths; empty if unknown."""
         return self.units[self.world_axes[self.fit_axes[-1]]] if self.units else ""
 
+    @property
+    def steps(self) -> Array:
+        """The length of a voxel step along each fitted axis."""
+        return np.linalg.norm(self.linear, axis=0)
+
+    def to_index(self, world: Array) -> Array:
+        """(n, ndim) world coordinates as array coordinates."""
+        return (world - self.matrix[:-1, -1]) @ np.linalg.inv(self.matrix[:-1, :-1]).T
+
     def to_world(self, indices: Array) -> Array:
         """(n, ndim) array coordinates in the world."""
         return indices @ self.matrix[:-1, :-1].T + self.matrix[:-1, -1]
@@ -166,6 +177,19 @@ def warn_if_lost(table: pd.DataFrame, consequence: str) -> None:
     if "n_points" in table and "space" not in table and "space" not in table.attrs:
         message = f"The table has lost its geometry. {consequence} {KEEP_ATTRS}"
         warnings.warn(message, stacklevel=4)
+
+
+def same_grid(affine: Array, other: Array, shape: Sequence[int]) -> bool:
+    """Whether two affines put the voxels of an image of this shape in the same places.
+
+    Headers round their numbers. So origins and steps may differ by GRID_TOLERANCE of a
+    voxel, as long as no voxel ends up nearer to the place of another.
+    """
+    if affine.shape != other.shape:
+        return False
+    gaps = np.abs(np.linalg.lstsq(affine, other)[0] - np.eye(len(affine)))
+    drift = gaps[:-1] @ np.r_[np.maximum(np.subtract(shape, 1), 0), 1]
+    return bool(gaps.max() <= GRID_TOLERANCE and drift.max() < 0.5)
 
 
 def _nested(value: Any) -> Any:

@@ -13,7 +13,6 @@ from .errors import Cancelled
 T = TypeVar("T")
 R = TypeVar("R")
 Progress = Callable[[int, int], object]
-_LIMITS: list[int] = []
 
 
 @dataclass(frozen=True)
@@ -56,15 +55,8 @@ class Monitor:
         return Monitor(None, self.cancel)
 
 
-def limit_threads(count: int) -> None:
-    """Use so many threads from now on. numba forbids a change of its own variable."""
-    _LIMITS.append(count)
-
-
 def thread_count() -> int:
     """The cores that this process may use, or `NUMBA_NUM_THREADS`."""
-    if _LIMITS:
-        return _LIMITS[-1]
     if limit := os.environ.get("NUMBA_NUM_THREADS"):
         return max(1, int(limit))
     affinity = getattr(os, "sched_getaffinity", None)

@@ -1,27 +1,34 @@
-"""Units as files spell them."""
+"""Units: how files and napari spell them, and how they convert."""
 
 import re
 import unicodedata
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
-# The table's name for a unit: its size in metres (0 for times), and other spellings.
+import numpy as np
+
+from .arrays import Array
+
+# The table's name for a unit, and its other spellings.
 _UNITS = {
-    "m": (1.0, "meter metre"),
-    "cm": (1e-2, "centimeter centimetre"),
-    "mm": (1e-3, "millimeter millimetre"),
-    "um": (1e-6, "micrometer micrometre micron μm"),
-    "nm": (1e-9, "nanometer nanometre"),
-    "angstrom": (1e-10, "å"),
-    "pm": (1e-12, "picometer picometre"),
-    "inch": (0.0254, "in inches"),
-    "s": (0.0, "second sec"),
-    "ms": (0.0, "millisecond msec"),
-    "us": (0.0, "microsecond usec μs"),
-    "min": (0.0, "minute"),
-    "h": (0.0, "hour hr"),
-    "pixel": (0.0, "px voxel"),
+    "m": "meter metre",
+    "cm": "centimeter centimetre",
+    "mm": "millimeter millimetre",
+    "um": "micrometer micrometre micron μm",
+    "nm": "nanometer nanometre",
+    "angstrom": "å",
+    "pm": "picometer picometre",
+    "inch": "in inches",
+    "s": "second sec",
+    "ms": "millisecond msec",
+    "us": "microsecond usec μs",
+    "min": "minute",
+    "h": "hour hr",
+    "pixel": "px voxel",
 }
 _NAMES = {
-    word: name for name, (_, words) in _UNITS.items() for word in (name, *words.split())
+    word: name for name, words in _UNITS.items() for word in (name, *words.split())
 }
 
 
@@ -42,12 +49,54 @@ def standard(text: str | None) -> str:
     return "" if text in (None, "unknown") else _find(str(text)) or str(text).strip()
 
 
-def factor(old: str, new: str) -> float | None:
-    """What turns a length in `old` into one in `new`; None if they do not convert."""
-    sizes = [_UNITS.get(unit, (0.0, ""))[0] for unit in (old, new)]
-    return 1.0 if old == new else sizes[0] / sizes[1] if all(sizes) else None
+@cache
+def known_unit(name: Any) -> Any:
+    """The pint unit of this name, or pixels if napari would not know it."""
+    import pint  # slow to import
+
+    registry = pint.get_application_registry()
+    try:
+        return registry.Unit(str(name) or "pixel")
+    except (pint.PintError, ValueError, TypeError, AssertionError):
+        return registry.Unit("pixel")
+
+
+@cache
+def unit_name(unit: Any) -> str:
+    """A pint unit's symbol, in ASCII: "um"."""
+    return (
+        "pixel"
+        if unit == known_unit("pixel")
+        else f"{unit:~}".replace("μ", "u").replace("µ", "u")
+    )
+
+
+@cache
+def factor(old: Any, new: Any) -> float | None:
+    """What turns a quantity in `old` into one in `new`; None if they do not convert.
+
+    Units are names, or pint's.
+    """
+    if str(old) == str(new):
+        return 1.0
+    if {str(old), str(new)} & {"", "pixel"}:
+        return None
+    source, target = known_unit(old), known_unit(new)
+    if known_unit("pixel") in (source, target) or not source.is_compatible_with(target):
+        return None
+    return float(f"{(1 * source).to(target).magnitude:.15g}")  # 1000, and not 999.99...
+
+
+def conversion(
+    old: Sequence[Any] | None, new: Sequence[Any] | None, ndim: int
+) -> Array:
+    """The affine from one unit for each axis to another; 1 where they do not convert."""
+    factors = np.ones(ndim + 1)
+    for axis, pair in enumerate(zip(old or (), new or (), strict=False)):
+        factors[axis] = factor(*pair) or 1
+    return np.diag(factors)
 
 
 def spelled_out(unit: str) -> str:
     """The long name that OME-Zarr asks for."""
-    return _UNITS[unit][1].split()[0] if unit in _UNITS and len(unit) < 4 else unit
+    return _UNITS[unit].split()[0] if unit in _UNITS and len(unit) < 4 else unit

@@ -1,11 +1,12 @@
 """The part of an image round a click, at a resolution that suits an object's size."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..core.arrays import Array, grey, read_box
+from ..core.arrays import Array
+from ..core.image import Image
 from ..core.space import Space
 
 # Of a patch, in its own step.
@@ -30,9 +31,9 @@ class Neighbourhood:
     Places are relative to that index.
     """
 
-    def __init__(self, image: Any, space: Space, index: Array, reach: float) -> None:
+    def __init__(self, image: Image, space: Space, index: Array, reach: float) -> None:
         axes, self._linear = list(space.fit_axes), space.linear
-        self.steps, d = np.linalg.norm(space.linear, axis=0), len(axes)
+        self.steps, d = space.steps, len(axes)
         self._per_length = np.linalg.norm(np.linalg.inv(space.linear), axis=1)
         half, size = reach * self._per_length + 1, np.array(image.shape)[axes]
         self._strides = np.ceil(2 * half / MOST_READ[d]).astype(int)
@@ -41,9 +42,7 @@ class Neighbourhood:
         box = [slice(i, i + 1) for i in np.round(index).clip(0).astype(int).tolist()]
         for axis, *span in zip(axes, low, high, self._strides, strict=True):
             box[axis] = slice(*map(int, span))
-        voxels = read_box(image, tuple(box)).squeeze(space.other_axes)
-        plain = voxels.ndim == d and not np.ma.is_masked(voxels)
-        self._voxels = voxels if plain else grey(voxels, d, float)
+        self._voxels = image.read(tuple(box)).squeeze(space.other_axes)
         self._first = low - index[axes]
 
     def patch(self, center: Array, reach: float, step: float) -> Patch:

@@ -16,6 +16,8 @@ from ..core.space import Space
 from ..geometry.linalg import principal_axes
 from ..solvers.batch.fits import Fits
 
+# The features of a click: the object that it belongs to, and its `Seed` as text.
+OBJECT_ID = "object_id"
 SNAP = "snap"
 
 
@@ -64,6 +66,11 @@ class Seed(NamedTuple):
             name: value for name, value in self._asdict().items() if value is not None
         }
         return json.dumps(known, separators=(",", ":"))
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether nothing speaks against its snap."""
+        return Reason[self.reason] is Reason.NONE
 
     def is_for(self, point: Array, space: Space) -> bool:
         """Whether it was snapped at this point, over these axes."""

@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..core.arrays import Array, as_floats, as_voxels, is_lazy
+from ..core.arrays import Array, as_floats, is_lazy
 from ..core.errors import FitError, choose
-from ..core.image_objects import carried
+from ..core.image import Image
+from ..core.image_objects import as_image
 from ..core.reasons import in_words
 from ..core.space import Space
 from ..core.tasks import Monitor, Progress, run_threads
-from ..labels.pipeline.inputs import label_space
 from ..solvers.batch.fits import Fits
 from ..table import columns
+from ..table.kind import TableKind
 from ..table.placing import bodies_of
 from .snap_model import fitted_model
 from .snapper import Snapper
@@ -44,9 +45,9 @@ def snap(
 
     Parameters
     ----------
-    image : array_like, dask array or zarr array
-        Grey, or RGB if it has one more axis than the points have coordinates. Of a pyramid,
-        the first level is used. An image may carry its geometry, as in `fit_labels`.
+    image : image
+        Of any kind that `fit_labels` takes. If it has one more axis than the points have
+        coordinates, that is RGB or named channels, and their mean counts.
     points : (n, ndim) array_like
         One inside each object, in world units.
     spacing, affine : array_like, optional
@@ -85,51 +86,36 @@ def snap(
       status  center_0  center_1
     0     ok      30.0      41.0
     """
-    given = carried(image[0] if _is_pyramid(image) else image)
+    given = as_image(image)
     places = np.atleast_2d(as_floats(points, "points"))
-    voxels = given.voxels if is_lazy(given.voxels) else as_voxels(given.voxels)
     if not places.size:
-        places = np.empty((0, places.shape[1] or len(voxels.shape)))
-    check_shapes(voxels, places)
-    space = label_space(
-        given, voxels.shape[: places.shape[1]], spacing, affine, fit_axes
-    )
+        places = np.empty((0, places.shape[1] or len(given.shape)))
+    given = check_snap_image(given, places)
+    space = given.fit_space(spacing, affine, fit_axes)
     with np.errstate(invalid="ignore"):
-        indices = (places - space.matrix[:-1, -1]) @ np.linalg.inv(
-            space.matrix[:-1, :-1]
-        ).T
-    options: dict[str, Any] = {"radius": radius, "polarity": polarity, "like": like}
-    return snap_in_space(voxels, indices, space, Monitor(progress, cancel), **options)
+        indices = space.to_index(places)
+    monitor = Monitor(progress, cancel)
+    return snap_in_space(given, indices, space, monitor, radius, polarity, like)
 
 
-def _is_pyramid(image: Any) -> bool:
-    shapes = (
-        [getattr(x, "shape", ()) for x in image]
-        if isinstance(image, list | tuple)
-        else []
-    )
-    return len(set(shapes)) > 1 and min(map(len, shapes)) > 1
-
-
-def check_shapes(voxels: Any, points: Array) -> None:
-    """Refuse points that are not for this image."""
-    shape, ndim = tuple(voxels.shape), points.shape[-1]
-    if np.dtype(voxels.dtype).kind not in "buif":
-        raise FitError(
-            f"The image must be an array of real numbers, not of {voxels.dtype}."
-        )
-    rgb = len(shape) == ndim + 1 and shape[-1] in (3, 4)
-    if points.ndim != 2 or ndim < 2 or not (len(shape) == ndim or rgb):
+def check_snap_image(image: Image, points: Array) -> Image:
+    """The image with any channels set apart. Refuses points that are not for it."""
+    image.check_numbers("The image", "real numbers")
+    shape = tuple(image.data.shape)
+    if points.ndim == 2 and points.shape[1] >= 2:
+        image = image.with_channel_axis(points.shape[1])
+    if points.ndim != 2 or not 2 <= points.shape[1] == len(image.shape):
         raise FitError(
             f"points have the shape {points.shape}, and the image {shape}. Give a row for each "
-            "point, with a coordinate for each of the image's axes but that of RGB."
+            "point, with a coordinate for each of the image's axes but that of RGB or channels."
         )
     if 0 in shape:
         raise FitError(f"The image is empty: it has the shape {shape}.")
+    return image
 
 
 def snap_in_space(
-    voxels: Any,
+    image: Image,
     indices: Array,
     space: Space,
     monitor: Monitor,
@@ -149,12 +135,12 @@ def snap_in_space(
         raise ValueError(
             f"radius must be a positive number, or one for each point, not {radii}."
         )
-    fits, indices = snap_each(voxels, indices, space, monitor, radii, signs, like)
+    fits, indices = snap_each(image, indices, space, monitor, radii, signs, like)
     return tabulate(fits, indices, np.arange(1, len(indices) + 1), space)
 
 
 def snap_each(
-    voxels: Any,
+    image: Image,
     indices: Array,
     space: Space,
     monitor: Monitor,
@@ -164,13 +150,13 @@ def snap_each(
 ) -> tuple[Fits, Array]:
     """The fits, with centres relative to the points; and the points, each in its frame."""
     d, indices = len(space.fit_axes), indices.copy()
-    snapper = Snapper(voxels, space, fitted_model(d))
+    snapper = Snapper(image, space, fitted_model(d))
     indices[:, space.other_axes] = indices[:, space.other_axes].round()
     if like is not None and len(like):
-        _teach(snapper, like, space, voxels.shape, signs)
+        _teach(snapper, like, space, image.shape, signs)
     jobs = zip(indices, np.broadcast_to(radii, len(indices)), strict=True)
     # In 2D the time is mostly Python's, and threads would only wait for each other.
-    threads = 1 if d == 2 and not is_lazy(voxels) else None
+    threads = 1 if d == 2 and not is_lazy(image.data) else None
     parts = run_threads(
         lambda job: snapper.fit(job[0], signs, job[1]), jobs, monitor, threads
     )
@@ -191,14 +177,10 @@ def _teach(
             f"{space.fit_axes} of {space.ndim}."
         )
     rows, centers, semi_axes = bodies_of(columns.bare(like), own)
-    indices = (centers - space.matrix[:-1, -1]) @ np.linalg.inv(
-        space.matrix[:-1, :-1]
-    ).T
+    indices = space.to_index(centers)
     indices[:, space.other_axes] = indices[:, space.other_axes].round()
     semi_axes = semi_axes @ space.basis
-    usable = ((indices >= -0.5) & (indices < np.array(shape[: space.ndim]) - 0.5)).all(
-        1
-    )
+    usable = ((indices >= -0.5) & (indices < np.array(shape) - 0.5)).all(1)
     usable &= np.linalg.norm(semi_axes, axis=2).min(1) > 0
     flagged = np.asarray(like.get("status", ["ok"] * len(like)))[rows] != "ok"
     chosen = np.flatnonzero(usable)[np.argsort(flagged[usable], kind="stable")]
@@ -233,4 +215,6 @@ def tabulate(fits: Fits, indices: Array, labels: Array, space: Space) -> pd.Data
         **columns.numbered("centroid", clicks[:, spanned]),
         "reason": in_words(fits.status, fits.reasons),
     }
-    return columns.describe(pd.DataFrame(table, copy=False), space, "snap")
+    return columns.describe(
+        pd.DataFrame(table, copy=False), space, "snap", TableKind.SNAPS
+    )

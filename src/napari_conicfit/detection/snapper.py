@@ -1,11 +1,12 @@
 """The object at one click, with its standard errors and its status."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, grey, read_box
+from ..core.arrays import Array
 from ..core.errors import OK
+from ..core.image import Image
 from ..core.reasons import Reason
 from ..core.space import Space
 from ..geometry.linalg import principal_axes
@@ -59,9 +60,9 @@ def best_of(ranked: Candidates, odds: Array) -> tuple[Array, float, Array]:
 class Snapper:
     """Snaps on one image. Places are array indices on all of its axes."""
 
-    def __init__(self, image: Any, space: Space, model: Model) -> None:
+    def __init__(self, image: Image, space: Space, model: Model) -> None:
         self._image, self._space, self._model = image, space, model
-        self._steps = np.linalg.norm(space.linear, axis=0)
+        self._steps = space.steps
         self.learn([])
 
     def example(
@@ -106,7 +107,7 @@ class Snapper:
         """One row, with its centre relative to the click."""
         d = len(self._steps)
         fits, only = Fits.blank(np.array([OK]), d), np.array([0])
-        size = np.array(self._image.shape[: len(index)])
+        size = np.array(self._image.shape)
         if not np.isfinite(index).all():
             fits.flag(only, Reason.NO_PLACE)
         elif ((index < -0.5 - 1e-9) | (index > size - 0.5 + 1e-9)).any():
@@ -125,17 +126,17 @@ class Snapper:
         return fits
 
     def _has_nan(self, index: Array, reach: Array) -> bool:
-        if self._image.dtype.kind != "f" and not np.ma.is_masked(self._image):
+        if self._image.data.dtype.kind != "f" and not np.ma.is_masked(self._image.data):
             return False
         half = np.zeros(len(index))
         half[list(self._space.fit_axes)] = reach
-        last = np.array(self._image.shape[: len(index)]) - 1
+        last = np.array(self._image.shape) - 1
         low, high = (
             np.round(index + s * half).clip(0, last).astype(int) for s in (-1, 1)
         )
         every = (high - low) // 64 + 1
         box = tuple(map(slice, low.tolist(), (high + 1).tolist(), every.tolist()))
-        return not np.isfinite(grey(read_box(self._image, box), len(index))).all()
+        return not np.isfinite(self._image.read(box).astype(np.float32)).all()
 
     def _describe(self, fits: Fits, found: Polished, body: Array, odds: float) -> None:
         d, size = len(self._steps), float(mean_radius(body))

@@ -22,6 +22,7 @@ from ..solvers.api.dispatch import fit_in_threads
 from ..solvers.batch.methods import DEFAULT_METHOD, SHAPES, Method
 from ..solvers.batch.point_groups import PointGroups
 from ..table import columns
+from ..table.kind import TableKind
 from .curve_columns import curve_columns
 from .planes import fit_planes, plane_columns
 
@@ -165,14 +166,9 @@ def tabulate(
         )
     table |= columns.numbered("centroid", _centroids(grouped))
     table["reason"] = reasons
-    name = (
-        method
-        if shape == "ellipsoid"
-        else "line"
-        if shape == "line"
-        else f"conic {method}"
-    )
-    return columns.describe(pd.DataFrame(table, copy=False), space, name), inliers
+    name = {"ellipsoid": method, "line": "line", "conic": f"conic {method}"}[shape]
+    kind = TableKind.POINTS if shape == "ellipsoid" else TableKind.CURVES
+    return columns.describe(pd.DataFrame(table, copy=False), space, name, kind), inliers
 
 
 def _centroids(groups: PointGroups) -> Array:

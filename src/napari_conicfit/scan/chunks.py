@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..core.arrays import Array, as_voxels
+from ..core.lazy import as_dask
 from ..core.tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array, scan_seam
 from .faces import Faces
-from .scheduler import FAN_IN, as_dask, delayed_chunks, reduce, run, shared, task
+from .scheduler import FAN_IN, delayed_chunks, reduce, run, shared, task
 
 R = TypeVar("R")
 

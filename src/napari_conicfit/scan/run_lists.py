@@ -10,34 +10,46 @@ from .runs import BACKGROUND, Runs, run_places
 
 # A stretch is a row of int32 with these columns. It covers x from START to before STOP.
 OWNER, Z, Y, START, STOP = range(5)
+# The earlier rows that a run can touch, as steps in z and y. The first two nearly always
+# connect an object, and the others are then skipped.
+_NEIGHBOUR_ROWS = (0, 1), (1, 0), (1, 1), (1, -1), (0, 0)
 
 
-def _list_runs_in_numpy(runs: Runs) -> Array:
+def _list_runs_in_numpy(runs: Runs, corner: Array) -> Array:
     wanted = np.flatnonzero(np.append(runs.counts, 0)[runs.objects])
     wanted = wanted[np.argsort(runs.objects[wanted], kind="stable")]
     columns = runs.objects, *run_places(runs), runs.stops
-    return np.stack([column[wanted] for column in columns], 1).astype(np.int32)
+    listed = np.stack([column[wanted] for column in columns], 1)
+    return (listed + np.r_[0, corner, corner[2]]).astype(np.int32)
 
 
 @kernel_or(_list_runs_in_numpy)
-def stretches(runs: Runs) -> Array:
-    """The runs of the objects whose `counts` are not 0, object after object, in order."""
+def stretches(runs: Runs, corner: Array) -> Array:
+    """The runs of the objects whose `counts` are not 0, object after object, in order.
+
+    They are placed in an image in which the block begins at the (z, y, x) of `corner`.
+    """
     first, stops, objects, counts = runs.first, runs.stops, runs.objects, runs.counts
     depth, height, _ = runs.shape
     places = np.zeros(len(counts) + 1, np.int64)
     for n in range(len(counts)):
         places[n + 1] = places[n] + counts[n]
-    own = np.empty((places[-1], 5), np.int32)
+    listed = np.empty((places[-1], 5), np.int32)
     for row in range(len(first) - 1):
-        z, y, start = row // height % depth, row % height, 0
+        z, y, start = (
+            row // height % depth + corner[0],
+            row % height + corner[1],
+            corner[2],
+        )
         for run in range(first[row], first[row + 1]):
-            n = objects[run]
+            n, stop = objects[run], stops[run] + corner[2]
             if n != BACKGROUND and counts[n]:
                 i = places[n]
-                own[i, OWNER], own[i, Z], own[i, Y] = n, z, y
-                own[i, START], own[i, STOP], places[n] = start, stops[run], i + 1
-            start = stops[run]
-    return own
+                listed[i, OWNER], listed[i, Z], listed[i, Y] = n, z, y
+                listed[i, START], listed[i, STOP] = start, stop
+                places[n] = i + 1
+            start = stop
+    return listed
 
 
 def in_order(own: Array) -> Array:
@@ -58,31 +70,60 @@ def root(parents: Array, i: int) -> int:
     return i
 
 
+@helper
+def _join_rows(
+    runs: Array, begin: int, end: int, dz: int, dy: int, parents: Array, sets: int
+) -> int:
+    """Unite each of one owner's runs with those that it touches dz planes and dy rows back.
+
+    Returns how many of its `sets` are left, and stops when that is one.
+    """
+    first = begin  # the first run that does not end before the one at hand begins
+    for i in range(begin, end):
+        z, y, start = runs[i, Z] - dz, runs[i, Y] - dy, runs[i, START]
+        while runs[first, Z] < z or (
+            runs[first, Z] == z
+            and (
+                runs[first, Y] < y
+                or (runs[first, Y] == y and runs[first, STOP] < start)
+            )
+        ):
+            first += 1
+        j = first
+        while (
+            j < i
+            and runs[j, Z] == z
+            and runs[j, Y] == y
+            and runs[j, START] <= runs[i, STOP]
+        ):
+            a, b = root(parents, i), root(parents, j)
+            parents[max(a, b)] = min(a, b)
+            sets -= a != b
+            j += 1
+        if sets == 1:
+            break
+    return sets
+
+
 @kernel_or_python_at_any_size
-def connect(own: Array) -> Array:
-    """Number from 0 the connected sets of stretches that are `in_order`. A corner connects."""
-    parents, lines = np.arange(len(own)), np.empty(len(own), np.int64)
-    depth = height = 0
-    for i in range(len(own)):
-        depth, height = max(depth, own[i, Z] + 2), max(height, own[i, Y] + 2)
-    for i in range(len(own)):
-        lines[i] = (np.int64(own[i, OWNER]) * depth + own[i, Z]) * height + own[i, Y]
-    for back in (0, 1, height - 1, height, height + 1):
-        first = 0  # the first stretch that does not end before the one at hand begins
-        for i in range(len(own) if back < 2 or depth > 2 else 0):
-            line, j = lines[i] - back, first
-            while lines[j] < line or (
-                lines[j] == line and own[j, STOP] < own[i, START]
-            ):
-                j += 1
-            first = j
-            while j < i and lines[j] == line and own[j, START] <= own[i, STOP]:
-                a, b = root(parents, i), root(parents, j)
-                parents[max(a, b)], j = min(a, b), j + 1
+def connect(runs: Array) -> Array:
+    """Number from 0 the connected sets of runs that are `in_order`. A corner connects."""
+    parents = np.arange(len(runs))
+    begin = 0
+    while begin < len(runs):
+        end = begin + 1
+        while end < len(runs) and runs[end, OWNER] == runs[begin, OWNER]:
+            end += 1
+        sets = end - begin
+        for dz, dy in _NEIGHBOUR_ROWS:
+            if sets > 1 and (dz == 0 or runs[begin, Z] != runs[end - 1, Z]):
+                sets = _join_rows(runs, begin, end, dz, dy, parents, sets)
+        begin = end
     count = 0
-    for i in range(len(own)):  # a parent comes first, and so has its number already
+    for i in range(len(runs)):  # a parent comes first, and so has its number already
         new = parents[i] == i
-        parents[i], count = count if new else parents[parents[i]], count + new
+        parents[i] = count if new else parents[parents[i]]
+        count += new
     return parents
 
 

@@ -9,7 +9,6 @@ from operator import getitem
 from typing import Any, NamedTuple
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
 from dask import delayed
 from dask.base import get_scheduler
@@ -17,41 +16,11 @@ from dask.callbacks import local_callbacks
 from dask.delayed import Delayed
 
 from ..core.arrays import Array, read_box
+from ..core.lazy import as_dask
 from ..core.tasks import Monitor
 
-CHUNK_BYTES = 2**25
 FAN_IN = 8
 SPARSE = 0.3  # with more of its chunks stored, reading them in larger ones costs less
-
-
-def chunks_of(array: Any) -> tuple[Any, ...]:
-    """The chunks to work in: dask's own, or whole multiples of a store's."""
-    if isinstance(array, da.Array):
-        if np.isnan(array.shape).any():
-            raise ValueError("The chunk sizes are unknown. Call compute_chunk_sizes().")
-        return array.chunks
-    chunks = getattr(array, "shards", None) or getattr(array, "chunks", None)
-    shape = np.array(array.shape)
-    sizes = np.array(
-        chunks or [*np.ones_like(shape[2:]), *np.minimum(shape[-2:], 2048)]
-    )
-    while True:
-        counts = -(-shape // sizes)
-        if (
-            counts.prod() <= 256
-            or 2 * sizes.prod() * array.dtype.itemsize > CHUNK_BYTES
-        ):
-            return tuple(sizes.tolist())
-        sizes[np.where(counts > 1, sizes, np.inf).argmin()] *= 2
-
-
-def as_dask(array: Any) -> da.Array:
-    """A dask view of a lazy array."""
-    chunks = chunks_of(array)
-    if isinstance(array, da.Array):
-        return array
-    meta = np.empty((0,) * len(array.shape), array.dtype)
-    return da.from_array(array, chunks, name=False, meta=meta)
 
 
 class Chunk(NamedTuple):

@@ -5,16 +5,19 @@ runs on the blocks' outer layers, so no more than those need be kept.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
 from ..core.arrays import Array
+from ..core.tasks import Monitor
+from ..jit.kernels import kernel_or_python_at_any_size
 from ..scan.blocks import Layout
-from ..scan.run_lists import OWNER, START, STOP, Y, Z, connect, in_order, stretches
-from ..scan.runs import encode
-from ..scan.sums import group_keys
+from ..scan.passes import map_image
+from ..scan.run_collector import BlockRuns, RunCollector
+from ..scan.run_lists import OWNER, START, STOP, Y, Z, connect, in_order
+from ..scan.sums import Index, Sums, group_keys
 
 
 class Pieces(NamedTuple):
@@ -39,15 +42,38 @@ class Found(NamedTuple):
     masked: bool
 
 
-def pieces_of(own: Array, frames: Array, labels: Array, layout: Layout) -> Pieces:
-    """The pieces that own some stretches, from their frames and labels."""
+@kernel_or_python_at_any_size
+def _own_runs(
+    runs: Array, numbers: Array, strides: Array, count: int
+) -> tuple[Array, Array, Array]:
+    """Make `numbers` the owners. Returns each one's earlier owner, size and first voxel."""
+    objects = np.zeros(count, np.int64)
+    sizes = np.zeros(count, np.int64)
+    firsts = np.full(count, np.iinfo(np.int64).max)
+    for i in range(len(runs)):
+        n = numbers[i]
+        objects[n] = runs[i, OWNER]
+        runs[i, OWNER] = n
+        sizes[n] += runs[i, STOP] - runs[i, START]
+        voxel = (
+            runs[i, Z] * strides[0]
+            + runs[i, Y] * strides[1]
+            + runs[i, START] * strides[2]
+        )
+        firsts[n] = min(firsts[n], voxel)
+    return objects, sizes, firsts
+
+
+def pieces_of(found: BlockRuns, numbers: Array, layout: Layout) -> Pieces:
+    """The pieces that runs make if each has one of these numbers. They become its owners."""
     strides = np.cumprod([1, *layout.shape[:0:-1]])[::-1]
-    starts = own[:, STOP - len(layout.axes) : STOP] @ strides[list(layout.axes)]
-    firsts = np.full(len(frames), np.iinfo(np.int64).max)
-    np.minimum.at(firsts, own[:, OWNER], starts)
+    along = np.r_[0, strides[list(layout.axes)]][-3:]
+    objects, sizes, firsts = _own_runs(
+        found.runs, numbers, along, numbers.max(initial=-1) + 1
+    )
+    frames = found.frames[objects]
     firsts += layout.positions(frames) @ strides[layout.others]
-    sizes = np.bincount(own[:, OWNER], own[:, STOP] - own[:, START], len(frames))
-    return Pieces(frames, labels, sizes.astype(np.int64), firsts)
+    return Pieces(frames, found.labels[objects], sizes, firsts)
 
 
 @dataclass(frozen=True)
@@ -57,20 +83,16 @@ class Finder:
     layout: Layout
     connected: bool  # if not, each label is one piece
     whole: bool  # keep all stretches, and not only the outer ones
+    collector: RunCollector = RunCollector()
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Found:
-        runs = encode(block)
-        own, objects = stretches(runs), np.arange(len(runs.labels))
-        if self.connected:
-            numbers = connect(own)
-            objects = np.empty(numbers.max(initial=-1) + 1, np.int64)
-            objects[numbers], own[:, OWNER] = own[:, OWNER], numbers
-        own[:, Z:] += corner[[0, 1, 2, 2]].astype(np.int32)
-        keys = frames[runs.frames[objects]], runs.labels[objects]
+        found = self.collector.collect(block, corner, frames)
+        runs = found.runs
+        numbers = connect(runs) if self.connected else runs[:, OWNER].astype(np.int64)
         return Found(
-            pieces_of(own, *keys, self.layout),
-            own if self.whole else own[:0].copy(),
-            own[self._outer(own, corner, block.shape[1:])],
+            pieces_of(found, numbers, self.layout),
+            runs if self.whole else runs[:0].copy(),
+            runs.compress(self._outer(runs, corner, block.shape[1:]), 0),
             np.ma.is_masked(block),
         )
 
@@ -85,28 +107,46 @@ class Finder:
         return outer
 
 
+def _joined_across_blocks(blocks: list[Found], objects: Array) -> Array:
+    """The piece of the image that each block's pieces are part of, from their `objects`."""
+    rims = np.concatenate([block.rim for block in blocks])
+    if not len(rims):
+        return np.arange(len(objects))
+    offsets = np.cumsum([0, *(len(block.pieces.sizes) for block in blocks)])
+    owners = rims[:, OWNER] + np.repeat(
+        offsets[:-1], [len(block.rim) for block in blocks]
+    )
+    rims[:, OWNER] = objects[owners]
+    order = in_order(rims)
+    # A graph of the blocks' pieces, and of the connected sets of their rims.
+    links = owners[order], len(objects) + connect(rims.take(order, 0))
+    graph = scipy.sparse.coo_array(
+        (np.ones(len(rims)), links), (len(objects) + len(rims),) * 2
+    )
+    sets = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
+    return np.unique(sets[: len(objects)], return_inverse=True)[1]
+
+
 def joined(blocks: list[Found], connected: bool) -> tuple[Pieces, Array]:
     """The image's pieces, and the row among them of each block's pieces in turn."""
-    parts, rims = [x.pieces for x in blocks], [x.rim for x in blocks]
+    parts = [block.pieces for block in blocks]
     local = Pieces(*map(np.concatenate, zip(*parts, strict=True)))
-    rows, count = group_keys(local.frames, local.labels)[2], len(local.sizes)
+    rows = group_keys(local.frames, local.labels)[2]
     if connected:
-        offsets = np.cumsum([0, *(len(part.sizes) for part in parts)])
-        rim = np.concatenate(rims)
-        owners = rim[:, OWNER] + np.repeat(offsets[:-1], list(map(len, rims)))
-        rim[:, OWNER] = rows[owners]
-        order = in_order(rim)
-        links = owners[order], count + connect(rim[order])
-        graph = scipy.sparse.coo_array(
-            (np.ones(len(rim)), links), (count + len(rim),) * 2
-        )
-        sets = (
-            scipy.sparse.csgraph.connected_components(graph, directed=False)[1][:count]
-            if count
-            else rows
-        )
-        rows = np.unique(sets, return_inverse=True)[1]
+        rows = _joined_across_blocks(blocks, rows)
     order = np.lexsort((local.firsts, rows))
     pieces = local.take(order[np.diff(rows[order], prepend=-1) > 0])
     sizes = np.bincount(rows, local.sizes).astype(np.int64)
     return pieces._replace(sizes=sizes), rows
+
+
+def count_pieces(labels: Any, layout: Layout, sums: Sums, monitor: Monitor) -> Array:
+    """The number of connected pieces of each object that has these sums."""
+    collector = RunCollector(sums)
+    finder = Finder(layout, True, False, collector)
+    pieces = joined(map_image(finder, labels, layout, monitor, collector.needs), True)[
+        0
+    ]
+    return np.bincount(
+        Index(sums).rows(pieces.frames, pieces.labels), minlength=len(sums.labels)
+    )

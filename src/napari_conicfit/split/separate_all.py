@@ -4,12 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array, grey, read_box
+from ..core.arrays import Array, read_box
+from ..core.image import Image
 from ..core.tasks import Monitor, batches, run_threads
 from ..scan.blocks import Layout
 from ..scan.faces import Faces
 from ..scan.passes import scan_image
-from ..scan.run_lists import OWNER, Z, by_owner, cropped, stretches
+from ..scan.run_collector import BlockRuns
+from ..scan.run_lists import OWNER, by_owner, cropped, stretches
 from ..scan.runs import encode
 from ..scan.sums import FACE_COUNTS, Index
 from .clump import MARGIN, UNSEEN, Clump, Usual
@@ -30,7 +32,7 @@ class Source(NamedTuple):
     labels: Any
     layout: Layout
     linear: Array  # voxel steps in the world, as columns in the order of the layout
-    image: Any
+    image: Image | None
 
 
 def usuals(source: Source, pieces: Pieces, monitor: Monitor) -> list[Usual]:
@@ -78,7 +80,7 @@ def clump_of(
             state[seen][hidden & (inside[seen] == 0)] = UNSEEN
         if source.image is not None:
             image = np.full(inside.shape, np.nan)
-            image[seen] = arranged(grey(read_box(source.image, box), len(box), float))
+            image[seen] = arranged(source.image.read(box))
             image = image.transpose(np.argsort(layout.axes))
     state = np.ascontiguousarray(state.transpose(np.argsort(layout.axes)))
     return Clump(state, image, usual), low
@@ -101,9 +103,7 @@ def split_clumps(
             each[n][:, OWNER] = 0
             return each[n]
         block = owners.transpose(np.argsort(np.argsort(layout.axes)))
-        parts = stretches(encode(block[(None,) * (4 - d)]))
-        parts[:, Z:] += np.r_[0, low][[-3, -2, -1, -1]].astype(np.int32)
-        return parts
+        return stretches(encode(block[(None,) * (4 - d)]), np.r_[0, low][-3:])
 
     # On small pieces the time is Python's, and threads would only wait for each other.
     threads = None if pieces.sizes.mean() > THREADED else 1
@@ -118,4 +118,4 @@ def split_clumps(
     own = np.concatenate(parts)
     own[:, OWNER] += np.repeat(np.cumsum(counts) - counts, list(map(len, parts)))
     keys = pieces.frames.repeat(counts), pieces.labels.repeat(counts)
-    return pieces_of(own, *keys, layout), own
+    return pieces_of(BlockRuns(own, *keys), own[:, OWNER].astype(np.int64), layout), own

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
-from ..core.errors import IN_WORDS, STATUSES
+from ..core.errors import STATUSES
 from ..core.space import Space
 from ..geometry import properties
 from ..solvers.batch.fits import Fits
+from .kind import FITTED_TO, TableKind
 
 _POWERS = {
     r"(center|centroid|vertex|radius|low|high|extent)_\d+|perimeter|focal_length|rms": 1,
@@ -19,7 +20,6 @@ _POWERS = {
     "area|surface_area": 2,
 }
 _ANGLES = ("orientation", "azimuth", "elevation", "roll")
-MOST_REASONS = 5  # in a summary
 
 
 def numbered(name: str, values: Array, suffix: str = "") -> dict[str, Array]:
@@ -86,9 +86,12 @@ def label_error_columns(fits: Fits) -> dict[str, Array]:
     return {k: v for k, v in error_columns(fits).items() if k.startswith(wanted)}
 
 
-def describe(table: pd.DataFrame, space: Space, method: str) -> pd.DataFrame:
-    """Put the space and method in the table's `attrs`, and return it."""
+def describe(
+    table: pd.DataFrame, space: Space, method: str, kind: TableKind
+) -> pd.DataFrame:
+    """Put the space, the method and the kind in the table's `attrs`, and return it."""
     table.attrs["method"] = method
+    table.attrs[FITTED_TO] = kind.value
     return space.store(table)
 
 
@@ -119,27 +122,6 @@ def unit_of(column: str, space: Space) -> str:
         if re.fullmatch(pattern, name) and space.unit:
             return space.unit + {1: "", 2: "²", 3: "³"}.get(power, f"^{power}")
     return ""
-
-
-def summarise(table: pd.DataFrame) -> str:
-    """The count of each status in plain words, and a line for each common reason."""
-    counts = table["status"].value_counts()
-    parts = [f"{counts[s]} {IN_WORDS.get(s, s)}" for s in STATUSES if s in counts]
-    head = f"{len(table)} object{'s' * (len(table) != 1)}"
-    lines = [f"{head}: {', '.join(parts)}." if parts else "No objects."]
-    if "reason" in table:
-        reasons = table["reason"][table["status"] != "ok"].value_counts()
-        lines += [f"  {n} x {text}" for text, n in reasons[:MOST_REASONS].items()]
-        if rest := reasons[MOST_REASONS:].sum():
-            lines.append(f"  {rest} x another: see the column reason")
-    return "\n".join([*lines, *(f"  {note}" for note in table.attrs.get("notes", ()))])
-
-
-def in_pieces(table: pd.DataFrame) -> bool:
-    """Whether any label is flagged for being in several pieces."""
-    return "reason" in table and any(
-        "pieces" in str(x) for x in table["reason"].unique()
-    )
 
 
 def heading(column: str, space: Space) -> str:

@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array, is_lazy
 from ..core.errors import FitError
-from ..core.image_objects import carried
+from ..core.image import Image
+from ..core.image_objects import as_image
 from ..core.space import KEEP_ATTRS, Space, check_affine, warn_if_lost
 from ..core.tasks import Monitor, Progress, run_threads
 from ..geometry.properties import content
 from ..geometry.raster import Solids, sweep
 from ..scan.blocks import Box, Layout
+from .kind import TableKind
 from .placing import bodies_of, is_curves
 
 
@@ -60,11 +62,14 @@ def paint(
     array
         The labels: `out`, a dask array or a NumPy array.
     """
-    grid = carried(shape)
-    if spacing is None and affine is None:
-        affine = grid.checked_affine()
-    shape = grid.voxels
-    size = _check_shape(getattr(shape, "shape", shape) if np.ndim(shape) > 1 else shape)
+    if isinstance(shape, list | tuple | np.ndarray | int) and not _is_grid(shape):
+        size = _check_shape(shape)
+    else:
+        grid = as_image(shape).with_channel_axis(Space.of(table).ndim)
+        size = grid.shape
+        shape = (grid if grid.channel_axis is None else grid.channel(0)).data
+        if spacing is None and affine is None:
+            affine = _own_affine(grid)
     painter = _Painter(table, size, spacing, affine)
     if out is not None:
         if hasattr(out, "dask"):
@@ -82,6 +87,21 @@ def paint(
     boxes = painter.layout.cut(size)
     run_threads(lambda box: image.__setitem__(box, painter.block(box)), boxes, monitor)
     return image
+
+
+def _is_grid(value: Any) -> bool:
+    """Whether a sequence holds voxels or levels, and not the size of each axis."""
+    return (
+        np.ndim(value[0]) > 0
+        if isinstance(value, list | tuple) and value
+        else np.ndim(value) > 1
+    )
+
+
+def _own_affine(grid: Image) -> Array | None:
+    """The affine that a grid carries; None for one that only counts its voxels."""
+    space = grid.fit_space(None, None, None)
+    return None if space.unit == "pixel" and not grid.has_geometry else space.matrix
 
 
 def _check_shape(shape: Sequence[int]) -> tuple[int, ...]:
@@ -103,7 +123,8 @@ def _check_geometry(table: pd.DataFrame, space: Space) -> None:
     lost = (
         unknown and table.attrs.get("method", "unknown") == "unknown"
     )  # also once saved
-    if lost and {"n_points", "coverage", "status"} <= set(table):
+    of_labels = TableKind.of(table) is TableKind.LABELS
+    if lost and of_labels and {"n_points", "coverage", "status"} <= set(table):
         rows, _, semi_axes = bodies_of(table, space)
         semi_axes = semi_axes[:, :, space.fit_axes]
         radii = np.linalg.norm(semi_axes, axis=2)
@@ -193,7 +214,8 @@ def _paint_lazily(
 ) -> Any:
     import dask.array as da  # slow to import
 
-    from ..scan.scheduler import chunks_of, run_all, shared, task
+    from ..core.lazy import chunks_of
+    from ..scan.scheduler import run_all, shared, task
 
     if out is not None or chunks is None:
         chunks = chunks_of(like if out is None else out)

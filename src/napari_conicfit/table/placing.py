@@ -8,6 +8,7 @@ from ..core.space import Space
 from ..geometry.bodies import Bodies
 from ..geometry.conic import Conic, Line, substitute
 from .columns import read_numbered
+from .kind import TableKind
 
 
 def lift(coordinates: Array, anchors: Array, space: Space) -> Array:
@@ -44,7 +45,7 @@ def bodies_of(table: pd.DataFrame, space: Space) -> Bodies:
 
 def is_curves(table: pd.DataFrame) -> bool:
     """Whether a table holds conics or lines, and not ellipsoids."""
-    return "coefficient_a" in table
+    return TableKind.of(table) is TableKind.CURVES
 
 
 def curve_paths(table: pd.DataFrame) -> list[tuple[int, Array]]:

@@ -8,7 +8,7 @@ import pandas as pd
 from magicgui.widgets import CheckBox, Container
 from napari.layers import Image, Labels, Points, Shapes
 
-from ..layers.adapters.background import PATIENCE
+from ..layers.adapters.background import SHORT_WAIT
 from ..layers.adapters.transforms import unwrap
 from ..layers.annotate.annotator import Annotator
 from ..layers.annotate.markers import earlier_clicks
@@ -21,11 +21,25 @@ from .parts import Folded, LayerChoice, alive, button, combo, group, note, row
 from .results import open_results
 from .snap_controls import SnapControls
 
+# The modes of Shapes and Labels layers in which Enter finishes what is being drawn.
+ENDED_BY_ENTER = (
+    "polygon",
+    "add_polygon",
+    "add_polygon_lasso",
+    "add_polyline",
+    "add_path",
+)
+
 
 class _PromptAnnotator(Annotator):
     """Never keeps the window waiting for a fit."""
 
-    _patience = PATIENCE
+    _wait = SHORT_WAIT
+
+    @property
+    def examples(self) -> pd.DataFrame | None:
+        """The accepted objects that a snap learns from."""
+        return self._fitter.fits.examples
 
 
 class AnnotateWidget(Container):
@@ -33,7 +47,7 @@ class AnnotateWidget(Container):
 
     def __init__(self, viewer: napari.Viewer) -> None:
         self._viewer = unwrap(viewer)
-        self.annotator: Annotator | None = None
+        self.annotator: _PromptAnnotator | None = None
         self._choices = [
             LayerChoice(
                 viewer, "Image", "Its voxel size and unit are used.",
@@ -67,7 +81,7 @@ class AnnotateWidget(Container):
         self.robust = CheckBox(
             text="Leave out outliers", tooltip="Ignore stray clicks."
         )
-        self.snap = SnapControls(self._viewer, self.image, self._accepted)
+        self.snap = SnapControls(self._viewer, self.image, self._examples)
         self._setup = group([self.image, self.points])
         self._earlier = row(self.object, self.reopen_button, self.delete_button)
         self._steps = row(self.undo_button, self.redo_button)
@@ -135,14 +149,14 @@ class AnnotateWidget(Container):
         """Layers that are being drawn in keep their own use of a key."""
         active = self._viewer.layers.selection.active
         if isinstance(active, Labels | Shapes) and active.mode != "pan_zoom":
-            drawing = "poly" in str(active.mode) or "path" in str(active.mode)
+            drawing = active.mode in ENDED_BY_ENTER
             if drawing or name != "accept":
                 return False
         self._call(name)
         return True
 
-    def _accepted(self) -> pd.DataFrame:
-        return self.annotator.table if self.annotator else pd.DataFrame()
+    def _examples(self) -> pd.DataFrame | None:
+        return self.annotator.examples if self.annotator else None
 
     def _set_snap(self) -> None:
         if self.annotator is not None:

@@ -1,6 +1,6 @@
 """The widget that fits a layer."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import Any
 
 import napari
@@ -21,7 +21,7 @@ from ..layers.display.drawing import load_shapes
 from ..layers.display.result import Result
 from ..layers.display.scene import MOST_SHAPES
 from ..layers.display.showing import follow, make_room, show
-from ..table.columns import in_pieces, summarise
+from ..table.summary import IN_PIECES, summarise
 from .grid import GridPanel
 from .jobs import JobBar, reported, warm_up
 from .option_inputs import OptionInputs
@@ -85,6 +85,7 @@ class FitWidget(Container):
         self._viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         for name in ("shape", "method", "split"):
             self.inputs[name].changed.connect(self._adapt)
+        self.job.task.ended.connect(self._ended)
         self.fit_button.clicked.connect(self._fit)
         self.add_objects.clicked.connect(self._add_objects)
         self.split_button.clicked.connect(self._fit_pieces)
@@ -124,16 +125,21 @@ class FitWidget(Container):
         if not alive(self) or self.job.running:
             return
         if self._result is not None:
-            self._result.changed.disconnect(self._summarise)
+            self._result.model.events.table.disconnect(self._summarise)
+            self._result.model.events.staleness.disconnect(self._summarise)
         layer = self.layer.value
         result = None if layer is None else self._board.result(key_of(layer))
         self._result = result if result in self._board.results else None
-        self.split_button.visible = bool(self._result and in_pieces(self._result.table))
+        self.split_button.visible = bool(
+            self._result and self._result.model.table.attrs.get(IN_PIECES)
+        )
         if self._result is None:
             self.summary.value = ""
         else:
-            self._result.changed.connect(self._summarise)
-            self.summary.value = self._result.stale or summarise(self._result.table)
+            model = self._result.model
+            model.events.table.connect(self._summarise)
+            model.events.staleness.connect(self._summarise)
+            self.summary.value = model.staleness.message or summarise(model.table)
 
     def _adapt(self) -> None:
         """Offer only what applies."""
@@ -154,9 +160,7 @@ class FitWidget(Container):
             work, keywords = prepare_objects(
                 self.layer.value, **{name: values[name] for name in SPLIT_OPTIONS}
             )
-            self.job.start(
-                work, lambda data: self._show_objects(data, keywords), self._ended
-            )
+            self.job.start(work, lambda data: self._show_objects(data, keywords))
             self._adapt()
 
     def _show_objects(self, data: Any, keywords: dict[str, Any]) -> None:
@@ -174,24 +178,23 @@ class FitWidget(Container):
                 load_shapes()
                 return request.run(monitor)
 
-            def steps(fitted: Fitted) -> Iterable[object]:
+            def steps(fitted: Fitted) -> Iterator[object]:
                 new = self._board.result(key_of(layer)) not in self._board.results
                 many = len(fitted.table) > MOST_SHAPES and layer in self._viewer.layers
                 return (
-                    make_room(self._viewer, fitted.table, layer) if new and many else ()
+                    make_room(self._viewer, fitted.table, layer)
+                    if new and many
+                    else iter(())
                 )
 
-            self.job.start(
-                work, lambda fitted: self._show(fitted, layer), self._ended, steps
-            )
+            self.job.start(work, lambda fitted: self._show(fitted, layer), steps)
             self._adapt()
-            self.summary.value = (
-                "Fitting…" if warm_up().done() else "Compiling, once only…"
-            )
+            self.summary.value = "Fitting…"
 
     def _ended(self) -> None:
-        self._summarise()
-        self._adapt()
+        if alive(self):
+            self._summarise()
+            self._adapt()
 
     def _show(self, fitted: Fitted, layer: Layer) -> None:
         table = fitted.table

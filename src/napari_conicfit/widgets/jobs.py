@@ -1,23 +1,20 @@
 """Work in a thread, with a progress bar and a cancel button."""
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from functools import cache
-from threading import Event
+from functools import cache, partial
 from typing import Any
 
 from magicgui.widgets import Container, ProgressBar
 from napari.utils.notifications import show_error
-from qtpy.QtCore import QTimer
 
-from ..core.errors import Cancelled
 from ..core.tasks import Monitor
 from ..detection.warmup import compile_kernels
-from ..layers.adapters.background import in_thread
+from ..layers.adapters.background import BackgroundTask, Delivery, in_thread
 from ..layers.display.drawing import load_shapes
-from .parts import button
+from .parts import alive, button
 
 
 @contextmanager
@@ -46,11 +43,7 @@ def warm_up() -> Future[None]:
 
 
 class JobBar(Container):
-    """Runs one job at a time, and is hidden in between.
-
-    The thread writes only to a plain list, which a timer reads. So it never touches
-    a widget, and nothing is delivered to one that is gone.
-    """
+    """The view of a `BackgroundTask`: its progress and a Cancel button, hidden in between."""
 
     def __init__(self) -> None:
         self.bar = ProgressBar(min=0, max=0)
@@ -58,65 +51,61 @@ class JobBar(Container):
         super().__init__(
             widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
         )
-        self.margins, self.visible = (0, 0, 0, 0), False
-        self._future: Future[Any] | None = None
-        self._cancel = cancel = Event()
-        self._timer = QTimer(self.native)
-        self._timer.setInterval(30)
-        self._timer.timeout.connect(self._poll)
+        self.margins = (0, 0, 0, 0)
+        self.visible = False
+        self.task = task = BackgroundTask(wait=0)
+        task.progressed.connect(self._show_progress)
+        task.ended.connect(self._hide)
         self.cancel_button.clicked.connect(self.cancel)
-        self.native.destroyed.connect(lambda: cancel.set())
+        self.native.destroyed.connect(lambda: task.cancel())
 
     @property
     def running(self) -> bool:
         """Whether a job has started and its result has not been handled."""
-        return self._future is not None
+        return self.task.running
 
     def start(
         self,
         work: Callable[[Monitor], Any],
         done: Callable[[Any], None],
-        ended: Callable[[], None] = lambda: None,
-        steps: Callable[[Any], Iterable[object]] = lambda _: (),
+        steps: Callable[[Any], Iterator[object]] = lambda _: iter(()),
     ) -> None:
-        """Run `work`. Then call `ended` and, unless it failed or was cancelled, `done`.
+        """Run `work` and, unless it fails or is cancelled, call `done` with its result.
 
         Before that, the window gets a turn after each of the result's `steps`.
         """
         if self.running:
             raise ValueError("Wait for the running job, or cancel it.")
-        self._cancel.clear()
-        self._done, self._ended, self._steps = (
-            done,
-            ended,
-            cache(lambda: iter(steps(future.result()))),
-        )
-        self._progress = progress = [(0, 0)]
-        monitor = Monitor(lambda *step: progress.__setitem__(0, step), self._cancel)
-        self._future = future = in_thread(work, monitor)
-        self.bar.max, self.visible = 0, True
-        self._timer.start()
+
+        def advance(future: Future[Any], rest: Iterator[object] | None = None) -> None:
+            with reported():
+                rest = rest or steps(future.result())
+                if next(rest, None) is None:
+                    done(future.result())
+                else:  # the steps change the viewer, so it is too late to cancel
+                    self._run(
+                        lambda _: future.result(), partial(advance, rest=rest), False
+                    )
+
+        self._run(work, advance, True)
 
     def cancel(self) -> None:
         """Ask the job to stop, and drop its result."""
-        self._cancel.set()
+        self.task.cancel()
 
-    def _poll(self) -> None:
-        done, total = self._progress[0]
-        self.bar.max = total
-        self.bar.value = done
-        if self._future is None or not self._future.done():
-            return
-        if not self._cancel.is_set() and self._future.exception() is None:
-            with reported():
-                if next(self._steps(), None) is not None:
-                    self.cancel_button.enabled = False  # as the steps change the viewer
-                    return
-        self.cancel_button.enabled = True
-        future, self._future = self._future, None
-        self._timer.stop()
-        self.visible = False
-        self._ended()
-        if not self._cancel.is_set() and not isinstance(future.exception(), Cancelled):
-            with reported():
-                self._done(future.result())
+    def _run(
+        self, work: Callable[[Monitor], Any], deliver: Delivery, can_cancel: bool
+    ) -> None:
+        self.cancel_button.enabled = can_cancel
+        self.bar.max = 0
+        self.visible = True
+        self.task.start(work, deliver)
+
+    def _show_progress(self, done: int, total: int) -> None:
+        if alive(self):
+            self.bar.max = total
+            self.bar.value = done
+
+    def _hide(self) -> None:
+        if alive(self):
+            self.visible = False

@@ -5,7 +5,7 @@ import pandas as pd
 from magicgui.widgets import ComboBox, Container
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
-from qtpy.QtCore import QTimer
+from superqt.utils import qdebounced
 
 from ..core.space import Space
 from ..layers.display.colors import FLAGGED
@@ -40,8 +40,7 @@ class Plot(Container):
         self.canvas.setMinimumSize(180, 110)
         self.axes = self.canvas.figure.subplots()
         self.native.layout().addWidget(self.canvas, 1)
-        self._pause = QTimer(self.native, singleShot=True, interval=PAUSE_MS)
-        self._pause.timeout.connect(self._draw)
+        self._draw_after_pause = qdebounced(self._draw, PAUSE_MS, parent=self.native)
         self.x.changed.connect(self._draw)
         self.y.changed.connect(self._draw)
 
@@ -56,7 +55,7 @@ class Plot(Container):
             return
         chosen, self._table = self.x.value, table
         if same:
-            self._pause.start()
+            self._draw_after_pause()
             return
         with self.x.changed.blocked(), self.y.changed.blocked():
             self.reset_choices()
@@ -67,7 +66,7 @@ class Plot(Container):
             ]
             if sizes:
                 self.x.value = sizes[0]
-        (self._pause.start if len(table) > MANY else self._draw)()
+        (self._draw_after_pause if len(table) > MANY else self._draw)()
 
     def _columns(self, _: ComboBox) -> list[str]:
         return list(self._table.select_dtypes("number"))

@@ -8,24 +8,25 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from napari.layers import Points
 
 from ..core.tasks import Monitor
+from ..detection.seeds import OBJECT_ID
 from ..detection.snap import POLARITIES
-from ..layers.adapters.fit_layer import OBJECT_ID
-from ..layers.annotate.snapping import CHANNELS, Snapping, examples, prepare_batch
+from ..layers.annotate.snapping import prepare_batch
 from ..layers.display.drawing import load_shapes
 from ..layers.display.showing import follow, show
-from ..table.columns import summarise
+from ..layers.models.annotation import CHANNELS, SnapSettings
+from ..table.summary import summarise
 from .jobs import JobBar, reported
 from .parts import LayerChoice, button, combo, note, row, tell
 from .results import open_results
 
 
 class SnapControls:
-    """`image` chooses the image, and `accepted` gives the fits to learn from."""
+    """`image` chooses the image, and `examples` gives the fits to learn from."""
 
     def __init__(
-        self, viewer: Any, image: ComboBox, accepted: Callable[[], pd.DataFrame]
+        self, viewer: Any, image: ComboBox, examples: Callable[[], pd.DataFrame | None]
     ) -> None:
-        self._viewer, self._image, self._accepted = viewer, image, accepted
+        self._viewer, self._image, self._examples = viewer, image, examples
         self.on = CheckBox(
             text="Snap: one click for each object",
             tooltip="Click inside an object, and its edge is found in the image.",
@@ -77,8 +78,10 @@ class SnapControls:
         with reported():
             if (centres := self.centres.value) is None:
                 raise ValueError("Open a Points layer with a point in each object.")
-            settings = Snapping(self._image.value, **self.values())
-            batch = prepare_batch(centres, settings, examples(self._accepted()))
+            settings = SnapSettings(True, **self.values())
+            batch = prepare_batch(
+                centres, self._image.value, settings, self._examples()
+            )
 
             def work(monitor: Monitor) -> pd.DataFrame:
                 load_shapes()

@@ -10,7 +10,7 @@ from qtpy.QtGui import QColor, QFont
 
 from ..core.arrays import Array
 from ..core.space import Space
-from ..layers.display.result import Result
+from ..layers.models.result_model import ResultModel
 from ..table.columns import bare, heading
 
 _ROOT = QModelIndex()
@@ -49,8 +49,8 @@ class TableModel(QAbstractTableModel):
         self._listed = self._excluded = self._ok = np.empty(0, bool)
         self._stale = False
 
-    def show(self, result: Result | None, status: str) -> None:
-        """List the rows of a result that pass a filter, with the same sorting as before."""
+    def show(self, result: ResultModel | None) -> None:
+        """List the rows of a result that pass its filter, with the same sorting as before."""
         self.beginResetModel()
         self.table, self.names, self._columns, self._headings = _NO_TABLE, [], [], []
         self._listed = np.empty(0, bool)
@@ -60,8 +60,8 @@ class TableModel(QAbstractTableModel):
             self.table = bare(result.table)[self.names]
             self._columns = [values.to_numpy() for _, values in self.table.items()]
             self._headings = [heading(name, space) for name in self.names]
-            self._listed, self._excluded = result.listed(status), result.excluded
-            self._ok, self._stale = result.listed("ok"), bool(result.stale)
+            self._listed, self._excluded = result.listed(), result.excluded
+            self._ok, self._stale = result.listed("ok"), result.stale
         self._arrange()
 
     def sort(

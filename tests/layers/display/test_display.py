@@ -14,6 +14,7 @@ from shapes import arc, columns, rotation, scaling, solid, surface, turn
 import napari_conicfit as cf
 from napari_conicfit.layers.display.board import board_of
 from napari_conicfit.layers.display.colors import FLAGGED
+from napari_conicfit.layers.display.navigation import pick_row
 
 AXES = rotation(3, np.random.default_rng(0))
 TRUTH = cf.Ellipsoid((7.4, 25, 28), (18, 14, 11), AXES)  # cut at z = 0
@@ -218,14 +219,15 @@ def test_picking_and_focus(model):
     assert model.dims.point[0] == 22
     assert_allclose(model.scene.camera.center[1:], (25, 84), atol=0.1)
     assert role(layers, "outlines").edge_color[-1].tolist() == [1, 1, 1, 1]
-    assert [result.pick(np.array([22, 25, x])) for x in (84, 56)] == [1, None]
+    assert [pick_row(result, np.array([22, 25, x])) for x in (84, 56)] == [1, None]
     model.dims.ndisplay = 3
     picked = [
-        result.pick(np.array([15, 25, 56]), np.array([0, 0, way])) for way in (1, -1)
+        pick_row(result, np.array([15, 25, 56]), np.array([0, 0, way]))
+        for way in (1, -1)
     ]
     assert picked == [0, 1]
     role(layers, "centres").selected_data = {0}
-    assert result.selected == 0
+    assert result.model.selected == 0
 
 
 def test_painted_layers(model):

@@ -10,7 +10,7 @@ from skimage.measure import label
 
 import napari_conicfit as cf
 from napari_conicfit.scan import blocks
-from napari_conicfit.table.columns import summarise
+from napari_conicfit.table.summary import summarise
 
 
 def pieces(labels, *geometry, **options):

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...core.space import Space, check_affine, warn_if_lost
 from ...table.columns import bare
+from ...table.kind import TableKind
 from ...table.placing import bodies_of, is_curves
 from ..base.files import PathLike, writing
 from ..shapes import geojson, imagej, meshes
@@ -80,7 +81,7 @@ def write_shapes(
             int(np.clip(MOST_VERTICES // len(bodies.rows), 50, VERTICES))
         )
         return meshes.write_meshes(path, vertices, faces, None, space, overwrite)
-    bare_points = "coverage" not in table and table.attrs.get("method") != "snap"
+    bare_points = TableKind.of(table) is TableKind.POINTS
     unplaced = np.array_equal(
         space.matrix, np.eye(space.ndim + 1)
     ) and space.unit not in ("", "pixel")

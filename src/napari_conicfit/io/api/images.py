@@ -14,7 +14,7 @@ import pandas as pd
 from ...core.anatomical import TO_RAS, xyz_axes
 from ...core.space import Space
 from ...table.painting import label_values, paint
-from ..base.files import FileError, PathLike, reading, writing
+from ..base.files import ColourError, FileError, PathLike, reading, writing
 from ..base.sources import LabelImage
 
 # Ending: the format's name, its module, and the functions that read and write it.
@@ -65,7 +65,7 @@ def ending(path: PathLike) -> str | None:
 
 
 def _function(module: str, name: str) -> Any:
-    return getattr(import_module(f"{__package__}.formats.{module}"), name)
+    return getattr(import_module(f"..formats.{module}", __package__), name)
 
 
 def read_labels(
@@ -97,7 +97,7 @@ def read_labels(
     """
     image = read_image(path, level, dataset=dataset)
     if image.colour:
-        raise FileError(
+        raise ColourError(
             f"{path}: it is a colour image, not labels; save one integer for each object"
         )
     return image

@@ -12,11 +12,12 @@ import pandas as pd
 
 from ...core.space import Space, warn_if_lost
 from ...table.columns import heading
+from ...table.kind import FITTED_TO, TableKind
 from ..base.files import FileError, PathLike, reading, writing
 from ..delimited.text import check_names, guess, read_text
 
 VERSION = 1
-_ABOUT = ["unit", "frame", "axes", "method", "space", "format_version"]
+_ABOUT = ["unit", "frame", "axes", "method", FITTED_TO, "space", "format_version"]
 _TEXT = ("source", "name", "status", "reason", "kind", *_ABOUT[:-1])
 
 _MONTH = (
@@ -69,6 +70,7 @@ def _with_about(table: pd.DataFrame) -> pd.DataFrame:
             for name in [names[axis]]
         ),
         method=table.attrs.get("method", "unknown"),
+        **{FITTED_TO: TableKind.of(table).value},
         space=space.to_json(),
         format_version=VERSION,
     )
@@ -95,7 +97,7 @@ def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
     """A table for each source and space in one that `read_table` gave."""
-    keys = [name for name in ("source", "space", "method") if name in table]
+    keys = [name for name in ("source", "space", "method", FITTED_TO) if name in table]
     if not keys or not len(table):
         return [table]
     return [
@@ -105,12 +107,15 @@ def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
 
 
 def _without_about(table: pd.DataFrame) -> pd.DataFrame:
-    """Move the space and method to `attrs`, if all rows share them."""
-    if "space" not in table or len(table[["space", "method"]].drop_duplicates()) > 1:
+    """Move the space, the method and the kind to `attrs`, if all rows share them."""
+    shared = [name for name in ("space", "method", FITTED_TO) if name in table]
+    if "space" not in table or len(table[shared].drop_duplicates()) > 1:
         return table
     bare = table.drop(columns=_ABOUT, errors="ignore")
     if len(table):
         bare.attrs["method"] = table["method"].iloc[0]
+        if FITTED_TO in table:
+            bare.attrs[FITTED_TO] = table[FITTED_TO].iloc[0]
         Space.of(table).store(bare)
     return bare
 

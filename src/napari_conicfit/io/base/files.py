@@ -28,6 +28,10 @@ class FileError(ValueError):
     """A file cannot be read. The message is one line, and begins with its name."""
 
 
+class ColourError(FileError):
+    """A file holds a colour image where labels are wanted."""
+
+
 @contextmanager
 def reading(path: PathLike, kind: str) -> Iterator[Path]:
     """Turn whatever a parser raises into a `FileError`."""
@@ -38,7 +42,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
             raise FileError("the file is empty")
         yield Path(path)
     except FileError as error:
-        raise FileError(
+        raise type(error)(
             f"{path}: {other_kind(Path(path)) or one_line(error)}"
         ) from None
     except MemoryError:

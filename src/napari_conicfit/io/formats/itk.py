@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.image import merge_equal_channels
 from ..base.files import DEFLATE_RATIO, FileError, check_size, require
 from ..base.sources import LabelImage, make_space
-from .plain import one_channel
 
 _SERIES, _DESCRIPTION = "0020|000e", "0008|103e"
 UNEVEN = 0.02  # of the step between slices
@@ -36,7 +36,7 @@ def _voxels(reader: Any) -> tuple[Array, bool]:
     data = data.transpose(*range(d)[::-1], *range(d, data.ndim))
     if components not in (1, 3, 4):
         raise FileError(f"it has {components} values in each voxel; save one of them")
-    return one_channel(data) if components > 1 else (data, False)
+    return merge_equal_channels(data) if components > 1 else (data, False)
 
 
 def _affine(reader: Any) -> Array:
@@ -55,7 +55,7 @@ def _in_patient(
     space = make_space(
         names, range(d)[:3], affine, ["mm", "mm", "mm", "", ""][:d], frame
     )
-    return LabelImage(data, space, notes, colour=colour)
+    return LabelImage(data, space, notes).in_colour(colour)
 
 
 def read_meta(path: Path) -> LabelImage:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.space import Space
-from ..base.files import DEFLATE_RATIO, FileError, check_size
+from ..base.files import DEFLATE_RATIO, ColourError, FileError, check_size
 from ..base.sources import LabelImage, make_space, scale_and_shift
 
 _FRAMES = {
@@ -53,7 +53,7 @@ def read(path: Path) -> LabelImage:
         data = nrrd.read_data(header, file, str(path))
     kinds = [kind.lower() for kind in header.get("kinds", ["domain"] * data.ndim)]
     if any("color" in kind for kind in kinds):
-        raise FileError("it is a colour image, not labels; save one channel")
+        raise ColourError("it is a colour image, not labels; save one channel")
     if "space directions" not in header:
         return LabelImage(data, *_from_spacings(header, kinds), _segments(header))
     space, notes = _from_directions(header, kinds)

@@ -8,6 +8,7 @@ import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from ...core.arrays import Array
+from ...core.image import merge_equal_channels
 from ...core.space import Space
 from ..base.files import DEFLATE_RATIO, FileError, check_size, require
 from ..base.sources import LabelImage, make_space
@@ -20,14 +21,6 @@ def in_pixels(data: Array) -> LabelImage:
         [*(f"axis{i}" for i in range(ndim - 3)), *"zyx"][-ndim:] if ndim else ["none"]
     )
     return LabelImage(data, make_space(names, range(ndim)[-3:]), bare=True)
-
-
-def one_channel(pixels: Array) -> tuple[Array, bool]:
-    """One value from (..., samples) and False or, if the colours differ, RGB and True."""
-    if pixels.shape[-1] > 2 and (pixels[..., 1:3] != pixels[..., :1]).any():
-        return pixels[..., :3], True
-    alpha = pixels.shape[-1] in (2, 4)
-    return pixels[..., 0] * (pixels[..., -1] > 0) if alpha else pixels[..., 0], False
 
 
 def read_png(path: Path) -> LabelImage:
@@ -48,13 +41,12 @@ def read_png(path: Path) -> LabelImage:
             data = np.asarray(image)
     if depth in (2, 4) and not kind:  # which Pillow stretches to 255
         data = data // (255 // (2**depth - 1))
-    data, colour = one_channel(data) if data.ndim == 3 else (data, False)
+    data, colour = merge_equal_channels(data) if data.ndim == 3 else (data, False)
     return replace(
         in_pixels(data[..., 0] if colour else data),
         data=data,
-        colour=colour,
         bare=False,
-    )
+    ).in_colour(colour)
 
 
 def check_npy(file: IO[bytes], held: float, name: str) -> None:

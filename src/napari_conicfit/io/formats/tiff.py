@@ -12,11 +12,12 @@ import tifffile
 
 from ...core import units
 from ...core.arrays import Array
+from ...core.image import merge_equal_channels
 from ...core.space import Space
 from ..base.files import FileError, check_size, reading, require
 from ..base.logs import captured
 from ..base.sources import LabelImage, make_space, scale_and_shift
-from .plain import microscopy_axes, one_channel
+from .plain import microscopy_axes
 
 Calibration = dict[str, tuple[float, str, float]]  # by axis: step, unit and origin
 
@@ -59,7 +60,7 @@ def read(path: Path) -> LabelImage:
         axes = axes.replace("s", "q")  # tifffile stores three or four slices as colours
     colour = False
     if "s" in axes:
-        data, colour = one_channel(np.moveaxis(data, axes.index("s"), -1))
+        data, colour = merge_equal_channels(np.moveaxis(data, axes.index("s"), -1))
         axes = axes.replace("s", "")
     names = list(axes)
     unnamed = [i for i, name in enumerate(names) if name in "qi"]
@@ -76,7 +77,9 @@ def read(path: Path) -> LabelImage:
     if missing := [names[i] for i in spatial if names[i] not in sizes]:
         if "x" in sizes:
             notes.append(f"it gives no voxel size along {missing[0]}, so none is used")
-        return LabelImage(data, make_space(names, spatial), tuple(notes), colour=colour)
+        return LabelImage(data, make_space(names, spatial), tuple(notes)).in_colour(
+            colour
+        )
     if file.is_imagej and "z" in names and "spacing" not in file.imagej_metadata:
         notes.append(
             f"it gives no slice spacing, which ImageJ takes as 1 {sizes['z'][1]}"
@@ -85,7 +88,7 @@ def read(path: Path) -> LabelImage:
         *(sizes.get(name, (1, "", 0)) for name in names), strict=True
     )
     space = make_space(names, spatial, scale_and_shift(steps, origin), spelled)
-    return LabelImage(data, space, tuple(notes), colour=colour)
+    return LabelImage(data, space, tuple(notes)).in_colour(colour)
 
 
 def _pixels(file: Any) -> tuple[Array, str, list[str]]:

@@ -5,9 +5,8 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.space import Space
 from ...jit.kernels import kernel
-from ...scan.run_lists import OWNER, START, STOP, Y, Z, in_order, stretches
-from ...scan.runs import encode
-from ...scan.sums import Index, Sums
+from ...scan.run_collector import RunCollector
+from ...scan.run_lists import OWNER, START, STOP, Y, Z, in_order
 from ...table.columns import numbered
 
 ALIKE = 1.01  # voxel steps within this ratio count as equal
@@ -21,7 +20,7 @@ def slices_first(space: Space, axes: tuple[int, ...]) -> tuple[int, ...]:
     """
     if len(axes) == 2:
         return axes
-    steps = np.linalg.norm(space.linear, axis=0)
+    steps = space.steps
     low, middle, high = np.argsort(steps, kind="stable")
     if steps[high] > ALIKE * steps[middle]:
         across = high
@@ -36,23 +35,18 @@ def slices_first(space: Space, axes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 class Hulls:
-    """Called on a block, gives the corners of the objects' slices, as stretches."""
+    """Called on a block, gives the corners of the objects' slices, as runs of one voxel."""
 
-    def __init__(self, sums: Sums) -> None:
-        self._index = Index(sums)
+    def __init__(self, collector: RunCollector) -> None:
+        self.collector = collector
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
-        runs = encode(block)
-        rows = self._index.rows(frames[runs.frames], runs.labels)
-        own = _corners(stretches(runs._replace(counts=runs.counts * (rows >= 0))))
-        own[:, OWNER] = rows[own[:, OWNER]]
-        own[:, Z:] += corner[[0, 1, 2, 2]].astype(np.int32)
-        return own
+        return _corners(self.collector.by_row(block, corner, frames))
 
     def joined(self, parts: list[Array]) -> Array:
-        """Those of the whole image, by object and slice."""
-        own = np.concatenate([np.empty((0, 5), np.int32), *parts])
-        return _corners(own[in_order(own)])
+        """The corners in the whole image, by object and slice, from those of all blocks."""
+        corners = np.concatenate([np.empty((0, 5), np.int32), *parts])
+        return _corners(corners[in_order(corners)])
 
 
 @kernel

@@ -8,8 +8,9 @@ import numpy as np
 from ...core.arrays import Array, frozen
 from ...jit.kernels import allocating, kernel
 from ...scan.blocks import Layout
-from ...scan.run_lists import OWNER, START, STOP, Y, Z, stretches
-from ...scan.runs import as_integers, encode
+from ...scan.run_collector import RunCollector
+from ...scan.run_lists import OWNER, START, STOP, Y, Z
+from ...scan.runs import as_integers
 from ...scan.sums import HIGH, LOW, Sums
 
 _WAITING, _FILLED, _COVERED, _DONE = range(4)
@@ -36,20 +37,19 @@ class Suspects(NamedTuple):
 
     def of(self, block: Array, corner: Array, frames: Array) -> Array:
         """(frame, label) of those with two runs in a row, or one on an edge or by a mask."""
-        runs, d = encode(block), len(self.size)
-        own = stretches(runs)
+        d = len(self.size)
+        own, *keys = RunCollector().collect(block, corner, frames)
         rows = np.flatnonzero(own[1:, Y] == own[:-1, Y])
         again = rows[(own[rows, :Y] == own[rows + 1, :Y]).all(1)]
         edge = (
-            (own[:, START] == 0)
-            | (own[:, STOP] == runs.shape[2])
+            (own[:, START] == corner[2])
+            | (own[:, STOP] == corner[2] + block.shape[3])
             | np.ma.is_masked(block)
         )
         for column, size in zip((Z, Y)[3 - d :], self.size, strict=False):
-            first = -corner[column - Z]
-            edge |= (own[:, column] == first) | (own[:, column] == first + size - 1)
+            edge |= (own[:, column] == 0) | (own[:, column] == size - 1)
         objects = np.unique(np.r_[own[again, OWNER], own[edge, OWNER]])
-        return np.c_[frames[runs.frames[objects]], runs.labels[objects]]
+        return np.transpose(keys)[objects]
 
 
 def filled_images(

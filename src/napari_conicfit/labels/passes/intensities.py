@@ -1,10 +1,9 @@
 """The mean of an image in each label."""
 
-from typing import Any
-
 import numpy as np
 
-from ...core.arrays import Array, grey, read_box
+from ...core.arrays import Array
+from ...core.image import Image
 from ...scan.blocks import Layout
 from ...scan.runs import encode
 from ...scan.sums import Index, Sums
@@ -13,7 +12,7 @@ from ...scan.sums import Index, Sums
 class Intensities:
     """Called on a block, sums the image in each object, and counts the voxels summed."""
 
-    def __init__(self, image: Any, layout: Layout, sums: Sums) -> None:
+    def __init__(self, image: Image, layout: Layout, sums: Sums) -> None:
         self._image, self._layout = image, layout
         self._index, self._count = Index(sums), len(sums.labels)
 
@@ -21,13 +20,7 @@ class Intensities:
         runs, layout = encode(block), self._layout
         if not len(runs.labels):
             return np.empty((3, 0))
-        part = read_box(self._image, layout.box(block.shape, corner, frames))
-        if (
-            part.dtype.kind == "f"
-            or part.ndim > len(layout.shape)
-            or np.ma.is_masked(part)
-        ):
-            part = grey(part, len(layout.shape), float)
+        part = self._image.read(layout.box(block.shape, corner, frames))
         values = layout.arrange(part, [0] * part.ndim)[0].reshape(-1)
         lines = np.repeat(np.arange(len(runs.first) - 1), np.diff(runs.first))
         starts = np.r_[0, lines * runs.shape[2] + runs.stops]

@@ -1,28 +1,17 @@
 """A table of ellipses or ellipsoids from a label image."""
 
 from collections.abc import Sequence
-from numbers import Real
 from threading import Event
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...core.arrays import is_lazy
-from ...core.errors import FitError, choose
-from ...core.image_objects import carried
+from ...core.errors import choose
 from ...core.tasks import Monitor, Progress
-from ...scan.blocks import Layout
-from ...scan.faces import Faces
-from ...solvers.batch.methods import LABEL_METHODS, METHODS
 from ...split.split_image import SPLITS, split_image
-from ..sums.direct_fits import Grid
-from .inputs import check_image, check_labels, label_space, with_mask
-from .job import Job, measure
-
-CONTACTS = ("keep", "ignore")
-HOLES = ("keep", "fill")
+from .job import plan
+from .measure import measure
 
 
 def fit_labels(
@@ -50,10 +39,11 @@ def fit_labels(
 
     Parameters
     ----------
-    labels : array_like, dask array or zarr array
-        Integers, booleans or whole floats. Zero is the background. The mask of a masked
-        array acts as `mask`. A SimpleITK, ITK, nibabel or xarray image brings its own
-        geometry, which `spacing` or `affine` replace.
+    labels : image
+        Integers, booleans or whole floats. Zero is the background. An image is a NumPy,
+        dask or zarr array, a list of levels with the finest first, what `read_labels`
+        gives, or one of SimpleITK, ITK, nibabel or xarray. It brings any geometry that it
+        has, which `spacing` or `affine` replace. A masked array's mask acts as `mask`.
     spacing : float or (ndim,) array_like, optional
         The size of a voxel, in the order of the array's axes.
     affine : (ndim + 1, ndim + 1) array_like, optional
@@ -65,7 +55,7 @@ def fit_labels(
         "auto", "direct", "sphere" or "moments"; "enclosing", the smallest ellipsoid round
         a label, or "inscribed", the largest in it. For arrays in memory also the slower
         "geometric", "sampson" and "gradient".
-    mask : array_like, optional
+    mask : image, optional
         Booleans that broadcast to `labels`: False where nothing could be seen. Faces
         there are left out, as on the edge of the image.
     contacts : {"keep", "ignore"}
@@ -81,9 +71,9 @@ def fit_labels(
         their free boundary, so their hidden sides are restored.
     min_size : float
         Leave out objects whose `label_size` is smaller. ``attrs["notes"]`` counts them.
-    image : array_like, optional
-        Intensities on the same voxels, grey or RGB. They add `intensity_mean`, and guide
-        ``split="clumps"``.
+    image : image, optional
+        Intensities on the same voxels. Of RGB or of named channels, their mean counts.
+        They add `intensity_mean`, and guide ``split="clumps"``.
     calipers : bool
         Add `feret_max`, `feret_slice` and `extent_i`.
     progress : callable, optional
@@ -139,7 +129,7 @@ def split_labels(
 
     Parameters
     ----------
-    labels : array_like, dask array or zarr array
+    labels : image
         As in `fit_labels`. Different labels are never joined.
     spacing, affine, fit_axes : optional
         As in `fit_labels`. Each position on the other axes is split alone.
@@ -148,8 +138,8 @@ def split_labels(
         separates objects that touch or overlap.
     min_size : float
         Objects of a smaller area or volume, in world units, become background.
-    image : array_like, optional
-        For "clumps": intensities on the same voxels, grey or RGB. A seam that looks like
+    image : image, optional
+        For "clumps": intensities on the same voxels. A seam that looks like
         the background counts as evidence for a cut.
     progress : callable, optional
         Called with (done, total) as the work goes on.
@@ -183,54 +173,3 @@ def split_labels(
     return split_image(
         job.source, split, job.min_size, Monitor(progress, cancel)
     ).labels
-
-
-def plan(
-    labels: Any,
-    spacing: ArrayLike | None = None,
-    affine: ArrayLike | None = None,
-    fit_axes: Sequence[int] | None = None,
-    method: str = "auto",
-    *,
-    mask: Any = None,
-    contacts: str = "keep",
-    holes: str = "keep",
-    quality: bool = False,
-    split: str = "none",
-    min_size: float = 0,
-    image: Any = None,
-    calipers: bool = False,
-) -> Job:
-    """Check the arguments of `fit_labels`."""
-    choose(method, LABEL_METHODS, "method for labels")
-    choose(contacts, CONTACTS, "contacts")
-    choose(holes, HOLES, "holes")
-    choose(split, SPLITS, "split")
-    if not (isinstance(min_size, Real) and 0 <= float(min_size) < np.inf):
-        raise ValueError(
-            f"min_size must be an area or volume of 0 or more, not {min_size!r}."
-        )
-    given = carried(labels)
-    labels = check_labels(given)
-    space = label_space(given, labels.shape, spacing, affine, fit_axes)
-    if mask is not None:
-        labels = with_mask(labels, mask, given.axis_labels)
-    if image is not None:
-        image = check_image(image, tuple(labels.shape), given.axis_labels)
-    if is_lazy(labels) and (
-        holes == "fill"
-        or not (METHODS[method].traits.from_sums or METHODS[method].traits.bounding)
-    ):
-        option = "holes='fill'" if holes == "fill" else f"Method {method!r}"
-        raise FitError(
-            f"{option} needs whole objects, so it cannot work on a chunked array. Load "
-            "the array, or a part or coarser level of it, with numpy.asarray."
-        )
-    layout = Layout.of(labels, space.fit_axes)
-    linear = space.linear[:, [space.fit_axes.index(axis) for axis in layout.axes]]
-    faces = Faces(np.linalg.norm(linear, axis=0), contacts == "keep", layout.size)
-    grid = Grid(linear, faces)
-    return Job(
-        labels, space, layout, grid, METHODS[method], holes == "fill", bool(quality),
-        split, float(min_size), image, bool(calipers),
-    )  # fmt: skip

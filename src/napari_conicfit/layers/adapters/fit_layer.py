@@ -10,27 +10,27 @@ import pandas as pd
 from dask.base import tokenize
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 
+from ...core.alignment import aligned_to
 from ...core.arrays import Array, is_lazy
 from ...core.errors import FitError
+from ...core.image_objects import as_image
 from ...core.space import Space
 from ...core.tasks import Monitor, Progress
 from ...detection.fit_clicks import fit_clicks
-from ...detection.seeds import SNAP
-from ...labels.pipeline.fit_labels import plan
-from ...labels.pipeline.job import Job, Measured, measure
+from ...detection.seeds import OBJECT_ID, SNAP
+from ...labels.pipeline.job import Job, plan
+from ...labels.pipeline.measure import Measured, measure
 from ...points.contours import Contour, fit_contours, fit_samples
 from ...points.sampling import mesh_pieces
 from ...solvers.api.checks import check_unweighted, check_weights
 from ...solvers.batch.methods import LABEL_OPTIONS, POINT_OPTIONS
-from ...table.columns import add_names
 from ...table.members import remember_members
 from .rolling import unrolled
 from .transforms import space_of, unwrap
-from .voxels import as_labels, edit_mark, level_of, voxels_on
+from .voxels import as_labels, edit_mark, image_of, second_image
 
 Work = Callable[[Monitor], pd.DataFrame]
 
-OBJECT_ID = "object_id"  # the feature that says which object a click belongs to
 
 _OPTIONS = {
     Labels: (*LABEL_OPTIONS, "level"),
@@ -195,21 +195,22 @@ class Voxels(NamedTuple):
 
 def read_voxels(layer: Layer, space: Space, level: int = 0, **options: Any) -> Voxels:
     """Read the layer, and any that are its `mask` or `image`. Any thread can make the job."""
-    data, coarse = level_of(layer, level)
-    arrays, marks = [data], [edit_mark(layer)]
+    labels = image_of(layer, space).level(level)
+    arrays = [labels.data]
+    marks = [edit_mark(layer)]
     for role in ("mask", "image"):
         if isinstance(other := unwrap(options.get(role)), Layer):
             marks.append(edit_mark(other))
-            options[role] = voxels_on(
-                other, layer, tuple(layer.level_shapes[level]), role
+            options[role] = aligned_to(
+                second_image(other, layer, role), labels, f"{role} {other.name!r}"
             )
-        arrays += [options[role]] if options.get(role) is not None else []
-    image = (layer.rgb, layer.name) if isinstance(layer, Image) else None
+        if options.get(role) is not None:
+            arrays.append(as_image(options[role]).data)
+    name = layer.name if isinstance(layer, Image) else None
 
     def job() -> Job:
-        labels = data if image is None else as_labels(data, *image)
-        own = plan(labels, None, space.matrix @ coarse, space.fit_axes, **options)
-        return own._replace(space=own.space.named(axis_labels=space.axis_labels))
+        checked = labels if name is None else as_labels(labels, name)
+        return plan(checked, fit_axes=space.fit_axes, **options)
 
     return Voxels(arrays, list(marks), job)
 
@@ -218,7 +219,6 @@ def _labels(
     layer: Layer, space: Space, given: dict[str, Any], **options: Any
 ) -> Request:
     voxels = read_voxels(layer, space, **options)
-    names = layer.metadata.get("segment_names", {})
 
     def work(monitor: Monitor, earlier: Fitted | None) -> tuple[pd.DataFrame, Measured]:
         job = voxels.job()
@@ -227,7 +227,7 @@ def _labels(
         measured = measure(job, monitor, earlier and earlier.measured)
         if earlier is not None and measured is earlier.measured:
             return earlier.table, measured
-        return space.store(add_names(measured.table(job), names)), measured
+        return space.store(measured.table(job)), measured
 
     return Request(given, space, voxels.marks, voxels.arrays, work)
 

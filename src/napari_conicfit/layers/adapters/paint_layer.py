@@ -10,6 +10,7 @@ from ...core.space import Space
 from ...core.tasks import Monitor
 from ...table.painting import paint
 from .transforms import placement_like, table_affine, unwrap
+from .voxels import image_of
 
 
 def add_painted(viewer: Any, table: pd.DataFrame, source: Layer) -> Labels:
@@ -46,8 +47,7 @@ def prepare_painting(
             f"Painting needs a grid. Add an image or labels with {ndim} axes."
         )
     grid = grids[0]
-    data = grid.data[0] if grid.multiscale else grid.data
-    like = data if len(data.shape) == ndim else data.shape[:ndim]  # RGB has one more
+    like = image_of(grid)
     affine = table_affine(table, grid)
 
     def work(monitor: Monitor) -> Any:

@@ -4,7 +4,14 @@ from typing import Any
 
 from napari.layers import Layer
 
+from ...core.layer_id import LayerId
+
 TAG = "conicfit"
+
+
+def id_of(layer: Layer) -> LayerId:
+    """What a model knows a layer by."""
+    return LayerId(str(layer.unique_id))
 
 
 def is_result(layer: Layer) -> bool:

@@ -1,17 +1,17 @@
 """A layer's transform and units, as a `Space`."""
 
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pint
 from napari.layers import Image, Labels, Layer
 
 from ...core.arrays import Array
 from ...core.errors import FitError
-from ...core.space import NOT_SPATIAL, Space, default_axes
+from ...core.space import NOT_SPATIAL, Space, default_axes, same_grid
+from ...core.units import conversion, known_unit, unit_name
+from ...table.kind import TableKind
 from .window import viewer_of
 
 # The events of a layer that tell of another place, size or meaning of its axes.
@@ -34,28 +34,6 @@ def layer_affine(layer: Layer) -> Array:
             np.abs(column) < 1e-14 * np.abs(column).max(), 0, column
         )
     return matrix
-
-
-def conversion(
-    old: Sequence[Any] | None, new: Sequence[Any] | None, ndim: int
-) -> Array:
-    """The affine from one set of units to another; 1 where they do not convert."""
-    factors, registry = np.ones(ndim + 1), pint.get_application_registry()
-    for axis, pair in enumerate(zip(old or (), new or (), strict=False)):
-        source, target = (known_unit(unit) for unit in pair)
-        if source != target and source.is_compatible_with(target):
-            factors[axis] = registry.Quantity(1, source).to(target).magnitude
-    return np.diag(factors)
-
-
-@cache
-def known_unit(name: Any) -> Any:
-    """The unit of this name, or pixels if napari would not know it."""
-    registry = pint.get_application_registry()
-    try:
-        return registry.Unit(str(name) or "pixel")
-    except (pint.PintError, ValueError, TypeError, AssertionError):
-        return registry.Unit("pixel")
 
 
 def is_unnamed(name: str) -> bool:
@@ -121,22 +99,16 @@ def space_of(
 def table_affine(table: pd.DataFrame, layer: Layer) -> Array:
     """The affine from the last axes of a layer's data to the coordinates of a table."""
     space = Space.of(table)
-    if "coverage" in table and space.axis_labels is None and space.unit == "pixel":
+    if (
+        TableKind.of(table) is TableKind.LABELS
+        and space.axis_labels is None
+        and space.unit == "pixel"
+    ):
         return (
             space.matrix
         )  # labels that were fitted with no spacing: in their own voxels
     units = conversion(layer.units[-space.ndim :], space.units, space.ndim)
     return units @ layer_affine(layer)[-space.ndim - 1 :, -space.ndim - 1 :]
-
-
-@cache
-def unit_name(unit: Any) -> str:
-    """A unit's symbol, in ASCII: "um"."""
-    return (
-        "pixel"
-        if unit == known_unit("pixel")
-        else f"{unit:~}".replace("μ", "u").replace("µ", "u")
-    )
 
 
 def placement(space: Space) -> dict[str, Any]:
@@ -188,3 +160,17 @@ def to_viewer(viewer: Any, layer: Layer) -> Array:
     """The affine from a layer's data to the viewer's world, in the viewer's units."""
     units = viewer.dims.units and viewer.dims.units[-layer.ndim :]
     return conversion(layer.units, units, layer.ndim) @ layer_affine(layer)
+
+
+def is_placed(layer: Layer) -> bool:
+    """Whether a layer was given any scale or other transform."""
+    return not np.array_equal(layer_affine(layer), np.eye(layer.ndim + 1))
+
+
+def on_same_grid(layer: Layer, other: Layer) -> bool:
+    """Whether two layers have the same transform; see `same_grid`."""
+    grids = [x for x in (layer, other) if isinstance(x, Image | Labels)]
+    shape = grids[0].level_shapes[0] if grids else [1] * layer.ndim
+    return layer.ndim == other.ndim and same_grid(
+        layer_affine(layer), layer_affine(other), shape
+    )

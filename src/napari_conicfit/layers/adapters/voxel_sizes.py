@@ -8,9 +8,10 @@ from napari.layers import Image, Labels, Layer
 
 from ...core import units as unit_names
 from ...core.space import TIME_NAMES, default_axes
-from .fit_layer import OBJECT_ID
+from ...core.units import known_unit, unit_name
+from ...detection.seeds import OBJECT_ID
 from .tags import is_result
-from .transforms import axis_kinds, is_unnamed, known_unit, layer_affine, unit_name
+from .transforms import axis_kinds, is_unnamed, layer_affine, on_same_grid
 
 
 class Grid(NamedTuple):
@@ -62,7 +63,7 @@ def siblings(viewer: Any, layer: Layer) -> list[Layer]:
         if not is_result(other)
         and (other.ndim, other.units) == (layer.ndim, layer.units)
         and (shape(other) == shape(layer) or None in (shape(other), shape(layer)))
-        and np.allclose(layer_affine(other), layer_affine(layer), 1e-6, 0)
+        and on_same_grid(layer, other)
     ]
 
 

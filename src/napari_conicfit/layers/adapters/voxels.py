@@ -1,15 +1,17 @@
 """The voxels of Labels layers, and of Image layers that hold masks, as input to a fit."""
 
 import weakref
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
 from napari.layers import Image, Labels, Layer
 
-from ...core.arrays import Array, is_lazy
+from ...core import image as core_image
+from ...core.arrays import is_lazy
 from ...core.errors import FitError
+from ...core.image_objects import as_image
 from ...core.looks_like_labels import sample_rows, why_no_mask
-from .transforms import conversion, layer_affine
+from ...core.space import Space
+from .transforms import is_placed, space_of
 
 
 class _Strokes:
@@ -34,81 +36,53 @@ def edit_mark(layer: Layer) -> tuple[int, int]:
     return id(layer), _STROKES[layer].count
 
 
-def levels_of(layer: Layer) -> list[Any]:
-    """The arrays of a layer, the finest first."""
-    return list(layer.data) if layer.multiscale else [layer.data]
+def image_of(layer: Layer, space: Space | None = None) -> core_image.Image:
+    """The voxels of an Image or Labels layer, with all its levels, in its own space or this."""
+    data, *coarser = list(layer.data) if layer.multiscale else [layer.data]
+    rgb = bool(getattr(layer, "rgb", False))
+    return replace(
+        as_image(data),
+        space=space or space_of(layer, None),
+        names=layer.metadata.get("segment_names", {}),
+        coarser=tuple(coarser),
+        channel_axis=layer.ndim if rgb else None,
+        rgb=rgb,
+        dims=None,
+        has_geometry=True,
+        geometry_error="",
+    )
 
 
-def level_of(layer: Layer, level: int) -> tuple[Any, Array]:
-    """The voxels of one level, and the affine from their indices to the layer's data."""
-    levels = levels_of(layer)
-    if not 0 <= level < len(levels):
-        raise FitError(f"level must be from 0 to {len(levels) - 1} here, not {level}.")
-    coarse = np.eye(layer.ndim + 1)
-    if level:
-        full, own = layer.level_shapes[0], layer.level_shapes[level]
-        ratios = np.divide(full, own)
-        # Halving an odd size leaves a ratio near 2, but the voxels are twice as large.
-        whole = np.abs(np.divide(full, ratios.round().clip(1)) - own) < 1
-        factors = np.where(whole, ratios.round().clip(1), ratios)
-        coarse[:-1] = np.c_[np.diag(factors), (factors - 1) / 2]
-    return levels[level], coarse
-
-
-def as_labels(data: Any, rgb: bool, name: str) -> Any:
+def as_labels(image: core_image.Image, name: str) -> core_image.Image:
     """The voxels of an Image layer, if they are a mask."""
-    cause = ""
-    if rgb:  # as napari opens a mask that was saved in three equal channels
-        if is_lazy(data) or (data[..., 1:3] != data[..., :1]).any():
-            cause = "it is in colour"
-        else:
-            data = (
-                data[..., 0] * (data[..., 3] > 0)
-                if data.shape[-1] > 3
-                else data[..., 0]
-            )
-    if cause := cause or why_no_mask(sample_rows(data)):
+    mask = image.as_one_channel()
+    cause = "it is in colour" if mask is None else why_no_mask(sample_rows(mask.data))
+    if mask is None or cause:
         raise FitError(
             f"{name!r} is an image, and no mask: {cause}. Segment or threshold it first, "
             "or click its objects in Annotate. If it does hold labels, convert the layer "
             "to Labels."
         )
-    return data
+    return mask
 
 
 def is_plain_image(layer: Layer | None) -> bool:
     """Whether a layer is an Image that shows no sign of being a mask."""
     if not isinstance(layer, Image):
         return False
-    data = levels_of(layer)[-1]
+    data = layer.data[-1] if layer.multiscale else layer.data
     return layer.rgb or is_lazy(data) or bool(why_no_mask(sample_rows(data)))
 
 
-def voxels_on(
-    mask: Layer, labels: Layer, shape: tuple[int, ...], role: str = "mask"
-) -> Any:
-    """The voxels of a mask or an image on the same grid, at the level of this shape."""
-    rgb = bool(getattr(mask, "rgb", False))
-    if (
-        not isinstance(mask, Image | Labels)
-        or mask is labels
-        or (rgb and role == "mask")
-    ):
-        kind = "Labels layer, or an Image of one channel" if role == "mask" else "Image"
+def second_image(layer: Layer, labels: Layer, role: str) -> core_image.Image:
+    """The voxels of a layer that serves as the "mask" or the "image" of `labels`."""
+    if not isinstance(layer, Image | Labels) or layer is labels:
+        kind = "Labels or Image layer" if role == "mask" else "Image"
         raise FitError(f"The {role} must be another {kind}.")
-    ndim = min(mask.ndim, labels.ndim)
-    own, theirs = (layer_affine(x)[-ndim - 1 :, -ndim - 1 :] for x in (mask, labels))
-    own = conversion(mask.units[-ndim:], labels.units[-ndim:], ndim) @ own
     # A layer that was given no transform is taken to be in the labels' own voxels.
-    bare = np.eye(ndim + 1)
-    if not (
-        np.array_equal(own, bare)
-        or np.allclose(np.linalg.solve(theirs, own), bare, atol=1e-3)
-    ):
-        raise FitError(
-            f"The {role} {mask.name!r} does not lie on the voxels of {labels.name!r}. Give "
-            "both the same scale and transform."
-        )
-    levels = levels_of(mask)
-    alike = (x for x in levels if x.shape[: mask.ndim][-ndim:] == shape[-ndim:])
-    return next(alike, levels[0])
+    image = image_of(layer)
+    return replace(
+        image,
+        has_geometry=is_placed(layer),
+        space=image.space.named(axis_labels=None, frame="array"),
+    )

@@ -64,12 +64,12 @@ def _guard_canvas(viewer: Any) -> None:
         event.connect(make_current, position="first")
 
 
-def call_after(wait: Callable[[], object], then: Callable[[], None]) -> None:
-    """Call `wait` in a thread, and `then` on the GUI thread."""
-    from napari.qt import create_worker
+def call_later(seconds: float, function: Callable[[], object]) -> None:
+    """Call a function from the window's event loop, once at least this time has passed."""
+    from qtpy.QtCore import QTimer
 
     # The lambda keeps the owner of a method alive, which Qt would not.
-    create_worker(wait, _connect={"finished": lambda: then()})
+    QTimer.singleShot(round(1000 * seconds), lambda: function())
 
 
 def show_table(viewer: Any) -> None:

@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer, Points
 
-from ...core.arrays import Array
-from ...detection.seeds import SNAP
-from ..adapters.fit_layer import OBJECT_ID
+from ...detection.seeds import OBJECT_ID, SNAP
 from ..adapters.tags import is_result
-from ..adapters.transforms import axis_names, layer_affine, placement_like
+from ..adapters.transforms import axis_names, is_placed, on_same_grid, placement_like
 from ..display import drawing
+from ..models.annotation import snap_texts
 
 # On the screen, in pixels, however far the view is zoomed.
 SIZE_LIMITS = 9, 18
@@ -45,12 +44,6 @@ def earlier_clicks(viewer: Any, image: Layer | None) -> Points | None:
         if layer.ndim == image.ndim and not taken:
             return layer
     return None
-
-
-def _same_grid(points: Points, image: Layer) -> bool:
-    return points.ndim == image.ndim and np.allclose(
-        layer_affine(points), layer_affine(image), 1e-9, 0
-    )
 
 
 def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Points:
@@ -88,7 +81,7 @@ def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Poi
             **{OBJECT_ID: numbers.astype(np.int64)}
         )
         # napari's CSV keeps the points in voxels, but not the voxel size.
-        bare = (layer_affine(points) == np.eye(points.ndim + 1)).all()
+        bare = not is_placed(points)
         if (
             bare
             and points.source.path
@@ -98,23 +91,11 @@ def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Poi
             drawing.move(points, grid_of(image))
             points.metadata["frame"] = image.metadata.get("frame", "array")
     if SNAP in points.features:  # a file may have made it numbers, or categories
-        points.features = points.features.assign(**{SNAP: snaps_of(points)})
+        points.features = points.features.assign(**{SNAP: snap_texts(points.features)})
     points.canvas_size_limits = SIZE_LIMITS
     return points
 
 
 def lies_on(points: Points, image: Layer | None) -> bool:
     """Whether the clicks are in the image's voxels, and so should move with it."""
-    return image is not None and _same_grid(points, image)
-
-
-def snaps_of(points: Points) -> Array:
-    """A copy of each point's feature `snap`, which is empty for one on an edge."""
-    texts = np.full(len(points.data), "", object)
-    if SNAP in points.features:
-        own = points.features[SNAP].to_numpy(object)
-        there = np.array(
-            [isinstance(x, str) and x not in ("", "nan") for x in own], bool
-        )
-        texts[there] = own[there]
-    return texts
+    return image is not None and on_same_grid(points, image)

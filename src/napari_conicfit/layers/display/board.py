@@ -1,7 +1,7 @@
 """The results in a viewer, and the viewer's events that they answer to."""
 
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from ..adapters.tags import TAG
 from ..adapters.transforms import unwrap
 from ..adapters.voxel_sizes import keep_typed_names
 from ..adapters.window import know
+from .navigation import pick_row
 from .result import Result
 from .sliders import align_sliders
 
@@ -22,9 +23,8 @@ class Board:
     changed = Signal(object)  # the result that was drawn, or None if one is gone
 
     def __init__(self, viewer: Any) -> None:
-        self._viewer = weakref.ref(viewer)
+        self._viewer: Callable[[], Any] = weakref.ref(viewer)
         self._results: dict[str, Result] = {}
-        self._aligning = self._naming = False
         # First, so that Qt's sliders never see the unaligned range.
         viewer.dims.events.range.connect(self._align, position="first")
         for name in ("point", "order", "ndisplay"):
@@ -41,9 +41,9 @@ class Board:
         """The results that have layers, oldest first, without previews."""
         return [r for r in self._results.values() if r.layers and not r.preview]
 
-    def result(self, key: str) -> Result:
+    def result(self, key: str, preview: bool = False) -> Result:
         """The result with this key; an empty one if it is new."""
-        return self._results.get(key) or Result(self._viewer(), key)
+        return self._results.get(key) or Result(self._viewer(), key, preview)
 
     def keep(self, result: Result) -> None:
         """Have a result that has been drawn follow the viewer."""
@@ -62,36 +62,32 @@ class Board:
         return self._results[key]
 
     def _align(self) -> None:
-        if not self._aligning:
-            self._aligning = True
-            try:
-                align_sliders(self._viewer())
-            finally:
-                self._aligning = False
+        viewer = self._viewer()
+        with viewer.dims.events.range.blocker(self._align):
+            align_sliders(viewer)
 
     def _follow(self) -> None:
         viewer = self._viewer()
         if viewer is not None and viewer.layers.ndim == viewer.dims.ndim:
             for result in list(self._results.values()):
-                result.follow()
+                result.view_changed.emit()
 
     def _repaint(self) -> None:
         for result in self.results:
             result.repaint()
 
     def _keep_names(self) -> None:
-        if not self._naming:
-            self._naming = True
-            try:
-                keep_typed_names(self._viewer())
-            finally:
-                self._naming = False
+        viewer = self._viewer()
+        with viewer.dims.events.axis_labels.blocker(self._keep_names):
+            keep_typed_names(viewer)
 
     def _prune(self) -> None:
         for key in [key for key, result in self._results.items() if not result.layers]:
             if (live := self._results.pop(key).live) is not None:
                 live.close()
             self.changed.emit(None)
+        for result in list(self._results.values()):
+            result.layer_removed.emit()
 
 
 _BOARDS: weakref.WeakKeyDictionary[Any, Board] = weakref.WeakKeyDictionary()
@@ -122,6 +118,6 @@ def _pick(viewer: Any, event: Any) -> Iterator[None]:
     if event.button != 1 or editing or np.abs(event.pos - start).max() > 3:
         return
     for result in reversed(board_of(viewer).results):
-        if (row := result.pick(position, direction)) is not None:
-            result.select(row)
+        if (row := pick_row(result, position, direction)) is not None:
+            result.model.selected = row
             return

@@ -8,6 +8,7 @@ from napari.utils.colormaps import ensure_colormap
 from skimage.color import hsv2rgb
 
 from ...core.arrays import Array
+from ..models.result_model import ResultModel
 
 FLAGGED = (1.0, 0.15, 0.15, 1.0)
 WHITE, MAGENTA = (1.0, 1.0, 1.0, 1.0), (1.0, 0.0, 0.9, 1.0)
@@ -35,8 +36,6 @@ def limits(table: pd.DataFrame, column: str) -> tuple[float, float]:
 
 def row_colors(table: pd.DataFrame, column: str) -> Array:
     """An RGBA colour for each row."""
-    if column not in table:
-        raise ValueError(f"Cannot colour by {column!r}: the table has no such column.")
     values = table[column]
     if not len(table):
         return np.empty((0, 4))
@@ -57,4 +56,12 @@ def row_colors(table: pd.DataFrame, column: str) -> Array:
         ones = np.ones(len(hue))
         colors = np.c_[hsv2rgb(np.c_[hue, 0.65 * ones, ones]), ones]
     colors[(table["status"] != "ok").to_numpy()] = FLAGGED
+    return colors
+
+
+def model_colors(model: ResultModel) -> Array:
+    """An RGBA colour for each row of a result, and grey for all if it is out of date."""
+    colors = row_colors(model.table, model.color_by)
+    if model.stale:
+        colors[:] = MISSING
     return colors

@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Image, Labels, Layer
+from napari.layers import Layer
 from napari.utils.notifications import show_info
 
 from ...core.tasks import Monitor
-from ..adapters.background import Errand
+from ..adapters.background import BackgroundTask
 from ..adapters.fit_layer import Fitted, Request, prepare
-from ..adapters.transforms import MOVES, placement_like, unwrap
-from ..adapters.voxels import edit_mark
-from ..adapters.window import call_after, has_window
+from ..adapters.transforms import placement_like, unwrap
+from ..adapters.window import has_window
+from ..models.result_model import UP_TO_DATE, UPDATING, Freshness, Staleness
+from .edit_watcher import EditWatcher
 from .result import Result
 
-UPDATING = "Updating…"
 # After two refits in a row of more seconds than this, the next waits to be asked for.
 SLOW = 2.0
 # Looking for edits that napari does not announce takes at most this share of the time.
@@ -50,15 +50,19 @@ class Live:
     ) -> None:
         self._result, self._fitted, self._draw = result, fitted, draw
         self._options = fitted.options if fitted else {}
-        self._errand, self._windowed = Errand(result.viewer), has_window(result.viewer)
+        self._task, self._windowed = (
+            BackgroundTask.for_viewer(result.viewer),
+            has_window(result.viewer),
+        )
         self._slow, self._next_look = 0, 0.0
-        self._due = self._painted = self._closed = False
+        self._closed = False
         request = prepare(result.source, **self._options)
-        self._lazy = request.lazy
         self._read = (fitted or request).space, (fitted or request).mark
         self._sum: int | None = None
-        self._connect("connect")
-        self._view = self._current_view()
+        read = result.source, *(unwrap(self._options.get(x)) for x in ("mask", "image"))
+        layers = [layer for layer in read if isinstance(layer, Layer)]
+        self._watcher = EditWatcher(result.viewer, layers, self.check, self._expire)
+        self._watcher.is_lazy = request.lazy
         if fitted and fitted.mark != request.mark:  # it was edited during the fit
             self._fitted = fitted._replace(measured=None)
         if self._windowed or self._read != (request.space, request.mark) or not fitted:
@@ -68,28 +72,35 @@ class Live:
     def can_refit(self) -> bool:
         """Whether `refit` would help."""
         return bool(
-            self._fitted and self._result.source and self._result.stale != UPDATING
+            self._fitted
+            and self._result.source
+            and self._result.model.staleness != UPDATING
         )
 
     @property
     def _automatic(self) -> bool:
-        costly = self._lazy or self._slow > 1
+        costly = self._watcher.is_lazy or self._slow > 1
         return not (self._fitted is None or costly or self._options.get("selected"))
 
     def close(self) -> None:
         """Stop following."""
         self._closed = True
-        self._errand.cancel()
-        self._connect("disconnect")
+        self._task.cancel()
+        self._watcher.close()
 
     def settle(self) -> None:
         """Look for edits now, and wait until the result is up to date or says it is not."""
         self.check(quiet=True)
-        self._errand.settle()
+        self._task.settle()
 
     def poll(self) -> None:
         """Look for voxels that were changed in place, unless that was just done."""
-        idle = not (self._errand.busy or self._due or self._result.stale or self._lazy)
+        idle = not (
+            self._task.busy
+            or self._watcher.check_due
+            or self._result.model.stale
+            or self._watcher.is_lazy
+        )
         if (
             idle
             and self._fitted
@@ -104,7 +115,7 @@ class Live:
 
     def check(self, quiet: bool = False, forced: bool = False) -> None:
         """Compare the result with its layer. If `quiet`, no change is expected."""
-        self._due = self._painted = False
+        self._watcher.checked()
         if self._closed or (source := self._result.source) is None:
             return
         try:
@@ -112,18 +123,19 @@ class Live:
         except (ValueError, TypeError) as error:
             self._expire(str(error))
             return
-        same, self._lazy = self._read == (request.space, request.mark), request.lazy
+        same, self._watcher.is_lazy = (
+            self._read == (request.space, request.mark),
+            request.lazy,
+        )
         if not forced and same and not request.voxels:
-            self._errand.cancel()
-            self._result.mark_stale("")
+            self._task.cancel()
+            self._result.model.staleness = UP_TO_DATE
         elif forced or self._automatic:
             self._start(request, quiet and same)
         elif not same:
             self._expire()
-        elif not (self._lazy or self._result.stale):
-            self._errand.start(
-                lambda _: _checksum(request.voxels), self._compare, False
-            )
+        elif not (self._watcher.is_lazy or self._result.model.stale):
+            self._task.start(lambda _: _checksum(request.voxels), self._compare, False)
 
     def _start(self, request: Request, quiet: bool) -> None:
         earlier = self._fitted
@@ -134,9 +146,9 @@ class Live:
             total = _checksum(request.voxels) if wanted else None
             return request.run(monitor, earlier), time.monotonic() - start, total
 
-        self._errand.start(work, self._arrived, not quiet)
-        if self._errand.busy and not quiet:
-            self._result.mark_stale(UPDATING)
+        self._task.start(work, self._arrived, not quiet)
+        if self._task.busy and not quiet:
+            self._result.model.staleness = UPDATING
 
     def _arrived(self, future: Future[tuple[Fitted, float, int | None]]) -> None:
         if future.exception() is not None:
@@ -156,7 +168,7 @@ class Live:
         ):
             self._draw(fitted.table)
         else:
-            self._result.mark_stale("")
+            self._result.model.staleness = UP_TO_DATE
 
     def _compare(self, future: Future[int]) -> None:
         if self._sum is None:
@@ -166,66 +178,18 @@ class Live:
 
     def _expire(self, cause: str = "") -> None:
         result, source = self._result, self._result.source
-        self._errand.cancel()
+        self._task.cancel()
         if source is None:
             return
-        if result.stale in ("", UPDATING) and self._windowed:
+        if (
+            result.model.staleness.freshness is not Freshness.OUT_OF_DATE
+            and self._windowed
+        ):
             show_info(
                 f"The fits of {source.name!r} are out of date, and shown in grey."
             )
         if (ndim := result.scene.space.ndim) <= source.ndim:
             result.move(placement_like(source, ndim))
-        advice = cause or "Fit it again." * (self._fitted is None)
-        result.mark_stale(f"Out of date: {source.name!r} has changed. {advice}".strip())
-
-    def _connect(self, verb: str) -> None:
-        result = self._result
-        read = result.source, *(unwrap(self._options.get(x)) for x in ("mask", "image"))
-        handlers = dict.fromkeys((*MOVES, "features"), self._soon) | {
-            "data": self._on_data,
-            "paint": self._on_paint,
-            "labels_update": self._on_painted,
-            "set_data": self._on_refresh,
-        }
-        for events in [x.events for x in read if isinstance(x, Layer)]:
-            for name, handler in handlers.items():
-                if name in events:
-                    getattr(events[name], verb)(handler)
-        getattr(result.viewer.dims.events.axis_labels, verb)(self._soon)
-
-    def _soon(self) -> None:
-        """Check once napari has finished the edit, and once for all its events."""
-        if not self._windowed:
-            self.check()
-        elif not self._due:
-            self._due = True
-            call_after(lambda: None, self.check)
-
-    def _on_data(self, event: Any) -> None:
-        if not str(getattr(event, "action", "")).endswith("ing"):
-            self._soon()
-
-    def _on_paint(self) -> None:
-        """A stroke is announced when it is done, but a fill before it is."""
-        self.check()
-        self._painted = True
-        if self._windowed:
-            self._soon()
-
-    def _on_painted(self) -> None:
-        if self._painted:
-            self.check()
-
-    def _current_view(self) -> tuple[Any, ...]:
-        dims = self._result.viewer.dims
-        return dims.point, dims.order, dims.ndisplay
-
-    def _on_refresh(self, event: Any) -> None:
-        """Undo and redo only redraw the layer, and so does any change of the view."""
-        layer, before, self._view = event.source, self._view, self._current_view()
-        if self._view != before or not isinstance(layer, Labels | Image):
-            return
-        if not self._lazy:
-            self._soon()
-        elif edit_mark(layer)[1]:  # there is something to undo
-            self._expire()
+        advice = cause or ("Fit it again." if self._fitted is None else "")
+        message = f"Out of date: {source.name!r} has changed. {advice}".strip()
+        result.model.staleness = Staleness(Freshness.OUT_OF_DATE, message)

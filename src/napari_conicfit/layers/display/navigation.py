@@ -6,8 +6,38 @@ import numpy as np
 from napari.layers import Layer
 
 from ...core.arrays import Array
+from ..adapters.rolling import ORDER, UNROLLED
 from ..adapters.transforms import current_slice, to_viewer
+from .result import Result
 from .scene import Scene
+
+
+def _layer_on_grid(result: Result) -> Layer | None:
+    """A layer of the result that is in the source's coordinates: any but a rolled mesh."""
+    return next(
+        (x for x in result.layers if x.metadata.get(ORDER, UNROLLED) == UNROLLED), None
+    )
+
+
+def focus_row(result: Result, row: int) -> None:
+    """Move the sliders and the camera to a row's object, and highlight it."""
+    count = len(result.model.table)
+    if not -count <= row < count:
+        raise IndexError(f"The table has {count} rows, so no row {row}.")
+    place = result.scene.locations[row]
+    if np.isfinite(place).all() and (layer := _layer_on_grid(result)) is not None:
+        go_to(result.viewer, layer, place)
+    result.model.selected = row % count
+
+
+def pick_row(
+    result: Result, position: Array, direction: Array | None = None
+) -> int | None:
+    """The row that is drawn at a position in the viewer's world, or on a ray through it."""
+    layer = _layer_on_grid(result)
+    if layer is None or not any(x.visible for x in result.layers):
+        return None
+    return _row_at(result.viewer, layer, result.shown, position, direction)
 
 
 def go_to(viewer: Any, layer: Layer, place: Array) -> None:
@@ -32,7 +62,7 @@ def go_to(viewer: Any, layer: Layer, place: Array) -> None:
     viewer.scene.camera.center = tuple(world[list(dims.displayed)])
 
 
-def row_at(
+def _row_at(
     viewer: Any, layer: Layer, scene: Scene, position: Array, direction: Array | None
 ) -> int | None:
     """The row at a position in the viewer's world, or on a ray through it."""

@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...geometry.closest import closest
 from ...geometry.conic import first_order_distances
 from ...table.members import recall_members
-from ..adapters.background import PATIENCE, Errand
+from ..adapters.background import SHORT_WAIT, BackgroundTask
 from . import colors, drawing
 from .board import board_of
 from .result import Result
@@ -48,20 +48,18 @@ def add_distances(viewer: Any, layer: Layer) -> Points:
     return result.layer("points")
 
 
-def draw_points(
-    result: Result, color_by: str, patience: float | None = PATIENCE
-) -> None:
+def draw_points(result: Result, color_by: str, wait: float | None = SHORT_WAIT) -> None:
     """Draw the points of a result's source, coloured by "distance" or "inlier".
 
-    The distances are found on an `Errand` with this patience.
+    The distances are found in a `BackgroundTask` that waits so many seconds.
     """
-    source, members = result.source, recall_members(result.table)
+    source, members = result.source, recall_members(result.model.table)
     if not isinstance(source, Points) or members is None:
         raise ValueError(
             "Distances need the Points layer that was fitted, and its table "
             "with the attrs and the labels that it had."
         )
-    if len(members) != len(source.data) or result.stale:
+    if len(members) != len(source.data) or result.model.stale:
         raise ValueError(
             f"{source.name!r} has changed since it was fitted. Fit it again."
         )
@@ -74,7 +72,7 @@ def draw_points(
         if result.scene is scene and result.layers:
             _draw(result, color_by, points, inlier, sizes, future.result())
 
-    Errand(result.viewer, patience).start(
+    BackgroundTask.for_viewer(result.viewer, wait).start(
         lambda _: _distances(scene, scene.space.to_world(points), rows[used]), draw
     )
 
@@ -97,7 +95,7 @@ def _draw(
     layer = result.canvas.obtain(
         "points", Points, border_width=0, blending="translucent_no_depth"
     )
-    layer.metadata["color_by"] = color_by
+    result.model.points_color_by = color_by
     features = pd.DataFrame({"distance": distances, "inlier": inlier})
     drawing.set_points(layer, points, features, face_color=tint, size=sizes)
 

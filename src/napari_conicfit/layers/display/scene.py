@@ -19,6 +19,7 @@ from ..adapters.transforms import placement, placement_like, table_affine
 MOST_SHAPES = 600
 MOST_SHAPES_IN_A_SLICE = 150
 MOST_VERTICES = 120_000
+WIDTHS_IN_A_RADIUS = 16  # of a typical object
 
 
 class Scene:
@@ -90,6 +91,11 @@ class Scene:
         some.bodies = self.bodies.take(shown[self.bodies.rows])
         some.paths = self.paths and [(n, path) for n, path in self.paths if shown[n]]
         return some
+
+    @property
+    def line_width(self) -> float:
+        """The width of outlines. It changes in steps, as napari is slow to change it."""
+        return 2 ** (round(2 * np.log2(self.size)) / 2) / WIDTHS_IN_A_RADIUS
 
     @property
     def by_slice(self) -> bool:

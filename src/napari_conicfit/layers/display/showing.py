@@ -10,12 +10,14 @@ from napari.layers import Layer, Points
 
 from ...core.errors import FitError
 from ...table.members import recall_members
-from ..adapters.background import PATIENCE
+from ..adapters.background import SHORT_WAIT
 from ..adapters.fit_layer import Fitted, origin_of
+from ..adapters.tags import id_of
 from ..adapters.transforms import unwrap
 from .board import board_of, key_of
 from .drawing import Canvas
 from .live import Live
+from .navigation import focus_row
 from .residuals import draw_points
 from .result import Result
 from .scene import Scene
@@ -63,7 +65,7 @@ def add_fits(
     """
     source = unwrap(source)
     fitted = None if source is None else origin_of(table, source)
-    result = show(viewer, table, source, name, color_by, axes, patience=None)
+    result = show(viewer, table, source, name, color_by, axes, wait=None)
     follow(result, fitted)
     return result.layers
 
@@ -75,21 +77,24 @@ def show(
     name: str | None = None,
     color_by: str | None = None,
     axes: bool | None = None,
-    patience: float | None = PATIENCE,
+    wait: float | None = SHORT_WAIT,
 ) -> Result:
-    """Draw a table that does not follow its source. `patience` is that of an `Errand`."""
+    """Draw a table that does not follow its source. `wait` is as in `BackgroundTask`."""
     board = board_of(viewer)
-    if missing := {"label", "status"} - set(table):
-        raise ValueError(f"This is no table of fits: it has no column {missing.pop()}.")
     result = board.result(key_of(source) + (f"/{name}" if name else ""))
+    fields: dict[str, Any] = {
+        "name": name or ("fit" if source is None else source.name),
+        "options": None,
+    }
+    if color_by is not None:
+        fields["color_by"] = color_by
+    if axes is not None:
+        fields["show_axes"] = axes
+    result.show(table, source, **fields)
     if result.live is not None:
         result.live.close()
-    if color_by is not None or result.color_by not in table:
-        result.color_by = color_by or "label"
-    result.axes = result.layer("axes") is not None if axes is None else axes
-    result.live = None
-    result.show(table, source, name or ("fit" if source is None else source.name))
-    _show_points(result, patience)
+        result.live = None
+    _show_points(result, wait)
     board.keep(result)
     return result
 
@@ -118,28 +123,38 @@ def follow(result: Result, fitted: Fitted | None) -> None:
     def draw(table: pd.DataFrame) -> None:
         if (result := owner()) is not None:
             had_points = result.layer("points") is not None
-            result.color_by = result.color_by if result.color_by in table else "label"
-            result.show(table, result.source, result.name, update=True)
+            result.model.set_table(table, refit=True)
             if had_points:
-                _show_points(result, PATIENCE)
+                _show_points(result, SHORT_WAIT)
 
     if result.source is not None:
         with suppress(FitError):  # a layer that only lends its grid cannot be read
             result.live = Live(result, fitted, draw)
-            result.changed.emit()
+            result.model.options = fitted and _by_id(fitted.options)
 
 
-def _show_points(result: Result, patience: float | None) -> None:
-    source, members = result.source, recall_members(result.table)
+def _by_id(options: dict[str, Any]) -> dict[str, Any]:
+    """The options of `fit_layer`, with a `LayerId` for a layer that is a mask or an image."""
+    values = map(unwrap, options.values())
+    return dict(
+        zip(
+            options,
+            (id_of(x) if isinstance(x, Layer) else x for x in values),
+            strict=True,
+        )
+    )
+
+
+def _show_points(result: Result, wait: float | None) -> None:
+    source, members = result.source, recall_members(result.model.table)
     fitted_points = (
         isinstance(source, Points)
         and members is not None
         and len(members) == len(source.data)
     )
-    shown = result.layer("points")
-    by_distance = shown is not None and shown.metadata.get("color_by") == "distance"
-    if fitted_points and ("n_inliers" in result.table or by_distance):
-        draw_points(result, "distance" if by_distance else "inlier", patience)
+    by_distance = result.model.points_color_by == "distance"
+    if fitted_points and ("n_inliers" in result.model.table or by_distance):
+        draw_points(result, "distance" if by_distance else "inlier", wait)
     else:
         result.canvas.discard("points")
 
@@ -168,4 +183,4 @@ def focus(viewer: Any, layer: Layer, row: int) -> None:
     IndexError
         If the table has no such row.
     """
-    board_of(viewer).owner(layer).focus(row)
+    focus_row(board_of(viewer).owner(layer), row)

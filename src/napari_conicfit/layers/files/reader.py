@@ -17,12 +17,12 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.notifications import show_info
 
+from ...core.placed import Placed
 from ...core.space import Space
+from ...detection.seeds import OBJECT_ID
 from ...io.api import images, points, tables
-from ...io.base.files import FileError
-from ...io.base.sources import Source
-from ..adapters.fit_layer import OBJECT_ID
-from ..adapters.transforms import layer_affine, placement, placement_like
+from ...io.base.files import ColourError, FileError
+from ..adapters.transforms import is_placed, placement, placement_like
 from ..adapters.window import front_viewer, show_table
 from ..display.board import board_of
 from ..display.result import Result
@@ -52,7 +52,7 @@ def _read(path: Paths) -> list[Any]:
             layers = _naparis_own(path)
         except Exception:  # ours names the cause
             raise error from None
-        if "colour" not in str(error) and not os.path.isdir(path):
+        if not isinstance(error, ColourError) and not os.path.isdir(path):
             show_info(
                 f"{error}. So napari's own reader opened it, without any geometry."
             )
@@ -69,7 +69,7 @@ def _name(path: str) -> str:
     return name.split(".")[0] or name
 
 
-def _keywords(path: str, source: Source, like: Layer | None) -> dict[str, Any]:
+def _keywords(path: str, source: Placed, like: Layer | None) -> dict[str, Any]:
     """Those for a file's own geometry or, if it has none, for that of `like`."""
     notes, place, frame = source.all_notes(), placement(source.space), source.frame
     if like is not None:
@@ -81,10 +81,6 @@ def _keywords(path: str, source: Source, like: Layer | None) -> dict[str, Any]:
     if notes:
         show_info(f"{Path(path).name}: {'; '.join(notes)}.")
     return {"name": _name(path), "metadata": {"frame": frame}, **place}
-
-
-def _is_placed(layer: Layer) -> bool:
-    return not np.array_equal(layer_affine(layer), np.eye(layer.ndim + 1))
 
 
 def _read_images(path: str) -> list[Any]:
@@ -101,7 +97,7 @@ def _read_images(path: str) -> list[Any]:
                 for x in scans.grids_on_view(viewer)
                 if tuple(x.level_shapes[0]) == image.data.shape
                 and x.metadata.get("frame", "array") == "array"
-                and _is_placed(x)
+                and is_placed(x)
             )
             like = next(same, None)
         keywords = _keywords(own_path, image, like) | style
@@ -127,7 +123,7 @@ def _read_points(path: str) -> list[LayerData]:
     in_pixels = (clicks and saved_by_napari) or path.lower().endswith(_DRAWN)
     grids = scans.grids_on_view(front_viewer()) if in_pixels else []
     like = next(
-        (x for x in grids[:1] if x.ndim == table.space.ndim and _is_placed(x)), None
+        (x for x in grids[:1] if x.ndim == table.space.ndim and is_placed(x)), None
     )
     keywords = _keywords(path, table, like)
     if saved_by_napari and like is None:
@@ -164,7 +160,7 @@ def _read_fits(path: str) -> list[LayerData]:
         whole = min(Space.of(table).ndim, 3)
         scratch.dims.ndisplay = whole if viewer is None else viewer.dims.ndisplay
         result = Result(scratch, key)
-        result.show(table, None, name)
+        result.show(table, None, name=name)
         layers += [layer.as_layer_data_tuple() for layer in result.layers]
         parts.append((key, table, name))
     layers = [(data, dict(keywords), kind) for data, keywords, kind in layers]
@@ -178,7 +174,7 @@ def _adopt(viewer: Any, parts: list[tuple[str, pd.DataFrame, str]]) -> None:
     board = board_of(viewer)
     for key, table, name in parts:
         result = board.result(key)
-        result.show(table, None, name)
+        result.show(table, None, name=name)
         board.keep(result)
     show_table(viewer)
 

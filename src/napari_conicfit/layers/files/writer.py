@@ -13,10 +13,11 @@ from napari.layers import Points
 from napari.utils.notifications import show_warning
 
 from ...core.space import Space
+from ...core.units import unit_name
 from ...io.base.files import one_line
 from ...io.shapes.meshes import write_meshes
 from ..adapters.rolling import unrolled
-from ..adapters.transforms import is_unnamed, layer_affine, unit_name
+from ..adapters.transforms import is_unnamed, layer_affine
 
 _TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}

@@ -1,54 +1,35 @@
-"""Undo and redo for a layer of clicks."""
+"""Undo and redo, over states that never change."""
 
 from collections import deque
-from typing import NamedTuple
-
-import numpy as np
-import pandas as pd
-
-from ...core.arrays import Array
+from typing import Generic, TypeVar
 
 MOST_STEPS = 500
 
-
-class State(NamedTuple):
-    """The clicks, and which object is the current one."""
-
-    points: Array
-    features: pd.DataFrame
-    current: int
-
-    def equals(self, other: "State") -> bool:
-        """Whether nothing differs."""
-        return (
-            self.current == other.current
-            and np.array_equal(self.points, other.points, equal_nan=True)
-            and self.features.equals(other.features)
-        )
+T = TypeVar("T")
 
 
-class History:
-    """The states before and after the present one."""
+class History(Generic[T]):
+    """The states before and after the present one, which its owner keeps."""
 
-    def __init__(self, state: State) -> None:
-        self.now = state
-        self.past: deque[State] = deque(maxlen=MOST_STEPS)
-        self.future: deque[State] = deque()
+    def __init__(self) -> None:
+        self._past: deque[T] = deque(maxlen=MOST_STEPS)
+        self._future: list[T] = []
 
-    def record(self, state: State) -> bool:
-        """Go on to a state. Returns whether it is a new one."""
-        if state.equals(self.now):
-            return False
-        self.past.append(self.now)
-        self.future.clear()
-        self.now = state
-        return True
+    def record(self, present: T) -> None:
+        """Keep a state that is about to be left by an edit."""
+        self._past.append(present)
+        self._future.clear()
 
-    def step(self, back: bool) -> State | None:
-        """Go one step back or forth, if there is one."""
-        source, target = (self.past, self.future) if back else (self.future, self.past)
-        if not source:
-            return None
-        target.append(self.now)
-        self.now = source.pop()
-        return self.now
+    def undo(self, present: T) -> T:
+        """The state before this one; itself if there is none."""
+        if not self._past:
+            return present
+        self._future.append(present)
+        return self._past.pop()
+
+    def redo(self, present: T) -> T:
+        """The state that `undo` left; this one if there is none."""
+        if not self._future:
+            return present
+        self._past.append(present)
+        return self._future.pop()

@@ -1,0 +1,212 @@
+"""The one type behind every `labels`, `image` and `mask` argument. See `as_image`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, is_lazy, read_box
+from .errors import FitError
+from .placed import Placed
+from .space import CHANNEL_NAMES, Space, default_axes
+
+RGB_LENGTHS = (3, 4)  # of a last axis that holds colours, without and with alpha
+
+
+class _LazyChannel:
+    """One channel of a lazy array, of which nothing is read until it is sliced."""
+
+    def __init__(self, data: Any, axis: int, channel: int) -> None:
+        self._data = data
+        self._axis = axis
+        self._channel = channel
+        self.dtype = data.dtype
+        self.shape = (*data.shape[:axis], *data.shape[axis + 1 :])
+        self.ndim = len(self.shape)
+        self.chunks = (*data.chunks[:axis], *data.chunks[axis + 1 :])
+
+    def __getitem__(self, box: Any) -> Any:
+        box = (*np.index_exp[box], *[slice(None)] * self.ndim)[: self.ndim]
+        return self._data[*box[: self._axis], self._channel, *box[self._axis :]]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.asarray(self[:], dtype)
+
+
+def _take_channel(data: Any, axis: int, channel: int) -> Any:
+    if is_lazy(data) and not hasattr(data, "dask"):
+        return _LazyChannel(data, axis, channel)
+    return data[(slice(None),) * axis + (channel,)]
+
+
+def merge_equal_channels(pixels: Array) -> tuple[Array, bool]:
+    """One value from (..., samples) and False or, if the colours differ, RGB and True.
+
+    Transparent pixels become 0.
+    """
+    if pixels.shape[-1] > 2 and (pixels[..., 1:3] != pixels[..., :1]).any():
+        return pixels[..., :3], True
+    alpha = pixels.shape[-1] in (2, 4)
+    return pixels[..., 0] * (pixels[..., -1] > 0) if alpha else pixels[..., 0], False
+
+
+@dataclass(frozen=True)
+class Image(Placed):
+    """Voxels, in memory or lazy, with their geometry.
+
+    Attributes
+    ----------
+    names : dict
+        Segment names, by (layer, label).
+    coarser : tuple
+        The further levels of a multiscale image.
+    channel_axis : int or None
+        An axis of `data` that `space` lacks. Intensities are the mean over it.
+    rgb : bool
+        Whether those channels are colours, so that a fourth is alpha.
+    dims : tuple of str or None
+        The names of the array's axes, by which it is aligned with another image.
+    has_geometry : bool
+        False if `space` merely counts voxels, so that the image lies on any grid.
+    geometry_error : str
+        Why `space` is not the image's own geometry, although it has one.
+    """
+
+    names: dict[tuple[int, int], str] = field(default_factory=dict)
+    coarser: tuple[Any, ...] = ()
+    channel_axis: int | None = None
+    rgb: bool = False
+    dims: tuple[str, ...] | None = None
+    has_geometry: bool = True
+    geometry_error: str = ""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape without the channel axis."""
+        return tuple(n for i, n in enumerate(self.data.shape) if i != self.channel_axis)
+
+    def read(self, box: tuple[slice, ...]) -> Array:
+        """The intensities in a box: as stored, or as floats if channels or a mask need that.
+
+        Masked voxels are NaN.
+        """
+        axis = self.channel_axis
+        if axis is not None:
+            box = (*box[:axis], slice(3 if self.rgb else None), *box[axis:])
+        voxels = read_box(self.data, box)
+        if axis is None and not np.ma.is_masked(voxels):
+            return voxels
+        floats = np.ma.filled(voxels.astype(float), np.nan)
+        return floats if axis is None else floats.mean(axis)
+
+    def check_numbers(self, subject: str, kind: str) -> None:
+        """Refuse voxels that are no real numbers, as "`subject` must be an array of `kind`"."""
+        if np.dtype(self.data.dtype).kind not in "buif":
+            raise FitError(
+                f"{subject} must be an array of {kind}, not of {self.data.dtype}."
+            )
+
+    def space_over(self, fit_axes: Sequence[int] | None) -> Space:
+        """The space of a fit over some axes; by default the spatial ones longer than 1."""
+        thick = [axis for axis in self.space.fit_axes if self.shape[axis] != 1]
+        return super().space_over(
+            thick if fit_axes is None and len(thick) > 1 else fit_axes
+        )
+
+    def fit_space(
+        self,
+        spacing: ArrayLike | None,
+        affine: ArrayLike | None,
+        fit_axes: Sequence[int] | None,
+    ) -> Space:
+        """The space of a fit: from the caller's geometry or, without one, from the image's."""
+        if spacing is not None or affine is not None:
+            axes = self.space_over(None).fit_axes if fit_axes is None else fit_axes
+            return Space.create(self.space.ndim, spacing, affine, axes)
+        if self.geometry_error:
+            raise FitError(
+                f"The image has a geometry, but {self.geometry_error}. Give spacing or affine."
+            )
+        return self.space_over(fit_axes)
+
+    def level(self, number: int) -> Self:
+        """One level of a multiscale image, with the geometry of its larger voxels."""
+        levels = self.data, *self.coarser
+        if not 0 <= number < len(levels):
+            raise FitError(
+                f"level must be from 0 to {len(levels) - 1} here, not {number}."
+            )
+        image = replace(self, data=levels[number], coarser=())
+        if not number:
+            return image
+        ratios = np.divide(self.shape, image.shape)
+        # Halving an odd size leaves a ratio near 2, but the voxels are twice as large.
+        rounded_ratios = ratios.round().clip(1)
+        whole = np.abs(np.divide(self.shape, rounded_ratios) - image.shape) < 1
+        factors = np.where(whole, rounded_ratios, ratios)
+        to_finest = np.diag([*factors, 1.0])
+        to_finest[:-1, -1] = (factors - 1) / 2
+        return replace(
+            image, space=self.space.named(affine=(self.affine @ to_finest).tolist())
+        )
+
+    def with_channel_axis(self, ndim: int | None = None) -> Self:
+        """The image with its channels set apart, if that leaves `ndim` axes.
+
+        They are an axis that is named "c" or "channel" or, given `ndim`, a last one of RGB.
+        """
+        if self.channel_axis is not None or ndim not in (None, self.space.ndim - 1):
+            return self
+        names = [name.lower() for name in self.dims or self.axes]
+        named = [i for i, name in enumerate(names) if name in CHANNEL_NAMES]
+        if not named and (ndim is None or self.shape[-1] not in RGB_LENGTHS):
+            return self
+        axis = named[0] if named else self.space.ndim - 1
+        dims = self.dims and (*self.dims[:axis], *self.dims[axis + 1 :])
+        spatial = [i for i in self.space.fit_axes if i != axis]
+        space = self.space.named(fit_axes=spatial).without(axis)
+        if axis in self.space.fit_axes:
+            space = space.named(
+                fit_axes=default_axes(space.ndim, dims or space.axis_labels)
+            )
+        return replace(self, space=space, dims=dims, channel_axis=axis, rgb=not named)
+
+    def channel(self, number: int | None) -> Self:
+        """One channel, without its axis. None leaves the image as it is."""
+        if number is None:
+            return self
+        image = self.with_channel_axis()
+        if (axis := image.channel_axis) is None:
+            raise ValueError(
+                f"it has no channels, only the axes {', '.join(self.axes)}"
+            )
+        if not 0 <= number < self.data.shape[axis]:
+            raise ValueError(
+                f"its channels are 0 to {self.data.shape[axis] - 1}, not {number}"
+            )
+        data, *coarser = (
+            _take_channel(x, axis, number) for x in (self.data, *self.coarser)
+        )
+        return replace(
+            image, data=data, coarser=tuple(coarser), channel_axis=None, rgb=False
+        )
+
+    def as_one_channel(self) -> Self | None:
+        """The image as labels or a mask, which a file may hold in equal channels.
+
+        None if its channels differ, or if they are lazy, so that this is not known.
+        """
+        if self.channel_axis is None:
+            return self
+        if self.data.shape[self.channel_axis] == 1:
+            return self.channel(0)
+        if is_lazy(self.data):
+            return None
+        pixels = np.moveaxis(self.data, self.channel_axis, -1)
+        if not self.rgb:
+            return self.channel(0) if (pixels == pixels[..., :1]).all() else None
+        data, differ = merge_equal_channels(pixels)
+        grey = replace(self, data=data, coarser=(), channel_axis=None, rgb=False)
+        return None if differ else grey

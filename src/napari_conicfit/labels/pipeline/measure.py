@@ -1,0 +1,140 @@
+"""A whole label image: split, scanned, filled and fitted; after an edit, only what changed."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array
+from ...core.tasks import Monitor
+from ...scan import sums
+from ...split.split_image import least_voxels, split_image
+from ...table import columns
+from ...table.kind import TableKind
+from ...table.summary import IN_PIECES
+from ..passes.holes import Suspects, filled_images
+from .job import Job
+from .rows import N_PIECES, count_reads, make_rows
+
+
+class Measured(NamedTuple):
+    """The sums of an image's objects, and a row for each in the same order."""
+
+    found: sums.Sums
+    rows: pd.DataFrame
+    left_out: int = 0  # for being under `min_size`
+
+    def table(self, job: Job) -> pd.DataFrame:
+        """The table that users get."""
+        table, dtype = self.rows.copy(deep=False), np.dtype(job.labels.dtype)
+        in_pieces = int((table.pop(N_PIECES) > 1).sum())
+        if dtype.kind == "u" and dtype.itemsize == 8:
+            name = "label" if job.split == "none" else "source_label"
+            table[name] = table[name].to_numpy().view(np.uint64)
+            keys = [f"index_{axis}" for axis in job.space.other_axes]
+            table = table.sort_values([*keys, "label"], ignore_index=True)
+        if self.left_out:
+            table.attrs["notes"] = [left_out_note(self.left_out, job.min_size)]
+        if in_pieces:
+            table.attrs[IN_PIECES] = in_pieces
+        table = columns.add_names(table, job.names)
+        return columns.describe(table, job.space, str(job.method), TableKind.LABELS)
+
+
+def left_out_note(count: int, min_size: float) -> str:
+    """What `min_size` did, in words."""
+    verb = "objects were" if count > 1 else "object was"
+    return f"{count} {verb} smaller than min_size={min_size:g}, and left out"
+
+
+def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Measured:
+    """Fit all objects, or those whose sums differ from an `earlier` run of the same job.
+
+    If none do, `earlier` itself is returned.
+    """
+    if job.split != "none":
+        return _measure_split(job, monitor)
+    may_have_holes = np.empty((0, 2), np.int64)
+    if job.fill:
+        parts = job.map(Suspects(job.layout.size).of, monitor.silent())
+        may_have_holes = np.vstack([may_have_holes, *parts])
+    # The passes must all see the same voxels, whoever paints meanwhile.
+    if len(may_have_holes):
+        job = job._replace(labels=job.labels.copy(order="K"))
+    stages = 1 + bool(len(may_have_holes)) + count_reads(job)
+    found = job.scan(monitor.stage(0, stages))
+    left_out = 0
+    if job.min_size:
+        large = found.data[:, sums.VOXELS] >= least_voxels(
+            job.min_size, job.grid.linear
+        )
+        found = found.take(large)
+        left_out = int((~large).sum())
+
+    def fit(objects: sums.Sums) -> pd.DataFrame:
+        return _filled_rows(job, objects, may_have_holes, monitor.rest(1, stages))
+
+    # The sums do not tell whether an image has changed.
+    if earlier is None or job.image is not None or not len(earlier.rows):
+        return Measured(found, fit(found), left_out)
+    return _updated(earlier, found, left_out, fit)
+
+
+def _updated(
+    earlier: Measured,
+    found: sums.Sums,
+    left_out: int,
+    fit: Callable[[sums.Sums], pd.DataFrame],
+) -> Measured:
+    """The earlier rows of the objects whose sums are the same, and new rows for the rest."""
+    before = sums.Index(earlier.found).rows(found.frames, found.labels)
+    same = (before >= 0) & (earlier.found.data[before] == found.data).all(1)
+    if same.all() and (len(same), left_out) == (len(earlier.rows), earlier.left_out):
+        return earlier
+    rows = earlier.rows.iloc[before[same]].set_axis(np.flatnonzero(same))
+    if len(changed := np.flatnonzero(~same)):
+        rows = pd.concat(
+            [rows, fit(found.take(changed)).set_axis(changed)]
+        ).sort_index()
+    return Measured(found, rows.reset_index(drop=True), left_out)
+
+
+def _measure_split(job: Job, monitor: Monitor) -> Measured:
+    objects = split_image(job.source, job.split, job.min_size, monitor.stage(0, 2))
+    faces = job.grid.faces
+    if job.split == "clumps" and faces.contacts:  # those with other labels still count
+        faces = faces._replace(contacts=False, kin=np.r_[0, objects.sources])
+    grid = job.grid._replace(faces=faces)
+    of_objects = job._replace(
+        labels=objects.labels, grid=grid, split="none", min_size=0
+    )
+    found, rows, _ = measure(of_objects, monitor.stage(1, 2))
+    rows.insert(1, "source_label", objects.sources[found.labels - 1])
+    return Measured(found, rows, objects.left_out)
+
+
+def _filled_rows(
+    job: Job, found: sums.Sums, may_have_holes: Array, monitor: Monitor
+) -> pd.DataFrame:
+    """The rows, with the holes filled of the objects whose (frame, label) are given."""
+    if not len(may_have_holes):
+        return make_rows(job, found, monitor)
+    holed = np.unique(sums.Index(found).rows(*may_have_holes.T))
+    if not len(holed := holed[holed >= 0]):
+        return make_rows(job, found, monitor)
+    parts: list[pd.DataFrame] = []
+    for image, whole in filled_images(job.labels, job.layout, found.take(holed)):
+        rows = holed[whole]
+        stage = monitor.silent() if parts else monitor
+        on_filled = job._replace(labels=image)
+        filled = on_filled.scan(stage.stage(0, 2))
+        filled = filled.take(
+            sums.Index(filled).rows(found.frames[rows], found.labels[rows])
+        )
+        parts.append(make_rows(on_filled, filled, stage.stage(1, 2)).set_axis(rows))
+    if len(solid := np.setdiff1d(np.arange(len(found.labels)), holed)):
+        parts.append(
+            make_rows(job, found.take(solid), monitor.silent()).set_axis(solid)
+        )
+    return pd.concat(parts).sort_index().reset_index(drop=True)

@@ -1,0 +1,207 @@
+"""From the sums of some labels to their rows, by a list of passes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array
+from ...core.errors import OK
+from ...core.reasons import IN_N_PIECES, Reason, in_words
+from ...core.tasks import Monitor, batches, run_threads
+from ...scan import sums
+from ...scan.blocks import Layout
+from ...scan.run_collector import RunCollector
+from ...solvers.batch.fits import Fits
+from ...solvers.batch.methods import Method
+from ...split.pieces import count_pieces
+from ...table import columns
+from ..passes.bounding import conclude_bounding, enclosing_fits, inscribed_fits
+from ..passes.calipers import Hulls, calipers, slices_first
+from ..passes.dice import Overlap
+from ..passes.face_fits import refit
+from ..passes.intensities import Intensities
+from ..passes.sum_fits import Solved, solve
+from .job import Job
+
+POOR_DICE = 0.7
+# Pieces are counted for the smallest objects up to this many faces, which bounds memory.
+MOST_COUNTED = 2**24
+# The fewest and the most objects in one thread's batch. Threads gain nothing on fewer, as
+# NumPy's short calls hold the GIL.
+BATCH_OBJECTS = 8192, 16384
+N_PIECES = "_n_pieces"  # a column that the table of `fit_labels` does not show
+
+
+@dataclass
+class _Rows:
+    """What the passes have found so far. Centres are in the label frame."""
+
+    found: sums.Sums
+    solved: Solved = field(init=False)
+    dice: dict[str, Array] = field(default_factory=dict)
+    last_columns: dict[str, Array] = field(default_factory=dict)
+    pieces: Array = field(init=False)
+
+
+class _Pass(NamedTuple):
+    """One step of the pipeline."""
+
+    run: Callable[[Job, _Rows, Monitor], None]
+    applies: Callable[[Job], bool]
+    reads_image: bool = True  # all of it, so that it has its share of the progress
+
+
+def _fit_sums(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    """The fits that need only the sums. A bound starts from those of `auto`."""
+    method = job.method if job.method.traits.from_sums else Method.AUTO
+    count = len(rows.found.labels)
+    rows.solved = solved = Solved(
+        Fits.blank(np.zeros(count), len(job.grid.linear)),
+        np.empty(count),
+        np.empty(count, bool),
+    )
+
+    def fit(batch: slice) -> None:
+        fits, solved.coverage[batch], solved.apart[batch] = solve(
+            rows.found.take(batch), job.grid, method
+        )
+        solved.fits.put(batch, fits)
+
+    run_threads(fit, batches(count, *BATCH_OBJECTS), monitor)
+
+
+def _fit_faces(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    block = job.layout.arrange(job.labels, [0] * job.labels.ndim)[0]
+    rows.solved = refit(block, rows.found, job.grid, job.method, monitor)
+
+
+def _fit_enclosing(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    hulls = Hulls(RunCollector(rows.found))
+    corners = hulls.joined(job.map(hulls, monitor.stage(0, 2), hulls.collector.needs))
+    fits = enclosing_fits(corners, rows.found, job.grid, monitor.stage(1, 2))
+    rows.solved = conclude_bounding(rows.found, fits, rows.solved, job.grid)
+
+
+def _fit_inscribed(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    collector = RunCollector(rows.found)
+    runs = np.concatenate(
+        job.map(collector.by_row, monitor.stage(0, 2), collector.needs)
+    )
+    fits = inscribed_fits(runs, rows.found, job.grid, monitor.stage(1, 2))
+    rows.solved = conclude_bounding(rows.found, fits, rows.solved, job.grid)
+
+
+def _measure_dice(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    fits = rows.solved.fits
+    overlap = Overlap(rows.found, fits, job.grid)
+    rows.dice["dice"] = dice = overlap.dice(job.map(overlap, monitor))
+    if not job.method.traits.bounding:
+        fits.flag((fits.status == OK) & (dice < POOR_DICE), Reason.IRREGULAR)
+
+
+def _count_pieces(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    """Only the labels whose sums suggest several pieces are read again."""
+    rows.pieces = np.zeros(len(rows.found.labels), int)
+    suspects = np.flatnonzero(rows.solved.apart)
+    faces = rows.found.vectors(sums.FACE_COUNTS)[suspects].sum(1)
+    order = np.argsort(faces, kind="stable")
+    suspects = np.sort(suspects[order][np.cumsum(faces[order]) <= MOST_COUNTED])
+    if len(suspects):
+        rows.pieces[suspects] = count_pieces(
+            job.labels, job.layout, rows.found.take(suspects), monitor
+        )
+    rows.solved.fits.flag(rows.pieces > 1, Reason.PIECES)
+
+
+def _measure_calipers(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    axes = slices_first(job.space, job.layout.axes)
+    linear = job.grid.linear[:, list(map(job.layout.axes.index, axes))]
+    by_slice = job._replace(layout=Layout(job.layout.shape, axes))
+    hulls = Hulls(RunCollector(rows.found, same_layout=False))
+    corners = hulls.joined(by_slice.map(hulls, monitor))
+    rows.last_columns |= calipers(corners, linear, rows.solved.fits.axes)
+
+
+def _measure_intensities(job: Job, rows: _Rows, monitor: Monitor) -> None:
+    assert job.image is not None
+    intensities = Intensities(job.image, job.layout, rows.found)
+    rows.last_columns["intensity_mean"] = intensities.means(
+        job.map(intensities, monitor)
+    )
+
+
+def _needs_faces(job: Job) -> bool:
+    return not (job.method.traits.from_sums or job.method.traits.bounding)
+
+
+_PASSES = (
+    _Pass(_fit_sums, lambda job: not _needs_faces(job), reads_image=False),
+    _Pass(_fit_faces, _needs_faces),
+    _Pass(_fit_enclosing, lambda job: job.method is Method.ENCLOSING),
+    _Pass(_fit_inscribed, lambda job: job.method is Method.INSCRIBED),
+    _Pass(_measure_dice, lambda job: job.quality),
+    _Pass(_count_pieces, lambda job: True, reads_image=False),
+    _Pass(_measure_calipers, lambda job: job.calipers),
+    _Pass(_measure_intensities, lambda job: job.image is not None),
+)
+
+
+def count_reads(job: Job) -> int:
+    """How often `make_rows` reads the whole image."""
+    return sum(step.reads_image for step in _PASSES if step.applies(job))
+
+
+def make_rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
+    """A row for each of the objects that have these sums."""
+    rows = _Rows(found)
+    if not len(found.labels):  # there is nothing to fit, but the columns are needed
+        rows.dice = {"dice": np.empty(0)} if job.quality else {}
+        job = job._replace(method=Method.AUTO, quality=False)
+    reads = 0
+    for step in _PASSES:
+        if step.applies(job):
+            stage = (
+                monitor.stage(reads, count_reads(job))
+                if step.reads_image
+                else monitor.silent()
+            )
+            step.run(job, rows, stage)
+            reads += step.reads_image
+    return pd.DataFrame(_columns(job, rows), copy=False)
+
+
+def _columns(job: Job, rows: _Rows) -> dict[str, Any]:
+    """The table's columns, with the centres moved to the world frame."""
+    found, fits, space = rows.found, rows.solved.fits, job.space
+    indices = job.layout.positions(found.frames)
+    spanned = space.world_axes[list(space.fit_axes)]
+
+    def to_world(offsets: Array) -> Array:
+        place = np.empty((len(offsets), space.ndim))
+        place[:, job.layout.others] = indices
+        place[:, job.layout.axes] = offsets + found.vectors(sums.ORIGIN)
+        return space.to_world(place)
+
+    means = sums.mean_of(found, sums.VOXELS)
+    world = to_world(np.where(fits.found[:, None], fits.centers, means))
+    fits.centers[:] = np.where(fits.found[:, None], world[:, spanned], np.nan)
+    reasons = in_words(fits.status, fits.reasons)
+    for row in np.flatnonzero(rows.pieces > 1):
+        reasons[row] = IN_N_PIECES.format(rows.pieces[row])
+    return {
+        **columns.identity_columns(space, found.labels, fits.status, world, indices),
+        **columns.shape_columns(fits),
+        "n_points": found.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
+        "rms": fits.rms,
+        "coverage": rows.solved.coverage,
+        **rows.dice,
+        **columns.numbered("centroid", to_world(means)[:, spanned]),
+        **columns.label_error_columns(fits),
+        "reason": reasons,
+        "label_size": found.data[:, sums.VOXELS] * job.grid.voxel,
+        **rows.last_columns,
+        N_PIECES: rows.pieces,
+    }

@@ -1,0 +1,92 @@
+"""The buttons that take a result's rows elsewhere: Copy, Save, Export and Paint."""
+
+from typing import Any
+
+from napari.utils.notifications import show_info, show_warning
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtWidgets import QApplication
+
+from ..io.api.export import write_shapes
+from ..io.api.tables import to_clipboard_text, write_table
+from ..layers.adapters.paint_layer import prepare_painting
+from .jobs import JobBar, reported
+from .parts import button
+from .result_table import ResultTable
+from .saving import ask_for_path
+
+OUTLINE_FILES = {".zip": "ImageJ ROIs", ".geojson": "QuPath annotations"}
+MESH_FILES = {".ply": "Mesh", ".stl": "Mesh", ".obj": "Mesh"}
+
+
+class ExportButtons:
+    """They act on the rows that a `ResultTable` shows."""
+
+    def __init__(self, viewer: Any, table: ResultTable) -> None:
+        self._viewer = viewer
+        self._table = table
+        self.job = JobBar()
+        self.copy_button = button("Copy", "Copy the selected rows, or all shown.")
+        self.save_button = button(
+            "Save CSV", "Save the rows that are shown and not excluded."
+        )
+        self.export_button = button(
+            "Export", "Save the same rows as shapes for Fiji, QuPath or Slicer."
+        )
+        self.paint_button = button(
+            "Paint labels", "Turn the rows that are shown into a Labels layer."
+        )
+        self.widgets = (
+            self.copy_button,
+            self.save_button,
+            self.export_button,
+            self.paint_button,
+        )
+        self.copy_button.clicked.connect(self.copy)
+        self.save_button.clicked.connect(self._save)
+        self.export_button.clicked.connect(self._export)
+        self.paint_button.clicked.connect(self._paint)
+        shortcut = QShortcut(QKeySequence.StandardKey.Copy, table.view)
+        shortcut.setContext(Qt.ShortcutContext.WidgetShortcut)
+        shortcut.activated.connect(self.copy)
+
+    def copy(self) -> None:
+        """Copy the selected rows, or all that are shown, as tab-separated text."""
+        self._warn_if_stale()
+        QApplication.clipboard().setText(
+            to_clipboard_text(self._table.rows(selected=True))
+        )
+
+    def _warn_if_stale(self) -> None:
+        if self._table.model is not None and self._table.model.stale:
+            show_warning("These numbers are from before the layer changed.")
+
+    def _save(self) -> None:
+        if path := ask_for_path(
+            self._table.view, "Save the fits", "fits.csv", {".csv": "CSV files"}
+        ):
+            with reported():
+                write_table(self._table.rows(), path, overwrite=True)
+                self._warn_if_stale()
+
+    def _export(self) -> None:
+        rows = self._table.rows()
+        solid = self._table.result is not None and self._table.result.scene.solid
+        kinds = MESH_FILES | OUTLINE_FILES if solid else OUTLINE_FILES
+        if path := ask_for_path(self._table.view, "Export the fits", "fits", kinds):
+            with reported():
+                self.job.start(
+                    lambda _: write_shapes(rows, path, overwrite=True),
+                    lambda paths: show_info(f"Saved {', '.join(paths)}."),
+                )
+                self._warn_if_stale()
+
+    def _paint(self) -> None:
+        if (result := self._table.result) is not None:
+            with reported():
+                work, keywords = prepare_painting(
+                    self._viewer, self._table.rows(), result.source
+                )
+                self.job.start(
+                    work, lambda data: self._viewer.add_labels(data, **keywords)
+                )

@@ -1,0 +1,107 @@
+"""The table and the plot of a result, linked to the canvas in both directions."""
+
+import numpy as np
+import pandas as pd
+
+from ..layers.display.navigation import focus_row
+from ..layers.display.result import Result
+from .parts import TurningSplitter, alive, button
+from .plot import Plot
+from .result_part import ResultPart
+from .table_model import TableModel
+from .table_view import TableView
+
+
+class ResultTable(ResultPart):
+    """Lists and plots the rows, shares the selection with the model, and excludes rows."""
+
+    fields = ("table", "status_filter", "excluded_keys", "staleness")
+
+    def __init__(self) -> None:
+        self.plot = Plot()
+        super().__init__(self.plot)
+        self.table_model = TableModel()
+        self.view = TableView(self.table_model)
+        self.splitter = TurningSplitter()
+        self.splitter.addWidget(self.view)
+        self.splitter.addWidget(self.plot.native)
+        self.splitter.setSizes([700, 300])
+        self.exclude_button = button(
+            "Exclude",
+            "Exclude or restore the selected rows (Shift+X, or Delete in the table).",
+        )
+        self.next_button = button("Next flagged", "Go to the next flagged object (N).")
+        self._plotted: pd.DataFrame | None = None
+        self.exclude_button.clicked.connect(self.exclude)
+        self.next_button.clicked.connect(self.next_flagged)
+        self.view.selectionModel().selectionChanged.connect(self._on_rows_selected)
+        self.table_model.modelReset.connect(self._show_selection)
+
+    def bind(self, result: Result | None) -> None:
+        if self.model is not None:
+            self.model.events.selected.disconnect(self._show_selection)
+        if result is not None:
+            result.model.events.selected.connect(self._show_selection)
+        self._plotted = None
+        super().bind(result)
+
+    def refresh(self) -> None:
+        scrolled = self.view.verticalScrollBar().value()
+        self.table_model.show(self.model)
+        self.view.fit_columns()
+        self.view.verticalScrollBar().setValue(scrolled)
+        # A plot takes longer than all else, so after a refit it waits for a pause.
+        table = None if self.model is None else self.model.table
+        refitted = self._plotted is not None and self._plotted is not table
+        self._plotted = table
+        self.plot.set_table(self.rows(), later=refitted)
+
+    def rows(self, selected: bool = False) -> pd.DataFrame:
+        """The rows that are shown, in their order; or the `selected` ones, if there are any."""
+        if self.model is None:
+            return self.table_model.table
+        rows = self.table_model.rows[
+            (selected and self.view.selected_rows()) or slice(None)
+        ]
+        return self.model.table.iloc[rows[self.model.shown[rows]]]
+
+    def exclude(self) -> bool:
+        """Exclude the selected rows, or restore them. Returns whether there were any."""
+        selected = self.view.selected_rows()
+        if self.model is None or not selected:
+            return False
+        self.model.toggle_excluded(self.table_model.rows[selected].tolist())
+        return True
+
+    def exclude_if_focused(self) -> bool:
+        """`exclude`, for a key that means something else outside the table."""
+        return self.view.hasFocus() and self.exclude()
+
+    def next_flagged(self) -> bool:
+        """Go to the next flagged row that is not excluded. Returns whether there is one."""
+        if self.result is None or not self.view.isVisible():
+            return False
+        model, rows = self.result.model, self.table_model.rows
+        flagged = np.flatnonzero((model.listed("flagged") & ~model.excluded)[rows])
+        if not len(flagged):
+            return False
+        later = flagged[flagged > max(self.view.selected_rows(), default=-1)]
+        focus_row(self.result, int(rows[later[0] if len(later) else flagged[0]]))
+        self._show_selection()
+        return True
+
+    def _on_rows_selected(self) -> None:
+        if self.result is not None and len(selected := self.view.selected_rows()) == 1:
+            row = int(self.table_model.rows[selected[0]])
+            if row != self.result.model.selected:
+                focus_row(self.result, row)
+
+    def _show_selection(self) -> None:
+        """Select the row of the highlighted object, without moving the camera."""
+        if self.model is None or not alive(self.owner):
+            return
+        listed = np.flatnonzero(self.table_model.rows == self.model.selected).tolist()
+        if self.view.selected_rows() != listed:
+            self.view.clearSelection()
+            if listed:
+                self.view.selectRow(listed[0])

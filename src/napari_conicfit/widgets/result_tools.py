@@ -1,0 +1,135 @@
+"""The controls that filter and colour a result, and the banner that says if it is stale."""
+
+from contextlib import ExitStack
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Label
+from napari.layers import Points
+
+from ..core.errors import STATUSES
+from ..layers.display import colors
+from ..layers.display.residuals import draw_points
+from .jobs import reported
+from .parts import button, combo, row, tell, warning
+from .result_part import ResultPart
+
+
+class DisplayTools(ResultPart):
+    """The status filter, the colours and their legend, and the boxes for axes and distances."""
+
+    fields = ("table", "status_filter", "color_by", "show_axes", "points_color_by")
+
+    def __init__(self) -> None:
+        self.legend = Label(tooltip="The values at the two ends of the colour scale.")
+        super().__init__(self.legend)
+        self.status = combo(
+            "Status", "List and draw only the fits with this status.", self._statuses
+        )
+        self.color_by = combo(
+            "Colour", "Colour by a column. Flagged fits stay red.", self._columns
+        )
+        self.axes = CheckBox(text="Axes", tooltip="Draw the principal axes.")
+        self.distances = CheckBox(
+            text="Distances",
+            tooltip="Colour the fitted points: blue inside, orange outside.",
+        )
+        self.widgets = (
+            self.status,
+            self.color_by,
+            self.legend,
+            self.axes,
+            self.distances,
+        )
+        self.status.changed.connect(lambda status: self._set("status_filter", status))
+        self.color_by.changed.connect(lambda column: self._set("color_by", column))
+        self.axes.changed.connect(lambda shown: self._set("show_axes", shown))
+        self.distances.changed.connect(self._toggle_distances)
+
+    def refresh(self) -> None:
+        model = self.model
+        with ExitStack() as stack:
+            for widget in self.widgets:
+                stack.enter_context(widget.changed.blocked())
+            self.status.reset_choices()
+            if list(self.color_by.choices) != list(model.table if model else ()):
+                self.color_by.reset_choices()
+            self.legend.visible = False
+            if self.result is None or model is None:
+                return
+            offered = model.status_filter in self.status.choices
+            self.status.value = model.status_filter if offered else "all"
+            self.color_by.value = model.color_by
+            self.axes.value = model.show_axes
+            self.distances.value = model.points_color_by == "distance"
+            self.distances.visible = isinstance(self.result.source, Points)
+            if colors.is_scale(model.table[model.color_by]):
+                low, high = colors.limits(model.table, model.color_by)
+                self.legend.value = f"blue {low:.4g}, yellow {high:.4g}"
+                self.legend.visible = True
+        model.status_filter = (
+            self.status.value
+        )  # "all", if no row has the status any more
+
+    def _set(self, name: str, value: Any) -> None:
+        if self.model is not None:
+            setattr(self.model, name, value)
+
+    def _statuses(self, _: ComboBox) -> list[tuple[str, str]]:
+        counts = self.model.table["status"].value_counts() if self.model else {}
+        names = [(status, status) for status in STATUSES if status in counts]
+        return [
+            ("all statuses", "all"),
+            ("flagged", "flagged"),
+            ("excluded", "excluded"),
+            *names,
+        ]
+
+    def _columns(self, _: ComboBox) -> list[tuple[str, str]]:
+        return [
+            (f"colour by {name}", name)
+            for name in (self.model.table if self.model else ())
+        ]
+
+    def _toggle_distances(self, wanted: bool) -> None:
+        if self.result is None:
+            return
+        with reported():
+            if wanted or "n_inliers" in self.result.model.table:
+                draw_points(self.result, "distance" if wanted else "inlier")
+            else:
+                self.result.canvas.discard("points")
+
+
+class StateBanner(ResultPart):
+    """Says that a result is out of date, with a Refit button, or that rows are excluded."""
+
+    fields = ("table", "options", "staleness", "excluded_keys")
+
+    def __init__(self) -> None:
+        self.notice = warning()
+        self.refit_button = button(
+            "Refit", "Fit the layer again, with the same options."
+        )
+        self.refit_button.max_width = 90
+        super().__init__(row(self.notice, self.refit_button))
+        self.refit_button.clicked.connect(self._refit)
+
+    def refresh(self) -> None:
+        text = ""
+        can_refit = False
+        if self.result is not None:
+            model, live = self.result.model, self.result.live
+            if model.stale:
+                text = model.staleness.message
+                can_refit = live is not None and live.can_refit
+            elif count := model.excluded.sum():
+                text = (
+                    f"{count} excluded, and left out of the plot, Copy, Save and Paint."
+                )
+        tell(self.notice, text)
+        self.refit_button.visible = can_refit
+        self.owner.visible = bool(text)
+
+    def _refit(self) -> None:
+        if self.result is not None and self.result.live is not None:
+            self.result.live.refit()
