@@ -83,7 +83,7 @@ def test_a_row_cut_into_lanes(form):
     values = lanes.aligned((2, 48))
     values[:] = np.arange(96).reshape(2, 48)
     assert prepare(totals)(wide, values) == (sum(range(48, 96)), 47)
-    assert values.ctypes.data % 64 == 0
+    assert lanes.aligned((2, 4096)).ctypes.data % 64 == 0
 
 
 def test_the_stack_is_not_overrun():

@@ -123,12 +123,14 @@ _CAUSES = {
 
 STATUS_OF = np.zeros(len(Reason), np.int8)
 # By status and reason. A reason that belongs to another status is out of date.
-_TEXTS = np.array([[_BY_STATUS[status]] * len(Reason) for status in _BY_STATUS], object)
+REASON_TEXTS = np.array(
+    [[_BY_STATUS[status]] * len(Reason) for status in _BY_STATUS], object
+)
 for _status, _texts in _CAUSES.items():
     for _reason, _text in _texts.items():
-        STATUS_OF[_reason], _TEXTS[_status, _reason] = _status, _text
+        STATUS_OF[_reason], REASON_TEXTS[_status, _reason] = _status, _text
 
 
 def in_words(status: Array | int, reasons: Array | int = Reason.NONE) -> Array:
     """The `reason` of each fit: empty if it is ok."""
-    return _TEXTS[status, reasons]
+    return REASON_TEXTS[status, reasons]

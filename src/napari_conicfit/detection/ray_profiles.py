@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from ..core.arrays import Array
-from ..geometry.bodies import spread_directions
+from ..geometry.bodies import even_directions
 from ..geometry.quadric import features
 from ..jit.kernels import force_inlined, helper_or
 from .patches import Patch
@@ -35,8 +35,7 @@ class Rays(NamedTuple):
 @cache
 def rays_of(d: int, count: int) -> Rays:
     """So many rays."""
-    turns = (np.arange(count) + 0.5) * 2 * np.pi / count
-    units = np.c_[np.cos(turns), np.sin(turns)] if d == 2 else spread_directions(count)
+    units = even_directions(d, count)
     return Rays(units, np.ascontiguousarray(features(units)[:, 1:]))
 
 

@@ -103,6 +103,12 @@ def spread_directions(count: int) -> Array:
     return np.c_[height, ring * np.cos(angle), ring * np.sin(angle)]
 
 
+def even_directions(d: int, count: int) -> Array:
+    """Unit vectors spread evenly over the circle or the sphere."""
+    turns = (np.arange(count) + 0.5) * 2 * np.pi / count
+    return np.c_[np.cos(turns), np.sin(turns)] if d == 2 else spread_directions(count)
+
+
 @cache
 def _sphere(count: int) -> tuple[Array, Array]:
     """Vertices on the unit sphere, and triangles that face outwards."""

@@ -29,8 +29,9 @@ def project(
 ) -> tuple[Lanes, Lanes]:
     """Project points, given in the ellipsoid's own frame, on it.
 
-    On return `local * radii` are the closest points. Returns the signed distances, and the
-    lengths of the normals `local / radii`. `inverses` is scratch.
+    On return `local * radii` are the closest points. Returns the signed distances as
+    multiples of the normals `local / radii`, and the squared lengths of those. `inverses` is
+    scratch.
 
     The closest point to y is r_i u_i with u_i = r_i y_i / (s + r_i^2 - r_min^2),
     for the s > 0 that makes |u| = 1 (a Lagrange multiplier). 1 / |u| is concave and
@@ -77,8 +78,7 @@ def project(
         share = change * inverses[i]
         local[i] *= inverses[i] * (1 - share * (1 - share * (1 - share)))
         square += (local[i] * (1 / radii[i])) ** 2
-    length = sqrt(square)
-    return (root - shortest * shortest) * length, length
+    return root - shortest * shortest, square
 
 
 @source_inlined
@@ -112,7 +112,8 @@ def _closest(
     scratch = zeros(wide, (d,))
     for n in range(0, count, width(wide)):
         take_local(wide, points, n, center, axes, local)
-        put(distances, (n,), project(local, radii, EXACT, scratch)[0], True)
+        multiple, square = project(local, radii, EXACT, scratch)
+        put(distances, (n,), multiple * sqrt(square), True)
         for i in range(d):
             put(feet, (n, i), local[i] * radii[i], True)
     return distances, feet

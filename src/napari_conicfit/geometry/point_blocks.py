@@ -5,7 +5,7 @@
 
 from ..core.arrays import Array
 from ..jit.kernels import source_inlined
-from ..jit.lanes import summed
+from ..jit.lanes import Lanes, summed
 
 
 @source_inlined
@@ -23,6 +23,15 @@ def add_products(row: Array, size: int, sums: Array) -> None:
     """Add the outer product of row[:size] to the lower half of `sums`."""
     for i in range(size):
         factor = row[i]
+        for j in range(i + 1):
+            sums[i, j] += factor * row[j]
+
+
+@source_inlined
+def add_weighted_products(row: Array, weight: Lanes, size: int, sums: Array) -> None:
+    """Add `weight` times the outer product of row[:size] to the lower half of `sums`."""
+    for i in range(size):
+        factor = weight * row[i]
         for j in range(i + 1):
             sums[i, j] += factor * row[j]
 

@@ -45,8 +45,8 @@ def kernel(function: Callable[..., R]) -> Callable[..., R]:
 
     Kernels release the GIL, share no state and start no threads, so any thread may call them.
 
-    A named tuple takes a microsecond longer to pass than a plain one. So the kernels of
-    a single fit to points unpack their records by position, and are given `record[:]`.
+    A named tuple takes a microsecond to pass, and a new array as long to return. So the
+    kernels of a direct fit to points take arrays one by one, and fill in their results.
     """
     return _compile(function)
 

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from ..core.arrays import Array
 from ..core.errors import FitError, choose
-from ..core.reasons import in_words
 from ..core.space import Space
 from ..core.tasks import Monitor, Progress
 from ..solvers.api.checks import (
@@ -137,7 +136,7 @@ def tabulate(
         inliers[order] = used
         status, reasons, rms = (
             fits.status,
-            in_words(fits.status, fits.reasons),
+            columns.reason_column(fits.status, fits.reasons),
             fits.rms,
         )
         with np.errstate(divide="ignore", invalid="ignore"):  # an ellipse has no volume
@@ -192,13 +191,15 @@ def sort_groups(groups: ArrayLike | None, n: int) -> tuple[Any, Array | slice, A
         raise FitError(
             f"groups must have shape ({n},), one for each point, not {values.shape}."
         )
-    if values.dtype.kind in "iu" and (values[1:] >= values[:-1]).all():
-        starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, n][: n + 1]
-        return values[starts[:-1]], slice(None), starts
+    if values.dtype.kind in "iu" and n:
+        starts = np.r_[0, np.flatnonzero(values[1:] != values[:-1]) + 1, n]
+        labels = values[starts[:-1]]
+        if (labels[1:] > labels[:-1]).all():  # they are sorted already
+            return labels, slice(None), starts
     codes, labels = pd.factorize(pd.Series(values).infer_objects(), sort=True)
     if (codes < 0).any():
         raise FitError(
             f"Point {codes.argmin()} has no group: its value is missing (NaN)."
         )
     starts = np.r_[0, np.cumsum(np.bincount(codes))]
-    return labels.to_numpy(), np.argsort(codes, kind="stable"), starts
+    return np.asarray(labels), np.argsort(codes, kind="stable"), starts

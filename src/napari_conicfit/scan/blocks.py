@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import chain, pairwise, product
 from math import prod
 from typing import Any, TypeVar
 
@@ -106,23 +106,31 @@ def scan_array(
 
     With a monitor the blocks run in threads. A chunk has none: dask has the threads.
     """
-    jobs: list[tuple[Box, int | None]] = []
-    for box in layout.cut(labels.shape, monitor is not None):
-        jobs.append((box, None))
-        for seam, axis in enumerate(layout.axes):
-            if edge := box[axis].start:
-                jobs.append(
-                    ((*box[:axis], slice(edge - 1, edge + 1), *box[axis + 1 :]), seam)
-                )
 
-    def work(job: tuple[Box, int | None]) -> sums.Sums:
-        box, seam = job
+    def scan_box(box: Box, seam: int | None) -> sums.Sums:
         return scan(*layout.arrange(labels[box], _corner(box, start)), faces, seam)
 
-    parts = (
-        list(map(work, jobs)) if monitor is None else run_threads(work, jobs, monitor)
+    def work(box: Box) -> list[sums.Sums]:
+        """The sums of a block, and of the seams between it and the blocks before it."""
+        parts = [scan_box(box, None)]
+        for seam, axis in enumerate(layout.axes):
+            if edge := box[axis].start:
+                pair = (*box[:axis], slice(edge - 1, edge + 1), *box[axis + 1 :])
+                parts.append(sums.absorb(parts[0], scan_box(pair, seam)))
+        return parts
+
+    boxes = layout.cut(labels.shape, monitor is not None)
+    parts = list(
+        chain(
+            *(
+                map(work, boxes)
+                if monitor is None
+                else run_threads(work, boxes, monitor)
+            )
+        )
     )
-    return sums.merge(sums.empty(len(layout.axes)), *parts)
+    parts.append(sums.empty(len(layout.axes)))
+    return sums.merge_and_free(parts)
 
 
 def scan_seam(

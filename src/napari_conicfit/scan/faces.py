@@ -35,6 +35,7 @@ from .sums import (
     UNSEEN,
     VOXELS,
     Sums,
+    blank_rows,
     powers_at,
 )
 
@@ -78,7 +79,7 @@ def scan(
     recipe = Recipe(
         weights, faces.contacts, mask is not None, outer, bits_of(runs.shape), *terms
     )
-    data = np.zeros((len(runs.labels), COLUMNS[d]))
+    data = blank_rows(len(runs.labels), COLUMNS[d])
     _scan(runs, mask or runs, *by_object(runs, recipe.bits), recipe, data)
     if seam is not None:  # its voxels are counted in their own blocks
         data[:, AT_LOW : AT_HIGH + 3] = 0

@@ -5,7 +5,13 @@ from math import prod
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit.kernels import helper, kernel, kernel_or, kernel_or_python_at_any_size
+from ..jit.kernels import (
+    force_inlined,
+    helper,
+    kernel,
+    kernel_or,
+    kernel_or_python_at_any_size,
+)
 from .runs import BACKGROUND, Runs, run_places
 
 # A stretch is a row of int32 with these columns. It covers x from START to before STOP.
@@ -61,7 +67,7 @@ def in_order(own: Array) -> Array:
     return np.argsort(np.ravel_multi_index(tuple(own.T[:STOP]), sizes), kind="stable")
 
 
-@helper
+@force_inlined
 def root(parents: Array, i: int) -> int:
     """The head of i's set, in a forest that this flattens on the way."""
     while parents[i] != i:
@@ -96,9 +102,10 @@ def _join_rows(
             and runs[j, Y] == y
             and runs[j, START] <= runs[i, STOP]
         ):
-            a, b = root(parents, i), root(parents, j)
-            parents[max(a, b)] = min(a, b)
-            sets -= a != b
+            if parents[i] != parents[j]:
+                a, b = root(parents, i), root(parents, j)
+                parents[max(a, b)] = parents[i] = parents[j] = min(a, b)
+                sets -= a != b
             j += 1
         if sets == 1:
             break

@@ -4,6 +4,7 @@ Coordinates are voxel indices (z, y, x), from an origin near each object; z is 0
 2D. An object is a row of floats with the columns below.
 """
 
+import mmap
 from functools import cache
 from itertools import product
 from operator import itemgetter
@@ -26,6 +27,7 @@ UNSEEN = 22  # sums over their midpoints, weighted by area, to degree 2
 # that were seen. They take turns, so that 2D needs only the first columns.
 VOXELS, FACES = 32, 33
 COLUMNS = {2: VOXELS + 2 * 15, 3: VOXELS + 2 * 35}
+OWN_MAPPING_BYTES = 2**23  # from here on, see `blank_rows`
 
 
 class Sums(NamedTuple):
@@ -43,6 +45,19 @@ class Sums(NamedTuple):
         """Three columns, such as ORIGIN, on the fitted axes."""
         d = 2 if self.data.shape[1] == COLUMNS[2] else 3
         return self.data[:, column + 3 - d : column + 3]
+
+
+def blank_rows(count: int, width: int) -> Array:
+    """A (count, width) array of zeros, whose memory the system gets back when it is freed.
+
+    malloc keeps freed arrays of up to 32 MiB, so all blocks' sums would stay beside their
+    merged copy.
+    """
+    if 8 * count * width < OWN_MAPPING_BYTES:
+        return np.zeros((count, width))
+    return np.frombuffer(
+        mmap.mmap(-1, 8 * count * width, access=mmap.ACCESS_COPY)
+    ).reshape(count, width)
 
 
 def empty(d: int) -> Sums:
@@ -106,26 +121,48 @@ def group_keys(frames: Array, labels: Array) -> tuple[Array, Array, Array]:
 
 def merge(*parts: Sums) -> Sums:
     """One row for each object of `parts`, ordered by frame and label."""
+    return merge_and_free(list(parts))
+
+
+def merge_and_free(parts: list[Sums]) -> Sums:
+    """`merge`, which empties the list as it goes, so that no sums are held twice."""
     frames, labels, numbers = group_keys(
         np.concatenate([part.frames for part in parts]),
         np.concatenate([part.labels for part in parts]),
     )
-    data = np.empty((parts[0].data.shape[1], len(labels))).T  # as `solve` wants it
-    steps, begun, done = (
-        _STEPS[_STEPS[:, 0] < data.shape[1]],
-        np.zeros(len(data), bool),
-        0,
-    )
-    for part in parts:
-        rows = numbers[done : done + len(part.labels)]
-        _add(np.require(part.data, requirements=["C", "W"]), rows, steps, begun, data.T)
-        done += len(rows)
+    data = blank_rows(parts[0].data.shape[1], len(labels)).T  # as `solve` reads it
+    steps = _steps_for(data)
+    begun = np.zeros(len(data), bool)
+    while parts:
+        part = np.require(parts.pop(0).data, requirements=["C", "W"])
+        rows, numbers = np.split(numbers, [len(part)])
+        _add(part, rows, steps, begun, data.T)
     return Sums(frames, labels, data)
+
+
+def absorb(part: Sums, seam: Sums) -> Sums:
+    """Add a seam's sums to a block's, in place. Returns those of objects that it lacks."""
+    frames, _, numbers = group_keys(
+        np.r_[part.frames, seam.frames], np.r_[part.labels, seam.labels]
+    )
+    row_of_object = np.full(len(frames), -1)
+    row_of_object[numbers[: len(part.labels)]] = np.arange(len(part.labels))
+    rows = row_of_object[numbers[len(part.labels) :]]
+    begun = np.ones(len(part.labels), bool)
+    _add(
+        seam.data[rows >= 0], rows[rows >= 0], _steps_for(part.data), begun, part.data.T
+    )
+    return seam.take(rows < 0)
+
+
+def _steps_for(data: Array) -> Array:
+    return _STEPS[_STEPS[:, 0] < data.shape[1]]
 
 
 @kernel_or_python_at_any_size
 def _add(part: Array, rows: Array, steps: Array, begun: Array, columns: Array) -> None:
-    width, data = len(columns), columns.T
+    width = len(columns)
+    data = columns.T
     moved, delta = np.empty(width), np.empty(3)
     for n in range(len(part)):
         row = rows[n]

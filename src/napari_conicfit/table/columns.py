@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import STATUSES
+from ..core.reasons import REASON_TEXTS, Reason
 from ..core.space import Space
 from ..geometry import properties
 from ..solvers.batch.fits import Fits
@@ -39,6 +40,18 @@ def read_numbered(table: pd.DataFrame, names: str | list[str], d: int) -> Array:
     return table[wanted].to_numpy(float, copy=True)
 
 
+def text_column(texts: Array, codes: Array) -> Any:
+    """texts[codes], in pandas' type for text. Converting each row would take far longer."""
+    return pd.Series(texts.astype(object)).array.take(codes)
+
+
+def reason_column(status: Array, reasons: Array) -> Any:
+    """The column `reason`, from statuses and `Reason`s."""
+    return text_column(
+        REASON_TEXTS.ravel(), status.astype(np.intp) * len(Reason) + reasons
+    )
+
+
 def bare(table: pd.DataFrame) -> pd.DataFrame:
     """A view without `attrs`, which pandas copies whenever a column is read."""
     view = table.copy(deep=False)
@@ -53,7 +66,7 @@ def identity_columns(
 
     `world` is a point of each object, and `indices` its place on the other axes.
     """
-    columns = {"label": labels, "status": np.array(STATUSES, object)[status]}
+    columns = {"label": labels, "status": text_column(np.array(STATUSES), status)}
     for i, axis in enumerate(space.other_axes):
         columns[f"position_{axis}"] = world[:, space.world_axes[axis]]
         columns[f"index_{axis}"] = indices[:, i]

@@ -110,12 +110,30 @@ class _Rows:
         )
         return enough if self._adjacent else cgutils.false_bit
 
-    def address(self, lane: Any) -> Any:
-        builder = self._builder
-        row = builder.select(
-            builder.icmp_signed("<", lane, self._last), lane, self._last
+    def count(self, kind: Any) -> Any:
+        """How many lanes have a row of their own."""
+        rows = self._builder.add(self._last, INTEGER(1))
+        lanes = INTEGER(count_of(kind))
+        return self._builder.select(
+            self._builder.icmp_signed("<", rows, lanes), rows, lanes
         )
-        return cgutils.pointer_add(builder, self.first, builder.mul(row, self._stride))
+
+    def load_one_by_one(self) -> Any:
+        """A vector of floats, built in registers."""
+        builder = self._builder
+        vector = DOUBLES(ir.Undefined)
+        for lane in map(INTEGER, range(WIDTH)):
+            row = builder.select(
+                builder.icmp_signed("<", lane, self._last), lane, self._last
+            )
+            vector = builder.insert_element(
+                vector, builder.load(self.address(row)), lane
+            )
+        return vector
+
+    def address(self, lane: Any) -> Any:
+        offset = self._builder.mul(lane, self._stride)
+        return cgutils.pointer_add(self._builder, self.first, offset)
 
 
 def _slots(builder: Any, value: Any) -> tuple[Any, Callable[[Any], Any]]:
@@ -128,17 +146,24 @@ def _slots(builder: Any, value: Any) -> tuple[Any, Callable[[Any], Any]]:
 def _take(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, dtype = signature.return_type, signature.args[1].dtype
     rows = _Rows(context, builder, signature.args[1:], values[1:])
+    if isinstance(signature.args[0], types.BaseTuple) and dtype == types.float64:
+        return rows.load_one_by_one()  # longer to compile, and quicker to run
     whole, slot = _slots(builder, context.get_value_type(kind)(ir.Undefined))
     with builder.if_else(rows.are_a_vector(kind), likely=True) as (at_once, in_turn):
         with at_once:
             builder.store(
                 builder.load(builder.bitcast(rows.first, whole.type), align=8), whole
             )
-        with in_turn, cgutils.for_range(builder, INTEGER(count_of(kind))) as loop:
-            value = context.unpack_value(builder, dtype, rows.address(loop.index))
-            builder.store(
-                context.cast(builder, value, dtype, types.float64), slot(loop.index)
-            )
+        with in_turn:
+
+            def read(lane: Any) -> Any:
+                value = context.unpack_value(builder, dtype, rows.address(lane))
+                return context.cast(builder, value, dtype, types.float64)
+
+            last = builder.sub(rows.count(kind), INTEGER(1))
+            builder.store(context.cast(builder, read(last), types.float64, kind), whole)
+            with cgutils.for_range(builder, last) as loop:
+                builder.store(read(loop.index), slot(loop.index))
     return builder.load(whole)
 
 
@@ -158,7 +183,7 @@ def _put(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             )
         with in_turn:
             _, slot = _slots(builder, vector)
-            with cgutils.for_range(builder, INTEGER(count)) as loop:
+            with cgutils.for_range(builder, rows.count(floats)) as loop:
                 own = builder.lshr(builder.zext(wanted, INTEGER), loop.index)
                 with builder.if_then(builder.trunc(own, ir.IntType(1))):
                     value = context.cast(

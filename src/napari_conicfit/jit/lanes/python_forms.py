@@ -17,6 +17,7 @@ Lanes = Any  # a float, or one in each lane
 Mask = Any  # a truth value, or one in each lane
 # In more dimensions than this, WIDTH matrices would not fit in the processor's cache.
 MOST_WIDE_DIMENSIONS = 8
+FEW_COLUMNS = 1024
 
 
 class ArrayLanes(np.ndarray):  # type: ignore[type-arg]
@@ -126,10 +127,12 @@ def sqrt(value: Lanes) -> Lanes:
 
 
 def aligned(shape: tuple[int, int]) -> Array:
-    """An empty array for `across` that begins on a cache line.
+    """An empty array for `across` that, unless it is small, begins on a cache line.
 
     NumPy, unlike numba, asks for large pages, which halves the time of large fits.
     """
+    if shape[1] < FEW_COLUMNS:  # finding the address would cost more than it saves
+        return np.empty(shape)
     room = np.empty(shape[0] * shape[1] + 8)
     return room[-room.ctypes.data // 8 % 8 :][: shape[0] * shape[1]].reshape(shape)
 

@@ -110,7 +110,7 @@ def fit_labels(
         mask=mask, contacts=contacts, holes=holes, quality=quality,
         split=split, min_size=min_size, image=image, calipers=calipers,
     )  # fmt: skip
-    return measure(job, Monitor(progress, cancel)).table(job)
+    return measure(job, Monitor(progress, cancel), keep_sums=False).table(job)
 
 
 def split_labels(

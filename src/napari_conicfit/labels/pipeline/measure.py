@@ -15,7 +15,7 @@ from ...table.kind import TableKind
 from ...table.summary import IN_PIECES
 from ..passes.holes import Suspects, filled_images
 from .job import Job
-from .rows import N_PIECES, count_reads, make_rows
+from .rows import N_PIECES, count_reads, make_rows, run_passes
 
 
 class Measured(NamedTuple):
@@ -48,10 +48,13 @@ def left_out_note(count: int, min_size: float) -> str:
     return f"{count} {verb} smaller than min_size={min_size:g}, and left out"
 
 
-def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Measured:
+def measure(
+    job: Job, monitor: Monitor, earlier: Measured | None = None, keep_sums: bool = True
+) -> Measured:
     """Fit all objects, or those whose sums differ from an `earlier` run of the same job.
 
-    If none do, `earlier` itself is returned.
+    If none do, `earlier` itself is returned. Without `keep_sums` the result cannot serve as
+    `earlier`, and the sums, which are twice the table's size, are freed before it is made.
     """
     if job.split != "none":
         return _measure_split(job, monitor)
@@ -71,6 +74,10 @@ def measure(job: Job, monitor: Monitor, earlier: Measured | None = None) -> Meas
         )
         found = found.take(large)
         left_out = int((~large).sum())
+    if not keep_sums and not len(may_have_holes):
+        finish = run_passes(job, found, monitor.rest(1, stages))
+        found = sums.empty(len(job.grid.linear))
+        return Measured(found, finish(), left_out)
 
     def fit(objects: sums.Sums) -> pd.DataFrame:
         return _filled_rows(job, objects, may_have_holes, monitor.rest(1, stages))

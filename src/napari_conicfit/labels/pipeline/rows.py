@@ -31,7 +31,7 @@ POOR_DICE = 0.7
 MOST_COUNTED = 2**24
 # The fewest and the most objects in one thread's batch. Threads gain nothing on fewer, as
 # NumPy's short calls hold the GIL.
-BATCH_OBJECTS = 8192, 16384
+BATCH_OBJECTS = 8192, 8192
 N_PIECES = "_n_pieces"  # a column that the table of `fit_labels` does not show
 
 
@@ -44,6 +44,17 @@ class _Rows:
     dice: dict[str, Array] = field(default_factory=dict)
     last_columns: dict[str, Array] = field(default_factory=dict)
     pieces: Array = field(init=False)
+
+
+class _Objects(NamedTuple):
+    """What the table needs of the sums."""
+
+    labels: Array
+    frames: Array
+    origins: Array
+    centroids: Array  # in the label frame
+    n_faces: Array
+    sizes: Array
 
 
 class _Pass(NamedTuple):
@@ -156,6 +167,13 @@ def count_reads(job: Job) -> int:
 
 def make_rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
     """A row for each of the objects that have these sums."""
+    return run_passes(job, found, monitor)()
+
+
+def run_passes(
+    job: Job, found: sums.Sums, monitor: Monitor
+) -> Callable[[], pd.DataFrame]:
+    """Measure the objects, and return what makes their rows, which no longer needs the sums."""
     rows = _Rows(found)
     if not len(found.labels):  # there is nothing to fit, but the columns are needed
         rows.dice = {"dice": np.empty(0)} if job.quality else {}
@@ -170,38 +188,46 @@ def make_rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
             )
             step.run(job, rows, stage)
             reads += step.reads_image
-    return pd.DataFrame(_columns(job, rows), copy=False)
+    objects = _Objects(
+        found.labels,
+        found.frames,
+        found.vectors(sums.ORIGIN).astype(np.int32),
+        sums.mean_of(found, sums.VOXELS),
+        found.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
+        found.data[:, sums.VOXELS] * job.grid.voxel,
+    )
+    rows.found = sums.empty(len(job.grid.linear))
+    return lambda: pd.DataFrame(_columns(job, objects, rows), copy=False)
 
 
-def _columns(job: Job, rows: _Rows) -> dict[str, Any]:
+def _columns(job: Job, objects: _Objects, rows: _Rows) -> dict[str, Any]:
     """The table's columns, with the centres moved to the world frame."""
-    found, fits, space = rows.found, rows.solved.fits, job.space
-    indices = job.layout.positions(found.frames)
+    fits, space = rows.solved.fits, job.space
+    indices = job.layout.positions(objects.frames)
     spanned = space.world_axes[list(space.fit_axes)]
 
     def to_world(offsets: Array) -> Array:
         place = np.empty((len(offsets), space.ndim))
         place[:, job.layout.others] = indices
-        place[:, job.layout.axes] = offsets + found.vectors(sums.ORIGIN)
+        place[:, job.layout.axes] = offsets + objects.origins
         return space.to_world(place)
 
-    means = sums.mean_of(found, sums.VOXELS)
-    world = to_world(np.where(fits.found[:, None], fits.centers, means))
+    world = to_world(np.where(fits.found[:, None], fits.centers, objects.centroids))
     fits.centers[:] = np.where(fits.found[:, None], world[:, spanned], np.nan)
     reasons = in_words(fits.status, fits.reasons)
     for row in np.flatnonzero(rows.pieces > 1):
         reasons[row] = IN_N_PIECES.format(rows.pieces[row])
     return {
-        **columns.identity_columns(space, found.labels, fits.status, world, indices),
+        **columns.identity_columns(space, objects.labels, fits.status, world, indices),
         **columns.shape_columns(fits),
-        "n_points": found.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
+        "n_points": objects.n_faces,
         "rms": fits.rms,
         "coverage": rows.solved.coverage,
         **rows.dice,
-        **columns.numbered("centroid", to_world(means)[:, spanned]),
+        **columns.numbered("centroid", to_world(objects.centroids)[:, spanned]),
         **columns.label_error_columns(fits),
         "reason": reasons,
-        "label_size": found.data[:, sums.VOXELS] * job.grid.voxel,
+        "label_size": objects.sizes,
         **rows.last_columns,
         N_PIECES: rows.pieces,
     }

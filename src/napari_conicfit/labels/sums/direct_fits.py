@@ -20,7 +20,7 @@ from ...scan.sums import FACE_COUNTS, FACES, HIGH, LOW, VOXELS, Sums, column_of,
 from ...solvers.algorithms import direct
 from ...solvers.algorithms.moments import equivalent_shape
 from ...solvers.batch.fits import Fits
-from ...solvers.batch.options import Limits
+from ...solvers.batch.options import Options
 
 
 @cache
@@ -100,7 +100,7 @@ class Boundaries(NamedTuple):
     def fit(self, linear: Array, k: Array | float, search: bool) -> Fits:
         """The direct fits; see `direct.solve_all`."""
         fits, ks = Fits.blank(self.status, len(linear)), np.full(len(self.status), k)
-        direct.solve_all(self.scatters, self.frames, ks, search, Limits(), fits)
+        direct.solve_all(self.scatters, self.frames, ks, search, Options(), fits)
         fits.centers[:] = self.means + fits.centers @ np.linalg.inv(linear).T
         fits.clear_failures()
         return fits

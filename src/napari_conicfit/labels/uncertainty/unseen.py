@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array, by_row
-from ...geometry.bodies import spread_directions
+from ...geometry.bodies import even_directions
 from ...geometry.linalg import principal_axes
 from ...geometry.properties import content
 from ...geometry.quadric import parts_of
@@ -29,6 +29,10 @@ HALF_REAL = 0.012
 USUAL = 0.04
 # No estimate that rests on the fit alone adds more than this to its log size.
 MOST_CREEP = 0.3
+# The hidden cap is summed over so many directions, with a rim that is soft over this share
+# of a radius, so that coverage changes smoothly.
+COVERAGE_RAYS = {2: 360, 3: 600}
+RIM_WIDTH = 0.02
 
 
 class Cuts(NamedTuple):
@@ -94,14 +98,18 @@ def coverage(share: Array, fits: Fits, cuts: Cuts) -> Array:
     of that ball, whose area on the fit is summed over directions.
     """
     d, share = fits.radii.shape[1], share.clip(0, 0.999)
-    turns = (np.arange(360) + 0.5) * np.pi / 180
-    rays = np.c_[np.cos(turns), np.sin(turns)] if d == 2 else spread_directions(600)
+    rays = even_directions(d, COVERAGE_RAYS[d])
     height = -np.cos(np.pi * share) if d == 2 else 2 * share - 1
     pole = np.einsum("nij,nj->ni", fits.axes, cuts.normal) * fits.radii
     pole /= np.linalg.norm(pole, axis=1, keepdims=True)
-    areas = np.sqrt(fits.radii**-2.0 @ rays.T**2)
-    hidden = ((pole @ rays.T - height[:, None]) * 50 + 0.5).clip(0, 1)  # a soft rim
-    weight = (hidden * areas).sum(1) / hidden.sum(1) / areas.mean(1)
+    areas = fits.radii**-2.0 @ rays.T**2
+    np.sqrt(areas, out=areas)
+    hidden = (
+        np.c_[pole / RIM_WIDTH, 0.5 - height / RIM_WIDTH]
+        @ np.c_[rays, np.ones(len(rays))].T
+    )
+    hidden.clip(0, 1, out=hidden)
+    weight = np.einsum("ni,ni->n", hidden, areas) / hidden.sum(1) / areas.mean(1)
     weight = 1 + cuts.planar * np.nan_to_num(weight - 1)
     return (1 - (1 - share) * weight).clip(0, 1)
 

@@ -42,7 +42,7 @@ from ...jit.lanes import (
     zeros,
 )
 from ..batch.fits import Fits
-from ..batch.options import Limits
+from ..batch.options import Options
 
 LARGE_K = 1e10
 # Points are flat if their variance across is below this share of that along.
@@ -70,16 +70,25 @@ def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Ar
     y are the principal ones. Whitening scales each to unit variance; otherwise all
     share one scale, and shapes keep their proportions.
     """
-    return _principal_frames(True, np.ascontiguousarray(covariances), whiten)
+    frames = np.empty(covariances.shape)
+    inverses = np.empty(covariances.shape)
+    flat = np.empty(len(covariances), bool)
+    _principal_frames(
+        True, np.ascontiguousarray(covariances), whiten, frames, inverses, flat
+    )
+    return frames, inverses, flat
 
 
 @kernel_or_lanes
 def _principal_frames(
-    wide: Wide, covariances: Array, whiten: bool
-) -> tuple[Array, Array, Array]:
+    wide: Wide,
+    covariances: Array,
+    whiten: bool,
+    frames: Array,
+    inverses: Array,
+    flat: Array,
+) -> None:
     count, d, _ = covariances.shape
-    frames, inverses = np.empty((count, d, d)), np.empty((count, d, d))
-    flat = np.empty(count, np.bool_)
     work, variances, vectors = (
         zeros(wide, (d, d)),
         zeros(wide, (d,)),
@@ -97,7 +106,6 @@ def _principal_frames(
             for j in range(d):
                 put(frames, (n, i, j), vectors[i, j] * scale, True)
                 put(inverses, (n, i, j), vectors[i, j] / scale, True)
-    return frames, inverses, flat
 
 
 @helper
@@ -172,17 +180,15 @@ def constrained_quadric(
 
 
 @helper
-def stiffness(
-    reduced: Array, coefficients: Array, factor: Array, unit: Array
-) -> tuple[Lanes, Lanes]:
-    """The mean squared residuals of this quadric and, roughly, of the next best.
+def stiffness(reduced: Array, coefficients: Array, factor: Array, unit: Array) -> Lanes:
+    """Roughly, the mean squared residual of the next best quadric after this one.
 
-    Both are for a form of unit norm. The second is zero where the points lie on a
-    whole family of quadrics.
+    That is for a quadratic form of unit norm. It is zero where the points lie on a whole
+    family of quadrics.
     """
     m = len(reduced)
     first = len(coefficients) - m
-    square = residual = np.float64(0)
+    square = np.float64(0)
     for i in range(m):
         square += coefficients[first + i] ** 2
     inverse = 1 / square
@@ -190,14 +196,13 @@ def stiffness(
         unit[i] = 0.0
         for j in range(m):
             outer = coefficients[first + i] * coefficients[first + j] * inverse
-            residual += outer * reduced[i, j]
             factor[i, j] = reduced[i, j] + 10 * outer
     cholesky(factor, 0.0, factor)
     compliance = 0.0
     for i in range(m):
         unit[i] = 1.0
         compliance += inverse_form(factor, unit)
-    return residual, 1 / compliance
+    return 1 / compliance
 
 
 @helper
@@ -216,21 +221,31 @@ def solve_all(
     frames: Array,
     first_k: Array,
     search: bool,
-    limits: Limits,
+    options: Options,
     fits: Fits,
-) -> tuple[Array, Array, Array]:
+) -> Array:
     """Fill in an ellipsoid for each scatter matrix whose status is OK.
 
-    With `search`, that is for the largest k up to `first_k` that gives an ellipsoid
-    within the limits. Where there is none the status becomes NOT_ELLIPSOID.
-
-    Returns the quadrics, in the coordinates of the scatter matrices, and the two figures
-    of `stiffness` at `first_k`.
+    `first_k` has a k for each, or one for all. With `search`, the fit is for the largest k
+    up to that which gives an ellipsoid within `max_radius`. Where there is none the status
+    becomes NOT_ELLIPSOID. Returns which fits at `first_k` are one of many that are as good.
     """
-    wide = wide_in(frames.shape[1])
-    return _solve_all(
-        wide, transposed(scatters), frames, first_k, search, limits[:], fits[:]
+    ambiguous = np.zeros(len(frames), bool)
+    _solve_all(
+        wide_in(frames.shape[1]),
+        transposed(scatters),
+        frames,
+        first_k,
+        search,
+        options.max_radius,
+        options.center is not None,
+        fits.status,
+        fits.centers,
+        fits.radii,
+        fits.axes,
+        ambiguous,
     )
+    return ambiguous
 
 
 @kernel_or_lanes
@@ -240,17 +255,16 @@ def _solve_all(
     frames: Array,
     first_k: Array,
     search: bool,
-    limits: Limits,
-    fits: Fits,
-) -> tuple[Array, Array, Array]:
-    (status, centers, radii, axes, _, _, _), (max_radius, centred, _) = fits, limits
+    max_radius: float,
+    centred: bool,
+    status: Array,
+    centers: Array,
+    radii: Array,
+    axes: Array,
+    ambiguous: Array,
+) -> None:
     (count, d), scatters = centers.shape, given.T
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
-    quadrics, residuals, stiffnesses = (
-        np.empty((count, size)),
-        np.zeros(count),
-        np.zeros(count),
-    )
     rest, multipliers = zeros(wide, (size, size)), zeros(wide, (d + 1, size))
     reduced, factor, v = zeros(wide, (m, m)), zeros(wide, (m, m)), zeros(wide, (m,))
     frame, work, quadric = (
@@ -275,14 +289,13 @@ def _solve_all(
                 frame[i, j] = take(wide, frames, (n, i, j))
         eliminate(rest, centred, reduced, multipliers)
         # A lane that is done keeps its k, and so comes to the same end in every turn.
-        k, first = take(wide, first_k, (n,)), True
+        k, first = take(wide, first_k, (min(n, len(first_k) - 1),)), True
         good = bad = where(usable, np.nan, np.nan)
         while True:
             constrained_quadric(reduced, multipliers, k, factor, v, quadric)
             if first:
-                residual, stiff = stiffness(reduced, quadric, factor, v)
-                put(residuals, (n,), residual, usable)
-                put(stiffnesses, (n,), stiff, usable)
+                stiff = stiffness(reduced, quadric, factor, v)
+                put(ambiguous, (n,), where(stiff < RANK_DEFICIENT, 1, 0), usable)
             found: Mask = to_ellipsoid(
                 quadric, frame, work, center, lengths, directions
             )
@@ -298,11 +311,8 @@ def _solve_all(
                 break
             k, first = where(seeking, next_k(k, good, bad, d), k), False
         put(status, (n,), NOT_ELLIPSOID, usable & ~found)
-        for i in range(size):
-            put(quadrics, (n, i), quadric[i], usable)
         for i in range(d):
             put(centers, (n, i), center[i], usable)
             put(radii, (n, i), lengths[i], usable)
             for j in range(d):
                 put(axes, (n, i, j), directions[i, j], usable)
-    return quadrics, residuals, stiffnesses

@@ -15,10 +15,10 @@ from ...core.arrays import Array
 from ...core.errors import FIRST_FAILURE
 from ...geometry.closest import EXACT, QUICK, project
 from ...geometry.linalg import cholesky, congruence, eigh, orient, solve
-from ...geometry.point_blocks import add_products, fold, to_frame
+from ...geometry.point_blocks import add_weighted_products, fold, to_frame
 from ...geometry.quadric import ROOT2, feature_count, term_index
 from ...jit.kernels import allocating, helper, kernel_or_python
-from ...jit.lanes import Lanes, Wide, across, dimension, width, zeros
+from ...jit.lanes import Lanes, Wide, across, dimension, sqrt, width, zeros
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
 from ..batch.options import Limits
@@ -51,23 +51,27 @@ def normal_equations(
     row, sums = zeros(wide, (p + 1,)), zeros(wide, (p + 1, p + 1))
     for b in range(span[0] // width(wide), span[1] // width(wide)):
         to_frame(blocks, b, center, axes, unit)
-        distance, length = project(unit, radii, last_step, normal)
-        scale = blocks[d, b] / length
+        multiple, square = project(unit, radii, last_step, normal)
+        # Each row is |normal| times too long, which the weight undoes without a root.
+        weight = blocks[d, b] ** 2 / square
         for i in range(d):
-            normal[i] = unit[i] * (1 / radii[i]) * scale
+            normal[i] = unit[i] * (1 / radii[i])
             row[i] = normal[i] * (not centred)
         if ball:
-            row[d], row[d + 1] = blocks[d, b], distance * blocks[d, b]
-            add_products(row, d + 2, sums)
+            row[d], row[d + 1] = sqrt(square), multiple * square
+            add_weighted_products(row, weight, d + 2, sums)
             continue
         for i in range(d):
             row[d + i] = normal[i] * unit[i]
             for j in range(i):
                 both = normal[i] * unit[j] + normal[j] * unit[i]
                 row[term_index(d, i + 1, j + 1) - 1] = both * (1 / ROOT2)
-        row[p] = distance * blocks[d, b]
-        add_products(row, p + 1, sums)
-    fold(sums, len(system), system)
+        row[p] = multiple * square
+        add_weighted_products(row, weight, p + 1, sums)
+    if ball:  # in two branches, so that the compiler knows each size
+        fold(sums, d + 2, system)
+    else:
+        fold(sums, p + 1, system)
     if centred:
         for i in range(d):
             system[i, i] = 1.0
@@ -135,6 +139,35 @@ class Descent(NamedTuple):
 
 
 @kernel_or_python
+def measure_all(
+    wide: Wide,
+    columns: Array,
+    spans: Array,
+    status: Array,
+    centers: Array,
+    radii: Array,
+    axes: Array,
+    centred: bool,
+    systems: Array,
+) -> None:
+    """Fill in the `normal_equations` of each fit that has not failed, and move none."""
+    for n in range(len(systems)):
+        if status[n] < FIRST_FAILURE:
+            span = spans[n, 0], spans[n, 1]
+            normal_equations(
+                wide,
+                columns,
+                span,
+                centers[n],
+                radii[n],
+                axes[n],
+                centred,
+                QUICK,
+                systems[n],
+            )
+
+
+@kernel_or_python
 def descend_all(
     wide: Wide, clouds: Clouds, descent: Descent, limits: Limits, fits: Fits
 ) -> tuple[Array, Array]:
@@ -142,8 +175,8 @@ def descend_all(
 
     Returns the normal equations at the end, and which fits ran away or did not converge.
     """
-    status, centers, radii, axes, _, _, _ = fits
-    columns, spans, _, _, _, _, _, _, spreads = clouds
+    status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
+    columns, spans, spreads = clouds.columns, clouds.spans, clouds.spreads
     moving, penalty, tolerance = descent
     max_radius, centred, ball = limits
     count, d = len(centers), dimension(wide, centers.shape[1])

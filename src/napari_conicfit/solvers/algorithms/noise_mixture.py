@@ -17,7 +17,7 @@ from ...core.errors import FIRST_FAILURE
 from ...geometry.closest import EXACT, project, take_local
 from ...geometry.linalg import cholesky, inverse_form
 from ...jit.kernels import allocating, helper, kernel
-from ...jit.lanes import put, take, width, zeros
+from ...jit.lanes import put, sqrt, take, width, zeros
 from ..batch.fits import Fits
 from ..batch.point_groups import PointGroups
 from .trimmed import QuadricFamily, first_noise_guess, rank
@@ -117,9 +117,10 @@ def _measure(
     scratch = zeros(True, (d,))
     for n in range(0, len(points), width(True)):
         take_local(True, points, n, center, axes, affine[1:])
-        distance, steepness = project(affine[1:], radii, EXACT, scratch)
+        multiple, square = project(affine[1:], radii, EXACT, scratch)
+        steepness = sqrt(square)
         root = take(True, roots, (n,))
-        put(distances, (n,), abs(distance) * root, True)
+        put(distances, (n,), abs(multiple) * steepness * root, True)
         affine[0] = 1.0
         for i in range(len(slopes)):
             term = 0.0

@@ -26,7 +26,7 @@ from ...jit.lanes import (
     zeros,
 )
 from .point_groups import PointGroups
-from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat
+from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat, spread_out
 
 _NONE = frozen(np.empty(0))
 # With this many places beyond those needed, the points are well spread.
@@ -68,18 +68,26 @@ class Clouds(NamedTuple):
 
     def scatters(self, inverses: Array, status: Array) -> Array:
         """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
-        return self.summed(
-            lambda x: _scatters(x.wide, x.columns, x.spans, inverses, status)
-        )
+        size = feature_count(inverses.shape[1])
 
-    def summed(self, function: Callable[["Clouds"], Array]) -> Array:
-        """A sum over each group's points. Threads share those of a single large group."""
-        if len(self.spans) != 1 or self.spans[0, 1] - self.spans[0, 0] < 2 * SHARE:
-            return function(self)
+        def of_part(spans: Array) -> Array:
+            scatters = np.zeros(
+                (size, size, len(spans))
+            )  # as the lanes of `direct` read them
+            _scatters(self.wide, self.columns, spans, inverses, status, scatters)
+            return scatters.T
+
+        return self.summed(of_part)
+
+    def summed(self, function: Callable[[Array], Array]) -> Array:
+        """A function of `spans` that sums over points. Threads share one large group's."""
+        if len(self.spans) != 1 or self.columns.shape[1] < 2 * SHARE:
+            return function(self.spans)
         first, last = self.spans[0].tolist()
-        edges = [*range(first, last - SHARE + 1, SHARE), last]
-        parts = [self._replace(spans=np.array([span])) for span in pairwise(edges)]
-        return np.sum(run_threads(function, parts), axis=0)
+        edges = [first, *range(first + SHARE, last - SHARE + 1, SHARE), last]
+        return np.sum(
+            run_threads(function, [np.array([x]) for x in pairwise(edges)]), axis=0
+        )
 
 
 def gather(groups: PointGroups, center: Array | None, needed: int) -> Clouds:
@@ -142,9 +150,8 @@ def _gather(
             origin[i] = center[i] if len(center) else group[heaviest, i]
         begin, end = first // width(wide), last // width(wide)
         for b in range(begin, end):
-            # Spare lanes repeat the last point.
             start = b * width(wide) - first
-            for i in range(d):
+            for i in range(d):  # spare lanes repeat the last point
                 blocks[i, b] = (
                     take(wide, group, (min(start, len(group) - 1), i)) - origin[i]
                 )
@@ -175,14 +182,18 @@ def _gather(
             status[n] = NOT_FINITE
             continue
         repeats, some = 0, min(len(group), max(FEW, 8 * int(np.sqrt(len(group)))))
-        if len(group) > len(keys) or may_repeat(wide, blocks, d, begin, end, keys):
+        if len(group) > len(keys) or may_repeat(
+            wide, blocks, d, begin, len(group), keys
+        ):
             for draws in (some, len(group)):
                 table = np.empty(4 * draws + 8, np.int64)
                 repeats = count_repeats(group, d, masses, draws, table)
                 if draws == len(group) or not (repeats or 10 * counts[n] < draws):
                     break
         counts[n] -= repeats
-        found = count_places(group, d, masses, spreads[n], seen)
+        found = len(seen)
+        if spread_out(wide, columns, blocks, d, begin, lane, spreads[n]) < len(seen):
+            found = count_places(group, d, masses, spreads[n], seen)
         places[n] = found if found < len(seen) else counts[n]
         if counts[n] >= needed:
             status[n] = OK
@@ -190,11 +201,16 @@ def _gather(
 
 @kernel_or_python
 def _scatters(
-    wide: Wide, columns: Array, spans: Array, inverses: Array, status: Array
-) -> Array:
+    wide: Wide,
+    columns: Array,
+    spans: Array,
+    inverses: Array,
+    status: Array,
+    sums_by_group: Array,
+) -> None:
     count, d = len(inverses), dimension(wide, len(columns) - 1)
     size, blocks, zero = feature_count(d), across(wide, columns), np.zeros(d)
-    scatters, local = np.zeros((count, size, size)), zeros(wide, (d,))
+    scatters, local = sums_by_group.T, zeros(wide, (d,))
     row, sums = zeros(wide, (size,)), zeros(wide, (size, size))
     for n in range(count):
         if status[n] != OK:
@@ -210,4 +226,3 @@ def _scatters(
                     row[term_index(d, i + 1, j + 1)] = ROOT2 * linear * local[j]
             add_products(row, size, sums)
         fold(sums, size, scatters[n])
-    return scatters

@@ -63,13 +63,24 @@ class PointGroups(NamedTuple):
         starts = self.starts[groups.start : groups.stop + 1] - span.start
         return PointGroups(self.points[span], weights, starts)
 
-    def take(self, groups: Array) -> tuple["PointGroups", Array]:
-        """A copy of the groups with these numbers, and the positions of their points."""
-        sizes = self.sizes[groups]
-        starts = np.r_[0, np.cumsum(sizes)]
-        positions = np.arange(starts[-1]) + (self.starts[groups] - starts[:-1]).repeat(
-            sizes
-        )
+    def take(
+        self, groups: Array, most: int | None = None
+    ) -> tuple["PointGroups", Array]:
+        """A copy of the groups with these numbers, and the positions of their points.
+
+        A group of more than `most` points keeps so many, evenly spaced.
+        """
+        firsts = self.starts[groups]
+        sizes = self.starts[groups + 1] - firsts
+        taken = sizes if most is None else np.minimum(sizes, most)
+        starts = np.append(0, np.cumsum(taken))
+        if np.array_equal(taken, sizes):
+            positions = np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(sizes)
+        else:
+            ranks = np.arange(starts[-1]) - starts[:-1].repeat(taken)
+            positions = firsts.repeat(taken) + ranks * sizes.repeat(
+                taken
+            ) // taken.repeat(taken)
         weights = None if self.weights is None else self.weights[positions]
         return PointGroups(self.points.take(positions, 0), weights, starts), positions
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...jit.kernels import force_inlined, helper
-from ...jit.lanes import WIDTH, Wide, across, anywhere, where, width
+from ...jit.lanes import WIDTH, Lanes, Wide, across, anywhere, summed, where, width
 
 # Up to this many points every one is looked at. Beyond, a random sample comes first, and
 # the rest only if it shows a repeat. It misses them where under a tenth are repeats.
@@ -13,24 +13,50 @@ FEW = 4096
 PAIRED = 8 * WIDTH
 # Points within this share of the cloud's spread are at one place, as after a double click.
 NEAR = 0.05
+# Mixes two coordinates into one key, such that points of a grid all get different keys.
+IRRATIONAL = 0.7548776662466927
 
 
-@helper
+@force_inlined
 def may_repeat(
-    wide: Wide, blocks: Array, d: int, begin: int, end: int, keys: Array
+    wide: Wide, blocks: Array, d: int, begin: int, count: int, keys: Array
 ) -> bool:
-    """False only if the points in these blocks of a cloud all differ. `keys` is scratch."""
+    """False only if the `count` points from block `begin` on all differ. `keys` is scratch."""
     if width(wide) == 1:
         return True
-    own, alike = across(wide, keys), False
-    for b in range(end - begin):
-        key = blocks[0, begin + b] + 0.7548776662466927 * blocks[d - 1, begin + b]
-        own[b] = key = where(blocks[d, begin + b] > 0, key, np.nan)
+    key_blocks = across(wide, keys)
+    n_blocks = -(-count // width(wide))
+    for b in range(n_blocks):
+        key = blocks[0, begin + b] + IRRATIONAL * blocks[d - 1, begin + b]
+        key_blocks[b] = where(blocks[d, begin + b] > 0, key, np.nan)
+    alike = False
+    for b in range(n_blocks):
+        key = key_blocks[b]
         matches = 0.0
-        for m in range((b + 1) * width(wide)):
+        for m in range(b * width(wide), count):
             matches += where(key == keys[m], 1, 0)
         alike |= matches > 1
     return anywhere(alike)
+
+
+@force_inlined
+def spread_out(
+    wide: Wide,
+    columns: Array,
+    blocks: Array,
+    d: int,
+    b: int,
+    lane: Lanes,
+    spread: float,
+) -> float:
+    """A lower bound on `count_places`: the points of block b that are NEAR no earlier one."""
+    alone = blocks[d, b] > 0
+    for m in range(width(wide) - 1):
+        square = 0.0
+        for i in range(d):
+            square += (blocks[i, b] - columns[i, b * width(wide) + m]) ** 2
+        alone &= (square > (NEAR * spread) ** 2) | (lane <= m)
+    return summed(where(alone, 1, 0))
 
 
 @helper

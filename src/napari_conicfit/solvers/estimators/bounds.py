@@ -15,7 +15,7 @@ from ..batch.fits import Fits
 from ..batch.methods import Method
 from ..batch.options import Options
 from ..batch.point_groups import PointGroups
-from ..refinement.steps import descend
+from ..refinement.steps import measure_distances
 
 
 def from_shapes(fits: Fits, centers: Array, shapes: Array, frames: Array) -> None:
@@ -51,9 +51,8 @@ def whitened_groups(
 
 def rms_distances(clouds: Clouds, fits: Fits) -> Array:
     """The weighted RMS of each group's exact distances; NaN where it has no fit."""
-    none = np.zeros(len(fits.status))
     ball = Options(Method.SPHERE)  # which asks for the fewest slopes
-    squares = descend(clouds, fits, ball, none > 0, none)[0][:, -1, -1]
+    squares = measure_distances(clouds, fits, ball)[:, -1, -1]
     return np.sqrt(squares / np.where(fits.found, clouds.weights, np.nan))
 
 

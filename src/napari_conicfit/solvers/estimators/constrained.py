@@ -12,7 +12,6 @@ from ...core.arrays import Array
 from ...core.errors import OK
 from ...geometry.linalg import orient_all
 from ...geometry.quadric import parts_of, term_index
-from ...jit.lanes import wide_in
 from ..algorithms.direct import principal_frames
 from ..algorithms.geometric import MAX_STEPS, RUNAWAY
 from ..batch.clouds import Clouds
@@ -20,7 +19,8 @@ from ..batch.fits import Fits
 from ..batch.methods import Method
 from ..batch.options import Options
 from ..refinement import steps
-from ..refinement.verdict import LOOSE_RADIUS, judge_all
+from ..refinement.steps import measure_distances
+from ..refinement.verdict import LOOSE_RADIUS, assess
 
 # What is not allowed is this many times stiffer than the rest, when errors are computed.
 RIGID = 1e8
@@ -39,17 +39,7 @@ def constrained(clouds: Clouds, options: Options) -> Fits:
     systems = allowed @ systems @ allowed
     size = np.einsum("nii->n", systems[:, :-1, :-1])[:, None, None]
     systems += RIGID * size * (np.eye(systems.shape[1]) - allowed)
-    free = options.parameters(best.radii.shape[1])
-    judge_all(
-        wide_in(best.radii.shape[1]),
-        systems,
-        stalled,
-        clouds[:],
-        options.limits[:],
-        free,
-        LOOSE_RADIUS,
-        best[:],
-    )
+    assess(systems, stalled, clouds, options, LOOSE_RADIUS, best)
     if options.axes is not None:
         best.orientation_std[:] = np.where(np.isnan(best.orientation_std), np.nan, 0)
     return best
@@ -137,11 +127,7 @@ def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
 def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array]:
     """Levenberg-Marquardt, in place. Returns as `geometric.descend_all` does."""
 
-    def measure(clouds: Clouds, fits: Fits) -> Array:
-        none = np.zeros(len(fits.status))
-        return steps.descend(clouds, fits, options, none > 0, none)[0]
-
-    systems, stalled = measure(clouds, fits), fits.found
+    systems, stalled = measure_distances(clouds, fits, options), fits.found
     limit, damping = RUNAWAY * clouds.spreads, np.full(len(stalled), 1e-9)
     rows, eye = np.flatnonzero(stalled), np.eye(systems.shape[1] - 1)
     for _ in range(MAX_STEPS):
@@ -163,7 +149,7 @@ def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array
         ratios = trial.radii / own.radii
         sane: Any = ((ratios > 0.2) & (ratios < 2)).all(1)
         trial.adopt(~sane, own)
-        after = measure(clouds.take(rows), trial)
+        after = measure_distances(clouds.take(rows), trial, options)
         better = sane & (after[:, -1, -1] < squares)
         fits.put(rows[better], trial.take(better))
         systems[rows[better]], stalled[rows[done]] = after[better], False

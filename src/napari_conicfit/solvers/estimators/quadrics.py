@@ -68,7 +68,7 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
             cholesky_factors(scatters[both]), gradient_scatters(scatters, d)[both]
         )
         quadrics *= np.sign(quadrics[:, d + 1 : 2 * d + 1].sum(1, keepdims=True))
-    _to_ellipsoids(quadrics, np.eye(d) * some.spreads[:, None, None], own[:])
+    _to_ellipsoids(quadrics, np.eye(d) * some.spreads[:, None, None], own)
     fits.put(rows, own)
     judge(clouds, fits, options)
     return fits
@@ -76,7 +76,7 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
 
 @kernel_or_python
 def _to_ellipsoids(quadrics: Array, frames: Array, fits: Fits) -> None:
-    status, centers, radii, axes, _, _, _ = fits
+    status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
     work = np.empty(frames.shape[1:])
     for n in range(len(status)):
         if not to_ellipsoid(

@@ -114,18 +114,10 @@ def inflation(shares: Array | float, counts: Array | int, p: int) -> Array:
 
 def sample_groups(groups: PointGroups, rows: Array) -> PointGroups:
     """At most MOST_POINTS of each of some groups, evenly spaced, and none of weight 0."""
-    points, weights, starts = groups
-    used = None if weights is None else np.flatnonzero(weights)
-    starts = starts if used is None else np.searchsorted(used, starts)
-    sizes = np.diff(starts)[rows]
-    taken = np.minimum(sizes, MOST_POINTS)
-    new_starts = np.r_[0, np.cumsum(taken)]
-    group = np.repeat(np.arange(len(rows)), taken)
-    rank = np.arange(new_starts[-1]) - new_starts[group]
-    chosen = starts[rows][group] + rank * sizes[group] // taken[group]
-    if weights is None or used is None:
-        return PointGroups(points[chosen], np.ones(len(chosen)), new_starts)
-    return PointGroups(points[used[chosen]], weights[used[chosen]], new_starts)
+    if groups.weights is not None:
+        groups = groups.select(groups.weights > 0)
+    sample = groups.take(rows, MOST_POINTS)[0]
+    return sample._replace(weights=sample.all_weights)
 
 
 def judge_patterns(
@@ -137,7 +129,9 @@ def judge_patterns(
     """Widen the errors of fits whose residuals have a pattern, and flag them if need be."""
     d = groups.ndim
     p = options.parameters(d)
-    rows = _worth_a_look(fits[:], clouds.counts, p)
+    rows = _worth_a_look(
+        fits.status, fits.radii, fits.rms, fits.errors, fits.reasons, clouds.counts, p
+    )
     if not len(rows):
         return
     some, sample, counts = (
@@ -145,7 +139,9 @@ def judge_patterns(
         sample_groups(groups, rows),
         clouds.counts[rows],
     )
-    unit, feet, residuals = _on_ball(sample.points, sample.starts, some[:])
+    unit, feet, residuals = _on_ball(
+        sample.points, sample.starts, some.centers, some.radii, some.axes
+    )
     shares = pattern_shares(feet, residuals, sample.weights, sample.starts, counts, p)
     relative = some.rms / np.exp(np.log(some.radii).mean(1))
     pattern = relative * np.sqrt(shares)
@@ -164,9 +160,11 @@ def judge_patterns(
 
 
 @kernel_or_python
-def _on_ball(points: Array, starts: Array, fits: Fits) -> tuple[Array, Array, Array]:
+def _on_ball(
+    points: Array, starts: Array, centers: Array, radii: Array, axes: Array
+) -> tuple[Array, Array, Array]:
     """Points and their feet, where each fit is the unit ball; and their Sampson distances."""
-    (_, centers, radii, axes, _, _, _), d = fits, points.shape[1]
+    d = points.shape[1]
     unit, feet, distances = (
         np.empty(points.shape),
         np.empty(points.shape),
@@ -194,8 +192,15 @@ def _on_ball(points: Array, starts: Array, fits: Fits) -> tuple[Array, Array, Ar
 
 
 @kernel_or_python
-def _worth_a_look(fits: Fits, counts: Array, p: int) -> Array:
-    status, _, radii, _, rms, errors, reasons = fits
+def _worth_a_look(
+    status: Array,
+    radii: Array,
+    rms: Array,
+    errors: Array,
+    reasons: Array,
+    counts: Array,
+    p: int,
+) -> Array:
     d, rows, found = radii.shape[1], np.empty(len(status), np.int64), 0
     for n in range(len(status)):
         size, loosest = 1.0, 0.0

@@ -16,14 +16,13 @@ from ...core.errors import (
     POOR_FIT,
     UNDERDETERMINED,
 )
-from ...jit.lanes import wide_in
 from ..algorithms import direct
-from ..algorithms.geometric import Descent, descend_all
+from ..algorithms.geometric import Descent, descend_all, measure_all
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
 from ..batch.methods import Method
 from ..batch.options import Options
-from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, judge_all
+from .verdict import LOOSE_RADIUS, LOOSE_RADIUS_ALGEBRAIC, assess
 
 # Below this relative error of a radius, the least-squares fit stands as it is,
 TIGHT = 0.03
@@ -33,6 +32,10 @@ THIN = 0.05
 TIED = 9.0
 # They are different answers if a radius differs by more than this, as a logarithm.
 UNLIKE = 0.2
+# Refinement stops once a step promises less than this share of the sum of squares: far
+# below any standard error for `auto`, and at rounding level for `geometric`.
+AUTO_TOLERANCE = 1e-12
+GEOMETRIC_TOLERANCE = 1e-15
 
 
 class Refined(NamedTuple):
@@ -50,84 +53,100 @@ def steady_k(d: int) -> float:
 
 
 def algebraic(clouds: Clouds, options: Options) -> Fits:
-    """The `direct` or `sphere` fit, or the start of a refined one, not yet judged."""
-    d, method, limits = clouds.origins.shape[1], options.method, options.limits
+    """The `direct` or `sphere` fit, or the start of a refined one, with no errors yet."""
+    d = clouds.origins.shape[1]
     fits = Fits.blank(clouds.status, d)
-    status, bounded = fits.status, options.max_radius < np.inf
+    status = fits.status
+    sphere = options.method is Method.SPHERE
+    papers = options.method is Method.DIRECT
+    bounded = options.max_radius < np.inf
     # The 2D fit is affine invariant, so whitening only improves its conditioning.
     # In more dimensions it lets a small k represent flat and long shapes.
-    whiten = (
-        method is not Method.SPHERE
-        and not bounded
-        and (d == 2 or method is not Method.DIRECT)
-    )
+    whiten = not sphere and not bounded and (d == 2 or not papers)
     frames, inverses, flat = direct.principal_frames(clouds.covariances, whiten)
     any_flat = np.count_nonzero(flat)
     if any_flat and not options.allow_degenerate:
         status[flat & (status == OK)] = FLAT
     scatters = clouds.scatters(inverses, status)
+    k = np.array([direct.sphere_k(d) if sphere else options.k or np.inf])
+    search = not sphere and (bounded or (papers and options.k is None))
+    ambiguous = direct.solve_all(scatters, frames, k, search, options, fits)
+    if not (any_flat or np.count_nonzero(status) or np.count_nonzero(ambiguous)):
+        return fits
 
-    def solve(
-        k: float, search: bool, fits: Fits, scatters: Array, frames: Array
-    ) -> Array:
-        """Returns which fits are one of many that are as good."""
-        ks = np.full(len(fits.status), k)
-        found = direct.solve_all(scatters, frames, ks, search, limits, fits)
-        return found[2] < direct.RANK_DEFICIENT
-
-    usable = status == OK
-    if method is Method.SPHERE:
-        solve(direct.sphere_k(d), False, fits, scatters, frames)
-        loose = usable & flat
-    else:
-        search = bounded or (method is Method.DIRECT and options.k is None)
-        ambiguous = solve(options.k or np.inf, search, fits, scatters, frames)
-        if not any_flat and not np.count_nonzero(status | ambiguous):
-            return fits
-        loose = usable & (flat | ambiguous)
-        # The search ends beside a paraboloid, which is no start to refine from, and
-        # among equally good quadrics a large k picks an extreme one.
-        again = loose if search else loose | (usable & (status != OK))
-        if options.k is None and again.any():
-            steady = Fits.blank(clouds.status[again], d)
-            solve(steady_k(d), True, steady, scatters[again], frames[again])
-            fits.put(again, steady)
-    if loose.any():
-        refuse = d == 2 and not options.allow_degenerate
-        status[loose & fits.found] = DEGENERATE if refuse else UNDERDETERMINED
+    usable = (clouds.status == OK) & (status != FLAT)
+    loose = usable & (flat if sphere else flat | ambiguous)
+    # The search ends beside a paraboloid, which is no start to refine from, and among
+    # equally good quadrics a large k picks an extreme one.
+    again = loose if search else loose | (usable & (status != OK))
+    if not sphere and options.k is None and again.any():
+        steady = Fits.blank(clouds.status[again], d)
+        direct.solve_all(
+            scatters[again],
+            frames[again],
+            np.array([steady_k(d)]),
+            True,
+            options,
+            steady,
+        )
+        fits.put(again, steady)
+    refuse = d == 2 and not options.allow_degenerate
+    status[loose & fits.found] = DEGENERATE if refuse else UNDERDETERMINED
     return fits
+
+
+def measure_distances(clouds: Clouds, fits: Fits, options: Options) -> Array:
+    """The `normal_equations` of fits as they are. The last entry is the sum of squares."""
+    d = clouds.origins.shape[1]
+    size = d + 2 if options.method is Method.SPHERE else (d + 1) * (d + 2) // 2
+
+    def of_part(spans: Array) -> Array:
+        systems = np.zeros((len(spans), size, size))
+        measure_all(
+            clouds.wide,
+            clouds.columns,
+            spans,
+            fits.status,
+            fits.centers,
+            fits.radii,
+            fits.axes,
+            options.center is not None,
+            systems,
+        )
+        return systems
+
+    return clouds.summed(of_part)
 
 
 def descend(
     clouds: Clouds, fits: Fits, options: Options, moving: Array, penalties: Array
 ) -> tuple[Array, Array]:
-    """`descend_all` on these fits."""
-    descent = Descent(
-        moving, penalties, 1e-12 if options.method is Method.AUTO else 1e-15
+    """`descend_all` on these fits, to the tolerance of their method."""
+    tolerance = AUTO_TOLERANCE if options.method is Method.AUTO else GEOMETRIC_TOLERANCE
+    return descend_all(
+        clouds.wide, clouds, Descent(moving, penalties, tolerance), options.limits, fits
     )
-    arguments = descent[:], options.limits[:], fits[:]
-    if len(moving) == 1 and not moving[0] and not penalties[0]:  # it is only measured
-        return clouds.summed(lambda x: descend_all(x.wide, x[:], *arguments)[0]), moving
-    return descend_all(clouds.wide, clouds[:], *arguments)
 
 
 def judge(clouds: Clouds, fits: Fits, options: Options, refine: bool = False) -> Array:
-    """Give fits their errors and status, in place, and return their looseness."""
-    count = len(fits.status)
-    moving = fits.status == OK if refine else np.zeros(count, bool)
-    systems, stalled = descend(clouds, fits, options, moving, np.zeros(count))
-    loose = LOOSE_RADIUS if refine else LOOSE_RADIUS_ALGEBRAIC
-    limits, free = options.limits[:], options.parameters(fits.radii.shape[1])
-    return judge_all(
-        wide_in(fits.radii.shape[1]),
-        systems,
-        stalled,
-        clouds[:],
-        limits,
-        free,
-        loose,
-        fits[:],
+    """Give fits their errors and status, in place, after any refinement to least squares.
+
+    Returns their looseness: the worst relative standard error of a radius.
+    """
+    if not refine:
+        systems = measure_distances(clouds, fits, options)
+        return assess(
+            systems,
+            np.zeros(len(systems), bool),
+            clouds,
+            options,
+            LOOSE_RADIUS_ALGEBRAIC,
+            fits,
+        )
+    systems, stalled = descend(
+        clouds, fits, options, fits.status == OK, np.zeros(len(fits.status))
     )
+    return assess(systems, stalled, clouds, options, LOOSE_RADIUS, fits)
 
 
 def unrefined(clouds: Clouds, options: Options) -> Fits:

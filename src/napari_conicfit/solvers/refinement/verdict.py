@@ -18,13 +18,14 @@ from ...jit.lanes import (
     sqrt,
     take,
     where,
+    wide_in,
     width,
     zeros,
 )
 from ..algorithms.geometric import newton_step
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
-from ..batch.options import Limits
+from ..batch.options import Options
 
 # A fit is flagged if the RMS distance exceeds this share of the geometric mean radius,
 POOR_RMS = 0.1
@@ -107,29 +108,68 @@ def standard_errors(
         errors[2 * d + 1] = where(radii[0] > radii[1], error, np.nan)
 
 
-@kernel_or_lanes
-def judge_all(
-    wide: Wide,
+def assess(
     systems: Array,
     stalled: Array,
     clouds: Clouds,
-    limits: Limits,
-    free: int,
+    options: Options,
     loose: float,
     fits: Fits,
 ) -> Array:
     """Fill in each fit's status, RMS distance and errors, from its normal equations.
 
-    Returns the worst relative error of each fit's radii, infinite where nothing fixes
-    the size. Beyond `loose` a fit is underdetermined. It has `free` parameters.
+    Returns the worst relative error of each fit's radii, infinite where nothing fixes the
+    size or the refinement has `stalled`. Beyond `loose` a fit is underdetermined.
     """
-    status, _, radii, axes, rms, errors, reasons = fits
-    _, _, _, _, _, counts, places, weights, spreads = clouds
-    max_radius, centred, _ = limits
+    d = fits.radii.shape[1]
+    looseness = np.zeros(len(systems))
+    _assess(
+        wide_in(d),
+        systems,
+        stalled,
+        clouds.counts,
+        clouds.places,
+        clouds.weights,
+        clouds.spreads,
+        options.max_radius,
+        options.center is not None,
+        options.parameters(d),
+        loose,
+        fits.status,
+        fits.radii,
+        fits.axes,
+        fits.rms,
+        fits.errors,
+        fits.reasons,
+        looseness,
+    )
+    return looseness
+
+
+@kernel_or_lanes
+def _assess(
+    wide: Wide,
+    systems: Array,
+    stalled: Array,
+    counts: Array,
+    places: Array,
+    weights: Array,
+    spreads: Array,
+    max_radius: float,
+    centred: bool,
+    free: int,
+    loose: float,
+    status: Array,
+    radii: Array,
+    axes: Array,
+    rms: Array,
+    errors: Array,
+    reasons: Array,
+    looseness: Array,
+) -> None:
     count, d = radii.shape
     p = systems.shape[1] - 1
-    looseness, system, own = (
-        np.zeros(count),
+    system, own = (
         zeros(wide, (p + 1, p + 1)),
         zeros(wide, (2 * d + 2,)),
     )
@@ -186,4 +226,3 @@ def judge_all(
         put(status, (n,), verdict, found)
         put(rms, (n,), distance, found)
         put(looseness, (n,), worst, found)
-    return looseness
