@@ -13,6 +13,8 @@ Array = NDArray[Any]
 
 def as_floats(values: ArrayLike, name: str) -> Array:
     """`values` as a C-ordered float64 array, with masked entries as NaN."""
+    if type(values) is np.ndarray and values.dtype == np.float64:
+        return np.asarray(values, order="C")
     try:
         if isinstance(values, np.ma.MaskedArray):
             values = np.ma.filled(values.astype(float), np.nan)

@@ -60,11 +60,11 @@ def project(
             square += part
             slope += part * inverses[i]
             bend += part * inverses[i] * inverses[i]
-        miss, inverse = sqrt(square) - 1, 1 / (slope * square)
-        step = miss * square * square * inverse
-        step *= 1 + minimum(
-            maximum(1.5 * step * (bend * square - slope * slope) * inverse, -0.5), 0.5
-        )
+        miss = sqrt(square) - 1
+        inverse = 1 / slope
+        step = square * inverse * miss
+        halley = 1.5 * (bend * square * inverse * inverse - 1) * miss
+        step += step * minimum(maximum(halley, -0.5), 0.5)
         # The error left after a step is about the cube of the step.
         step = where(abs(miss) > 1e-15, step, 0)
         moving, change = abs(step) > last_step * root, maximum(step, floor - root)

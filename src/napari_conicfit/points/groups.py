@@ -178,8 +178,10 @@ def _centroids(groups: PointGroups) -> Array:
         there = (weights > 0) | np.isfinite(points).all(1)
         points = np.where(there[:, None], points, 0)
         counts = np.add.reduceat(there, starts[:-1], dtype=np.int64)
+    # As complex numbers, pairs are summed in a third of the time.
+    packed = np.ascontiguousarray(points).view(complex if groups.ndim == 2 else float)
     with np.errstate(invalid="ignore"):
-        return np.add.reduceat(points, starts[:-1]) / counts[:, None]
+        return np.add.reduceat(packed, starts[:-1]).view(float) / counts[:, None]
 
 
 def sort_groups(groups: ArrayLike | None, n: int) -> tuple[Any, Array | slice, Array]:

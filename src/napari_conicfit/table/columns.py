@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,14 @@ def read_numbered(table: pd.DataFrame, names: str | list[str], d: int) -> Array:
     return table[wanted].to_numpy(float, copy=True)
 
 
+@cache
+def _as_text(texts: tuple[str, ...]) -> Any:
+    return pd.Series(texts).array
+
+
 def text_column(texts: Array, codes: Array) -> Any:
     """texts[codes], in pandas' type for text. Converting each row would take far longer."""
-    return pd.Series(texts.astype(object)).array.take(codes)
+    return _as_text(tuple(texts.tolist())).take(codes)
 
 
 def reason_column(status: Array, reasons: Array) -> Any:

@@ -121,15 +121,29 @@ class _Rows:
     def load_one_by_one(self) -> Any:
         """A vector of floats, built in registers."""
         builder = self._builder
-        vector = DOUBLES(ir.Undefined)
-        for lane in map(INTEGER, range(WIDTH)):
-            row = builder.select(
+
+        def load(row_of: Callable[[Any], Any]) -> tuple[Any, Any]:
+            vector = DOUBLES(ir.Undefined)
+            for lane in map(INTEGER, range(WIDTH)):
+                value = builder.load(self.address(row_of(lane)))
+                vector = builder.insert_element(vector, value, lane)
+            return vector, builder.block
+
+        def clamped(lane: Any) -> Any:
+            return builder.select(
                 builder.icmp_signed("<", lane, self._last), lane, self._last
             )
-            vector = builder.insert_element(
-                vector, builder.load(self.address(row)), lane
-            )
-        return vector
+
+        enough = builder.icmp_signed(">=", self._last, INTEGER(WIDTH - 1))
+        with builder.if_else(enough, likely=True) as (full, partial):
+            with full:
+                first = load(lambda lane: lane)
+            with partial:
+                second = load(clamped)
+        result = builder.phi(DOUBLES)
+        result.add_incoming(*first)
+        result.add_incoming(*second)
+        return result
 
     def address(self, lane: Any) -> Any:
         offset = self._builder.mul(lane, self._stride)

@@ -1,6 +1,7 @@
 """From the sums of some labels to their rows, by a list of passes."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
+from ...core.blas import one_blas_thread
 from ...core.errors import OK
 from ...core.reasons import IN_N_PIECES, Reason, in_words
 from ...core.tasks import Monitor, batches, run_threads
@@ -29,9 +31,10 @@ from .job import Job
 POOR_DICE = 0.7
 # Pieces are counted for the smallest objects up to this many faces, which bounds memory.
 MOST_COUNTED = 2**24
-# The fewest and the most objects in one thread's batch. Threads gain nothing on fewer, as
-# NumPy's short calls hold the GIL.
-BATCH_OBJECTS = 8192, 8192
+# Objects in one thread's batch. Threads gain nothing on fewer, as NumPy's short calls hold
+# the GIL; more would take more memory.
+BATCH_OBJECTS = 8192
+FEW_OBJECTS = 100  # whose products BLAS does in one thread anyway
 N_PIECES = "_n_pieces"  # a column that the table of `fit_labels` does not show
 
 
@@ -81,7 +84,8 @@ def _fit_sums(job: Job, rows: _Rows, monitor: Monitor) -> None:
         )
         solved.fits.put(batch, fits)
 
-    run_threads(fit, batches(count, *BATCH_OBJECTS), monitor)
+    with one_blas_thread() if count > FEW_OBJECTS else nullcontext():
+        run_threads(fit, batches(count, BATCH_OBJECTS, BATCH_OBJECTS), monitor)
 
 
 def _fit_faces(job: Job, rows: _Rows, monitor: Monitor) -> None:

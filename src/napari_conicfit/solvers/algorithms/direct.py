@@ -35,7 +35,6 @@ from ...jit.lanes import (
     put,
     sqrt,
     take,
-    transposed,
     where,
     wide_in,
     width,
@@ -233,7 +232,7 @@ def solve_all(
     ambiguous = np.zeros(len(frames), bool)
     _solve_all(
         wide_in(frames.shape[1]),
-        transposed(scatters),
+        np.ascontiguousarray(scatters),
         frames,
         first_k,
         search,
@@ -251,7 +250,7 @@ def solve_all(
 @kernel_or_lanes
 def _solve_all(
     wide: Wide,
-    given: Array,
+    scatters: Array,
     frames: Array,
     first_k: Array,
     search: bool,
@@ -263,7 +262,7 @@ def _solve_all(
     axes: Array,
     ambiguous: Array,
 ) -> None:
-    (count, d), scatters = centers.shape, given.T
+    count, d = centers.shape
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
     rest, multipliers = zeros(wide, (size, size)), zeros(wide, (d + 1, size))
     reduced, factor, v = zeros(wide, (m, m)), zeros(wide, (m, m)), zeros(wide, (m,))

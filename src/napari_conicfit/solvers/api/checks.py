@@ -16,6 +16,8 @@ from ..algorithms.direct import FLAT_VARIANCE, sphere_k
 from ..batch.methods import DEFAULT_METHOD, METHODS, Method
 from ..batch.options import Options
 
+_PLAIN_OPTIONS = {name: Options(method) for name, method in METHODS.items()}
+
 
 def check_points(points: ArrayLike, ndim: int | None = None) -> Array:
     """`points` as (n, d) floats. OpenCV's contours, which are (n, 1, 2), will do."""
@@ -65,6 +67,9 @@ def check_options(
             f"Method {method!r} is limited to {traits.max_ndim} dimensions, "
             f"and points of this shape have {d}. Give one row for each point."
         )
+    given_none = center is k is max_radius is axes is None
+    if given_none and not (robust or allow_degenerate or spheroid):  # the usual case
+        return _PLAIN_OPTIONS[method]
     used = {
         "robust": robust,
         "k": k is not None,

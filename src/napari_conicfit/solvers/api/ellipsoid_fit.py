@@ -57,10 +57,11 @@ class EllipsoidFit(Ellipsoid):
             fits.radii[0],
             fits.axes[0],
         )
-        self.status: str = STATUSES[fits.status[0]]
-        self.reason = str(in_words(fits.status[0], fits.reasons[0]))
+        status = fits.status.item()
+        self.status: str = STATUSES[status]
+        self.reason = str(in_words(status, fits.reasons.item()))
         self.method, self.inliers, self.diagnostics = method, inliers, diagnostics
-        self.rms = float(fits.rms[0])
+        self.rms = fits.rms.item()
         self._fits = fits
 
     def __repr__(self) -> str:

@@ -106,7 +106,7 @@ def fit_ellipsoid(
     fits, inliers, notes = fit_batch(
         PointGroups.single(array, masses), options, _UNWATCHED
     )
-    if fits.status[0] >= FIRST_FAILURE:
+    if fits.status.item() >= FIRST_FAILURE:
         raise notes.get(0) or explain(fits.status[0], array, masses, options)
     used = np.ones(n, bool) if inliers is None else inliers
     return EllipsoidFit(fits, method, used, notes.get(0, []))

@@ -68,16 +68,9 @@ class Clouds(NamedTuple):
 
     def scatters(self, inverses: Array, status: Array) -> Array:
         """D'WD of the quadric features, in coordinates inverse @ x, for each OK group."""
-        size = feature_count(inverses.shape[1])
-
-        def of_part(spans: Array) -> Array:
-            scatters = np.zeros(
-                (size, size, len(spans))
-            )  # as the lanes of `direct` read them
-            _scatters(self.wide, self.columns, spans, inverses, status, scatters)
-            return scatters.T
-
-        return self.summed(of_part)
+        return self.summed(
+            lambda spans: _scatters(self.wide, self.columns, spans, inverses, status)
+        )
 
     def summed(self, function: Callable[[Array], Array]) -> Array:
         """A function of `spans` that sums over points. Threads share one large group's."""
@@ -201,16 +194,12 @@ def _gather(
 
 @kernel_or_python
 def _scatters(
-    wide: Wide,
-    columns: Array,
-    spans: Array,
-    inverses: Array,
-    status: Array,
-    sums_by_group: Array,
-) -> None:
+    wide: Wide, columns: Array, spans: Array, inverses: Array, status: Array
+) -> Array:
     count, d = len(inverses), dimension(wide, len(columns) - 1)
     size, blocks, zero = feature_count(d), across(wide, columns), np.zeros(d)
-    scatters, local = sums_by_group.T, zeros(wide, (d,))
+    scatters = np.zeros((count, size, size))
+    local = zeros(wide, (d,))
     row, sums = zeros(wide, (size,)), zeros(wide, (size, size))
     for n in range(count):
         if status[n] != OK:
@@ -226,3 +215,4 @@ def _scatters(
                     row[term_index(d, i + 1, j + 1)] = ROOT2 * linear * local[j]
             add_products(row, size, sums)
         fold(sums, size, scatters[n])
+    return scatters

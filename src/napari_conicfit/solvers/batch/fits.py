@@ -98,7 +98,7 @@ class Fits(NamedTuple):
 
     def clear_failures(self) -> None:
         """Set the numbers of failed rows to NaN."""
-        failed = self.status >= FIRST_FAILURE
-        if np.count_nonzero(failed):
-            for array in self[1:-1]:
+        if np.count_nonzero(self.status):
+            failed = self.status >= FIRST_FAILURE
+            for array in (self.centers, self.radii, self.axes, self.rms, self.errors):
                 array[failed] = np.nan

@@ -33,8 +33,8 @@ def may_repeat(
     for b in range(n_blocks):
         key = key_blocks[b]
         matches = 0.0
-        for m in range(b * width(wide), count):
-            matches += where(key == keys[m], 1, 0)
+        for m in range(np.uint64(b * width(wide)), np.uint64(count)):
+            matches = where(key == keys[m], matches + 1, matches)
         alike |= matches > 1
     return anywhere(alike)
 
@@ -54,7 +54,7 @@ def spread_out(
     for m in range(width(wide) - 1):
         square = 0.0
         for i in range(d):
-            square += (blocks[i, b] - columns[i, b * width(wide) + m]) ** 2
+            square += (blocks[i, b] - columns[i, np.uint64(b * width(wide) + m)]) ** 2
         alone &= (square > (NEAR * spread) ** 2) | (lane <= m)
     return summed(where(alone, 1, 0))
 

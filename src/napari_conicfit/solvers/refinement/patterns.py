@@ -207,12 +207,14 @@ def _worth_a_look(
         for i in range(d):
             size *= radii[n, i] / radii[n, 0]
             loosest = max(loosest, errors[n, d + i] / radii[n, i])
-        relative = rms[n] / (radii[n, 0] * size ** (1 / d))
+        rough = (
+            rms[n] / (WORTH_A_LOOK * radii[n, 0])
+        ) ** d > size  # with no root taken
         at_stake = loosest**2 * counts[n] > AT_STAKE**2 * (p + LUMPS)
         # What passed for noise that drowns the short radius may be a pattern too.
         drowned = status[n] == UNDERDETERMINED and reasons[n] == Reason.DROWNED.value
         drowned &= radii[n, d - 1] > POOR_RMS_SHORT * radii[n, 0]
-        if drowned or (status[n] == OK and (relative > WORTH_A_LOOK or at_stake)):
+        if drowned or (status[n] == OK and (rough or at_stake)):
             rows[found], found = n, found + 1
     return rows[:found]
 

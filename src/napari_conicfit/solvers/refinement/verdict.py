@@ -188,7 +188,7 @@ def _assess(
             size *= lengths[i] / lengths[0]
             for j in range(d):
                 directions[i, j] = take(wide, axes, (n, i, j))
-        size = lengths[0] * size ** (1 / d)
+        size = lengths[0] * (sqrt(size) if d == 2 else size ** (1 / d))
         weight, spots = take(wide, weights, (n,)), take(wide, places, (n,))
         measured, cautious = noise_variances(
             system[p, p], weight, take(wide, counts, (n,)), spots, free, size
