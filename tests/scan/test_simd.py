@@ -24,13 +24,11 @@ def test_changes_and_the_lowest_bit(dtype):
 
 def test_stretches_and_planes():
     results = []
-    for add_stretches, add_plane in zip(
-        both(simd.add_stretches), both(simd.add_plane), strict=True
+    for add_runs, add_plane in zip(
+        both(simd.add_runs), both(simd.add_plane), strict=True
     ):
         plane, solid = np.zeros((15, 4)), np.ones((35, 4))
-        add_stretches(
-            plane, -3.0, 2, (2, 2, 0, 4), (6, 6, -1, 11), (1.0, 1.0, 1.0, -0.5)
-        )
+        add_runs(plane, -3.0, 2, (2, 2, 0, 4), (6, 6, -1, 11), (1.0, 1.0, 1.0, -0.5))
         add_plane(solid, plane, 2.0)
         assert not plane.any()
         results.append(solid)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from shapes import arc, columns, surface
 
 import napari_conicfit as cf
-from napari_conicfit.solvers.algorithms.dense_clusters import outside_spots
+from napari_conicfit.solvers.algorithms.dense_clusters import outside_dense_clusters
 from napari_conicfit.solvers.batch.methods import CONIC_METHODS
 
 
@@ -61,7 +61,7 @@ def test_robust_groups_lose_their_strays(radii):
 def test_spots_are_found_in_each_group():
     rng, ring = np.random.default_rng(0), arc((30, 20), 60)
     piled = np.r_[ring, rng.normal((5, 3), 0.05, (90, 2)), rng.normal(-8, 0.1, (20, 2))]
-    voters, radii = outside_spots(
+    voters, radii = outside_dense_clusters(
         np.r_[ring, piled].T.copy(), np.array([0, 60, 230]), 5
     )
     assert voters.tolist() == [True] * 120 + [False] * 110
@@ -73,7 +73,11 @@ def test_spots_are_found_in_each_group():
 def test_a_stretch_that_is_dense_by_chance_keeps_its_vote(noise):
     rng = np.random.default_rng(1)
     groups = [surface((30, 9), 50, rng, noise) for _ in range(300)]
-    dense = [x for x in groups if outside_spots(x.T.copy(), np.r_[0, 50], 5)[1].any()]
+    dense = [
+        x
+        for x in groups
+        if outside_dense_clusters(x.T.copy(), np.r_[0, 50], 5)[1].any()
+    ]
     assert len(dense) > 30
     alone = [cf.fit_ellipse(x, robust=True).inliers.sum() for x in dense]
     for kept in (np.array(alone), together(dense, robust=True).n_inliers):

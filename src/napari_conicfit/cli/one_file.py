@@ -90,8 +90,8 @@ def _fit_file(
     source = read = original.calibrated(arguments.spacing, arguments.unit)
     if arguments.outline and isinstance(read, LabelImage):
         source = read.as_points()
-    own = LABEL_OPTIONS if isinstance(source, LabelImage) else POINT_OPTIONS
-    options = _given(arguments, (*own, "method"))
+    applicable = LABEL_OPTIONS if isinstance(source, LabelImage) else POINT_OPTIONS
+    options = _given(arguments, (*applicable, "method"))
     for role, reader in (("mask", images.read_labels), ("image", images.read_image)):
         if role in options and isinstance(original, LabelImage):
             other = os.path.abspath(named(options[role], path))
@@ -119,7 +119,7 @@ def _fit_file(
         *(
             f"--{n.replace('_', '-')} does not apply to it"
             for n in _given(arguments, others)
-            if n not in own
+            if n not in applicable
         ),
     ]
     if arguments.paint and isinstance(read, LabelImage):

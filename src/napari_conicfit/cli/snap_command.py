@@ -77,9 +77,11 @@ def _indices(
     names = [{"frame": "t", "slice": "z"}.get(name, name) for name in centres.axes]
     spatial, order = xyz_axes(space), list(range(space.ndim))
     if {"x", "y"} <= set(names) or anatomical(centres.space):
-        own = xyz_axes(centres.space.named(axis_labels=names))
-        rest = [i for i in order if i not in own]
-        order = [own[spatial.index(i)] if i in spatial else rest.pop(0) for i in order]
+        point_axes = xyz_axes(centres.space.named(axis_labels=names))
+        rest = [i for i in order if i not in point_axes]
+        order = [
+            point_axes[spatial.index(i)] if i in spatial else rest.pop(0) for i in order
+        ]
     data = data[:, order]
     if kind == "voxels":
         return data, "the points are taken as voxel indices; see --points-in"

@@ -31,9 +31,9 @@ def xyz_axes(space: Space) -> list[int]:
         "ijk",
         *([] if anatomical(space) is None else ["ras", "las", "lps"]),
     ):
-        found = [names.index(letter) for letter in letters if letter in names]
-        if set(space.fit_axes) <= set(found) and len(found) > 1 + (letters[0] in "rl"):
-            return found
+        axes = [names.index(letter) for letter in letters if letter in names]
+        if set(space.fit_axes) <= set(axes) and len(axes) > 1 + (letters[0] in "rl"):
+            return axes
     if anatomical(space) or names[0] == "column1":
         return list(space.fit_axes)
     return list(space.fit_axes[::-1])

@@ -1,4 +1,6 @@
-"""Array type aliases, and the conversion of user input to floats."""
+"""Array type aliases, and the conversion of what users give to the arrays that kernels
+take.
+"""
 
 from functools import reduce
 from typing import Any

@@ -100,9 +100,9 @@ def _from_nibabel(image: Any) -> Image:
 
 
 def _from_xarray(image: Any) -> Image:
-    """Coordinates that are numbers give the steps and the origin."""
+    """Numeric coordinates give the steps and the origin, and their attrs the units."""
     names, affine = tuple(map(str, image.dims)), np.eye(image.ndim + 1)
-    units, found = [""] * image.ndim, False
+    units, has_steps = [""] * image.ndim, False
     unplaced = _in_voxels(image.data, names)
     for axis, name in enumerate(image.dims):
         places = np.asarray(image.coords.variables.get(name, []))
@@ -112,7 +112,7 @@ def _from_xarray(image: Any) -> Image:
         step = (exact[-1] - exact[0]) / (len(exact) - 1) if len(exact) > 1 else 1.0
         even = exact[0] + step * np.arange(len(exact))
         if step and np.abs(exact - even).max() <= EVEN_STEPS * abs(step):
-            affine[axis, axis], affine[axis, -1], found = step, exact[0], True
+            affine[axis, axis], affine[axis, -1], has_steps = step, exact[0], True
             about = image.coords[name].attrs
             units[axis] = str(about.get("units", about.get("unit", "")))
         elif names[axis].lower() not in NOT_SPATIAL:
@@ -124,12 +124,12 @@ def _from_xarray(image: Any) -> Image:
     if len(spatial - {""}) > 1:
         error = f"its coordinates are in {' and '.join(sorted(spatial - {''}))}"
         return replace(unplaced, geometry_error=error)
-    if not found and (known := {"spacing", "scale", "affine"} & set(image.attrs)):
+    if not has_steps and (known := {"spacing", "scale", "affine"} & set(image.attrs)):
         error = f"it has no coordinates, and its attrs have {known.pop()!r}"
         return replace(unplaced, geometry_error=error)
     known_units = tuple(units) if any(units) and "" not in spatial else None
     return (
         _placed(unplaced, affine, axis_labels=names, units=known_units)
-        if found
+        if has_steps
         else unplaced
     )

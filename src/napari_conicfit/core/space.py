@@ -99,7 +99,7 @@ class Space:
 
     @cached_property
     def matrix(self) -> Array:
-        """The affine as an array."""
+        """The affine, from array index to world, as an array."""
         return np.array(self.affine, float)
 
     @property
@@ -216,13 +216,13 @@ def check_fit_axes(ndim: int, fit_axes: Sequence[int] | None) -> tuple[int, ...]
         axes = [operator.index(axis) for axis in fit_axes]
     except TypeError:
         axes = []
-    found = {axis % ndim for axis in axes if -ndim <= axis < ndim}
-    if not 2 <= len(found) == len(axes):
+    distinct = {axis % ndim for axis in axes if -ndim <= axis < ndim}
+    if not 2 <= len(distinct) == len(axes):
         raise FitError(
             f"fit_axes must be two or more different axes from 0 to {ndim - 1}, "
             f"not {fit_axes}."
         )
-    return tuple(sorted(found))
+    return tuple(sorted(distinct))
 
 
 def check_affine(

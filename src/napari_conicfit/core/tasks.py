@@ -64,7 +64,11 @@ def thread_count() -> int:
 
 
 def batches(count: int, least: int, most: int) -> list[slice]:
-    """Equal slices of `range(count)` that keep all threads busy; one even if it is empty."""
+    """Equal slices of `range(count)`, of `least` to `most` items, that keep all threads
+    busy.
+
+    There is one slice even if `count` is 0.
+    """
     threads = thread_count()
     pieces = max(min(count // least, -(-count // (most * threads)) * threads), 1)
     return [

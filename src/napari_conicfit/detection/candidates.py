@@ -1,4 +1,10 @@
-"""Ellipsoids that could be the object at a click, each with the figures that rank it."""
+"""Candidate ellipsoids for the object at a click, each with the features that rank it.
+
+A fit by rays finds only the edge nearest to its start. So it is started at several sizes,
+for bright and for dark objects, and at two intensity windows (a multi-start search). The
+features say how well each result's edge shows, and how it compares with the other
+candidates and with any examples. `SnapModel.rank` turns them into log odds.
+"""
 
 from typing import NamedTuple
 
@@ -7,7 +13,7 @@ import numpy as np
 from ..core.arrays import Array
 from .patches import Neighbourhood
 from .ray_profiles import rays_of
-from .rays import LOOKS, Pull, draw_to_edge, looks
+from .rays import RAY_FEATURES, RayOptions, fit_to_edge, ray_features
 
 RAYS = {2: 32, 3: 80}
 # With no size to go by, starts are from the first radius to the second, in the shortest
@@ -21,8 +27,8 @@ MOST_STEPS, REACH = 9.0, 3.3
 # Each start is tried on the whole contrast, and on its foot, which bright spots leave alone.
 TOPS = 1.1, 0.6
 
-FIGURES = (
-    *LOOKS,
+CANDIDATE_FEATURES = (
+    *RAY_FEATURES,
     "share",  # the contrast over the range of the patch
     "stands_out",  # the middle between its two levels, from the patch's median
     "far_out",  # the same for the median of the whole neighbourhood
@@ -52,20 +58,20 @@ class Expected(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """A row for each."""
+    """A row for each candidate ellipsoid."""
 
     bodies: Array  # (n, d + 1, d); see `rays`
     signs: Array
-    figures: Array
+    features: Array
 
 
 def mean_radius(bodies: Array) -> Array:
-    """The geometric mean of the radii."""
+    """The geometric mean radius of (..., d + 1, d) ellipsoids; see `ray_profiles`."""
     return np.abs(np.linalg.det(bodies[..., :-1, :])) ** (1 / bodies.shape[-1])
 
 
 def start_radii(d: int, shortest: float, expected: Expected) -> Array:
-    """Those to start from, for voxels of this shortest step."""
+    """The radii that fits start from, for voxels of this shortest step."""
     if expected.radius > 0:
         return np.maximum(np.multiply(MULTIPLES, expected.radius), 1.5 * shortest)
     low, high = RADII[d]
@@ -75,24 +81,26 @@ def start_radii(d: int, shortest: float, expected: Expected) -> Array:
 
 
 def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
-    """Those that hold the click."""
+    """Fit from every start, and return the candidates that hold the click, in the click
+    frame.
+    """
     d, shortest = len(around.steps), around.steps.min()
     rays, radii = rays_of(d, RAYS[d]), start_radii(d, shortest, expected)
     levels = np.ceil(np.log2(radii / shortest / MOST_STEPS)).clip(0)
     form = np.eye(d) if expected.proportions is None else expected.proportions
     # Few sizes leave time for starts beside the click.
     shifts = np.r_[[np.zeros(d)], 0.45 * np.eye(d), -0.45 * np.eye(d)] @ form
-    found, median = [], np.nan
+    results, median = [], np.nan
     for level in np.unique(levels)[::-1]:
-        own = radii[levels == level]
-        patch = around.patch(np.zeros(d), REACH * own[-1], shortest * 2**level)
+        level_radii = radii[levels == level]
+        patch = around.patch(np.zeros(d), REACH * level_radii[-1], shortest * 2**level)
         values = np.sort(patch.values.ravel()[:: 1 + patch.values.size // 2000])
         if not len(values := values[np.isfinite(values)]):
             continue
         quantiles = values[(np.array([0.02, 0.5, 0.98]) * len(values)).astype(int)]
         median = quantiles[1] if np.isnan(median) else median
         scene = np.r_[quantiles, median].astype(float)
-        for radius in own:
+        for radius in level_radii:
             aside = shifts[1:] if radius == expected.radius else ()
             starts = [(top, shifts[0]) for top in TOPS] + [
                 (0.85, shift) for shift in aside
@@ -100,22 +108,26 @@ def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
             for sign in expected.signs:
                 for top, shift in starts:
                     body = radius * np.concatenate([form, shift[None]])
-                    pull = Pull(sign, top, 12, 0.5, 0.13, 0.12, 0.004)
-                    profiles, edges, _, *both = draw_to_edge(patch, rays, pull, body)
+                    options = RayOptions(sign, top, 12, 0.5, 0.13, 0.12, 0.004)
+                    profiles, edges, _, *both = fit_to_edge(patch, rays, options, body)
                     if both[1] > 0:
-                        seen = looks(profiles, edges, *both, patch.noise)
-                        found.append(
+                        seen = ray_features(profiles, edges, *both, patch.noise)
+                        results.append(
                             (body, sign, top, patch.step, *both, seen, sign * scene)
                         )
-    if not found:
+    if not results:
         return Candidates(
-            np.empty((0, d + 1, d)), np.empty(0), np.empty((0, len(FIGURES)))
+            np.empty((0, d + 1, d)), np.empty(0), np.empty((0, len(CANDIDATE_FEATURES)))
         )
-    return _compared(around, expected, *map(np.array, zip(*found, strict=True)))
+    return _compared(around, expected, *map(np.array, zip(*results, strict=True)))
 
 
 def distances(bodies: Array) -> Array:
-    """(n, n): about 1 - the Dice overlap of each pair, while that is small."""
+    """(n, n): the dissimilarity of each pair of ellipsoids, about 1 - Dice while that is
+    small.
+
+    It is the root of the Bhattacharyya distance between their Gaussians, up to weights.
+    """
     d = bodies.shape[2]
     shapes = bodies[:, :-1].mT @ bodies[:, :-1]
     both, gaps = (shapes[:, None] + shapes) / 2, bodies[:, None, -1] - bodies[:, -1]
@@ -137,7 +149,7 @@ def _compared(
     seen: Array,
     scenes: Array,
 ) -> Candidates:
-    """Add the figures of shape, and those that compare a candidate with its surroundings.
+    """Add the features of shape, and those that compare a candidate with its surroundings.
 
     `scenes` are each patch's low, median and high values, and the far median.
     """
@@ -146,16 +158,16 @@ def _compared(
     click = np.linalg.norm(bodies[:, -1:] @ np.linalg.inv(bodies[:, :-1]), axis=(1, 2))
     apart, ratios = distances(bodies), np.log(size / size[:, None])
     same, near = (signs[:, None] == signs) & (click < 1), np.exp(-((apart / 0.12) ** 2))
-    strength = contrasts * seen[:, FIGURES.index("weight")] ** 2 + 1e-300
+    strength = contrasts * seen[:, CANDIDATE_FEATURES.index("weight")] ** 2 + 1e-300
     rival, within = (
         np.log((strength * (same & side)).max(1) / strength + 0.05).clip(max=3)
         for side in (ratios > 0.15, ratios < -0.15)
     )
     unlike = np.full(len(size), np.nan)
     if expected.proportions is not None:
-        own = bodies[:, :-1] @ np.linalg.inv(expected.proportions)
-        unlike = np.log(np.linalg.svd(own, compute_uv=False)).std(1)
-    figures = np.c_[
+        relative = bodies[:, :-1] @ np.linalg.inv(expected.proportions)
+        unlike = np.log(np.linalg.svd(relative, compute_uv=False)).std(1)
+    features = np.c_[
         seen,
         (contrasts / (np.abs(scenes[:, 2] - scenes[:, 0]) + 1e-3 * contrasts)).clip(
             max=3
@@ -175,4 +187,4 @@ def _compared(
         ((floors - expected.floor) / contrasts).clip(-3, 3),
     ]
     holds = click < 1.1
-    return Candidates(bodies[holds], signs[holds], figures[holds])
+    return Candidates(bodies[holds], signs[holds], features[holds])

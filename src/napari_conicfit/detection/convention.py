@@ -12,8 +12,8 @@ import numpy as np
 
 from ..core.arrays import Array
 from .candidates import Expected, mean_radius
-from .refine import TAILS, Polished
-from .snap_model import Model
+from .refine import TAILS, RefinedEdge
+from .snap_model import SnapModel
 
 # How far the ways of different people are apart: in size, in proportions and in place.
 BETWEEN = 0.1, 0.07, 0.04
@@ -33,9 +33,9 @@ def from_log(logs: Array) -> Array:
     return (vectors * np.exp(values)) @ vectors.T
 
 
-def realness(found: Polished, model: Model) -> float:
+def realness(found: RefinedEdge, model: SnapModel) -> float:
     """From 0 for an evenly filled ellipsoid to 1 for a real object."""
-    return float(np.clip(model.real.total(found.figures[None])[0] / 1.5, 0, 1))
+    return float(np.clip(model.real.total(found.features[None])[0] / 1.5, 0, 1))
 
 
 def _both(values: Array) -> Array:
@@ -43,7 +43,7 @@ def _both(values: Array) -> Array:
     return np.r_[values, values.mean(1, keepdims=True) + 0 * values]
 
 
-def growth_terms(found: Polished, step: float) -> Array:
+def growth_terms(found: RefinedEdge, step: float) -> Array:
     """(terms, d): what the usual growth is a weighted sum of."""
     logs = np.diag(log_shape(found.body))
     alike = np.outer([found.blur, found.scatter, 1], np.ones(len(logs)))
@@ -51,7 +51,7 @@ def growth_terms(found: Polished, step: float) -> Array:
     return np.r_[_both(found.tails.mean(1)), alike, [small, logs - logs.mean()]]
 
 
-def shift_terms(found: Polished) -> Array:
+def shift_terms(found: RefinedEdge) -> Array:
     """The same for the shift."""
     return (found.tails[:, 0] - found.tails[:, 1]) / 2
 
@@ -61,13 +61,13 @@ class Example(NamedTuple):
 
     body: Array
     sign: float
-    found: Polished
+    found: RefinedEdge
 
 
 class Convention:
     """Places outlines as the examples do or, with none, as people usually do."""
 
-    def __init__(self, examples: list[Example], model: Model, step: float) -> None:
+    def __init__(self, examples: list[Example], model: SnapModel, step: float) -> None:
         self._examples, self._model, self._step = examples, model, step
         if not examples:
             return
@@ -98,11 +98,11 @@ class Convention:
             float(np.median([x.found.floor for x in examples])),
         )
 
-    def realness(self, found: Polished) -> float:
+    def realness(self, found: RefinedEdge) -> float:
         """That of the examples, so that all objects are treated alike, or else its own."""
         return self._real if self._examples else realness(found, self._model)
 
-    def _usual(self, found: Polished, real: float) -> Array:
+    def _usual(self, found: RefinedEdge, real: float) -> Array:
         margins = self._model.margins
         growth = margins.growth @ growth_terms(found, self._step)
         return real * np.array([growth, margins.shift @ shift_terms(found)]).clip(
@@ -125,7 +125,7 @@ class Convention:
         size = growth.mean(1, keepdims=True)
         return self._agreed(size, BETWEEN[0]) + self._agreed(growth - size, BETWEEN[1])
 
-    def like_terms(self, found: Polished) -> tuple[Array, Array]:
+    def like_terms(self, found: RefinedEdge) -> tuple[Array, Array]:
         """The growth that the examples tell of, and the terms of what is added to that."""
         logs = np.diag(log_shape(found.body))
         growth = self._usual(found, self._real)[0]
@@ -140,8 +140,8 @@ class Convention:
         ]
         return growth + beyond, self._real * terms
 
-    def like_growth(self, found: Polished) -> tuple[Array, Array]:
-        """The growth but for `Model.size`, and the figures for that."""
+    def like_growth(self, found: RefinedEdge) -> tuple[Array, Array]:
+        """The growth but for `SnapModel.size`, and the features for that."""
         told, terms = self.like_terms(found)
         growth = told + self._model.margins.like_growth @ terms
         others, falls = [x.found for x in self._examples], -np.log(TAILS)
@@ -157,22 +157,22 @@ class Convention:
         there = np.interp(
             np.median([shares, levels], 1), falls, found.tails.mean((1, 2))
         )
-        apart = np.mean([x.figures for x in others], 0) - found.figures
+        apart = np.mean([x.features for x in others], 0) - found.features
         more = told.mean(), growth.mean(), shares.std(), levels.std()
-        figures = np.r_[
-            found.figures, apart, terms.mean(1), there - growth.mean(), more
+        features = np.r_[
+            found.features, apart, terms.mean(1), there - growth.mean(), more
         ]
-        return growth, figures
+        return growth, features
 
-    def outline(self, found: Polished) -> Array:
+    def outline(self, found: RefinedEdge) -> Array:
         """The body that goes with an edge."""
         logs, (growth, shift) = (
             log_shape(found.body),
             self._usual(found, self.realness(found)),
         )
         if self._examples:
-            growth, figures = self.like_growth(found)
-            growth = growth + self._real * self._model.size.total(figures[None])
+            growth, features = self.like_growth(found)
+            growth = growth + self._real * self._model.size.total(features[None])
             shift = shift + self._shift
         center = found.body[-1] + shift * np.exp(np.diag(logs))
         return np.r_[from_log(logs + np.diag(growth)), [center]]

@@ -1,4 +1,9 @@
-"""A snap that is corrected by clicks on the true edge."""
+"""A snap that is corrected by clicks on the true edge.
+
+The change is a shift b and a stretch exp(A) of the unit ball that the snap is an image
+of. It minimises sum (log radial distance of a click / CLICK)^2 + |(b, A)|^2 / SNAPPED^2:
+the most probable fit, with the snap as a Gaussian prior.
+"""
 
 import numpy as np
 import scipy
@@ -21,11 +26,12 @@ LOOSE, POOR = (
 )  # the limits of a radius's error, and of the clicks' RMS distance
 
 
-def pulled(fit: Fits, clicks: Array) -> Fits:
-    """One row, changed as little as takes it through the clicks.
+def corrected_by_clicks(fit: Fits, clicks: Array) -> Fits:
+    """A snap's one row, changed as little as takes it through the clicks, in the click
+    frame.
 
-    A change is the step (b, A) of `rays`. With the same prior on all its terms, one click
-    moves its own side and leaves the far side where it is.
+    With the same prior on all terms of the change, one click moves its own side and
+    leaves the far side where it is.
     """
     d, old = clicks.shape[1], fit.radii[0, :, None] * fit.axes[0]
     units = (clicks - fit.centers[0]) @ np.linalg.inv(old)
@@ -48,8 +54,10 @@ def pulled(fit: Fits, clicks: Array) -> Fits:
     size, miss = new.radii[0].prod() ** (1 / d), np.sqrt(np.mean(misses(step) ** 2))
     new.centers[0], new.rms[0] = fit.centers[0] + shift @ old, miss * size
 
-    own = (fit.radii_std[0] / fit.radii[0]).max() if fit.status[0] == OK else FLAGGED
-    prior = np.hypot(own, np.abs(step).max() / 3)
+    snap_error = (
+        (fit.radii_std[0] / fit.radii[0]).max() if fit.status[0] == OK else FLAGGED
+    )
+    prior = np.hypot(snap_error, np.abs(step).max() / 3)
     slopes = features(feet / (np.linalg.norm(feet, axis=1, keepdims=True) + 1e-9))[
         :, 1:
     ]

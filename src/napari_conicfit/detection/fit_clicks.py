@@ -16,7 +16,7 @@ from ..solvers.api.dispatch import fit_batch
 from ..solvers.batch.fits import Fits
 from ..solvers.batch.options import Options
 from ..solvers.batch.point_groups import PointGroups
-from .correction import pulled
+from .correction import corrected_by_clicks
 from .seeds import Seed
 from .snap import tabulate
 
@@ -29,7 +29,11 @@ def fit_clicks(
     monitor: Monitor,
     **options: Any,
 ) -> tuple[pd.DataFrame, Array]:
-    """As `fit_in_space`, for points with the feature `snap`. Snaps take no options."""
+    """The table of clicked objects, and each point's row as `fit_in_space` gives it.
+
+    `texts` is the feature SNAP. A point that has one stands for its snap, which the
+    object's other points correct. Snaps take no options.
+    """
     seeds = {
         i: s
         for i, text in enumerate(() if texts is None else texts)
@@ -46,18 +50,22 @@ def fit_clicks(
     plain[list(seeds)] = False
     for i, seed in seeds.items():
         monitor.check()
-        own = plain & (groups == groups[i]) & (times == times[i]).all(1)
+        members_of_part = plain & (groups == groups[i]) & (times == times[i]).all(1)
         fit = (seed if seed.is_for(points[i], space) else _UNSNAPPED).fit(space)
-        if own.any() and (not fit.found[0] or _suffice(points[own], space)):
+        if members_of_part.any() and (
+            not fit.has_fit[0] or _suffice(points[members_of_part], space)
+        ):
             continue  # its edge was clicked instead
-        if own.any():
-            fit = pulled(
-                fit, (points[own] - points[i])[:, space.fit_axes] @ space.linear.T
+        if members_of_part.any():
+            fit = corrected_by_clicks(
+                fit,
+                (points[members_of_part] - points[i])[:, space.fit_axes]
+                @ space.linear.T,
             )
-        plain[own], members[own] = False, len(parts) + 1
+        plain[members_of_part], members[members_of_part] = False, len(parts) + 1
         parts.append(fit)
         heads.append(i)
-        counts.append(1 + own.sum())
+        counts.append(1 + members_of_part.sum())
     places = points[heads]
     places[:, space.other_axes] = times[heads]
     fits = Fits.joined([Fits.blank(np.empty(0), len(space.fit_axes)), *parts])
@@ -65,7 +73,7 @@ def fit_clicks(
     if plain.any():
         weights = options.pop("weights", None)
         options["weights"] = None if weights is None else np.asarray(weights)[plain]
-        clicked, own = fit_in_space(
+        clicked, members_of_part = fit_in_space(
             points[plain],
             groups[plain],
             space,
@@ -73,7 +81,10 @@ def fit_clicks(
             keep_axes=bool(heads),
             **options,
         )
-        members[plain], attrs = own + np.sign(own) * len(table), clicked.attrs
+        members[plain], attrs = (
+            members_of_part + np.sign(members_of_part) * len(table),
+            clicked.attrs,
+        )
         table = (
             pd.concat([table, clicked], ignore_index=True)[list(clicked)]
             if heads

@@ -84,8 +84,8 @@ def _binned(voxels: Array, bins: Array) -> Array:
 
 def _noise(values: Array, axis: int) -> float:
     """The deviation of one value, from second differences without their largest quarter."""
-    some = values[(slice(None, None, 3),) * (values.ndim - 2)] if axis else values
-    changes = np.abs(np.diff(some, 2, axis)).ravel()[:: 1 + some.size // 3000]
+    slices = values[(slice(None, None, 3),) * (values.ndim - 2)] if axis else values
+    changes = np.abs(np.diff(slices, 2, axis)).ravel()[:: 1 + slices.size // 3000]
     changes = np.sort(changes[np.isfinite(changes)])
     return (
         float(changes[: 3 * len(changes) // 4 + 1].mean()) / 1.25

@@ -34,7 +34,7 @@ class Rays(NamedTuple):
 
 @cache
 def rays_of(d: int, count: int) -> Rays:
-    """So many rays."""
+    """`count` directions in d dimensions, with their quadric terms."""
     units = even_directions(d, count)
     return Rays(units, np.ascontiguousarray(features(units)[:, 1:]))
 
@@ -81,17 +81,17 @@ def sample_profiles(
 ) -> None:
     """Fill in the (rays, SAMPLES) intensities. `body` is the rows of S, and then c."""
     d, values, to_index = len(patch.shape), patch.values, patch.to_index
-    own, ray = np.zeros((d + 1, 3)), np.zeros(3)
+    in_voxels, ray = np.zeros((d + 1, 3)), np.zeros(3)
     for i, j in np.ndindex(d + 1, d):
-        own[i, 3 - d + j] = to_index[j, d] * (i == d)
+        in_voxels[i, 3 - d + j] = to_index[j, d] * (i == d)
         for k in range(d):
-            own[i, 3 - d + j] += to_index[j, k] * body[i, k]
-    z, y, x = own[d, 0], own[d, 1], own[d, 2]
+            in_voxels[i, 3 - d + j] += to_index[j, k] * body[i, k]
+    z, y, x = in_voxels[d, 0], in_voxels[d, 1], in_voxels[d, 2]
     for n in range(len(profiles)):
         for j in range(3):
             ray[j] = 0.0
             for i in range(d):
-                ray[j] += STEP * rays.directions[n, i] * own[i, j]
+                ray[j] += STEP * rays.directions[n, i] * in_voxels[i, j]
         dz, dy, dx = ray[0], ray[1], ray[2]
         for k in range(SAMPLES):
             t = k + 1
@@ -126,9 +126,11 @@ def _find_edges_in_numpy(
 def find_edges(
     profiles: Array, floor: float, top: float, width: float, edges: Array
 ) -> None:
-    """Fill in each ray's offset from one radius, and the height of its edge out of 1.
+    """Fill in each ray's OFFSET from one radius, and the HEIGHT of its edge out of 1.
 
-    The edge is the centroid of the fall in brightness, in a window round its steepest part.
+    The edge is the centroid of the fall in brightness from `top` to `floor`. It is looked
+    for round the steepest fall, in a Gaussian window of this `width` about the present
+    surface.
     """
     falls, window = np.zeros(SAMPLES + 3), np.empty(SAMPLES)
     for k in range(SAMPLES):

@@ -1,7 +1,17 @@
-"""An ellipsoid that is drawn to an edge, by rays from its centre.
+"""Fitting an ellipsoid to the edge of an object, by rays from its centre.
 
-It is c + u S for |u| = 1. A ray is a direction u, and a place on it is in radii. Moving
-the edge of each ray by b'u + u'Au moves c by b S, and S by A S.
+This is an active contour that is held to an ellipsoid, c + u S for |u| = 1. Each round
+finds the edge on every ray u, at an offset e(u) from the surface, and solves
+
+    minimise  sum w(u) (e(u) - b'u - u'Au)^2 + stiffness |A - A0|^2
+
+by iteratively reweighted least squares. Then c moves by b S, and S by A S. A0 leads back
+to the first proportions, and leaves the size free.
+
+References
+----------
+Cootes, Taylor, Cooper and Graham (1995), "Active shape models: their training and
+application", for the search along profiles across the boundary.
 """
 
 from typing import NamedTuple
@@ -29,8 +39,8 @@ from .ray_profiles import (
 INNER, OUTER = (2, 9), (14, 19)
 
 
-class Pull(NamedTuple):
-    """How an ellipsoid is drawn."""
+class RayOptions(NamedTuple):
+    """The options of `fit_to_edge`."""
 
     sign: float  # 1 for a bright object, -1 for a dark one
     top: float  # the share of the contrast above which brightness makes no edge
@@ -101,26 +111,26 @@ def _apply(step: Array, body: Array, shape: Array) -> float:
 
 
 @kernel_or_python_at_any_size
-def draw_to_edge(
-    patch: Patch, rays: Rays, pull: Pull, body: Array
+def fit_to_edge(
+    patch: Patch, rays: Rays, options: RayOptions, body: Array
 ) -> tuple[Array, Array, Array, float, float]:
-    """Move `body` in place. Returns what it ends on, or a contrast that is not positive.
+    """Fit the ellipsoid `body` to the edge round it, in place.
 
-    That is the profiles; each ray's offset, height and weight; the normal equations; and
-    the background and the contrast.
+    Returns the profiles, the edges, the last normal equations, the background level and
+    the contrast. The contrast is 0 if the inside is no brighter than the outside.
     """
     (count, p), d = rays.terms.shape, len(patch.shape)
     profiles, edges = np.empty((count, SAMPLES)), np.zeros((count, 3))
     system, means, back = np.zeros((p + 1, p)), np.empty(count), np.zeros(p)
     shape, floor, contrast, moved = np.eye(d + 1, d), 0.0, 0.0, 1.0
-    for turn in range(pull.rounds + 1):
-        sample_profiles(patch, rays, body, pull.sign, profiles)
+    for turn in range(options.rounds + 1):
+        sample_profiles(patch, rays, body, options.sign, profiles)
         floor = _level(profiles, OUTER, 0.3, means)
         contrast = _level(profiles, INNER, 0.6, means) - floor
         if not contrast > 1e-5 * abs(floor):
             return profiles, edges, system, floor, 0.0
-        width = max(pull.first_width * 0.8**turn, pull.last_width)
-        find_edges(profiles, floor, floor + pull.top * contrast, width, edges)
+        width = max(options.first_width * 0.8**turn, options.last_width)
+        find_edges(profiles, floor, floor + options.top * contrast, width, edges)
         size, at = 0.0, 2 * d
         for i in range(d):
             size += shape[i, i] / d
@@ -129,17 +139,22 @@ def draw_to_edge(
             for j in range(i):
                 back[at], at = -(shape[i, j] + shape[j, i]) / (ROOT2 * size), at + 1
         step = _move(
-            rays, edges, max(0.8 * width, pull.tolerance), back, pull.stiffness, system
+            rays,
+            edges,
+            max(0.8 * width, options.tolerance),
+            back,
+            options.stiffness,
+            system,
         )
-        settled = moved < 0.02 * pull.last_width and width == pull.last_width
-        if turn == pull.rounds or settled or not 0.4 < size < 2.5:
+        settled = moved < 0.02 * options.last_width and width == options.last_width
+        if turn == options.rounds or settled or not 0.4 < size < 2.5:
             break
         moved = _apply(step, body, shape)
     return profiles, edges, system, floor, contrast
 
 
-PROFILE = 2, 6, 9, 10, 12, 13, 16, 21  # the samples that are figures
-LOOKS = (
+PROFILE = 2, 6, 9, 10, 12, 13, 16, 21  # the samples that are features
+RAY_FEATURES = (
     "clarity",  # log of the contrast over the noise
     "height",  # of the edge, on average
     "gaps",  # the share of rays with hardly any edge
@@ -155,12 +170,12 @@ LOOKS = (
 
 
 @kernel_or_python_at_any_size
-def looks(
+def ray_features(
     profiles: Array, edges: Array, floor: float, contrast: float, noise: float
 ) -> Array:
-    """The LOOKS of what `draw_to_edge` ended on."""
-    figures, count = np.zeros(10 + len(PROFILE)), len(edges)
-    figures[0] = np.log(contrast / (noise + contrast / 300))
+    """The RAY_FEATURES of the profiles and edges that `fit_to_edge` ended on."""
+    features, count = np.zeros(10 + len(PROFILE)), len(edges)
+    features[0] = np.log(contrast / (noise + contrast / 300))
     sums = np.full(
         (4, SAMPLES), 1e-9
     )  # count, level, its square, and the count over half
@@ -174,22 +189,24 @@ def looks(
     for n in range(count):
         if profiles[n, AT_EDGE + 2] > -np.inf:
             seen += 1
-            own = (
+            values = (
                 edges[n, HEIGHT],
                 1.0 * (edges[n, HEIGHT] < 0.3),
                 edges[n, WEIGHT],
                 min(abs(edges[n, OFFSET]), 0.3),
             )
             for i in range(4):
-                figures[1 + i] += own[i]
+                features[1 + i] += values[i]
     for i in range(1, 5):
-        figures[i] /= seen
+        features[i] /= seen
     for i, span in enumerate((INNER, OUTER)):
         for k in range(*span):
             variance = sums[2, k] / sums[0, k] - (sums[1, k] / sums[0, k]) ** 2
-            figures[5 + i] += np.sqrt(max(variance, 0)) / (span[1] - span[0])
-            figures[7 + i] += abs(1 - i - sums[3, k] / sums[0, k]) / (span[1] - span[0])
-    figures[9] = 1 - seen / count
+            features[5 + i] += np.sqrt(max(variance, 0)) / (span[1] - span[0])
+            features[7 + i] += abs(1 - i - sums[3, k] / sums[0, k]) / (
+                span[1] - span[0]
+            )
+    features[9] = 1 - seen / count
     for i, k in enumerate(PROFILE):
-        figures[10 + i] = sums[1, k] / sums[0, k]
-    return figures
+        features[10 + i] = sums[1, k] / sums[0, k]
+    return features

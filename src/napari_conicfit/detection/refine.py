@@ -1,4 +1,16 @@
-"""The last fit to an edge, on voxels fine enough for its size, and without the bias of blur."""
+"""The last fit to an edge, on voxels fine enough for its size, and without the bias of
+blur.
+
+Gaussian blur of deviation s moves the edge of a ball of radius r inwards by about (d - 1)
+s^2 / (2 r). A blurred ball's profile is the noncentral chi-squared distribution function
+F((r / s)^2; d, (t / s)^2), and the r and s are taken whose profile correlates best with
+the rays' mean.
+
+References
+----------
+Bouma, Vilanova, van Vliet and Gerritsen (2005), "Correction for the dislocation of curved
+surfaces caused by the PSF in 2D and 3D CT images".
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -10,7 +22,7 @@ from ..core.arrays import Array
 from .candidates import mean_radius
 from .patches import Neighbourhood
 from .ray_profiles import AT_EDGE, SAMPLES, STEP, rays_of
-from .rays import LOOKS, Pull, draw_to_edge, looks
+from .rays import RAY_FEATURES, RayOptions, fit_to_edge, ray_features
 
 RAYS = {2: 96, 3: 240}
 MOST_STEPS = {2: 16, 3: 10}  # of a patch, in a radius
@@ -18,9 +30,25 @@ TOLERANCE = {2: 0.2, 3: 0.12}
 TAILS = 0.5, 0.25, 0.1  # shares of the contrast
 FITTED = slice(4, 19)  # the samples that a blurred ball is fitted to
 
+TAIL_NAMES = tuple(f"tail_{round(100 * share)}" for share in TAILS)
+EDGE_FEATURES = (
+    *RAY_FEATURES,
+    "blur",  # over the mean radius
+    "blur_in_steps",  # and in steps of the patch
+    "blur_correction",  # the log growth that undoes it
+    "ball_misfit",  # 1 less the correlation with a blurred ball's profile
+    "scatter",
+    "scatter_over_blur",
+    "texture",  # the scatter of the inside, over the noise
+    *TAIL_NAMES,  # their means
+    "log_steps",  # the log mean radius in steps of the patch
+)
 
-class Polished(NamedTuple):
-    """A body on the edge that the image would have without blur."""
+
+class RefinedEdge(NamedTuple):
+    """An ellipsoid on the edge that the image would have without blur, in the click
+    frame.
+    """
 
     body: Array
     floor: float  # the background times the sign
@@ -31,7 +59,7 @@ class Polished(NamedTuple):
     # (TAILS, 2, d): the log radius at which the profile is down to each of TAILS, forwards
     # and backwards along each axis
     tails: Array
-    figures: Array  # the LOOKS, and more of the kind
+    features: Array  # the EDGE_FEATURES
 
 
 @cache
@@ -51,18 +79,19 @@ def _blurred_balls(d: int) -> tuple[Array, Array, Array]:
     )
 
 
-def polish(around: Neighbourhood, body: Array, sign: float) -> Polished | None:
-    """None if no edge is left.
+def refine_edge(around: Neighbourhood, body: Array, sign: float) -> RefinedEdge | None:
+    """Refine a candidate on finer voxels and more rays. None if no edge is left.
 
-    Blur moves a curved edge inwards, the more where it is more curved. So the rays' mean
-    profile is fitted with that of a blurred ball, and the gain goes to the radii by their
-    curvature.
+    The correction for blur goes to the radii by their curvature.
     """
     d, body, size = body.shape[1], body.copy(), float(mean_radius(body))
     step = max(around.steps.min(), size / MOST_STEPS[d])
     patch = around.patch(body[-1], 1.9 * np.linalg.norm(body[:-1], 2), step)
-    rays, pull = rays_of(d, RAYS[d]), Pull(sign, 1.1, 7, 0.2, 0.13, TOLERANCE[d], 0.002)
-    profiles, edges, system, floor, contrast = draw_to_edge(patch, rays, pull, body)
+    rays, options = (
+        rays_of(d, RAYS[d]),
+        RayOptions(sign, 1.1, 7, 0.2, 0.13, TOLERANCE[d], 0.002),
+    )
+    profiles, edges, system, floor, contrast = fit_to_edge(patch, rays, options, body)
     offsets, heights, weights = edges.T
     if not (contrast > 0 and weights.sum() > 1):
         return None
@@ -83,8 +112,10 @@ def polish(around: Neighbourhood, body: Array, sign: float) -> Polished | None:
     normal = np.tril(system[:-1]) + np.tril(system[:-1], -1).T
     covariance = np.linalg.inv(normal / weights.max() + 1e-6 * np.eye(len(normal)))
     scatter = np.sqrt(np.average(offsets**2, weights=weights))
-    seen = looks(profiles, edges, floor, contrast, patch.noise)
-    grain = seen[LOOKS.index("inner_scatter")] * np.exp(seen[0])  # over the noise
+    seen = ray_features(profiles, edges, floor, contrast, patch.noise)
+    grain = seen[RAY_FEATURES.index("inner_scatter")] * np.exp(
+        seen[0]
+    )  # over the noise
     more = (
         blur,
         blur * size / step,
@@ -94,11 +125,16 @@ def polish(around: Neighbourhood, body: Array, sign: float) -> Polished | None:
         scatter / blur,
         grain,
     )
-    figures = np.concatenate([seen, more, tails.mean((1, 2)), [np.log(size / step)]])
-    return Polished(body, floor, contrast, blur, scatter, covariance, tails, figures)
+    features = np.concatenate([seen, more, tails.mean((1, 2)), [np.log(size / step)]])
+    return RefinedEdge(
+        body, floor, contrast, blur, scatter, covariance, tails, features
+    )
 
 
 def _tails(levels: Array, heights: Array, normals: Array) -> Array:
+    """(TAILS, 2, d): the log radius at which the profiles are down to each share of the
+    contrast.
+    """
     first = AT_EDGE - 3
     falling = np.minimum.accumulate(levels[:, first:].clip(max=1), 1)
     reach = (

@@ -33,7 +33,9 @@ class Seed(NamedTuple):
 
     @classmethod
     def read(cls, text: Any) -> "Seed | None":
-        """None for an ordinary point, whose feature is empty or NaN."""
+        """The seed in a value of the feature SNAP. None for an ordinary point: empty or
+        NaN.
+        """
         if not isinstance(text, str) or text.strip().lower() in ("", "nan"):
             return None
         try:
@@ -47,11 +49,11 @@ class Seed(NamedTuple):
 
     @classmethod
     def of(cls, fit: Fits, point: Array, space: Space, radius: float | None) -> "Seed":
-        """From one row whose centre is relative to the point."""
+        """The seed that stores a snap, given as one row in the click frame."""
         seed = cls(
             radius, point.tolist(), list(space.fit_axes), Reason(fit.reasons[0]).name
         )
-        if not fit.found[0]:
+        if not fit.has_fit[0]:
             return seed
         body = np.r_[fit.radii[0, :, None] * fit.axes[0], fit.centers]
         errors = np.r_[fit.errors[0], fit.rms] / _scales(fit.radii[0])
@@ -61,7 +63,7 @@ class Seed(NamedTuple):
         )
 
     def text(self) -> str:
-        """The feature's value."""
+        """The seed as JSON, which is the value of the feature SNAP."""
         known = {
             name: value for name, value in self._asdict().items() if value is not None
         }
@@ -96,7 +98,7 @@ class Seed(NamedTuple):
         )
 
     def fit(self, space: Space) -> Fits:
-        """The reverse of `of`."""
+        """The snap as one row of `Fits`, in the click frame."""
         fits = Fits.blank(np.zeros(1), len(space.fit_axes))
         fits.flag(np.array([0]), Reason[self.reason])
         if self.body is not None:

@@ -19,7 +19,7 @@ from ..solvers.batch.fits import Fits
 from ..table import columns
 from ..table.kind import TableKind
 from ..table.placing import bodies_of
-from .snap_model import fitted_model
+from .snap_model import load_snap_model
 from .snapper import Snapper
 
 POLARITIES = {"auto": (1.0, -1.0), "bright": (1.0,), "dark": (-1.0,)}
@@ -148,12 +148,14 @@ def snap_each(
     signs: tuple[float, ...],
     like: pd.DataFrame | None,
 ) -> tuple[Fits, Array]:
-    """The fits, with centres relative to the points; and the points, each in its frame."""
+    """The snaps in the click frame, and the points, rounded on the axes that are not
+    fitted.
+    """
     d, indices = len(space.fit_axes), indices.copy()
-    snapper = Snapper(image, space, fitted_model(d))
+    snapper = Snapper(image, space, load_snap_model(d))
     indices[:, space.other_axes] = indices[:, space.other_axes].round()
     if like is not None and len(like):
-        _teach(snapper, like, space, image.shape, signs)
+        _learn_examples(snapper, like, space, image.shape, signs)
     jobs = zip(indices, np.broadcast_to(radii, len(indices)), strict=True)
     # In 2D the time is mostly Python's, and threads would only wait for each other.
     threads = 1 if d == 2 and not is_lazy(image.data) else None
@@ -163,20 +165,21 @@ def snap_each(
     return Fits.joined([Fits.blank(np.empty(0), d), *parts]), indices
 
 
-def _teach(
+def _learn_examples(
     snapper: Snapper,
     like: pd.DataFrame,
     space: Space,
     shape: tuple[int, ...],
     signs: tuple[float, ...],
 ) -> None:
-    own = Space.of(like)
-    if (own.ndim, own.fit_axes) != (space.ndim, space.fit_axes):
+    """Give the snapper the fits in `like` as examples, those that are ok first."""
+    like_space = Space.of(like)
+    if (like_space.ndim, like_space.fit_axes) != (space.ndim, space.fit_axes):
         raise FitError(
-            f"like holds fits over the axes {own.fit_axes} of {own.ndim}, but the snap is over "
-            f"{space.fit_axes} of {space.ndim}."
+            f"like holds fits over the axes {like_space.fit_axes} of {like_space.ndim}, "
+            f"but the snap is over {space.fit_axes} of {space.ndim}."
         )
-    rows, centers, semi_axes = bodies_of(columns.bare(like), own)
+    rows, centers, semi_axes = bodies_of(columns.bare(like), like_space)
     indices = space.to_index(centers)
     indices[:, space.other_axes] = indices[:, space.other_axes].round()
     semi_axes = semi_axes @ space.basis
@@ -184,10 +187,10 @@ def _teach(
     usable &= np.linalg.norm(semi_axes, axis=2).min(1) > 0
     flagged = np.asarray(like.get("status", ["ok"] * len(like)))[rows] != "ok"
     chosen = np.flatnonzero(usable)[np.argsort(flagged[usable], kind="stable")]
-    found = (
+    measured = (
         snapper.example(indices[n], semi_axes[n], signs) for n in chosen[:MOST_EXAMPLES]
     )
-    if not (examples := [example for example in found if example is not None]):
+    if not (examples := [example for example in measured if example is not None]):
         raise FitError(
             "No fit in like has an edge in this image. Give fits of its objects, in the same "
             "spacing or affine and of the same polarity."
@@ -202,7 +205,7 @@ def tabulate(fits: Fits, indices: Array, labels: Array, space: Space) -> pd.Data
         clicks = space.to_world(indices)
     world = clicks + np.nan_to_num(fits.centers) @ space.basis.T
     fits = fits._replace(
-        centers=np.where(fits.found[:, None], world[:, spanned], np.nan)
+        centers=np.where(fits.has_fit[:, None], world[:, spanned], np.nan)
     )
     others = indices[:, space.other_axes]
     others = others.astype(int) if np.isfinite(others).all() else others

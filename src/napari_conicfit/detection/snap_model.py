@@ -1,4 +1,7 @@
-"""The constants of a snap. `scripts/calibrate_snap.py` fits them, and writes model.json."""
+"""The trained part of a snap, and the names of the features that it takes.
+
+`training/snap_model.py` fits it, and writes snap_model.json.
+"""
 
 import json
 from dataclasses import dataclass
@@ -6,42 +9,102 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from ..core.arrays import Array
+from ..learning.named import weights_in_order
 from ..learning.trees import Trees
+from .candidates import CANDIDATE_FEATURES
+from .refine import EDGE_FEATURES, TAIL_NAMES
 
 PATH = Path(__file__).with_suffix(".json")
 
 
+def _prefixed(prefix: str, names: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(f"{prefix}_{name}" for name in names)
+
+
+# The terms of the `Margins`, in the order in which `convention` computes them.
+_LIKE_BY_AXIS = (*TAIL_NAMES, "size_gap", "size_gap_if_examples_agree")
+MARGIN_TERMS = {
+    "growth": (
+        *TAIL_NAMES,
+        *_prefixed("mean", TAIL_NAMES),
+        "blur",
+        "scatter",
+        "constant",
+        "step_over_radius",
+        "elongation",
+    ),
+    "shift": TAIL_NAMES,
+    "like_growth": (*_LIKE_BY_AXIS, *_prefixed("mean", _LIKE_BY_AXIS), "fainter"),
+}
+# The features of each of the trees of a `SnapModel`.
+TREE_FEATURES = {
+    "rank": CANDIDATE_FEATURES,
+    "real": EDGE_FEATURES,
+    "sound": (  # from `Snapper.steps`
+        *_prefixed("candidate", CANDIDATE_FEATURES),
+        "rank_log_odds",
+        "lead_over_rival",
+        *_prefixed("edge", EDGE_FEATURES),
+        "realness",
+        "edge_to_candidate",
+        "edge_to_outline",
+    ),
+    "size": (  # from `Convention.like_growth`
+        *_prefixed("edge", EDGE_FEATURES),
+        *_prefixed("examples_less", EDGE_FEATURES),
+        *_prefixed("term", MARGIN_TERMS["like_growth"]),
+        "growth_to_same_share",
+        "growth_to_same_intensity",
+        "growth_of_examples",
+        "growth",
+        "spread_of_shares",
+        "spread_of_intensities",
+    ),
+}
+
+
 @dataclass(frozen=True)
 class Margins:
-    """Where people outline a real object, as weights of the terms in `convention`."""
+    """Where people outline a real object, as weights of the MARGIN_TERMS."""
 
     growth: Array
     shift: Array
     like_growth: Array
 
 
-class Model(NamedTuple):
-    """Those of one dimension. The trees give log odds."""
+class SnapModel(NamedTuple):
+    """The model for 2D or for 3D.
 
-    rank: Trees  # that a candidate is the object
-    real: (
-        Trees  # that an object is no evenly filled ellipsoid, merely blurred and noisy
-    )
-    sound: Trees  # that the result overlaps the object well
-    size: Trees  # and this the growth that is still lacking, where there are examples
+    Attributes
+    ----------
+    rank : Trees
+        The log odds that a candidate is the object.
+    real : Trees
+        The log odds that an object is no evenly filled ellipsoid, merely blurred and noisy.
+    sound : Trees
+        The log odds that the result overlaps the object well.
+    size : Trees
+        The log growth that the `margins` leave lacking, where there are examples.
+    """
+
+    rank: Trees
+    real: Trees
+    sound: Trees
+    size: Trees
     margins: Margins
 
 
 @cache
-def fitted_model(d: int) -> Model:
-    """That for 2D or 3D."""
-    stored = json.loads(PATH.read_text())
-    *trees, margins = (
-        {name: np.array(values) for name, values in stored[f"{part} {d}D"].items()}
-        for part in Model._fields
-    )
-    rank, real, sound, size = (Trees(**part) for part in trees)
-    return Model(rank, real, sound, size, Margins(**margins))
+def load_snap_model(d: int, path: Path = PATH) -> SnapModel:
+    """The model for images of `d` dimensions; by default the one that is shipped."""
+    stored = json.loads(path.read_text())[f"{d}D"]
+    trees = {
+        part: Trees.from_stored(stored[part], features)
+        for part, features in TREE_FEATURES.items()
+    }
+    weights = {
+        part: weights_in_order(stored["margins"][part], terms)
+        for part, terms in MARGIN_TERMS.items()
+    }
+    return SnapModel(**trees, margins=Margins(**weights))

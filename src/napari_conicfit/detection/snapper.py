@@ -22,9 +22,9 @@ from .candidates import (
 )
 from .convention import Convention, Example
 from .patches import Neighbourhood
-from .rays import LOOKS
-from .refine import Polished, polish
-from .snap_model import Model
+from .rays import RAY_FEATURES
+from .refine import RefinedEdge, refine_edge
+from .snap_model import SnapModel
 
 # A snap is `ok` from these log odds of overlapping its object by a Dice of 0.7,
 SOUND = 1.25
@@ -39,28 +39,30 @@ BY_BLUR, BY_OUTLINE, BY_DOUBT = 0.06, (0.115, 0.08), 0.4
 
 
 class Snapped(NamedTuple):
-    """The steps of a snap. Places are relative to the click."""
+    """What each step of a snap has found, in the click frame. None is for no edge."""
 
     ranked: Candidates
-    found: Polished | None = None
+    edge: RefinedEdge | None = None
     body: Array | None = None
-    figures: Array | None = None  # for `Model.sound`
+    features: Array | None = None  # for `SnapModel.sound`
 
 
-def best_of(ranked: Candidates, odds: Array) -> tuple[Array, float, Array]:
-    """The candidate that most good ones agree with, its sign, and figures on that choice."""
-    apart, chances = distances(ranked.bodies), 1 / (1 + np.exp(-odds))
+def best_of(ranked: Candidates, log_odds: Array) -> tuple[Array, float, Array]:
+    """The candidate that most good ones agree with, its sign, and the features of that
+    choice.
+    """
+    apart, chances = distances(ranked.bodies), 1 / (1 + np.exp(-log_odds))
     near = np.exp(-((apart / 0.2) ** 2)) * (ranked.signs[:, None] == ranked.signs)
     best = (chances * (1 + 0.1 * np.log(near @ chances / chances))).argmax()
-    rival = odds[apart[best] > 0.3].max(initial=-6)
-    figures = np.r_[ranked.figures[best], odds[best], odds[best] - rival]
-    return ranked.bodies[best], ranked.signs[best], figures
+    rival = log_odds[apart[best] > 0.3].max(initial=-6)
+    features = np.r_[ranked.features[best], log_odds[best], log_odds[best] - rival]
+    return ranked.bodies[best], ranked.signs[best], features
 
 
 class Snapper:
     """Snaps on one image. Places are array indices on all of its axes."""
 
-    def __init__(self, image: Image, space: Space, model: Model) -> None:
+    def __init__(self, image: Image, space: Space, model: SnapModel) -> None:
         self._image, self._space, self._model = image, space, model
         self._steps = space.steps
         self.learn([])
@@ -74,37 +76,39 @@ class Snapper:
             self._image, self._space, index, 2.2 * np.linalg.norm(semi_axes, 2)
         )
         for sign in signs:
-            found = polish(around, body, sign)
-            if found is not None and (
-                best is None or found.contrast > best.found.contrast
+            edge = refine_edge(around, body, sign)
+            if edge is not None and (
+                best is None or edge.contrast > best.found.contrast
             ):
-                best = Example(body, sign, found)
+                best = Example(body, sign, edge)
         return best
 
     def learn(self, examples: list[Example]) -> None:
-        """Go by these from now on."""
+        """Take these as the examples that later snaps should be like."""
         self.convention = Convention(examples, self._model, self._steps.min())
         self._taught = bool(examples)
 
     def steps(self, index: Array, signs: tuple[float, ...], radius: float) -> Snapped:
-        """All that a snap comes to, short of its verdict."""
+        """The candidates at a click, the best one refined, and the features that judge
+        it.
+        """
         expected = self.convention.expected(signs, radius)
         reach = REACH * start_radii(len(self._steps), self._steps.min(), expected)[-1]
         around = Neighbourhood(self._image, self._space, index, reach)
         ranked = candidates(around, expected)
         if not len(ranked.signs):
             return Snapped(ranked)
-        body, sign, figures = best_of(ranked, self._model.rank.total(ranked.figures))
-        if (found := polish(around, body, sign)) is None:
+        body, sign, features = best_of(ranked, self._model.rank.total(ranked.features))
+        if (edge := refine_edge(around, body, sign)) is None:
             return Snapped(ranked)
-        outline, real = self.convention.outline(found), self.convention.realness(found)
-        moved = distances(np.array([body, found.body, outline]))[1, ::2]
+        outline, real = self.convention.outline(edge), self.convention.realness(edge)
+        moved = distances(np.array([body, edge.body, outline]))[1, ::2]
         return Snapped(
-            ranked, found, outline, np.r_[figures, found.figures, real, moved]
+            ranked, edge, outline, np.r_[features, edge.features, real, moved]
         )
 
     def fit(self, index: Array, signs: tuple[float, ...], radius: float) -> Fits:
-        """One row, with its centre relative to the click."""
+        """The snap at a click as one row, in the click frame."""
         d = len(self._steps)
         fits, only = Fits.blank(np.array([OK]), d), np.array([0])
         size = np.array(self._image.shape)
@@ -115,13 +119,13 @@ class Snapper:
         elif self._has_nan(index, np.zeros(d)):
             fits.flag(only, Reason.ON_NAN)
         else:
-            _, found, body, figures = self.steps(index, signs, radius)
-            if found is None or body is None or figures is None:
+            _, edge, body, features = self.steps(index, signs, radius)
+            if edge is None or body is None or features is None:
                 fits.flag(only, Reason.NO_CONTRAST)
             else:
-                odds = self._model.sound.total(figures[None])[0]
-                self._describe(fits, found, body, odds)
-                if reason := self._doubt(index, found, body, odds):
+                log_odds = self._model.sound.total(features[None])[0]
+                self._describe(fits, edge, body, log_odds)
+                if reason := self._doubt(index, edge, body, log_odds):
                     fits.flag(only, reason)
         return fits
 
@@ -138,26 +142,31 @@ class Snapper:
         box = tuple(map(slice, low.tolist(), (high + 1).tolist(), every.tolist()))
         return not np.isfinite(self._image.read(box).astype(np.float32)).all()
 
-    def _describe(self, fits: Fits, found: Polished, body: Array, odds: float) -> None:
+    def _describe(
+        self, fits: Fits, edge: RefinedEdge, body: Array, log_odds: float
+    ) -> None:
+        """Fill in the ellipsoid and its standard errors."""
         d, size = len(self._steps), float(mean_radius(body))
         fits.radii[:], fits.axes[:] = principal_axes(body[None, :-1])
         fits.centers[0], fits.rms[0], radii = (
             body[-1],
-            found.scatter * size,
+            edge.scatter * size,
             fits.radii[0],
         )
         # Rays within about a blur of each other err together.
-        noise = found.scatter**2 * min(0.9 * found.blur, 0.4) ** (d - 1) / (d - 1)
-        units = fits.axes[0] @ np.linalg.inv(found.body[:-1])
+        noise = edge.scatter**2 * min(0.9 * edge.blur, 0.4) ** (d - 1) / (d - 1)
+        units = fits.axes[0] @ np.linalg.inv(edge.body[:-1])
         units /= np.linalg.norm(units, axis=1, keepdims=True)
         i, j = np.tril_indices(d, -1)
         slopes = np.c_[np.zeros((d, d)), units**2, ROOT2 * units[:, i] * units[:, j]]
-        shares = noise * slopes @ found.covariance @ slopes.T
-        real = self.convention.realness(found) * BY_OUTLINE[self._taught]
+        shares = noise * slopes @ edge.covariance @ slopes.T
+        real = self.convention.realness(edge) * BY_OUTLINE[self._taught]
         unseen = (
-            (BY_BLUR * found.blur) ** 2 + real**2 + (BY_DOUBT / (1 + np.exp(odds))) ** 2
+            (BY_BLUR * edge.blur) ** 2
+            + real**2
+            + (BY_DOUBT / (1 + np.exp(log_odds))) ** 2
         )
-        places = found.body[:-1].T @ found.covariance[:d, :d] @ found.body[:-1]
+        places = edge.body[:-1].T @ edge.covariance[:d, :d] @ edge.body[:-1]
         fits.center_std[0] = np.sqrt(noise * np.diag(places) + unseen * size**2 / 2)
         fits.radii_std[0] = radii * np.sqrt(np.diag(shares) + unseen)
         fits.relative_size_std[0] = np.sqrt(shares.sum() + unseen * d**2 * 0.6)
@@ -165,19 +174,22 @@ class Snapper:
             turn = np.hypot(*fits.radii_std[0]) / 2 / max(radii[0] - radii[1], 1e-300)
             fits.orientation_std[0] = min(turn, np.pi / np.sqrt(12))
 
-    def _doubt(self, index: Array, found: Polished, body: Array, odds: float) -> Reason:
+    def _doubt(
+        self, index: Array, edge: RefinedEdge, body: Array, log_odds: float
+    ) -> Reason:
+        """Why a snap is not `ok`, if anything speaks against it."""
         to_index = np.linalg.inv(self._space.linear)
         center, reach = (
             index.astype(float),
             np.linalg.norm(to_index @ body[:-1].T, axis=1),
         )
         center[list(self._space.fit_axes)] += to_index @ body[-1]
-        if odds < BACKGROUND:
+        if log_odds < BACKGROUND:
             return Reason.BACKGROUND
         if self._has_nan(center, reach):
             return Reason.NEAR_NAN
-        if found.figures[LOOKS.index("unseen")] > MOST_UNSEEN:
+        if edge.features[RAY_FEATURES.index("unseen")] > MOST_UNSEEN:
             return Reason.OUTSIDE
-        if odds < SOUND:
+        if log_odds < SOUND:
             return Reason.NO_EDGE
         return Reason.TINY if reach.min() < LEAST_VOXELS else Reason.NONE

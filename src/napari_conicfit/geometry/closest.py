@@ -1,4 +1,9 @@
-"""Exact closest points on an ellipsoid, in any dimension."""
+"""Exact closest points on an ellipsoid, in any dimension.
+
+References
+----------
+Eberly (2013), "Distance from a point to an ellipse, an ellipsoid, or a hyperellipsoid".
+"""
 
 import numpy as np
 

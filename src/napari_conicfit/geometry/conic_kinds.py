@@ -69,7 +69,7 @@ def _canonical(coefficients: Array) -> _Canonical:
         np.abs(ratio) * u0**2 + v0**2, 1
     )
     linear = np.abs(largest) <= ROUNDING * np.hypot(d, e)
-    cases = [
+    cases: list[tuple[Array, Array | int]] = [
         (linear, np.where((d != 0) | (e != 0), LINE, EMPTY)),
         (central & no_level, np.where(ratio > 0, POINT, INTERSECTING_LINES)),
         (central & (ratio < 0), HYPERBOLA),

@@ -82,7 +82,7 @@ def parts_of(coefficients: Array, d: int) -> tuple[Array, Array, Any]:
 @helper
 def to_ellipsoid(
     coefficients: Array,
-    frame: Array,
+    basis: Array,
     work: Array,
     center: Array,
     radii: Array,
@@ -111,7 +111,7 @@ def to_ellipsoid(
         for j in range(d):
             work[i, j] = 0.0
             for k in range(d):
-                work[i, j] += vectors[i, k] * frame[k, j]
+                work[i, j] += vectors[i, k] * basis[k, j]
             center[j] -= slope / (2 * values[i]) * work[i, j]
     for i in range(d):
         for j in range(d):

@@ -31,7 +31,7 @@ def serve() -> None:
     """In the second process: compile each request, and answer with one byte."""
     answers = sys.stdout.buffer
     sys.stdout = sys.stderr
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         kernel, signature = pickle.load(sys.stdin.buffer)
         kernel.compile(signature)
         answers.write(b".")

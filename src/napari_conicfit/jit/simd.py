@@ -16,7 +16,7 @@ from numba.extending import intrinsic, overload
 
 from ..core.arrays import Array
 from .lanes.memory import view_at
-from .lanes.vectors import INTEGER, teach
+from .lanes.vectors import INTEGER, define_intrinsic
 
 
 def exponents(degree: int) -> list[tuple[int, int, int]]:
@@ -55,14 +55,14 @@ def new_plane() -> Array:
     return np.zeros((15, 4))
 
 
-def add_stretches(
+def add_runs(
     plane: Array, y: float, x0: int, starts: Four, stops: Four, masses: Four
 ) -> None:
-    """Add four stretches of a row, each to its own lane of `plane`.
+    """Add four runs of a row, each to its own lane of `plane`.
 
     The sum of y^j x^k grows by the mass for each point, with x counted from x0. In lanes 0,
     2 and 3 the points are the voxels from start to before stop; lane 2 lies at y - 1/2. In
-    lane 1 they are the two ends of the stretch.
+    lane 1 they are the two ends of the run.
     """
     _, j, k = np.transpose(_POWERS[:15])
     for lane in np.flatnonzero(masses).tolist():
@@ -155,8 +155,8 @@ class _Lanes:
         )
 
 
-@_instead_of(add_stretches)
-def _add_stretches(
+@_instead_of(add_runs)
+def _add_runs(
     _: Any, plane: Any, y: Any, x0: Any, starts: Any, stops: Any, masses: Any
 ) -> Any:
     """The means follow from the central moments of n points in a row, which are
@@ -228,4 +228,4 @@ def _new_plane(context: Any, builder: Any, signature: Any, _: Any) -> Any:
     )
 
 
-teach(new_plane, lambda: types.float64[:, ::1], _new_plane)
+define_intrinsic(new_plane, lambda: types.float64[:, ::1], _new_plane)

@@ -140,22 +140,22 @@ def tabulate(
             fits.rms,
         )
         with np.errstate(divide="ignore", invalid="ignore"):  # an ellipse has no volume
-            found = columns.shape_columns(fits) | columns.error_columns(fits)
-        found = plane_columns(found, fits, planar) if len(planar) else found
+            measures = columns.shape_columns(fits) | columns.error_columns(fits)
+        measures = plane_columns(measures, fits, planar) if len(planar) else measures
     else:
         if check_options(d, str(Method.DIRECT), robust, **extra).restricts:
             raise ValueError(
                 f"shape={shape!r} takes only method and weights. The other options are "
                 "for ellipses and ellipsoids."
             )
-        status, reasons, rms, found = curve_columns(grouped, shape, method, monitor)
+        status, reasons, rms, measures = curve_columns(grouped, shape, method, monitor)
     counts, space = (
         np.diff(starts),
         Space.create(d, fit_axes=range(d)).named(units=None),
     )
     table = {
         **columns.identity_columns(space, labels, status, np.empty(0), np.empty(0)),
-        **found,
+        **measures,
         "n_points": counts,
         "rms": rms,
     }

@@ -28,33 +28,33 @@ THIN, NOISE, ROUNDING = 0.03, 5.0, 1e-4
 def fit_planes(
     groups: PointGroups,
     options: Options,
-    found: tuple[Fits, Array],
+    result: tuple[Fits, Array],
     monitor: Monitor,
 ) -> Array:
-    """Put ellipses, with a third radius of 0, into the `found` fits and inliers.
+    """Put ellipses, with a third radius of 0, into the `result` fits and inliers.
 
     Returns their rows.
     """
-    (fits, inliers), none = found, np.empty(0, int)
+    (fits, inliers), none = result, np.empty(0, int)
     special = options.allow_degenerate or options.constrained or options.k is not None
     if groups.ndim != 3 or special or (fits.status == OK).all():
         return none
     clouds = gather(groups, options.center, 3)
     rows = np.flatnonzero((fits.status != OK) & (clouds.status == OK))
-    variances, frames = np.linalg.eigh(clouds.covariances[rows])
+    variances, bases = np.linalg.eigh(clouds.covariances[rows])
     thin = variances[:, 0] < THIN**2 * variances[:, 1]
     thin &= variances[:, 1] > FLAT_VARIANCE * variances[:, 2]
-    rows, width, frames = (
+    rows, width, bases = (
         rows[thin],
         np.sqrt(variances[thin, 1]),
-        frames[thin].mT[:, ::-1],
+        bases[thin].mT[:, ::-1],
     )
     if not len(rows):
         return none
     thin_groups, positions = groups.take(rows)
     group = thin_groups.group_of_point
     offsets = thin_groups.points - clouds.origins[rows][group]
-    local = np.einsum("nij,nj->ni", frames[group], offsets)
+    local = np.einsum("nij,nj->ni", bases[group], offsets)
     flat, used = fit_in_threads(
         thin_groups._replace(points=local[:, :2].copy()),
         options._replace(center=np.zeros(2) if options.centred else None),
@@ -65,13 +65,13 @@ def fit_planes(
     )
     noisy = (flat.status == OK) & (off < NOISE * flat.rms)
     noisy &= fits.status[rows] != TOO_FEW_POINTS
-    chosen = flat.found & (
+    chosen = flat.has_fit & (
         noisy | (off < ROUNDING * width) | (fits.status[rows] == FLAT)
     )
     inliers[positions[chosen[group]]] = used[chosen[group]]
-    rows, flat, frames = rows[chosen], flat.take(chosen), frames[chosen]
-    plane, zeros = frames[:, :2], np.zeros(len(rows))
-    axes = np.concatenate([flat.axes @ plane, frames[:, 2:]], 1)
+    rows, flat, bases = rows[chosen], flat.take(chosen), bases[chosen]
+    plane, zeros = bases[:, :2], np.zeros(len(rows))
+    axes = np.concatenate([flat.axes @ plane, bases[:, 2:]], 1)
     orient_all(axes)
     centers = clouds.origins[rows] + np.einsum("ni,nij->nj", flat.centers, plane)
     lifted = Fits.blank(flat.status, 3)

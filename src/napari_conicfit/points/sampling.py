@@ -16,8 +16,8 @@ def resample(
     path = np.vstack([path, path[:1]]) if closed else path
     steps = np.linalg.norm(np.diff(space.to_world(path), axis=0), axis=1)
     along = np.r_[0, np.cumsum(steps)]
-    marks = (np.arange(count) + 0.5) / count * along[-1]
-    points = np.stack([np.interp(marks, along, column) for column in path.T], axis=1)
+    moments = (np.arange(count) + 0.5) / count * along[-1]
+    points = np.stack([np.interp(moments, along, column) for column in path.T], axis=1)
     return points, np.full(count, along[-1] / count)
 
 

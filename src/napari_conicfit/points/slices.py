@@ -143,17 +143,17 @@ def _fit_in(
 
 def _embed(flat: pd.DataFrame, space: Space) -> pd.DataFrame:
     """Ellipses as rows of a table of ellipsoids, with a third radius of zero."""
-    own = Space.of(flat)
-    turn = own.basis.T @ space.basis
+    flat_space = Space.of(flat)
+    turn = flat_space.basis.T @ space.basis
     axes = [columns.read_numbered(flat, f"axis_{i}", 2) @ turn for i in range(2)]
-    found = np.where(flat["radius_0"].notna(), 0.0, np.nan)
+    zero_or_nan = np.where(flat["radius_0"].notna(), 0.0, np.nan)
     spanned = space.world_axes[list(space.fit_axes)]
-    anchors = locations(flat, own)
-    centroids = locations(flat.drop(columns=["center_0", "center_1"]), own)
+    anchors = locations(flat, flat_space)
+    centroids = locations(flat.drop(columns=["center_0", "center_1"]), flat_space)
     errors = np.c_[flat["center_0_std"], flat["center_1_std"]] ** 2 @ turn**2
     changed = {
-        "radius_2": found,
-        **columns.numbered("center", anchors[:, spanned] + found[:, None]),
+        "radius_2": zero_or_nan,
+        **columns.numbered("center", anchors[:, spanned] + zero_or_nan[:, None]),
         **columns.numbered("center", np.sqrt(errors), "_std"),
         **columns.numbered("centroid", centroids[:, spanned]),
     }

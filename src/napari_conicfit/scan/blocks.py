@@ -62,7 +62,7 @@ class Layout:
         return block, corner, frames
 
     def box(self, shape: Sequence[int], corner: Array, frames: Array) -> Box:
-        """Where in the image a block of this shape lies: the reverse of `arrange`."""
+        """Where in the image a block of this shape, corner and frames lies."""
         (first, last), d = self.positions(frames[[0, -1]]).tolist(), len(self.axes)
         starts = [*first, *corner[-d:].tolist()]
         stops = [*(i + 1 for i in last), *(corner[-d:] + shape[-d:]).tolist()]

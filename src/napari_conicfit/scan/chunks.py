@@ -1,7 +1,7 @@
 """The passes over a lazy array. Each chunk is read once in each.
 
-A chunk is digested into its sums and its outer layers of voxels. The faces between
-two chunks come from those layers, so no chunk waits in memory for its neighbours.
+A chunk is reduced to its sums and its outer layers of voxels. The faces between two
+chunks come from those layers, so no chunk waits in memory for its neighbours.
 """
 
 from collections.abc import Callable
@@ -22,7 +22,7 @@ from .scheduler import FAN_IN, delayed_chunks, reduce, run, shared, task
 R = TypeVar("R")
 
 
-class Rim(NamedTuple):
+class OuterLayer(NamedTuple):
     """An outer layer of a chunk, run-length encoded."""
 
     values: Array
@@ -31,7 +31,7 @@ class Rim(NamedTuple):
     shape: tuple[int, ...]
 
     @classmethod
-    def of(cls, chunk: Array, axis: int, index: int) -> "Rim":
+    def of(cls, chunk: Array, axis: int, index: int) -> "OuterLayer":
         """The layer at `index` along `axis`."""
         layer = np.expand_dims(chunk[(slice(None),) * axis + (index,)], axis)
         flat, masked = np.ma.filled(layer, 0).ravel(), np.ma.getmaskarray(layer).ravel()
@@ -40,12 +40,14 @@ class Rim(NamedTuple):
         lengths = np.diff(starts, append=flat.size)
         return cls(flat[starts], masked[starts], lengths, layer.shape)
 
-    def empty(self) -> "Rim":
+    def empty(self) -> "OuterLayer":
         """A layer of background of the same shape."""
         count = np.array([self.lengths.sum()])
-        return Rim(np.zeros(1, self.values.dtype), np.zeros(1, bool), count, self.shape)
+        return OuterLayer(
+            np.zeros(1, self.values.dtype), np.zeros(1, bool), count, self.shape
+        )
 
-    def joined(self, other: "Rim", axis: int) -> Array:
+    def joined(self, other: "OuterLayer", axis: int) -> Array:
         """The voxels of this layer and of the next."""
 
         def both(*runs: Array) -> Array:
@@ -58,48 +60,57 @@ class Rim(NamedTuple):
         return voxels
 
 
-class Digest(NamedTuple):
-    """What is kept of a chunk: its sums, and both rims of each fitted axis."""
+class ChunkSums(NamedTuple):
+    """What is kept of a chunk: its sums, and both outer layers along each fitted axis."""
 
     sums: sums.Sums
-    rims: list[tuple[Rim, Rim]]
+    outer_layers: list[tuple[OuterLayer, OuterLayer]]
 
 
-def _digest(layout: Layout, faces: Faces, start: list[int], chunk: Any) -> Digest:
+def _scan_chunk(
+    layout: Layout, faces: Faces, start: list[int], chunk: Any
+) -> ChunkSums:
     chunk = as_voxels(chunk)
-    rims = [(Rim.of(chunk, axis, 0), Rim.of(chunk, axis, -1)) for axis in layout.axes]
-    return Digest(scan_array(chunk, layout, faces, None, start), rims)
+    outer_layers = [
+        (OuterLayer.of(chunk, axis, 0), OuterLayer.of(chunk, axis, -1))
+        for axis in layout.axes
+    ]
+    return ChunkSums(scan_array(chunk, layout, faces, None, start), outer_layers)
 
 
-class Joint(NamedTuple):
+class Junction(NamedTuple):
     """Where a chunk meets the one before it, with both as positions in a list."""
 
     before: int | None  # None for a chunk that is missing
-    own: int | None
+    after_index: int | None
     seam: int
     start: list[int]
 
 
 def _stitch(
-    layout: Layout, faces: Faces, count: int, joints: list[Joint], *digests: Digest
+    layout: Layout,
+    faces: Faces,
+    count: int,
+    junctions: list[Junction],
+    *scanned: ChunkSums,
 ) -> sums.Sums:
-    """The sums of the first `count` digests, with the faces at their joints."""
-    parts = [digest.sums for digest in digests[:count]]
-    for before, own, seam, start in joints:
+    """The sums of the first `count` chunks, with the faces at their junctions."""
+    parts = [chunk_sums.sums for chunk_sums in scanned[:count]]
+    for before, after_index, seam, start in junctions:
         axis = layout.axes[seam]
-        rims = [
-            digests[n].rims[seam][side]
-            for n, side in ((before, 1), (own, 0))
+        outer_layers = [
+            scanned[n].outer_layers[seam][side]
+            for n, side in ((before, 1), (after_index, 0))
             if n is not None
         ]
-        if not any(rim.values.any() for rim in rims):
+        if not any(layer.values.any() for layer in outer_layers):
             continue
-        rims = (
-            [rims[0].empty()] * (before is None)
-            + rims
-            + [rims[0].empty()] * (own is None)
+        outer_layers = (
+            [outer_layers[0].empty()] * (before is None)
+            + outer_layers
+            + [outer_layers[0].empty()] * (after_index is None)
         )
-        pair = rims[0].joined(rims[1], axis)
+        pair = outer_layers[0].joined(outer_layers[1], axis)
         corner = [index - (i == axis) for i, index in enumerate(start)]
         parts += scan_seam(pair, layout, faces, seam, corner)
     return sums.merge(*parts)
@@ -110,16 +121,16 @@ def scan_chunks(
 ) -> sums.Sums:
     """The sums of a lazy array."""
     chunks = delayed_chunks(labels)
-    digests = {
-        place: task("digest", partial(_digest, layout, faces, start), voxels)
+    scanned = {
+        place: task("digest", partial(_scan_chunk, layout, faces, start), voxels)
         for place, (voxels, start, _) in chunks.items()
     }
     places, stitched = list(chunks), []
     for first in range(0, len(places), FAN_IN):
-        group, joints = places[first : first + FAN_IN], []
+        group, junctions = places[first : first + FAN_IN], []
         needed = {place: i for i, place in enumerate(group)}
         for place, (seam, axis) in product(group, enumerate(layout.axes)):
-            (_, start, shape), own = chunks[place], needed[place]
+            (_, start, shape), after_index = chunks[place], needed[place]
             previous, following = (
                 (*place[:axis], place[axis] + i, *place[axis + 1 :]) for i in (-1, 1)
             )
@@ -129,16 +140,16 @@ def scan_chunks(
                     if previous in chunks
                     else None
                 )
-                joints.append(Joint(before, own, seam, start))
+                junctions.append(Junction(before, after_index, seam, start))
             if (
                 following not in chunks
                 and start[axis] + shape[axis] < layout.shape[axis]
             ):
                 after = [*start[:axis], start[axis] + shape[axis], *start[axis + 1 :]]
-                joints.append(Joint(own, None, seam, after))
-        stitch = partial(_stitch, layout, faces, len(group), joints)
-        stitched.append(task("stitch", stitch, *(digests[place] for place in needed)))
-    return run(reduce(sums.merge, stitched), list(digests.values()), monitor)
+                junctions.append(Junction(after_index, None, seam, after))
+        stitch = partial(_stitch, layout, faces, len(group), junctions)
+        stitched.append(task("stitch", stitch, *(scanned[place] for place in needed)))
+    return run(reduce(sums.merge, stitched), list(scanned.values()), monitor)
 
 
 def _apply(

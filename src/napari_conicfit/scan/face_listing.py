@@ -57,7 +57,9 @@ def sum_faces_in_numpy(
         hidden = np.zeros(len(inner), bool) if masked is None else masked.take(beyond)
         if not recipe.contacts:
             others = objects.take(beyond)
-            hidden |= (others != BACKGROUND) & (runs.kin[others] == runs.kin[owners])
+            hidden |= (others != BACKGROUND) & (
+                runs.families[others] == runs.families[owners]
+            )
         seen = inner[~hidden]
         unseen = np.r_[
             inner[hidden], on_edge if recipe.outer[axis, side] else inner[:0]

@@ -2,7 +2,7 @@
 
 Across the rows, an object's faces are both sides of every voxel, less the two that
 meet wherever a voxel has a neighbour of its own. So a run costs the same however long
-it is: four stretches, added at once. Those sums over (y, x) are raised to sums over
+it is: four runs, added at once. Those sums over (y, x) are raised to sums over
 (z, y, x) only once for each plane. Faces on the edge of the block are left out, and
 so are those towards masked voxels and ignored contacts.
 
@@ -17,7 +17,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..jit.kernels import force_inlined, helper, kernel_or
-from ..jit.simd import add_plane, add_stretches, exponents, new_plane
+from ..jit.simd import add_plane, add_runs, exponents, new_plane
 from .face_listing import Recipe, sum_faces_in_numpy
 from .run_keys import Bits, Keys, bits_of, bound, by_object, place_of
 from .runs import BACKGROUND, Runs, encode, encode_mask, next_object
@@ -51,7 +51,7 @@ class Faces(NamedTuple):
     contacts: bool  # whether faces shared with another label count
     size: Array  # of the whole image, along the same axes
     # If given, contacts are left out only between labels n and m with kin[n] == kin[m].
-    kin: Array | None = None
+    families: Array | None = None
 
     @property
     def weights(self) -> Array:
@@ -68,8 +68,8 @@ def scan(
     the fitted axis `seam`. Only the faces between those layers count in it.
     """
     d, runs, mask = len(faces.steps), encode(block), encode_mask(block)
-    if faces.kin is not None:
-        runs = runs._replace(kin=faces.kin[runs.labels])
+    if faces.families is not None:
+        runs = runs._replace(families=faces.families[runs.labels])
     weights, outer = np.zeros(3), np.zeros((3, 2), bool)
     weights[3 - d :] = faces.weights * (1 if seam is None else np.arange(d) == seam)
     if seam is None:
@@ -93,9 +93,9 @@ def scan(
 def _terms(weights: tuple[float, ...], d: int) -> tuple[Array, Array]:
     """An object's columns from its lanes, as terms: (column, sum, lane) and a factor."""
     powers, terms = exponents(4), []
-    own = [power for power in powers if d == 3 or power[0] == 0]
+    in_use = [power for power in powers if d == 3 or power[0] == 0]
     for axis, lane in enumerate((_Z, _Y, _X)):
-        targets = [(powers_at(FACES)[p], p, weights[axis]) for p in own]
+        targets = [(powers_at(FACES)[p], p, weights[axis]) for p in in_use]
         targets.append((FACE_COUNTS + axis, powers[0], weights[axis] > 0))
         for column, power, weight in targets:
             terms.append(
@@ -108,7 +108,7 @@ def _terms(weights: tuple[float, ...], d: int) -> tuple[Array, Array]:
                 terms.append(
                     (column, powers.index((z, y, x)), _VOXELS, weight * factor)
                 )
-    terms += [(powers_at(VOXELS)[p], powers.index(p), _VOXELS, 1) for p in own]
+    terms += [(powers_at(VOXELS)[p], powers.index(p), _VOXELS, 1) for p in in_use]
     table = np.array([term for term in terms if term[3]], float)
     return table[:, :3].astype(np.uint64), table[:, 3].copy()
 
@@ -119,7 +119,7 @@ def _take_away(
 ) -> None:
     """Take faces in a row out of the sums of one lane. One across x has `start` = `stop`."""
     masses = 0.0, -0.5 * (lane == _X), 0.5 * (lane == _Y), 0.5 * (lane == _Z)
-    add_stretches(
+    add_runs(
         plane, y, x0, (start, start, start, start), (stop, stop, stop, stop), masses
     )
 
@@ -174,7 +174,7 @@ def _leave_out(
         ):
             continue
         plane, step = planes[side if axis == 0 else 0], 2 * side - 1
-        # The voxels beyond these faces are a stretch of the row `beside`.
+        # The voxels beyond these faces are a part of the row `beside`.
         beside = line + step * (height if axis == 0 else 1 if axis == 1 else 0)
         start, stop = (index + step, index + step + 1) if axis == 2 else (a, b)
         u = z - row[ORIGIN] + step / 2 * (axis == 0)
@@ -202,16 +202,16 @@ def _leave_out(
 
 @force_inlined
 def _add_run(
-    own: Keys, i: Any, p: Any, q: Any, bits: Bits, y: float, x0: int, plane: Array
+    keys: Keys, i: Any, p: Any, q: Any, bits: Bits, y: float, x0: int, plane: Array
 ) -> None:
     """Add run i, and what it shares with those from p on along y and from q on along z."""
-    lows, highs = own
+    lows, highs = keys
     a, b, mass = np.int64(lows[i]), np.int64(highs[i]), 1.0
     step_z, step_y = 1 << bits[0], 1 << bits[1]
     while True:
         starts = a, a, max(a, lows[p] + step_y), max(a, lows[q] + step_z)
         stops = b, b, min(b, highs[p] + step_y), min(b, highs[q] + step_z)
-        add_stretches(plane, y, x0, starts, stops, (mass, mass, 1.0, 1.0))
+        add_runs(plane, y, x0, starts, stops, (mass, mass, 1.0, 1.0))
         # Where the object is not convex, further runs may touch this one.
         p, q, mass = p + np.uint64(p < i), q + np.uint64(q < i), 0.0
         if (lows[p] + step_y >= b) & (lows[q] + step_z >= b):
@@ -220,10 +220,16 @@ def _add_run(
 
 @kernel_or(sum_faces_in_numpy)
 def _scan(
-    runs: Runs, mask: Runs, own: Keys, begins: Array, recipe: Recipe, data: Array
+    runs: Runs, mask: Runs, keys: Keys, begins: Array, recipe: Recipe, data: Array
 ) -> None:
     _scan_objects(
-        runs, mask, own, begins, recipe, data, (np.zeros((2, 15, 4)), np.zeros((35, 4)))
+        runs,
+        mask,
+        keys,
+        begins,
+        recipe,
+        data,
+        (np.zeros((2, 15, 4)), np.zeros((35, 4))),
     )
 
 
@@ -231,19 +237,19 @@ def _scan(
 def _scan_objects(
     runs: Runs,
     mask: Runs,
-    own: Keys,
+    keys: Keys,
     begins: Array,
     recipe: Recipe,
     data: Array,
     scratch: tuple[Array, Array],
 ) -> None:
-    (planes, solid), (lows, highs) = scratch, own
+    (planes, solid), (lows, highs) = scratch, keys
     plane, terms, factors, bits = new_plane(), recipe.terms, recipe.factors, recipe.bits
     (depth, height, width), one, waiting = runs.shape, np.uint64(1), False
     layered, everywhere = recipe.weights[0] > 0, recipe.masked or not recipe.contacts
     for n in range(len(data)):
         begin, end, row = np.uint64(begins[n]), np.uint64(begins[n + 1]), data[n]
-        bound(own, begin, end, bits, row)
+        bound(keys, begin, end, bits, row)
         outer = everywhere or (layered and (row[LOW] == 0 or row[HIGH] == depth - 1))
         for axis in range(1, 3):
             outer |= row[LOW + axis] == 0 or row[HIGH + axis] == runs.shape[axis] - 1
@@ -259,7 +265,7 @@ def _scan_objects(
                 while highs[behind] + (1 << bits[0]) <= start:
                     behind += one
                 _, y, x = place_of(start, bits)
-                _add_run(own, last, above, behind, bits, y - y0, start - x + x0, plane)
+                _add_run(keys, last, above, behind, bits, y - y0, start - x + x0, plane)
                 last += one
             add_plane(solid, plane, z - row[ORIGIN])
             whole = everywhere or (layered and (z == 0 or z == depth - 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from .blocks import Layout
-from .run_lists import OWNER, stretches
+from .run_lists import OWNER, list_runs
 from .runs import encode
 from .sums import HIGH, LOW, Index, Sums
 
@@ -51,7 +51,7 @@ class RunCollector:
         if self._index is not None:
             wanted = self._index.rows(frames, runs.labels) >= 0
             runs = runs._replace(counts=runs.counts * wanted)
-        return BlockRuns(stretches(runs, corner), frames, runs.labels)
+        return BlockRuns(list_runs(runs, corner), frames, runs.labels)
 
     def by_row(self, block: Array, corner: Array, frames: Array) -> Array:
         """The runs of a block, owned by their objects' rows in the sums."""

@@ -18,7 +18,7 @@ Bits = tuple[int, int]  # where z begins, and y
 
 
 def bits_of(shape: tuple[int, int, int]) -> Bits:
-    """Those for a frame of this shape."""
+    """Where z and y begin in the keys of a block whose frames have this shape."""
     z, y, x = (int(size).bit_length() for size in shape)
     if z + y + x > 30:
         raise ValueError(f"A block of shape {shape} is too large to scan.")
@@ -27,7 +27,7 @@ def bits_of(shape: tuple[int, int, int]) -> Bits:
 
 @force_inlined
 def place_of(key: Any, bits: Bits) -> tuple[Any, Any, Any]:
-    """z, y and x."""
+    """The z, y and x in a key."""
     return (
         key >> bits[0],
         (key & (1 << bits[0]) - 1) >> bits[1],
@@ -71,9 +71,9 @@ def by_object(runs: Runs, bits: Bits) -> tuple[Keys, Array]:
 
 
 @force_inlined
-def bound(own: Keys, begin: Any, end: Any, bits: Bits, row: Array) -> None:
+def bound(keys: Keys, begin: Any, end: Any, bits: Bits, row: Array) -> None:
     """Fill in an object's box, and an origin in its middle, and the voxels on its sides."""
-    lows, highs = own
+    lows, highs = keys
     # The parts stay in their own bits, and in 32 of them, so that the loops vectorise well.
     in_x, in_y = np.int32((1 << bits[1]) - 1), np.int32((1 << bits[0]) - (1 << bits[1]))
     in_z, nothing = np.int32(-1 << bits[0]), np.int32(0)

@@ -1,4 +1,11 @@
-"""Objects as lists of their runs: which of those touch, and the voxels back from them."""
+"""Objects as lists of their runs (run-length encoding), and their connected components.
+
+Components are found by union-find over the runs that touch in neighbouring rows.
+
+References
+----------
+He, Chao and Suzuki (2008), "A run-based two-scan labeling algorithm".
+"""
 
 from math import prod
 
@@ -14,7 +21,7 @@ from ..jit.kernels import (
 )
 from .runs import BACKGROUND, Runs, run_places
 
-# A stretch is a row of int32 with these columns. It covers x from START to before STOP.
+# A run is a row of int32 with these columns. It covers x from START to before STOP.
 OWNER, Z, Y, START, STOP = range(5)
 # The earlier rows that a run can touch, as steps in z and y. The first two nearly always
 # connect an object, and the others are then skipped.
@@ -30,7 +37,7 @@ def _list_runs_in_numpy(runs: Runs, corner: Array) -> Array:
 
 
 @kernel_or(_list_runs_in_numpy)
-def stretches(runs: Runs, corner: Array) -> Array:
+def list_runs(runs: Runs, corner: Array) -> Array:
     """The runs of the objects whose `counts` are not 0, object after object, in order.
 
     They are placed in an image in which the block begins at the (z, y, x) of `corner`.
@@ -58,13 +65,13 @@ def stretches(runs: Runs, corner: Array) -> Array:
     return listed
 
 
-def in_order(own: Array) -> Array:
-    """The order that sorts stretches by owner and place."""
-    sizes = [int(own[:, column].max(initial=0)) + 1 for column in range(STOP)]
+def in_order(runs: Array) -> Array:
+    """The order that sorts runs by owner and place."""
+    sizes = [int(runs[:, column].max(initial=0)) + 1 for column in range(STOP)]
     if prod(sizes) >= 2**63:
-        return np.lexsort(own.T[START::-1])
+        return np.lexsort(runs.T[START::-1])
     # This sort is quick on what is mostly in order already.
-    return np.argsort(np.ravel_multi_index(tuple(own.T[:STOP]), sizes), kind="stable")
+    return np.argsort(np.ravel_multi_index(tuple(runs.T[:STOP]), sizes), kind="stable")
 
 
 @force_inlined
@@ -135,13 +142,15 @@ def connect(runs: Array) -> Array:
 
 
 @kernel
-def draw(own: Array, frames: Array, values: Array, corner: Array, block: Array) -> None:
-    """Write the stretches that are in a block: `values[owner]`, in `frames[owner]`."""
+def draw(
+    runs: Array, frames: Array, values: Array, corner: Array, block: Array
+) -> None:
+    """Write the runs that are in a block: `values[owner]`, in `frames[owner]`."""
     count, depth, height, width = block.shape
-    for i in range(len(own)):
-        n, z, y = own[i, OWNER], own[i, Z] - corner[0], own[i, Y] - corner[1]
+    for i in range(len(runs)):
+        n, z, y = runs[i, OWNER], runs[i, Z] - corner[0], runs[i, Y] - corner[1]
         if 0 <= frames[n] < count and 0 <= z < depth and 0 <= y < height:
-            start, stop = own[i, START] - corner[2], own[i, STOP] - corner[2]
+            start, stop = runs[i, START] - corner[2], runs[i, STOP] - corner[2]
             row, value = block[frames[n], z, y], values[n]
             for x in range(
                 np.uint64(max(start, 0)), np.uint64(max(min(stop, width), 0))
@@ -149,18 +158,18 @@ def draw(own: Array, frames: Array, values: Array, corner: Array, block: Array) 
                 row[x] = value
 
 
-def cropped(own: Array, d: int, margin: int) -> tuple[Array, Array]:
-    """One object's stretches as a mask with a margin, and the index of its first voxel."""
+def cropped(runs: Array, d: int, margin: int) -> tuple[Array, Array]:
+    """One object's runs as a mask with a margin, and the index of its first voxel."""
     room = np.array([margin * (d == 3), margin, margin])
-    low = own[:, Z:STOP].min(0) - room
-    shape = own[:, [Z, Y, STOP]].max(0) + (1, 1, 0) + room - low
-    block, own = np.zeros((1, *shape), np.uint8), own.copy()
-    own[:, OWNER] = 0
-    draw(own, np.zeros(1, np.int64), np.ones(1, np.int64), low, block)
+    low = runs[:, Z:STOP].min(0) - room
+    shape = runs[:, [Z, Y, STOP]].max(0) + (1, 1, 0) + room - low
+    block, runs = np.zeros((1, *shape), np.uint8), runs.copy()
+    runs[:, OWNER] = 0
+    draw(runs, np.zeros(1, np.int64), np.ones(1, np.int64), low, block)
     return block.reshape(shape[3 - d :]), low[3 - d :]
 
 
-def by_owner(own: Array, count: int) -> list[Array]:
-    """The stretches of each of `count` owners."""
-    own = own[np.argsort(own[:, OWNER], kind="stable")]
-    return np.split(own, np.searchsorted(own[:, OWNER], np.arange(1, count)))[:count]
+def by_owner(runs: Array, count: int) -> list[Array]:
+    """The runs of each of `count` owners."""
+    runs = runs[np.argsort(runs[:, OWNER], kind="stable")]
+    return np.split(runs, np.searchsorted(runs[:, OWNER], np.arange(1, count)))[:count]

@@ -1,7 +1,8 @@
-"""Label blocks as runs of equal voxels along their rows.
+"""Run-length encoding of label blocks, along their rows.
 
 This is the only code that reads voxels. What follows it costs in proportion to the
-boundaries, and is compiled once for all label types.
+boundaries, and is compiled once for all label types. A frame is one position on the axes
+that are not fitted, such as a time point.
 """
 
 from typing import Any, NamedTuple
@@ -29,7 +30,9 @@ class Runs(NamedTuple):
     labels: Array  # an object's label, as the 64 bits of its value
     counts: Array  # an object's number of runs
     shape: tuple[int, int, int]  # of a frame
-    kin: Array  # an object's family; only those of one family hide each other's faces
+    families: (
+        Array  # an object's family; only those of one family hide each other's faces
+    )
 
 
 def run_places(runs: Runs) -> tuple[Array, Array, Array]:
@@ -79,8 +82,10 @@ def encode(block: Array) -> Runs:
     objects, frames, labels, counts = _number(first, values, len(block))
     if block.dtype.kind == "i":
         labels = labels.astype(unsigned.dtype).view(block.dtype).astype(np.int64)
-    labels, kin = labels.view(np.int64), np.zeros(len(labels), np.int64)
-    return Runs(first, stops, objects, frames, labels, counts, block.shape[1:], kin)
+    labels, families = labels.view(np.int64), np.zeros(len(labels), np.int64)
+    return Runs(
+        first, stops, objects, frames, labels, counts, block.shape[1:], families
+    )
 
 
 def encode_mask(block: Array) -> Runs | None:
@@ -90,7 +95,7 @@ def encode_mask(block: Array) -> Runs | None:
 
 @force_inlined
 def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[int, int]:
-    """The first stretch from `start` to `stop` of a row that has another of n's kin.
+    """The first part from `start` to `stop` of a row that has another of n's kin.
 
     It is empty if there is none. For n = BACKGROUND, that is any object of a mask.
     """
@@ -102,7 +107,11 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
     while start < stop:
         until = min(int(stops[run]), stop)
         other = objects[run]
-        if other != BACKGROUND and other != n and runs.kin[other] == runs.kin[n]:
+        if (
+            other != BACKGROUND
+            and other != n
+            and runs.families[other] == runs.families[n]
+        ):
             return start, until
         run, start = run + 1, until
     return stop, stop
@@ -185,9 +194,9 @@ def _number(
                 table = np.zeros(8 * len(table), np.int32)
                 for n in range(oldest, count):
                     table[_slot(table, labels, oldest, labels[n])] = n + 1
-            found = objects, frames, labels, counts
+            outputs = objects, frames, labels, counts
             run, count = _number_some(
-                values, run, end, table, found, frame, oldest, count
+                values, run, end, table, outputs, frame, oldest, count
             )
     return objects, frames[:count].copy(), labels[:count].copy(), counts[:count].copy()
 
@@ -210,13 +219,13 @@ def _number_some(
     start: int,
     end: int,
     table: Array,
-    found: tuple[Array, Array, Array, Array],
+    outputs: tuple[Array, Array, Array, Array],
     frame: int,
     oldest: int,
     count: int,
 ) -> tuple[int, int]:
     """Go on until the table is a quarter full. Returns the next run, and the new count."""
-    objects, frames, labels, counts = found
+    objects, frames, labels, counts = outputs
     for run in range(np.uint64(start), np.uint64(end)):
         value, n = values[run], BACKGROUND
         if value:

@@ -1,7 +1,15 @@
 """Per-object power sums: all that a label's fit needs, and additive across blocks.
 
-Coordinates are voxel indices (z, y, x), from an origin near each object; z is 0 in
-2D. An object is a row of floats with the columns below.
+A direct fit needs only the scatter matrix D'D, whose entries are the sums of z^i y^j x^k,
+i + j + k <= 4, over the boundary. These are raw image moments. They move to another
+origin by the binomial theorem, so blocks can be summed apart and merged.
+
+Coordinates are voxel indices (z, y, x), from an origin near each object; z is 0 in 2D. An
+object is a row of floats with the columns below.
+
+References
+----------
+Hu (1962), "Visual pattern recognition by moment invariants".
 """
 
 import mmap
@@ -61,7 +69,7 @@ def blank_rows(count: int, width: int) -> Array:
 
 
 def empty(d: int) -> Sums:
-    """No objects."""
+    """The sums of no objects, in d dimensions."""
     return Sums(np.empty(0, np.int64), np.empty(0, np.int64), np.empty((0, COLUMNS[d])))
 
 

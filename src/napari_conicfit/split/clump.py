@@ -1,4 +1,4 @@
-"""A connected piece in its box, with the fields that tell where it may be cut."""
+"""A connected piece in its box, with the maps that tell where it may be cut."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -8,18 +8,18 @@ import scipy
 
 from ..core.arrays import Array
 from ..jit.kernels import kernel
-from .ellipsoid_pairs import Sample
-from .peaks import hills_of
+from .ellipsoid_pairs import RegionSample
+from .peaks import watershed_basins
 
 OUTSIDE, INSIDE, UNSEEN = range(3)
 MARGIN = 3  # voxels round a piece, in which its background is measured
 # A region is fitted on at most so many voxels, and faces by dimension.
 VOXELS, FACES = 256, {2: 256, 3: 600}
 # These are in the shortest voxel step: the smoothing of the depth, the least height of one
-# of its hills, and the scale of a notch.
-SMOOTHING, LEAST_HILL, NOTCH = 0.7, 0.05, 2.0
-# The least height of a hill of brightness, as a share of the contrast.
-LEAST_BRIGHT = 0.06
+# of its peaks, and the scale of a notch.
+SMOOTHING, LEAST_PEAK, NOTCH = 0.7, 0.05, 2.0
+# The least height of a peak of brightness, as a share of the contrast.
+LEAST_BRIGHT_PEAK = 0.06
 
 
 class Region(NamedTuple):
@@ -32,16 +32,18 @@ class Region(NamedTuple):
         return Region(*map(np.concatenate, zip(self, other, strict=True)))
 
 
-class Usual(NamedTuple):
-    """What the objects round a clump are like."""
+class TypicalObject(NamedTuple):
+    """What the typical object round a clump is like."""
 
     voxels: float  # their size
     trust: float  # in that: from 0 for no others, towards 1 for many
     linear: Array  # voxel steps as columns, stretched so that those objects are round
 
 
-def some(values: Array, most: int = VOXELS) -> Array:
-    """At most so many, in order, at irregular places so that no row or axis is missed."""
+def subsample(values: Array, most: int = VOXELS) -> Array:
+    """At most `most` of the values, in order, at irregular places so that no row is
+    missed.
+    """
     if len(values) <= most:
         return values
     places = np.arange(most) + np.arange(most) * 0.6180339887 % 1
@@ -49,14 +51,17 @@ def some(values: Array, most: int = VOXELS) -> Array:
 
 
 class Clump:
-    """`state` says what each voxel is, and has a margin. `image` is on the same voxels.
+    """One connected piece of a mask, in a box with a margin.
 
-    Lengths are in the shortest voxel step, and fields are flat arrays.
+    `state` says whether each voxel is OUTSIDE, INSIDE or UNSEEN, and `image` is on the
+    same voxels. Lengths are in the shortest voxel step, and maps are flat arrays.
     """
 
-    def __init__(self, state: Array, image: Array | None, usual: Usual) -> None:
-        self.state, self.image, self.usual, d = state, image, usual, state.ndim
-        self.linear = usual.linear / np.linalg.norm(usual.linear, axis=0).min()
+    def __init__(
+        self, state: Array, image: Array | None, typical: TypicalObject
+    ) -> None:
+        self.state, self.image, self.typical, d = state, image, typical, state.ndim
+        self.linear = typical.linear / np.linalg.norm(typical.linear, axis=0).min()
         self.steps = np.linalg.norm(self.linear, axis=0)
         self.strides, self._blur = (
             np.array(state.strides),
@@ -73,21 +78,26 @@ class Clump:
         """Flat indices as points."""
         return _places(voxels, self.strides, self.linear)
 
-    def sample(self, region: Region) -> tuple[Sample, Array]:
-        """Some of a region, and the voxel at each of its points."""
-        voxels, faces = some(region.voxels), some(region.faces, FACES[self.state.ndim])
+    def sample(self, region: Region) -> tuple[RegionSample, Array]:
+        """A sample of a region's voxels and faces, and the voxel at each of its points."""
+        voxels, faces = (
+            subsample(region.voxels),
+            subsample(region.faces, FACES[self.state.ndim]),
+        )
         points = self.places(voxels), self._faces.take(faces, 0)
-        sample = Sample(*points, self._weights[faces], self._blur, self.state.shape)
+        sample = RegionSample(
+            *points, self._weights[faces], self._blur, self.state.shape
+        )
         return sample, np.concatenate([voxels, self.face_voxels[faces]])
 
-    def hills(self, field: Array, region: Region, least: float) -> Array:
-        """The number of the hill of a field that each voxel of a region is on."""
+    def basins(self, field: Array, region: Region, least: float) -> Array:
+        """For each voxel, the peak of a map whose watershed basin in a region it lies in."""
         height = field.reshape(self.state.shape)
-        return hills_of(height, region.voxels, self.steps, least)
+        return watershed_basins(height, region.voxels, self.steps, least)
 
     @cached_property
     def depth(self) -> Array:
-        """The distance from the background."""
+        """The distance map: each voxel's distance from the background, smoothed."""
         depth = scipy.ndimage.distance_transform_edt(
             self.state != OUTSIDE, self.steps
         ).astype("f4")
@@ -97,7 +107,7 @@ class Clump:
 
     @cached_property
     def deepest(self) -> float:
-        """The greatest depth."""
+        """The highest value of the distance map."""
         return float(self.depth[self.whole.voxels].max())
 
     @cached_property
@@ -115,21 +125,23 @@ class Clump:
         """The image, from 0 for the background to 1 for the objects, bright or dark."""
         assert self.image is not None
         known = np.isfinite(self.image)
-        own = known & (self.state == INSIDE)
-        inside = some(self.image[own], 4096)
+        known_inside = known & (self.state == INSIDE)
+        inside = subsample(self.image[known_inside], 4096)
         if not len(inside):
             return np.ones(self.state.size, np.float32)
-        around = some(self.image[known & (self.state == OUTSIDE)], 4096)
+        around = subsample(self.image[known & (self.state == OUTSIDE)], 4096)
         top, scatter = np.median(inside), inside.std()
         floor = np.median(around) if len(around) else top
         contrast = max(abs(top - floor), 2 * scatter, 1e-30)
         contrast *= -1 if top < floor - scatter / 4 else 1
-        scaled = np.where(own, 1 + (self.image - top) / contrast, 0).clip(-1, 3)
+        scaled = np.where(known_inside, 1 + (self.image - top) / contrast, 0).clip(
+            -1, 3
+        )
         # Smoothed within the piece, so that the background does not darken every neck.
         sigma = max(0.8, self.deepest / 8) / self.steps
         blurred, share = (
             scipy.ndimage.gaussian_filter(x.astype("f4"), sigma, truncate=2.5)
-            for x in (scaled, own)
+            for x in (scaled, known_inside)
         )
         return (blurred / np.maximum(share, 1e-6)).reshape(-1)
 

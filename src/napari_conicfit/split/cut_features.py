@@ -1,4 +1,4 @@
-"""The figures that tell a cut between two objects from a cut through one."""
+"""The features that tell a cut between two objects from a cut through one."""
 
 from typing import NamedTuple
 
@@ -6,15 +6,15 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..jit.kernels import kernel
-from .clump import UNSEEN, Clump, Region, some
+from .clump import UNSEEN, Clump, Region, subsample
 from .ellipsoid_pairs import levels, one_ellipsoid, two_ellipsoids
 
 # What suggests a cut: a saddle of the depth, two ellipsoids, or a valley in the image.
 BY_DEPTH, BY_SHAPE, BY_IMAGE = range(3)
 
 
-class Figures(NamedTuple):
-    """Of a cut between a smaller and a larger region. NaN is for unknown."""
+class CutFeatures(NamedTuple):
+    """The features of a cut between a smaller and a larger region. NaN is for unknown."""
 
     source: float  # BY_DEPTH, BY_SHAPE or BY_IMAGE
     # The neck
@@ -54,10 +54,12 @@ class Figures(NamedTuple):
     edge: float = np.nan  # the same two voxels from the seam
 
 
-def figures_of(
+def describe_cut(
     clump: Clump, owners: Array, pair: tuple[Region, Region], source: int
-) -> Figures | None:
-    """Those of two regions that `owners` numbers. None if they share no face."""
+) -> CutFeatures | None:
+    """The features of the cut between two regions of `owners`. None if they share no
+    face.
+    """
     small, large = sorted(pair, key=lambda region: len(region.voxels))
     other, d = owners[large.voxels[0]], clump.state.ndim
     near, far, normal, unseen = _seam(
@@ -69,8 +71,8 @@ def figures_of(
     normal = normal @ np.linalg.inv(clump.linear)
     area = np.linalg.norm(normal) + 1e-9  # over the volume of a voxel
     normal, voxel, section = normal / area, clump.steps.prod(), counts[0] ** (1 - 1 / d)
-    own = [some(region.voxels) for region in (small, large)]
-    places = [clump.places(voxels) for voxels in own]
+    sampled = [subsample(region.voxels) for region in (small, large)]
+    places = [clump.places(voxels) for voxels in sampled]
     waists = np.sqrt([(x @ normal).var() + 1 / 12 for x in places]) * area / counts
 
     sample, at = clump.sample(small | large)
@@ -89,13 +91,13 @@ def figures_of(
         sorted([values[along <= 0].max(), values[along >= 0].max()])
         for values in (rim, np.sqrt(levels(seam, one.centers, one.forms)[0]))
     )
-    usual, trust, _ = clump.usual
-    widths = np.log(np.array([counts.sum(), counts[0]]) / usual) / d
+    typical, trust, _ = clump.typical
+    widths = np.log(np.array([counts.sum(), counts[0]]) / typical) / d
     values = (
         source,
         np.log(drop + 0.1),
         np.sqrt(drop / peak),
-        drop / (usual * voxel) ** (1 / d) if trust > 0.3 else np.nan,
+        drop / (typical * voxel) ** (1 / d) if trust > 0.3 else np.nan,
         np.log(len(near) / section) / (d - 1),
         *waists,
         *np.maximum(notches, 0.3),
@@ -111,40 +113,46 @@ def figures_of(
         np.log(min(counts[0], 15**d)) / d,
         *(trust * widths.clip(-1, [0.5, 0.2])),
         min(unseen / section, 2),
-        *(() if clump.image is None else _valleys(clump, own, near, far, normal)),
+        *(() if clump.image is None else _valleys(clump, sampled, near, far, normal)),
     )
-    return Figures(*values)
+    return CutFeatures(*values)
 
 
 def _moments(places: list[Array], shares: Array, blur: Array) -> tuple[float, float]:
     """How much emptier, and longer, the moment ellipsoid of a pair is than its parts'."""
     means = [x.mean(0) for x in places]
-    own = [
+    covariances = [
         (x - m).T @ (x - m) / len(x) + blur for x, m in zip(places, means, strict=True)
     ]
     gap = means[0] - means[1]
-    both = shares[0] * own[0] + shares[1] * own[1] + shares.prod() * np.outer(gap, gap)
-    logs = np.log(np.linalg.eigvalsh([both, *own])) / 2
+    both = (
+        shares[0] * covariances[0]
+        + shares[1] * covariances[1]
+        + shares.prod() * np.outer(gap, gap)
+    )
+    logs = np.log(np.linalg.eigvalsh([both, *covariances])) / 2
     emptier = logs[0].sum() - shares @ (logs[1:].sum(1) - np.log(shares))
     lengths = logs[:, -1] - logs[:, 0]
     return np.sign(emptier) * np.sqrt(abs(emptier)), lengths[0] - shares @ lengths[1:]
 
 
 def _valleys(
-    clump: Clump, own: list[Array], near: Array, far: Array, normal: Array
+    clump: Clump, sampled: list[Array], near: Array, far: Array, normal: Array
 ) -> Array:
-    """The figures of the image. The valley may lie a voxel to either side of the seam."""
+    """The features of the image. The valley may lie a voxel to either side of the seam."""
     across = normal @ np.linalg.inv(clump.linear).T
     steps = np.outer(np.arange(-2, 3), across / (np.abs(across).max() + 1e-300))
     shifts = steps.round().astype(int) @ clump.strides
-    profile = clump.brightness[shifts[:, None] + np.r_[some(near), some(far)]].mean(1)
-    *values, seam = (np.sort(clump.brightness[voxels]) for voxels in (*own, near))
+    profile = clump.brightness[
+        shifts[:, None] + np.r_[subsample(near), subsample(far)]
+    ].mean(1)
+    *values, seam = (np.sort(clump.brightness[voxels]) for voxels in (*sampled, near))
     middles, tops = ([v[int(q * len(v))] for v in values] for q in (0.5, 0.85))
     floor, scatter = (
         profile[1:-1].min(),
         np.sqrt(sum(v.var() for v in values) / 2) + 0.03,
     )
-    figures = [
+    features = [
         min(middles) - floor,
         min(tops) - floor,
         (sum(middles) / 2 - floor) / scatter,
@@ -153,7 +161,7 @@ def _valleys(
         abs(middles[0] - middles[1]) / scatter,
         abs(profile[0] - profile[-1]) / scatter,
     ]
-    return np.clip(figures, -6, 6)
+    return np.clip(features, -6, 6)
 
 
 @kernel

@@ -1,8 +1,10 @@
 """One ellipsoid, or two that overlap, through the free faces of a region.
 
-A point belongs to the ellipsoid that it is deepest in, as a share of the radius. So the
-seam between two runs through the notches where their surfaces cross. These fits are
-quick and always bounded, and serve only to compare ways of cutting a region.
+As in k-means, fitting alternates with sharing out the points: each belongs to the
+ellipsoid with the least (x - c)'M(x - c). So the seam between two runs through the
+notches where their surfaces cross. A fit is linear least squares for b'u + u'Au = 1, with
+a ridge towards the part's moments. It is quick and always bounded, and serves only to
+compare ways of cutting a region.
 """
 
 from functools import cache
@@ -20,7 +22,7 @@ RIDGE = 1e-4
 MOST_REACH = 9.0
 
 
-class Sample(NamedTuple):
+class RegionSample(NamedTuple):
     """Some of a region's voxels and free faces, in the world."""
 
     voxels: Array  # (n, d)
@@ -32,7 +34,7 @@ class Sample(NamedTuple):
     ]  # its length, d, is known to the compiler, which unrolls the loops
 
 
-class Cover(NamedTuple):
+class EllipsoidCover(NamedTuple):
     """Ellipsoids (x - c)'M(x - c) = 1, with how well they explain the faces."""
 
     centers: Array
@@ -41,7 +43,9 @@ class Cover(NamedTuple):
 
 
 @allocating
-def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) -> int:
+def _whiten(
+    sample: RegionSample, sides: Array, side: int, mean: Array, frame: Array
+) -> int:
     """Fill in the map u = frame (x - mean) of a part's moments onto the unit ball."""
     voxels, d, count = sample.voxels, len(sample.shape), 0
     spread = np.zeros((d, d))
@@ -56,8 +60,8 @@ def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) 
     for i in range(d):
         mean[i] /= count
         for j in range(i + 1):
-            own = spread[i, j] / count - mean[i] * mean[j]
-            spread[i, j] = (d + 2) * (own + sample.blur[i, j])
+            covariance = spread[i, j] / count - mean[i] * mean[j]
+            spread[i, j] = (d + 2) * (covariance + sample.blur[i, j])
     cholesky(spread, 0.0, spread)
     for i in range(d):
         for j in range(d):
@@ -72,7 +76,7 @@ def _whiten(sample: Sample, sides: Array, side: int, mean: Array, frame: Array) 
 
 @allocating
 def _fit_part(
-    sample: Sample, sides: Array, side: int, center: Array, form: Array
+    sample: RegionSample, sides: Array, side: int, center: Array, form: Array
 ) -> bool:
     """Least squares for b'u + u'Au = 1. `sides` are the voxels', and then the faces'."""
     faces, d = sample.faces, len(sample.shape)
@@ -96,7 +100,7 @@ def _fit_part(
             weighted = sample.weights[n] * row[i]
             for j in range(i + 1):
                 system[i, j] += weighted * row[j]
-    factor, a, own, shift = (
+    factor, a, form_factor, shift = (
         np.empty((p, p)),
         np.empty((d, d)),
         np.empty((d, d)),
@@ -114,11 +118,14 @@ def _fit_part(
             for j in range(i + 1):
                 a[i, j] = a[j, i] = 1 + row[at] if i == j else row[at] / 2
                 at += 1
-        cholesky(a, 0.0, own)
-        solve(own, shift)
+        cholesky(a, 0.0, form_factor)
+        solve(form_factor, shift)
         level, reach = 1.0, 0.0
         for i in range(d):
-            level, reach = level - slopes[i] * shift[i] / 2, max(reach, own[i, i])
+            level, reach = (
+                level - slopes[i] * shift[i] / 2,
+                max(reach, form_factor[i, i]),
+            )
         if level * reach < MOST_REACH:
             break
         ridge *= 5
@@ -151,7 +158,7 @@ def _level(
 
 @kernel
 def fit_cover(
-    sample: Sample, sides: Array, parts: int, rounds: int
+    sample: RegionSample, sides: Array, parts: int, rounds: int
 ) -> tuple[Array, Array, float]:
     """Fit one part or two in turn with sharing the points out, which updates `sides`."""
     voxels, faces, weights, d = (
@@ -192,15 +199,17 @@ def levels(points: Array, centers: Array, forms: Array) -> Array:
     return result
 
 
-def one_ellipsoid(sample: Sample) -> Cover:
+def one_ellipsoid(sample: RegionSample) -> EllipsoidCover:
     """The fit to the whole of a region."""
     sides = np.zeros(len(sample.voxels) + len(sample.faces), np.int8)
-    return Cover(*fit_cover(sample, sides, 1, 1))
+    return EllipsoidCover(*fit_cover(sample, sides, 1, 1))
 
 
-def two_ellipsoids(sample: Sample, sides: Array, rounds: int = 8) -> Cover:
+def two_ellipsoids(
+    sample: RegionSample, sides: Array, rounds: int = 8
+) -> EllipsoidCover:
     """The fit from a start: the side, 0 or 1, of each voxel and then of each face."""
-    return Cover(*fit_cover(sample, sides, 2, rounds))
+    return EllipsoidCover(*fit_cover(sample, sides, 2, rounds))
 
 
 @cache
@@ -209,7 +218,7 @@ def _normals(d: int) -> Array:
     return np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j]])
 
 
-def best_two(sample: Sample, whole: Cover) -> Cover:
+def best_two(sample: RegionSample, whole: EllipsoidCover) -> EllipsoidCover:
     """The best fit from cuts in all directions, and from one that takes off a bud."""
     points = np.concatenate([sample.voxels, sample.faces]) - whole.centers[0]
     values, vectors = np.linalg.eigh(whole.forms[0])

@@ -1,4 +1,13 @@
-"""The hills of a clump's depth, or of its brightness."""
+"""The watershed of a distance map or an image, from the peaks that stand out.
+
+A peak counts if it stands a least height above its highest saddle, as in the h-maxima
+transform. Voxels are flooded from the top down, and basins are merged by union-find.
+
+References
+----------
+Vincent and Soille (1991), "Watersheds in digital spaces".
+Grimaud (1992), "New measure of contrast: the dynamics".
+"""
 
 from functools import cache
 from itertools import product
@@ -15,10 +24,10 @@ def _moves(d: int) -> Array:
     return np.array([move for move in product((-1, 0, 1), repeat=d) if any(move)])
 
 
-def hills_of(height: Array, voxels: Array, steps: Array, least: float) -> Array:
-    """Number from 1 the hills that stand `least` above their saddles; 0 off the `voxels`.
+def watershed_basins(height: Array, voxels: Array, steps: Array, least: float) -> Array:
+    """Number from 1 the basins of the peaks that stand `least` above their saddles.
 
-    Those are flat indices, and none is on the edge of the array.
+    `voxels` are flat indices, none on the edge of the array. All others get 0.
     """
     moves = _moves(height.ndim)
     offsets = moves @ (np.array(height.strides) // height.itemsize)
@@ -32,24 +41,24 @@ def hills_of(height: Array, voxels: Array, steps: Array, least: float) -> Array:
 def _descend(
     heights: Array, order: Array, offsets: Array, nearness: Array, least: float
 ) -> Array:
-    """From the top down, each voxel joins the hill that rises most steeply from it."""
-    hills = np.zeros(len(heights), np.int32)
+    """From the top down, each voxel joins the basin that rises most steeply from it."""
+    basins = np.zeros(len(heights), np.int32)
     parents, peaks, count = np.arange(len(order) + 1), np.empty(len(order) + 1), 0
     for voxel in order:
-        own, steepest, height = 0, -1.0, heights[voxel]
+        basin, steepest, height = 0, -1.0, heights[voxel]
         for k in range(len(offsets)):
             slope = (heights[voxel + offsets[k]] - height) * nearness[k]
-            if hills[voxel + offsets[k]] and slope > steepest:
-                own, steepest = hills[voxel + offsets[k]], slope
-        if not own:
-            own = count = count + 1
-            peaks[own] = height
-        hills[voxel] = own
+            if basins[voxel + offsets[k]] and slope > steepest:
+                basin, steepest = basins[voxel + offsets[k]], slope
+        if not basin:
+            basin = count = count + 1
+            peaks[basin] = height
+        basins[voxel] = basin
         for offset in offsets:
-            if hills[voxel + offset] and hills[voxel + offset] != own:
-                a, b = root(parents, own), root(parents, hills[voxel + offset])
-                if peaks[max(a, b)] - height < least:  # later hills are lower
+            if basins[voxel + offset] and basins[voxel + offset] != basin:
+                a, b = root(parents, basin), root(parents, basins[voxel + offset])
+                if peaks[max(a, b)] - height < least:  # later peaks are lower
                     parents[max(a, b)] = min(a, b)
     for voxel in order:
-        hills[voxel] = root(parents, hills[voxel])
-    return hills
+        basins[voxel] = root(parents, basins[voxel])
+    return basins

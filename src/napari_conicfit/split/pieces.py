@@ -33,11 +33,11 @@ class Pieces(NamedTuple):
         return Pieces(*(array[rows] for array in self))
 
 
-class Found(NamedTuple):
-    """The pieces of one block, which own its stretches. Those are placed in the image."""
+class BlockPieces(NamedTuple):
+    """The pieces of one block, which own its runs. Those are placed in the image."""
 
     pieces: Pieces
-    stretches: Array  # all, or none
+    runs: Array  # all, or none
     rim: Array  # those beside another block
     masked: bool
 
@@ -64,50 +64,50 @@ def _own_runs(
     return objects, sizes, firsts
 
 
-def pieces_of(found: BlockRuns, numbers: Array, layout: Layout) -> Pieces:
+def pieces_of(collected: BlockRuns, numbers: Array, layout: Layout) -> Pieces:
     """The pieces that runs make if each has one of these numbers. They become its owners."""
     strides = np.cumprod([1, *layout.shape[:0:-1]])[::-1]
     along = np.r_[0, strides[list(layout.axes)]][-3:]
     objects, sizes, firsts = _own_runs(
-        found.runs, numbers, along, numbers.max(initial=-1) + 1
+        collected.runs, numbers, along, numbers.max(initial=-1) + 1
     )
-    frames = found.frames[objects]
+    frames = collected.frames[objects]
     firsts += layout.positions(frames) @ strides[layout.others]
-    return Pieces(frames, found.labels[objects], sizes, firsts)
+    return Pieces(frames, collected.labels[objects], sizes, firsts)
 
 
 @dataclass(frozen=True)
-class Finder:
+class PieceFinder:
     """Called on a block, finds its pieces."""
 
     layout: Layout
     connected: bool  # if not, each label is one piece
-    whole: bool  # keep all stretches, and not only the outer ones
+    whole: bool  # keep all runs, and not only the outer ones
     collector: RunCollector = RunCollector()
 
-    def __call__(self, block: Array, corner: Array, frames: Array) -> Found:
-        found = self.collector.collect(block, corner, frames)
-        runs = found.runs
+    def __call__(self, block: Array, corner: Array, frames: Array) -> BlockPieces:
+        collected = self.collector.collect(block, corner, frames)
+        runs = collected.runs
         numbers = connect(runs) if self.connected else runs[:, OWNER].astype(np.int64)
-        return Found(
-            pieces_of(found, numbers, self.layout),
+        return BlockPieces(
+            pieces_of(collected, numbers, self.layout),
             runs if self.whole else runs[:0].copy(),
             runs.compress(self._outer(runs, corner, block.shape[1:]), 0),
             np.ma.is_masked(block),
         )
 
-    def _outer(self, own: Array, corner: Array, shape: tuple[int, ...]) -> Array:
-        """Which stretches of a block lie beside another block."""
-        size, outer = np.r_[1, self.layout.size][-3:], np.zeros(len(own), bool)
+    def _outer(self, runs: Array, corner: Array, shape: tuple[int, ...]) -> Array:
+        """Which runs of a block lie beside another block."""
+        size, outer = np.r_[1, self.layout.size][-3:], np.zeros(len(runs), bool)
         for axis, (low, high) in enumerate(((Z, Z), (Y, Y), (START, STOP))):
             if corner[axis]:
-                outer |= own[:, low] == corner[axis]
+                outer |= runs[:, low] == corner[axis]
             if (stop := corner[axis] + shape[axis]) < size[axis]:
-                outer |= own[:, high] == stop - (high != STOP)
+                outer |= runs[:, high] == stop - (high != STOP)
         return outer
 
 
-def _joined_across_blocks(blocks: list[Found], objects: Array) -> Array:
+def _joined_across_blocks(blocks: list[BlockPieces], objects: Array) -> Array:
     """The piece of the image that each block's pieces are part of, from their `objects`."""
     rims = np.concatenate([block.rim for block in blocks])
     if not len(rims):
@@ -127,7 +127,7 @@ def _joined_across_blocks(blocks: list[Found], objects: Array) -> Array:
     return np.unique(sets[: len(objects)], return_inverse=True)[1]
 
 
-def joined(blocks: list[Found], connected: bool) -> tuple[Pieces, Array]:
+def joined(blocks: list[BlockPieces], connected: bool) -> tuple[Pieces, Array]:
     """The image's pieces, and the row among them of each block's pieces in turn."""
     parts = [block.pieces for block in blocks]
     local = Pieces(*map(np.concatenate, zip(*parts, strict=True)))
@@ -143,7 +143,7 @@ def joined(blocks: list[Found], connected: bool) -> tuple[Pieces, Array]:
 def count_pieces(labels: Any, layout: Layout, sums: Sums, monitor: Monitor) -> Array:
     """The number of connected pieces of each object that has these sums."""
     collector = RunCollector(sums)
-    finder = Finder(layout, True, False, collector)
+    finder = PieceFinder(layout, True, False, collector)
     pieces = joined(map_image(finder, labels, layout, monitor, collector.needs), True)[
         0
     ]

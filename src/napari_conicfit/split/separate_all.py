@@ -11,22 +11,22 @@ from ..scan.blocks import Layout
 from ..scan.faces import Faces
 from ..scan.passes import scan_image
 from ..scan.run_collector import BlockRuns
-from ..scan.run_lists import OWNER, by_owner, cropped, stretches
+from ..scan.run_lists import OWNER, by_owner, cropped, list_runs
 from ..scan.runs import encode
 from ..scan.sums import FACE_COUNTS, Index
-from .clump import MARGIN, UNSEEN, Clump, Usual
-from .cut_classifier import fitted_odds
+from .clump import MARGIN, UNSEEN, Clump, TypicalObject
+from .cut_classifier import load_cut_classifier
 from .pieces import Pieces, pieces_of
 from .separate_one import separate
 
 # The usual size is this quantile of the pieces', as many pieces are several objects.
-USUAL_QUANTILE = 0.33
+TYPICAL_QUANTILE = 0.33
 # Objects are made round by stretching no axis more than this against the others.
 MOST_STRETCH = 1.6
 THREADED = 2000  # voxels
 
 
-class Source(NamedTuple):
+class SplitInput(NamedTuple):
     """A label image to split."""
 
     labels: Any
@@ -35,7 +35,9 @@ class Source(NamedTuple):
     image: Image | None
 
 
-def usuals(source: Source, pieces: Pieces, monitor: Monitor) -> list[Usual]:
+def typical_objects(
+    source: SplitInput, pieces: Pieces, monitor: Monitor
+) -> list[TypicalObject]:
     """For each piece, what those of its label and frame are like.
 
     Their proportions come from their faces: there are fewer across a long axis. That holds
@@ -45,7 +47,7 @@ def usuals(source: Source, pieces: Pieces, monitor: Monitor) -> list[Usual]:
     steps = np.linalg.norm(linear, axis=0)
     sums = scan_image(labels, layout, Faces(steps, True, layout.size), monitor)
     groups = Index(sums).rows(pieces.frames, pieces.labels)
-    order, usual = np.lexsort((pieces.sizes, groups)), {}
+    order, typical = np.lexsort((pieces.sizes, groups)), {}
     for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
         sizes, group = pieces.sizes[rows], groups[rows[0]]
         weights = np.sqrt(sizes) / np.sqrt(sizes).sum()
@@ -53,18 +55,18 @@ def usuals(source: Source, pieces: Pieces, monitor: Monitor) -> list[Usual]:
         trust = max(count - 1, 0) / (count + 3) * (group >= 0)
         logs = np.log((sums.vectors(FACE_COUNTS)[group] + 1) / steps)
         stretch = np.exp(logs - logs.mean()).clip(1 / MOST_STRETCH, MOST_STRETCH)
-        size = sizes[np.searchsorted(np.cumsum(weights), USUAL_QUANTILE)]
-        own = (linear * stretch**trust)[:, np.argsort(layout.axes)]
-        usual[group] = Usual(size, trust, own)
-    return [usual[group] for group in groups]
+        size = sizes[np.searchsorted(np.cumsum(weights), TYPICAL_QUANTILE)]
+        rounding_steps = (linear * stretch**trust)[:, np.argsort(layout.axes)]
+        typical[group] = TypicalObject(size, trust, rounding_steps)
+    return [typical[group] for group in groups]
 
 
 def clump_of(
-    source: Source, own: Array, frame: int, usual: Usual, masked: bool
+    source: SplitInput, runs: Array, frame: int, typical: TypicalObject, masked: bool
 ) -> tuple[Clump, Array]:
-    """The piece with these stretches, on the image's own axes, and the index of its box."""
+    """The piece with these runs, on the image's own axes, and the index of its box."""
     layout, d = source.layout, len(source.layout.axes)
-    inside, low = cropped(own, d, MARGIN)
+    inside, low = cropped(runs, d, MARGIN)
     start, stop = np.maximum(low, 0), np.minimum(low + inside.shape, layout.size)
     seen = tuple(map(slice, start - low, stop - low))
     state, image = np.full(inside.shape, UNSEEN, np.uint8), None
@@ -83,27 +85,30 @@ def clump_of(
             image[seen] = arranged(source.image.read(box))
             image = image.transpose(np.argsort(layout.axes))
     state = np.ascontiguousarray(state.transpose(np.argsort(layout.axes)))
-    return Clump(state, image, usual), low
+    return Clump(state, image, typical), low
 
 
 def split_clumps(
-    source: Source, pieces: Pieces, own: Array, masked: bool, monitor: Monitor
+    source: SplitInput, pieces: Pieces, runs: Array, masked: bool, monitor: Monitor
 ) -> tuple[Pieces, Array]:
-    """The objects of the pieces that own some stretches, and the objects' stretches."""
+    """The objects of the pieces that own some runs, and the objects' runs."""
     layout, d, count = source.layout, len(source.layout.axes), len(pieces.sizes)
     if not count:
-        return pieces, own
-    usual, each = usuals(source, pieces, monitor.silent()), by_owner(own, count)
+        return pieces, runs
+    typical, each = (
+        typical_objects(source, pieces, monitor.silent()),
+        by_owner(runs, count),
+    )
 
     def objects(n: int) -> Array:
-        """The stretches of a piece, with its objects as their owners."""
+        """The runs of a piece, with its objects as their owners."""
         monitor.check()
-        clump, low = clump_of(source, each[n], pieces.frames[n], usual[n], masked)
-        if (owners := separate(clump, fitted_odds(d), monitor)) is None:
+        clump, low = clump_of(source, each[n], pieces.frames[n], typical[n], masked)
+        if (owners := separate(clump, load_cut_classifier(d), monitor)) is None:
             each[n][:, OWNER] = 0
             return each[n]
         block = owners.transpose(np.argsort(np.argsort(layout.axes)))
-        return stretches(encode(block[(None,) * (4 - d)]), np.r_[0, low][-3:])
+        return list_runs(encode(block[(None,) * (4 - d)]), np.r_[0, low][-3:])
 
     # On small pieces the time is Python's, and threads would only wait for each other.
     threads = None if pieces.sizes.mean() > THREADED else 1
@@ -115,7 +120,9 @@ def split_clumps(
     )
     parts = [part for batch in work for part in batch]
     counts = np.array([part[:, OWNER].max() + 1 for part in parts])
-    own = np.concatenate(parts)
-    own[:, OWNER] += np.repeat(np.cumsum(counts) - counts, list(map(len, parts)))
+    runs = np.concatenate(parts)
+    runs[:, OWNER] += np.repeat(np.cumsum(counts) - counts, list(map(len, parts)))
     keys = pieces.frames.repeat(counts), pieces.labels.repeat(counts)
-    return pieces_of(BlockRuns(own, *keys), own[:, OWNER].astype(np.int64), layout), own
+    return pieces_of(
+        BlockRuns(runs, *keys), runs[:, OWNER].astype(np.int64), layout
+    ), runs

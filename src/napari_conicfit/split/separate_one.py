@@ -1,8 +1,14 @@
-"""A clump cut into its objects.
+"""A clump cut into its objects: a watershed of its distance map, merged by a classifier.
 
-The hills of its depth are joined, the likeliest first, while two seem to be one object.
+The watershed's basins are joined, the likeliest first, while two seem to be one object.
 Objects that lie side by side have no saddle between them, so what remains is also tried
 as two ellipsoids, and along the valleys of the image.
+
+References
+----------
+Lin, Adiga, Olson, Guzowski, Barnes and Roysam (2003), "A hybrid 3D watershed algorithm
+incorporating gradient cues and object models for automatic segmentation of nuclei in
+confocal image stacks", for merging a watershed by a model of the objects.
 """
 
 import heapq
@@ -12,9 +18,15 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.tasks import Monitor
-from .clump import LEAST_BRIGHT, LEAST_HILL, Clump, Region
-from .cut_features import BY_DEPTH, BY_IMAGE, BY_SHAPE, Figures, figures_of
-from .ellipsoid_pairs import Cover, best_two, levels, one_ellipsoid, two_ellipsoids
+from .clump import LEAST_BRIGHT_PEAK, LEAST_PEAK, Clump, Region
+from .cut_features import BY_DEPTH, BY_IMAGE, BY_SHAPE, CutFeatures, describe_cut
+from .ellipsoid_pairs import (
+    EllipsoidCover,
+    best_two,
+    levels,
+    one_ellipsoid,
+    two_ellipsoids,
+)
 
 # An outline within this misfit is one ellipsoid's, as far as its voxels can tell.
 EXPLAINED = 1.3
@@ -22,13 +34,13 @@ EXPLAINED = 1.3
 NOTCHED = 2.0
 # Two ellipsoids suggest a cut, or move one, if they leave less than this of the misfit.
 SUGGESTS, MOVES = 0.7, 0.6
-# A hill of brightness is tried as an object if it has this share of a region.
+# A peak of brightness is tried as an object if it has this share of a region.
 LEAST_SHARE = 0.12
 # Nothing of fewer voxels, by dimension, is cut from an object.
 LEAST_VOXELS = {2: 6, 3: 12}
 
-# The log odds that a cut is real, from its figures and the regions on its sides.
-Judge = Callable[[Figures, Region, Region], float]
+# The log odds that a cut is real, from its features and the regions on its sides.
+Judge = Callable[[CutFeatures, Region, Region], float]
 
 
 def separate(clump: Clump, judge: Judge, monitor: Monitor) -> Array | None:
@@ -69,8 +81,8 @@ class _Parts:
 
     def __init__(self, clump: Clump, judge: Judge, monitor: Monitor) -> None:
         self._clump, self._judge, self._monitor = clump, judge, monitor
-        least = max(LEAST_HILL, clump.deepest / 200)
-        self.owners = clump.hills(clump.depth, clump.whole, least)
+        least = max(LEAST_PEAK, clump.deepest / 200)
+        self.owners = clump.basins(clump.depth, clump.whole, least)
         (voxels, faces), owners = clump.whole, self.owners
         numbers = np.flatnonzero(np.bincount(owners[voxels]))
         regions = map(
@@ -86,20 +98,23 @@ class _Parts:
         if len(self.regions) < 2:
             return []
         voxels, pairs = self._clump.whole.voxels, set()
-        own = self.owners[voxels]
+        numbers = self.owners[voxels]
         for stride in self._clump.strides:
             beyond = self.owners[voxels + stride]
-            at = np.flatnonzero((beyond != own) & (beyond > 0))
-            low, high = np.minimum(own[at], beyond[at]), np.maximum(own[at], beyond[at])
+            at = np.flatnonzero((beyond != numbers) & (beyond > 0))
+            low, high = (
+                np.minimum(numbers[at], beyond[at]),
+                np.maximum(numbers[at], beyond[at]),
+            )
             pairs |= set(zip(low.tolist(), high.tolist(), strict=True))
         return sorted(pairs)
 
-    def _odds(self, a: Region, b: Region, source: int = BY_DEPTH) -> float:
+    def _log_odds(self, a: Region, b: Region, source: int = BY_DEPTH) -> float:
         if min(len(a.voxels), len(b.voxels)) < LEAST_VOXELS[self._clump.state.ndim]:
             return -np.inf
         self._monitor.check()
-        figures = figures_of(self._clump, self.owners, (a, b), source)
-        return -np.inf if figures is None else self._judge(figures, a, b)
+        features = describe_cut(self._clump, self.owners, (a, b), source)
+        return -np.inf if features is None else self._judge(features, a, b)
 
     def _add(self, region: Region) -> int:
         self._last += 1
@@ -113,7 +128,7 @@ class _Parts:
         for a, b in pairs:
             beside[a].add(b)
             beside[b].add(a)
-        queue = [(self._odds(regions[a], regions[b]), a, b) for a, b in pairs]
+        queue = [(self._log_odds(regions[a], regions[b]), a, b) for a, b in pairs]
         heapq.heapify(queue)
         while queue and queue[0][0] < 0:
             _, a, b = heapq.heappop(queue)
@@ -123,10 +138,12 @@ class _Parts:
                 for n in beside[new]:
                     beside[n].add(new)
                     heapq.heappush(
-                        queue, (self._odds(regions[n], regions[new]), n, new)
+                        queue, (self._log_odds(regions[n], regions[new]), n, new)
                     )
 
-    def _shared_out(self, region: Region, cover: Cover) -> tuple[Region, Region] | None:
+    def _shared_out(
+        self, region: Region, cover: EllipsoidCover
+    ) -> tuple[Region, Region] | None:
         """A region's voxels and faces, by the ellipsoid that they are deeper in."""
         clump = self._clump
 
@@ -148,24 +165,27 @@ class _Parts:
             if better and (halves := self._shared_out(region, cover)):
                 yield BY_SHAPE, halves
         if clump.image is not None:
-            hills = clump.hills(clump.brightness, region, LEAST_BRIGHT)
-            own, faces = hills[region.voxels], hills[clump.face_voxels[region.faces]]
-            counts = np.bincount(own)
+            basins = clump.basins(clump.brightness, region, LEAST_BRIGHT_PEAK)
+            basins, faces = (
+                basins[region.voxels],
+                basins[clump.face_voxels[region.faces]],
+            )
+            counts = np.bincount(basins)
             large = np.argsort(-counts, kind="stable")[:3]
-            large = large[counts[large] > LEAST_SHARE * len(own)]
-            for hill in large if len(large) > 2 else large[1:]:
-                yield BY_IMAGE, _halves(region, own == hill, faces == hill)
+            large = large[counts[large] > LEAST_SHARE * len(basins)]
+            for basin in large if len(large) > 2 else large[1:]:
+                yield BY_IMAGE, _halves(region, basins == basin, faces == basin)
 
     def cut(self) -> bool:
         """Cut in two, again and again, where that is real. Returns whether it was anywhere."""
         waiting, before = list(self.regions), len(self.regions)
         while waiting:
             region = self.regions[n := waiting.pop()]
-            best, odds = None, 0.0
+            best, log_odds = None, 0.0
             for source, halves in self._suggested(region):
                 self.owners[halves[1].voxels] = self._last + 1
-                if (own := self._odds(*halves, source)) > odds:
-                    best, odds = halves, own
+                if (cut_odds := self._log_odds(*halves, source)) > log_odds:
+                    best, log_odds = halves, cut_odds
                 self.owners[region.voxels] = n
             if best is not None:
                 del self.regions[n]

@@ -11,8 +11,8 @@ from ..core.tasks import Monitor
 from ..scan.blocks import BlockFunction
 from ..scan.passes import map_image
 from ..scan.run_lists import OWNER, Z, draw
-from .pieces import Finder, Pieces, joined
-from .separate_all import Source, split_clumps
+from .pieces import PieceFinder, Pieces, joined
+from .separate_all import SplitInput, split_clumps
 
 SPLITS = ("none", "pieces", "clumps")
 MOST_SHORT = 60_000  # objects in 16 bits, with room to paint more
@@ -32,9 +32,9 @@ def least_voxels(min_size: float, linear: Array) -> float:
 
 
 def find_pieces(
-    source: Source, finder: Finder, monitor: Monitor
+    source: SplitInput, finder: PieceFinder, monitor: Monitor
 ) -> tuple[Pieces, Array, bool, tuple[Array, Array]]:
-    """The pieces, their stretches if `finder` keeps them, and whether any voxel is masked.
+    """The pieces, their runs if `finder` keeps them, and whether any voxel is masked.
 
     Last come the first voxels of the blocks' pieces, in order, and the piece each is part of.
     """
@@ -43,29 +43,29 @@ def find_pieces(
     blocks = blocks or [finder(*nothing)]
     (pieces, rows), done = joined(blocks, finder.connected), 0
     for block in blocks:
-        block.stretches[:, OWNER] = rows[done:].take(block.stretches[:, OWNER])
+        block.runs[:, OWNER] = rows[done:].take(block.runs[:, OWNER])
         done += len(block.pieces.sizes)
     firsts = np.concatenate([block.pieces.firsts for block in blocks])
-    order, own = np.argsort(firsts), np.concatenate([x.stretches for x in blocks])
-    return pieces, own, any(x.masked for x in blocks), (firsts[order], rows[order])
+    order, runs = np.argsort(firsts), np.concatenate([x.runs for x in blocks])
+    return pieces, runs, any(x.masked for x in blocks), (firsts[order], rows[order])
 
 
 def split_image(
-    source: Source, split: str, min_size: float, monitor: Monitor
+    source: SplitInput, split: str, min_size: float, monitor: Monitor
 ) -> Objects:
     """The objects of at least `min_size`, numbered by frame, label and first voxel."""
     labels, layout, linear, _ = source
     least = least_voxels(min_size, linear)
     clumps, lazy, left_out = split == "clumps", is_lazy(labels), 0
-    finder = Finder(layout, split != "none", clumps or not lazy)
+    finder = PieceFinder(layout, split != "none", clumps or not lazy)
     first = monitor.stage(0, 10 if clumps else 1)
-    pieces, own, masked, known = find_pieces(source, finder, first)
+    pieces, runs, masked, known = find_pieces(source, finder, first)
     if clumps:
         large = pieces.sizes >= least
-        own, left_out = own[large[own[:, OWNER]]], int((~large).sum())
-        own[:, OWNER] = (np.cumsum(large) - 1)[own[:, OWNER]]
+        runs, left_out = runs[large[runs[:, OWNER]]], int((~large).sum())
+        runs[:, OWNER] = (np.cumsum(large) - 1)[runs[:, OWNER]]
         rest = monitor.rest(1, 10)
-        pieces, own = split_clumps(source, pieces.take(large), own, masked, rest)
+        pieces, runs = split_clumps(source, pieces.take(large), runs, masked, rest)
     unsigned = np.dtype(labels.dtype).kind == "u"
     keys = pieces.labels.view(np.uint64) if unsigned else pieces.labels
     order = np.lexsort((pieces.firsts, keys, pieces.frames))
@@ -74,13 +74,13 @@ def split_image(
     numbers[order] = np.arange(1, len(order) + 1)
     dtype = np.uint16 if len(order) <= MOST_SHORT else np.int32
     if not lazy:
-        result = _drawn(source, own, pieces.frames, numbers, dtype)
+        result = _drawn(source, runs, pieces.frames, numbers, dtype)
     else:
         from ..scan.chunks import redrawn  # dask is slow to import
 
         painter: BlockFunction[Array]
         if clumps:
-            painter = _Drawer.of(own, pieces.frames, numbers, dtype)
+            painter = _Drawer.of(runs, pieces.frames, numbers, dtype)
         else:
             finder = replace(finder, whole=True)
             painter = _Renumberer(finder, known[0], numbers[known[1]], dtype)
@@ -89,12 +89,12 @@ def split_image(
 
 
 def _drawn(
-    source: Source, own: Array, frames: Array, numbers: Array, dtype: Any
+    source: SplitInput, runs: Array, frames: Array, numbers: Array, dtype: Any
 ) -> Array:
     labels, layout, *_ = source
     count = np.prod([layout.shape[axis] for axis in layout.others], dtype=int)
     block = np.zeros((count, *np.r_[1, layout.size][-3:]), dtype)
-    draw(own, frames, numbers, np.zeros(3, np.int64), block)
+    draw(runs, frames, numbers, np.zeros(3, np.int64), block)
     image = layout.restore(block, layout.shape)
     return np.ma.MaskedArray(image, labels.mask) if np.ma.is_masked(labels) else image
 
@@ -103,13 +103,13 @@ def _drawn(
 class _Renumberer:
     """Called on a block, finds its pieces again, and knows them by their first voxels."""
 
-    finder: Finder
+    finder: PieceFinder
     firsts: Array
     numbers: Array
     dtype: Any
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
-        pieces, own, *_ = self.finder(block, corner, frames)
+        pieces, runs, *_ = self.finder(block, corner, frames)
         rows, result = (
             np.searchsorted(self.firsts, pieces.firsts),
             np.zeros(block.shape, self.dtype),
@@ -121,7 +121,7 @@ class _Renumberer:
                 "The labels have changed since they were split. Split them again."
             )
         draw(
-            own,
+            runs,
             np.searchsorted(frames, pieces.frames),
             self.numbers[rows],
             corner,
@@ -132,28 +132,28 @@ class _Renumberer:
 
 @dataclass(frozen=True)
 class _Drawer:
-    """Called on a block, draws the stretches that are in it."""
+    """Called on a block, draws the runs that are in it."""
 
-    own: Array
-    planes: Array  # a key of each stretch's frame and z, in order
+    runs: Array
+    planes: Array  # a key of each run's frame and z, in order
     frames: Array
     numbers: Array
     dtype: Any
 
     @classmethod
-    def of(cls, own: Array, frames: Array, numbers: Array, dtype: Any) -> "_Drawer":
-        planes = (frames[own[:, OWNER]] << 32) + own[:, Z]
+    def of(cls, runs: Array, frames: Array, numbers: Array, dtype: Any) -> "_Drawer":
+        planes = (frames[runs[:, OWNER]] << 32) + runs[:, Z]
         order = np.argsort(planes, kind="stable")
-        return cls(own[order], planes[order], frames, numbers, dtype)
+        return cls(runs[order], planes[order], frames, numbers, dtype)
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
         ends = (frames[[0, -1]] << 32) + corner[0] + (0, block.shape[1])
-        own, result = (
-            self.own[slice(*np.searchsorted(self.planes, ends))],
+        runs, result = (
+            self.runs[slice(*np.searchsorted(self.planes, ends))],
             np.zeros(block.shape, self.dtype),
         )
         at = np.where(
             np.isin(self.frames, frames), np.searchsorted(frames, self.frames), -1
         )
-        draw(own, at, self.numbers, corner, result)
+        draw(runs, at, self.numbers, corner, result)
         return result

@@ -100,7 +100,7 @@ def error_columns(fits: Fits) -> dict[str, Array]:
 
 
 def label_error_columns(fits: Fits) -> dict[str, Array]:
-    """Those of them that labels have."""
+    """The standard errors that fits to labels have: of the radii and the size."""
     wanted = "radius", "area", "volume"
     return {k: v for k, v in error_columns(fits).items() if k.startswith(wanted)}
 

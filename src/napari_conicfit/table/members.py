@@ -20,10 +20,10 @@ def _unpack(text: str) -> Array:
 
 def _keys(table: pd.DataFrame, pattern: str) -> Array:
     """A number for each row that goes with it through sorting and filtering."""
-    own = table.filter(regex=pattern)
-    if not own.shape[1]:
+    values = table.filter(regex=pattern)
+    if not values.shape[1]:
         return np.zeros(len(table), np.int64)
-    return pd.util.hash_pandas_object(own, index=False).to_numpy().view(np.int64)
+    return pd.util.hash_pandas_object(values, index=False).to_numpy().view(np.int64)
 
 
 # Rows are known by their numbers, which survive new labels, or else by their labels,
@@ -50,15 +50,19 @@ def remember_members(table: pd.DataFrame, members: Array) -> None:
 
 
 def recall_members(table: pd.DataFrame) -> Array | None:
-    """The same for the rows as they are now, after any sorting and filtering."""
+    """Each point's row in the table as it is now, after any sorting and filtering.
+
+    Rows count from 1, and are negative for an outlier and 0 for none. None if it is not
+    known.
+    """
     stored = table.attrs.get("members")
     if not isinstance(stored, dict):
         return None
     members = _unpack(stored["rows"])
     for name, pattern in _KEYS.items():
         then, now = pd.Index(_unpack(stored[name])), _keys(table, pattern)
-        if then.is_unique and (found := then.get_indexer(now)).min(initial=0) >= 0:
+        if then.is_unique and (positions := then.get_indexer(now)).min(initial=0) >= 0:
             rows = np.zeros(len(then) + 1, np.int64)
-            rows[found + 1] = np.arange(1, len(table) + 1)
+            rows[positions + 1] = np.arange(1, len(table) + 1)
             return np.sign(members) * rows[np.abs(members)]
     return None

@@ -1,6 +1,5 @@
 """A label image from a table of fits."""
 
-from collections.abc import Sequence
 from functools import partial
 from threading import Event
 from typing import Any
@@ -104,7 +103,7 @@ def _own_affine(grid: Image) -> Array | None:
     return None if space.unit == "pixel" and not grid.has_geometry else space.matrix
 
 
-def _check_shape(shape: Sequence[int]) -> tuple[int, ...]:
+def _check_shape(shape: Any) -> tuple[int, ...]:
     size = np.asarray(shape)
     if size.ndim != 1 or size.dtype.kind not in "iu" or (size < 0).any():
         raise ValueError(f"shape must be a size for each axis, not {shape}.")
@@ -130,8 +129,10 @@ def _check_geometry(table: pd.DataFrame, space: Space) -> None:
         radii = np.linalg.norm(semi_axes, axis=2)
         widths = np.linalg.norm(semi_axes / radii[..., None] ** 2, axis=1).sum(1)
         faces = 2 * content(np.ones(d - 1)) * radii.prod(1) * widths
-        own = table.iloc[rows]
-        ratios = (own["n_points"] / own["coverage"] / faces)[own["status"] == "ok"]
+        fitted = table.iloc[rows]
+        ratios = (fitted["n_points"] / fitted["coverage"] / faces)[
+            fitted["status"] == "ok"
+        ]
         if abs(np.log(ratios.median())) > 0.15:
             raise FitError(
                 "The table has lost its geometry, and its voxels were not of size 1. Give "
@@ -183,7 +184,7 @@ class _Painter:
         return self.values[np.r_[0, near + 1]].take(owner).reshape(stop - start)
 
     def chunk(self, box: Box) -> Array:
-        """The same for a box of any size, with little more memory than the result."""
+        """The labels in a box of any size, with little more memory than the result."""
         image = np.empty([part.stop - part.start for part in box], self.values.dtype)
         for piece in self.layout.cut(image.shape):
             pairs = zip(box, piece, strict=True)

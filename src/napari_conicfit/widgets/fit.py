@@ -16,11 +16,11 @@ from ..layers.adapters.fit_layer import Fitted, default_group, options_for, prep
 from ..layers.adapters.split_layer import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
 from ..layers.adapters.transforms import unwrap
 from ..layers.adapters.voxels import is_plain_image
-from ..layers.display.board import board_of, key_of
 from ..layers.display.drawing import load_shapes
 from ..layers.display.result import Result
 from ..layers.display.scene import MOST_SHAPES
 from ..layers.display.showing import follow, make_room, show
+from ..layers.display.viewer_results import key_of, results_of
 from ..table.summary import IN_PIECES, summarise
 from .grid import GridPanel
 from .jobs import JobBar, reported, warm_up
@@ -53,7 +53,7 @@ class FitWidget(Container):
         self.more = Folded(
             "More options", [w for w in self.inputs.values() if w not in common]
         )
-        self.grid, self._board = GridPanel(self._viewer), board_of(viewer)
+        self.grid, self._results_in_viewer = GridPanel(self._viewer), results_of(viewer)
         self._result: Result | None = None  # that the summary is of
         self.fit_button = button("Fit", "Fit, or update the earlier result.")
         self.add_objects = button(
@@ -81,7 +81,7 @@ class FitWidget(Container):
         self._table_timer = QTimer(self.native, singleShot=True, interval=50)
         self._table_timer.timeout.connect(self._open_table)
         self.layer.changed.connect(self._on_layer)
-        self._board.changed.connect(self._summarise)
+        self._results_in_viewer.changed.connect(self._summarise)
         self._viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         for name in ("shape", "method", "split"):
             self.inputs[name].changed.connect(self._adapt)
@@ -128,8 +128,10 @@ class FitWidget(Container):
             self._result.model.events.table.disconnect(self._summarise)
             self._result.model.events.staleness.disconnect(self._summarise)
         layer = self.layer.value
-        result = None if layer is None else self._board.result(key_of(layer))
-        self._result = result if result in self._board.results else None
+        result = (
+            None if layer is None else self._results_in_viewer.result(key_of(layer))
+        )
+        self._result = result if result in self._results_in_viewer.results else None
         self.split_button.visible = bool(
             self._result and self._result.model.table.attrs.get(IN_PIECES)
         )
@@ -179,7 +181,10 @@ class FitWidget(Container):
                 return request.run(monitor)
 
             def steps(fitted: Fitted) -> Iterator[object]:
-                new = self._board.result(key_of(layer)) not in self._board.results
+                new = (
+                    self._results_in_viewer.result(key_of(layer))
+                    not in self._results_in_viewer.results
+                )
                 many = len(fitted.table) > MOST_SHAPES and layer in self._viewer.layers
                 return (
                     make_room(self._viewer, fitted.table, layer)

@@ -76,7 +76,7 @@ class GridPanel(Container):
             if self._layer is None:
                 self._shown = ("", "")
             else:
-                grid = voxel_sizes.Grid.of(self._layer)
+                grid = voxel_sizes.VoxelSize.of(self._layer)
                 self._shown = (
                     " x ".join(f"{size:.5g}" for size in grid.sizes),
                     grid.unit,
@@ -102,7 +102,7 @@ class GridPanel(Container):
         if (
             layer is not None
             and self.time.choices
-            and axis != voxel_sizes.Grid.of(layer).time
+            and axis != voxel_sizes.VoxelSize.of(layer).time
         ):
             self._apply(voxel_sizes.set_time, axis)
 

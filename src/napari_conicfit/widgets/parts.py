@@ -62,10 +62,10 @@ class LayerChoice:
             event.connect(self._update)
 
     def _choices(self, _: ComboBox) -> list[tuple[str, Layer | None]]:
-        own = [
+        offered = [
             x for x in reversed(self._layers) if self._accepts(x) and not is_result(x)
         ]
-        return [(self._none, None)] * bool(self._none) + [(x.name, x) for x in own]  # type: ignore[return-value]
+        return [(self._none, None)] * bool(self._none) + [(x.name, x) for x in offered]  # type: ignore[return-value]
 
     def _update(self) -> None:
         if alive(self.box):

@@ -8,8 +8,8 @@ from magicgui.widgets import ComboBox, Container
 from qtpy.QtCore import Qt, QTimer
 
 from ..layers.adapters.transforms import unwrap
-from ..layers.display.board import board_of
 from ..layers.display.result import Result
+from ..layers.display.viewer_results import results_of
 from .keys import WindowKeys
 from .parts import Flow, alive, combo
 from .result_export import ExportButtons
@@ -26,7 +26,7 @@ class ResultsWidget(Container):
     """Chooses a result, and binds the dock's parts to it. Their controls are its attributes."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._board = board_of(viewer)
+        self._results_in_viewer = results_of(viewer)
         self.result = combo("Result", "The fits to list.", self._results)
         tools = DisplayTools()
         banner = StateBanner()
@@ -64,7 +64,7 @@ class ResultsWidget(Container):
         self._keys.listen(True)
         self._poll_timer = QTimer(self.native, interval=POLL_MS)
         self._poll_timer.timeout.connect(self._poll)
-        self._board.changed.connect(self._on_board)
+        self._results_in_viewer.changed.connect(self._on_results)
         self.result.changed.connect(self._bind)
         self.native_parent_changed.connect(self._on_parent)
         self._bind()
@@ -86,13 +86,14 @@ class ResultsWidget(Container):
 
     def _results(self, _: ComboBox) -> list[tuple[str, Result]]:
         names = pd.Series(
-            [result.model.name for result in self._board.results], dtype=object
+            [result.model.name for result in self._results_in_viewer.results],
+            dtype=object,
         )
         repeats = names.groupby(names).cumcount()
         unique = [f"{n} [{i}]" if i else n for n, i in zip(names, repeats, strict=True)]
-        return list(zip(unique, self._board.results, strict=True))[::-1]
+        return list(zip(unique, self._results_in_viewer.results, strict=True))[::-1]
 
-    def _on_board(self, result: Result | None) -> None:
+    def _on_results(self, result: Result | None) -> None:
         if alive(self):
             with self.result.changed.blocked():
                 self.result.reset_choices()

@@ -12,9 +12,9 @@ from numpy.testing import assert_allclose
 from shapes import arc, columns, rotation, scaling, solid, surface, turn
 
 import napari_conicfit as cf
-from napari_conicfit.layers.display.board import board_of
 from napari_conicfit.layers.display.colors import FLAGGED
 from napari_conicfit.layers.display.navigation import pick_row
+from napari_conicfit.layers.display.viewer_results import results_of
 
 AXES = rotation(3, np.random.default_rng(0))
 TRUTH = cf.Ellipsoid((7.4, 25, 28), (18, 14, 11), AXES)  # cut at z = 0
@@ -214,7 +214,7 @@ def test_picking_and_focus(model):
     labels = np.concatenate([VOLUME, 2 * VOLUME[::-1]], axis=2)
     source = model.add_labels(labels, scale=(2, 1, 1))
     layers = show(model, source)
-    result = board_of(model).owner(source)
+    result = results_of(model).owner(source)
     cf.focus(model, source, 1)
     assert model.dims.point[0] == 22
     assert_allclose(model.scene.camera.center[1:], (25, 84), atol=0.1)

@@ -109,7 +109,7 @@ def read_image(
     channel: int | None = None,
     dataset: str | None = None,
 ) -> LabelImage:
-    """The same for an image of intensities, which may be in colour."""
+    """Read an image of intensities, which may be in colour; see `read_labels`."""
     key, (path, inside) = ending(path), split_dataset(path)
     with reading(path, FORMATS[key][0] if key else "") as file:
         if key is None:
@@ -200,7 +200,7 @@ def write_painted(
 def write_labels(
     labels: Any, like: LabelImage, path: PathLike, overwrite: bool
 ) -> list[str]:
-    """The same for an array on that grid. Masked voxels become 0."""
+    """Write an array on the grid of an image. Masked voxels become 0. Returns notes."""
     import dask.array as da  # slow to import
 
     def voxels(order: list[int], out: Any) -> Any:

@@ -18,7 +18,7 @@ from ...core.space import Space
 from ...core.tasks import Monitor, Progress
 from ...detection.fit_clicks import fit_clicks
 from ...labels.pipeline.fit_labels import fit_labels
-from ...labels.pipeline.job import Job, plan
+from ...labels.pipeline.job import LabelJob, plan
 from ...points.contours import Contour, fit_contours, fit_samples
 from ...points.sampling import link_contours, mesh_pieces
 from ...solvers.api.checks import check_unweighted, check_weights
@@ -95,7 +95,7 @@ class LabelImage(Image):
         """`fit_labels` of this image."""
         return fit_labels(self, fit_axes=fit_axes, **options)
 
-    def job(self, fit_axes: Sequence[int] | None = None, **options: Any) -> Job:
+    def job(self, fit_axes: Sequence[int] | None = None, **options: Any) -> LabelJob:
         """The checked arguments of `fit`."""
         return plan(self, fit_axes=fit_axes, **options)
 
@@ -191,15 +191,17 @@ class PointTable(Placed):
         monitor: Monitor,
         **options: Any,
     ) -> pd.DataFrame:
-        own, names = np.arange(1, len(contours) + 1), self.names
+        numbers, names = np.arange(1, len(contours) + 1), self.names
         if self.groups is not None:
-            own = self.groups[np.cumsum([0, *(len(x.vertices) for x in contours[:-1])])]
-        groups = own
-        if len(space.fit_axes) > 2 and not self.group_name and len(set(own)) > 1:
+            numbers = self.groups[
+                np.cumsum([0, *(len(x.vertices) for x in contours[:-1])])
+            ]
+        groups = numbers
+        if len(space.fit_axes) > 2 and not self.group_name and len(set(numbers)) > 1:
             groups = link_contours([x.vertices for x in contours], space)
             names = {
                 g: names[n]
-                for g, n in zip(groups[::-1], own[::-1], strict=True)
+                for g, n in zip(groups[::-1], numbers[::-1], strict=True)
                 if n in names
             }
         table = fit_contours(contours, groups, space, monitor, **options)

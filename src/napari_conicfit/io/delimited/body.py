@@ -70,10 +70,10 @@ class Body:
     def add_blocks(self, blocks: Iterable[str], before: int) -> None:
         """Add blocks of whole lines, the first of which follow so many others."""
         waiting = iter(blocks)
-        while some := list(islice(waiting, min(thread_count(), 4))):
+        while batch := list(islice(waiting, min(thread_count(), 4))):
             decimal = self._decimal
             for block, (frame, count, comments) in zip(
-                some, run_threads(self._parsed, some), strict=True
+                batch, run_threads(self._parsed, batch), strict=True
             ):
                 if decimal == self._decimal and self._add_frame(frame, before, count):
                     self.skipped += [before + line for line in comments]

@@ -56,7 +56,9 @@ def coordinates(grid: Grid, taken: set[int | None], ending: str) -> list[int]:
     names = [name if i not in taken else "" for i, name in enumerate(grid.names)]
     options = (("t", "frame"), ("z", "slice"), ("y",), ("x",))
     wanted = [
-        found[0] for o in options if (found := [name for name in o if name in names])
+        matches[0]
+        for o in options
+        if (matches := [name for name in o if name in names])
     ]
     wanted = wanted if len(set(wanted) & set("xyz")) > 1 else []
     for stem in NUMBERED[: 1 if wanted else None]:
@@ -73,17 +75,17 @@ def coordinates(grid: Grid, taken: set[int | None], ending: str) -> list[int]:
 
 def _best(grid: Grid, names: list[str], name: str) -> int:
     """Fiji's centre of mass gives way to its centroid, as CellProfiler's AreaShape does."""
-    found = [i for i, own in enumerate(names) if own == name]
+    matches = [i for i, candidate in enumerate(names) if candidate == name]
     first = [
         i
-        for i in found
+        for i in matches
         if not re.fullmatch("[xyz]m|.*areashape.*", grid.header[i].lower())
     ]
-    if len(found := first or found) != 1:
+    if len(matches := first or matches) != 1:
         raise FileError(
-            f"it has {len(found)} columns for {name}; choose with --columns"
+            f"it has {len(matches)} columns for {name}; choose with --columns"
         )
-    return found[0]
+    return matches[0]
 
 
 def _unnamed(grid: Grid, taken: set[int | None], ending: str) -> list[int]:
@@ -135,7 +137,8 @@ def space_for(grid: Grid, chosen: list[int], points: Array, unit: str) -> Space:
             )
     if len(stated) == 1:
         spelled = [
-            min(stated) if i in spatial else own for i, own in enumerate(spelled)
+            min(stated) if i in spatial else unit_of_axis
+            for i, unit_of_axis in enumerate(spelled)
         ]
     if not from_napari:
         grid.notes.append(f"axes 0 to {len(names) - 1} are {', '.join(names)}")

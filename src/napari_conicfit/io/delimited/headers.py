@@ -72,7 +72,9 @@ def parse_name(cell: str) -> tuple[str, str]:
 def _names_axes(row: Row) -> bool:
     names = {parse_name(cell)[0] for cell in row.cells}
     sets = [*PATIENT.values(), *((f"{name}_0", f"{name}_1") for name in NUMBERED)]
-    return len(names & set("xyz")) > 1 or any(names >= set(own) for own in sets)
+    return len(names & set("xyz")) > 1 or any(
+        names >= set(axis_names) for axis_names in sets
+    )
 
 
 def is_comment(row: Row) -> bool:
@@ -124,16 +126,20 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
         count, rows = int(rows[0].cells[0]), rows[1:]  # as CloudCompare can write it
     if not (data := [row for row in rows if not is_comment(row)]):
         raise FileError("it has a header but no rows of points")
-    width, own = len(header) or len(data[0].cells), len(data[0].cells)
+    width, row_width = len(header) or len(data[0].cells), len(data[0].cells)
     counted = all(row.cells[0] == str(i) for i, row in enumerate(data, start=1))
-    blank_last = separator != " " and own <= top.width >= data[0].width
-    if header and own > width and (blank_last or header[0].startswith("# columns")):
-        width = own  # Slicer has more fields than it names
-    elif header and counted and len(data) > 1 and own == width + 1:
+    blank_last = separator != " " and row_width <= top.width >= data[0].width
+    if (
+        header
+        and row_width > width
+        and (blank_last or header[0].startswith("# columns"))
+    ):
+        width = row_width  # Slicer has more fields than it names
+    elif header and counted and len(data) > 1 and row_width == width + 1:
         header, spelled, width = (
             ["", *header],
             ["", *spelled],
-            own,
+            row_width,
         )  # R's and Fiji's row numbers
     named = [*header, *(str(i + 1) for i in range(len(header), width))]
     spelled, columns = (

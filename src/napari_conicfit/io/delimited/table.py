@@ -139,12 +139,12 @@ def _read(
 
 def _unit(spelled: Array) -> str:
     """From a column of units, as Imaris has."""
-    found = {units.standard(text.guess(str(unit))) for unit in spelled}
-    if len(found) > 1 and any(map(units.is_unit, found)):
+    stated = {units.standard(text.guess(str(unit))) for unit in spelled}
+    if len(stated) > 1 and any(map(units.is_unit, stated)):
         raise FileError(
-            f"its column of units has {' and '.join(sorted(found))}; keep one"
+            f"its column of units has {' and '.join(sorted(stated))}; keep one"
         )
-    return next(filter(units.is_unit, found), "")
+    return next(filter(units.is_unit, stated), "")
 
 
 def _groups(

@@ -226,12 +226,12 @@ def numbers(
         )
         values[i] = float(cell.replace(",", ".")) if valid else np.nan
     for i in np.flatnonzero(~np.isfinite(values))[:1]:
-        found = (
+        what = (
             f"{guess(cells[i])[:40]!r}, which is not a finite number"
             if cells[i]
             else "no value"
         )
         raise FileError(
-            f"line {lines[i]} has {found} in column {column}; mend or delete it"
+            f"line {lines[i]} has {what} in column {column}; mend or delete it"
         )
     return values

@@ -79,12 +79,12 @@ def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
     ]
     affine = _affine(pyramid, level, data.ndim)
     if not itself and (step := _image_step(node, pyramid, spatial)) is not None:
-        own = " ".join(f"{x:g}" for x in np.diag(affine)[spatial])
+        sizes_text = " ".join(f"{x:g}" for x in np.diag(affine)[spatial])
         affine = step @ affine
         notes.append(
             "the labels' scale of 1 contradicts their image's "
             f"{np.diag(step)[spatial].tolist()}, which is used; "
-            f"for their own, give --spacing {own}"
+            f"for their own, give --spacing {sizes_text}"
         )
     spelled = [a.get("unit", "") for a in axes]
     if not any(spelled[i] for i in spatial) and (np.diag(affine)[spatial] == 1).all():
@@ -110,14 +110,14 @@ def _image_step(
         Path(labels.store.root, labels.path),
         labels[pyramid["datasets"][0]["path"]],
     )
-    own, d = _affine(pyramid, 0, finest.ndim), len(spatial)
+    image_affine, d = _affine(pyramid, 0, finest.ndim), len(spatial)
     marked = any(
         (folder.parents[1] / name).exists() for name in (".zattrs", "zarr.json")
     )
     if (
         folder.parent.name != "labels"
         or not marked
-        or (np.diag(own)[spatial] != 1).any()
+        or (np.diag(image_affine)[spatial] != 1).any()
     ):
         return None
     image = zarr.open(str(folder.parents[1]), mode="r")
@@ -125,7 +125,7 @@ def _image_step(
         for level, dataset in enumerate(theirs["datasets"]):
             voxels = image[dataset["path"]]
             if voxels.shape[-d:] == finest.shape[-d:]:
-                step, last = np.eye(len(own)), slice(-d - 1, None)
+                step, last = np.eye(len(image_affine)), slice(-d - 1, None)
                 step[last, last] = _affine(theirs, level, voxels.ndim)[last, last]
                 return step if (np.diag(step) != 1).any() else None
     return None

@@ -118,9 +118,9 @@ def _read_slices(folder: Path) -> LabelImage:
     parts = {
         name: re.split(r"(\d+)", name) for name in names if not name.startswith(".")
     }
-    numbers = {name: list(map(int, own[1::2])) for name, own in parts.items()}
+    numbers = {name: list(map(int, pieces[1::2])) for name, pieces in parts.items()}
     names = sorted(parts, key=numbers.__getitem__)
-    if len({tuple(own[::2]) for own in parts.values()}) > 1:
+    if len({tuple(pieces[::2]) for pieces in parts.values()}) > 1:
         raise FileError(
             "its TIFF files differ in more than a number, so they are not one stack"
         )
@@ -175,12 +175,12 @@ def _check_last_plane(file: Any) -> None:
 
 def _resolution(page: Any, unit: str) -> Calibration:
     """The tags hold pixels per unit."""
-    found = {}
+    sizes = {}
     for name in "xy":
         pixels, length = page.tags.valueof(f"{name.upper()}Resolution", (1, 1))
         if pixels and length:
-            found[name] = (length / pixels, unit, 0.0)
-    return found
+            sizes[name] = (length / pixels, unit, 0.0)
+    return sizes
 
 
 def _plain(page: Any) -> Calibration:

@@ -58,17 +58,19 @@ def as_points(shapes: list[Drawn], notes: list[str]) -> PointTable:
     if not np.isfinite(data).all():
         raise FileError("a coordinate is not a finite number")
     groups = np.repeat([shape.number for shape in shapes], counts)
-    own = {shape.number: shape.name for shape in shapes if shape.name}
+    names_by_number = {shape.number: shape.name for shape in shapes if shape.name}
     if shapes[0].kind != "points":
         contours = tuple(
             Contour(x, s.kind == "area") for x, s in zip(parts, shapes, strict=True)
         )
         return PointTable(
-            data, space, tuple(notes), groups, contours=contours, names=own
+            data, space, tuple(notes), groups, contours=contours, names=names_by_number
         )
     if np.bincount(groups).max() == 1:  # each click was saved by itself
         return PointTable(data, space, tuple(notes))
-    return PointTable(data, space, tuple(notes), groups, group_name="group", names=own)
+    return PointTable(
+        data, space, tuple(notes), groups, group_name="group", names=names_by_number
+    )
 
 
 class Ellipse(NamedTuple):
@@ -126,7 +128,7 @@ def ellipses_of(table: pd.DataFrame, space: Space, affine: Array) -> Iterator[El
 
 def title(table: pd.DataFrame, row: int) -> str:
     """An object's label and name, and its status if it is flagged."""
-    own = table.iloc[row]
-    flag = f"({own['status']})" if own.get("status", "ok") != "ok" else ""
-    parts = own.get("label", row + 1), own.get("name", ""), flag
+    values = table.iloc[row]
+    flag = f"({values['status']})" if values.get("status", "ok") != "ok" else ""
+    parts = values.get("label", row + 1), values.get("name", ""), flag
     return " ".join(str(part) for part in parts if str(part) not in ("", "nan"))

@@ -96,8 +96,8 @@ def _by_counter(shape: Drawn, roi: Any) -> Iterator[Drawn]:
         roi.counter_positions > 0, roi.counter_positions.astype(int) - 1, shape.z
     )
     for counter, z in np.unique(np.c_[counters, slices], axis=0).tolist():
-        own = shape.xy[(counters == counter) & (slices == z)]
-        yield shape._replace(number=shape.number + counter, xy=own, z=z)
+        counted = shape.xy[(counters == counter) & (slices == z)]
+        yield shape._replace(number=shape.number + counter, xy=counted, z=z)
 
 
 def write(path: Path, table: pd.DataFrame, ellipses: list[Ellipse]) -> None:

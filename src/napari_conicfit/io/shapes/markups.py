@@ -14,13 +14,13 @@ from ..delimited.text import read_json
 def read(path: Path) -> PointTable:
     """Each markup is an object. All are in the frame and the unit of the first."""
     parts, names, unplaced = [], dict[int, str](), 0
-    found = read_json(path)["markups"]
-    frames = [markup.get("coordinateSystem", "LPS") for markup in found]
+    markups = read_json(path)["markups"]
+    frames = [markup.get("coordinateSystem", "LPS") for markup in markups]
     # A unit is its name, or a code that begins with its name.
     spelled = [
-        units.standard(np.ravel(x.get("coordinateUnits", "mm"))[0]) for x in found
+        units.standard(np.ravel(x.get("coordinateUnits", "mm"))[0]) for x in markups
     ]
-    for i, markup in enumerate(found):
+    for i, markup in enumerate(markups):
         given = markup.get("controlPoints", ())
         placed = [
             x["position"]

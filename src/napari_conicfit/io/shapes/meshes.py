@@ -88,12 +88,12 @@ def write_meshes(
             str(check_target(file.with_stem(file.stem + x), False)) for x in endings
         ]
     for i, target in enumerate(paths):
-        own = at.ravel() == i
-        triangles = (np.cumsum(own) - 1)[faces[own[faces].all(1)]]
+        at_this_time = at.ravel() == i
+        triangles = (np.cumsum(at_this_time) - 1)[faces[at_this_time[faces].all(1)]]
         content = _encode(
-            vertices[own],
+            vertices[at_this_time],
             triangles,
-            None if colors is None else colors[own],
+            None if colors is None else colors[at_this_time],
             file.suffix.lower(),
         )
         with writing(target, overwrite) as scratch:

@@ -11,7 +11,15 @@ from numba.core import cgutils
 
 from ...core.arrays import Array
 from .python_forms import WIDTH, Wide, across, put, take, width, zeros
-from .vectors import DOUBLES, FLOATS, INTEGER, MASKS, count_of, element_of, teach
+from .vectors import (
+    DOUBLES,
+    FLOATS,
+    INTEGER,
+    MASKS,
+    count_of,
+    define_intrinsic,
+    element_of,
+)
 
 
 def _array_of(wide: Any, ndim: int) -> Any:
@@ -198,8 +206,8 @@ def _put(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         with in_turn:
             _, slot = _slots(builder, vector)
             with cgutils.for_range(builder, rows.count(floats)) as loop:
-                own = builder.lshr(builder.zext(wanted, INTEGER), loop.index)
-                with builder.if_then(builder.trunc(own, ir.IntType(1))):
+                lane_bit = builder.lshr(builder.zext(wanted, INTEGER), loop.index)
+                with builder.if_then(builder.trunc(lane_bit, ir.IntType(1))):
                     value = context.cast(
                         builder, builder.load(slot(loop.index)), types.float64, dtype
                     )
@@ -212,8 +220,8 @@ def _contiguous(wide: Any, array: Any) -> Any:
     return _array_of(wide, array.ndim) if usable else None
 
 
-teach(across, _contiguous, _across)
-teach(_carve, lambda wide, room, shape: _array_of(wide, len(shape)), _carved)
-teach(zeros, lambda wide, shape: _array_of(wide, len(shape)), _zeros)
-teach(take, lambda wide, array, index: element_of(wide), _take)
-teach(put, lambda array, index, value, wanted: types.none, _put)
+define_intrinsic(across, _contiguous, _across)
+define_intrinsic(_carve, lambda wide, room, shape: _array_of(wide, len(shape)), _carved)
+define_intrinsic(zeros, lambda wide, shape: _array_of(wide, len(shape)), _zeros)
+define_intrinsic(take, lambda wide, array, index: element_of(wide), _take)
+define_intrinsic(put, lambda array, index, value, wanted: types.none, _put)

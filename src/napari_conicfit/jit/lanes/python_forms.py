@@ -20,7 +20,7 @@ MOST_WIDE_DIMENSIONS = 8
 FEW_COLUMNS = 1024
 
 
-class ArrayLanes(np.ndarray):  # type: ignore[type-arg]
+class ArrayLanes(np.ndarray):
     """An array that acts as a value: `a += b` makes a new one, as it does for a float."""
 
     __iadd__ = np.ndarray.__add__  # type: ignore[assignment]
@@ -74,17 +74,23 @@ def across(wide: Wide, array: Array) -> Array:
     return array
 
 
+def _rows_from(array: Array, index: tuple[int, ...]) -> Array:
+    """array[n:, ...], for the index (n, ...)."""
+    box: tuple[slice | int, ...] = (slice(index[0], None), *index[1:])
+    return array[box]
+
+
 def take(wide: Wide, array: Array, index: tuple[int, ...]) -> Lanes:
     """array[n, ...], with the following rows in the other lanes. The last row repeats."""
     if wide is WHOLE_BATCH:
-        return as_lanes(array[index[0] :, *index[1:]])
+        return as_lanes(_rows_from(array, index))
     return np.float64(array[index])
 
 
 def put(array: Array, index: tuple[int, ...], value: Lanes, wanted: Mask) -> None:
     """Write the `wanted` lanes to array[n, ...] and the following rows."""
     if _any_array(value, wanted):
-        np.copyto(array[index[0] :, *index[1:]], value, "unsafe", wanted)
+        np.copyto(_rows_from(array, index), value, "unsafe", wanted)
     elif wanted:
         array[index] = value
 
@@ -92,7 +98,8 @@ def put(array: Array, index: tuple[int, ...], value: Lanes, wanted: Mask) -> Non
 def where(mask: Mask, yes: Lanes, no: Lanes) -> Lanes:
     """`yes if mask else no`, lane by lane."""
     if _any_array(mask, yes, no):
-        return np.where(mask, yes, no).astype(float, copy=False).view(ArrayLanes)
+        chosen = np.asarray(np.where(mask, yes, no), float)
+        return chosen.view(ArrayLanes)
     return np.float64(yes if mask else no)
 
 

@@ -67,8 +67,14 @@ def _repeat(context: Any, builder: Any, old: Any, new: Any, value: Any) -> Any:
     return builder.shuffle_vector(one, blank, ir.VectorType(index, WIDTH)(None))
 
 
-def teach(function: Any, typer: Callable[..., Any], write: Any, *kinds: Any) -> None:
-    """`typer` takes the arguments' types, and `write` (context, builder, signature, values)."""
+def define_intrinsic(
+    function: Any, typer: Callable[..., Any], write: Any, *kinds: Any
+) -> None:
+    """Define what a function does in compiled code.
+
+    `typer` takes the arguments' types and gives the result's. `write` takes (context,
+    builder, signature, values) and writes the LLVM instructions.
+    """
     type_callable(function)(lambda _: typer)
     lower_builtin(function, *kinds or [types.VarArg(types.Any)])(write)
 
@@ -82,7 +88,7 @@ def _operator(function: Any, write: Any, takes: Any, gives: Any) -> None:
         known = all(x == takes or isinstance(x, _PLAIN) for x in (a, b))
         return gives if known and takes in (a, b) else None
 
-    teach(function, typer, lower, Vector, Vector)
+    define_intrinsic(function, typer, lower, Vector, Vector)
     for plain in _PLAIN:
         lower_builtin(function, plain, Vector)(lower)
         lower_builtin(function, Vector, plain)(lower)
@@ -110,7 +116,7 @@ def _pick(sign: str, context: Any, builder: Any, signature: Any, values: Any) ->
     return builder.select(builder.fcmp_ordered(sign, b, a), b, a)
 
 
-def _teach_operators() -> None:
+def _define_operators() -> None:
     arithmetic = {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}
     for name, code in arithmetic.items():
         write = partial(getattr(ir.IRBuilder, code), flags=("contract",))
@@ -134,14 +140,14 @@ def _teach_operators() -> None:
         (operator.neg, FLOATS, ir.IRBuilder.fneg),
         (operator.invert, MASKS, ir.IRBuilder.not_),
     ):
-        _teach_single(function, kind, single)
+        _define_unary(function, kind, single)
 
 
-def _teach_single(function: Any, kind: Any, write: Any) -> None:
+def _define_unary(function: Any, kind: Any, write: Any) -> None:
     def lower(_context: Any, builder: Any, _: Any, values: Any) -> Any:
         return write(builder, values[0])
 
-    teach(function, lambda x: x if x == kind else None, lower, Vector)
+    define_intrinsic(function, lambda x: x if x == kind else None, lower, Vector)
 
 
 def element_of(wide: Any) -> Any:
@@ -183,23 +189,25 @@ def _reduce(name: str, _: Any, builder: Any, signature: Any, values: Any) -> Any
     return _call(f"vector.reduce.{name}", builder, *start, values[0], **flags)
 
 
-_teach_operators()
-teach(
+_define_operators()
+define_intrinsic(
     width,
     lambda wide: types.intp,
     lambda _c, _b, signature, _: INTEGER(count_of(element_of(signature.args[0]))),
 )
-teach(dimension, lambda wide, d: types.intp, _dimension)
-teach(
+define_intrinsic(dimension, lambda wide, d: types.intp, _dimension)
+define_intrinsic(
     where,
     lambda mask, yes, no: (
         FLOATS if mask == MASKS or FLOATS in (yes, no) else types.float64
     ),
     _where,
 )
-teach(maximum, _common_type, partial(_pick, ">"))
-teach(minimum, _common_type, partial(_pick, "<"))
-teach(anywhere, lambda mask: types.boolean, _anywhere)
-teach(summed, lambda value: types.float64, partial(_reduce, "fadd"))
-teach(largest, lambda value: types.float64, partial(_reduce, "fmax"))
-teach(sqrt, lambda value: value, lambda _c, builder, _, x: _call("sqrt", builder, x[0]))
+define_intrinsic(maximum, _common_type, partial(_pick, ">"))
+define_intrinsic(minimum, _common_type, partial(_pick, "<"))
+define_intrinsic(anywhere, lambda mask: types.boolean, _anywhere)
+define_intrinsic(summed, lambda value: types.float64, partial(_reduce, "fadd"))
+define_intrinsic(largest, lambda value: types.float64, partial(_reduce, "fmax"))
+define_intrinsic(
+    sqrt, lambda value: value, lambda _c, builder, _, x: _call("sqrt", builder, x[0])
+)

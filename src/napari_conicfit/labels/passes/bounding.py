@@ -13,7 +13,7 @@ from ...solvers.algorithms.enclosing import enclosing
 from ...solvers.algorithms.inscribed import among
 from ...solvers.batch.fits import Fits
 from ...solvers.estimators.bounds import from_shapes
-from ..sums.direct_fits import Grid
+from ..sums.direct_fits import VoxelGrid
 from ..uncertainty.evidence import weigh
 from .sum_fits import Solved
 
@@ -22,18 +22,26 @@ from .sum_fits import Solved
 SEEDS, LEAST_DEPTH = 5, 0.4
 
 
-def _fits(centers: Array, shapes: Array, scales: Array, grid: Grid) -> Fits:
-    """From ellipsoids in coordinates y, where the offset in voxels is y * scales."""
-    found = np.isfinite(shapes).all((1, 2)) & (np.linalg.det(np.nan_to_num(shapes)) > 0)
-    fits = Fits.blank(np.where(found, OK, NOT_ELLIPSOID), len(grid.linear))
+def _fits(centers: Array, shapes: Array, scales: Array, grid: VoxelGrid) -> Fits:
+    """Fits in the label frame, from centres and shapes in y, where the offset is y *
+    scales.
+    """
+    definite = np.isfinite(shapes).all((1, 2)) & (
+        np.linalg.det(np.nan_to_num(shapes)) > 0
+    )
+    fits = Fits.blank(np.where(definite, OK, NOT_ELLIPSOID), len(grid.linear))
     from_shapes(fits, centers, shapes, scales[:, :, None] * grid.linear.T)
     fits.centers[:] = centers * scales
     fits.clear_failures()
     return fits
 
 
-def enclosing_fits(corners: Array, sums: Sums, grid: Grid, monitor: Monitor) -> Fits:
-    """From the corners of the hulls of the labels' slices."""
+def enclosing_fits(
+    corners: Array, sums: Sums, grid: VoxelGrid, monitor: Monitor
+) -> Fits:
+    """The smallest ellipsoid round each label, from the corners of the hulls of its
+    slices.
+    """
     count, d = len(sums.labels), len(grid.linear)
     scales, owners = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) / 2, corners[:, OWNER]
     offsets = corners[:, STOP - d : STOP] - sums.vectors(ORIGIN)[owners]
@@ -41,9 +49,9 @@ def enclosing_fits(corners: Array, sums: Sums, grid: Grid, monitor: Monitor) -> 
     halves = np.r_[np.eye(d), -np.eye(d)] / 2
 
     def fit(rows: slice) -> tuple[Array, Array]:
-        own = slice(starts[rows.start], starts[rows.stop])
-        points = (offsets[own, None] + halves) / scales[owners[own], None]
-        edges = (starts[rows.start : rows.stop + 1] - own.start) * len(halves)
+        span = slice(starts[rows.start], starts[rows.stop])
+        points = (offsets[span, None] + halves) / scales[owners[span], None]
+        edges = (starts[rows.start : rows.stop + 1] - span.start) * len(halves)
         return enclosing(points.reshape(-1, d), edges)
 
     parts = run_threads(fit, batches(count, 1, 256), monitor)
@@ -51,10 +59,12 @@ def enclosing_fits(corners: Array, sums: Sums, grid: Grid, monitor: Monitor) -> 
     return _fits(centers, shapes, scales, grid)
 
 
-def inscribed_fits(own: Array, sums: Sums, grid: Grid, monitor: Monitor) -> Fits:
-    """From the labels' stretches. A label ends where it is last seen."""
+def inscribed_fits(runs: Array, sums: Sums, grid: VoxelGrid, monitor: Monitor) -> Fits:
+    """The largest ellipsoid in each label, from its runs. A label ends where it is last
+    seen.
+    """
     count, d = len(sums.labels), len(grid.linear)
-    each, origins = by_owner(own, count), sums.vectors(ORIGIN)
+    each, origins = by_owner(runs, count), sums.vectors(ORIGIN)
 
     def fit(n: int) -> tuple[Array, Array]:
         if not len(each[n]):  # it was erased meanwhile
@@ -74,7 +84,7 @@ def _largest_in(mask: Array) -> tuple[Array, Array]:
     d = mask.ndim
     faces = [np.argwhere(np.diff(mask, axis=a)) + np.eye(d)[a] / 2 for a in range(d)]
     # In these steps the label is about as wide along each axis.
-    steps = np.array([len(own) for own in faces]) / max(map(len, faces))
+    steps = np.array([len(across) for across in faces]) / max(map(len, faces))
     points, voxels = np.vstack(faces) * steps, np.argwhere(mask) * steps
     depths = scipy.ndimage.distance_transform_edt(mask, steps)[mask]
     deep = depths >= LEAST_DEPTH * depths.max()
@@ -98,11 +108,13 @@ def _largest_in(mask: Array) -> tuple[Array, Array]:
     return max(results, key=lambda result: result[0], default=nothing)[1:]
 
 
-def conclude_bounding(sums: Sums, fits: Fits, auto: Solved, grid: Grid) -> Solved:
-    """A bound holds for any shape, but only for as much of it as is seen."""
+def conclude_bounding(sums: Sums, fits: Fits, auto: Solved, grid: VoxelGrid) -> Solved:
+    """Give bounds their status. A bound holds for any shape, but only for the part that
+    is seen.
+    """
     with np.errstate(all="ignore"):
         fits.rms[:] = weigh(sums, fits, grid).rms
     thin = (sums.vectors(HIGH) - sums.vectors(LOW) < 2).any(1)
-    fits.flag(fits.found & thin, Reason.TINY)
-    fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.BOUNDS_VISIBLE)
-    return Solved(fits, auto.coverage, auto.apart & fits.found)
+    fits.flag(fits.has_fit & thin, Reason.TINY)
+    fits.flag(fits.has_fit & (sums.data[:, UNSEEN] > 0), Reason.BOUNDS_VISIBLE)
+    return Solved(fits, auto.coverage, auto.apart & fits.has_fit)

@@ -1,4 +1,9 @@
-"""Diameters of labels between voxel centres, from the convex hull of each slice."""
+"""Feret diameters of labels, between voxel centres, from the convex hull of each slice.
+
+References
+----------
+Andrew (1979), "Another efficient algorithm for convex hulls in two dimensions".
+"""
 
 import numpy as np
 
@@ -50,19 +55,19 @@ class Hulls:
 
 
 @kernel
-def _corners(own: Array) -> Array:
+def _corners(runs: Array) -> Array:
     """Andrew's monotone chain on each slice: down its left side, and then its right."""
-    hull, count, begin = np.empty((2 * len(own), 5), np.int32), 0, 0
-    while begin < len(own):
-        end, owner, z = begin + 1, own[begin, OWNER], own[begin, Z]
-        while end < len(own) and own[end, OWNER] == owner and own[end, Z] == z:
+    hull, count, begin = np.empty((2 * len(runs), 5), np.int32), 0, 0
+    while begin < len(runs):
+        end, owner, z = begin + 1, runs[begin, OWNER], runs[begin, Z]
+        while end < len(runs) and runs[end, OWNER] == owner and runs[end, Z] == z:
             end += 1
         for side in (1, -1):
             first = count
             for i in range(begin, end):
-                y, x = own[i, Y], own[i, START] if side > 0 else own[i, STOP] - 1
-                if begin <= i - side < end and own[i - side, Y] == y:
-                    continue  # another stretch lies further out in this row
+                y, x = runs[i, Y], runs[i, START] if side > 0 else runs[i, STOP] - 1
+                if begin <= i - side < end and runs[i - side, Y] == y:
+                    continue  # another run lies further out in this row
                 while count > first + 1:
                     a, b = hull[count - 2], hull[count - 1]
                     turn = np.int64(b[Y] - a[Y]) * (x - a[START])
@@ -77,7 +82,9 @@ def _corners(own: Array) -> Array:
 
 
 def calipers(corners: Array, linear: Array, axes: Array) -> dict[str, Array]:
-    """The columns, for objects whose fits have these (n, d, d) axes."""
+    """The columns feret_max, feret_slice and extent_i, for fits with these (n, d, d)
+    axes.
+    """
     count, d, _ = axes.shape
     points = corners[:, STOP - d : STOP] @ linear.T
     starts = np.searchsorted(corners[:, OWNER], np.arange(count + 1))
@@ -96,19 +103,19 @@ def _diameters(
     count, d, _ = axes.shape
     longest, in_slice, extents = np.zeros(count), np.zeros(count), np.empty((count, d))
     for n in range(count):
-        own, z = points[starts[n] : starts[n + 1]].T.copy(), slices[starts[n] :]
-        squares = np.empty(own.shape[1])
-        for i in range(own.shape[1]):
+        corners, z = points[starts[n] : starts[n + 1]].T.copy(), slices[starts[n] :]
+        squares = np.empty(corners.shape[1])
+        for i in range(corners.shape[1]):
             squares[:i] = 0
             for k in range(d):
                 for j in range(i):
-                    squares[j] += (own[k, j] - own[k, i]) ** 2
+                    squares[j] += (corners[k, j] - corners[k, i]) ** 2
             for j in range(i):
                 longest[n] = max(longest[n], squares[j])
                 in_slice[n] = max(in_slice[n], squares[j] * (z[j] == z[i]))
         for i in range(d):
             squares[:] = 0
             for k in range(d):
-                squares += axes[n, i, k] * own[k]
+                squares += axes[n, i, k] * corners[k]
             extents[n, i] = squares.max() - squares.min() if len(squares) else np.nan
     return np.sqrt(longest), np.sqrt(in_slice), extents

@@ -1,4 +1,6 @@
-"""Dice overlap between each label and the part of its ellipsoid that was seen."""
+"""Dice overlap, 2 |A and B| / (|A| + |B|), of each label and the seen part of its
+ellipsoid.
+"""
 
 import numpy as np
 
@@ -9,13 +11,13 @@ from ...jit.kernels import kernel
 from ...scan.runs import BACKGROUND, Runs, encode, encode_mask, next_object
 from ...scan.sums import ORIGIN, VOXELS, Index, Sums
 from ...solvers.batch.fits import Fits
-from ..sums.direct_fits import Grid
+from ..sums.direct_fits import VoxelGrid
 
 
 class Overlap:
     """Called on a block, counts the voxels in each ellipsoid: its label's, and masked ones."""
 
-    def __init__(self, sums: Sums, fits: Fits, grid: Grid) -> None:
+    def __init__(self, sums: Sums, fits: Fits, grid: VoxelGrid) -> None:
         missing = 3 - len(grid.faces.size)
         semi_axes = fits.axes * fits.radii[..., None]
         semi_axes = each_times(semi_axes, np.linalg.inv(grid.linear).T)
@@ -25,7 +27,7 @@ class Overlap:
             np.array([1, *grid.faces.size][-3:]),
         )
         counts = sweep(*solids, grid.faces.size, np.empty(0, np.int32), np.empty(0))
-        self._sizes = np.where(fits.found, counts + sums.data[:, VOXELS], np.nan)
+        self._sizes = np.where(fits.has_fit, counts + sums.data[:, VOXELS], np.nan)
         self._solids, self._frames, self._index = solids, sums.frames, Index(sums)
 
     def __call__(

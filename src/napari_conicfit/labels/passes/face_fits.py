@@ -13,7 +13,7 @@ from ...solvers.api.dispatch import fit_in_threads
 from ...solvers.batch.methods import Method
 from ...solvers.batch.options import Options
 from ...solvers.batch.point_groups import PointGroups
-from ..sums.direct_fits import Grid
+from ..sums.direct_fits import VoxelGrid
 from ..uncertainty.calibration import calibration
 from .sum_fits import Solved, auto_fits, conclude_other
 
@@ -36,13 +36,13 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
         where = np.nonzero((low != high) & ~(masked[before] | masked[after]))
         middles = np.stack(where[4 - d :], axis=1) + np.eye(d)[axis] / 2
         for mine, theirs in ((low[where], high[where]), (high[where], low[where])):
-            found = index.rows(where[0], mine.astype(np.int64))
+            object_rows = index.rows(where[0], mine.astype(np.int64))
             keep = faces.contacts | (theirs == 0)
-            if faces.kin is not None:
-                keep |= faces.kin[mine] != faces.kin[theirs]
-            keep &= found >= 0
+            if faces.families is not None:
+                keep |= faces.families[mine] != faces.families[theirs]
+            keep &= object_rows >= 0
             points.append(middles[keep])
-            rows.append(found[keep])
+            rows.append(object_rows[keep])
             weights.append(np.full(keep.sum(), faces.weights[axis]))
     owners = np.concatenate(rows)
     order = np.argsort(owners, kind="stable")
@@ -51,7 +51,7 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
 
 
 def refit(
-    block: Array, sums: Sums, grid: Grid, method: Method, monitor: Monitor
+    block: Array, sums: Sums, grid: VoxelGrid, method: Method, monitor: Monitor
 ) -> Solved:
     """`geometric`, `sampson` or `gradient` on each object.
 
@@ -63,12 +63,12 @@ def refit(
     )
     fits.centers[:] = fits.centers @ np.linalg.inv(grid.linear).T - sums.vectors(ORIGIN)
     with np.errstate(all="ignore"):
-        found = auto_fits(sums, grid, calibration(len(grid.linear)))
+        findings = auto_fits(sums, grid, calibration(len(grid.linear)))
         strayed = ~(
-            np.abs(np.log(fits.radii / found.direct.radii)).max(1) < np.log(GUARD)
+            np.abs(np.log(fits.radii / findings.direct.radii)).max(1) < np.log(GUARD)
         )
-        fits.status[:], fits.errors[:] = found.fits.status, np.nan
-        fits.adopt(strayed, found.fits)
-        solved = conclude_other(sums, fits, found, grid, method)
+        fits.status[:], fits.errors[:] = findings.fits.status, np.nan
+        fits.adopt(strayed, findings.fits)
+        solved = conclude_other(sums, fits, findings, grid, method)
     fits.flag(strayed & (fits.status == OK), Reason.STRAYED)
     return solved

@@ -30,25 +30,25 @@ class _Objects(NamedTuple):
     sorted_rows: Array
 
 
-class Suspects(NamedTuple):
-    """The labels that may have a hole, in a block of an image of this size."""
+class HoleSuspects(NamedTuple):
+    """Finds the labels that may have a hole, in the blocks of an image of this size."""
 
     size: Array
 
     def of(self, block: Array, corner: Array, frames: Array) -> Array:
         """(frame, label) of those with two runs in a row, or one on an edge or by a mask."""
         d = len(self.size)
-        own, *keys = RunCollector().collect(block, corner, frames)
-        rows = np.flatnonzero(own[1:, Y] == own[:-1, Y])
-        again = rows[(own[rows, :Y] == own[rows + 1, :Y]).all(1)]
+        runs, *keys = RunCollector().collect(block, corner, frames)
+        rows = np.flatnonzero(runs[1:, Y] == runs[:-1, Y])
+        again = rows[(runs[rows, :Y] == runs[rows + 1, :Y]).all(1)]
         edge = (
-            (own[:, START] == corner[2])
-            | (own[:, STOP] == corner[2] + block.shape[3])
+            (runs[:, START] == corner[2])
+            | (runs[:, STOP] == corner[2] + block.shape[3])
             | np.ma.is_masked(block)
         )
         for column, size in zip((Z, Y)[3 - d :], self.size, strict=False):
-            edge |= (own[:, column] == 0) | (own[:, column] == size - 1)
-        objects = np.unique(np.r_[own[again, OWNER], own[edge, OWNER]])
+            edge |= (runs[:, column] == 0) | (runs[:, column] == size - 1)
+        objects = np.unique(np.r_[runs[again, OWNER], runs[edge, OWNER]])
         return np.transpose(keys)[objects]
 
 

@@ -1,4 +1,9 @@
-"""The methods that need only a label's sums: solved, weighed and given a status."""
+"""The methods that need only a label's power sums: solved, with errors and a status.
+
+`auto` is the direct fit to the label's face midpoints after whitening, with a k that
+falls as the outline gets rougher. The unseen part of a cut object is then restored (see
+`uncertainty.unseen`), and a whole but lumpy one is given its moments.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +18,7 @@ from ...scan.sums import FACE_COUNTS, HIGH, LOW, UNSEEN, VOXELS, Sums
 from ...solvers.algorithms.direct import sphere_k
 from ...solvers.batch.fits import Fits
 from ...solvers.batch.methods import Method
-from ..sums.direct_fits import Boundaries, Grid, moment_fits
+from ..sums.direct_fits import Boundaries, VoxelGrid, moment_fits
 from ..uncertainty import status, unseen
 from ..uncertainty.calibration import Calibration, calibration
 from ..uncertainty.evidence import Evidence, weigh
@@ -55,15 +60,15 @@ class Solved(NamedTuple):
     apart: Array  # whether a label that is flagged may be in pieces
 
 
-def solve(sums: Sums, grid: Grid, method: Method) -> Solved:
+def solve(sums: Sums, grid: VoxelGrid, method: Method) -> Solved:
     """`auto`, `direct`, `sphere` or `moments` for each object."""
     # NumPy is far quicker along whole columns than across rows of two or three.
     d, sums = len(grid.linear), sums._replace(data=np.asfortranarray(sums.data))
     with np.errstate(all="ignore"):  # failed objects run along as NaN
-        found = auto_fits(sums, grid, calibration(d))
+        findings = auto_fits(sums, grid, calibration(d))
         if method is Method.AUTO:
-            solved = conclude(sums, found.fits, found, grid)
-            represent(sums, solved.fits, found, grid)
+            solved = conclude(sums, findings.fits, findings, grid)
+            represent(sums, solved.fits, findings, grid)
             return solved
         if method is Method.MOMENTS:
             fits = moment_fits(sums, grid.linear)
@@ -71,10 +76,10 @@ def solve(sums: Sums, grid: Grid, method: Method) -> Solved:
             ball = method is Method.SPHERE
             boundaries = Boundaries.of(sums, grid.linear, d == 2 and not ball)
             fits = boundaries.fit(grid.linear, sphere_k(d) if ball else np.inf, True)
-        return conclude_other(sums, fits, found, grid, method)
+        return conclude_other(sums, fits, findings, grid, method)
 
 
-def steady_fits(sums: Sums, grid: Grid) -> Steady:
+def steady_fits(sums: Sums, grid: VoxelGrid) -> Steady:
     """The direct fit to whitened faces.
 
     A large k is the most accurate on true ellipsoids, and a small one is steadier on
@@ -103,7 +108,7 @@ def steady_fits(sums: Sums, grid: Grid) -> Steady:
     return Steady(fits, evidence, rough, ran_away)
 
 
-def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
+def auto_fits(sums: Sums, grid: VoxelGrid, constants: Calibration) -> Findings:
     """The steady fits, with the unseen part of real objects restored, and their errors."""
     fits, evidence, rough, ran_away = steady_fits(sums, grid)
     direct = fits.copy()
@@ -112,68 +117,76 @@ def auto_fits(sums: Sums, grid: Grid, constants: Calibration) -> Findings:
     error = rough * np.abs(np.log(seen))
     fits.rms[:] = evidence.rms
     if len(cut := unseen.cut_rows(sums, evidence)):
-        cuts = unseen.Cuts.of(some := sums.take(cut), grid)
-        part, own = fits.take(cut), evidence.take(cut)
+        cuts = unseen.Cuts.of(cut_sums := sums.take(cut), grid)
+        part, cut_evidence = fits.take(cut), evidence.take(cut)
         shift, error[cut] = unseen.restoration(
-            content(part.radii), cuts, own, rough[cut], constants
+            content(part.radii), cuts, cut_evidence, rough[cut], constants
         )
-        part = unseen.stretched(part, own, shift, grid)
-        part.rms[:] = weigh(some, part, grid).rms
+        part = unseen.stretched(part, cut_evidence, shift, grid)
+        part.rms[:] = weigh(cut_sums, part, grid).rms
         fits.put(cut, part)
-        coverage[cut] = unseen.coverage(unseen.seen_share(some, part, grid), part, cuts)
+        coverage[cut] = unseen.coverage(
+            unseen.seen_share(cut_sums, part, grid), part, cuts
+        )
     fits.relative_size_std[:], radii = relative_errors(sums, evidence, error, constants)
     radii[cut] = along_axes(radii[cut], direct.take(cut), fits.take(cut))
     fits.radii_std[:] = radii * fits.radii
     return Findings(fits, direct, evidence, rough, seen, coverage, ran_away, constants)
 
 
-def represent(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> None:
+def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> None:
     """Give whole, lumpy labels the ellipsoid of their moments, at about their own size.
 
     They keep their status, and their errors as shares.
     """
-    d, roughness = len(grid.linear), found.evidence.roughness
-    lumpy = (found.rough == 1) & (roughness > LUMPY)
-    lumpy |= np.abs(np.log(found.seen)) > np.log(MOST_EXCESS)
-    shell = (found.seen < SHELL) & (roughness < status.ROUGH[d]) & ~found.ran_away
-    rows = np.flatnonzero(fits.found & (sums.data[:, UNSEEN] == 0) & lumpy & ~shell)
+    d, roughness = len(grid.linear), findings.evidence.roughness
+    lumpy = (findings.rough == 1) & (roughness > LUMPY)
+    lumpy |= np.abs(np.log(findings.seen)) > np.log(MOST_EXCESS)
+    shell = (findings.seen < SHELL) & (roughness < status.ROUGH[d]) & ~findings.ran_away
+    rows = np.flatnonzero(fits.has_fit & (sums.data[:, UNSEEN] == 0) & lumpy & ~shell)
     if not len(rows):
         return
-    some, old = sums.take(rows), fits.take(rows)
-    new = moment_fits(some, grid.linear)
-    excess = content(new.radii) / (some.data[:, VOXELS] * grid.voxel)
+    lumpy_sums, old = sums.take(rows), fits.take(rows)
+    new = moment_fits(lumpy_sums, grid.linear)
+    excess = content(new.radii) / (lumpy_sums.data[:, VOXELS] * grid.voxel)
     new.radii[:] *= (excess.clip(1, MOST_EXCESS) / excess)[:, None] ** (1 / d)
-    new.rms[:], new.errors[:] = weigh(some, new, grid).rms, old.errors
+    new.rms[:], new.errors[:] = weigh(lumpy_sums, new, grid).rms, old.errors
     shares = along_axes(old.radii_std / old.radii, old, new)
     new.radii_std[:] = shares * new.radii
-    usable = new.found
+    usable = new.has_fit
     new = new._replace(status=old.status, reasons=old.reasons)
     fits.put(rows[usable], new.take(usable))
 
 
-def conclude(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Solved:
+def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Solved:
     """Give the fits that are still OK the status that the findings support."""
-    shape, apart = status.misshapen(sums, found, grid)
-    size = status.undetermined(sums, fits, found, grid)
+    shape, apart = status.misshapen(sums, findings, grid)
+    size = status.undetermined(sums, fits, findings, grid)
     # A misshapen label has large errors for that reason, unless too little of it is seen.
-    first = (shape != Reason.NONE) & (found.coverage > 0.75) & ~status.thin(sums, found)
+    first = (
+        (shape != Reason.NONE)
+        & (findings.coverage > 0.75)
+        & ~status.thin(sums, findings)
+    )
     reasons = np.where(first | (size == Reason.NONE), shape, size)
     rows = np.flatnonzero((fits.status == OK) & (reasons != Reason.NONE))
     fits.flag(rows, reasons[rows])
     status.name_failures(fits)
     return Solved(
-        fits, np.where(fits.found, found.coverage, np.nan), apart & fits.found
+        fits, np.where(fits.has_fit, findings.coverage, np.nan), apart & fits.has_fit
     )
 
 
 def conclude_other(
-    sums: Sums, fits: Fits, found: Findings, grid: Grid, method: Method
+    sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid, method: Method
 ) -> Solved:
-    """The same for another method's fits. Their distance from `auto` adds to their errors."""
-    d, best = len(grid.linear), found.fits
+    """Give another method's fits their status. Their distance from `auto` adds to their
+    errors.
+    """
+    d, best = len(grid.linear), findings.fits
     fits.clear_failures()
-    own = weigh(sums, fits, grid)
-    fits.rms[:] = own.rms
+    evidence = weigh(sums, fits, grid)
+    fits.rms[:] = evidence.rms
     gaps = np.log(best.radii / fits.radii)
     ratio = np.exp(gaps.sum(1))
     fits.relative_size_std[:] = np.hypot(ratio * best.relative_size_std, ratio - 1)
@@ -182,12 +195,12 @@ def conclude_other(
     gaps = gaps.mean(1, keepdims=True) if method is Method.SPHERE else gaps
     fits.radii_std[:] = np.hypot(radii, np.expm1(gaps)) * fits.radii
     if method is Method.MOMENTS:
-        fits.flag(fits.found & (sums.data[:, UNSEEN] > 0), Reason.VISIBLE_PART)
-    solved = conclude(sums, fits, found, grid)
-    sound = status.undetermined(sums, best, found, grid) == Reason.NONE
+        fits.flag(fits.has_fit & (sums.data[:, UNSEEN] > 0), Reason.VISIBLE_PART)
+    solved = conclude(sums, fits, findings, grid)
+    sound = status.undetermined(sums, best, findings, grid) == Reason.NONE
     unsuited = sound & (fits.reasons == Reason.TINY)
     fits.flag(unsuited, Reason.UNSUITED)
     if method is Method.SPHERE:
-        long = own.roughness > status.ROUGH[d]
+        long = evidence.roughness > status.ROUGH[d]
         fits.flag(((fits.status == OK) | unsuited) & long, Reason.NOT_ROUND)
     return solved

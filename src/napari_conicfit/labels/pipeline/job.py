@@ -17,9 +17,9 @@ from ...scan.faces import Faces
 from ...scan.passes import map_image, scan_image
 from ...scan.sums import Sums
 from ...solvers.batch.methods import DEFAULT_METHOD, LABEL_METHODS, METHODS, Method
-from ...split.separate_all import Source
+from ...split.separate_all import SplitInput
 from ...split.split_image import SPLITS
-from ..sums.direct_fits import Grid
+from ..sums.direct_fits import VoxelGrid
 from .inputs import check_image, check_labels, check_mask, with_mask
 
 CONTACTS = ("keep", "ignore")
@@ -28,13 +28,13 @@ HOLES = ("keep", "fill")
 R = TypeVar("R")
 
 
-class Job(NamedTuple):
+class LabelJob(NamedTuple):
     """A label image and the options of `fit_labels`, checked."""
 
     labels: Any
     space: Space
     layout: Layout
-    grid: Grid
+    grid: VoxelGrid
     method: Method
     fill: bool
     quality: bool
@@ -45,9 +45,9 @@ class Job(NamedTuple):
     names: dict[tuple[int, int], str]  # of segments; see `Image`
 
     @property
-    def source(self) -> Source:
+    def source(self) -> SplitInput:
         """What a split needs of it."""
-        return Source(self.labels, self.layout, self.grid.linear, self.image)
+        return SplitInput(self.labels, self.layout, self.grid.linear, self.image)
 
     def scan(self, monitor: Monitor) -> Sums:
         """The sums of all objects."""
@@ -75,7 +75,7 @@ def plan(
     min_size: float = 0,
     image: Any = None,
     calipers: bool = False,
-) -> Job:
+) -> LabelJob:
     """Check the arguments of `fit_labels`."""
     choose(method, LABEL_METHODS, "method for labels")
     choose(contacts, CONTACTS, "contacts")
@@ -104,11 +104,11 @@ def plan(
     layout = Layout.of(voxels, space.fit_axes)
     linear = space.linear[:, [space.fit_axes.index(axis) for axis in layout.axes]]
     faces = Faces(np.linalg.norm(linear, axis=0), contacts == "keep", layout.size)
-    return Job(
+    return LabelJob(
         labels=voxels,
         space=space,
         layout=layout,
-        grid=Grid(linear, faces),
+        grid=VoxelGrid(linear, faces),
         method=METHODS[method],
         fill=holes == "fill",
         quality=bool(quality),

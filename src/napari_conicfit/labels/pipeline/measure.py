@@ -13,19 +13,19 @@ from ...split.split_image import least_voxels, split_image
 from ...table import columns
 from ...table.kind import TableKind
 from ...table.summary import IN_PIECES
-from ..passes.holes import Suspects, filled_images
-from .job import Job
+from ..passes.holes import HoleSuspects, filled_images
+from .job import LabelJob
 from .rows import N_PIECES, count_reads, make_rows, run_passes
 
 
 class Measured(NamedTuple):
     """The sums of an image's objects, and a row for each in the same order."""
 
-    found: sums.Sums
+    object_sums: sums.Sums
     rows: pd.DataFrame
     left_out: int = 0  # for being under `min_size`
 
-    def table(self, job: Job) -> pd.DataFrame:
+    def table(self, job: LabelJob) -> pd.DataFrame:
         """The table that users get."""
         table, dtype = self.rows.copy(deep=False), np.dtype(job.labels.dtype)
         in_pieces = int((table.pop(N_PIECES) > 1).sum())
@@ -49,7 +49,10 @@ def left_out_note(count: int, min_size: float) -> str:
 
 
 def measure(
-    job: Job, monitor: Monitor, earlier: Measured | None = None, keep_sums: bool = True
+    job: LabelJob,
+    monitor: Monitor,
+    earlier: Measured | None = None,
+    keep_sums: bool = True,
 ) -> Measured:
     """Fit all objects, or those whose sums differ from an `earlier` run of the same job.
 
@@ -60,88 +63,90 @@ def measure(
         return _measure_split(job, monitor)
     may_have_holes = np.empty((0, 2), np.int64)
     if job.fill:
-        parts = job.map(Suspects(job.layout.size).of, monitor.silent())
+        parts = job.map(HoleSuspects(job.layout.size).of, monitor.silent())
         may_have_holes = np.vstack([may_have_holes, *parts])
     # The passes must all see the same voxels, whoever paints meanwhile.
     if len(may_have_holes):
         job = job._replace(labels=job.labels.copy(order="K"))
     stages = 1 + bool(len(may_have_holes)) + count_reads(job)
-    found = job.scan(monitor.stage(0, stages))
+    object_sums = job.scan(monitor.stage(0, stages))
     left_out = 0
     if job.min_size:
-        large = found.data[:, sums.VOXELS] >= least_voxels(
+        large = object_sums.data[:, sums.VOXELS] >= least_voxels(
             job.min_size, job.grid.linear
         )
-        found = found.take(large)
+        object_sums = object_sums.take(large)
         left_out = int((~large).sum())
     if not keep_sums and not len(may_have_holes):
-        finish = run_passes(job, found, monitor.rest(1, stages))
-        found = sums.empty(len(job.grid.linear))
-        return Measured(found, finish(), left_out)
+        finish = run_passes(job, object_sums, monitor.rest(1, stages))
+        object_sums = sums.empty(len(job.grid.linear))
+        return Measured(object_sums, finish(), left_out)
 
     def fit(objects: sums.Sums) -> pd.DataFrame:
         return _filled_rows(job, objects, may_have_holes, monitor.rest(1, stages))
 
     # The sums do not tell whether an image has changed.
     if earlier is None or job.image is not None or not len(earlier.rows):
-        return Measured(found, fit(found), left_out)
-    return _updated(earlier, found, left_out, fit)
+        return Measured(object_sums, fit(object_sums), left_out)
+    return _updated(earlier, object_sums, left_out, fit)
 
 
 def _updated(
     earlier: Measured,
-    found: sums.Sums,
+    object_sums: sums.Sums,
     left_out: int,
     fit: Callable[[sums.Sums], pd.DataFrame],
 ) -> Measured:
     """The earlier rows of the objects whose sums are the same, and new rows for the rest."""
-    before = sums.Index(earlier.found).rows(found.frames, found.labels)
-    same = (before >= 0) & (earlier.found.data[before] == found.data).all(1)
+    before = sums.Index(earlier.object_sums).rows(
+        object_sums.frames, object_sums.labels
+    )
+    same = (before >= 0) & (earlier.object_sums.data[before] == object_sums.data).all(1)
     if same.all() and (len(same), left_out) == (len(earlier.rows), earlier.left_out):
         return earlier
     rows = earlier.rows.iloc[before[same]].set_axis(np.flatnonzero(same))
     if len(changed := np.flatnonzero(~same)):
         rows = pd.concat(
-            [rows, fit(found.take(changed)).set_axis(changed)]
+            [rows, fit(object_sums.take(changed)).set_axis(changed)]
         ).sort_index()
-    return Measured(found, rows.reset_index(drop=True), left_out)
+    return Measured(object_sums, rows.reset_index(drop=True), left_out)
 
 
-def _measure_split(job: Job, monitor: Monitor) -> Measured:
+def _measure_split(job: LabelJob, monitor: Monitor) -> Measured:
     objects = split_image(job.source, job.split, job.min_size, monitor.stage(0, 2))
     faces = job.grid.faces
     if job.split == "clumps" and faces.contacts:  # those with other labels still count
-        faces = faces._replace(contacts=False, kin=np.r_[0, objects.sources])
+        faces = faces._replace(contacts=False, families=np.r_[0, objects.sources])
     grid = job.grid._replace(faces=faces)
     of_objects = job._replace(
         labels=objects.labels, grid=grid, split="none", min_size=0
     )
-    found, rows, _ = measure(of_objects, monitor.stage(1, 2))
-    rows.insert(1, "source_label", objects.sources[found.labels - 1])
-    return Measured(found, rows, objects.left_out)
+    object_sums, rows, _ = measure(of_objects, monitor.stage(1, 2))
+    rows.insert(1, "source_label", objects.sources[object_sums.labels - 1])
+    return Measured(object_sums, rows, objects.left_out)
 
 
 def _filled_rows(
-    job: Job, found: sums.Sums, may_have_holes: Array, monitor: Monitor
+    job: LabelJob, object_sums: sums.Sums, may_have_holes: Array, monitor: Monitor
 ) -> pd.DataFrame:
     """The rows, with the holes filled of the objects whose (frame, label) are given."""
     if not len(may_have_holes):
-        return make_rows(job, found, monitor)
-    holed = np.unique(sums.Index(found).rows(*may_have_holes.T))
+        return make_rows(job, object_sums, monitor)
+    holed = np.unique(sums.Index(object_sums).rows(*may_have_holes.T))
     if not len(holed := holed[holed >= 0]):
-        return make_rows(job, found, monitor)
+        return make_rows(job, object_sums, monitor)
     parts: list[pd.DataFrame] = []
-    for image, whole in filled_images(job.labels, job.layout, found.take(holed)):
+    for image, whole in filled_images(job.labels, job.layout, object_sums.take(holed)):
         rows = holed[whole]
         stage = monitor.silent() if parts else monitor
         on_filled = job._replace(labels=image)
         filled = on_filled.scan(stage.stage(0, 2))
         filled = filled.take(
-            sums.Index(filled).rows(found.frames[rows], found.labels[rows])
+            sums.Index(filled).rows(object_sums.frames[rows], object_sums.labels[rows])
         )
         parts.append(make_rows(on_filled, filled, stage.stage(1, 2)).set_axis(rows))
-    if len(solid := np.setdiff1d(np.arange(len(found.labels)), holed)):
+    if len(solid := np.setdiff1d(np.arange(len(object_sums.labels)), holed)):
         parts.append(
-            make_rows(job, found.take(solid), monitor.silent()).set_axis(solid)
+            make_rows(job, object_sums.take(solid), monitor.silent()).set_axis(solid)
         )
     return pd.concat(parts).sort_index().reset_index(drop=True)

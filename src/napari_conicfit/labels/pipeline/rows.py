@@ -26,7 +26,7 @@ from ..passes.dice import Overlap
 from ..passes.face_fits import refit
 from ..passes.intensities import Intensities
 from ..passes.sum_fits import Solved, solve
-from .job import Job
+from .job import LabelJob
 
 POOR_DICE = 0.7
 # Pieces are counted for the smallest objects up to this many faces, which bounds memory.
@@ -42,7 +42,7 @@ N_PIECES = "_n_pieces"  # a column that the table of `fit_labels` does not show
 class _Rows:
     """What the passes have found so far. Centres are in the label frame."""
 
-    found: sums.Sums
+    object_sums: sums.Sums
     solved: Solved = field(init=False)
     dice: dict[str, Array] = field(default_factory=dict)
     last_columns: dict[str, Array] = field(default_factory=dict)
@@ -63,15 +63,15 @@ class _Objects(NamedTuple):
 class _Pass(NamedTuple):
     """One step of the pipeline."""
 
-    run: Callable[[Job, _Rows, Monitor], None]
-    applies: Callable[[Job], bool]
+    run: Callable[[LabelJob, _Rows, Monitor], None]
+    applies: Callable[[LabelJob], bool]
     reads_image: bool = True  # all of it, so that it has its share of the progress
 
 
-def _fit_sums(job: Job, rows: _Rows, monitor: Monitor) -> None:
+def _fit_sums(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     """The fits that need only the sums. A bound starts from those of `auto`."""
     method = job.method if job.method.traits.from_sums else Method.AUTO
-    count = len(rows.found.labels)
+    count = len(rows.object_sums.labels)
     rows.solved = solved = Solved(
         Fits.blank(np.zeros(count), len(job.grid.linear)),
         np.empty(count),
@@ -80,7 +80,7 @@ def _fit_sums(job: Job, rows: _Rows, monitor: Monitor) -> None:
 
     def fit(batch: slice) -> None:
         fits, solved.coverage[batch], solved.apart[batch] = solve(
-            rows.found.take(batch), job.grid, method
+            rows.object_sums.take(batch), job.grid, method
         )
         solved.fits.put(batch, fits)
 
@@ -88,67 +88,67 @@ def _fit_sums(job: Job, rows: _Rows, monitor: Monitor) -> None:
         run_threads(fit, batches(count, BATCH_OBJECTS, BATCH_OBJECTS), monitor)
 
 
-def _fit_faces(job: Job, rows: _Rows, monitor: Monitor) -> None:
+def _fit_faces(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     block = job.layout.arrange(job.labels, [0] * job.labels.ndim)[0]
-    rows.solved = refit(block, rows.found, job.grid, job.method, monitor)
+    rows.solved = refit(block, rows.object_sums, job.grid, job.method, monitor)
 
 
-def _fit_enclosing(job: Job, rows: _Rows, monitor: Monitor) -> None:
-    hulls = Hulls(RunCollector(rows.found))
+def _fit_enclosing(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
+    hulls = Hulls(RunCollector(rows.object_sums))
     corners = hulls.joined(job.map(hulls, monitor.stage(0, 2), hulls.collector.needs))
-    fits = enclosing_fits(corners, rows.found, job.grid, monitor.stage(1, 2))
-    rows.solved = conclude_bounding(rows.found, fits, rows.solved, job.grid)
+    fits = enclosing_fits(corners, rows.object_sums, job.grid, monitor.stage(1, 2))
+    rows.solved = conclude_bounding(rows.object_sums, fits, rows.solved, job.grid)
 
 
-def _fit_inscribed(job: Job, rows: _Rows, monitor: Monitor) -> None:
-    collector = RunCollector(rows.found)
+def _fit_inscribed(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
+    collector = RunCollector(rows.object_sums)
     runs = np.concatenate(
         job.map(collector.by_row, monitor.stage(0, 2), collector.needs)
     )
-    fits = inscribed_fits(runs, rows.found, job.grid, monitor.stage(1, 2))
-    rows.solved = conclude_bounding(rows.found, fits, rows.solved, job.grid)
+    fits = inscribed_fits(runs, rows.object_sums, job.grid, monitor.stage(1, 2))
+    rows.solved = conclude_bounding(rows.object_sums, fits, rows.solved, job.grid)
 
 
-def _measure_dice(job: Job, rows: _Rows, monitor: Monitor) -> None:
+def _measure_dice(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     fits = rows.solved.fits
-    overlap = Overlap(rows.found, fits, job.grid)
+    overlap = Overlap(rows.object_sums, fits, job.grid)
     rows.dice["dice"] = dice = overlap.dice(job.map(overlap, monitor))
     if not job.method.traits.bounding:
         fits.flag((fits.status == OK) & (dice < POOR_DICE), Reason.IRREGULAR)
 
 
-def _count_pieces(job: Job, rows: _Rows, monitor: Monitor) -> None:
+def _count_pieces(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     """Only the labels whose sums suggest several pieces are read again."""
-    rows.pieces = np.zeros(len(rows.found.labels), int)
+    rows.pieces = np.zeros(len(rows.object_sums.labels), int)
     suspects = np.flatnonzero(rows.solved.apart)
-    faces = rows.found.vectors(sums.FACE_COUNTS)[suspects].sum(1)
+    faces = rows.object_sums.vectors(sums.FACE_COUNTS)[suspects].sum(1)
     order = np.argsort(faces, kind="stable")
     suspects = np.sort(suspects[order][np.cumsum(faces[order]) <= MOST_COUNTED])
     if len(suspects):
         rows.pieces[suspects] = count_pieces(
-            job.labels, job.layout, rows.found.take(suspects), monitor
+            job.labels, job.layout, rows.object_sums.take(suspects), monitor
         )
     rows.solved.fits.flag(rows.pieces > 1, Reason.PIECES)
 
 
-def _measure_calipers(job: Job, rows: _Rows, monitor: Monitor) -> None:
+def _measure_calipers(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     axes = slices_first(job.space, job.layout.axes)
     linear = job.grid.linear[:, list(map(job.layout.axes.index, axes))]
     by_slice = job._replace(layout=Layout(job.layout.shape, axes))
-    hulls = Hulls(RunCollector(rows.found, same_layout=False))
+    hulls = Hulls(RunCollector(rows.object_sums, same_layout=False))
     corners = hulls.joined(by_slice.map(hulls, monitor))
     rows.last_columns |= calipers(corners, linear, rows.solved.fits.axes)
 
 
-def _measure_intensities(job: Job, rows: _Rows, monitor: Monitor) -> None:
+def _measure_intensities(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     assert job.image is not None
-    intensities = Intensities(job.image, job.layout, rows.found)
+    intensities = Intensities(job.image, job.layout, rows.object_sums)
     rows.last_columns["intensity_mean"] = intensities.means(
         job.map(intensities, monitor)
     )
 
 
-def _needs_faces(job: Job) -> bool:
+def _needs_faces(job: LabelJob) -> bool:
     return not (job.method.traits.from_sums or job.method.traits.bounding)
 
 
@@ -164,22 +164,24 @@ _PASSES = (
 )
 
 
-def count_reads(job: Job) -> int:
+def count_reads(job: LabelJob) -> int:
     """How often `make_rows` reads the whole image."""
     return sum(step.reads_image for step in _PASSES if step.applies(job))
 
 
-def make_rows(job: Job, found: sums.Sums, monitor: Monitor) -> pd.DataFrame:
+def make_rows(job: LabelJob, object_sums: sums.Sums, monitor: Monitor) -> pd.DataFrame:
     """A row for each of the objects that have these sums."""
-    return run_passes(job, found, monitor)()
+    return run_passes(job, object_sums, monitor)()
 
 
 def run_passes(
-    job: Job, found: sums.Sums, monitor: Monitor
+    job: LabelJob, object_sums: sums.Sums, monitor: Monitor
 ) -> Callable[[], pd.DataFrame]:
     """Measure the objects, and return what makes their rows, which no longer needs the sums."""
-    rows = _Rows(found)
-    if not len(found.labels):  # there is nothing to fit, but the columns are needed
+    rows = _Rows(object_sums)
+    if not len(
+        object_sums.labels
+    ):  # there is nothing to fit, but the columns are needed
         rows.dice = {"dice": np.empty(0)} if job.quality else {}
         job = job._replace(method=Method.AUTO, quality=False)
     reads = 0
@@ -193,18 +195,18 @@ def run_passes(
             step.run(job, rows, stage)
             reads += step.reads_image
     objects = _Objects(
-        found.labels,
-        found.frames,
-        found.vectors(sums.ORIGIN).astype(np.int32),
-        sums.mean_of(found, sums.VOXELS),
-        found.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
-        found.data[:, sums.VOXELS] * job.grid.voxel,
+        object_sums.labels,
+        object_sums.frames,
+        object_sums.vectors(sums.ORIGIN).astype(np.int32),
+        sums.mean_of(object_sums, sums.VOXELS),
+        object_sums.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
+        object_sums.data[:, sums.VOXELS] * job.grid.voxel,
     )
-    rows.found = sums.empty(len(job.grid.linear))
+    rows.object_sums = sums.empty(len(job.grid.linear))
     return lambda: pd.DataFrame(_columns(job, objects, rows), copy=False)
 
 
-def _columns(job: Job, objects: _Objects, rows: _Rows) -> dict[str, Any]:
+def _columns(job: LabelJob, objects: _Objects, rows: _Rows) -> dict[str, Any]:
     """The table's columns, with the centres moved to the world frame."""
     fits, space = rows.solved.fits, job.space
     indices = job.layout.positions(objects.frames)
@@ -216,8 +218,8 @@ def _columns(job: Job, objects: _Objects, rows: _Rows) -> dict[str, Any]:
         place[:, job.layout.axes] = offsets + objects.origins
         return space.to_world(place)
 
-    world = to_world(np.where(fits.found[:, None], fits.centers, objects.centroids))
-    fits.centers[:] = np.where(fits.found[:, None], world[:, spanned], np.nan)
+    world = to_world(np.where(fits.has_fit[:, None], fits.centers, objects.centroids))
+    fits.centers[:] = np.where(fits.has_fit[:, None], world[:, spanned], np.nan)
     reasons = in_words(fits.status, fits.reasons)
     for row in np.flatnonzero(rows.pieces > 1):
         reasons[row] = IN_N_PIECES.format(rows.pieces[row])

@@ -40,14 +40,17 @@ def _feature_tables(start: int, d: int) -> tuple[Array, Array]:
 def scatters(sums: Sums, start: int, maps: Array, centers: Array) -> Array:
     """The mean of D'D over the VOXELS or FACES, in the coordinates maps @ (x - centers)."""
     tables = _feature_tables(start, centers.shape[1])
-    own = sums.data[:, start::2]  # the two sets take turns
+    power_sums = sums.data[:, start::2]  # the two sets take turns
     return _scatters(
-        True, transposed(own), *map(np.ascontiguousarray, (maps, centers)), *tables
+        True,
+        transposed(power_sums),
+        *map(np.ascontiguousarray, (maps, centers)),
+        *tables,
     )
 
 
 def mean_and_covariance(sums: Sums, start: int, linear: Array) -> tuple[Array, Array]:
-    """Of one set of sums: the mean in voxels, and the covariance in the world."""
+    """The mean in voxels and the covariance in the world, of the UNSEEN, VOXELS or FACES."""
     d = len(linear)
     total = sums.data[:, start, None]
     mean = mean_of(sums, start)
@@ -77,37 +80,41 @@ class Boundaries(NamedTuple):
 
     status: Array
     means: Array
-    frames: Array
+    bases: Array
     scatters: Array
 
     @classmethod
     def of(cls, sums: Sums, linear: Array, whiten: bool) -> "Boundaries":
-        """From sums. After whitening, a small k still represents flat and long objects."""
+        """The faces in some sums. After whitening, a small k still represents flat and
+        long objects.
+        """
         d = len(linear)
         status = screened(sums, d).status
         few = sums.vectors(FACE_COUNTS).sum(1) < d * (d + 3) // 2
         status[(status == OK) & few] = TOO_FEW_POINTS
         mean, covariance = mean_and_covariance(sums, FACES, linear)
-        frames, inverses, flat = direct.principal_frames(covariance, whiten)
+        bases, inverses, flat = direct.principal_bases(covariance, whiten)
         status[(status == OK) & flat] = FLAT
         maps = each_times(inverses, linear)
-        return cls(status, mean, frames, scatters(sums, FACES, maps, mean))
+        return cls(status, mean, bases, scatters(sums, FACES, maps, mean))
 
     def take(self, rows: Array) -> "Boundaries":
         """Some of the objects."""
         return Boundaries(*(array[rows] for array in self))
 
     def fit(self, linear: Array, k: Array | float, search: bool) -> Fits:
-        """The direct fits; see `direct.solve_all`."""
+        """The direct fits in the label frame, for a k or one each; see
+        `direct.solve_all`.
+        """
         fits, ks = Fits.blank(self.status, len(linear)), np.full(len(self.status), k)
-        direct.solve_all(self.scatters, self.frames, ks, search, Options(), fits)
+        direct.solve_all(self.scatters, self.bases, ks, search, Options(), fits)
         fits.centers[:] = self.means + fits.centers @ np.linalg.inv(linear).T
         fits.clear_failures()
         return fits
 
 
-class Grid(NamedTuple):
-    """A frame of the image, with its axes in the order of the sums."""
+class VoxelGrid(NamedTuple):
+    """The voxels of one time point, with their axes in the order of the sums."""
 
     linear: Array  # voxel steps in the world, as columns
     faces: Faces
@@ -122,20 +129,25 @@ def moment_fits(sums: Sums, linear: Array) -> Fits:
     """The ellipsoids with the moments of the voxel centres."""
     fits = screened(sums, len(linear))
     fits.centers[:], covariance = mean_and_covariance(sums, VOXELS, linear)
-    frames, _, flat = direct.principal_frames(equivalent_shape(covariance), True)
-    fits.radii[:] = np.linalg.norm(frames, axis=2)
-    fits.axes[:] = frames / fits.radii[..., None]
+    bases, _, flat = direct.principal_bases(equivalent_shape(covariance), True)
+    fits.radii[:] = np.linalg.norm(bases, axis=2)
+    fits.axes[:] = bases / fits.radii[..., None]
     orient_all(fits.axes)
-    fits.status[fits.found & flat] = FLAT
+    fits.status[fits.has_fit & flat] = FLAT
     return fits
 
 
 @kernel_or_lanes
 def _scatters(
-    wide: Wide, own: Array, maps: Array, centers: Array, pairs: Array, columns: Array
+    wide: Wide,
+    power_sums: Array,
+    maps: Array,
+    centers: Array,
+    pairs: Array,
+    columns: Array,
 ) -> Array:
     """T'ST, where T takes the features to the new coordinates."""
-    (count, d), size, data = centers.shape, len(pairs), own.T
+    (count, d), size, data = centers.shape, len(pairs), power_sums.T
     result, affine = np.empty((size, size, count)).T, zeros(wide, (d + 1, d + 1))
     half, transform = zeros(wide, (size,)), zeros(wide, (size, size))
     means = zeros(wide, (data.shape[1],))

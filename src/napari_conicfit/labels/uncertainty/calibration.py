@@ -1,7 +1,7 @@
 """The constants that were fitted to real nuclei and to phantoms.
 
-`scripts/calibrate.py` fits them, and writes calibration.json. All errors and shifts are
-natural logarithms of a size, so 0.01 is 1%.
+`training/label_errors.py` fits them, and writes calibration.json. All errors and shifts
+are natural logarithms of a size, so 0.01 is 1%.
 """
 
 import json
@@ -9,18 +9,20 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
+from ...learning.named import weights_in_order
+
 PATH = Path(__file__).with_suffix(".json")
+# In the order of `status.neck_features`, which explains them.
+NECK_FEATURES = ("roughness", "skew", "jitter", "waist", "overfill", "faces_behind")
 
 
 class Calibration(NamedTuple):
     """The constants of one dimension."""
 
-    # Voxels; see `uncertainty.voxel_error`.
+    # Voxels; see `standard_errors`.
     voxel_noise: float  # of a size
     voxel_noise_radius: float  # the same for a radius
-    anisotropy: (
-        float  # the power of the ratio of the longest voxel step to the shortest
-    )
+    anisotropy: float  # the power of the longest voxel step over the shortest
     voxel_creep: float  # what voxel noise takes off a cut fit
     # A real object that is cut by one plane; see `Cuts.openness`.
     shallowness: float  # the power of its depth in its openness
@@ -35,11 +37,13 @@ class Calibration(NamedTuple):
     # The standard error of a radius, from that of the unseen part and from roughness.
     unseen_radius: float
     rough_radius: float
-    # The weights of `status.neck_figures`, whose sum is over 1 for two merged objects.
+    # The weights of the NECK_FEATURES, whose sum is over 1 for two merged objects.
     neck: list[float]
 
 
 @cache
-def calibration(d: int) -> Calibration:
-    """The constants for 2D or 3D."""
-    return Calibration(**json.loads(PATH.read_text())[f"{d}D"])
+def calibration(d: int, path: Path = PATH) -> Calibration:
+    """The constants for `d` dimensions; by default those that are shipped."""
+    stored = json.loads(path.read_text())[f"{d}D"]
+    stored["neck"] = weights_in_order(stored["neck"], NECK_FEATURES).tolist()
+    return Calibration(**stored)

@@ -1,8 +1,10 @@
-"""How a fit compares with the faces of its label.
+"""How a fit compares with the faces of its label: residuals, voxel noise and leverage.
 
-The figures are for the coordinates u in which the fit is the unit ball, and its axes are
-the coordinate axes. There |u|^2 - 1 is twice the radial distance. A change of the fit is
-a quadric b'u + u'Au that is subtracted from it, and which adds A_ii / 2 to log radius i.
+All is in the coordinates u in which the fit is the unit ball, and its axes are the
+coordinate axes. There |u|^2 - 1 is twice the radial distance. A change of the fit is a
+quadric b'u + u'Au that is subtracted from it, and which adds A_ii / 2 to log radius i. So
+by linear least squares, the covariance of (b, A) is the inverse of the faces' scatter
+matrix, times their variance.
 """
 
 from typing import NamedTuple
@@ -16,11 +18,11 @@ from ...jit.kernels import kernel_or_lanes
 from ...jit.lanes import Wide, put, take, transposed, width, zeros
 from ...scan.sums import FACE_COUNTS, FACES, Sums
 from ...solvers.batch.fits import Fits
-from ..sums.direct_fits import Grid, scatters
+from ..sums.direct_fits import VoxelGrid, scatters
 
 
 class Evidence(NamedTuple):
-    """Figures that compare each ellipsoid with its label. Lengths are shares of a radius."""
+    """What compares each ellipsoid with its label. Lengths are shares of a radius."""
 
     rms: Array  # of the faces' distances in the world, to first order
     variance: Array  # of their radial distances
@@ -30,7 +32,7 @@ class Evidence(NamedTuple):
     modes: Array
 
     def take(self, rows: Array) -> "Evidence":
-        """That on some of the objects."""
+        """The evidence on some of the objects."""
         return Evidence(*(array[rows] for array in self))
 
     @property
@@ -45,7 +47,10 @@ class Evidence(NamedTuple):
 
     @property
     def leverage(self) -> Array:
-        """The same for their mean. It is 1 for a whole object, and grows as less is seen."""
+        """The variance of the mean log radius, for one face with unit noise.
+
+        It is 1 for a whole object, and grows as less is seen.
+        """
         return self._of_squares.sum((1, 2)) / self.steps.shape[1] ** 2
 
     @property
@@ -58,13 +63,13 @@ def _squares(d: int) -> Array:
     return np.array([term_index(d, i + 1, i + 1) for i in range(d)])
 
 
-def to_unit(fits: Fits, grid: Grid) -> Array:
+def to_unit(fits: Fits, grid: VoxelGrid) -> Array:
     """The matrices from voxel steps to u."""
     return each_times(fits.axes / fits.radii[..., None], grid.linear)
 
 
-def weigh(sums: Sums, fits: Fits, grid: Grid) -> Evidence:
-    """The evidence on fits."""
+def weigh(sums: Sums, fits: Fits, grid: VoxelGrid) -> Evidence:
+    """Compare fits in the label frame with the faces of their labels."""
     d, maps = len(grid.linear), to_unit(fits, grid)
     scatter = scatters(sums, FACES, maps, fits.centers)
     ball = coefficients_of(np.eye(d), np.zeros(d), -1)

@@ -1,8 +1,13 @@
 """Necks and flat sides, from the third and fourth moments of a label's voxels.
 
-The moments are taken where the voxels have zero mean and unit covariance. There every
-ellipsoid is the same ball, and every ellipsoid that is cut by a plane is one of a family
-of cut balls. A label's signature is how its moments differ from those.
+The moments are taken after whitening, where the voxels have zero mean and unit
+covariance, so they are affine invariant. There every ellipsoid is the same ball, and
+every ellipsoid that is cut by a plane is one of a family of cut balls. A label is
+described by how its skewness and kurtosis tensors differ from those.
+
+References
+----------
+Mardia (1970), "Measures of multivariate skewness and kurtosis with applications".
 """
 
 from functools import cache
@@ -17,8 +22,8 @@ from ...geometry.linalg import column_squares, each_times
 from ...geometry.properties import content
 from ...geometry.quadric import terms
 from ...scan.sums import AT_HIGH, AT_LOW, UNSEEN, VOXELS, Sums
-from ...solvers.algorithms.direct import principal_frames
-from ..sums.direct_fits import Grid, mean_and_covariance, scatters
+from ...solvers.algorithms.direct import principal_bases
+from ..sums.direct_fits import VoxelGrid, mean_and_covariance, scatters
 from .evidence import Evidence
 from .unseen import Cuts, cut_rows
 
@@ -28,7 +33,7 @@ LEAST_FLAT = {2: 0.12, 3: 0.08}
 USUAL_FLAT = 0.2
 
 
-class Signatures(NamedTuple):
+class ShapeMoments(NamedTuple):
     """How labels differ from ellipsoids that are whole, or cut as they are."""
 
     skew: Array  # the norm of the difference in the third moments
@@ -119,7 +124,7 @@ def _templates(d: int) -> tuple[Array, Array, Array, Array]:
 
 
 def _nearest_flat_side(third: Array, fourth: Array) -> tuple[Array, Array]:
-    """`off_flat` and `flat` for whole labels."""
+    """For whole labels, the `off_flat` and `flat` of the cut ball that is most like each."""
     d = third.shape[1]
     (ball, normals, thirds, fourths), balls = _templates(d), _cut_balls(d)
     normal = normals[(_flat(third) @ thirds.T + _flat(fourth) @ fourths.T).argmax(1)]
@@ -135,10 +140,10 @@ def _nearest_flat_side(third: Array, fourth: Array) -> tuple[Array, Array]:
     return np.where(shares > LEAST_FLAT[d], off, np.inf), flat
 
 
-def _bluntness(sums: Sums, frames: Array, grid: Grid) -> Array:
+def _bluntness(sums: Sums, bases: Array, grid: VoxelGrid) -> Array:
     """The section at a depth of x radii is 2x - x^2 of the middle one, squared in 2D."""
     d = len(grid.linear)
-    semi_axes = np.sqrt(d + 2) * each_times(frames, np.linalg.inv(grid.linear).T)
+    semi_axes = np.sqrt(d + 2) * each_times(bases, np.linalg.inv(grid.linear).T)
     reach = np.sqrt(column_squares(semi_axes))
     ratio = content(np.ones(d - 1)) / content(np.ones(d))
     middle = ratio * sums.data[:, VOXELS, None] / reach
@@ -147,11 +152,13 @@ def _bluntness(sums: Sums, frames: Array, grid: Grid) -> Array:
     return np.sqrt((np.maximum(excess, 0) ** 2).sum((0, 2)))
 
 
-def signatures(sums: Sums, evidence: Evidence, grid: Grid) -> Signatures:
-    """Those of all labels."""
+def shape_moments(sums: Sums, evidence: Evidence, grid: VoxelGrid) -> ShapeMoments:
+    """How the moments of each label differ from those of an ellipsoid that is cut as it
+    is.
+    """
     d = len(grid.linear)
     centroid, covariance = mean_and_covariance(sums, VOXELS, grid.linear)
-    frames, inverses, _ = principal_frames(covariance, True)
+    bases, inverses, _ = principal_bases(covariance, True)
     scatter = scatters(sums, VOXELS, each_times(inverses, grid.linear), centroid)
     a, b, factors = terms(d)
     pair = np.empty((d + 1, d + 1), int)
@@ -166,10 +173,10 @@ def signatures(sums: Sums, evidence: Evidence, grid: Grid) -> Signatures:
     waist = balls.tttt[0] - scatter[:, pair[0, 0], pair[0, 0]]
     if len(cut := cut_rows(sums, evidence)):
         cuts = Cuts.of(sums.take(cut), grid)
-        normals = np.einsum("nij,nj->ni", frames[cut], cuts.normal)
+        normals = np.einsum("nij,nj->ni", bases[cut], cuts.normal)
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-        own = _cut_ball(np.interp(cuts.cone, balls.cones, balls.shares), normals)
-        third, fourth = (x - y for x, y in zip(moments(cut), own, strict=True))
+        expected = _cut_ball(np.interp(cuts.cone, balls.cones, balls.shares), normals)
+        third, fourth = (x - y for x, y in zip(moments(cut), expected, strict=True))
         skew[cut] = cuts.planar * np.nan_to_num(_norm(third))
         waist[cut] = cuts.planar * np.nan_to_num(-fourth[:, 0, 0, 0, 0])
     whole = sums.data[:, UNSEEN] == 0
@@ -177,5 +184,5 @@ def signatures(sums: Sums, evidence: Evidence, grid: Grid) -> Signatures:
     least = -np.interp(LEAST_FLAT[d], balls.shares, balls.ttt)
     if len(rows := np.flatnonzero(whole & (skew > least))):
         off_flat[rows], flat[rows] = _nearest_flat_side(*moments(rows))
-    blunt = np.where(whole, _bluntness(sums, frames, grid), 0)
-    return Signatures(skew, waist, off_flat, flat, blunt)
+    blunt = np.where(whole, _bluntness(sums, bases, grid), 0)
+    return ShapeMoments(skew, waist, off_flat, flat, blunt)

@@ -1,4 +1,11 @@
-"""Standard errors of fits to labels, as shares of a size or a radius."""
+"""Standard errors of fits to labels, as shares of a size or a radius.
+
+    size^2   = (voxel_noise v)^2 + unseen^2
+    radius^2 = share^2 ((voxel_noise_radius v)^2 + (unseen_radius unseen)^2)
+               + (rough_radius roughness)^2
+
+v is `voxel_error`, and the constants are those of `Calibration`.
+"""
 
 import numpy as np
 

@@ -11,10 +11,10 @@ from ...geometry.linalg import column_squares, each_times
 from ...geometry.properties import content
 from ...scan.sums import FACE_COUNTS, HIGH, LOW, ORIGIN, OUTWARD, UNSEEN, VOXELS, Sums
 from ...solvers.batch.fits import Fits
-from ..sums.direct_fits import Grid
+from ..sums.direct_fits import VoxelGrid
 from .calibration import Calibration
 from .evidence import Evidence
-from .shape_moments import Signatures, signatures
+from .shape_moments import ShapeMoments, shape_moments
 
 # Limits in a dict are by dimension.
 
@@ -62,7 +62,7 @@ class Findings(NamedTuple):
     constants: Calibration
 
     def take(self, rows: Array) -> "Findings":
-        """Those on some of the objects."""
+        """The findings on some of the objects."""
         records = self.fits.take(rows), self.direct.take(rows), self.evidence.take(rows)
         arrays = (
             self.rough[rows],
@@ -73,15 +73,15 @@ class Findings(NamedTuple):
         return Findings(*records, *arrays, self.constants)
 
 
-def compactness(sums: Sums, found: Findings, grid: Grid) -> Array:
+def compactness(sums: Sums, findings: Findings, grid: VoxelGrid) -> Array:
     """The boundary that the seen part of each fit would have, over that which it has."""
     d = len(grid.linear)
-    areas = (sums.vectors(FACE_COUNTS) / found.evidence.steps).sum(1) * grid.voxel
+    areas = (sums.vectors(FACE_COUNTS) / findings.evidence.steps).sum(1) * grid.voxel
     shadows = 2 * d * content(np.ones(d - 1)) / content(np.ones(d))
-    return shadows * found.seen * content(found.direct.radii) / areas
+    return shadows * findings.seen * content(findings.direct.radii) / areas
 
 
-def overhang(sums: Sums, fits: Fits, grid: Grid) -> Array:
+def overhang(sums: Sums, fits: Fits, grid: VoxelGrid) -> Array:
     """How far each label sticks out of its fit's box, in half widths of that."""
     semi_axes = each_times(
         fits.radii[..., None] * fits.axes, np.linalg.inv(grid.linear).T
@@ -91,8 +91,10 @@ def overhang(sums: Sums, fits: Fits, grid: Grid) -> Array:
     return (ends / np.sqrt(column_squares(semi_axes))).max(1) - 1
 
 
-def neck_figures(sums: Sums, found: Findings, marks: Signatures, grid: Grid) -> Array:
-    """(n, 6): the figures whose weighted sum tells two merged objects from one.
+def neck_features(
+    sums: Sums, findings: Findings, moments: ShapeMoments, grid: VoxelGrid
+) -> Array:
+    """(n, 6): the NECK_FEATURES, whose weighted sum tells two merged objects from one.
 
     They are the roughness; the skew and the radial jitter, which explain some of that
     without a neck; the waist; how far the label overfills its fit, as it does where a
@@ -101,79 +103,81 @@ def neck_figures(sums: Sums, found: Findings, marks: Signatures, grid: Grid) -> 
     faces = sums.vectors(FACE_COUNTS).sum(1) + np.abs(sums.vectors(OUTWARD)).sum(1)
     widths = sums.vectors(HIGH) - sums.vectors(LOW) + 1
     behind = np.maximum(1 - 2 * widths.sum(1) / faces, 0) * (len(grid.linear) == 2)
-    overfill = np.where(sums.data[:, UNSEEN] > 0, -0.01, found.seen - 1).clip(
+    overfill = np.where(sums.data[:, UNSEEN] > 0, -0.01, findings.seen - 1).clip(
         -0.03, 0.1
     )
-    skew, waist = marks.skew, np.maximum(marks.waist, 0)
-    jitter = np.sqrt(found.evidence.jitter).clip(0.02, 0.05) - 0.02
+    skew, waist = moments.skew, np.maximum(moments.waist, 0)
+    jitter = np.sqrt(findings.evidence.jitter).clip(0.02, 0.05) - 0.02
     return np.c_[
-        found.evidence.roughness, skew, jitter, waist, overfill, np.sqrt(behind)
+        findings.evidence.roughness, skew, jitter, waist, overfill, np.sqrt(behind)
     ]
 
 
-def misshapen(sums: Sums, found: Findings, grid: Grid) -> tuple[Array, Array]:
+def misshapen(sums: Sums, findings: Findings, grid: VoxelGrid) -> tuple[Array, Array]:
     """The `Reason` why each label is no ellipsoid, if any, and which may be in pieces."""
-    smooth = found.evidence.variance < SMOOTH * found.evidence.jitter
+    smooth = findings.evidence.variance < SMOOTH * findings.evidence.jitter
     reasons, apart = np.full(len(smooth), Reason.NONE), np.zeros(len(smooth), bool)
     if len(rows := np.flatnonzero(~smooth)):
         if smooth.any():
-            sums, found = sums.take(rows), found.take(rows)
-        reasons[rows], apart[rows] = _patterns(sums, found, grid)
+            sums, findings = sums.take(rows), findings.take(rows)
+        reasons[rows], apart[rows] = _patterns(sums, findings, grid)
     return reasons, apart & (reasons != Reason.NONE)
 
 
-def _patterns(sums: Sums, found: Findings, grid: Grid) -> tuple[Array, Array]:
-    d, fits, marks = (
+def _patterns(sums: Sums, findings: Findings, grid: VoxelGrid) -> tuple[Array, Array]:
+    d, fits, moments = (
         len(grid.linear),
-        found.fits,
-        signatures(sums, found.evidence, grid),
+        findings.fits,
+        shape_moments(sums, findings.evidence, grid),
     )
     compact, sticks_out = (
-        compactness(sums, found, grid),
+        compactness(sums, findings, grid),
         overhang(sums, fits, grid) > MOST_OVERHANG,
     )
-    roughness, whole = found.evidence.roughness, sums.data[:, UNSEEN] == 0
+    roughness, whole = findings.evidence.roughness, sums.data[:, UNSEEN] == 0
     faces = sums.vectors(FACE_COUNTS).sum(1)
-    noise = np.sqrt(found.evidence.jitter / faces)
+    noise = np.sqrt(findings.evidence.jitter / faces)
     long = fits.radii[:, 0] > TUBE_ELONGATION * fits.radii[:, 1]
     oblong = fits.radii[:, 0] > LOBED_ELONGATION * fits.radii[:, 1]
-    necked = neck_figures(sums, found, marks, grid) @ found.constants.neck > 1
-    overfull = whole & (found.seen > MOST_FILL + found.evidence.jitter)
-    cut_off = marks.off_flat < np.minimum(
-        NEAR_FLAT[d], FLAT_NOISE[d] * noise / marks.flat
+    necked = neck_features(sums, findings, moments, grid) @ findings.constants.neck > 1
+    overfull = whole & (findings.seen > MOST_FILL + findings.evidence.jitter)
+    cut_off = moments.off_flat < np.minimum(
+        NEAR_FLAT[d], FLAT_NOISE[d] * noise / moments.flat
     )
     cut_off &= faces >= FLAT_FACES
-    lobed = cut_off & oblong & (marks.waist > FLAT_WAIST[d])
+    lobed = cut_off & oblong & (moments.waist > FLAT_WAIST[d])
     cut_off &= ~lobed
-    cut_off |= (marks.blunt > BLUNT) & (
-        roughness < ROUGHNESS_PER_BLUNT[d] * marks.blunt
+    cut_off |= (moments.blunt > BLUNT) & (
+        roughness < ROUGHNESS_PER_BLUNT[d] * moments.blunt
     )
     causes = {
-        Reason.TUBE: long & (marks.waist > TUBE_WAIST[d]) & (roughness < ROUGH[d]),
+        Reason.TUBE: long & (moments.waist > TUBE_WAIST[d]) & (roughness < ROUGH[d]),
         Reason.HOLLOW: (compact < LEAST_COMPACT)
-        | (overfull & ((marks.waist < TUBE_WAIST[d]) | ~oblong)),
+        | (overfull & ((moments.waist < TUBE_WAIST[d]) | ~oblong)),
         Reason.FLAT_SIDE: cut_off,
-        Reason.NECK: (marks.waist > WAIST[d]) | (necked & (marks.waist > 0)) | lobed,
+        Reason.NECK: (moments.waist > WAIST[d])
+        | (necked & (moments.waist > 0))
+        | lobed,
         Reason.IRREGULAR: necked | overfull | (roughness > ROUGH[d]) | sticks_out,
     }
     reasons = np.select(list(causes.values()), list(causes), Reason.NONE)
     return reasons, sticks_out | (compact < IN_ONE_PIECE)
 
 
-def thin(sums: Sums, found: Findings) -> Array:
+def thin(sums: Sums, findings: Findings) -> Array:
     """Which labels are too few voxels across to have a shape."""
     two_slices = (sums.vectors(HIGH) - sums.vectors(LOW) < 2).any(1)
-    return two_slices | (found.evidence.steps.max(1) > 1 / LEAST_VOXELS)
+    return two_slices | (findings.evidence.steps.max(1) > 1 / LEAST_VOXELS)
 
 
-def undetermined(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Array:
+def undetermined(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Array:
     """The `Reason` why the faces do not fix each fit, by its errors, if they do not."""
     low, high = sums.vectors(LOW), sums.vectors(HIGH)
     radii = by_row(np.maximum, fits.radii_std / fits.radii)
-    limit = np.minimum(LOOSE[0] + LOOSE[1] * np.sqrt(found.rough), LOOSE[1])
-    loose = ~(np.maximum(fits.relative_size_std, radii / 2) < limit) | found.ran_away
-    one_sided = found.evidence.leverage > ONE_SIDED
-    loose |= one_sided & (found.coverage < LEAST_COVERAGE)
+    limit = np.minimum(LOOSE[0] + LOOSE[1] * np.sqrt(findings.rough), LOOSE[1])
+    loose = ~(np.maximum(fits.relative_size_std, radii / 2) < limit) | findings.ran_away
+    one_sided = findings.evidence.leverage > ONE_SIDED
+    loose |= one_sided & (findings.coverage < LEAST_COVERAGE)
     mostly = one_sided & (2 * sums.data[:, VOXELS] * grid.voxel < content(fits.radii))
     at_low, at_high = low == 0, high == grid.faces.size - 1
     outside, cut = (at_low | at_high).any(1), loose & (sums.data[:, UNSEEN] > 0)
@@ -183,7 +187,7 @@ def undetermined(sums: Sums, fits: Fits, found: Findings, grid: Grid) -> Array:
         Reason.OUTSIDE: cut & outside,
         Reason.MOSTLY_HIDDEN: cut & mostly,
         Reason.HIDDEN: cut,
-        Reason.TINY: loose | thin(sums, found),
+        Reason.TINY: loose | thin(sums, findings),
     }
     return np.select(list(causes.values()), list(causes), Reason.NONE)
 

@@ -2,7 +2,12 @@
 
 On a true ellipsoid the faces that were seen fix the rest. A real object is rough, and a
 fit to part of it closes too soon. There the size comes from how open the object still is
-where it is cut, and the fit is stretched to that size.
+where it is cut,
+
+    log whole size = log seen size + restored(openness)
+
+and the fit is stretched to that size. The method is our own. The curve `restored` and its
+spread are fitted to real nuclei that were cut at known depths; see `Calibration`.
 """
 
 from typing import NamedTuple
@@ -16,7 +21,7 @@ from ...geometry.properties import content
 from ...geometry.quadric import parts_of
 from ...scan.sums import CONE, OUTWARD, UNSEEN, VOXELS, Sums
 from ...solvers.batch.fits import Fits
-from ..sums.direct_fits import Grid, mean_and_covariance
+from ..sums.direct_fits import VoxelGrid, mean_and_covariance
 from .calibration import Calibration
 from .evidence import Evidence
 
@@ -47,8 +52,8 @@ class Cuts(NamedTuple):
     planar: Array  # 1 for a cut along one plane; 0 for a corner, a slab or none
 
     @classmethod
-    def of(cls, sums: Sums, grid: Grid) -> "Cuts":
-        """For objects with or without unseen faces."""
+    def of(cls, sums: Sums, grid: VoxelGrid) -> "Cuts":
+        """The cuts of the objects that have these sums, with or without unseen faces."""
         d, voxels = len(grid.linear), sums.data[:, VOXELS]
         centroid, covariance = mean_and_covariance(sums, VOXELS, grid.linear)
         normal = sums.vectors(OUTWARD) @ np.linalg.inv(grid.linear)
@@ -85,7 +90,7 @@ def _cone(sums: Sums, tips: Array) -> Array:
     return reach / tips.shape[1]
 
 
-def seen_share(sums: Sums, fits: Fits, grid: Grid) -> Array:
+def seen_share(sums: Sums, fits: Fits, grid: VoxelGrid) -> Array:
     """The cone from each fit's centre to the faces that were seen, as a share of the fit."""
     voxels = sums.data[:, VOXELS] - _cone(sums, fits.centers)
     return voxels * grid.voxel / content(fits.radii)
@@ -139,7 +144,7 @@ def restoration(
     return shift, np.hypot(error, (1 - plane) * by_voxels / 2)
 
 
-def stretched(fits: Fits, evidence: Evidence, shift: Array, grid: Grid) -> Fits:
+def stretched(fits: Fits, evidence: Evidence, shift: Array, grid: VoxelGrid) -> Fits:
     """The fits with `shift` added to their log size, at the least cost to their faces.
 
     The quadric is |u|^2 - 1 - t (b'u + u'Au), for the change that adds size most

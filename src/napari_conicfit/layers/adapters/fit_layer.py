@@ -18,7 +18,7 @@ from ...core.space import Space
 from ...core.tasks import Monitor, Progress
 from ...detection.fit_clicks import fit_clicks
 from ...detection.seeds import OBJECT_ID, SNAP
-from ...labels.pipeline.job import Job, plan
+from ...labels.pipeline.job import LabelJob, plan
 from ...labels.pipeline.measure import Measured, measure
 from ...points.contours import Contour, fit_contours, fit_samples
 from ...points.sampling import mesh_pieces
@@ -189,18 +189,18 @@ class Voxels(NamedTuple):
     """What a Labels layer, or a mask in an Image layer, gives to a fit."""
 
     arrays: list[Any]
-    marks: list[object]
-    job: Callable[[], Job]
+    moments: list[object]
+    job: Callable[[], LabelJob]
 
 
 def read_voxels(layer: Layer, space: Space, level: int = 0, **options: Any) -> Voxels:
     """Read the layer, and any that are its `mask` or `image`. Any thread can make the job."""
     labels = image_of(layer, space).level(level)
     arrays = [labels.data]
-    marks = [edit_mark(layer)]
+    moments = [edit_mark(layer)]
     for role in ("mask", "image"):
         if isinstance(other := unwrap(options.get(role)), Layer):
-            marks.append(edit_mark(other))
+            moments.append(edit_mark(other))
             options[role] = aligned_to(
                 second_image(other, layer, role), labels, f"{role} {other.name!r}"
             )
@@ -208,11 +208,11 @@ def read_voxels(layer: Layer, space: Space, level: int = 0, **options: Any) -> V
             arrays.append(as_image(options[role]).data)
     name = layer.name if isinstance(layer, Image) else None
 
-    def job() -> Job:
+    def job() -> LabelJob:
         checked = labels if name is None else as_labels(labels, name)
         return plan(checked, fit_axes=space.fit_axes, **options)
 
-    return Voxels(arrays, list(marks), job)
+    return Voxels(arrays, list(moments), job)
 
 
 def _labels(
@@ -229,7 +229,7 @@ def _labels(
             return earlier.table, measured
         return space.store(measured.table(job)), measured
 
-    return Request(given, space, voxels.marks, voxels.arrays, work)
+    return Request(given, space, voxels.moments, voxels.arrays, work)
 
 
 def _surface(layer: Surface, space: Space, **options: Any) -> tuple[object, Work]:
@@ -278,9 +278,9 @@ def _points(
     check_unweighted(masses, options.get("method"))
 
     def work(monitor: Monitor) -> pd.DataFrame:
-        own = None if masses is None else masses[chosen]
+        chosen_weights = None if masses is None else masses[chosen]
         table, members[chosen] = fit_clicks(
-            points, groups, snaps, space, monitor, weights=own, **options
+            points, groups, snaps, space, monitor, weights=chosen_weights, **options
         )
         remember_members(table, members)
         return table

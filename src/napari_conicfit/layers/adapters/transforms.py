@@ -59,7 +59,7 @@ def axis_names(layer: Layer) -> list[str]:
 
 
 def axis_kinds(layer: Layer) -> list[str]:
-    """The same, with "time" for an axis that is measured in it."""
+    """The `axis_names` of a layer, with "time" for an axis that is measured in it."""
     pairs = zip(axis_names(layer), layer.units, strict=True)
     return ["time" if unit.is_compatible_with("s") else name for name, unit in pairs]
 

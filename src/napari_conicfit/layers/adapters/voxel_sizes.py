@@ -14,8 +14,8 @@ from .tags import is_result
 from .transforms import axis_kinds, is_unnamed, layer_affine, on_same_grid
 
 
-class Grid(NamedTuple):
-    """What the fits of a layer rest on."""
+class VoxelSize(NamedTuple):
+    """A layer's voxel size, unit and time axis, on which its fits rest."""
 
     axes: list[int]  # in space
     sizes: list[float]  # of a voxel along those
@@ -24,8 +24,8 @@ class Grid(NamedTuple):
     warning: str
 
     @classmethod
-    def of(cls, layer: Layer) -> "Grid":
-        """That of a layer as it is now."""
+    def of(cls, layer: Layer) -> "VoxelSize":
+        """The voxel size, unit and time axis of a layer as it is now."""
         kinds = axis_kinds(layer)
         axes = default_axes(layer.ndim, kinds)
         sizes = np.linalg.norm(layer_affine(layer)[:-1, axes], axis=0)
@@ -69,7 +69,7 @@ def siblings(viewer: Any, layer: Layer) -> list[Layer]:
 
 def set_sizes(viewer: Any, layer: Layer, sizes: Sequence[float]) -> None:
     """Give a layer and its siblings this voxel size. The axes keep their directions."""
-    grid = Grid.of(layer)
+    grid = VoxelSize.of(layer)
     if len(sizes) not in (1, len(grid.axes)) or not all(0 < s < np.inf for s in sizes):
         raise ValueError(
             f"The voxel size takes {len(grid.axes)} positive numbers, in the order of "
@@ -85,7 +85,7 @@ def set_sizes(viewer: Any, layer: Layer, sizes: Sequence[float]) -> None:
 def set_unit(viewer: Any, layer: Layer, name: str) -> None:
     """Say what unit the voxel size is in. No number is converted."""
     name = unit_names.standard(name) or "pixel"
-    unit, axes = known_unit(name), Grid.of(layer).axes
+    unit, axes = known_unit(name), VoxelSize.of(layer).axes
     if name != "pixel" and not unit.is_compatible_with("m"):
         raise ValueError(
             f"{name!r} is no unit of length. Use one like um, mm or pixel."
@@ -96,7 +96,7 @@ def set_unit(viewer: Any, layer: Layer, name: str) -> None:
 
 def set_time(viewer: Any, layer: Layer, time: int | None) -> None:
     """Make one axis time, or none. An axis that was time becomes one in space."""
-    grid, names, units = Grid.of(layer), list(layer.axis_labels), list(layer.units)
+    grid, names, units = VoxelSize.of(layer), list(layer.axis_labels), list(layer.units)
     if grid.time is not None:
         free = [name for name in ("z", "y", "x") if name not in names]
         names[grid.time] = free[0] if free else f"axis{grid.time}"
@@ -123,5 +123,5 @@ def keep_typed_names(viewer: Any) -> None:
         if new != old and not is_unnamed(old) and not is_unnamed(new)
     }
     for layer in list(viewer.layers) if typed else ():
-        own = enumerate(layer.axis_labels, -layer.ndim)
-        layer.axis_labels = [typed.get(pair, pair[1]) for pair in own]
+        axes = enumerate(layer.axis_labels, -layer.ndim)
+        layer.axis_labels = [typed.get(pair, pair[1]) for pair in axes]

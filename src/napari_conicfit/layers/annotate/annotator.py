@@ -11,7 +11,7 @@ from ...core.errors import FitError
 from ...core.tasks import Monitor
 from ..adapters.transforms import MOVES, unwrap
 from ..display import drawing
-from ..display.board import board_of
+from ..display.viewer_results import results_of
 from ..models.annotation import Annotation, SnapSettings
 from ..models.guidance import ACCEPT_KEY
 from . import markers
@@ -67,7 +67,7 @@ class Annotator:
         **options: Any,
     ) -> None:
         self._viewer = unwrap(viewer)
-        board_of(viewer)  # which must know the viewer before a layer's axes are read
+        results_of(viewer)  # which must know the viewer before a layer's axes are read
         image = unwrap(image) or markers.uppermost_image(self._viewer)
         self.points: Points = markers.clicks_layer(self._viewer, image, unwrap(points))
         self._image = image if markers.lies_on(self.points, image) else None

@@ -16,10 +16,10 @@ from ...solvers.batch.methods import Method
 from ..adapters.background import BackgroundTask
 from ..adapters.transforms import space_of
 from ..display import drawing
-from ..display.board import board_of, key_of
 from ..display.navigation import focus_row
 from ..display.result import Result
 from ..display.showing import show
+from ..display.viewer_results import key_of, results_of
 from ..models import guidance
 from ..models.annotation import Annotation
 from ..models.annotation_fit import AnnotationFits, Clicks, fit_annotation
@@ -53,8 +53,8 @@ class LiveFits:
         self._annotation = annotation
         self._wait = wait
         self._task = BackgroundTask.for_viewer(viewer, wait)
-        self._board = board_of(viewer)
-        self._preview: Result | None = self._board.result(
+        self._results_in_viewer = results_of(viewer)
+        self._preview: Result | None = self._results_in_viewer.result(
             f"{key_of(points)}#preview", preview=True
         )
         self._drawn: pd.DataFrame | None = (
@@ -163,7 +163,7 @@ class LiveFits:
         layers = self._viewer.layers
         count = len(layers)
         table, preview = self.fits.table, self.fits.preview
-        result = self._board.result(key_of(self._points))
+        result = self._results_in_viewer.result(key_of(self._points))
         replaced = bool(result.layers) and result.model.table is not self._drawn
         if replaced or (table_changed and (len(table) or self._drawn is not None)):
             self._drawn = show(
@@ -171,7 +171,7 @@ class LiveFits:
             ).model.table
         if self._preview is not None and (len(preview) or self._preview.layers):
             self._preview.show(preview, self._points, name="current")
-            self._board.keep(self._preview)
+            self._results_in_viewer.keep(self._preview)
             if self.go_to_next_preview and len(preview):
                 focus_row(self._preview, 0)
                 self._preview.model.selected = None

@@ -39,8 +39,10 @@ def earlier_clicks(viewer: Any, image: Layer | None) -> Points | None:
             continue
         if image is None:
             return layer
-        own = layer.metadata.get("image")
-        taken = isinstance(image, Image) and own in images - {str(image.unique_id)}
+        clicked_on = layer.metadata.get("image")
+        taken = isinstance(image, Image) and clicked_on in images - {
+            str(image.unique_id)
+        }
         if layer.ndim == image.ndim and not taken:
             return layer
     return None

@@ -36,8 +36,10 @@ def prepare_batch(
             f"{centres.name!r} has {centres.ndim} axes, but {image.name!r} has {image.ndim}."
         )
     space = space_of(image, None)
-    own = conversion(centres.units, image.units, image.ndim) @ layer_affine(centres)
-    to_index = np.linalg.solve(layer_affine(image), own)
+    to_world = conversion(centres.units, image.units, image.ndim) @ layer_affine(
+        centres
+    )
+    to_index = np.linalg.solve(layer_affine(image), to_world)
     indices = np.array(centres.data, float) @ to_index[:-1, :-1].T + to_index[:-1, -1]
     usable = (
         like is not None and len(like) and Space.of(like).fit_axes == space.fit_axes

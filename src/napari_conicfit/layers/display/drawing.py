@@ -116,16 +116,16 @@ def load_shapes() -> None:
 
 def _set_features(layer: Points, features: pd.DataFrame) -> None:
     """napari takes long to adopt a wide table, so new values go into the one that it has."""
-    own = layer.features
-    if len(own) != len(features) or not own.dtypes.equals(features.dtypes):
+    present = layer.features
+    if len(present) != len(features) or not present.dtypes.equals(features.dtypes):
         layer.features = features
         return
     for (name, new), (_, old) in zip(
-        bare(features).items(), bare(own).items(), strict=True
+        bare(features).items(), bare(present).items(), strict=True
     ):
         if not new.array.equals(old.array):
-            own[name] = new
-    own.attrs = features.attrs
+            present[name] = new
+    present.attrs = features.attrs
     layer.events.features()
 
 

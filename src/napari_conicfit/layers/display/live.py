@@ -35,7 +35,7 @@ def _checksum(arrays: list[Any]) -> int:
     return total
 
 
-class Live:
+class LiveRefit:
     """Follows the layer that a result was fitted to.
 
     `fitted` is None for a table of unknown origin, which can only be marked out of date.

@@ -14,9 +14,9 @@ from ...geometry.conic import first_order_distances
 from ...table.members import recall_members
 from ..adapters.background import SHORT_WAIT, BackgroundTask
 from . import colors, drawing
-from .board import board_of
 from .result import Result
 from .scene import Scene
+from .viewer_results import results_of
 
 INLIER, OUTLIER = (0.2, 0.9, 0.4, 1.0), (1.0, 0.2, 0.9, 1.0)
 
@@ -41,7 +41,7 @@ def add_distances(viewer: Any, layer: Layer) -> Points:
     ValueError
         If no fits of these points are shown, or the points have changed since.
     """
-    result = board_of(viewer).owner(layer)
+    result = results_of(viewer).owner(layer)
     if result.live is not None:
         result.live.settle()
     draw_points(result, "distance", None)
@@ -106,14 +106,14 @@ def _distances(scene: Scene, world: Array, rows: Array) -> Array:
     members = pd.Series(rows).groupby(rows).indices
     for row, center, semi_axes in zip(*scene.world, strict=True):
         radii = np.linalg.norm(semi_axes, axis=1)
-        own, radii = members.get(row, []), radii[radii > 0]
-        local = (world[own] - center) @ semi_axes[: len(radii)].T / radii
-        distances[own] = closest(local, 0 * radii, radii, np.eye(len(radii)))[0]
+        positions, radii = members.get(row, []), radii[radii > 0]
+        local = (world[positions] - center) @ semi_axes[: len(radii)].T / radii
+        distances[positions] = closest(local, 0 * radii, radii, np.eye(len(radii)))[0]
     if scene.paths is not None:
         terms = scene.table.filter(regex="^coefficient_[a-f]$").to_numpy(float)
         conics = np.pad(terms, [(0, 0), (6 - terms.shape[1], 0)])  # a line is D, E, F
-        for row, own in members.items():
-            distances[own] = first_order_distances(
-                conics[row], world[own] @ scene.space.basis
+        for row, positions in members.items():
+            distances[positions] = first_order_distances(
+                conics[row], world[positions] @ scene.space.basis
             )[0]
     return distances

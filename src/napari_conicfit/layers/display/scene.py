@@ -86,11 +86,13 @@ class Scene:
             self.size = min(self.size, np.ptp(extent, axis=0).max() / 4 or self.size)
 
     def only(self, shown: Array) -> "Scene":
-        """The same with only some rows to draw."""
-        some = copy(self)
-        some.bodies = self.bodies.take(shown[self.bodies.rows])
-        some.paths = self.paths and [(n, path) for n, path in self.paths if shown[n]]
-        return some
+        """A copy of the scene that draws only the rows in a mask."""
+        filtered = copy(self)
+        filtered.bodies = self.bodies.take(shown[self.bodies.rows])
+        filtered.paths = self.paths and [
+            (n, path) for n, path in self.paths if shown[n]
+        ]
+        return filtered
 
     @property
     def line_width(self) -> float:
@@ -155,9 +157,9 @@ class Scene:
             unit = unit + order[:, None] * step
         # An ellipse in 3D, or seen from its edge, must be hit in its own plane.
         nearest = point[axes] + (0 if ray is None else order[:, None] * ray[axes])
-        found = (
+        on_body = (
             sections.centers[:, axes]
             + (unit[:, None] @ sections.semi_axes[:, :, axes])[:, 0]
         )
-        hit = ((unit**2).sum(1) <= 1) & (np.abs(found - nearest).max(1) <= 1)
+        hit = ((unit**2).sum(1) <= 1) & (np.abs(on_body - nearest).max(1) <= 1)
         return int(sections.rows[hit][order[hit].argmin()]) if hit.any() else None

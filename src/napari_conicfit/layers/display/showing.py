@@ -14,13 +14,13 @@ from ..adapters.background import SHORT_WAIT
 from ..adapters.fit_layer import Fitted, origin_of
 from ..adapters.tags import id_of
 from ..adapters.transforms import unwrap
-from .board import board_of, key_of
 from .drawing import Canvas
-from .live import Live
+from .live import LiveRefit
 from .navigation import focus_row
 from .residuals import draw_points
 from .result import Result
 from .scene import Scene
+from .viewer_results import key_of, results_of
 
 
 def add_fits(
@@ -80,8 +80,8 @@ def show(
     wait: float | None = SHORT_WAIT,
 ) -> Result:
     """Draw a table that does not follow its source. `wait` is as in `BackgroundTask`."""
-    board = board_of(viewer)
-    result = board.result(key_of(source) + (f"/{name}" if name else ""))
+    results = results_of(viewer)
+    result = results.result(key_of(source) + (f"/{name}" if name else ""))
     fields: dict[str, Any] = {
         "name": name or ("fit" if source is None else source.name),
         "options": None,
@@ -95,7 +95,7 @@ def show(
         result.live.close()
         result.live = None
     _show_points(result, wait)
-    board.keep(result)
+    results.keep(result)
     return result
 
 
@@ -129,7 +129,7 @@ def follow(result: Result, fitted: Fitted | None) -> None:
 
     if result.source is not None:
         with suppress(FitError):  # a layer that only lends its grid cannot be read
-            result.live = Live(result, fitted, draw)
+            result.live = LiveRefit(result, fitted, draw)
             result.model.options = fitted and _by_id(fitted.options)
 
 
@@ -183,4 +183,4 @@ def focus(viewer: Any, layer: Layer, row: int) -> None:
     IndexError
         If the table has no such row.
     """
-    focus_row(board_of(viewer).owner(layer), row)
+    focus_row(results_of(viewer).owner(layer), row)

@@ -14,19 +14,19 @@ def align_sliders(viewer: Any) -> None:
     napari counts steps from the lowest coordinate of any layer. An ellipsoid that
     begins at z = -3.4 would renumber the slices and put every step between two.
     """
-    own = [layer for layer in viewer.layers if not is_result(layer)]
+    users_layers = [layer for layer in viewer.layers if not is_result(layer)]
     if (
-        not own
-        or len(own) == len(viewer.layers)
+        not users_layers
+        or len(users_layers) == len(viewer.layers)
         or viewer.layers.ndim != viewer.dims.ndim
     ):
         return
-    if max(layer.ndim for layer in own) < viewer.dims.ndim:
+    if max(layer.ndim for layer in users_layers) < viewer.dims.ndim:
         return
-    extent, whole = viewer.layers.get_extent(own), viewer.layers.extent.world
+    extent, whole = viewer.layers.get_extent(users_layers), viewer.layers.extent.world
     (start, stop), step = extent.world, extent.step
-    if not any(isinstance(layer, Image | Labels) for layer in own):
-        if not any(len(layer.data) for layer in own):
+    if not any(isinstance(layer, Image | Labels) for layer in users_layers):
+        if not any(len(layer.data) for layer in users_layers):
             return
         start, stop = start - np.ceil((start - whole[0]) / step) * step, whole[1]
     viewer.dims.range = tuple(zip(start, stop, step, strict=True))

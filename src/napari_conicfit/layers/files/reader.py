@@ -24,8 +24,8 @@ from ...io.api import images, points, tables
 from ...io.base.files import ColourError, FileError
 from ..adapters.transforms import is_placed, placement, placement_like
 from ..adapters.window import front_viewer, show_table
-from ..display.board import board_of
 from ..display.result import Result
+from ..display.viewer_results import results_of
 from . import scans
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -171,11 +171,11 @@ def _read_fits(path: str) -> list[LayerData]:
 
 def _adopt(viewer: Any, parts: list[tuple[str, pd.DataFrame, str]]) -> None:
     """Make the outlines follow the sliders, and list the fits."""
-    board = board_of(viewer)
+    results = results_of(viewer)
     for key, table, name in parts:
-        result = board.result(key)
+        result = results.result(key)
         result.show(table, None, name=name)
-        board.keep(result)
+        results.keep(result)
     show_table(viewer)
 
 

@@ -50,9 +50,9 @@ def nuclei() -> list[LayerData]:
         axes = Rotation.from_quat(rng.normal(size=4)).as_matrix() / radii
         low, high = ((center - 7) / spacing).clip(0), (center + 7) / spacing
         box = tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
-        own = (((world[box] - center) @ axes) ** 2).sum(-1)
-        labels[box][own < depth[box]] = label
-        depth[box] = np.minimum(depth[box], own)
+        level = (((world[box] - center) @ axes) ** 2).sum(-1)
+        labels[box][level < depth[box]] = label
+        depth[box] = np.minimum(depth[box], level)
     glow = ndimage.gaussian_filter((labels > 0) * (1.2 - 0.5 * depth), 0.25 / spacing)
     image = rng.poisson(8 + 60 * glow).astype(np.uint8)
     grid = {"scale": spacing, "units": ("µm",) * 3, "axis_labels": ("z", "y", "x")}

@@ -29,8 +29,8 @@ def read_all(path: str) -> list[tuple[str, LabelImage]]:
 
         with reading(path, "zarr") as folder:
             if inner := list(map(str, ngff.label_paths(folder))):
-                own = ngff.read(folder, itself=True)
-                return [(path, own), *((x, images.read_labels(x)) for x in inner)]
+                image = ngff.read(folder, itself=True)
+                return [(path, image), *((x, images.read_labels(x)) for x in inner)]
     return [(path, images.read_labels(path))]
 
 

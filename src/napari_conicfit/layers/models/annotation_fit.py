@@ -158,5 +158,7 @@ def _snapped(
             fit = None
     if fit is None or fit.status[0] != OK:
         alone = snap_each(*arguments, None)[0]
-        fit = alone if fit is None or alone.status[0] == OK or not fit.found[0] else fit
+        fit = (
+            alone if fit is None or alone.status[0] == OK or not fit.has_fit[0] else fit
+        )
     return Seed.of(fit, point, space, seed.radius)

@@ -1,4 +1,8 @@
-"""Spots: small places where readings have piled up, and would outvote the rest."""
+"""Dense clusters: small places where readings have piled up, and would outvote the rest.
+
+A sensor at rest gives them. The densest place is the point with the least distance to its
+k-th nearest neighbour, for k a SHARE of the points.
+"""
 
 import numpy as np
 
@@ -6,21 +10,21 @@ from ...core.arrays import Array
 from ...jit.kernels import helper, kernel
 from .trimmed import rank
 
-# A spot holds this share of the points, within this share of the others' distance from it.
+# A cluster holds this share of the points, within this share of the others' distance from it.
 SHARE, SIZE = 0.15, 0.3
 MOST_TRIED = 400  # points, as its middle
-# A spot wider than this many times the noise is a stretch of outline, dense by chance.
+# A cluster wider than this many times the noise is a stretch of outline, dense by chance.
 STRETCH = 20
 
 
-def harmless(spots: Array, radius: Array, rms: Array, agreeing: Array) -> Array:
-    """Whether a sound fit stands, though spots had a vote in it.
+def harmless(clusters: Array, radius: Array, rms: Array, agreeing: Array) -> Array:
+    """Whether a sound fit stands, though dense clusters had a vote in it.
 
-    It does if the object itself is the spot, or if they are stretches of its outline.
-    `spots` are the least and greatest radius, `radius` is the fit's longest, and `agreeing`
-    is the share of the points outside the spots that it holds.
+    It does if the object itself is the cluster, or if they are parts of its outline. The
+    clusters' radii are the least and the greatest, `radius` is the fit's longest, and
+    `agreeing` is the share of the points outside the clusters that it holds.
     """
-    least, greatest = spots.T
+    least, greatest = clusters.T
     return (radius < greatest) | ((least > STRETCH * rms) & (agreeing > 0.5))
 
 
@@ -33,33 +37,35 @@ def _squares(points: Array, m: int, squares: Array) -> None:
 
 
 @kernel
-def outside_spots(points: Array, starts: Array, p: int) -> tuple[Array, Array]:
-    """Which of (d, n) points lie in no spot of their group, and its least and greatest spot.
+def outside_dense_clusters(points: Array, starts: Array, p: int) -> tuple[Array, Array]:
+    """Which of (d, n) points lie in no cluster of their group, and each group's cluster
+    radii.
 
-    The densest ball is taken out as long as it is a spot, and more than p + 2 points remain.
+    Those are the least and the greatest. The densest ball is taken out for as long as it
+    is a cluster, and more than p + 2 points remain.
     """
     voters, radii = np.ones(points.shape[1], np.bool_), np.zeros((len(starts) - 1, 2))
     for g in range(len(radii)):
         rows = np.arange(starts[g], starts[g + 1])
         while len(rows) > p + 2:
-            own, stride = (
+            remaining, stride = (
                 np.empty((len(points), len(rows))),
                 -(-len(rows) // MOST_TRIED),
             )
             for i in range(len(points)):
                 for n in range(len(rows)):
-                    own[i, n] = points[i, rows[n]]
-            sample, squares = own[:, ::stride].copy(), np.empty(len(rows))
-            some, reach, middle = squares[: sample.shape[1]], np.inf, 0
-            k = max(int(SHARE * len(some)), 2)
-            for m in range(len(some)):
-                _squares(sample, m, some)
+                    remaining[i, n] = points[i, rows[n]]
+            sample, squares = remaining[:, ::stride].copy(), np.empty(len(rows))
+            sampled, reach, middle = squares[: sample.shape[1]], np.inf, 0
+            k = max(int(SHARE * len(sampled)), 2)
+            for m in range(len(sampled)):
+                _squares(sample, m, sampled)
                 below = 0
-                for n in range(len(some)):
-                    below += some[n] < reach
+                for n in range(len(sampled)):
+                    below += sampled[n] < reach
                 if below > k:
-                    reach, middle = rank(some, k), m * stride
-            _squares(own, middle, squares)
+                    reach, middle = rank(sampled, k), m * stride
+            _squares(remaining, middle, squares)
             radius = 5 * np.sqrt(reach)  # which takes in the tails of the noise
             within = 0
             for n in range(len(rows)):

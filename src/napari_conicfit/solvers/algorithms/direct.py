@@ -62,28 +62,28 @@ def safe_k(d: int) -> float:
     return 2 * (d - 1) / (d - 2) if d > 2 else np.inf
 
 
-def principal_frames(covariances: Array, whiten: bool) -> tuple[Array, Array, Array]:
+def principal_bases(covariances: Array, whiten: bool) -> tuple[Array, Array, Array]:
     """Normalised coordinates y for each set of centred points x, and which are flat.
 
     Returns frames and inverses, with x = y @ frame and y = inverse @ x. The axes of
     y are the principal ones. Whitening scales each to unit variance; otherwise all
     share one scale, and shapes keep their proportions.
     """
-    frames = np.empty(covariances.shape)
+    bases = np.empty(covariances.shape)
     inverses = np.empty(covariances.shape)
     flat = np.empty(len(covariances), bool)
-    _principal_frames(
-        True, np.ascontiguousarray(covariances), whiten, frames, inverses, flat
+    _principal_bases(
+        True, np.ascontiguousarray(covariances), whiten, bases, inverses, flat
     )
-    return frames, inverses, flat
+    return bases, inverses, flat
 
 
 @kernel_or_lanes
-def _principal_frames(
+def _principal_bases(
     wide: Wide,
     covariances: Array,
     whiten: bool,
-    frames: Array,
+    bases: Array,
     inverses: Array,
     flat: Array,
 ) -> None:
@@ -103,7 +103,7 @@ def _principal_frames(
         for i in range(d):
             scale = sqrt(where(solid & whiten, variances[i], variances[0]))
             for j in range(d):
-                put(frames, (n, i, j), vectors[i, j] * scale, True)
+                put(bases, (n, i, j), vectors[i, j] * scale, True)
                 put(inverses, (n, i, j), vectors[i, j] / scale, True)
 
 
@@ -217,7 +217,7 @@ def next_k(k: Lanes, good: Lanes, bad: Lanes, d: int) -> Lanes:
 
 def solve_all(
     scatters: Array,
-    frames: Array,
+    bases: Array,
     first_k: Array,
     search: bool,
     options: Options,
@@ -229,11 +229,11 @@ def solve_all(
     up to that which gives an ellipsoid within `max_radius`. Where there is none the status
     becomes NOT_ELLIPSOID. Returns which fits at `first_k` are one of many that are as good.
     """
-    ambiguous = np.zeros(len(frames), bool)
+    ambiguous = np.zeros(len(bases), bool)
     _solve_all(
-        wide_in(frames.shape[1]),
+        wide_in(bases.shape[1]),
         np.ascontiguousarray(scatters),
-        frames,
+        bases,
         first_k,
         search,
         options.max_radius,
@@ -251,7 +251,7 @@ def solve_all(
 def _solve_all(
     wide: Wide,
     scatters: Array,
-    frames: Array,
+    bases: Array,
     first_k: Array,
     search: bool,
     max_radius: float,
@@ -266,7 +266,7 @@ def _solve_all(
     size, m = scatters.shape[1], scatters.shape[1] - d - 1
     rest, multipliers = zeros(wide, (size, size)), zeros(wide, (d + 1, size))
     reduced, factor, v = zeros(wide, (m, m)), zeros(wide, (m, m)), zeros(wide, (m,))
-    frame, work, quadric = (
+    basis, work, quadric = (
         zeros(wide, (d, d)),
         zeros(wide, (d, d)),
         zeros(wide, (size,)),
@@ -285,7 +285,7 @@ def _solve_all(
                 rest[i, j] = take(wide, scatters, (n, i, j))
         for i in range(d):
             for j in range(d):
-                frame[i, j] = take(wide, frames, (n, i, j))
+                basis[i, j] = take(wide, bases, (n, i, j))
         eliminate(rest, centred, reduced, multipliers)
         # A lane that is done keeps its k, and so comes to the same end in every turn.
         k, first = take(wide, first_k, (min(n, len(first_k) - 1),)), True
@@ -295,21 +295,21 @@ def _solve_all(
             if first:
                 stiff = stiffness(reduced, quadric, factor, v)
                 put(ambiguous, (n,), where(stiff < RANK_DEFICIENT, 1, 0), usable)
-            found: Mask = to_ellipsoid(
-                quadric, frame, work, center, lengths, directions
+            is_ellipsoid: Mask = to_ellipsoid(
+                quadric, basis, work, center, lengths, directions
             )
-            found &= lengths[0] <= max_radius
+            is_ellipsoid &= lengths[0] <= max_radius
             good, bad = (
-                where(found, k, good),
-                where(found, bad, minimum(k, 2 * LARGE_K)),
+                where(is_ellipsoid, k, good),
+                where(is_ellipsoid, bad, minimum(k, 2 * LARGE_K)),
             )
-            seeking &= (found & (bad - good > 1e-6 * good)) | (
-                ~found & (k > sphere_k(d)) & search
+            seeking &= (is_ellipsoid & (bad - good > 1e-6 * good)) | (
+                ~is_ellipsoid & (k > sphere_k(d)) & search
             )
             if not anywhere(seeking):
                 break
             k, first = where(seeking, next_k(k, good, bad, d), k), False
-        put(status, (n,), NOT_ELLIPSOID, usable & ~found)
+        put(status, (n,), NOT_ELLIPSOID, usable & ~is_ellipsoid)
         for i in range(d):
             put(centers, (n, i), center[i], usable)
             put(radii, (n, i), lengths[i], usable)

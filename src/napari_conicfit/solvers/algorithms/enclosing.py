@@ -1,8 +1,9 @@
-"""The ellipsoid of least volume round points, in any dimension.
+"""The ellipsoid of least volume round points (Loewner-John), in any dimension.
 
-Its dual is to weight the points so that their covariance has the greatest determinant.
-Each step moves weight to the point furthest outside, or from the weighted one furthest
-inside. Points that can no longer end up on the surface are dropped on the way.
+Its dual is to find weights w on the lifted points q = (x, 1) that maximise log det sum w
+q q'. This is Khachiyan's algorithm with away steps: each step moves weight to the point
+furthest outside, or from the weighted one furthest inside. Points that can no longer end
+up on the surface are dropped on the way.
 
 References
 ----------
@@ -127,11 +128,11 @@ def _enclose(
     d = points.shape[1]
     m = d if centred else d + 1
     for g in range(len(starts) - 1):
-        own = points[starts[g] : starts[g + 1]]
-        lifted, inverse = np.ones((m, len(own))), np.empty((m, m))
-        for n, i in np.ndindex(own.shape):
-            lifted[i, n] = own[n, i]
-        if len(own) < m:
+        group = points[starts[g] : starts[g + 1]]
+        lifted, inverse = np.ones((m, len(group))), np.empty((m, m))
+        for n, i in np.ndindex(group.shape):
+            lifted[i, n] = group[n, i]
+        if len(group) < m:
             continue
         count, weights = _design(lifted, inverse)
         for n, i in np.ndindex(0 if centred else count, d):
@@ -140,13 +141,13 @@ def _enclose(
             offsets = (lifted[i, n] - center[g, i]) * (lifted[j, n] - center[g, j])
             shape[g, i, j] += weights[n] * offsets
         reach = 0.0  # the leading block of `inverse` is the inverse of that covariance
-        for n in range(len(own)):
+        for n in range(len(group)):
             level = 0.0
             for i, j in np.ndindex(d, d):
                 level += (
                     inverse[i, j]
-                    * (own[n, i] - center[g, i])
-                    * (own[n, j] - center[g, j])
+                    * (group[n, i] - center[g, i])
+                    * (group[n, j] - center[g, j])
                 )
             reach = max(reach, level)
         shape[g] *= reach

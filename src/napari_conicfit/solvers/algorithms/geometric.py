@@ -1,10 +1,17 @@
-"""Least squares on exact orthogonal distances.
+"""Geometric (orthogonal distance) fitting: minimise sum w dist(x, surface)^2.
 
-The surface is c + M u for |u| = 1, with M symmetric and positive definite, so
-every step stays an ellipsoid and a circle is no special case. In the ellipsoid's
-own frame, a change (dc, dM) moves the surface outwards by n'(dc + dM u) at the
-point with normal n. The parameters are dc, the diagonal of dM, which is the change
-of the radii, and the rest of dM times sqrt(2).
+The surface is c + M u for |u| = 1, with M symmetric and positive definite, so every step
+stays an ellipsoid and a circle is no special case. In the ellipsoid's own frame, a change
+(dc, dM) moves the surface outwards by n'(dc + dM u) at the point with normal n. The
+parameters are dc, the diagonal of dM, which is the change of the radii, and the rest of
+dM times sqrt(2). The steps are Levenberg and Marquardt's. Unlike the papers, we have no
+angle for each point or for the axes.
+
+References
+----------
+Gander, Golub and Strebel (1994), "Least-squares fitting of circles and ellipses".
+Ahn, Rauh and Warnecke (2001), "Least-squares orthogonal distances fitting of circle,
+sphere, ellipse, hyperbola, and parabola".
 """
 
 from typing import NamedTuple
@@ -192,7 +199,7 @@ def descend_all(
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
-        own, system = (spans[n, 0], spans[n, 1]), systems[n]
+        span, system = (spans[n, 0], spans[n, 1]), systems[n]
         last_step = EXACT if moving[n] else QUICK
         best = centers[n], radii[n], axes[n]
         _copy(*best, center, lengths, directions)
@@ -206,7 +213,7 @@ def descend_all(
                 normal_equations(
                     wide,
                     columns,
-                    own,
+                    span,
                     center,
                     lengths,
                     directions,

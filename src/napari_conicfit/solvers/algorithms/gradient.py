@@ -1,9 +1,13 @@
-"""The average-gradient fit of a quadric, in any dimension.
+"""The average-gradient fit of a quadric G = 0, in any dimension (Taubin's fit).
+
+Minimise sum w G^2 = v'D'WDv with the mean of |grad G|^2 = v'Qv fixed at 1. It is
+invariant to rotation, translation and scale.
 
 References
 ----------
-Agin (1981), "Fitting ellipses and general second-order curves". Later known as
-Taubin's fit.
+Agin (1981), "Fitting ellipses and general second-order curves".
+Taubin (1991), "Estimation of planar curves, surfaces, and nonplanar space curves defined by
+implicit equations".
 """
 
 import numpy as np
@@ -15,7 +19,7 @@ RIDGE = 3e-15  # a share of the trace that is just above its rounding error
 
 
 def gradient_scatters(scatters: Array, d: int) -> Array:
-    """`gradient_scatter` for each of many D'WD, whose first block has the moments."""
+    """For each D'WD, the Q such that v'Qv is the weighted mean of |grad G|^2."""
     gradients = feature_gradients(d)
     moments = scatters[:, : d + 1, : d + 1] / scatters[:, :1, :1]
     if d > 3:

@@ -1,5 +1,9 @@
 """The ellipsoid of greatest volume in a convex hull, or among obstacles.
 
+For the ellipsoid c + B u, |u| <= 1, and facets a'x <= b: maximise log det B under |B a| +
+a'c <= b. That is convex, and is solved by a barrier method. Among obstacles the problem
+is not convex, and `among` finds a local optimum.
+
 References
 ----------
 Boyd and Vandenberghe (2004), "Convex optimization", sections 8.4.2 and 11.3.

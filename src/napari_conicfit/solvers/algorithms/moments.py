@@ -1,4 +1,12 @@
-"""The ellipsoid that has the second moments of a filled object."""
+"""The method of moments: the solid ellipsoid with a filled object's covariance.
+
+A solid ellipsoid's radii are sqrt((d + 2) lambda), for the eigenvalues lambda of its
+covariance. regionprops, ITK and MorphoLibJ use the same.
+
+References
+----------
+Teague (1980), "Image analysis via the general theory of moments".
+"""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Least squares on the first-order distance G / |grad G|.
+"""Sampson's method: minimise sum w G^2 / |grad G|^2, the first-order distance to G = 0.
 
 The parameters are the quadric's own coefficients, so a parabola is no special case. The
 steps are Gauss-Newton's, damped, and the distance does not depend on their scale.
@@ -6,6 +6,7 @@ steps are Gauss-Newton's, damped, and the distance does not depend on their scal
 References
 ----------
 Agin (1981), "Fitting ellipses and general second-order curves".
+Sampson (1982), "Fitting conic sections to 'very scattered' data".
 """
 
 import numpy as np
@@ -125,7 +126,7 @@ def _refine(
     )
     work = zeros(wide, (d + 1,)), zeros(wide, (d + 1,)), row, sums, np.zeros(d)
     for n in range(count):
-        own = spans[n, 0] // width(wide), spans[n, 1] // width(wide)
+        span = spans[n, 0] // width(wide), spans[n, 1] // width(wide)
         quadric, system = quadrics[n], systems[n]
         damping = 1e-11  # which also holds the free scale
         step.fill(0)
@@ -134,7 +135,7 @@ def _refine(
                 moved[i] = quadric[i] - step[i]
             better = attempt == 0 or not closed or is_closed(moved, tables, form)
             if better:
-                _normal_equations(blocks, own, inverses[n], tables, moved, work, trial)
+                _normal_equations(blocks, span, inverses[n], tables, moved, work, trial)
                 better = attempt == 0 or trial[p, p] < system[p, p]
             damping = max(damping / 8, 1e-13) if better else max(10 * damping, 1e-9)
             size = 0.0

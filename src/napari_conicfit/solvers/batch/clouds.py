@@ -58,7 +58,7 @@ class Clouds(NamedTuple):
 
     @property
     def wide(self) -> Wide:
-        """The first argument of the kernels on them."""
+        """The `wide` argument of the kernels that work on these clouds."""
         return fixed_in(len(self.columns) - 1)
 
     @property
@@ -174,20 +174,23 @@ def _gather(
         if not finite:
             status[n] = NOT_FINITE
             continue
-        repeats, some = 0, min(len(group), max(FEW, 8 * int(np.sqrt(len(group)))))
+        repeats, sample_size = (
+            0,
+            min(len(group), max(FEW, 8 * int(np.sqrt(len(group))))),
+        )
         if len(group) > len(keys) or may_repeat(
             wide, blocks, d, begin, len(group), keys
         ):
-            for draws in (some, len(group)):
+            for draws in (sample_size, len(group)):
                 table = np.empty(4 * draws + 8, np.int64)
                 repeats = count_repeats(group, d, masses, draws, table)
                 if draws == len(group) or not (repeats or 10 * counts[n] < draws):
                     break
         counts[n] -= repeats
-        found = len(seen)
+        n_places = len(seen)
         if spread_out(wide, columns, blocks, d, begin, lane, spreads[n]) < len(seen):
-            found = count_places(group, d, masses, spreads[n], seen)
-        places[n] = found if found < len(seen) else counts[n]
+            n_places = count_places(group, d, masses, spreads[n], seen)
+        places[n] = n_places if n_places < len(seen) else counts[n]
         if counts[n] >= needed:
             status[n] = OK
 

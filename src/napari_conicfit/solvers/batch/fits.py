@@ -50,7 +50,7 @@ class Fits(NamedTuple):
         return cls(*map(np.concatenate, columns))
 
     @property
-    def found(self) -> Array:
+    def has_fit(self) -> Array:
         """Which rows have numbers."""
         return self.status < FIRST_FAILURE
 

@@ -17,7 +17,7 @@ class Limits(NamedTuple):
 
 
 class Options(NamedTuple):
-    """See `fit_ellipsoid`."""
+    """The checked options of `fit_ellipsoid`, which describes them."""
 
     method: Method = Method.AUTO
     robust: bool = False

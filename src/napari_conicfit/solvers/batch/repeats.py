@@ -103,10 +103,10 @@ def count_places(
     points: Array, d: int, weights: Array, spread: float, seen: Array
 ) -> int:
     """The points that are not NEAR an earlier one, counted up to the length of `seen`."""
-    found, limit = 0, (NEAR * spread) ** 2
+    count, limit = 0, (NEAR * spread) ** 2
     for n in range(len(points)):
         new = len(weights) == 0 or weights[n] > 0
-        for m in range(found - 1, -1, -1):
+        for m in range(count - 1, -1, -1):
             square = 0.0
             for i in range(d):
                 square += (points[n, i] - points[seen[m], i]) ** 2
@@ -114,8 +114,8 @@ def count_places(
                 new = False
                 break
         if new:
-            seen[found] = n
-            found += 1
-            if found == len(seen):
+            seen[count] = n
+            count += 1
+            if count == len(seen):
                 break
-    return found
+    return count

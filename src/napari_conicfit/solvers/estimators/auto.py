@@ -1,7 +1,9 @@
 """The default for points: least squares on exact distances, kept bounded.
 
 Where the points fix the size well, this is `geometric`. Where they fix it loosely, it
-prefers smaller shapes. Where they do not fix it, it is the direct fit, and flagged.
+minimises sum w dist^2 + 2 SHRINK sigma^2 log(mean radius), which prefers smaller shapes.
+Where they do not fix it, it is the direct fit, and flagged. The combination is our own;
+`algorithms.direct` and `algorithms.geometric` cite its parts.
 """
 
 import numpy as np
@@ -22,13 +24,13 @@ OVERSIZED = 10.0
 
 
 def auto(clouds: Clouds, options: Options) -> Fits:
-    """The fit of each cloud."""
+    """The fit to each cloud, in the cloud frame."""
     start, fits, looseness, doubtful = steps.refined(clouds, options)
-    own = looseness[doubtful]
-    if len(rows := doubtful[(own > TIGHT) & (own <= UNBOUNDED)]):
-        some = clouds.take(rows)
-        fits.put(rows, shrunk(some, fits.take(rows), looseness[rows], options))
-    if len(rows := doubtful[own > UNBOUNDED]):
+    doubts = looseness[doubtful]
+    if len(rows := doubtful[(doubts > TIGHT) & (doubts <= UNBOUNDED)]):
+        loose_clouds = clouds.take(rows)
+        fits.put(rows, shrunk(loose_clouds, fits.take(rows), looseness[rows], options))
+    if len(rows := doubtful[doubts > UNBOUNDED]):
         kept = bounded(clouds.take(rows), start.take(rows), options)
         # It is poor only if the best fit is.
         kept.status[:], kept.reasons[:] = fits.status[rows], fits.reasons[rows]

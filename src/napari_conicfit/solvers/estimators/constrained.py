@@ -12,7 +12,7 @@ from ...core.arrays import Array
 from ...core.errors import OK
 from ...geometry.linalg import orient_all
 from ...geometry.quadric import parts_of, term_index
-from ..algorithms.direct import principal_frames
+from ..algorithms.direct import principal_bases
 from ..algorithms.geometric import MAX_STEPS, RUNAWAY
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
@@ -27,14 +27,16 @@ RIGID = 1e8
 
 
 def constrained(clouds: Clouds, options: Options) -> Fits:
-    """The best fit from several starts, judged."""
+    """The best fit from several starts, in the cloud frame, with its errors and status."""
     best, *others = _starts(clouds, options)
     systems, stalled = _descend(clouds, best, options)
     for fits in others:
-        own, lost = _descend(clouds, fits, options)
-        better = fits.found & (own[:, -1, -1] < systems[:, -1, -1] * (1 - 1e-9))
+        other_systems, lost = _descend(clouds, fits, options)
+        better = fits.has_fit & (
+            other_systems[:, -1, -1] < systems[:, -1, -1] * (1 - 1e-9)
+        )
         best.adopt(better, fits)
-        systems[better], stalled[better] = own[better], lost[better]
+        systems[better], stalled[better] = other_systems[better], lost[better]
     allowed = _allowed(best.radii, options)
     systems = allowed @ systems @ allowed
     size = np.einsum("nii->n", systems[:, :-1, :-1])[:, None, None]
@@ -51,12 +53,13 @@ def _starts(clouds: Clouds, options: Options) -> list[Fits]:
     ball = steps.algebraic(clouds, Options(Method.SPHERE, center=options.center))
     free = steps.algebraic(clouds, Options(center=options.center))
     lacking = (free.status != OK) | ~(free.radii[:, 0] < RUNAWAY * clouds.spreads)
-    frames = (
-        np.sqrt(d) * principal_frames(clouds.covariances[lacking & ball.found], True)[0]
+    bases = (
+        np.sqrt(d)
+        * principal_bases(clouds.covariances[lacking & ball.has_fit], True)[0]
     )
-    rows = np.flatnonzero(lacking & ball.found)
-    free.centers[rows], free.radii[rows] = 0, np.linalg.norm(frames, axis=2)
-    free.axes[rows], free.status[:] = frames / free.radii[rows, :, None], ball.status
+    rows = np.flatnonzero(lacking & ball.has_fit)
+    free.centers[rows], free.radii[rows] = 0, np.linalg.norm(bases, axis=2)
+    free.axes[rows], free.status[:] = bases / free.radii[rows, :, None], ball.status
     starts = []
     for fits in (free, ball):
         if options.axes is not None:
@@ -106,7 +109,7 @@ def _allowed(radii: Array, options: Options) -> Array:
 
 
 def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
-    """See `geometric.take_step`."""
+    """The fits after a step in the parameters of `geometric.take_step`."""
     d, moved = fits.radii.shape[1], fits.copy()
     moved.centers[:] += np.einsum("ni,nij->nj", step[:, :d], fits.axes)
     if options.axes is not None:
@@ -127,13 +130,13 @@ def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
 def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array]:
     """Levenberg-Marquardt, in place. Returns as `geometric.descend_all` does."""
 
-    systems, stalled = measure_distances(clouds, fits, options), fits.found
+    systems, stalled = measure_distances(clouds, fits, options), fits.has_fit
     limit, damping = RUNAWAY * clouds.spreads, np.full(len(stalled), 1e-9)
     rows, eye = np.flatnonzero(stalled), np.eye(systems.shape[1] - 1)
     for _ in range(MAX_STEPS):
         if not len(rows):
             break
-        own, allowed = fits.take(rows), _allowed(fits.radii[rows], options)
+        active, allowed = fits.take(rows), _allowed(fits.radii[rows], options)
         system = allowed @ systems[rows] @ allowed
         normal, slope, squares = (
             system[:, :-1, :-1],
@@ -143,12 +146,12 @@ def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array
         size = np.einsum("nii->n", normal)
         ridge = (damping[rows] * size)[:, None, None] * eye
         step = (allowed[:, :-1, :-1] @ np.linalg.solve(normal + ridge, slope))[..., 0]
-        enough = 1e-13 * squares + size * (1e-13 * own.radii[:, 0]) ** 2
+        enough = 1e-13 * squares + size * (1e-13 * active.radii[:, 0]) ** 2
         done = ((step * slope[..., 0]).sum(1) <= enough) | (damping[rows] > 1e3)
-        trial = _stepped(own, step, options)
-        ratios = trial.radii / own.radii
+        trial = _stepped(active, step, options)
+        ratios = trial.radii / active.radii
         sane: Any = ((ratios > 0.2) & (ratios < 2)).all(1)
-        trial.adopt(~sane, own)
+        trial.adopt(~sane, active)
         after = measure_distances(clouds.take(rows), trial, options)
         better = sane & (after[:, -1, -1] < squares)
         fits.put(rows[better], trial.take(better))

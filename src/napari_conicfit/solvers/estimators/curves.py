@@ -14,7 +14,7 @@ from ..algorithms.conics import (
     constraint_scale,
     design_factors,
 )
-from ..algorithms.direct import principal_frames
+from ..algorithms.direct import principal_bases
 from ..algorithms.gradient import gradient_scatters, least_quadrics
 from ..algorithms.line import line_axes
 from ..batch.clouds import Clouds, gather
@@ -93,7 +93,7 @@ def fit_conics(groups: PointGroups, method: ConicMethod) -> CurveFits:
 
 def _determined(clouds: Clouds, status: Array) -> tuple[Array, Array]:
     """The rows whose points fix a conic, and their design factors. Fails the others."""
-    flat = principal_frames(clouds.covariances, False)[2]
+    flat = principal_bases(clouds.covariances, False)[2]
     status[(status == OK) & flat] = FLAT
     rows = np.flatnonzero(status == OK)
     factors = design_factors(clouds.columns, clouds.spans[rows], clouds.spreads[rows])

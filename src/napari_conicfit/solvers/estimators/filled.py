@@ -30,7 +30,7 @@ def fit_moments(
     even = fills_evenly(
         whitened.points, whitened.all_weights, whitened.group_of_point, groups.n_groups
     )
-    fits.status[fits.found & ~even] = POOR_FIT
+    fits.status[fits.has_fit & ~even] = POOR_FIT
     fits.centers[:] = 0
     return _completed(
         fits, equivalent_shape(clouds.covariances), clouds, Reason.NOT_FILLED
@@ -44,7 +44,7 @@ def fit_projections(
     fits = whitened_groups(groups, clouds)[0]
     shapes = np.zeros_like(fits.axes)
     notes: ProjectionNotes = {}
-    for n in np.flatnonzero(fits.found).tolist():
+    for n in np.flatnonzero(fits.has_fit).tolist():
         monitor.check()
         group = groups.sliced(slice(n, n + 1))
         group = group.select(group.all_weights > 0)
@@ -67,14 +67,14 @@ def fit_projections(
 
 def _completed(fits: Fits, shapes: Array, clouds: Clouds, reason: Reason) -> Fits:
     """Fill in the radii, axes and RMS distances, and the reason that a poor fit has."""
-    _from_shapes(shapes, fits.found, fits.radii, fits.axes)
+    _from_shapes(shapes, fits.has_fit, fits.radii, fits.axes)
     fits.rms[:] = rms_distances(clouds, fits)
     fits.reasons[:] = reason
     return fits
 
 
 @kernel_or_python
-def _from_shapes(shapes: Array, found: Array, radii: Array, axes: Array) -> None:
+def _from_shapes(shapes: Array, has_fit: Array, radii: Array, axes: Array) -> None:
     for n in range(len(shapes)):
-        if found[n]:
+        if has_fit[n]:
             from_shape(shapes[n], radii[n], axes[n])

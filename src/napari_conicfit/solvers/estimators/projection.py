@@ -1,4 +1,9 @@
-"""An ellipsoid in any dimension, from the outlines of its 2D projections.
+"""Bertoni's method: an ellipsoid in any dimension, from the outlines of its 2D
+projections.
+
+On each coordinate plane, the direct fit to the points' convex hull gives a shape matrix Y
+= P'XP. X follows by least squares, and has the squared radii as its eigenvalues. Unlike
+the paper, we solve for the centre linearly, and make X positive definite.
 
 References
 ----------
@@ -72,7 +77,8 @@ def projection(
     planes = np.array(list(combinations(range(d), 2)))
     corners = [outline(points[:, plane]) for plane in planes]
     hulls = [
-        points[np.ix_(own, plane)] for own, plane in zip(corners, planes, strict=True)
+        points[np.ix_(vertices, plane)]
+        for vertices, plane in zip(corners, planes, strict=True)
     ]
     options = Options(Method.DIRECT, center=np.zeros(2) if centred else None)
     outlines = PointGroups.of_sizes(
@@ -88,8 +94,8 @@ def projection(
         {"plane": (int(i), int(j)), **diagnose(hull), "residual": rms}
         for (i, j), hull, rms in zip(planes, hulls, fits.rms, strict=True)
     ]
-    for entry, found in zip(diagnostics, fits.found, strict=True):
-        if not found:
+    for entry, has_fit in zip(diagnostics, fits.has_fit, strict=True):
+        if not has_fit:
             raise FitError(
                 f"The outline of the projection on axes {entry['plane']} has rank "
                 f"{entry['rank']}, too few corners for a unique ellipse. Add points "

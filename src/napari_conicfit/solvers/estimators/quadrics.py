@@ -16,7 +16,7 @@ from ..refinement.steps import algebraic, judge
 
 
 def quadrics_of(fits: Fits, spreads: Array) -> Array:
-    """Ellipsoids as quadrics in those coordinates."""
+    """Ellipsoids in the cloud frame, as quadrics in coordinates of unit spread."""
     roots = fits.axes * (spreads[:, None] / fits.radii)[..., None]
     centers, forms = fits.centers / spreads[:, None], roots.mT @ roots
     slopes = np.einsum("nij,nj->ni", forms, centers)
@@ -30,7 +30,7 @@ def least_sampson(
     ball = algebraic(clouds, Options(Method.SPHERE, center=options.center))
     starts = (
         quadrics,
-        np.where(ball.found[:, None], quadrics_of(ball, clouds.spreads), quadrics),
+        np.where(ball.has_fit[:, None], quadrics_of(ball, clouds.spreads), quadrics),
     )
     first, second = (
         sampson.refine(
@@ -48,15 +48,17 @@ def least_sampson(
 
 
 def on_surface(clouds: Clouds, options: Options) -> Fits:
-    """The ellipsoids of `gradient` or `sampson`, judged."""
+    """The ellipsoids of `gradient` or `sampson`, in the cloud frame, with errors and
+    status.
+    """
     fits, d = algebraic(clouds, Options(center=options.center)), clouds.origins.shape[1]
     rows = np.flatnonzero(fits.status == OK)
-    some, own = clouds.take(rows), fits.take(rows)
-    inverses = some.to_unit_spread
-    scatters = some.scatters(inverses, some.status)
+    usable, ellipsoids = clouds.take(rows), fits.take(rows)
+    inverses = usable.to_unit_spread
+    scatters = usable.scatters(inverses, usable.status)
     if options.method is Method.SAMPSON:
         quadrics = least_sampson(
-            some, inverses, quadrics_of(own, some.spreads), options, True
+            usable, inverses, quadrics_of(ellipsoids, usable.spreads), options, True
         )
     else:
         free = np.r_[0, 1 + d * options.centred : scatters.shape[1]]
@@ -68,18 +70,16 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
             cholesky_factors(scatters[both]), gradient_scatters(scatters, d)[both]
         )
         quadrics *= np.sign(quadrics[:, d + 1 : 2 * d + 1].sum(1, keepdims=True))
-    _to_ellipsoids(quadrics, np.eye(d) * some.spreads[:, None, None], own)
-    fits.put(rows, own)
+    _to_ellipsoids(quadrics, np.eye(d) * usable.spreads[:, None, None], ellipsoids)
+    fits.put(rows, ellipsoids)
     judge(clouds, fits, options)
     return fits
 
 
 @kernel_or_python
-def _to_ellipsoids(quadrics: Array, frames: Array, fits: Fits) -> None:
+def _to_ellipsoids(quadrics: Array, bases: Array, fits: Fits) -> None:
     status, centers, radii, axes = fits.status, fits.centers, fits.radii, fits.axes
-    work = np.empty(frames.shape[1:])
+    work = np.empty(bases.shape[1:])
     for n in range(len(status)):
-        if not to_ellipsoid(
-            quadrics[n], frames[n], work, centers[n], radii[n], axes[n]
-        ):
+        if not to_ellipsoid(quadrics[n], bases[n], work, centers[n], radii[n], axes[n]):
             status[n] = NOT_ELLIPSOID

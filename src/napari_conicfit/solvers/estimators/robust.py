@@ -22,7 +22,7 @@ from ...core.arrays import Array, by_row
 from ...core.errors import OK
 from ...core.tasks import Monitor
 from ...geometry.quadric import features
-from ..algorithms.dense_clusters import harmless, outside_spots
+from ..algorithms.dense_clusters import harmless, outside_dense_clusters
 from ..algorithms.noise_mixture import distances_and_noise
 from ..algorithms.trimmed import QuadricFamily, best_halves
 from ..batch.clouds import gather
@@ -156,7 +156,9 @@ def _consensus_beside_clusters(search: _Search) -> Array:
     groups = search.groups
     inliers = kept[positions] = _consensus(search, kept[positions])
 
-    voters, cluster_radii = outside_spots(groups.points.T.copy(), groups.starts, p)
+    voters, cluster_radii = outside_dense_clusters(
+        groups.points.T.copy(), groups.starts, p
+    )
     if not len(rows := np.flatnonzero(groups.totals(~voters))):
         return kept
     agreeing = (groups.totals(voters & inliers) / groups.totals(voters))[rows]
@@ -211,7 +213,7 @@ def _consensus(search: _Search, voters: Array) -> Array:
         changed = groups.totals(within != kept[positions]) > 0
         kept[positions] = within
         sigmas[rows] = noise
-        if not len(rows := rows[changed & fits.found]):
+        if not len(rows := rows[changed & fits.has_fit]):
             break
     return kept
 

@@ -1,8 +1,13 @@
 """Residuals that follow a pattern: the object is not quite this shape.
 
 Standard errors assume that residuals are independent. Where neighbours agree, they are
-not, and many points say little more than a few. A large pattern, or a flat side on an
-otherwise true ellipsoid, makes the fit poor.
+not, and many points say little more than a few. This is a lack-of-fit F-test over cells
+of the surface. A large pattern, or a flat side on an otherwise true ellipsoid, makes the
+fit poor.
+
+References
+----------
+Paulson (1942), "An approximate normalization of the analysis of variance distribution".
 """
 
 import numpy as np
@@ -84,10 +89,10 @@ def pattern_shares(
                 for j in range(d):
                     square += (places[i, j] - feet[first + anchor, j]) ** 2
                 owners[i] = where(square < nearest[i], k, owners[i])
-                nearest[i] = own = minimum(nearest[i], square)
+                nearest[i] = gap = minimum(nearest[i], square)
                 most, farthest = (
-                    maximum(most, own),
-                    where(own > most, ranks[i], farthest),
+                    maximum(most, gap),
+                    where(gap > most, ranks[i], farthest),
                 )
             anchor = int(-largest(where(most == largest(most), -farthest, -np.inf)))
         total = between = 0.0
@@ -134,29 +139,31 @@ def judge_patterns(
     )
     if not len(rows):
         return
-    some, sample, counts = (
+    examined, sample, counts = (
         fits.take(rows),
         sample_groups(groups, rows),
         clouds.counts[rows],
     )
     unit, feet, residuals = _on_ball(
-        sample.points, sample.starts, some.centers, some.radii, some.axes
+        sample.points, sample.starts, examined.centers, examined.radii, examined.axes
     )
     shares = pattern_shares(feet, residuals, sample.weights, sample.starts, counts, p)
-    relative = some.rms / np.exp(np.log(some.radii).mean(1))
+    relative = examined.rms / np.exp(np.log(examined.radii).mean(1))
     pattern = relative * np.sqrt(shares)
     visible = (pattern > WORTH_A_LOOK) | (relative > POOR_PATTERN[d > 2])
     if not (shares.any() or visible.any()):
         return
-    some.errors[:] *= inflation(shares, counts, p)[:, None]
-    some.status[(some.radii_std > LOOSE_RADIUS * some.radii).any(1)] = UNDERDETERMINED
-    some.flag(pattern > POOR_PATTERN[d > 2], Reason.PATTERN)
+    examined.errors[:] *= inflation(shares, counts, p)[:, None]
+    examined.status[(examined.radii_std > LOOSE_RADIUS * examined.radii).any(1)] = (
+        UNDERDETERMINED
+    )
+    examined.flag(pattern > POOR_PATTERN[d > 2], Reason.PATTERN)
     if visible.any():
-        some.flag(
-            visible & has_flat_side(sample, unit, some.rms, options),
+        examined.flag(
+            visible & has_flat_side(sample, unit, examined.rms, options),
             Reason.FLAT_STRETCH,
         )
-    fits.put(rows, some)
+    fits.put(rows, examined)
 
 
 @kernel_or_python
@@ -201,7 +208,8 @@ def _worth_a_look(
     counts: Array,
     p: int,
 ) -> Array:
-    d, rows, found = radii.shape[1], np.empty(len(status), np.int64), 0
+    """The rows of the fits whose status or errors a pattern could change."""
+    d, rows, count = radii.shape[1], np.empty(len(status), np.int64), 0
     for n in range(len(status)):
         size, loosest = 1.0, 0.0
         for i in range(d):
@@ -215,8 +223,8 @@ def _worth_a_look(
         drowned = status[n] == UNDERDETERMINED and reasons[n] == Reason.DROWNED.value
         drowned &= radii[n, d - 1] > POOR_RMS_SHORT * radii[n, 0]
         if drowned or (status[n] == OK and (rough or at_stake)):
-            rows[found], found = n, found + 1
-    return rows[:found]
+            rows[count], count = n, count + 1
+    return rows[:count]
 
 
 def has_flat_side(

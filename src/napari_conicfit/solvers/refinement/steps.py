@@ -1,6 +1,6 @@
-"""The steps of the compiled methods, for many clouds at once: solve, refine, judge.
+"""The steps that estimators share, on many clouds at once: solve, refine, judge.
 
-Centres are relative to the clouds' origins throughout.
+Centres are in the cloud frame throughout.
 """
 
 from typing import NamedTuple
@@ -63,14 +63,14 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
     # The 2D fit is affine invariant, so whitening only improves its conditioning.
     # In more dimensions it lets a small k represent flat and long shapes.
     whiten = not sphere and not bounded and (d == 2 or not papers)
-    frames, inverses, flat = direct.principal_frames(clouds.covariances, whiten)
+    bases, inverses, flat = direct.principal_bases(clouds.covariances, whiten)
     any_flat = np.count_nonzero(flat)
     if any_flat and not options.allow_degenerate:
         status[flat & (status == OK)] = FLAT
     scatters = clouds.scatters(inverses, status)
     k = np.array([direct.sphere_k(d) if sphere else options.k or np.inf])
     search = not sphere and (bounded or (papers and options.k is None))
-    ambiguous = direct.solve_all(scatters, frames, k, search, options, fits)
+    ambiguous = direct.solve_all(scatters, bases, k, search, options, fits)
     if not (any_flat or np.count_nonzero(status) or np.count_nonzero(ambiguous)):
         return fits
 
@@ -83,7 +83,7 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
         steady = Fits.blank(clouds.status[again], d)
         direct.solve_all(
             scatters[again],
-            frames[again],
+            bases[again],
             np.array([steady_k(d)]),
             True,
             options,
@@ -91,7 +91,7 @@ def algebraic(clouds: Clouds, options: Options) -> Fits:
         )
         fits.put(again, steady)
     refuse = d == 2 and not options.allow_degenerate
-    status[loose & fits.found] = DEGENERATE if refuse else UNDERDETERMINED
+    status[loose & fits.has_fit] = DEGENERATE if refuse else UNDERDETERMINED
     return fits
 
 
@@ -165,9 +165,11 @@ def refined(clouds: Clouds, options: Options) -> Refined:
     doubtful |= fits.rms > THIN * fits.radii[:, -1]
     rows = np.flatnonzero(doubtful & (start.status == OK))
     if len(rows):
-        some = fits.take(rows)
-        looseness[rows] = _try_sphere(clouds.take(rows), some, looseness[rows], options)
-        fits.put(rows, some)
+        doubtful_fits = fits.take(rows)
+        looseness[rows] = _try_sphere(
+            clouds.take(rows), doubtful_fits, looseness[rows], options
+        )
+        fits.put(rows, doubtful_fits)
     return Refined(start, fits, looseness, rows)
 
 
@@ -185,9 +187,9 @@ def _try_sphere(
     with np.errstate(invalid="ignore", divide="ignore"):
         gap = 2 * freedom(clouds, options) * np.abs(np.log(other.rms / fits.rms))
         unlike = np.abs(np.log(other.radii / fits.radii)).max(1) > UNLIKE
-    better = other.found & (other.rms < fits.rms * (1 - 1e-9))
+    better = other.has_fit & (other.rms < fits.rms * (1 - 1e-9))
     fits.adopt(better, other)
-    undetermine(fits, other.found & (gap < TIED) & unlike)
+    undetermine(fits, other.has_fit & (gap < TIED) & unlike)
     return np.where(better, other_looseness, looseness)
 
 

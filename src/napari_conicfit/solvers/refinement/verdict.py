@@ -169,7 +169,7 @@ def _assess(
 ) -> None:
     count, d = radii.shape
     p = systems.shape[1] - 1
-    system, own = (
+    system, estimates = (
         zeros(wide, (p + 1, p + 1)),
         zeros(wide, (2 * d + 2,)),
     )
@@ -177,8 +177,8 @@ def _assess(
     lengths, directions = zeros(wide, (d,)), zeros(wide, (d, d))
     for n in range(0, count, width(wide)):
         before = take(wide, status, (n,))
-        found, size = before < FIRST_FAILURE, 1.0
-        if not anywhere(found):
+        has_fit, size = before < FIRST_FAILURE, 1.0
+        if not anywhere(has_fit):
             continue
         for i in range(p + 1):
             for j in range(i + 1):
@@ -189,15 +189,15 @@ def _assess(
             for j in range(d):
                 directions[i, j] = take(wide, axes, (n, i, j))
         size = lengths[0] * (sqrt(size) if d == 2 else size ** (1 / d))
-        weight, spots = take(wide, weights, (n,)), take(wide, places, (n,))
+        weight, n_places = take(wide, weights, (n,)), take(wide, places, (n,))
         measured, cautious = noise_variances(
-            system[p, p], weight, take(wide, counts, (n,)), spots, free, size
+            system[p, p], weight, take(wide, counts, (n,)), n_places, free, size
         )
-        variance = where(spots <= free, cautious, measured)
-        standard_errors(system, lengths, directions, variance, centred, work, own)
+        variance = where(n_places <= free, cautious, measured)
+        standard_errors(system, lengths, directions, variance, centred, work, estimates)
         caution, worst = where(variance > 0, sqrt(cautious / variance), 1), 0.0
         for i in range(d):
-            relative = caution * own[d + i] / lengths[i]
+            relative = caution * estimates[d + i] / lengths[i]
             worst = maximum(worst, where(relative < np.inf, relative, np.inf))
         # A size that a limit fixed is not one that the points fixed.
         capped = lengths[0] > 0.999 * max_radius
@@ -205,10 +205,10 @@ def _assess(
         unfixed |= (take(wide, stalled, (n,)) > 0) | (before == UNDERDETERMINED)
         worst = where(unfixed, np.inf, worst)
         scale = where(
-            unfixed, np.nan, where(spots <= free, sqrt(measured / variance), 1)
+            unfixed, np.nan, where(n_places <= free, sqrt(measured / variance), 1)
         )
         for i in range(2 * d + 2):
-            put(errors, (n, i), own[i] * scale, found)
+            put(errors, (n, i), estimates[i] * scale, has_fit)
         distance = sqrt(system[p, p] / weight)
         noisy = distance > minimum(POOR_RMS * size, POOR_RMS_SHORT * lengths[d - 1])
         verdict = where(noisy | (worst > loose), UNDERDETERMINED, OK)
@@ -221,8 +221,8 @@ def _assess(
             reasons,
             (n,),
             where(noisy & (worst <= loose), Reason.DROWNED.value, reason),
-            found,
+            has_fit,
         )
-        put(status, (n,), verdict, found)
-        put(rms, (n,), distance, found)
-        put(looseness, (n,), worst, found)
+        put(status, (n,), verdict, has_fit)
+        put(rms, (n,), distance, has_fit)
+        put(looseness, (n,), worst, has_fit)

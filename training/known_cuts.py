@@ -1,22 +1,18 @@
 """Objects of known size, whole, cut and merged, as the sums that `fit_labels` works from."""
 
-import json
-import sys
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import tifffile
 from scipy.ndimage import find_objects
 
 from napari_conicfit.geometry.properties import content
-from napari_conicfit.labels.sums.direct_fits import Grid
+from napari_conicfit.labels.sums.direct_fits import VoxelGrid
 from napari_conicfit.scan.faces import Faces, scan
 from napari_conicfit.scan.sums import Sums
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-import shapes
+from .data import load, whole_objects
+from .phantoms import phantom
 
 SETS = {2: ("fluorescent", "stained"), 3: ("embryo",)}
 SPACINGS = {
@@ -24,26 +20,8 @@ SPACINGS = {
     3: [(1, 1, 1), (2, 1, 1), (3, 1, 1), (5, 1, 1)],
 }
 MOST_CUT = 0.68  # of an object's width
-MOST_PER_IMAGE = (
-    40  # objects that are cut, so that crowded images do not outweigh others
-)
-
-
-def images(name):
-    """The labels and spacing of each image of a set."""
-    folder = shapes.DATA / "pairs" / name
-    sizes = folder / "spacing.json"
-    spacings = json.loads(sizes.read_text()) if sizes.exists() else {}
-    for path in sorted(folder.glob("*_labels.tif")):
-        yield tifffile.imread(path), tuple(spacings.get(path.name[:2], (1, 1)))
-
-
-def whole_objects(labels):
-    """The labels of 100 voxels or more that stay off the edge of the image."""
-    inner = labels[(slice(1, -1),) * labels.ndim]
-    counts = np.bincount(labels.ravel())
-    whole = counts == np.bincount(inner.ravel(), minlength=len(counts))
-    return np.flatnonzero(whole & (counts >= 100) & (np.arange(len(counts)) > 0))
+# Only so many objects are cut, so that crowded images do not outweigh others.
+MOST_PER_IMAGE = 40
 
 
 def alone(mask):
@@ -96,7 +74,9 @@ class Samples:
         faces = Faces(np.array(spacing, float), True, np.array(mask.shape))
         block = mask.reshape((1,) * (4 - mask.ndim) + mask.shape)
         for data in scan(block, np.zeros(3, int), np.zeros(1, int), faces, None).data:
-            self._rows[spacing].append((data, about | {"kind": kind, "share": share}))
+            self._rows[tuple(spacing)].append(
+                (data, about | {"kind": kind, "share": share})
+            )
 
     def add_cuts(self, mask, spacing, kinds, **about):
         """The object whole, and cut in each of these ways at a random depth."""
@@ -109,24 +89,26 @@ class Samples:
         for spacing, rows in self._rows.items():
             data, about = zip(*rows, strict=True)
             steps, numbers = np.array(spacing, float), np.arange(len(rows))
-            grid = Grid(np.diag(steps), Faces(steps, True, np.full(len(steps), 10**6)))
+            grid = VoxelGrid(
+                np.diag(steps), Faces(steps, True, np.full(len(steps), 10**6))
+            )
             yield Sums(0 * numbers, numbers, np.array(data)), grid, pd.DataFrame(about)
 
 
-def nuclei(d):
+def nuclei(folder, d):
     """Real nuclei. The true size of each is that of its voxels."""
     samples, kinds = Samples(), ["edge"] * 16 + ["oblique", "corner", "slab"] * 2
     for name in SETS[d]:
-        for image, (labels, spacing) in enumerate(images(name)):
+        for image, (_, labels, spacing) in enumerate(load(folder, name)):
             whole, about = whole_objects(labels), {"set": name, "image": image}
             for i, label in enumerate(whole):
                 mask = alone(labels == label)
-                own = {
+                truth = {
                     "object": f"{name} {image} {label}",
                     "size": mask.sum() * np.prod(spacing),
                 }
                 cuts = kinds * (d - 1) * (i < MOST_PER_IMAGE)
-                samples.add_cuts(mask, spacing, cuts, **about, **own)
+                samples.add_cuts(mask, spacing, cuts, **about, **truth)
             for pair in touching(labels, whole):
                 samples.add(alone(np.isin(labels, pair)), spacing, "merged", **about)
     return list(samples.batches())
@@ -136,7 +118,7 @@ def phantoms(d):
     """True ellipsoids, with their true radii."""
     samples, kinds = Samples(), ["edge"] * 3 + ["corner", "slab", "slices"]
     for spacing in SPACINGS[d] * (600 if d == 2 else 250):
-        mask, radii = shapes.phantom(spacing, samples.rng)
+        mask, radii = phantom(spacing, samples.rng)
         about = {
             "set": ":".join(map(str, spacing)),
             "size": content(radii),

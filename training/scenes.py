@@ -33,8 +33,10 @@ def scene(d, rng):
                 rng.uniform(-1, 1, d) * rng.choice([0.15, 0.3, 0.55])
             )
             to_unit = special_ortho_group.rvs(d, random_state=rng).T / radii
-            own = (((world - center.astype("f4")) @ to_unit.astype("f4")) ** 2).sum(-1)
-            labels[own < depth], depth = len(centers), np.minimum(depth, own)
+            level = (((world - center.astype("f4")) @ to_unit.astype("f4")) ** 2).sum(
+                -1
+            )
+            labels[level < depth], depth = len(centers), np.minimum(depth, level)
     image = np.r_[0, rng.uniform(rng.choice([0.5, 1]), 1, len(centers))][labels]
     image *= 1 - rng.choice([0, 0, 0, 0.2, 0.45]) * depth
     if rng.random() < 0.25:

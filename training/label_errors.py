@@ -1,14 +1,7 @@
-"""Fit the constants of `measure/labels/trust` to the real nuclei and to phantoms.
+"""Fit the constants of `labels/uncertainty` to real nuclei and to phantoms."""
 
-With no argument it prints figures for each half of the images, with constants that were
-fitted to the other half. `--write` then fits them to all, and writes calibration.json.
-"""
-
-import json
-import sys
 from typing import NamedTuple
 
-import known_cuts
 import numpy as np
 import pandas as pd
 from scipy.optimize import minimize
@@ -16,12 +9,21 @@ from scipy.optimize import minimize
 from napari_conicfit.core.errors import OK
 from napari_conicfit.geometry.properties import content
 from napari_conicfit.labels.passes.sum_fits import auto_fits, conclude, steady_fits
-from napari_conicfit.labels.uncertainty import standard_errors, status, unseen
-from napari_conicfit.labels.uncertainty.calibration import PATH, Calibration
+from napari_conicfit.labels.uncertainty import (
+    calibration,
+    standard_errors,
+    status,
+    unseen,
+)
+from napari_conicfit.labels.uncertainty.calibration import NECK_FEATURES, Calibration
 from napari_conicfit.labels.uncertainty.evidence import Evidence
-from napari_conicfit.labels.uncertainty.shape_moments import signatures
+from napari_conicfit.labels.uncertainty.shape_moments import shape_moments
 from napari_conicfit.scan.sums import Sums
 
+from . import known_cuts
+
+PATH = calibration.PATH
+SETS = known_cuts.SETS
 # Cuts are of all depths. Those near a third count most: they are the deepest that can be
 # `ok`. The price is that deeper ones, which are flagged, are still restored too little.
 FOCUS, FOCUS_WIDTH, ELSEWHERE = 0.35, 0.09, 0.25
@@ -44,7 +46,7 @@ START = Calibration(
     doubt_power=0.7,
     unseen_radius=1,
     rough_radius=0.3,
-    neck=[0.0] * 6,
+    neck=[0.0] * len(NECK_FEATURES),
 )
 RISING = "restored", "spread"
 SIGNED = "anisotropy", "shallowness", "spread_by_jitter"
@@ -86,6 +88,7 @@ class Cases(NamedTuple):
 
 
 def joined(parts):
+    """Tables, tuples of arrays or arrays, end to end."""
     if isinstance(parts[0], pd.DataFrame):
         return pd.concat(parts, ignore_index=True)
     if isinstance(parts[0], tuple):
@@ -102,11 +105,13 @@ def tuned(constants, names, loss):
         return value if name in SIGNED else np.log(value)
 
     def decode(x):
-        found = {}
+        values = {}
         for name, part in zip(names, np.split(x, ends[:-1]), strict=True):
             part = part if name in SIGNED else np.exp(part)
-            found[name] = np.cumsum(part).tolist() if name in RISING else float(part[0])
-        return constants._replace(**found)
+            values[name] = (
+                np.cumsum(part).tolist() if name in RISING else float(part[0])
+            )
+        return constants._replace(**values)
 
     ends = np.cumsum([len(encode(name)) for name in names])
     start = np.concatenate([encode(name) for name in names])
@@ -131,11 +136,11 @@ def solved(batches, constants, query):
     for sums, grid, about in batches:
         about = about.query(query)
         sums = sums.take(about.index.to_numpy())
-        found = auto_fits(sums, grid, constants)
-        figures = status.neck_figures(
-            sums, found, signatures(sums, found.evidence, grid), grid
+        findings = auto_fits(sums, grid, constants)
+        features = status.neck_features(
+            sums, findings, shape_moments(sums, findings.evidence, grid), grid
         )
-        fits = conclude(sums, found.fits, found, grid).fits
+        fits = conclude(sums, findings.fits, findings, grid).fits
         tables.append(
             about.assign(
                 ok=fits.status == OK,
@@ -144,7 +149,7 @@ def solved(batches, constants, query):
                 std=fits.relative_size_std,
                 fitted_radii=list(fits.radii),
                 radii_std=list(fits.radii_std),
-                figures=list(figures),
+                features=list(features),
             )
         )
     table = pd.concat(tables, ignore_index=True)
@@ -174,6 +179,7 @@ def tuned_radii(batches, constants, query, names):
 
 
 def fit_voxels(phantoms):
+    """The constants of voxel noise, from phantoms."""
     cases = Cases.of(phantoms, "share < 0.5")
     c = tuned(START, ["voxel_creep"], lambda c: miss(cases.errors(c)[0]))
     c = tuned(c, ["voxel_noise", "anisotropy"], lambda c: outside(*cases.errors(c)))
@@ -183,44 +189,52 @@ def fit_voxels(phantoms):
 def fit_neck(table, d):
     """Logistic regression, scaled so that the limit is 1."""
     table = table[table.fitted.notna()]
-    figures, merged = np.stack(table.figures), (table.kind == "merged").to_numpy()
-    scale = figures.std(0) + 1e-9
+    features, merged = np.stack(table.features), (table.kind == "merged").to_numpy()
+    scale = features.std(0) + 1e-9
 
     def loss(x):
-        margins = (figures / scale @ x[1:] + x[0]) * (2 * merged - 1)
+        margins = (features / scale @ x[1:] + x[0]) * (2 * merged - 1)
         return np.logaddexp(0, -margins).sum() + 0.1 * x[1:] @ x[1:]
 
-    weights = minimize(loss, np.zeros(1 + len(scale))).x[1:] / scale * figures.any(0)
-    return (weights / np.quantile(figures[~merged] @ weights, 1 - NECKED[d])).tolist()
+    weights = minimize(loss, np.zeros(1 + len(scale))).x[1:] / scale * features.any(0)
+    return (weights / np.quantile(features[~merged] @ weights, 1 - NECKED[d])).tolist()
 
 
-def fit_nuclei(nuclei, c, images, d):
+def fit_nuclei(nuclei, constants, images, d):
+    """The constants of real objects, from the nuclei of the images that a query picks."""
     cases = Cases.of(nuclei, f"share > 0 and {images}")
     share = cases.about.share.to_numpy()
     weights = np.exp(-0.5 * ((share - FOCUS) / FOCUS_WIDTH) ** 2)
     weights += ELSEWHERE * np.exp(-4 * (share - FOCUS))
     names = ["shallowness", "restored", "creep"]
-    c = tuned(c, names, lambda c: miss(cases.errors(c)[0], weights))
+    constants = tuned(
+        constants, names, lambda constants: miss(cases.errors(constants)[0], weights)
+    )
     names = ["spread", "spread_by_jitter", "doubt", "doubt_power"]
-    c = tuned(c, names, lambda c: outside(*cases.errors(c)))
+    constants = tuned(
+        constants, names, lambda constants: outside(*cases.errors(constants))
+    )
     query = f"share < 0.5 and kind != 'merged' and {images}"
-    c = tuned_radii(nuclei, c, query, ["unseen_radius", "rough_radius"])
-    return c._replace(neck=fit_neck(solved(nuclei, c, f"share == 0 and {images}"), d))
+    constants = tuned_radii(nuclei, constants, query, ["unseen_radius", "rough_radius"])
+    return constants._replace(
+        neck=fit_neck(solved(nuclei, constants, f"share == 0 and {images}"), d)
+    )
 
 
-def figures(table):
+def scores(table):
+    """The figures of one row of the report, in percent."""
     held = np.abs(table.fitted - table["size"]) <= 1.96 * table["std"] * table.fitted
     radii = np.abs(np.stack(table.fitted_radii - table.radii)) <= 1.96 * np.stack(
         table.radii_std
     )
-    found = table.fitted.notna().to_numpy()
+    fitted = table.fitted.notna().to_numpy()
     values = {
         "error": table.error.abs().median(),
         "bias": table.error.median(),
         "ok": table.ok.mean(),
         "ok but 25% off": (table.error[table.ok].abs() > 0.25).mean(),
-        "size held": held[found].mean(),
-        "radii held": radii[found].mean(),
+        "size held": held[fitted].mean(),
+        "radii held": radii[fitted].mean(),
     }
     return pd.Series({"cases": len(table)} | {k: 100 * v for k, v in values.items()})
 
@@ -231,30 +245,30 @@ def report(table):
     depth = (5 * (table.share * 20).round()).map("edge {:02.0f}%".format)
     both = [table.assign(kind=depth.where(table.kind == "edge", table.kind))]
     both.append(table[table.kind == "edge"].assign(kind="edge, all"))
-    print(pd.concat(both).groupby(["set", "kind"]).apply(figures).round(1).to_string())
+    print(pd.concat(both).groupby(["set", "kind"]).apply(scores).round(1).to_string())
     for name, ok in merged.groupby("set").ok:
         print(f"{name}: {ok.mean():.1%} of {len(ok)} merged pairs are ok")
 
 
-def rounded(constants):
-    return {
-        name: np.vectorize(lambda x: float(f"{x:.3g}"))(value).tolist()
-        for name, value in constants._asdict().items()
-    }
-
-
-if __name__ == "__main__":
-    np.seterr(all="ignore")
-    written = {}
-    for d in (2, 3):
-        phantoms, nuclei = known_cuts.phantoms(d), known_cuts.nuclei(d)
-        voxels, halves = fit_voxels(phantoms), []
-        for half in (0, 1):
+def train(folder, d):
+    """Print the scores of each half of the images under the other half's constants, and
+    return the constants from all of them.
+    """
+    with np.errstate(all="ignore"):
+        nuclei = known_cuts.nuclei(folder, d)
+        voxels = fit_voxels(known_cuts.phantoms(d))
+        halves = []
+        for half in (0, 1):  # as in `data.fold_of`
             constants = fit_nuclei(nuclei, voxels, f"image // 2 % 2 != {half}", d)
             halves.append(solved(nuclei, constants, f"image // 2 % 2 == {half}"))
         report(pd.concat(halves, ignore_index=True))
-        if "--write" in sys.argv:
-            written[f"{d}D"] = rounded(fit_nuclei(nuclei, voxels, "image >= 0", d))
-    if written:
-        text = json.dumps(written, indent=1)
-        PATH.write_text(text.replace("\n   ", " ").replace("\n  ]", " ]") + "\n")
+        return fit_nuclei(nuclei, voxels, "image >= 0", d)
+
+
+def stored(constants):
+    """The constants as their file holds them, to three significant digits."""
+    values = {
+        name: np.vectorize(lambda x: float(f"{x:.3g}"))(value).tolist()
+        for name, value in constants._asdict().items()
+    }
+    return values | {"neck": dict(zip(NECK_FEATURES, values["neck"], strict=True))}

@@ -1,20 +1,23 @@
-"""Gradient boosting of the trees in `measure/trees.py`."""
-
-import json
+"""Gradient boosting of the trees in `learning/trees.py`, by Newton steps."""
 
 import numpy as np
 
-LEVELS, BINS = 4, 32
+from napari_conicfit.learning.trees import Trees
+
+LEVELS = 4
+BINS = 32  # quantiles of a feature, at which a tree may set its limit
+BELOW_ALL = -99  # a limit that tells a known feature from NaN
+HUBER_WIDTH = 0.08  # of a log size; larger errors pull no harder
 
 
-def boost(figures, targets, weights, start=0.0, *, count, rate, ridge, logistic=True):
-    """(asked, limits, leaves) of trees that correct `start`: log odds, or else values."""
+def boost(features, targets, weights, start=0.0, *, count, rate, ridge, logistic=True):
+    """Trees that correct `start`: log odds, or else values."""
     rng, total, trees = np.random.default_rng(0), start + np.zeros(len(targets)), []
-    known = np.where(np.isfinite(figures).any(0), figures, 0)
+    known = np.where(np.isfinite(features).any(0), features, 0)
     limits = np.nanquantile(known, np.arange(BINS) / BINS, axis=0).T
-    limits[:, 0] = -99  # which tells a known figure from NaN
+    limits[:, 0] = BELOW_ALL
     bins = np.array(
-        [(x[:, None] > at).sum(1) for x, at in zip(figures.T, limits, strict=True)]
+        [(x[:, None] > at).sum(1) for x, at in zip(features.T, limits, strict=True)]
     )
     for _ in range(count):
         drawn = weights * rng.exponential(1, len(targets))
@@ -22,7 +25,7 @@ def boost(figures, targets, weights, start=0.0, *, count, rate, ridge, logistic=
             chance = 1 / (1 + np.exp(-total))
             pulls = drawn * (targets - chance), drawn * chance * (1 - chance)
         else:  # Huber's loss
-            pulls = drawn * (targets - total).clip(-0.08, 0.08), drawn
+            pulls = drawn * (targets - total).clip(-HUBER_WIDTH, HUBER_WIDTH), drawn
         leaf, questions = np.zeros(len(targets), int), []
         for level in range(LEVELS):
             gains = np.zeros((len(bins), BINS))
@@ -42,13 +45,4 @@ def boost(figures, targets, weights, start=0.0, *, count, rate, ridge, logistic=
         g, h = (np.bincount(leaf, x, 2**LEVELS) for x in pulls)
         total += (values := rate * g / (h + ridge))[leaf]
         trees.append((*zip(*questions, strict=True), values))
-    return tuple(map(np.array, zip(*trees, strict=True)))
-
-
-def write(path, models):
-    """Save a dict of dataclasses whose fields are arrays."""
-    stored = {
-        key: {name: np.round(x, 4).tolist() for name, x in vars(model).items()}
-        for key, model in models.items()
-    }
-    path.write_text(json.dumps(stored, separators=(",", ":")) + "\n")
+    return Trees(*map(np.array, zip(*trees, strict=True)))

@@ -40,7 +40,7 @@ def generated(d, count, rng, lumpy=0.0):
             level[near] /= 1 + lumpy * np.cos(phases).sum(-1) / 1.2
             levels.append(level)
         inside = np.array(levels) < 1
-        if max((inside.sum(0) > 1)[own].mean() for own in inside) <= 1 / 3:
+        if max((inside.sum(0) > 1)[mask].mean() for mask in inside) <= 1 / 3:
             break
     owners, levels = np.argmin(levels, 0), np.sort(levels, 0)
     return _image(owners, levels, spacing, rng), (owners + 1) * inside.any(0), spacing

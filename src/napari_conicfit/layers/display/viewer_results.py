@@ -17,8 +17,8 @@ from .result import Result
 from .sliders import align_sliders
 
 
-class Board:
-    """One for each viewer; see `board_of`."""
+class ViewerResults:
+    """One for each viewer; see `results_of`."""
 
     changed = Signal(object)  # the result that was drawn, or None if one is gone
 
@@ -90,15 +90,15 @@ class Board:
             result.layer_removed.emit()
 
 
-_BOARDS: weakref.WeakKeyDictionary[Any, Board] = weakref.WeakKeyDictionary()
+_RESULTS: weakref.WeakKeyDictionary[Any, ViewerResults] = weakref.WeakKeyDictionary()
 
 
-def board_of(viewer: Any) -> Board:
+def results_of(viewer: Any) -> ViewerResults:
     """The viewer's board, which lives as long as the viewer."""
     viewer = unwrap(viewer)
-    if viewer not in _BOARDS:
-        _BOARDS[viewer] = Board(viewer)
-    return _BOARDS[viewer]
+    if viewer not in _RESULTS:
+        _RESULTS[viewer] = ViewerResults(viewer)
+    return _RESULTS[viewer]
 
 
 def key_of(source: Layer | None) -> str:
@@ -117,7 +117,7 @@ def _pick(viewer: Any, event: Any) -> Iterator[None]:
     editing = active is not None and active.mode not in ("pan_zoom", "pick")
     if event.button != 1 or editing or np.abs(event.pos - start).max() > 3:
         return
-    for result in reversed(board_of(viewer).results):
+    for result in reversed(results_of(viewer).results):
         if (row := pick_row(result, position, direction)) is not None:
             result.model.selected = row
             return

@@ -1,37 +1,32 @@
-"""Fit the constants of `measure/edges` to the real images and to generated ones.
+"""Fit the model of `detection` to real images and to generated ones."""
 
-With no argument it prints figures for each third of the real images, with constants that were
-fitted to the rest. `--write` then fits them to all, and writes model.json. It needs
-scikit-learn.
-"""
-
-import sys
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
-import boosting
-import clumps
 import numpy as np
 import pandas as pd
-import scenes
 import scipy.ndimage as ndi
 from sklearn.linear_model import HuberRegressor
 
 import napari_conicfit as cf
+from napari_conicfit.core.image_objects import as_image
 from napari_conicfit.core.space import Space
 from napari_conicfit.detection import convention as ways
+from napari_conicfit.detection import snap, snap_model
 from napari_conicfit.detection.candidates import mean_radius
-from napari_conicfit.detection.snap_model import PATH, Margins, Model
+from napari_conicfit.detection.snap_model import (
+    MARGIN_TERMS,
+    TREE_FEATURES,
+    Margins,
+    SnapModel,
+)
 from napari_conicfit.detection.snapper import Snapper
 from napari_conicfit.geometry.properties import content
 from napari_conicfit.learning.trees import Trees
 
-SHARED = Path(__file__).parents[2] / "shared"
-sys.path.append(str(SHARED))
-import score  # noqa: E402
+from . import boosting, clumps, data, scenes, scoring, storing
 
+PATH = snap_model.PATH
 SETS, FOLDS = {2: ("fluorescent", "stained"), 3: ("embryo", "nodules")}, 3
 VIEWS = (0.8, 0.5), (1.2, 1.0)  # zooms and angles that add to the real images
 BOTH = 1.0, -1.0
@@ -48,6 +43,8 @@ class Target(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """An image with the targets that are clicked in it."""
+
     image: np.ndarray
     spacing: np.ndarray
     radius: float
@@ -56,10 +53,13 @@ class Picture(NamedTuple):
     fold: int
 
     def snapper(self, model):
-        return Snapper(self.image, Space.create(len(self.spacing), self.spacing), model)
+        d = len(self.spacing)
+        image = as_image(self.image).with_channel_axis(d)
+        return Snapper(image, Space.create(d, self.spacing), model)
 
 
 def background_clicks(labels, spacing, radius, count, rng):
+    """Random places that are at least half a radius from any object."""
     clear = (
         ndi.distance_transform_edt(labels == 0, spacing) > radius / 2
         if labels.any()
@@ -70,14 +70,17 @@ def background_clicks(labels, spacing, radius, count, rng):
 
 
 def prepare(image, labels, spacing, kind, fold, count, rng):
+    """A `Picture` with up to `count` objects as targets, and a quarter as many clicks on
+    the background.
+    """
     d = labels.ndim
     radius = (
-        score.typical_radius(labels, spacing) if labels.any() else rng.uniform(5, 20)
+        data.typical_radius(labels, spacing) if labels.any() else rng.uniform(5, 20)
     )
     picture = Picture(image, spacing, radius, [], kind, fold)
-    snapper = picture.snapper(Model(*[NOTHING] * 4, None))
+    snapper = picture.snapper(SnapModel(*[NOTHING] * 4, None))
     boxes = [(n, box) for n, box in enumerate(ndi.find_objects(labels), 1) if box]
-    whole = {n for n, _ in score.whole_objects(labels)}
+    whole = set(data.whole_objects(labels))
     for i in rng.permutation(len(boxes))[:count]:
         n, box = boxes[i]
         voxels = np.argwhere(labels[box] == n) + [s.start for s in box]
@@ -92,15 +95,15 @@ def prepare(image, labels, spacing, kind, fold, count, rng):
         cut = any(
             s.start == 0 or s.stop == m for s, m in zip(box, labels.shape, strict=True)
         )
-        some = voxels[rng.permutation(len(voxels))[:600]] * spacing
-        picture.targets.append(Target(click, some, -size if cut else size, example))
+        sampled = voxels[rng.permutation(len(voxels))[:600]] * spacing
+        picture.targets.append(Target(click, sampled, -size if cut else size, example))
     for click in background_clicks(labels, spacing, radius, count // 4 + 1, rng):
         picture.targets.append(Target(click, np.empty((0, d)), 0))
     return picture
 
 
 def dice(body, target, picture):
-    """Of the part that is in the image."""
+    """The Dice of an ellipsoid with a target, of the part that is in the image."""
     if not target.size:
         return 0.0
     d, place = body.shape[1], target.click * picture.spacing + body[-1]
@@ -114,6 +117,7 @@ def dice(body, target, picture):
 
 
 def others(picture, target, rng):
+    """The examples of a few other objects of the picture."""
     known = [t.example for t in picture.targets if t.example and t is not target]
     return [
         known[i] for i in rng.permutation(len(known))[: rng.choice([1, 2, 3, 3, 3, 6])]
@@ -126,10 +130,10 @@ def snaps(picture, model):
     for target in picture.targets:
         radius = picture.radius
         if target.size and rng.random() < 0.3:  # as from a drag
-            own = (abs(target.size) / content(np.ones(len(target.click)))) ** (
+            true_radius = (abs(target.size) / content(np.ones(len(target.click)))) ** (
                 1 / len(target.click)
             )
-            radius = own * np.exp(rng.normal(0, 0.2))
+            radius = true_radius * np.exp(rng.normal(0, 0.2))
         for examples, given in (
             ([], np.nan),
             ([], radius),
@@ -141,6 +145,7 @@ def snaps(picture, model):
 
 
 def rank_rows(picture, model):
+    """For each candidate: its features, how good it is from 0 to 1, and a weight."""
     rows, real = [], picture.kind != "generated"
     for target, snapped in snaps(picture, model):
         d, bodies = len(target.click), snapped.ranked.bodies
@@ -153,21 +158,21 @@ def rank_rows(picture, model):
         )
         good = ((overlap - 0.6) / 0.33).clip(0, 1)
         # A candidate that is plainly wrong teaches little.
-        rows.append(np.c_[snapped.ranked.figures, good, np.where(overlap > 0.3, 1, 3)])
+        rows.append(np.c_[snapped.ranked.features, good, np.where(overlap > 0.3, 1, 3)])
     rows = np.vstack(rows) if rows else np.empty((0, 0))
     return [row for i, row in enumerate(rows) if row[-1] == 1 or i % 3 == 0]
 
 
 def trees(rows, count, ridge):
+    """Boosted trees from rows of features, a target and a weight."""
     rows = np.array(rows)
-    return Trees(
-        *boosting.boost(
-            rows[:, :-2], rows[:, -2], rows[:, -1], count=count, rate=0.1, ridge=ridge
-        )
+    return boosting.boost(
+        rows[:, :-2], rows[:, -2], rows[:, -1], count=count, rate=0.1, ridge=ridge
     )
 
 
 def huber(pairs):
+    """The weights of a robust linear regression on (terms, targets) pairs."""
     terms, targets = (
         np.hstack([x for x, _ in pairs]).T,
         np.concatenate([y for _, y in pairs]),
@@ -183,18 +188,18 @@ def fit_margins(pictures):
     """The trees that tell real objects, and the margins of those."""
     known = [(p, t) for p in pictures for t in p.targets if t.example]
     rows = [
-        (*t.example.found.figures, *((0, 2) if p.kind == "generated" else (1, 1)))
+        (*t.example.found.features, *((0, 2) if p.kind == "generated" else (1, 1)))
         for p, t in known
     ]
     known, growth, shift = [(p, t) for p, t in known if p.kind != "generated"], [], []
     for picture, target in known:
-        body, _, found = target.example
-        logs = np.diag(ways.log_shape(found.body))
+        body, _, edge = target.example
+        logs = np.diag(ways.log_shape(edge.body))
         gap = np.diag(ways.log_shape(body)) - logs
-        growth.append((ways.growth_terms(found, picture.spacing.min()), gap))
-        shift.append((ways.shift_terms(found), -found.body[-1] / np.exp(logs)))
+        growth.append((ways.growth_terms(edge, picture.spacing.min()), gap))
+        shift.append((ways.shift_terms(edge), -edge.body[-1] / np.exp(logs)))
     margins = Margins(huber(growth), huber(shift), 0)
-    model = Model(NOTHING, trees(rows, 100, 10), NOTHING, NOTHING, margins)
+    model = SnapModel(NOTHING, trees(rows, 100, 10), NOTHING, NOTHING, margins)
 
     def taught(model, method):
         """What a `Convention` gives for each object, and the growth that it then lacks."""
@@ -208,50 +213,50 @@ def fit_margins(pictures):
 
     like = huber(taught(model, ways.Convention.like_terms))
     model = model._replace(margins=Margins(margins.growth, margins.shift, like))
-    figures, gaps = map(
+    features, gaps = map(
         np.array, zip(*taught(model, ways.Convention.like_growth), strict=True)
     )
     options = {"count": 120, "rate": 0.08, "ridge": 40, "logistic": False}
-    size = boosting.boost(figures, gaps.mean(1), np.ones(len(gaps)), **options)
-    return model._replace(size=Trees(*size))
+    size = boosting.boost(features, gaps.mean(1), np.ones(len(gaps)), **options)
+    return model._replace(size=size)
 
 
 def sound_rows(picture, model):
-    done = [(target, x) for target, x in snaps(picture, model) if x.found is not None]
-    return [(*x.figures, dice(x.body, target, picture) > 0.7, 1) for target, x in done]
+    """For each snap: its features, whether it overlaps its object well, and a weight."""
+    done = [(target, x) for target, x in snaps(picture, model) if x.edge is not None]
+    return [(*x.features, dice(x.body, target, picture) > 0.7, 1) for target, x in done]
 
 
 def report(name, pairs, model_of):
-    """Dice, `ok` and the errors, as `score.py snap` clicks; and clicks on the background."""
+    """Print Dice, `ok` and the intervals for clicks up to half way to the rim, and
+    `ok` for clicks on the background.
+    """
     rng, rows = np.random.default_rng(0), []
     for i, (image, labels, spacing) in enumerate(pairs):
         objects, radius = (
-            score.whole_objects(labels),
-            score.typical_radius(labels, spacing),
+            data.whole_objects(labels),
+            data.typical_radius(labels, spacing),
         )
         objects = [objects[k] for k in rng.permutation(len(objects))[:13]]
         modes = {"alone": {}, "radius": {"radius": radius}}
         if name == "nodules":
-            objects = [(1, tuple(slice(0, n) for n in labels.shape))]
+            objects = [1]
         elif len(objects) < 5:
             continue
         else:
-            examples = labels * np.isin(labels, [n for n, _ in objects[:3]])
+            examples = labels * np.isin(labels, objects[:3])
             modes["like"], objects = (
                 {"like": cf.fit_labels(examples, spacing)},
                 objects[3:],
             )
         clicks = []
-        for n, _ in objects:
+        for n in objects:
             voxels = np.argwhere(labels == n)
             clicks.append(
                 (labels == n, (voxels.mean(0) + voxels[rng.integers(len(voxels))]) / 2)
             )
         away = background_clicks(labels, spacing, radius, 4, np.random.default_rng(i))
-        with patch(
-            "napari_conicfit.measure.edges.clicks.fitted_model",
-            return_value=model_of(i),
-        ):
+        with patch.object(snap, "load_snap_model", return_value=model_of(i)):
             for truth, click in [*clicks, *((None, click) for click in away)]:
                 for mode, options in modes.items():
                     table = cf.snap(image, [click * spacing], spacing, **options)
@@ -261,14 +266,14 @@ def report(name, pairs, model_of):
                             cf.paint(table, labels.shape) > 0,
                             "area" if labels.ndim == 2 else "volume",
                         )
-                        overlap = 2 * (mask & truth).sum() / (mask.sum() + truth.sum())
+                        overlap = scoring.dice(mask, truth)
                         error = abs(table[size][0] - truth.sum() * spacing.prod())
                         held = float(error < 1.96 * table[f"{size}_std"][0])
                     rows.append((mode, table.status[0] == "ok", overlap, held))
-    for mode, own in pd.DataFrame(rows, columns=["mode", "ok", "dice", "held"]).groupby(
-        "mode"
-    ):
-        on, off = own[own.dice.notna()], own[own.dice.isna()]
+    for mode, clicked in pd.DataFrame(
+        rows, columns=["mode", "ok", "dice", "held"]
+    ).groupby("mode"):
+        on, off = clicked[clicked.dice.notna()], clicked[clicked.dice.isna()]
         print(
             f"{name}, {mode}: Dice {on.dice.median():.3f},",
             f"{(on.dice >= 0.8).mean():.0%} over 0.8;",
@@ -279,16 +284,19 @@ def report(name, pairs, model_of):
         )
 
 
-def calibrate(d):
-    """Prints the cross-validated figures, and returns the model from all images."""
-    real = {name: score.load(SHARED / "data" / "pairs" / name) for name in SETS[d]}
+def train(folder, d):
+    """Print the scores of each third of the images under a model that was fitted to the
+    rest, and return the model from all of them.
+    """
+    real = {name: data.load(folder, name) for name in SETS[d]}
     rng, pictures = np.random.default_rng(d), []
     for name, pairs in real.items():
         for i, pair in enumerate(pairs):
             views, count = [pair], 1 if name == "nodules" else 20
             views += [clumps.resampled(*pair, *view) for view in VIEWS[: count - 1]]
             pictures += [
-                prepare(*view, name, i // 2 % FOLDS, count, rng) for view in views
+                prepare(*view, name, data.fold_of(i, FOLDS), count, rng)
+                for view in views
             ]
     for i in range({2: 420, 3: 200}[d]):
         pair = scenes.scene(d, rng) if i % 7 else scenes.nothing(d, rng)
@@ -297,9 +305,9 @@ def calibrate(d):
     def without(k, rows):
         return [
             row
-            for p, own in zip(pictures, rows, strict=True)
+            for p, picture_rows in zip(pictures, rows, strict=True)
             if p.fold != k
-            for row in own
+            for row in picture_rows
         ]
 
     folds = [*range(FOLDS), None]
@@ -313,13 +321,18 @@ def calibrate(d):
         k: models[k]._replace(sound=trees(without(k, rows), 120, 20)) for k in folds
     }
     for name, pairs in real.items():
-        report(name, pairs, lambda i: models[i // 2 % FOLDS])
+        report(name, pairs, lambda i: models[data.fold_of(i, FOLDS)])
     return models[None]
 
 
-if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
-        fitted = dict(zip(SETS, pool.map(calibrate, SETS), strict=True))
-    if "--write" in sys.argv:
-        parts = {d: model._asdict().items() for d, model in fitted.items()}
-        boosting.write(PATH, {f"{name} {d}D": x for d in parts for name, x in parts[d]})
+def stored(model):
+    """The model as its file holds it."""
+    trees = {
+        part: storing.stored_trees(getattr(model, part), features)
+        for part, features in TREE_FEATURES.items()
+    }
+    margins = {
+        part: storing.stored_weights(getattr(model.margins, part), terms)
+        for part, terms in MARGIN_TERMS.items()
+    }
+    return trees | {"margins": margins}

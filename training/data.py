@@ -1,0 +1,60 @@
+"""The public images with their labels. README.md names their sources."""
+
+import json
+from typing import NamedTuple
+
+import numpy as np
+import tifffile
+
+LEAST_VOXELS = 100  # smaller labels are too coarse to serve as the truth
+
+
+class Pair(NamedTuple):
+    """An image, and the labels that people drew on it."""
+
+    image: np.ndarray
+    labels: np.ndarray
+    spacing: np.ndarray
+
+
+def label_files(folder, name):
+    """The files of one set's labels, in order."""
+    if not (paths := sorted((folder / name).glob("*_labels.tif"))):
+        raise FileNotFoundError(
+            f"{folder / name} holds no NN_labels.tif. See training/README.md."
+        )
+    return paths
+
+
+def load(folder, name):
+    """The pairs of one set. Without a spacing.json, voxels are of size 1."""
+    spacing_file = folder / name / "spacing.json"
+    spacings = json.loads(spacing_file.read_text()) if spacing_file.exists() else {}
+    pairs = []
+    for path in label_files(folder, name):
+        number = path.name.removesuffix("_labels.tif")
+        labels = tifffile.imread(path)
+        image = tifffile.imread(path.with_name(f"{number}_image.tif"))
+        spacing = np.array(spacings.get(number, [1] * labels.ndim), float)
+        pairs.append(Pair(image, labels, spacing))
+    return pairs
+
+
+def fold_of(image_number, folds):
+    """Neighbouring embryo images are an early and a late stage, so they stay together."""
+    return image_number // 2 % folds
+
+
+def whole_objects(labels):
+    """The labels of LEAST_VOXELS or more that stay off the edge of the image."""
+    inner = labels[(slice(1, -1),) * labels.ndim]
+    counts = np.bincount(labels.ravel())
+    whole = counts == np.bincount(inner.ravel(), minlength=len(counts))
+    return np.flatnonzero(whole[1:] & (counts[1:] >= LEAST_VOXELS)) + 1
+
+
+def typical_radius(labels, spacing):
+    """The radius of a disc or ball that is as large as the median object."""
+    _, counts = np.unique(labels[labels > 0], return_counts=True)
+    unit_ball = {2: np.pi, 3: 4 * np.pi / 3}[labels.ndim]
+    return (np.median(counts) * spacing.prod() / unit_ball) ** (1 / labels.ndim)
