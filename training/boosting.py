@@ -12,7 +12,9 @@ HUBER_WIDTH = 0.08  # of a log size; larger errors pull no harder
 
 def boost(features, targets, weights, start=0.0, *, count, rate, ridge, logistic=True):
     """Trees that correct `start`: log odds, or else values."""
-    rng, total, trees = np.random.default_rng(0), start + np.zeros(len(targets)), []
+    rng = np.random.default_rng(0)
+    total = start + np.zeros(len(targets))
+    trees = []
     known = np.where(np.isfinite(features).any(0), features, 0)
     limits = np.nanquantile(known, np.arange(BINS) / BINS, axis=0).T
     limits[:, 0] = BELOW_ALL
@@ -26,11 +28,13 @@ def boost(features, targets, weights, start=0.0, *, count, rate, ridge, logistic
             pulls = drawn * (targets - chance), drawn * chance * (1 - chance)
         else:  # Huber's loss
             pulls = drawn * (targets - total).clip(-HUBER_WIDTH, HUBER_WIDTH), drawn
-        leaf, questions = np.zeros(len(targets), int), []
+        leaf = np.zeros(len(targets), int)
+        questions = []
         for level in range(LEVELS):
             gains = np.zeros((len(bins), BINS))
             for j in rng.permutation(len(bins))[: len(bins) // 2]:
-                cells, size = leaf * (BINS + 1) + bins[j], 2**level * (BINS + 1)
+                cells = leaf * (BINS + 1) + bins[j]
+                size = 2**level * (BINS + 1)
                 g, h = (
                     np.bincount(cells, x, size).reshape(-1, BINS + 1).cumsum(1)
                     for x in pulls

@@ -22,13 +22,15 @@ def generated(d, count, rng, lumpy=0.0):
         ]
         centers = np.zeros((count, d))
         for i in range(1, count):
-            j, u = rng.integers(i), _direction(d, rng)
+            j = rng.integers(i)
+            u = _direction(d, rng)
             reach = sum(1 / np.linalg.norm(maps[k] @ u) for k in (i, j))
             centers[i] = centers[j] + u * reach * rng.uniform(0.58, 1)
         room = 1.2 * radii.max(1, keepdims=True) + 4 * spacing
         low = (centers - room).min(0)
         shape = np.ceil(((centers + room).max(0) - low) / spacing).astype(int)
-        world, levels = np.moveaxis(np.indices(shape), 0, -1) * spacing + low, []
+        world = np.moveaxis(np.indices(shape), 0, -1) * spacing + low
+        levels = []
         for center, to_unit in zip(centers, maps, strict=True):
             unit = (world - center) @ to_unit.T
             level = np.linalg.norm(unit, axis=-1)
@@ -71,8 +73,12 @@ def pressed(d, rng):
 
 def resampled(image, labels, spacing, zoom, angle):
     """A real pair, zoomed and turned in its last two axes."""
-    d, size = labels.ndim, np.array(labels.shape)
-    matrix, shape, cos, sin = np.eye(d), size.copy(), np.cos(angle), np.sin(angle)
+    d = labels.ndim
+    size = np.array(labels.shape)
+    matrix = np.eye(d)
+    shape = size.copy()
+    cos = np.cos(angle)
+    sin = np.sin(angle)
     matrix[-2:, -2:], shape[-2:] = (
         np.array([[cos, sin], [-sin, cos]]) / zoom,
         size[-2:] * zoom,

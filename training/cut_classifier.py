@@ -24,17 +24,20 @@ from .scoring import split_f1
 
 PATH = cut_classifier.PATH
 VIEWS = (0.75, 0.4), (1.2, 0.9)  # zooms and angles that add to the real images
-SETS, FOLDS = {2: ("fluorescent", "stained"), 3: ("embryo",)}, 4
+SETS = {2: ("fluorescent", "stained"), 3: ("embryo",)}
+FOLDS = 4
 LINEAR_SHARE = 0.7  # of the logistic fit, with which the trees start
 # The real volumes are few and their labels noisy, so the fit undervalues a plain neck.
 # This much is added for each of these heights that `drop` is over, and taken off if not.
-NECK, NECKS = {2: 0.0, 3: 0.4}, (0.4, 0.55, 0.7, 0.9)
+NECK = {2: 0.0, 3: 0.4}
+NECKS = (0.4, 0.55, 0.7, 0.9)
 AT = CutFeatures._fields.index
 
 
 def clumps_in(image, truth, spacing):
     """Each piece of the mask, with the true label of each voxel of its box."""
-    layout, monitor = Layout.of(truth, range(truth.ndim)), Monitor()
+    layout = Layout.of(truth, range(truth.ndim))
+    monitor = Monitor()
     image = as_image(image).with_channel_axis(truth.ndim)
     source = SplitInput(truth > 0, layout, np.diag(spacing), image)
     pieces, all_runs, *_ = find_pieces(source, PieceFinder(layout, True, True), monitor)
@@ -98,7 +101,8 @@ def decisions(pairs, log_odds):
             separate(clump, judge, Monitor())
     rows = np.array(rows, float)
     # The same cuts teach what to do with no image, and with no other objects to go by.
-    blind, alone = rows[rows[:, 0] != BY_IMAGE], rows[::4].copy()
+    blind = rows[rows[:, 0] != BY_IMAGE]
+    alone = rows[::4].copy()
     blind[:, AT("valley") : -2] = np.nan
     alone = np.r_[alone, blind[2::4]]
     alone[:, [AT("pair_size"), AT("small_size"), AT("usual_drop")]] = 0, 0, np.nan
@@ -107,15 +111,19 @@ def decisions(pairs, log_odds):
 
 def linear_terms(features):
     """The features twice over: once for cuts at saddles, and once for other cuts."""
-    known, saddle = np.nan_to_num(features), features[..., :1] == BY_DEPTH
+    known = np.nan_to_num(features)
+    saddle = features[..., :1] == BY_DEPTH
     return np.concatenate([known * saddle, known * ~saddle], -1)
 
 
 def fit(rows, d):
     """A logistic fit, and then gradient boosting."""
-    features, real, weights = rows[:, :-2], rows[:, -2], rows[:, -1]
+    features = rows[:, :-2]
+    real = rows[:, -2]
+    weights = rows[:, -1]
     terms = linear_terms(features)
-    mean, scale = terms.mean(0), terms.std(0) + 1e-3
+    mean = terms.mean(0)
+    scale = terms.std(0) + 1e-3
     model = LogisticRegression(C=0.05, max_iter=500).fit(
         (terms - mean) / scale, real, weights
     )
@@ -137,7 +145,8 @@ def fit(rows, d):
 
 def generated(d):
     """Generated clumps: smooth ones, lumpy ones, and pairs that only a dark seam parts."""
-    rng, count = np.random.default_rng(d), {2: 500, 3: 200}[d]
+    rng = np.random.default_rng(d)
+    count = {2: 500, 3: 200}[d]
     pairs = [clumps.generated(d, 2 + i % 2, rng) for i in range(count)]
     for i in range(count // 2):
         pairs.append(clumps.generated(d, max(i % 4, 1), rng, rng.uniform(0.02, 0.07)))
@@ -171,7 +180,8 @@ def train(folder, d):
 
 def report(name, pairs, held_out):
     """Print the F1 of `split_labels` on a set, with each fold's own classifier."""
-    alone, guided = [], []
+    alone = []
+    guided = []
     for i, (image, truth, spacing) in enumerate(pairs):
         classifier = held_out[data.fold_of(i, FOLDS)]
         with patch.object(separate_all, "load_cut_classifier", return_value=classifier):

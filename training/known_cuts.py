@@ -33,7 +33,8 @@ def touching(labels, wanted):
     """The pairs of these labels that share a face."""
     pairs = set()
     for axis in range(labels.ndim):
-        a, b = np.delete(labels, 0, axis), np.delete(labels, -1, axis)
+        a = np.delete(labels, 0, axis)
+        b = np.delete(labels, -1, axis)
         meet = (a != b) & np.isin(a, wanted) & np.isin(b, wanted)
         pairs |= set(zip(np.minimum(a, b)[meet], np.maximum(a, b)[meet], strict=True))
     return sorted(pairs)
@@ -57,7 +58,8 @@ def view(mask, spacing, kind, share, rng):
     seen = np.ones(mask.shape, bool)
     for normal, lost in planes:
         height = grid @ (normal / np.abs(normal).max())
-        low, width = height[mask].min(), np.ptp(height[mask]) + 1
+        low = height[mask].min()
+        width = np.ptp(height[mask]) + 1
         seen &= height < low + max(round(width * (1 - lost)), 1)
     return seen
 
@@ -66,7 +68,8 @@ class Samples:
     """Sums by spacing, each with a row that says what it is and what its true size is."""
 
     def __init__(self):
-        self._rows, self.rng = defaultdict(list), np.random.default_rng(0)
+        self._rows = defaultdict(list)
+        self.rng = np.random.default_rng(0)
 
     def add(self, mask, spacing, kind="whole", share=0.0, **about):
         if share:
@@ -88,7 +91,8 @@ class Samples:
         """(sums, grid, table) for each spacing."""
         for spacing, rows in self._rows.items():
             data, about = zip(*rows, strict=True)
-            steps, numbers = np.array(spacing, float), np.arange(len(rows))
+            steps = np.array(spacing, float)
+            numbers = np.arange(len(rows))
             grid = VoxelGrid(
                 np.diag(steps), Faces(steps, True, np.full(len(steps), 10**6))
             )
@@ -97,10 +101,12 @@ class Samples:
 
 def nuclei(folder, d):
     """Real nuclei. The true size of each is that of its voxels."""
-    samples, kinds = Samples(), ["edge"] * 16 + ["oblique", "corner", "slab"] * 2
+    samples = Samples()
+    kinds = ["edge"] * 16 + ["oblique", "corner", "slab"] * 2
     for name in SETS[d]:
         for image, (_, labels, spacing) in enumerate(load(folder, name)):
-            whole, about = whole_objects(labels), {"set": name, "image": image}
+            whole = whole_objects(labels)
+            about = {"set": name, "image": image}
             for i, label in enumerate(whole):
                 mask = alone(labels == label)
                 truth = {
@@ -116,7 +122,8 @@ def nuclei(folder, d):
 
 def phantoms(d):
     """True ellipsoids, with their true radii."""
-    samples, kinds = Samples(), ["edge"] * 3 + ["corner", "slab", "slices"]
+    samples = Samples()
+    kinds = ["edge"] * 3 + ["corner", "slab", "slices"]
     for spacing in SPACINGS[d] * (600 if d == 2 else 250):
         mask, radii = phantom(spacing, samples.rng)
         about = {

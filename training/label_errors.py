@@ -26,7 +26,9 @@ PATH = calibration.PATH
 SETS = known_cuts.SETS
 # Cuts are of all depths. Those near a third count most: they are the deepest that can be
 # `ok`. The price is that deeper ones, which are flagged, are still restored too little.
-FOCUS, FOCUS_WIDTH, ELSEWHERE = 0.35, 0.09, 0.25
+FOCUS = 0.35
+FOCUS_WIDTH = 0.09
+ELSEWHERE = 0.25
 HELD = 0.95  # the share of true values within 1.96 standard errors
 # The share of single nuclei that the limit on necks may flag.
 NECKED = {2: 0.045, 3: 0.145}
@@ -189,7 +191,8 @@ def fit_voxels(phantoms):
 def fit_neck(table, d):
     """Logistic regression, scaled so that the limit is 1."""
     table = table[table.fitted.notna()]
-    features, merged = np.stack(table.features), (table.kind == "merged").to_numpy()
+    features = np.stack(table.features)
+    merged = (table.kind == "merged").to_numpy()
     scale = features.std(0) + 1e-9
 
     def loss(x):
@@ -241,7 +244,8 @@ def scores(table):
 
 def report(table):
     """Cuts by the edge by their depth, to the nearest 5%, and the other kinds as one."""
-    merged, table = table[table.kind == "merged"], table[table.kind != "merged"]
+    merged = table[table.kind == "merged"]
+    table = table[table.kind != "merged"]
     depth = (5 * (table.share * 20).round()).map("edge {:02.0f}%".format)
     both = [table.assign(kind=depth.where(table.kind == "edge", table.kind))]
     both.append(table[table.kind == "edge"].assign(kind="edge, all"))

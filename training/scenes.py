@@ -18,7 +18,9 @@ def scene(d, rng):
         radius * rng.uniform(*((3.5, 11) if d == 2 else (3.2, 5.5)), d) / spacing
     ).astype(int)
     world = np.moveaxis(np.indices(shape, "f4"), 0, -1) * spacing.astype("f4")
-    labels, depth, centers = np.zeros(shape, np.uint8), np.ones(shape, "f4"), []
+    labels = np.zeros(shape, np.uint8)
+    depth = np.ones(shape, "f4")
+    centers = []
     for attempt in range(rng.choice([1, 1, 4, 12])):
         center = (
             shape

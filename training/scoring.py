@@ -15,7 +15,8 @@ def split_f1(truths, results):
     matches = 0
     objects = 0
     for truth, result in zip(truths, results, strict=True):
-        true_ids, split_ids = truth[truth > 0], np.asarray(result)[truth > 0]
+        true_ids = truth[truth > 0]
+        split_ids = np.asarray(result)[truth > 0]
         (true, split), shared = np.unique(
             [true_ids, split_ids], axis=1, return_counts=True
         )

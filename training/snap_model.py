@@ -27,7 +27,8 @@ from napari_conicfit.learning.trees import Trees
 from . import boosting, clumps, data, scenes, scoring, storing
 
 PATH = snap_model.PATH
-SETS, FOLDS = {2: ("fluorescent", "stained"), 3: ("embryo", "nodules")}, 3
+SETS = {2: ("fluorescent", "stained"), 3: ("embryo", "nodules")}
+FOLDS = 3
 VIEWS = (0.8, 0.5), (1.2, 1.0)  # zooms and angles that add to the real images
 BOTH = 1.0, -1.0
 NOTHING = Trees(np.zeros((1, 1), int), np.zeros((1, 1)), np.zeros((1, 2)))
@@ -87,7 +88,8 @@ def prepare(image, labels, spacing, kind, fold, count, rng):
         if len(voxels) < 30:
             continue
         click = (voxels.mean(0) + voxels[rng.integers(len(voxels))]) / 2
-        size, example = len(voxels) * spacing.prod(), None
+        size = len(voxels) * spacing.prod()
+        example = None
         if n in whole and np.ptp(voxels, axis=0).all():
             values, vectors = np.linalg.eigh(np.cov((voxels * spacing).T))
             radii = np.sqrt(values) * (size / content(np.sqrt(values))) ** (1 / d)
@@ -106,7 +108,8 @@ def dice(body, target, picture):
     """The Dice of an ellipsoid with a target, of the part that is in the image."""
     if not target.size:
         return 0.0
-    d, place = body.shape[1], target.click * picture.spacing + body[-1]
+    d = body.shape[1]
+    place = target.click * picture.spacing + body[-1]
     inside = (((target.voxels - place) @ np.linalg.inv(body[:-1])) ** 2).sum(1) <= 1
     size = content(np.full(d, mean_radius(body)))
     if target.size < 0:
@@ -126,7 +129,8 @@ def others(picture, target, rng):
 
 def snaps(picture, model):
     """Each target with nothing, with a radius and with examples."""
-    snapper, rng = picture.snapper(model), np.random.default_rng(0)
+    snapper = picture.snapper(model)
+    rng = np.random.default_rng(0)
     for target in picture.targets:
         radius = picture.radius
         if target.size and rng.random() < 0.3:  # as from a drag
@@ -146,9 +150,11 @@ def snaps(picture, model):
 
 def rank_rows(picture, model):
     """For each candidate: its features, how good it is from 0 to 1, and a weight."""
-    rows, real = [], picture.kind != "generated"
+    rows = []
+    real = picture.kind != "generated"
     for target, snapped in snaps(picture, model):
-        d, bodies = len(target.click), snapped.ranked.bodies
+        d = len(target.click)
+        bodies = snapped.ranked.bodies
         scales = np.ones((3 if real else 1, d + 1, 1))
         scales[:, :-1] = np.reshape(
             [1, 1.08, 1.16] if d == 2 else [1, 1.15, 1.3], (3, 1, 1)
@@ -173,10 +179,8 @@ def trees(rows, count, ridge):
 
 def huber(pairs):
     """The weights of a robust linear regression on (terms, targets) pairs."""
-    terms, targets = (
-        np.hstack([x for x, _ in pairs]).T,
-        np.concatenate([y for _, y in pairs]),
-    )
+    terms = np.hstack([x for x, _ in pairs]).T
+    targets = np.concatenate([y for _, y in pairs])
     return (
         HuberRegressor(fit_intercept=False, alpha=2, max_iter=1000)
         .fit(terms, targets)
@@ -191,7 +195,9 @@ def fit_margins(pictures):
         (*t.example.found.features, *((0, 2) if p.kind == "generated" else (1, 1)))
         for p, t in known
     ]
-    known, growth, shift = [(p, t) for p, t in known if p.kind != "generated"], [], []
+    known = [(p, t) for p, t in known if p.kind != "generated"]
+    growth = []
+    shift = []
     for picture, target in known:
         body, _, edge = target.example
         logs = np.diag(ways.log_shape(edge.body))
@@ -203,7 +209,8 @@ def fit_margins(pictures):
 
     def taught(model, method):
         """What a `Convention` gives for each object, and the growth that it then lacks."""
-        rng, pairs = np.random.default_rng(0), []
+        rng = np.random.default_rng(0)
+        pairs = []
         for (picture, target), (_, gap) in 2 * list(zip(known, growth, strict=True)):
             if examples := others(picture, target, rng):
                 convention = ways.Convention(examples, model, picture.spacing.min())
@@ -231,12 +238,11 @@ def report(name, pairs, model_of):
     """Print Dice, `ok` and the intervals for clicks up to half way to the rim, and
     `ok` for clicks on the background.
     """
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     for i, (image, labels, spacing) in enumerate(pairs):
-        objects, radius = (
-            data.whole_objects(labels),
-            data.typical_radius(labels, spacing),
-        )
+        objects = data.whole_objects(labels)
+        radius = data.typical_radius(labels, spacing)
         objects = [objects[k] for k in rng.permutation(len(objects))[:13]]
         modes = {"alone": {}, "radius": {"radius": radius}}
         if name == "nodules":
@@ -262,10 +268,8 @@ def report(name, pairs, model_of):
                     table = cf.snap(image, [click * spacing], spacing, **options)
                     overlap = held = np.nan
                     if truth is not None:
-                        mask, size = (
-                            cf.paint(table, labels.shape) > 0,
-                            "area" if labels.ndim == 2 else "volume",
-                        )
+                        mask = cf.paint(table, labels.shape) > 0
+                        size = "area" if labels.ndim == 2 else "volume"
                         overlap = scoring.dice(mask, truth)
                         error = abs(table[size][0] - truth.sum() * spacing.prod())
                         held = float(error < 1.96 * table[f"{size}_std"][0])
@@ -289,10 +293,12 @@ def train(folder, d):
     rest, and return the model from all of them.
     """
     real = {name: data.load(folder, name) for name in SETS[d]}
-    rng, pictures = np.random.default_rng(d), []
+    rng = np.random.default_rng(d)
+    pictures = []
     for name, pairs in real.items():
         for i, pair in enumerate(pairs):
-            views, count = [pair], 1 if name == "nodules" else 20
+            views = [pair]
+            count = 1 if name == "nodules" else 20
             views += [clumps.resampled(*pair, *view) for view in VIEWS[: count - 1]]
             pictures += [
                 prepare(*view, name, data.fold_of(i, FOLDS), count, rng)

@@ -11,7 +11,7 @@ from .parser import make_parser
 
 
 def _start_quickly(files: int) -> None:
-    """For a process that is only this command."""
+    """Shorten the start of a process that runs only this command."""
     gc.disable()  # what is imported stays, so no time need go into searching it
     from ..jit.dispatcher import POLICY
     from . import batch  # noqa: F401

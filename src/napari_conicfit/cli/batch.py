@@ -60,7 +60,7 @@ def _save(reports: list[Report], arguments: Namespace) -> int:
 
 def _check_outputs(arguments: Namespace) -> None:
     """Refuse a bad output before any work is done."""
-    outputs = [arguments.output] * bool(arguments.output)
+    outputs = [arguments.output] if arguments.output else []
     if arguments.objects and arguments.split in (None, "none"):
         raise ValueError("--objects needs --split pieces or --split clumps")
     for pattern in filter(None, (arguments.paint, arguments.objects)):

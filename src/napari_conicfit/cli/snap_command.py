@@ -65,7 +65,8 @@ def _indices(
 ) -> tuple[Array, str]:
     """The points as indices of the image, and a note on how they were taken."""
     kind = kind or ("voxels" if centres.unit == "pixel" else "world")
-    space, data = image.space, centres.data.copy()
+    space = image.space
+    data = centres.data.copy()
     if (data.shape[1], len(centres.space.fit_axes)) != (
         space.ndim,
         len(space.fit_axes),
@@ -75,7 +76,8 @@ def _indices(
             f"{', '.join(image.axes)}; choose with --columns or --channel"
         )
     names = [{"frame": "t", "slice": "z"}.get(name, name) for name in centres.axes]
-    spatial, order = xyz_axes(space), list(range(space.ndim))
+    spatial = xyz_axes(space)
+    order = list(range(space.ndim))
     if {"x", "y"} <= set(names) or anatomical(centres.space):
         point_axes = xyz_axes(centres.space.named(axis_labels=names))
         rest = [i for i in order if i not in point_axes]

@@ -101,8 +101,10 @@ def _from_nibabel(image: Any) -> Image:
 
 def _from_xarray(image: Any) -> Image:
     """Numeric coordinates give the steps and the origin, and their attrs the units."""
-    names, affine = tuple(map(str, image.dims)), np.eye(image.ndim + 1)
-    units, has_steps = [""] * image.ndim, False
+    names = tuple(map(str, image.dims))
+    affine = np.eye(image.ndim + 1)
+    units = [""] * image.ndim
+    has_steps = False
     unplaced = _in_voxels(image.data, names)
     for axis, name in enumerate(image.dims):
         places = np.asarray(image.coords.variables.get(name, []))

@@ -11,7 +11,8 @@ SAMPLED = 2**20  # voxels
 # In labels, at least this share of neighbours that are not background are equal.
 LEAST_EQUAL = 0.7
 # A smooth image has plateaus too, but among many values most of its steps are of 1.
-FEW_VALUES, MOST_UNIT_STEPS = 12, 0.7
+FEW_VALUES = 12
+MOST_UNIT_STEPS = 0.7
 
 
 def sample_rows(data: Any) -> Array:
@@ -24,7 +25,8 @@ def sample_rows(data: Any) -> Array:
         box = tuple(slice(a, a + w) for a, w in zip(starts, widths, strict=True))
         return sample_rows(np.asarray(data[box]))
     rows = np.moveaxis(np.asarray(data), along, -1)
-    count, wanted = prod(rows.shape[:-1]), SAMPLED // max(shape[along], 1) + 1
+    count = prod(rows.shape[:-1])
+    wanted = SAMPLED // max(shape[along], 1) + 1
     if count > wanted:
         chosen = np.random.default_rng(0).integers(count, size=wanted)
         return rows[np.unravel_index(chosen, rows.shape[:-1])]

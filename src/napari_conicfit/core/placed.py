@@ -61,7 +61,8 @@ class Placed:
 
         The directions of the axes are kept. A new spacing with no unit has an unknown one.
         """
-        spatial, matrix = list(self.space.fit_axes), self.affine.copy()
+        spatial = list(self.space.fit_axes)
+        matrix = self.affine.copy()
         if spacing is not None:
             steps = np.diag(check_affine(len(spatial), spacing, None))[:-1]
             matrix[:, spatial] *= steps / np.linalg.norm(matrix[:, spatial], axis=0)

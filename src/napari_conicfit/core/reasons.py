@@ -128,7 +128,8 @@ REASON_TEXTS = np.array(
 )
 for _status, _texts in _CAUSES.items():
     for _reason, _text in _texts.items():
-        STATUS_OF[_reason], REASON_TEXTS[_status, _reason] = _status, _text
+        STATUS_OF[_reason] = _status
+        REASON_TEXTS[_status, _reason] = _text
 
 
 def in_words(status: Array | int, reasons: Array | int = Reason.NONE) -> Array:

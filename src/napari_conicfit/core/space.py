@@ -115,7 +115,8 @@ class Space:
     @cached_property
     def world_axes(self) -> Array:
         """The world axis that stands for each array axis."""
-        columns, d = self.matrix[:-1, self.fit_axes], len(self.fit_axes)
+        columns = self.matrix[:-1, self.fit_axes]
+        d = len(self.fit_axes)
         spanned: Sequence[int] = self.fit_axes
         if d < self.ndim:
             options = [self.fit_axes, *combinations(range(self.ndim), d)]

@@ -86,8 +86,11 @@ def run_threads(
 
     That thread works too, so a call is no slower where the other cores are busy.
     """
-    watcher, waiting = monitor or Monitor(), deque(enumerate(items))
-    count, done, reported = len(waiting), dict[int, R](), 0
+    watcher = monitor or Monitor()
+    waiting = deque(enumerate(items))
+    count = len(waiting)
+    done = dict[int, R]()
+    reported = 0
 
     def work(after: Callable[[], None]) -> None:
         try:

@@ -18,12 +18,14 @@ from .rays import RAY_FEATURES, RayOptions, fit_to_edge, ray_features
 RAYS = {2: 32, 3: 80}
 # With no size to go by, starts are from the first radius to the second, in the shortest
 # voxel step, each this much larger than the last.
-RADII, GROWTH = {2: (3, 80), 3: (3, 34)}, 1.42
+RADII = {2: (3, 80), 3: (3, 34)}
+GROWTH = 1.42
 # With one, they are these multiples of it.
 MULTIPLES = 0.5, 0.72, 1.0, 1.4
 # A start is drawn on a patch with at most this many steps in its radius. The patch reaches
 # this many radii from the click.
-MOST_STEPS, REACH = 9.0, 3.3
+MOST_STEPS = 9.0
+REACH = 3.3
 # Each start is tried on the whole contrast, and on its foot, which bright spots leave alone.
 TOPS = 1.1, 0.6
 
@@ -45,6 +47,28 @@ CANDIDATE_FEATURES = (
     "fainter",  # log of its contrast over theirs
     "level",  # its background less theirs, over its contrast
 )
+# With a known size there are also starts this many radii beside the click, at one `top`.
+ASIDE = 0.45
+ASIDE_TOP = 0.85
+LEAST_START = 1.5  # voxel steps; rays see no edge of a smaller radius
+# The search begins with a wide window, as a start may be far from the edge.
+SEARCH = RayOptions(
+    sign=1.0,
+    top=1.0,
+    rounds=12,
+    first_width=0.5,
+    last_width=0.13,
+    tolerance=0.12,
+    stiffness=0.004,
+)
+# The low, middle and high intensity of a patch, which a few odd voxels leave alone.
+RANGE_QUANTILES = 0.02, 0.5, 0.98
+# Candidates within about this one of the `distances` are the same object, and those whose
+# log radii differ by more than OTHER_SIZE are not.
+SAME_OBJECT = 0.12
+OTHER_SIZE = 0.15
+# A click on the rim still counts: it may be this many radii from the centre.
+FARTHEST_CLICK = 1.1
 
 
 class Expected(NamedTuple):
@@ -73,7 +97,9 @@ def mean_radius(bodies: Array) -> Array:
 def start_radii(d: int, shortest: float, expected: Expected) -> Array:
     """The radii that fits start from, for voxels of this shortest step."""
     if expected.radius > 0:
-        return np.maximum(np.multiply(MULTIPLES, expected.radius), 1.5 * shortest)
+        return np.maximum(
+            np.multiply(MULTIPLES, expected.radius), LEAST_START * shortest
+        )
     low, high = RADII[d]
     return (
         shortest * low * GROWTH ** np.arange(np.log(high / low) // np.log(GROWTH) + 1)
@@ -84,36 +110,52 @@ def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
     """Fit from every start, and return the candidates that hold the click, in the click
     frame.
     """
-    d, shortest = len(around.steps), around.steps.min()
-    rays, radii = rays_of(d, RAYS[d]), start_radii(d, shortest, expected)
+    d = len(around.steps)
+    shortest = around.steps.min()
+    rays = rays_of(d, RAYS[d])
+    radii = start_radii(d, shortest, expected)
     levels = np.ceil(np.log2(radii / shortest / MOST_STEPS)).clip(0)
     form = np.eye(d) if expected.proportions is None else expected.proportions
     # Few sizes leave time for starts beside the click.
-    shifts = np.r_[[np.zeros(d)], 0.45 * np.eye(d), -0.45 * np.eye(d)] @ form
-    results, median = [], np.nan
+    shifts = np.r_[[np.zeros(d)], ASIDE * np.eye(d), -ASIDE * np.eye(d)] @ form
+    results = []
+    median = np.nan
     for level in np.unique(levels)[::-1]:
         level_radii = radii[levels == level]
         patch = around.patch(np.zeros(d), REACH * level_radii[-1], shortest * 2**level)
         values = np.sort(patch.values.ravel()[:: 1 + patch.values.size // 2000])
         if not len(values := values[np.isfinite(values)]):
             continue
-        quantiles = values[(np.array([0.02, 0.5, 0.98]) * len(values)).astype(int)]
+        quantiles = values[(np.array(RANGE_QUANTILES) * len(values)).astype(int)]
         median = quantiles[1] if np.isnan(median) else median
         scene = np.r_[quantiles, median].astype(float)
         for radius in level_radii:
             aside = shifts[1:] if radius == expected.radius else ()
             starts = [(top, shifts[0]) for top in TOPS] + [
-                (0.85, shift) for shift in aside
+                (ASIDE_TOP, shift) for shift in aside
             ]
             for sign in expected.signs:
                 for top, shift in starts:
                     body = radius * np.concatenate([form, shift[None]])
-                    options = RayOptions(sign, top, 12, 0.5, 0.13, 0.12, 0.004)
-                    profiles, edges, _, *both = fit_to_edge(patch, rays, options, body)
-                    if both[1] > 0:
-                        seen = ray_features(profiles, edges, *both, patch.noise)
+                    options = SEARCH._replace(sign=sign, top=top)
+                    profiles, edges, _, floor, contrast = fit_to_edge(
+                        patch, rays, options, body
+                    )
+                    if contrast > 0:
+                        seen = ray_features(
+                            profiles, edges, floor, contrast, patch.noise
+                        )
                         results.append(
-                            (body, sign, top, patch.step, *both, seen, sign * scene)
+                            (
+                                body,
+                                sign,
+                                top,
+                                patch.step,
+                                floor,
+                                contrast,
+                                seen,
+                                sign * scene,
+                            )
                         )
     if not results:
         return Candidates(
@@ -130,7 +172,8 @@ def distances(bodies: Array) -> Array:
     """
     d = bodies.shape[2]
     shapes = bodies[:, :-1].mT @ bodies[:, :-1]
-    both, gaps = (shapes[:, None] + shapes) / 2, bodies[:, None, -1] - bodies[:, -1]
+    both = (shapes[:, None] + shapes) / 2
+    gaps = bodies[:, None, -1] - bodies[:, -1]
     logs = np.linalg.slogdet(shapes)[1]
     form = np.linalg.slogdet(both)[1] - (logs[:, None] + logs) / 2
     place = (gaps * np.linalg.solve(both, gaps[..., None])[..., 0]).sum(2)
@@ -151,17 +194,21 @@ def _compared(
 ) -> Candidates:
     """Add the features of shape, and those that compare a candidate with its surroundings.
 
-    `scenes` are each patch's low, median and high values, and the far median.
+    `scenes` are each patch's low, median and high values, and the far median. Features
+    are clipped to the range that the model was trained on.
     """
-    d, radii = bodies.shape[2], np.linalg.svd(bodies[:, :-1], compute_uv=False)
+    d = bodies.shape[2]
+    radii = np.linalg.svd(bodies[:, :-1], compute_uv=False)
     size = mean_radius(bodies)
     click = np.linalg.norm(bodies[:, -1:] @ np.linalg.inv(bodies[:, :-1]), axis=(1, 2))
-    apart, ratios = distances(bodies), np.log(size / size[:, None])
-    same, near = (signs[:, None] == signs) & (click < 1), np.exp(-((apart / 0.12) ** 2))
+    apart = distances(bodies)
+    ratios = np.log(size / size[:, None])
+    same = (signs[:, None] == signs) & (click < 1)
+    near = np.exp(-((apart / SAME_OBJECT) ** 2))
     strength = contrasts * seen[:, CANDIDATE_FEATURES.index("weight")] ** 2 + 1e-300
     rival, within = (
         np.log((strength * (same & side)).max(1) / strength + 0.05).clip(max=3)
-        for side in (ratios > 0.15, ratios < -0.15)
+        for side in (ratios > OTHER_SIZE, ratios < -OTHER_SIZE)
     )
     unlike = np.full(len(size), np.nan)
     if expected.proportions is not None:
@@ -186,5 +233,5 @@ def _compared(
         np.log(contrasts / expected.contrast).clip(-3, 3),
         ((floors - expected.floor) / contrasts).clip(-3, 3),
     ]
-    holds = click < 1.1
+    holds = click < FARTHEST_CLICK
     return Candidates(bodies[holds], signs[holds], features[holds])

@@ -42,11 +42,12 @@ def fit_clicks(
     if not seeds:
         return fit_in_space(points, groups, space, monitor, **options)
     groups = np.ones(len(points), np.int64) if groups is None else np.asarray(groups)
-    times, members = (
-        points[:, space.other_axes].round(),
-        np.zeros(len(points), np.int64),
-    )
-    plain, parts, heads, counts = np.ones(len(points), bool), list[Fits](), [], []
+    times = points[:, space.other_axes].round()
+    members = np.zeros(len(points), np.int64)
+    plain = np.ones(len(points), bool)
+    parts = list[Fits]()
+    heads = []
+    counts = []
     plain[list(seeds)] = False
     for i, seed in seeds.items():
         monitor.check()

@@ -13,6 +13,9 @@ from ..core.space import Space
 SMOOTHING = 0.7
 # Beyond this many voxels along an axis, by dimension, only every nth is read.
 MOST_READ = {2: 640, 3: 176}
+# The mean of the smallest three quarters of |second differences| of unit Gaussian noise is
+# about this. The largest quarter is left out, as edges are among it.
+TRIMMED_SECOND_DIFFERENCE = 1.25
 
 
 class Patch(NamedTuple):
@@ -32,10 +35,13 @@ class Neighbourhood:
     """
 
     def __init__(self, image: Image, space: Space, index: Array, reach: float) -> None:
-        axes, self._linear = list(space.fit_axes), space.linear
-        self.steps, d = space.steps, len(axes)
+        axes = list(space.fit_axes)
+        self._linear = space.linear
+        self.steps = space.steps
+        d = len(axes)
         self._per_length = np.linalg.norm(np.linalg.inv(space.linear), axis=1)
-        half, size = reach * self._per_length + 1, np.array(image.shape)[axes]
+        half = reach * self._per_length + 1
+        size = np.array(image.shape)[axes]
         self._strides = np.ceil(2 * half / MOST_READ[d]).astype(int)
         low = np.maximum(np.floor(index[axes] - half), 0).astype(int)
         high = np.minimum(np.ceil(index[axes] + half) + 1, size).astype(int)
@@ -47,7 +53,8 @@ class Neighbourhood:
 
     def patch(self, center: Array, reach: float, step: float) -> Patch:
         """Within `reach` of a place, with voxels binned up to about `step`."""
-        d, strides = len(center), self._strides
+        d = len(center)
+        strides = self._strides
         bins = np.maximum(step / (self.steps * strides) + 0.25, 1).astype(int)
         bins = np.minimum(bins, self._voxels.shape)
         middle = (np.linalg.solve(self._linear, center) - self._first) / strides
@@ -88,7 +95,7 @@ def _noise(values: Array, axis: int) -> float:
     changes = np.abs(np.diff(slices, 2, axis)).ravel()[:: 1 + slices.size // 3000]
     changes = np.sort(changes[np.isfinite(changes)])
     return (
-        float(changes[: 3 * len(changes) // 4 + 1].mean()) / 1.25
+        float(changes[: 3 * len(changes) // 4 + 1].mean()) / TRIMMED_SECOND_DIFFERENCE
         if len(changes)
         else 0.0
     )

@@ -48,11 +48,11 @@ def _interpolate(values: Array, z: float, y: float, x: float, d: int) -> float:
         return np.nan
     z, y, x = max(z, 0.0), max(y, 0.0), max(x, 0.0)
     k, j, i = np.uint64(z), np.uint64(y), np.uint64(x)
-    right, below = (
-        np.uint64(min(int(x) + 1, width - 1)),
-        np.uint64(min(int(y) + 1, height - 1)),
-    )
-    total, a, b = 0.0, x - i, y - j
+    right = np.uint64(min(int(x) + 1, width - 1))
+    below = np.uint64(min(int(y) + 1, height - 1))
+    total = 0.0
+    a = x - i
+    b = y - j
     for side in range(d - 1):
         plane = np.uint64(min(int(z) + side, depth - 1))
         upper = values[plane, j, i] * (1 - a) + values[plane, j, right] * a
@@ -80,8 +80,11 @@ def sample_profiles(
     patch: Patch, rays: Rays, body: Array, sign: float, profiles: Array
 ) -> None:
     """Fill in the (rays, SAMPLES) intensities. `body` is the rows of S, and then c."""
-    d, values, to_index = len(patch.shape), patch.values, patch.to_index
-    in_voxels, ray = np.zeros((d + 1, 3)), np.zeros(3)
+    d = len(patch.shape)
+    values = patch.values
+    to_index = patch.to_index
+    in_voxels = np.zeros((d + 1, 3))
+    ray = np.zeros(3)
     for i, j in np.ndindex(d + 1, d):
         in_voxels[i, 3 - d + j] = to_index[j, d] * (i == d)
         for k in range(d):
@@ -132,7 +135,8 @@ def find_edges(
     for round the steepest fall, in a Gaussian window of this `width` about the present
     surface.
     """
-    falls, window = np.zeros(SAMPLES + 3), np.empty(SAMPLES)
+    falls = np.zeros(SAMPLES + 3)
+    window = np.empty(SAMPLES)
     for k in range(SAMPLES):
         window[k] = np.exp(-(((k - 0.5 - AT_EDGE) * STEP / width) ** 2) / 2)
     for n in range(len(profiles)):
@@ -140,19 +144,20 @@ def find_edges(
         for k in range(SAMPLES):  # the fall before sample k is falls[k]
             level = (profiles[n, k] - floor) / (top - floor)
             level = min(max(level, 0.0), 1.0) if level == level else level
-            falls[k], before = (
-                before - level if before - level == before - level else 0.0,
-                level,
-            )
-        best, steepest = AT_EDGE, 0.0
+            falls[k] = before - level if before - level == before - level else 0.0
+            before = level
+        best = AT_EDGE
+        steepest = 0.0
         for k in range(2, SAMPLES):
             fall = (falls[k - 1] + MIDDLE_WEIGHT * falls[k] + falls[k + 1]) * window[k]
             if fall > steepest:
-                best, steepest = k, fall
+                best = k
+                steepest = fall
         mass = moment = 1e-9
         for k in range(max(best - EDGE_REACH, 1), best + EDGE_REACH + 1):
             fall = max(falls[k], 0.0) * (1.0 if abs(k - best) < EDGE_REACH else 0.5)
-            mass, moment = mass + fall, moment + fall * (k - best)
+            mass = mass + fall
+            moment = moment + fall * (k - best)
         edges[n, OFFSET] = (best + moment / mass - 0.5 - AT_EDGE) * STEP
         seen = profiles[n, min(best + 1, SAMPLES - 1)] > -np.inf
         edges[n, HEIGHT] = min(mass, 1.0) if steepest > 0 and seen else 0.0

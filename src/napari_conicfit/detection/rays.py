@@ -36,7 +36,20 @@ from .ray_profiles import (
 )
 
 # The samples that give the level of the object, and of its background.
-INNER, OUTER = (2, 9), (14, 19)
+INNER = (2, 9)
+OUTER = (14, 19)
+# The quantiles over the rays that give those levels. The background's is low, since
+# neighbours fill some rays, and the object's high, since some rays cross a dim part.
+INNER_QUANTILE = 0.6
+OUTER_QUANTILE = 0.3
+LONGEST_MOVE = 0.3  # radii in one round, beyond which the linearised step is unsafe
+NARROWING = 0.8  # of the search window, from one round to the next
+SETTLED = 0.02  # of the last window; a smaller move ends the fit
+# A fit that shrinks or grows beyond these factors is left to a start of another size.
+LEAST_GROWTH = 0.4
+MOST_GROWTH = 2.5
+WEAK_EDGE = 0.3  # of the contrast; a ray with a lower edge counts as a gap
+MOST_MISS = 0.3  # radii that one ray can add to the mean miss
 
 
 class RayOptions(NamedTuple):
@@ -60,9 +73,11 @@ def _level(profiles: Array, span: tuple[int, int], share: float, means: Array) -
         for k in range(*span):
             total += profiles[n, k]
         if total == total:
-            at, count = count, count + 1
+            at = count
+            count = count + 1
             while at and means[at - 1] > total:
-                means[at], at = means[at - 1], at - 1
+                means[at] = means[at - 1]
+                at = at - 1
             means[at] = total
     return means[int(share * count)] / (span[1] - span[0]) if count else np.nan
 
@@ -77,7 +92,8 @@ def _move(
     """
     p = rays.terms.shape[1]
     d = rays.directions.shape[1]
-    step, factor = np.zeros(p), np.empty((p, p))
+    step = np.zeros(p)
+    factor = np.empty((p, p))
     for attempt in range(3):
         # Before there is a step to compare with, misses are larger.
         weigh_edges(rays, edges, step, scale * (2.0 if attempt == 0 else 1.0), system)
@@ -94,14 +110,18 @@ def _move(
 @allocating
 def _apply(step: Array, body: Array, shape: Array) -> float:
     """Move a body, and `shape`, which is its S in units of the first. Returns how far."""
-    d, largest = body.shape[1], 0.0
+    d = body.shape[1]
+    largest = 0.0
     for value in step:
         largest = max(largest, abs(value))
-    change, at, share = np.empty((d + 1, d)), 2 * d, min(1.0, 0.3 / (largest + 1e-30))
+    change = np.empty((d + 1, d))
+    at = 2 * d
+    share = min(1.0, LONGEST_MOVE / (largest + 1e-30))
     for i in range(d):
         change[d, i], change[i, i] = share * step[i], share * step[d + i]
         for j in range(i):
-            change[i, j], at = share * step[at] / ROOT2, at + 1
+            change[i, j] = share * step[at] / ROOT2
+            at = at + 1
             change[j, i] = change[i, j]
     for target in (body, shape):
         old = target.copy()
@@ -119,35 +139,43 @@ def fit_to_edge(
     Returns the profiles, the edges, the last normal equations, the background level and
     the contrast. The contrast is 0 if the inside is no brighter than the outside.
     """
-    (count, p), d = rays.terms.shape, len(patch.shape)
+    (count, p) = rays.terms.shape
+    d = len(patch.shape)
     profiles, edges = np.empty((count, SAMPLES)), np.zeros((count, 3))
-    system, means, back = np.zeros((p + 1, p)), np.empty(count), np.zeros(p)
-    shape, floor, contrast, moved = np.eye(d + 1, d), 0.0, 0.0, 1.0
+    system = np.zeros((p + 1, p))
+    means = np.empty(count)
+    back = np.zeros(p)
+    shape = np.eye(d + 1, d)
+    floor = 0.0
+    contrast = 0.0
+    moved = 1.0
     for turn in range(options.rounds + 1):
         sample_profiles(patch, rays, body, options.sign, profiles)
-        floor = _level(profiles, OUTER, 0.3, means)
-        contrast = _level(profiles, INNER, 0.6, means) - floor
+        floor = _level(profiles, OUTER, OUTER_QUANTILE, means)
+        contrast = _level(profiles, INNER, INNER_QUANTILE, means) - floor
         if not contrast > 1e-5 * abs(floor):
             return profiles, edges, system, floor, 0.0
-        width = max(options.first_width * 0.8**turn, options.last_width)
+        width = max(options.first_width * NARROWING**turn, options.last_width)
         find_edges(profiles, floor, floor + options.top * contrast, width, edges)
-        size, at = 0.0, 2 * d
+        size = 0.0
+        at = 2 * d
         for i in range(d):
             size += shape[i, i] / d
         for i in range(d):
             back[d + i] = 1 - shape[i, i] / size
             for j in range(i):
-                back[at], at = -(shape[i, j] + shape[j, i]) / (ROOT2 * size), at + 1
+                back[at] = -(shape[i, j] + shape[j, i]) / (ROOT2 * size)
+                at = at + 1
         step = _move(
             rays,
             edges,
-            max(0.8 * width, options.tolerance),
+            max(NARROWING * width, options.tolerance),
             back,
             options.stiffness,
             system,
         )
-        settled = moved < 0.02 * options.last_width and width == options.last_width
-        if turn == options.rounds or settled or not 0.4 < size < 2.5:
+        settled = moved < SETTLED * options.last_width and width == options.last_width
+        if turn == options.rounds or settled or not LEAST_GROWTH < size < MOST_GROWTH:
             break
         moved = _apply(step, body, shape)
     return profiles, edges, system, floor, contrast
@@ -174,7 +202,8 @@ def ray_features(
     profiles: Array, edges: Array, floor: float, contrast: float, noise: float
 ) -> Array:
     """The RAY_FEATURES of the profiles and edges that `fit_to_edge` ended on."""
-    features, count = np.zeros(10 + len(PROFILE)), len(edges)
+    features = np.zeros(10 + len(PROFILE))
+    count = len(edges)
     features[0] = np.log(contrast / (noise + contrast / 300))
     sums = np.full(
         (4, SAMPLES), 1e-9
@@ -191,9 +220,9 @@ def ray_features(
             seen += 1
             values = (
                 edges[n, HEIGHT],
-                1.0 * (edges[n, HEIGHT] < 0.3),
+                1.0 * (edges[n, HEIGHT] < WEAK_EDGE),
                 edges[n, WEIGHT],
-                min(abs(edges[n, OFFSET]), 0.3),
+                min(abs(edges[n, OFFSET]), MOST_MISS),
             )
             for i in range(4):
                 features[1 + i] += values[i]

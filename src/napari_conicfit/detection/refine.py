@@ -43,6 +43,20 @@ EDGE_FEATURES = (
     *TAIL_NAMES,  # their means
     "log_steps",  # the log mean radius in steps of the patch
 )
+# The window starts narrow, as a candidate is near its edge already.
+REFINEMENT = RayOptions(
+    sign=1.0,
+    top=1.1,
+    rounds=7,
+    first_width=0.2,
+    last_width=0.13,
+    tolerance=TOLERANCE[2],
+    stiffness=0.002,
+)
+PATCH_REACH = 1.9  # longest radii, which holds the rays and the background beyond them
+# The blurred balls that are tried, in radii of the edge that is seen.
+BALL_RADII = np.arange(0.88, 1.3, 0.004)
+BALL_BLURS = np.geomspace(0.02, 0.45, 28)
 
 
 class RefinedEdge(NamedTuple):
@@ -65,10 +79,9 @@ class RefinedEdge(NamedTuple):
 @cache
 def _blurred_balls(d: int) -> tuple[Array, Array, Array]:
     """Radii, blurs, and the profile of each pair, with zero mean and unit length."""
-    radii, blurs = np.meshgrid(
-        np.arange(0.88, 1.3, 0.004), np.geomspace(0.02, 0.45, 28)
-    )
-    radii, blurs = radii.reshape(-1, 1), blurs.reshape(-1, 1)
+    radii, blurs = np.meshgrid(BALL_RADII, BALL_BLURS)
+    radii = radii.reshape(-1, 1)
+    blurs = blurs.reshape(-1, 1)
     places = STEP * np.arange(1, SAMPLES + 1)[FITTED]
     profiles = scipy.special.chndtr((radii / blurs) ** 2, d, (places / blurs) ** 2)
     profiles -= profiles.mean(1, keepdims=True)
@@ -86,11 +99,9 @@ def refine_edge(around: Neighbourhood, body: Array, sign: float) -> RefinedEdge 
     """
     d, body, size = body.shape[1], body.copy(), float(mean_radius(body))
     step = max(around.steps.min(), size / MOST_STEPS[d])
-    patch = around.patch(body[-1], 1.9 * np.linalg.norm(body[:-1], 2), step)
-    rays, options = (
-        rays_of(d, RAYS[d]),
-        RayOptions(sign, 1.1, 7, 0.2, 0.13, TOLERANCE[d], 0.002),
-    )
+    patch = around.patch(body[-1], PATCH_REACH * np.linalg.norm(body[:-1], 2), step)
+    rays = rays_of(d, RAYS[d])
+    options = REFINEMENT._replace(sign=sign, tolerance=TOLERANCE[d])
     profiles, edges, system, floor, contrast = fit_to_edge(patch, rays, options, body)
     offsets, heights, weights = edges.T
     if not (contrast > 0 and weights.sum() > 1):
@@ -101,8 +112,10 @@ def refine_edge(around: Neighbourhood, body: Array, sign: float) -> RefinedEdge 
     mean = (levels[:, FITTED] * shares).sum(0) / (shares.sum(0) + 1e-300)
     ball_radii, blurs, balls = _blurred_balls(d)
     likeness = balls @ mean / (np.linalg.norm(mean - mean.mean()) + 1e-300)
-    best, (turn, radii, axes) = likeness.argmax(), np.linalg.svd(body[:-1])
-    gain, blur = np.log(ball_radii[best]), blurs[best]
+    best = likeness.argmax()
+    (turn, radii, axes) = np.linalg.svd(body[:-1])
+    gain = np.log(ball_radii[best])
+    blur = blurs[best]
     tails = _tails(levels, heights, rays.directions @ (turn / radii) @ axes) - gain
     curvatures = (radii**-2.0).sum() - radii**-2.0
     gains = gain + (d - 1) * blur**2 / 2 * (curvatures / curvatures.mean() - 1).clip(

@@ -151,7 +151,8 @@ def snap_each(
     """The snaps in the click frame, and the points, rounded on the axes that are not
     fitted.
     """
-    d, indices = len(space.fit_axes), indices.copy()
+    d = len(space.fit_axes)
+    indices = indices.copy()
     snapper = Snapper(image, space, load_snap_model(d))
     indices[:, space.other_axes] = indices[:, space.other_axes].round()
     if like is not None and len(like):

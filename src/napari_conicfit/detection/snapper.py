@@ -32,10 +32,25 @@ SOUND = 1.25
 BACKGROUND = -2.0
 # Nor is it `ok` with more than this share of its edge outside the image, or a radius under
 # this many voxels.
-MOST_UNSEEN, LEAST_VOXELS = 0.5, 1.5
+MOST_UNSEEN = 0.5
+LEAST_VOXELS = 1.5
 # The relative errors of a radius that no ray shows: of the blur, as a share of that; of the
 # outline of a real object, without examples and with; and of a snap that is not sound.
-BY_BLUR, BY_OUTLINE, BY_DOUBT = 0.06, (0.115, 0.08), 0.4
+BY_BLUR = 0.06
+BY_OUTLINE = 0.115
+BY_TAUGHT_OUTLINE = 0.08
+BY_DOUBT = 0.4
+# Candidates within about this one of the `distances` back each other, with this weight.
+# Those beyond RIVAL are other objects.
+AGREEING = 0.2
+BACKING = 0.1
+RIVAL = 0.3
+EXAMPLE_REACH = 2.2  # longest radii that are read round an example; see `refine`
+# Rays within this many blurs of each other err together, up to an angle in radians.
+CORRELATED_BLURS = 0.9
+MOST_CORRELATED = 0.4
+# The correlation of the radii's errors that no ray shows, which makes a size's larger.
+RADII_CORRELATION = 0.6
 
 
 class Snapped(NamedTuple):
@@ -51,10 +66,11 @@ def best_of(ranked: Candidates, log_odds: Array) -> tuple[Array, float, Array]:
     """The candidate that most good ones agree with, its sign, and the features of that
     choice.
     """
-    apart, chances = distances(ranked.bodies), 1 / (1 + np.exp(-log_odds))
-    near = np.exp(-((apart / 0.2) ** 2)) * (ranked.signs[:, None] == ranked.signs)
-    best = (chances * (1 + 0.1 * np.log(near @ chances / chances))).argmax()
-    rival = log_odds[apart[best] > 0.3].max(initial=-6)
+    apart = distances(ranked.bodies)
+    chances = 1 / (1 + np.exp(-log_odds))
+    near = np.exp(-((apart / AGREEING) ** 2)) * (ranked.signs[:, None] == ranked.signs)
+    best = (chances * (1 + BACKING * np.log(near @ chances / chances))).argmax()
+    rival = log_odds[apart[best] > RIVAL].max(initial=-6)
     features = np.r_[ranked.features[best], log_odds[best], log_odds[best] - rival]
     return ranked.bodies[best], ranked.signs[best], features
 
@@ -63,7 +79,9 @@ class Snapper:
     """Snaps on one image. Places are array indices on all of its axes."""
 
     def __init__(self, image: Image, space: Space, model: SnapModel) -> None:
-        self._image, self._space, self._model = image, space, model
+        self._image = image
+        self._space = space
+        self._model = model
         self._steps = space.steps
         self.learn([])
 
@@ -71,9 +89,13 @@ class Snapper:
         self, index: Array, semi_axes: Array, signs: tuple[float, ...]
     ) -> Example | None:
         """What the image has where the user put an outline, if it has an edge there."""
-        body, best = np.r_[semi_axes, [np.zeros(len(semi_axes))]], None
+        body = np.r_[semi_axes, [np.zeros(len(semi_axes))]]
+        best = None
         around = Neighbourhood(
-            self._image, self._space, index, 2.2 * np.linalg.norm(semi_axes, 2)
+            self._image,
+            self._space,
+            index,
+            EXAMPLE_REACH * np.linalg.norm(semi_axes, 2),
         )
         for sign in signs:
             edge = refine_edge(around, body, sign)
@@ -110,7 +132,8 @@ class Snapper:
     def fit(self, index: Array, signs: tuple[float, ...], radius: float) -> Fits:
         """The snap at a click as one row, in the click frame."""
         d = len(self._steps)
-        fits, only = Fits.blank(np.array([OK]), d), np.array([0])
+        fits = Fits.blank(np.array([OK]), d)
+        only = np.array([0])
         size = np.array(self._image.shape)
         if not np.isfinite(index).all():
             fits.flag(only, Reason.NO_PLACE)
@@ -146,21 +169,23 @@ class Snapper:
         self, fits: Fits, edge: RefinedEdge, body: Array, log_odds: float
     ) -> None:
         """Fill in the ellipsoid and its standard errors."""
-        d, size = len(self._steps), float(mean_radius(body))
+        d = len(self._steps)
+        size = float(mean_radius(body))
         fits.radii[:], fits.axes[:] = principal_axes(body[None, :-1])
         fits.centers[0], fits.rms[0], radii = (
             body[-1],
             edge.scatter * size,
             fits.radii[0],
         )
-        # Rays within about a blur of each other err together.
-        noise = edge.scatter**2 * min(0.9 * edge.blur, 0.4) ** (d - 1) / (d - 1)
+        together = min(CORRELATED_BLURS * edge.blur, MOST_CORRELATED)
+        noise = edge.scatter**2 * together ** (d - 1) / (d - 1)
         units = fits.axes[0] @ np.linalg.inv(edge.body[:-1])
         units /= np.linalg.norm(units, axis=1, keepdims=True)
         i, j = np.tril_indices(d, -1)
         slopes = np.c_[np.zeros((d, d)), units**2, ROOT2 * units[:, i] * units[:, j]]
         shares = noise * slopes @ edge.covariance @ slopes.T
-        real = self.convention.realness(edge) * BY_OUTLINE[self._taught]
+        by_outline = BY_TAUGHT_OUTLINE if self._taught else BY_OUTLINE
+        real = self.convention.realness(edge) * by_outline
         unseen = (
             (BY_BLUR * edge.blur) ** 2
             + real**2
@@ -169,7 +194,9 @@ class Snapper:
         places = edge.body[:-1].T @ edge.covariance[:d, :d] @ edge.body[:-1]
         fits.center_std[0] = np.sqrt(noise * np.diag(places) + unseen * size**2 / 2)
         fits.radii_std[0] = radii * np.sqrt(np.diag(shares) + unseen)
-        fits.relative_size_std[0] = np.sqrt(shares.sum() + unseen * d**2 * 0.6)
+        fits.relative_size_std[0] = np.sqrt(
+            shares.sum() + unseen * d**2 * RADII_CORRELATION
+        )
         if d == 2:
             turn = np.hypot(*fits.radii_std[0]) / 2 / max(radii[0] - radii[1], 1e-300)
             fits.orientation_std[0] = min(turn, np.pi / np.sqrt(12))
@@ -179,10 +206,8 @@ class Snapper:
     ) -> Reason:
         """Why a snap is not `ok`, if anything speaks against it."""
         to_index = np.linalg.inv(self._space.linear)
-        center, reach = (
-            index.astype(float),
-            np.linalg.norm(to_index @ body[:-1].T, axis=1),
-        )
+        center = index.astype(float)
+        reach = np.linalg.norm(to_index @ body[:-1].T, axis=1)
         center[list(self._space.fit_axes)] += to_index @ body[-1]
         if log_odds < BACKGROUND:
             return Reason.BACKGROUND

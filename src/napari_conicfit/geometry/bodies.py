@@ -55,7 +55,8 @@ class Bodies(NamedTuple):
         rows, centers, semi_axes = self.take(near)
         sliver = 1e-4 * self.reach[near].max(1, keepdims=True) * self.level[near]
         sliver[:, hidden] = 0
-        centers, semi_axes = centers.copy(), np.hstack([semi_axes, sliver[:, None]])
+        centers = centers.copy()
+        semi_axes = np.hstack([semi_axes, sliver[:, None]])
         if hidden and len(rows):
             # The u that reach the slice are the nearest one plus a null space.
             crossing = semi_axes[:, :, hidden] * ~level[near, None]
@@ -66,7 +67,8 @@ class Bodies(NamedTuple):
             semi_axes = (semi_axes - crossing @ inverse @ semi_axes) * np.sqrt(
                 left.clip(0)
             )
-            centers[:, hidden], semi_axes[:, :, hidden] = point, 0
+            centers[:, hidden] = point
+            semi_axes[:, :, hidden] = 0
         _, radii, axes = np.linalg.svd(semi_axes, full_matrices=False)
         sections = Bodies(rows, centers, radii[:, :2, None] * axes[:, :2])
         sections.semi_axes[:, :, hidden] = 0
@@ -99,7 +101,8 @@ class Bodies(NamedTuple):
 def spread_directions(count: int) -> Array:
     """Unit vectors spread evenly over the sphere, on a Fibonacci spiral."""
     height = (2 * np.arange(count) + 1) / count - 1
-    angle, ring = np.arange(count) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - height**2)
+    angle = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    ring = np.sqrt(1 - height**2)
     return np.c_[height, ring * np.cos(angle), ring * np.sin(angle)]
 
 

@@ -25,7 +25,8 @@ from ..jit.lanes import (
 
 # The relative size of the last step. EXACT leaves an error at rounding level, and
 # QUICK one of about 1e-11 radii, which is enough to measure a fit.
-EXACT, QUICK = 3e-5, 4e-4
+EXACT = 3e-5
+QUICK = 4e-4
 
 
 @source_inlined
@@ -48,14 +49,16 @@ def project(
     shortest = radii[d - 1]
     # On the plane across the shortest axis the root can be s = 0, where u is
     # 0 / 0. A nudge far below rounding picks one of the tied closest points.
-    nudge, floor = 1e-30 * shortest, 0.0
+    nudge = 1e-30 * shortest
+    floor = 0.0
     local[d - 1] = where(abs(local[d - 1]) < nudge, nudge, local[d - 1])
     for i in range(d):
         local[i] *= radii[i]
         floor = maximum(
             abs(local[i]) - (radii[i] - shortest) * (radii[i] + shortest), floor
         )
-    root, change = shortest * shortest, 0.0
+    root = shortest * shortest
+    change = 0.0
     for i in range(d):
         inverses[i] = 1 / radii[i] ** 2
     for _ in range(200):
@@ -72,7 +75,8 @@ def project(
         step += step * minimum(maximum(halley, -0.5), 0.5)
         # The error left after a step is about the cube of the step.
         step = where(abs(miss) > 1e-15, step, 0)
-        moving, change = abs(step) > last_step * root, maximum(step, floor - root)
+        moving = abs(step) > last_step * root
+        change = maximum(step, floor - root)
         root = maximum(root + step, floor)
         if not anywhere(moving):
             break

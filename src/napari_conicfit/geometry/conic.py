@@ -187,7 +187,8 @@ class Conic:
         anchor = self.vertex if self.kind == "parabola" else self.center
         corners = _corners(low, high)
         local = (corners - anchor) @ self.axes.T
-        reach, t = np.abs(local).max(0), np.linspace(-1, 1, count)
+        reach = np.abs(local).max(0)
+        t = np.linspace(-1, 1, count)
         if self.kind == "parabola":
             v = t * min(reach[1], np.sqrt(4 * self.focal_length * reach[0]))
             branches = [np.c_[v**2 / (4 * self.focal_length), v]]

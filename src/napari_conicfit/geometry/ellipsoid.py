@@ -50,7 +50,8 @@ class Ellipsoid:
         if not np.abs(rows @ rows.T - np.eye(d)).max() < 1e-6:
             raise ValueError("The rows of axes must be perpendicular unit vectors.")
         order = np.argsort(-lengths, kind="stable")
-        self.radii, self.axes = lengths[order], np.ascontiguousarray(rows[order])
+        self.radii = lengths[order]
+        self.axes = np.ascontiguousarray(rows[order])
         orient(self.axes)
 
     def __repr__(self) -> str:
@@ -77,12 +78,9 @@ class Ellipsoid:
 
     @property
     def coefficients(self) -> Array:
-        """Of the polynomial (x - center)' M (x - center) - 1, which is negative inside.
-
-        In 2D they are those of `Conic`: x^2, xy, y^2, x, y, 1. From 3D up the order is the
-        same: the products x_i x_j for i <= j, row by row, then the x_i, and then 1.
-        """
-        form, (i, j) = self.matrix, np.triu_indices(self.ndim)
+        """The coefficients of (x - center)' M (x - center) - 1, which is negative inside."""
+        form = self.matrix
+        (i, j) = np.triu_indices(self.ndim)
         slope = form @ self.center
         products = np.where(i == j, 1, 2) * form[i, j]
         return np.r_[products, -2 * slope, self.center @ slope - 1]
@@ -166,7 +164,8 @@ class Ellipsoid:
             A new one.
         """
         matrix = as_floats(affine, "affine")
-        linear, shift = matrix[:-1, :-1], matrix[:-1, -1]
+        linear = matrix[:-1, :-1]
+        shift = matrix[:-1, -1]
         _, radii, axes = np.linalg.svd(self.radii[:, None] * self.axes @ linear.T)
         return Ellipsoid(linear @ self.center + shift, radii, axes)
 

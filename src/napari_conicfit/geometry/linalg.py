@@ -57,17 +57,20 @@ def eigh(a: Array, values: Array, vectors: Array) -> None:
                         a[p, k] = a[k, p] = c * x - s * y
                         a[q, k] = a[k, q] = s * x + c * y
                     x, y = vectors[p, k], vectors[q, k]
-                    vectors[p, k], vectors[q, k] = c * x - s * y, s * x + c * y
+                    vectors[p, k] = c * x - s * y
+                    vectors[q, k] = s * x + c * y
         if not rotated:
             break
     for i in range(n):
         values[i] = a[i, i]
         for j in range(i, 0, -1):
-            x, y = values[j - 1], values[j]
+            x = values[j - 1]
+            y = values[j]
             values[j - 1], values[j] = where(y > x, y, x), where(y > x, x, y)
             swap = (y > x) & (y - x >= 10 * _TIE * abs(y))
             for k in range(n):
-                x, y = vectors[j - 1, k], vectors[j, k]
+                x = vectors[j - 1, k]
+                y = vectors[j, k]
                 vectors[j - 1, k], vectors[j, k] = where(swap, y, x), where(swap, x, y)
 
 
@@ -85,7 +88,8 @@ def cholesky(matrix: Array, ridge: Lanes, factor: Array) -> None:
             for k in range(j):
                 total -= factor[i, k] * factor[j, k]
             factor[i, j] = total
-        pivot, floor = matrix[i, i] + ridge, 1e-16 * abs(matrix[i, i]) + 1e-100
+        pivot = matrix[i, i] + ridge
+        floor = 1e-16 * abs(matrix[i, i]) + 1e-100
         for j in range(i):
             scaled = factor[i, j] * factor[j, j]
             pivot -= scaled * factor[i, j]

@@ -33,7 +33,8 @@ def surface_area(radii: Array) -> Array:
     b, c = radii[..., 1] / a, radii[..., 2] / a
     # The limits, of a sphere and of a disc, are reached to rounding.
     cos = np.clip(c, 1e-12, 1 - 2**-53)
-    angle, square = np.arccos(cos), (1 - cos) * (1 + cos)
+    angle = np.arccos(cos)
+    square = (1 - cos) * (1 + cos)
     m = np.clip((1 - (cos / np.maximum(b, cos)) ** 2) / square, 0, 1)
     both = ellipeinc(angle, m) * square + ellipkinc(angle, m) * cos**2
     return 2 * np.pi * a**2 * (c**2 + b * both / np.sqrt(square))

@@ -57,7 +57,8 @@ def features(points: Array) -> Array:
 def feature_gradients(d: int) -> Array:
     """G of shape (d, d + 1, features): d/dx_i of the features is (1, x) @ G[i]."""
     a, b, factors = terms(d)
-    gradients, each = np.zeros((d + 1, d + 1, len(a))), np.arange(len(a))
+    gradients = np.zeros((d + 1, d + 1, len(a)))
+    each = np.arange(len(a))
     gradients[a, b, each] += factors
     gradients[b, a, each] += factors
     return gradients[1:]
@@ -66,8 +67,11 @@ def feature_gradients(d: int) -> Array:
 def coefficients_of(form: Array, linear: Array, constant: Array | float) -> Array:
     """The coefficient vector of x'Ax + b'x + c, or of each of many."""
     *many, d = form.shape[:-1]
-    (a, b, factors), lower = terms(d), np.empty((*many, d + 1, d + 1))
-    lower[..., 0, 0], lower[..., 1:, 0], lower[..., 1:, 1:] = constant, linear, form
+    (a, b, factors) = terms(d)
+    lower = np.empty((*many, d + 1, d + 1))
+    lower[..., 0, 0] = constant
+    lower[..., 1:, 0] = linear
+    lower[..., 1:, 1:] = form
     return np.ascontiguousarray(factors * lower[..., a, b])
 
 
@@ -98,7 +102,8 @@ def to_ellipsoid(
         center[i], work[i, i] = 0.0, coefficients[term_index(d, i + 1, i + 1)]
         for j in range(i):
             work[i, j] = work[j, i] = coefficients[term_index(d, i + 1, j + 1)] / ROOT2
-    values, vectors = radii, axes
+    values = radii
+    vectors = axes
     eigh(work, values, vectors)
     definite = values[d - 1] > DEFINITE * values[0]
     # Complete the square along each eigenvector, and take it to x.

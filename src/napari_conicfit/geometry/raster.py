@@ -40,7 +40,8 @@ class Solids(NamedTuple):
 def chord(centers: Array, forms: Array, n: int, index: Array) -> tuple[float, float]:
     """Where the row at index[:-1] is deepest in solid n, and the form's value there."""
     last = centers.shape[1] - 1
-    slope, value = 0.0, 0.0
+    slope = 0.0
+    value = 0.0
     for i in range(last):
         offset = index[i] - centers[n, i]
         slope += forms[n, last, i] * offset
@@ -80,7 +81,8 @@ def sweep(
     count, d = centers.shape
     voxels, index = np.zeros(count, np.int64), np.empty(d, np.int64)
     for n in range(count):
-        more, curvature = True, forms[n, d - 1, d - 1]
+        more = True
+        curvature = forms[n, d - 1, d - 1]
         for i in range(d):
             index[i] = low[n, i]
             more &= low[n, i] <= high[n, i]
@@ -97,7 +99,8 @@ def sweep(
                 for x in range(start, stop):
                     value = least + curvature * (x - middle) ** 2
                     if owner[row + x] == 0 or value < depth[row + x] - 1e-9:
-                        owner[row + x], depth[row + x] = n + 1, value
+                        owner[row + x] = n + 1
+                        depth[row + x] = value
             more = False
             for i in range(d - 2, -1, -1):
                 index[i] += 1

@@ -125,7 +125,8 @@ class CompilerProcess:
             process.wait()
 
     def _close(self) -> None:
-        process, self._process = self._process, None
+        process = self._process
+        self._process = None
         if process is not None:
             with suppress(OSError), process:  # which closes its pipes
                 process.kill()

@@ -66,7 +66,9 @@ def add_runs(
     """
     _, j, k = np.transpose(_POWERS[:15])
     for lane in np.flatnonzero(masses).tolist():
-        start, stop, level = starts[lane] - x0, stops[lane] - x0, y - 0.5 * (lane == 2)
+        start = starts[lane] - x0
+        stop = stops[lane] - x0
+        level = y - 0.5 * (lane == 2)
         x = np.array([start, stop]) - 0.5 if lane == 1 else np.arange(start, stop, 1.0)
         plane[:, lane] += masses[lane] * level**j * (x[:, None] ** k).sum(0)
 
@@ -125,7 +127,8 @@ class _Lanes:
     """Writes the arithmetic on vectors of four floats."""
 
     def __init__(self, context: Any, builder: Any) -> None:
-        self._context, self._builder = context, builder
+        self._context = context
+        self._builder = builder
 
     def of(self, values: list[Any]) -> Any:
         result = ir.VectorType(values[0].type, 4)(None)

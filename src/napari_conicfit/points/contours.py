@@ -25,7 +25,9 @@ class Contour(NamedTuple):
 
     @classmethod
     def of_shape(cls, vertices: Array, kind: str) -> "Contour":
-        """From one of napari's shapes, which keeps an ellipse as the corners of its box."""
+        """The contour of one of napari's shapes, which keeps an ellipse as the corners of
+        its box.
+        """
         if kind == "ellipse":
             t = np.linspace(0, 2 * np.pi, 64, endpoint=False)
             semi_axes = (vertices[[1, 3]] - vertices[0]) / 2

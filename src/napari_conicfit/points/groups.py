@@ -134,11 +134,9 @@ def tabulate(
         fits, used = fit_in_threads(grouped, options, monitor)
         planar = fit_planes(grouped, options, (fits, used), monitor)
         inliers[order] = used
-        status, reasons, rms = (
-            fits.status,
-            columns.reason_column(fits.status, fits.reasons),
-            fits.rms,
-        )
+        status = fits.status
+        reasons = columns.reason_column(fits.status, fits.reasons)
+        rms = fits.rms
         with np.errstate(divide="ignore", invalid="ignore"):  # an ellipse has no volume
             measures = columns.shape_columns(fits) | columns.error_columns(fits)
         measures = plane_columns(measures, fits, planar) if len(planar) else measures
@@ -149,10 +147,8 @@ def tabulate(
                 "for ellipses and ellipsoids."
             )
         status, reasons, rms, measures = curve_columns(grouped, shape, method, monitor)
-    counts, space = (
-        np.diff(starts),
-        Space.create(d, fit_axes=range(d)).named(units=None),
-    )
+    counts = np.diff(starts)
+    space = Space.create(d, fit_axes=range(d)).named(units=None)
     table = {
         **columns.identity_columns(space, labels, status, np.empty(0), np.empty(0)),
         **measures,

@@ -22,7 +22,9 @@ SOLID = (
 # Points that fix no ellipsoid count as a noisy ellipse if they are thinner than this share
 # of their width, and none is further from the plane than this many RMS distances from the
 # ellipse. Less than the last share of their width is always rounding.
-THIN, NOISE, ROUNDING = 0.03, 5.0, 1e-4
+THIN = 0.03
+NOISE = 5.0
+ROUNDING = 1e-4
 
 
 def fit_planes(
@@ -35,7 +37,8 @@ def fit_planes(
 
     Returns their rows.
     """
-    (fits, inliers), none = result, np.empty(0, int)
+    (fits, inliers) = result
+    none = np.empty(0, int)
     special = options.allow_degenerate or options.constrained or options.k is not None
     if groups.ndim != 3 or special or (fits.status == OK).all():
         return none
@@ -44,11 +47,9 @@ def fit_planes(
     variances, bases = np.linalg.eigh(clouds.covariances[rows])
     thin = variances[:, 0] < THIN**2 * variances[:, 1]
     thin &= variances[:, 1] > FLAT_VARIANCE * variances[:, 2]
-    rows, width, bases = (
-        rows[thin],
-        np.sqrt(variances[thin, 1]),
-        bases[thin].mT[:, ::-1],
-    )
+    rows = rows[thin]
+    width = np.sqrt(variances[thin, 1])
+    bases = bases[thin].mT[:, ::-1]
     if not len(rows):
         return none
     thin_groups, positions = groups.take(rows)
@@ -69,8 +70,11 @@ def fit_planes(
         noisy | (off < ROUNDING * width) | (fits.status[rows] == FLAT)
     )
     inliers[positions[chosen[group]]] = used[chosen[group]]
-    rows, flat, bases = rows[chosen], flat.take(chosen), bases[chosen]
-    plane, zeros = bases[:, :2], np.zeros(len(rows))
+    rows = rows[chosen]
+    flat = flat.take(chosen)
+    bases = bases[chosen]
+    plane = bases[:, :2]
+    zeros = np.zeros(len(rows))
     axes = np.concatenate([flat.axes @ plane, bases[:, 2:]], 1)
     orient_all(axes)
     centers = clouds.origins[rows] + np.einsum("ni,nij->nj", flat.centers, plane)

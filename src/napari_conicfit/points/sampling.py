@@ -8,6 +8,9 @@ import scipy
 from ..core.arrays import Array
 from ..core.space import Space
 
+# Contours are neighbours up to this many usual gaps apart, so not across a skipped slice.
+NEIGHBOURING_GAPS = 1.5
+
 
 def resample(
     path: Array, closed: bool, count: int, space: Space
@@ -45,17 +48,20 @@ def link_contours(contours: Sequence[Array], space: Space) -> Array:
     steps = np.linalg.norm(space.matrix[:-1, :-1], axis=0)
     low = np.array([contour.min(0) for contour in contours]) * steps
     high = np.array([contour.max(0) for contour in contours]) * steps
-    middle, half = (low + high) / 2, (high - low) / 2
+    middle = (low + high) / 2
+    half = (high - low) / 2
     level = half <= 1e-6 * half[:, space.fit_axes].max(1, keepdims=True)
     level[:, space.other_axes] = False
-    usual, tolerance = np.zeros(space.ndim), 1e-6 * np.abs([low, high]).max((0, 1))
+    usual = np.zeros(space.ndim)
+    tolerance = 1e-6 * np.abs([low, high]).max((0, 1))
     for axis in space.fit_axes:
         gaps = np.diff(np.sort(middle[level[:, axis], axis]))
         gaps = gaps[gaps > tolerance[axis]]
-        usual[axis] = 1.5 * np.median(gaps) if len(gaps) else 0
+        usual[axis] = NEIGHBOURING_GAPS * np.median(gaps) if len(gaps) else 0
     pairs = [np.empty((0, 2), int)]
     for i in range(len(contours)):
-        gap, wider = np.abs(middle - middle[i]), np.maximum(half, half[i])
+        gap = np.abs(middle - middle[i])
+        wider = np.maximum(half, half[i])
         reach = np.where(
             level[i], np.maximum(2 * wider.max(1, keepdims=True), usual), wider
         )

@@ -17,6 +17,8 @@ from ..table.placing import lift, locations
 from .groups import sort_groups, tabulate
 from .planes import IN_PLANE
 
+IN_SLICE = 0.7  # the cosine of about 45 degrees, within which an axis lies in the slice
+
 
 def fit_in_space(
     points: Array,
@@ -39,7 +41,8 @@ def fit_in_space(
     group[order] = np.repeat(np.arange(len(labels)), np.diff(starts))
     members = np.zeros(len(points), np.int64)
     there = np.isfinite(points).all(1) | (weights is None or weights > 0)
-    points, group = points[there], group[there]
+    points = points[there]
+    group = group[there]
     weights = None if weights is None else weights[there]
     places = points[:, space.other_axes]
     if not np.isfinite(places).all():
@@ -65,10 +68,8 @@ def fit_in_space(
 
     level = np.zeros((len(first), space.ndim), bool)
     if len(space.fit_axes) == 3 and len(first) and not options.get("allow_degenerate"):
-        by_row, begins = (
-            points[np.argsort(rows)][:, space.fit_axes],
-            np.cumsum(sizes) - sizes,
-        )
+        by_row = points[np.argsort(rows)][:, space.fit_axes]
+        begins = np.cumsum(sizes) - sizes
         with np.errstate(invalid="ignore"):
             extent = np.maximum.reduceat(by_row, begins) - np.minimum.reduceat(
                 by_row, begins
@@ -105,7 +106,8 @@ def _fit_in(
     **options: Any,
 ) -> tuple[pd.DataFrame, Array]:
     """The table for points that span `space.fit_axes`. `samples` has one of each row."""
-    spanned, d = space.world_axes[list(space.fit_axes)], len(space.fit_axes)
+    spanned = space.world_axes[list(space.fit_axes)]
+    d = len(space.fit_axes)
     if options.get("center") is not None and np.shape(options["center"]) == (
         space.ndim,
     ):
@@ -116,7 +118,7 @@ def _fit_in(
         )  # of the world; keep those in the slice
         inside = np.linalg.norm(axes @ space.basis, axis=1)
         options["axes"] = (axes @ space.basis)[
-            inside > 0.7 * np.linalg.norm(axes, axis=1)
+            inside > IN_SLICE * np.linalg.norm(axes, axis=1)
         ]
     with np.errstate(invalid="ignore"):  # a point at infinity fails its own group
         table, inliers = tabulate(

@@ -63,7 +63,8 @@ class Layout:
 
     def box(self, shape: Sequence[int], corner: Array, frames: Array) -> Box:
         """Where in the image a block of this shape, corner and frames lies."""
-        (first, last), d = self.positions(frames[[0, -1]]).tolist(), len(self.axes)
+        (first, last) = self.positions(frames[[0, -1]]).tolist()
+        d = len(self.axes)
         starts = [*first, *corner[-d:].tolist()]
         stops = [*(i + 1 for i in last), *(corner[-d:] + shape[-d:]).tolist()]
         order = np.argsort([*self.others, *self.axes])
@@ -80,7 +81,8 @@ class Layout:
         """Boxes of at most BLOCK_VOXELS that tile an array, in long rows."""
         shares = 2 * thread_count() if threaded else 1
         share = max(prod(shape) // shares, BLOCK_VOXELS // 8)
-        room, slices = min(share, BLOCK_VOXELS), {}
+        room = min(share, BLOCK_VOXELS)
+        slices = {}
         for i, axis in enumerate([*self.others, *self.axes][::-1]):
             # Leave room along z, so that seams are a small share of a block.
             most = room // 16 if i + 1 < len(self.axes) else room

@@ -34,7 +34,8 @@ class OuterLayer(NamedTuple):
     def of(cls, chunk: Array, axis: int, index: int) -> "OuterLayer":
         """The layer at `index` along `axis`."""
         layer = np.expand_dims(chunk[(slice(None),) * axis + (index,)], axis)
-        flat, masked = np.ma.filled(layer, 0).ravel(), np.ma.getmaskarray(layer).ravel()
+        flat = np.ma.filled(layer, 0).ravel()
+        masked = np.ma.getmaskarray(layer).ravel()
         new = (flat[1:] != flat[:-1]) | (masked[1:] != masked[:-1])
         starts = np.r_[0, np.flatnonzero(new) + 1]
         lengths = np.diff(starts, append=flat.size)
@@ -105,11 +106,10 @@ def _stitch(
         ]
         if not any(layer.values.any() for layer in outer_layers):
             continue
-        outer_layers = (
-            [outer_layers[0].empty()] * (before is None)
-            + outer_layers
-            + [outer_layers[0].empty()] * (after_index is None)
-        )
+        if before is None:
+            outer_layers = [outer_layers[0].empty(), *outer_layers]
+        if after_index is None:
+            outer_layers = [*outer_layers, outer_layers[0].empty()]
         pair = outer_layers[0].joined(outer_layers[1], axis)
         corner = [index - (i == axis) for i, index in enumerate(start)]
         parts += scan_seam(pair, layout, faces, seam, corner)
@@ -125,12 +125,15 @@ def scan_chunks(
         place: task("digest", partial(_scan_chunk, layout, faces, start), voxels)
         for place, (voxels, start, _) in chunks.items()
     }
-    places, stitched = list(chunks), []
+    places = list(chunks)
+    stitched = []
     for first in range(0, len(places), FAN_IN):
-        group, junctions = places[first : first + FAN_IN], []
+        group = places[first : first + FAN_IN]
+        junctions = []
         needed = {place: i for i, place in enumerate(group)}
         for place, (seam, axis) in product(group, enumerate(layout.axes)):
-            (_, start, shape), after_index = chunks[place], needed[place]
+            (_, start, shape) = chunks[place]
+            after_index = needed[place]
             previous, following = (
                 (*place[:axis], place[axis] + i, *place[axis + 1 :]) for i in (-1, 1)
             )
@@ -186,7 +189,8 @@ def _redraw(
     kind: Any,
     block_info: Any = None,
 ) -> Array:
-    chunk, start = as_voxels(chunk), [a for a, _ in block_info[0]["array-location"]]
+    chunk = as_voxels(chunk)
+    start = [a for a, _ in block_info[0]["array-location"]]
     result = np.zeros(chunk.shape, kind)
     blocks = map_array(function, chunk, layout, None, start)
     for box, block in zip(layout.cut(chunk.shape, False), blocks, strict=True):

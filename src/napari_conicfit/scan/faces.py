@@ -67,10 +67,13 @@ def scan(
     A seam is the two layers of voxels on either side of a cut between blocks, along
     the fitted axis `seam`. Only the faces between those layers count in it.
     """
-    d, runs, mask = len(faces.steps), encode(block), encode_mask(block)
+    d = len(faces.steps)
+    runs = encode(block)
+    mask = encode_mask(block)
     if faces.families is not None:
         runs = runs._replace(families=faces.families[runs.labels])
-    weights, outer = np.zeros(3), np.zeros((3, 2), bool)
+    weights = np.zeros(3)
+    outer = np.zeros((3, 2), bool)
     weights[3 - d :] = faces.weights * (1 if seam is None else np.arange(d) == seam)
     if seam is None:
         outer[:, 0] = corner == 0
@@ -92,7 +95,8 @@ def scan(
 @lru_cache(64)
 def _terms(weights: tuple[float, ...], d: int) -> tuple[Array, Array]:
     """An object's columns from its lanes, as terms: (column, sum, lane) and a factor."""
-    powers, terms = exponents(4), []
+    powers = exponents(4)
+    terms = []
     in_use = [power for power in powers if d == 3 or power[0] == 0]
     for axis, lane in enumerate((_Z, _Y, _X)):
         targets = [(powers_at(FACES)[p], p, weights[axis]) for p in in_use]
@@ -173,14 +177,16 @@ def _leave_out(
             on_edge or recipe.masked or not recipe.contacts
         ):
             continue
-        plane, step = planes[side if axis == 0 else 0], 2 * side - 1
+        plane = planes[side if axis == 0 else 0]
+        step = 2 * side - 1
         # The voxels beyond these faces are a part of the row `beside`.
         beside = line + step * (height if axis == 0 else 1 if axis == 1 else 0)
         start, stop = (index + step, index + step + 1) if axis == 2 else (a, b)
         u = z - row[ORIGIN] + step / 2 * (axis == 0)
         v = y - row[ORIGIN + 1] + step / 2 * (axis == 1)
         while start < stop:
-            begin, end = start, stop
+            begin = start
+            end = stop
             if not on_edge:
                 begin = stop
                 if not recipe.contacts:
@@ -188,7 +194,8 @@ def _leave_out(
                 if recipe.masked:
                     first, last = next_object(mask, beside, start, begin, BACKGROUND)
                     begin, end = (first, last) if first < last else (begin, end)
-            start, count = end, float(end - begin)
+            start = end
+            count = float(end - begin)
             if count:
                 x = (begin + end - 1) / 2 - row[ORIGIN + 2] - step / 2 * (axis == 2)
                 if axis == 2:
@@ -206,14 +213,18 @@ def _add_run(
 ) -> None:
     """Add run i, and what it shares with those from p on along y and from q on along z."""
     lows, highs = keys
-    a, b, mass = np.int64(lows[i]), np.int64(highs[i]), 1.0
+    a = np.int64(lows[i])
+    b = np.int64(highs[i])
+    mass = 1.0
     step_z, step_y = 1 << bits[0], 1 << bits[1]
     while True:
         starts = a, a, max(a, lows[p] + step_y), max(a, lows[q] + step_z)
         stops = b, b, min(b, highs[p] + step_y), min(b, highs[q] + step_z)
         add_runs(plane, y, x0, starts, stops, (mass, mass, 1.0, 1.0))
         # Where the object is not convex, further runs may touch this one.
-        p, q, mass = p + np.uint64(p < i), q + np.uint64(q < i), 0.0
+        p = p + np.uint64(p < i)
+        q = q + np.uint64(q < i)
+        mass = 0.0
         if (lows[p] + step_y >= b) & (lows[q] + step_z >= b):
             break
 
@@ -243,12 +254,21 @@ def _scan_objects(
     data: Array,
     scratch: tuple[Array, Array],
 ) -> None:
-    (planes, solid), (lows, highs) = scratch, keys
-    plane, terms, factors, bits = new_plane(), recipe.terms, recipe.factors, recipe.bits
-    (depth, height, width), one, waiting = runs.shape, np.uint64(1), False
-    layered, everywhere = recipe.weights[0] > 0, recipe.masked or not recipe.contacts
+    (planes, solid) = scratch
+    (lows, highs) = keys
+    plane = new_plane()
+    terms = recipe.terms
+    factors = recipe.factors
+    bits = recipe.bits
+    (depth, height, width) = runs.shape
+    one = np.uint64(1)
+    waiting = False
+    layered = recipe.weights[0] > 0
+    everywhere = recipe.masked or not recipe.contacts
     for n in range(len(data)):
-        begin, end, row = np.uint64(begins[n]), np.uint64(begins[n + 1]), data[n]
+        begin = np.uint64(begins[n])
+        end = np.uint64(begins[n + 1])
+        row = data[n]
         bound(keys, begin, end, bits, row)
         outer = everywhere or (layered and (row[LOW] == 0 or row[HIGH] == depth - 1))
         for axis in range(1, 3):
@@ -256,7 +276,8 @@ def _scan_objects(
         y0, x0 = int(row[ORIGIN + 1]), int(row[ORIGIN + 2])
         above = behind = last = begin
         while last < end:
-            first, z = last, lows[last] >> bits[0]
+            first = last
+            z = lows[last] >> bits[0]
             while last < end and lows[last] >> bits[0] == z:
                 start = lows[last]
                 # Skip the runs that end before this one begins.

@@ -51,12 +51,10 @@ def by_object(runs: Runs, bits: Bits) -> tuple[Keys, Array]:
     begins = np.zeros(len(counts) + 2, np.int64)
     for n in range(len(counts)):
         begins[n + 2] = begins[n + 1] + counts[n]
-    lows, highs, z, y = (
-        np.empty(begins[-1], np.int32),
-        np.empty(begins[-1], np.int32),
-        0,
-        0,
-    )
+    lows = np.empty(begins[-1], np.int32)
+    highs = np.empty(begins[-1], np.int32)
+    z = 0
+    y = 0
     for row in range(len(first) - 1):
         start = line = (z << bits[0]) + (y << bits[1])
         for run in range(np.uint64(first[row]), np.uint64(first[row + 1])):
@@ -75,44 +73,44 @@ def bound(keys: Keys, begin: Any, end: Any, bits: Bits, row: Array) -> None:
     """Fill in an object's box, and an origin in its middle, and the voxels on its sides."""
     lows, highs = keys
     # The parts stay in their own bits, and in 32 of them, so that the loops vectorise well.
-    in_x, in_y = np.int32((1 << bits[1]) - 1), np.int32((1 << bits[0]) - (1 << bits[1]))
-    in_z, nothing = np.int32(-1 << bits[0]), np.int32(0)
-    low_z, high_z = (
-        np.int32(lows[begin] & in_z),
-        np.int32(lows[end - np.uint64(1)] & in_z),
-    )
-    low_y, low_x, high_y, stop = in_y, in_x, nothing, nothing
+    in_x = np.int32((1 << bits[1]) - 1)
+    in_y = np.int32((1 << bits[0]) - (1 << bits[1]))
+    in_z = np.int32(-1 << bits[0])
+    nothing = np.int32(0)
+    low_z = np.int32(lows[begin] & in_z)
+    high_z = np.int32(lows[end - np.uint64(1)] & in_z)
+    low_y = in_y
+    low_x = in_x
+    high_y = nothing
+    stop = nothing
     for i in range(begin, end):
-        y, a, b = (
-            np.int32(lows[i] & in_y),
-            np.int32(lows[i] & in_x),
-            np.int32(highs[i] & in_x),
-        )
-        low_y, high_y, low_x, stop = (
-            min(low_y, y),
-            max(high_y, y),
-            min(low_x, a),
-            max(stop, b),
-        )
+        y = np.int32(lows[i] & in_y)
+        a = np.int32(lows[i] & in_x)
+        b = np.int32(highs[i] & in_x)
+        low_y = min(low_y, y)
+        high_y = max(high_y, y)
+        low_x = min(low_x, a)
+        stop = max(stop, b)
     row[LOW], row[LOW + 1], row[LOW + 2] = place_of(low_z + low_y + low_x, bits)
     row[HIGH], row[HIGH + 1], row[HIGH + 2] = place_of(high_z + high_y + stop - 1, bits)
     for axis in range(3):
         row[ORIGIN + axis] = np.floor((row[LOW + axis] + row[HIGH + axis]) / 2)
     z0 = y0 = x0 = z1 = y1 = x1 = nothing
     for i in range(begin, end):
-        a, b = lows[i], highs[i]
-        z, y, length = np.int32(a & in_z), np.int32(a & in_y), np.int32(b - a)
-        z0, z1 = (
-            np.int32(z0 + length * (z == low_z)),
-            np.int32(z1 + length * (z == high_z)),
-        )
-        y0, y1 = (
-            np.int32(y0 + length * (y == low_y)),
-            np.int32(y1 + length * (y == high_y)),
-        )
-        x0, x1 = (
-            np.int32(x0 + (np.int32(a & in_x) == low_x)),
-            np.int32(x1 + (np.int32(b & in_x) == stop)),
-        )
-    row[AT_LOW], row[AT_LOW + 1], row[AT_LOW + 2] = z0, y0, x0
-    row[AT_HIGH], row[AT_HIGH + 1], row[AT_HIGH + 2] = z1, y1, x1
+        a = lows[i]
+        b = highs[i]
+        z = np.int32(a & in_z)
+        y = np.int32(a & in_y)
+        length = np.int32(b - a)
+        z0 = np.int32(z0 + length * (z == low_z))
+        z1 = np.int32(z1 + length * (z == high_z))
+        y0 = np.int32(y0 + length * (y == low_y))
+        y1 = np.int32(y1 + length * (y == high_y))
+        x0 = np.int32(x0 + (np.int32(a & in_x) == low_x))
+        x1 = np.int32(x1 + (np.int32(b & in_x) == stop))
+    row[AT_LOW] = z0
+    row[AT_LOW + 1] = y0
+    row[AT_LOW + 2] = x0
+    row[AT_HIGH] = z1
+    row[AT_HIGH + 1] = y1
+    row[AT_HIGH + 2] = x1

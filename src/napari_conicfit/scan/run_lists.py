@@ -49,17 +49,19 @@ def list_runs(runs: Runs, corner: Array) -> Array:
         places[n + 1] = places[n] + counts[n]
     listed = np.empty((places[-1], 5), np.int32)
     for row in range(len(first) - 1):
-        z, y, start = (
-            row // height % depth + corner[0],
-            row % height + corner[1],
-            corner[2],
-        )
+        z = row // height % depth + corner[0]
+        y = row % height + corner[1]
+        start = corner[2]
         for run in range(first[row], first[row + 1]):
-            n, stop = objects[run], stops[run] + corner[2]
+            n = objects[run]
+            stop = stops[run] + corner[2]
             if n != BACKGROUND and counts[n]:
                 i = places[n]
-                listed[i, OWNER], listed[i, Z], listed[i, Y] = n, z, y
-                listed[i, START], listed[i, STOP] = start, stop
+                listed[i, OWNER] = n
+                listed[i, Z] = z
+                listed[i, Y] = y
+                listed[i, START] = start
+                listed[i, STOP] = stop
                 places[n] = i + 1
             start = stop
     return listed
@@ -93,7 +95,9 @@ def _join_rows(
     """
     first = begin  # the first run that does not end before the one at hand begins
     for i in range(begin, end):
-        z, y, start = runs[i, Z] - dz, runs[i, Y] - dy, runs[i, START]
+        z = runs[i, Z] - dz
+        y = runs[i, Y] - dy
+        start = runs[i, START]
         while runs[first, Z] < z or (
             runs[first, Z] == z
             and (
@@ -148,10 +152,13 @@ def draw(
     """Write the runs that are in a block: `values[owner]`, in `frames[owner]`."""
     count, depth, height, width = block.shape
     for i in range(len(runs)):
-        n, z, y = runs[i, OWNER], runs[i, Z] - corner[0], runs[i, Y] - corner[1]
+        n = runs[i, OWNER]
+        z = runs[i, Z] - corner[0]
+        y = runs[i, Y] - corner[1]
         if 0 <= frames[n] < count and 0 <= z < depth and 0 <= y < height:
             start, stop = runs[i, START] - corner[2], runs[i, STOP] - corner[2]
-            row, value = block[frames[n], z, y], values[n]
+            row = block[frames[n], z, y]
+            value = values[n]
             for x in range(
                 np.uint64(max(start, 0)), np.uint64(max(min(stop, width), 0))
             ):
@@ -163,7 +170,8 @@ def cropped(runs: Array, d: int, margin: int) -> tuple[Array, Array]:
     room = np.array([margin * (d == 3), margin, margin])
     low = runs[:, Z:STOP].min(0) - room
     shape = runs[:, [Z, Y, STOP]].max(0) + (1, 1, 0) + room - low
-    block, runs = np.zeros((1, *shape), np.uint8), runs.copy()
+    block = np.zeros((1, *shape), np.uint8)
+    runs = runs.copy()
     runs[:, OWNER] = 0
     draw(runs, np.zeros(1, np.int64), np.ones(1, np.int64), low, block)
     return block.reshape(shape[3 - d :]), low[3 - d :]

@@ -78,7 +78,8 @@ def encode(block: Array) -> Runs:
         stops, values = np.empty(room, np.int32), np.empty(room, np.uint64)
         if len(first := _runs(unsigned.reshape(-1), block.shape[3], stops, values)):
             break
-    stops, values = stops[: first[-1]], values[: first[-1]]
+    stops = stops[: first[-1]]
+    values = values[: first[-1]]
     objects, frames, labels, counts = _number(first, values, len(block))
     if block.dtype.kind == "i":
         labels = labels.astype(unsigned.dtype).view(block.dtype).astype(np.int64)
@@ -100,7 +101,8 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
     It is empty if there is none. For n = BACKGROUND, that is any object of a mask.
     """
     first, stops, objects = runs.first, runs.stops, runs.objects
-    run, end = first[row], first[row + 1]
+    run = first[row]
+    end = first[row + 1]
     while run < end:  # bisect for the first run that ends after `start`
         half = (run + end) // 2
         run, end = (half + 1, end) if stops[half] <= start else (run, half)
@@ -113,7 +115,8 @@ def next_object(runs: Runs, row: int, start: int, stop: int, n: int) -> tuple[in
             and runs.families[other] == runs.families[n]
         ):
             return start, until
-        run, start = run + 1, until
+        run = run + 1
+        start = until
     return stop, stop
 
 
@@ -135,7 +138,8 @@ def _runs(voxels: Array, width: int, stops: Array, values: Array) -> Array:
     first = np.zeros(len(voxels) // width + 1, np.int64)
     count, one = np.uint64(0), np.uint64(1)
     for row in range(len(first) - 1):
-        base, x = row * width, 0
+        base = row * width
+        x = 0
         if first[row] + width > len(stops):
             return first[:0]
         while x < width - 1 and base + x + WIDTH < len(voxels):
@@ -182,13 +186,17 @@ def _number(
     first: Array, values: Array, frame_count: int
 ) -> tuple[Array, Array, Array, Array]:
     """Number the objects through an open-addressing hash table, and count their runs."""
-    size, rows = len(values), (len(first) - 1) // frame_count
+    size = len(values)
+    rows = (len(first) - 1) // frame_count
     objects, counts = np.empty(size, np.int32), np.empty(size, np.int32)
     frames, labels = np.empty(size, np.int32), np.empty(size, np.uint64)
     # Entries are an object's number plus one. Those of earlier frames count as empty.
-    table, count = np.zeros(256, np.int32), 0
+    table = np.zeros(256, np.int32)
+    count = 0
     for frame in range(frame_count):
-        oldest, run, end = count, first[frame * rows], first[(frame + 1) * rows]
+        oldest = count
+        run = first[frame * rows]
+        end = first[(frame + 1) * rows]
         while run < end:
             if 4 * (count - oldest) >= len(table):
                 table = np.zeros(8 * len(table), np.int32)
@@ -227,15 +235,20 @@ def _number_some(
     """Go on until the table is a quarter full. Returns the next run, and the new count."""
     objects, frames, labels, counts = outputs
     for run in range(np.uint64(start), np.uint64(end)):
-        value, n = values[run], BACKGROUND
+        value = values[run]
+        n = BACKGROUND
         if value:
             slot = _slot(table, labels, oldest, value)
             n = table[slot] - 1
             if n < oldest:
                 if 4 * (count - oldest) >= len(table):
                     return int(np.int64(run)), count
-                n, count = count, count + 1
-                table[slot], frames[n], labels[n], counts[n] = count, frame, value, 0
+                n = count
+                count = count + 1
+                table[slot] = count
+                frames[n] = frame
+                labels[n] = value
+                counts[n] = 0
             counts[np.uint64(n)] += 1
         objects[run] = n
     return end, count

@@ -65,9 +65,12 @@ def held_chunks(array: Any) -> Array | None:
 def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
     """The chunks that hold voxels, by their place in a grid. Any that is missing is all 0."""
     if (held := held_chunks(lazy)) is not None:
-        store, size, chunks = shared(lazy), np.array(lazy.shards or lazy.chunks), {}
+        store = shared(lazy)
+        size = np.array(lazy.shards or lazy.chunks)
+        chunks = {}
         for place in held:
-            low, high = place * size, np.minimum((place + 1) * size, lazy.shape)
+            low = place * size
+            high = np.minimum((place + 1) * size, lazy.shape)
             read = task(
                 "read",
                 partial(read_box, box=tuple(map(slice, low.tolist(), high.tolist()))),
@@ -88,7 +91,8 @@ def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
         ]
         for sizes in array.chunks
     ]
-    blocks, chunks = array.to_delayed(), {}
+    blocks = array.to_delayed()
+    chunks = {}
     for at in np.ndindex(*map(len, spans)):
         index, start, shape = zip(*map(getitem, spans, at), strict=True)
         chunks[at] = Chunk(blocks[index], list(start), shape)
@@ -146,7 +150,8 @@ def _run_on_cluster(
     graph = reduce(_nothing, wanted).dask
     futures = client.get(graph, [each.key for each in wanted], sync=False)
     try:
-        waiting, done = futures[1:], 0
+        waiting = futures[1:]
+        done = 0
         while waiting or not futures[0].done():
             time.sleep(0.02)
             monitor.check()

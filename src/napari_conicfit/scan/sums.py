@@ -24,8 +24,13 @@ from ..core.arrays import Array
 from ..jit.kernels import kernel_or_python_at_any_size
 from ..jit.simd import exponents
 
-ORIGIN, LOW, HIGH = 0, 3, 6  # three columns each; LOW and HIGH bound the voxels
-AT_LOW, AT_HIGH = 9, 12  # the numbers of voxels that lie at those bounds
+# Three columns each; LOW and HIGH bound the voxels.
+ORIGIN = 0
+LOW = 3
+HIGH = 6
+# The numbers of voxels that lie at those bounds.
+AT_LOW = 9
+AT_HIGH = 12
 # A face is unseen if it lies on the image's edge or a mask's, or is an ignored contact.
 FACE_COUNTS = 15  # of the faces that were seen, across each of the three axes
 OUTWARD = 18  # likewise of the unseen ones, with those that face backwards negative
@@ -33,7 +38,8 @@ CONE = 21  # their positions along their own axes, summed with the same signs
 UNSEEN = 22  # sums over their midpoints, weighted by area, to degree 2
 # Sums to degree 4 over voxel centres, and weighted ones over the midpoints of the faces
 # that were seen. They take turns, so that 2D needs only the first columns.
-VOXELS, FACES = 32, 33
+VOXELS = 32
+FACES = 33
 COLUMNS = {2: VOXELS + 2 * 15, 3: VOXELS + 2 * 35}
 OWN_MAPPING_BYTES = 2**23  # from here on, see `blank_rows`
 
@@ -119,7 +125,8 @@ _STEPS = _shift_steps()
 def group_keys(frames: Array, labels: Array) -> tuple[Array, Array, Array]:
     """The distinct (frame, label) in order, and the number of each input among them."""
     order = np.lexsort((labels, frames))
-    frames, labels = frames[order], labels[order]
+    frames = frames[order]
+    labels = labels[order]
     new = np.ones(len(order), bool)
     new[1:] = (frames[1:] != frames[:-1]) | (labels[1:] != labels[:-1])
     numbers = np.empty(len(order), np.int64)
@@ -186,10 +193,8 @@ def _add(part: Array, rows: Array, steps: Array, begun: Array, columns: Array) -
                 1 if side > 2 else -1
             )
             if beyond > 0:
-                data[row, LOW + side], data[row, AT_LOW + side] = (
-                    part[n, LOW + side],
-                    0.0,
-                )
+                data[row, LOW + side] = part[n, LOW + side]
+                data[row, AT_LOW + side] = 0.0
             if beyond >= 0:
                 data[row, AT_LOW + side] += part[n, AT_LOW + side]
         for column in range(width):

@@ -14,12 +14,19 @@ from .peaks import watershed_basins
 OUTSIDE, INSIDE, UNSEEN = range(3)
 MARGIN = 3  # voxels round a piece, in which its background is measured
 # A region is fitted on at most so many voxels, and faces by dimension.
-VOXELS, FACES = 256, {2: 256, 3: 600}
+VOXELS = 256
+FACES = {2: 256, 3: 600}
 # These are in the shortest voxel step: the smoothing of the depth, the least height of one
 # of its peaks, and the scale of a notch.
-SMOOTHING, LEAST_PEAK, NOTCH = 0.7, 0.05, 2.0
+SMOOTHING = 0.7
+LEAST_PEAK = 0.05
+NOTCH = 2.0
 # The least height of a peak of brightness, as a share of the contrast.
 LEAST_BRIGHT_PEAK = 0.06
+# The image is smoothed over this share of the greatest depth, against the texture of
+# nuclei, and over LEAST_BLUR at least, against noise.
+BLUR_PER_DEPTH = 0.125
+LEAST_BLUR = 0.8
 
 
 class Region(NamedTuple):
@@ -60,14 +67,18 @@ class Clump:
     def __init__(
         self, state: Array, image: Array | None, typical: TypicalObject
     ) -> None:
-        self.state, self.image, self.typical, d = state, image, typical, state.ndim
+        self.state = state
+        self.image = image
+        self.typical = typical
+        d = state.ndim
         self.linear = typical.linear / np.linalg.norm(typical.linear, axis=0).min()
         self.steps = np.linalg.norm(self.linear, axis=0)
         self.strides, self._blur = (
             np.array(state.strides),
             self.linear @ self.linear.T / 12,
         )
-        voxels, flat = np.flatnonzero(state == INSIDE), state.reshape(-1)
+        voxels = np.flatnonzero(state == INSIDE)
+        flat = state.reshape(-1)
         self.face_voxels, sides = _free_faces(flat, voxels, self.strides)
         halves = self.linear.T[sides // 2] * (sides % 2 - 0.5)[:, None]
         self._faces = self.places(self.face_voxels) + halves
@@ -80,10 +91,8 @@ class Clump:
 
     def sample(self, region: Region) -> tuple[RegionSample, Array]:
         """A sample of a region's voxels and faces, and the voxel at each of its points."""
-        voxels, faces = (
-            subsample(region.voxels),
-            subsample(region.faces, FACES[self.state.ndim]),
-        )
+        voxels = subsample(region.voxels)
+        faces = subsample(region.faces, FACES[self.state.ndim])
         points = self.places(voxels), self._faces.take(faces, 0)
         sample = RegionSample(
             *points, self._weights[faces], self._blur, self.state.shape
@@ -130,7 +139,8 @@ class Clump:
         if not len(inside):
             return np.ones(self.state.size, np.float32)
         around = subsample(self.image[known & (self.state == OUTSIDE)], 4096)
-        top, scatter = np.median(inside), inside.std()
+        top = np.median(inside)
+        scatter = inside.std()
         floor = np.median(around) if len(around) else top
         contrast = max(abs(top - floor), 2 * scatter, 1e-30)
         contrast *= -1 if top < floor - scatter / 4 else 1
@@ -138,7 +148,7 @@ class Clump:
             -1, 3
         )
         # Smoothed within the piece, so that the background does not darken every neck.
-        sigma = max(0.8, self.deepest / 8) / self.steps
+        sigma = max(LEAST_BLUR, BLUR_PER_DEPTH * self.deepest) / self.steps
         blurred, share = (
             scipy.ndimage.gaussian_filter(x.astype("f4"), sigma, truncate=2.5)
             for x in (scaled, known_inside)
@@ -152,7 +162,8 @@ def _places(voxels: Array, strides: Array, linear: Array) -> Array:
     for n in range(len(voxels)):
         rest = np.uint64(voxels[n])
         for j in range(len(strides)):
-            index, rest = rest // np.uint64(strides[j]), rest % np.uint64(strides[j])
+            index = rest // np.uint64(strides[j])
+            rest = rest % np.uint64(strides[j])
             for i in range(len(strides)):
                 places[n, i] += linear[i, j] * index
     return places
@@ -168,7 +179,8 @@ def _free_faces(state: Array, voxels: Array, strides: Array) -> tuple[Array, Arr
             for side in range(2 * len(strides)):
                 if state[voxel + (side % 2 * 2 - 1) * strides[side // 2]] == OUTSIDE:
                     if count < len(at):
-                        at[count], sides[count] = voxel, side
+                        at[count] = voxel
+                        sides[count] = side
                     count += 1
         if count > len(at):
             at, sides = np.empty(count, np.int64), np.empty(count, np.int8)

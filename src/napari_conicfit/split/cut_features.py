@@ -11,6 +11,14 @@ from .ellipsoid_pairs import levels, one_ellipsoid, two_ellipsoids
 
 # What suggests a cut: a saddle of the depth, two ellipsoids, or a valley in the image.
 BY_DEPTH, BY_SHAPE, BY_IMAGE = range(3)
+# These shape the features, so the classifier must be trained again after a change.
+LEAST_DROP = 0.1  # keeps the logarithm of a level saddle finite
+LEAST_TRUST = 0.3  # in the typical object, below which it is taken as unknown
+LEAST_NOTCH = 0.3  # a shallower notch is as good as none
+DENT_RANGE = 0.5, 1.05  # beyond which a dent says no more
+MISFIT_FLOOR = 0.3  # keeps the ratio of two small misfits from being noise
+BRIGHT_QUANTILE = 0.85  # of a region's bright voxels, above its dark nucleoli
+SCATTER_FLOOR = 0.03  # of the contrast, for images without noise
 
 
 class CutFeatures(NamedTuple):
@@ -61,7 +69,8 @@ def describe_cut(
     face.
     """
     small, large = sorted(pair, key=lambda region: len(region.voxels))
-    other, d = owners[large.voxels[0]], clump.state.ndim
+    other = owners[large.voxels[0]]
+    d = clump.state.ndim
     near, far, normal, unseen = _seam(
         clump.state.reshape(-1), owners, small.voxels, other, clump.strides
     )
@@ -70,7 +79,9 @@ def describe_cut(
     counts = np.array([len(small.voxels), len(large.voxels)])
     normal = normal @ np.linalg.inv(clump.linear)
     area = np.linalg.norm(normal) + 1e-9  # over the volume of a voxel
-    normal, voxel, section = normal / area, clump.steps.prod(), counts[0] ** (1 - 1 / d)
+    normal = normal / area
+    voxel = clump.steps.prod()
+    section = counts[0] ** (1 - 1 / d)
     sampled = [subsample(region.voxels) for region in (small, large)]
     places = [clump.places(voxels) for voxels in sampled]
     waists = np.sqrt([(x @ normal).var() + 1 / 12 for x in places]) * area / counts
@@ -95,16 +106,16 @@ def describe_cut(
     widths = np.log(np.array([counts.sum(), counts[0]]) / typical) / d
     values = (
         source,
-        np.log(drop + 0.1),
+        np.log(drop + LEAST_DROP),
         np.sqrt(drop / peak),
-        drop / (typical * voxel) ** (1 / d) if trust > 0.3 else np.nan,
+        drop / (typical * voxel) ** (1 / d) if trust > LEAST_TRUST else np.nan,
         np.log(len(near) / section) / (d - 1),
         *waists,
-        *np.maximum(notches, 0.3),
+        *np.maximum(notches, LEAST_NOTCH),
         rim[rim > 0].mean() if rim.any() else 0.5,
         notches[0] == 0,
-        *np.clip(dents, 0.5, 1.05),
-        np.log((one.misfit + 0.3) / (two.misfit + 0.3)),
+        *np.clip(dents, *DENT_RANGE),
+        np.log((one.misfit + MISFIT_FLOOR) / (two.misfit + MISFIT_FLOOR)),
         np.log(max(two.misfit, 0.5)),
         np.sqrt(np.sqrt(excess) / (counts.sum() * voxel) ** (1 / d)),
         np.mean(levels(places[0], two.centers, two.forms).max(0) < 1),
@@ -147,17 +158,17 @@ def _valleys(
         shifts[:, None] + np.r_[subsample(near), subsample(far)]
     ].mean(1)
     *values, seam = (np.sort(clump.brightness[voxels]) for voxels in (*sampled, near))
-    middles, tops = ([v[int(q * len(v))] for v in values] for q in (0.5, 0.85))
-    floor, scatter = (
-        profile[1:-1].min(),
-        np.sqrt(sum(v.var() for v in values) / 2) + 0.03,
+    middles, tops = (
+        [v[int(q * len(v))] for v in values] for q in (0.5, BRIGHT_QUANTILE)
     )
+    floor = profile[1:-1].min()
+    scatter = np.sqrt(sum(v.var() for v in values) / 2) + SCATTER_FLOOR
     features = [
         min(middles) - floor,
         min(tops) - floor,
         (sum(middles) / 2 - floor) / scatter,
         (profile[0] + profile[-1]) / 2 - floor,
-        max(middles) - seam[int(0.85 * len(seam))],
+        max(middles) - seam[int(BRIGHT_QUANTILE * len(seam))],
         abs(middles[0] - middles[1]) / scatter,
         abs(profile[0] - profile[-1]) / scatter,
     ]
@@ -173,13 +184,18 @@ def _seam(
     Returns the voxels on either side of each, their sum as a vector, and the number of
     faces that the voxels have towards the UNSEEN.
     """
-    near, count, edge = np.empty(2 * len(strides) * len(voxels), np.int64), 0, 0
-    far, normal = np.empty_like(near), np.zeros(len(strides))
+    near = np.empty(2 * len(strides) * len(voxels), np.int64)
+    count = 0
+    edge = 0
+    far = np.empty_like(near)
+    normal = np.zeros(len(strides))
     for voxel in voxels:
         for side in range(2 * len(strides)):
             beyond = voxel + (side % 2 * 2 - 1) * strides[side // 2]
             edge += state[beyond] == UNSEEN
             if owners[beyond] == other:
-                near[count], far[count], count = voxel, beyond, count + 1
+                near[count] = voxel
+                far[count] = beyond
+                count = count + 1
                 normal[side // 2] += side % 2 * 2 - 1
     return near[:count], far[:count], normal, edge

@@ -20,6 +20,8 @@ from ..jit.kernels import allocating, force_inlined, kernel
 RIDGE = 1e-4
 # A fit may have this many times the squared reach of those moments.
 MOST_REACH = 9.0
+# A bud is tried beyond these shares of the way from the centre to the outermost face.
+BUD_STARTS = np.array([[0.4], [0.7]])
 
 
 class RegionSample(NamedTuple):
@@ -47,7 +49,9 @@ def _whiten(
     sample: RegionSample, sides: Array, side: int, mean: Array, frame: Array
 ) -> int:
     """Fill in the map u = frame (x - mean) of a part's moments onto the unit ball."""
-    voxels, d, count = sample.voxels, len(sample.shape), 0
+    voxels = sample.voxels
+    d = len(sample.shape)
+    count = 0
     spread = np.zeros((d, d))
     mean.fill(0)
     for n in range(len(voxels)):
@@ -79,40 +83,46 @@ def _fit_part(
     sample: RegionSample, sides: Array, side: int, center: Array, form: Array
 ) -> bool:
     """Least squares for b'u + u'Au = 1. `sides` are the voxels', and then the faces'."""
-    faces, d = sample.faces, len(sample.shape)
-    p, frame = d + d * (d + 1) // 2, np.empty((d, d))
+    faces = sample.faces
+    d = len(sample.shape)
+    p = d + d * (d + 1) // 2
+    frame = np.empty((d, d))
     if not _whiten(sample, sides, side, center, frame):
         return False
-    system, row, total = np.zeros((p + 1, p + 1)), np.empty(p + 1), 1e-9
+    system = np.zeros((p + 1, p + 1))
+    row = np.empty(p + 1)
+    total = 1e-9
     for n in range(len(faces)):
         if sides[len(sample.voxels) + n] != side:
             continue
-        at, row[p] = d, 1.0
+        at = d
+        row[p] = 1.0
         for i in range(d):
             row[i] = 0.0
             for j in range(i + 1):
                 row[i] += frame[i, j] * (faces[n, j] - center[j])
             for j in range(i + 1):
-                row[at], at = row[i] * row[j], at + 1
+                row[at] = row[i] * row[j]
+                at = at + 1
             row[p] -= row[i] * row[i]  # what is solved for is the change from a ball
         total += sample.weights[n]
         for i in range(p + 1):
             weighted = sample.weights[n] * row[i]
             for j in range(i + 1):
                 system[i, j] += weighted * row[j]
-    factor, a, form_factor, shift = (
-        np.empty((p, p)),
-        np.empty((d, d)),
-        np.empty((d, d)),
-        row[:d],
-    )
-    level, ridge = 1.0, RIDGE * total
+    factor = np.empty((p, p))
+    a = np.empty((d, d))
+    form_factor = np.empty((d, d))
+    shift = row[:d]
+    level = 1.0
+    ridge = RIDGE * total
     for _ in range(12):
         cholesky(system, ridge, factor)
         for i in range(p):
             row[i] = system[p, i]
         solve(factor, row[:p])
-        at, slopes = d, shift.copy()
+        at = d
+        slopes = shift.copy()
         for i in range(d):
             shift[i] /= -2
             for j in range(i + 1):
@@ -120,12 +130,11 @@ def _fit_part(
                 at += 1
         cholesky(a, 0.0, form_factor)
         solve(form_factor, shift)
-        level, reach = 1.0, 0.0
+        level = 1.0
+        reach = 0.0
         for i in range(d):
-            level, reach = (
-                level - slopes[i] * shift[i] / 2,
-                max(reach, form_factor[i, i]),
-            )
+            level = level - slopes[i] * shift[i] / 2
+            reach = max(reach, form_factor[i, i])
         if level * reach < MOST_REACH:
             break
         ridge *= 5
@@ -146,7 +155,8 @@ def _level(
     points: Array, n: int, centers: Array, forms: Array, side: int, d: int
 ) -> tuple[float, float]:
     """(x - c)'M(x - c), and the square of M(x - c)."""
-    level, slope = 0.0, 0.0
+    level = 0.0
+    slope = 0.0
     for i in range(d):
         component = 0.0
         for j in range(d):
@@ -161,18 +171,19 @@ def fit_cover(
     sample: RegionSample, sides: Array, parts: int, rounds: int
 ) -> tuple[Array, Array, float]:
     """Fit one part or two in turn with sharing the points out, which updates `sides`."""
-    voxels, faces, weights, d = (
-        sample.voxels,
-        sample.faces,
-        sample.weights,
-        len(sample.shape),
-    )
-    centers, forms, misfit = np.zeros((parts, d)), np.zeros((parts, d, d)), np.inf
+    voxels = sample.voxels
+    faces = sample.faces
+    weights = sample.weights
+    d = len(sample.shape)
+    centers = np.zeros((parts, d))
+    forms = np.zeros((parts, d, d))
+    misfit = np.inf
     for _ in range(rounds):
         for side in range(parts):
             if not _fit_part(sample, sides, side, centers[side], forms[side]):
                 return centers, forms, np.inf
-        moved, misfit = 0, 0.0
+        moved = 0
+        misfit = 0.0
         for n in range(len(faces)):
             one = _level(faces, n, centers, forms, 0, d)
             other = _level(faces, n, centers, forms, parts - 1, d)
@@ -214,7 +225,8 @@ def two_ellipsoids(
 
 @cache
 def _normals(d: int) -> Array:
-    eye, (i, j) = np.eye(d), np.triu_indices(d, 1)
+    eye = np.eye(d)
+    (i, j) = np.triu_indices(d, 1)
     return np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j]])
 
 
@@ -225,7 +237,7 @@ def best_two(sample: RegionSample, whole: EllipsoidCover) -> EllipsoidCover:
     unit = (vectors * np.sqrt(values)).T @ points.T
     faces = unit[:, len(sample.voxels) :]
     tip = faces[:, (faces**2).sum(0).argmax()]
-    buds = tip @ unit > np.array([[0.4], [0.7]]) * (tip @ tip)
+    buds = tip @ unit > BUD_STARTS * (tip @ tip)
     starts = np.concatenate([_normals(len(tip)) @ unit > 0, buds]).view(np.int8)
     misfits = [two_ellipsoids(sample, sides, 4).misfit for sides in starts]
     covers = [two_ellipsoids(sample, starts[n], 20) for n in np.argsort(misfits)[:2]]

@@ -43,20 +43,26 @@ def _descend(
 ) -> Array:
     """From the top down, each voxel joins the basin that rises most steeply from it."""
     basins = np.zeros(len(heights), np.int32)
-    parents, peaks, count = np.arange(len(order) + 1), np.empty(len(order) + 1), 0
+    parents = np.arange(len(order) + 1)
+    peaks = np.empty(len(order) + 1)
+    count = 0
     for voxel in order:
-        basin, steepest, height = 0, -1.0, heights[voxel]
+        basin = 0
+        steepest = -1.0
+        height = heights[voxel]
         for k in range(len(offsets)):
             slope = (heights[voxel + offsets[k]] - height) * nearness[k]
             if basins[voxel + offsets[k]] and slope > steepest:
-                basin, steepest = basins[voxel + offsets[k]], slope
+                basin = basins[voxel + offsets[k]]
+                steepest = slope
         if not basin:
             basin = count = count + 1
             peaks[basin] = height
         basins[voxel] = basin
         for offset in offsets:
             if basins[voxel + offset] and basins[voxel + offset] != basin:
-                a, b = root(parents, basin), root(parents, basins[voxel + offset])
+                a = root(parents, basin)
+                b = root(parents, basins[voxel + offset])
                 if peaks[max(a, b)] - height < least:  # later peaks are lower
                     parents[max(a, b)] = min(a, b)
     for voxel in order:

@@ -98,7 +98,8 @@ class PieceFinder:
 
     def _outer(self, runs: Array, corner: Array, shape: tuple[int, ...]) -> Array:
         """Which runs of a block lie beside another block."""
-        size, outer = np.r_[1, self.layout.size][-3:], np.zeros(len(runs), bool)
+        size = np.r_[1, self.layout.size][-3:]
+        outer = np.zeros(len(runs), bool)
         for axis, (low, high) in enumerate(((Z, Z), (Y, Y), (START, STOP))):
             if corner[axis]:
                 outer |= runs[:, low] == corner[axis]

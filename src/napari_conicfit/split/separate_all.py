@@ -47,9 +47,11 @@ def typical_objects(
     steps = np.linalg.norm(linear, axis=0)
     sums = scan_image(labels, layout, Faces(steps, True, layout.size), monitor)
     groups = Index(sums).rows(pieces.frames, pieces.labels)
-    order, typical = np.lexsort((pieces.sizes, groups)), {}
+    order = np.lexsort((pieces.sizes, groups))
+    typical = {}
     for rows in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-        sizes, group = pieces.sizes[rows], groups[rows[0]]
+        sizes = pieces.sizes[rows]
+        group = groups[rows[0]]
         weights = np.sqrt(sizes) / np.sqrt(sizes).sum()
         count = 1 / (weights**2).sum()
         trust = max(count - 1, 0) / (count + 3) * (group >= 0)
@@ -65,11 +67,14 @@ def clump_of(
     source: SplitInput, runs: Array, frame: int, typical: TypicalObject, masked: bool
 ) -> tuple[Clump, Array]:
     """The piece with these runs, on the image's own axes, and the index of its box."""
-    layout, d = source.layout, len(source.layout.axes)
+    layout = source.layout
+    d = len(source.layout.axes)
     inside, low = cropped(runs, d, MARGIN)
-    start, stop = np.maximum(low, 0), np.minimum(low + inside.shape, layout.size)
+    start = np.maximum(low, 0)
+    stop = np.minimum(low + inside.shape, layout.size)
     seen = tuple(map(slice, start - low, stop - low))
-    state, image = np.full(inside.shape, UNSEEN, np.uint8), None
+    state = np.full(inside.shape, UNSEEN, np.uint8)
+    image = None
     state[seen] = inside[seen]
     if masked or source.image is not None:
         box = layout.box(stop - start, start, np.array([frame]))
@@ -92,13 +97,13 @@ def split_clumps(
     source: SplitInput, pieces: Pieces, runs: Array, masked: bool, monitor: Monitor
 ) -> tuple[Pieces, Array]:
     """The objects of the pieces that own some runs, and the objects' runs."""
-    layout, d, count = source.layout, len(source.layout.axes), len(pieces.sizes)
+    layout = source.layout
+    d = len(source.layout.axes)
+    count = len(pieces.sizes)
     if not count:
         return pieces, runs
-    typical, each = (
-        typical_objects(source, pieces, monitor.silent()),
-        by_owner(runs, count),
-    )
+    typical = typical_objects(source, pieces, monitor.silent())
+    each = by_owner(runs, count)
 
     def objects(n: int) -> Array:
         """The runs of a piece, with its objects as their owners."""

@@ -33,7 +33,8 @@ EXPLAINED = 1.3
 # Below this one it has no notch that is worth a search for two.
 NOTCHED = 2.0
 # Two ellipsoids suggest a cut, or move one, if they leave less than this of the misfit.
-SUGGESTS, MOVES = 0.7, 0.6
+SUGGESTS = 0.7
+MOVES = 0.6
 # A peak of brightness is tried as an object if it has this share of a region.
 LEAST_SHARE = 0.12
 # Nothing of fewer voxels, by dimension, is cut from an object.
@@ -80,10 +81,13 @@ class _Parts:
     """The regions of a clump, by the numbers that `owners` gives their voxels."""
 
     def __init__(self, clump: Clump, judge: Judge, monitor: Monitor) -> None:
-        self._clump, self._judge, self._monitor = clump, judge, monitor
+        self._clump = clump
+        self._judge = judge
+        self._monitor = monitor
         least = max(LEAST_PEAK, clump.deepest / 200)
         self.owners = clump.basins(clump.depth, clump.whole, least)
-        (voxels, faces), owners = clump.whole, self.owners
+        (voxels, faces) = clump.whole
+        owners = self.owners
         numbers = np.flatnonzero(np.bincount(owners[voxels]))
         regions = map(
             Region,
@@ -97,15 +101,14 @@ class _Parts:
         """The pairs of regions that share a face."""
         if len(self.regions) < 2:
             return []
-        voxels, pairs = self._clump.whole.voxels, set()
+        voxels = self._clump.whole.voxels
+        pairs = set()
         numbers = self.owners[voxels]
         for stride in self._clump.strides:
             beyond = self.owners[voxels + stride]
             at = np.flatnonzero((beyond != numbers) & (beyond > 0))
-            low, high = (
-                np.minimum(numbers[at], beyond[at]),
-                np.maximum(numbers[at], beyond[at]),
-            )
+            low = np.minimum(numbers[at], beyond[at])
+            high = np.maximum(numbers[at], beyond[at])
             pairs |= set(zip(low.tolist(), high.tolist(), strict=True))
         return sorted(pairs)
 
@@ -123,7 +126,8 @@ class _Parts:
 
     def join(self) -> None:
         """Remove the cuts that are not real."""
-        regions, pairs = self.regions, self._neighbours()
+        regions = self.regions
+        pairs = self._neighbours()
         beside: dict[int, set[int]] = {n: set() for n in regions}
         for a, b in pairs:
             beside[a].add(b)
@@ -150,7 +154,8 @@ class _Parts:
         def second(voxels: Array) -> Array:
             return np.greater(*levels(clump.places(voxels), cover.centers, cover.forms))
 
-        voxels, faces = second(region.voxels), second(clump.face_voxels[region.faces])
+        voxels = second(region.voxels)
+        faces = second(clump.face_voxels[region.faces])
         if min(voxels.sum(), (~voxels).sum()) < LEAST_VOXELS[clump.state.ndim]:
             return None
         return _halves(region, voxels, faces)
@@ -178,14 +183,17 @@ class _Parts:
 
     def cut(self) -> bool:
         """Cut in two, again and again, where that is real. Returns whether it was anywhere."""
-        waiting, before = list(self.regions), len(self.regions)
+        waiting = list(self.regions)
+        before = len(self.regions)
         while waiting:
             region = self.regions[n := waiting.pop()]
-            best, log_odds = None, 0.0
+            best = None
+            log_odds = 0.0
             for source, halves in self._suggested(region):
                 self.owners[halves[1].voxels] = self._last + 1
                 if (cut_odds := self._log_odds(*halves, source)) > log_odds:
-                    best, log_odds = halves, cut_odds
+                    best = halves
+                    log_odds = cut_odds
                 self.owners[region.voxels] = n
             if best is not None:
                 del self.regions[n]
@@ -203,4 +211,5 @@ class _Parts:
             better = cover.misfit < max(MOVES * before, min(before, EXPLAINED))
             if better and (halves := self._shared_out(region, cover)):
                 for n, half in zip((a, b), halves, strict=True):
-                    self.regions[n], self.owners[half.voxels] = half, n
+                    self.regions[n] = half
+                    self.owners[half.voxels] = n

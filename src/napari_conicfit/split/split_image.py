@@ -41,12 +41,14 @@ def find_pieces(
     blocks = map_image(finder, source.labels, source.layout, monitor)
     nothing = np.zeros((1, 1, 1, 1), bool), np.zeros(3, int), np.zeros(1, int)
     blocks = blocks or [finder(*nothing)]
-    (pieces, rows), done = joined(blocks, finder.connected), 0
+    (pieces, rows) = joined(blocks, finder.connected)
+    done = 0
     for block in blocks:
         block.runs[:, OWNER] = rows[done:].take(block.runs[:, OWNER])
         done += len(block.pieces.sizes)
     firsts = np.concatenate([block.pieces.firsts for block in blocks])
-    order, runs = np.argsort(firsts), np.concatenate([x.runs for x in blocks])
+    order = np.argsort(firsts)
+    runs = np.concatenate([x.runs for x in blocks])
     return pieces, runs, any(x.masked for x in blocks), (firsts[order], rows[order])
 
 
@@ -56,13 +58,16 @@ def split_image(
     """The objects of at least `min_size`, numbered by frame, label and first voxel."""
     labels, layout, linear, _ = source
     least = least_voxels(min_size, linear)
-    clumps, lazy, left_out = split == "clumps", is_lazy(labels), 0
+    clumps = split == "clumps"
+    lazy = is_lazy(labels)
+    left_out = 0
     finder = PieceFinder(layout, split != "none", clumps or not lazy)
     first = monitor.stage(0, 10 if clumps else 1)
     pieces, runs, masked, known = find_pieces(source, finder, first)
     if clumps:
         large = pieces.sizes >= least
-        runs, left_out = runs[large[runs[:, OWNER]]], int((~large).sum())
+        runs = runs[large[runs[:, OWNER]]]
+        left_out = int((~large).sum())
         runs[:, OWNER] = (np.cumsum(large) - 1)[runs[:, OWNER]]
         rest = monitor.rest(1, 10)
         pieces, runs = split_clumps(source, pieces.take(large), runs, masked, rest)
@@ -110,10 +115,8 @@ class _Renumberer:
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
         pieces, runs, *_ = self.finder(block, corner, frames)
-        rows, result = (
-            np.searchsorted(self.firsts, pieces.firsts),
-            np.zeros(block.shape, self.dtype),
-        )
+        rows = np.searchsorted(self.firsts, pieces.firsts)
+        result = np.zeros(block.shape, self.dtype)
         if (rows == len(self.firsts)).any() or (
             self.firsts[rows] != pieces.firsts
         ).any():
@@ -148,10 +151,8 @@ class _Drawer:
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
         ends = (frames[[0, -1]] << 32) + corner[0] + (0, block.shape[1])
-        runs, result = (
-            self.runs[slice(*np.searchsorted(self.planes, ends))],
-            np.zeros(block.shape, self.dtype),
-        )
+        runs = self.runs[slice(*np.searchsorted(self.planes, ends))]
+        result = np.zeros(block.shape, self.dtype)
         at = np.where(
             np.isin(self.frames, frames), np.searchsorted(frames, self.frames), -1
         )

@@ -60,7 +60,8 @@ def recall_members(table: pd.DataFrame) -> Array | None:
         return None
     members = _unpack(stored["rows"])
     for name, pattern in _KEYS.items():
-        then, now = pd.Index(_unpack(stored[name])), _keys(table, pattern)
+        then = pd.Index(_unpack(stored[name]))
+        now = _keys(table, pattern)
         if then.is_unique and (positions := then.get_indexer(now)).min(initial=0) >= 0:
             rows = np.zeros(len(then) + 1, np.int64)
             rows[positions + 1] = np.arange(1, len(table) + 1)

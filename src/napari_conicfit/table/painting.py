@@ -20,6 +20,9 @@ from ..scan.blocks import Box, Layout
 from .kind import TableKind
 from .placing import bodies_of, is_curves
 
+# Labels on voxels of size 1 have as many faces as their fits predict, within this log ratio.
+FACE_COUNT_TOLERANCE = 0.15
+
 
 def paint(
     table: pd.DataFrame,
@@ -133,7 +136,7 @@ def _check_geometry(table: pd.DataFrame, space: Space) -> None:
         ratios = (fitted["n_points"] / fitted["coverage"] / faces)[
             fitted["status"] == "ok"
         ]
-        if abs(np.log(ratios.median())) > 0.15:
+        if abs(np.log(ratios.median())) > FACE_COUNT_TOLERANCE:
             raise FitError(
                 "The table has lost its geometry, and its voxels were not of size 1. Give "
                 f"the spacing or affine that it was fitted with. {KEEP_ATTRS}"
@@ -177,7 +180,8 @@ class _Painter:
         centers, forms, low, high = self.solids
         near = np.flatnonzero((low[:, 0] < stop[0]) & (high[:, 0] >= start[0]))
         near = near[((low[near] < stop) & (high[near] >= start)).all(1)]
-        low, high = np.maximum(low[near], start), np.minimum(high[near], stop - 1)
+        low = np.maximum(low[near], start)
+        high = np.minimum(high[near], stop - 1)
         owner = np.zeros(np.prod(stop - start), np.int32)
         local = centers[near] - start, forms[near], low - start, high - start
         sweep(*local, stop - start, owner, np.empty(len(owner)))

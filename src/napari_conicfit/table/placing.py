@@ -10,6 +10,10 @@ from ..geometry.conic import Conic, Line, substitute
 from .columns import read_numbered
 from .kind import TableKind
 
+# Open curves are drawn beyond their points by this share of the points' extent.
+LINE_MARGIN = 0.05
+CONIC_MARGIN = 0.25
+
 
 def lift(coordinates: Array, anchors: Array, space: Space) -> Array:
     """World points from coordinates along `space.basis`, in the slices of `anchors`."""
@@ -54,13 +58,15 @@ def curve_paths(table: pd.DataFrame) -> list[tuple[int, Array]]:
     low, high = read_numbered(table, "low", 2), read_numbered(table, "high", 2)
     paths = []
     for row in np.flatnonzero(np.isfinite(coefficients).all(1)).tolist():
-        middle, size = (low[row] + high[row]) / 2, (high[row] - low[row]).max()
+        middle = (low[row] + high[row]) / 2
+        size = (high[row] - low[row]).max()
         curve: Conic | Line
         if coefficients.shape[1] == 3:
-            curve, margin = Line(coefficients[row]), 0.05 * size
+            curve = Line(coefficients[row])
+            margin = LINE_MARGIN * size
         else:
             curve = Conic(substitute(coefficients[row], middle, size), middle, size)
-            margin = 0.25 * size
+            margin = CONIC_MARGIN * size
         paths += [
             (row, path) for path in curve.sample(low[row] - margin, high[row] + margin)
         ]

@@ -200,7 +200,8 @@ class AnnotateWidget(Container):
         self._setup.enabled = annotator is None
         self._steps.enabled = annotator is not None
         self._keys.listen(annotator is not None)
-        ids, listed = {i for _, i in self._ids(None)}, set(self.object.choices)
+        ids = {i for _, i in self._ids(None)}
+        listed = set(self.object.choices)
         if ids != listed:
             self.object.reset_choices()
             if ids - listed:

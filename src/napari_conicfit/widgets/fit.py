@@ -53,7 +53,8 @@ class FitWidget(Container):
         self.more = Folded(
             "More options", [w for w in self.inputs.values() if w not in common]
         )
-        self.grid, self._results_in_viewer = GridPanel(self._viewer), results_of(viewer)
+        self.grid = GridPanel(self._viewer)
+        self._results_in_viewer = results_of(viewer)
         self._result: Result | None = None  # that the summary is of
         self.fit_button = button("Fit", "Fit, or update the earlier result.")
         self.add_objects = button(
@@ -63,7 +64,8 @@ class FitWidget(Container):
         self.split_button = button(
             "Split into pieces", "Fit each connected piece alone."
         )
-        self.job, self.summary = JobBar(), note()
+        self.job = JobBar()
+        self.summary = note()
         super().__init__(
             widgets=[
                 group([self.layer, *common]),

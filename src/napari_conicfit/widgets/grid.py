@@ -98,7 +98,8 @@ class GridPanel(Container):
             self._apply(voxel_sizes.set_unit, self.unit.value)
 
     def _set_time(self) -> None:
-        layer, axis = self._layer, self.time.value
+        layer = self._layer
+        axis = self.time.value
         if (
             layer is not None
             and self.time.choices

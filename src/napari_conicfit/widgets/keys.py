@@ -54,7 +54,8 @@ class WindowKeys(QObject):
             return False
         modifiers = event.modifiers() & ~Qt.KeyboardModifier.KeypadModifier
         key = QKeySequence(int(getattr(modifiers, "value", modifiers)) | event.key())
-        action, window = self._actions.get(key.toString()), _main_window(target)
+        action = self._actions.get(key.toString())
+        window = _main_window(target)
         if (
             action is None
             or window is None

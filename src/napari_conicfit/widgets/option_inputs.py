@@ -160,7 +160,8 @@ class OptionInputs:
 
     def _applicable(self) -> set[str]:
         """The options that the layer, the shape and the method take."""
-        layer, method = self.layer.value, self.inputs["method"].value
+        layer = self.layer.value
+        method = self.inputs["method"].value
         names = set(options_for(layer)) or {"method"}
         ellipsoid = self._shape() == "ellipsoid" and method in METHODS
         names -= _BY_METHOD - set(METHODS[method].traits.options if ellipsoid else ())

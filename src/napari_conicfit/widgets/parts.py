@@ -50,7 +50,9 @@ class LayerChoice:
         accepts: Callable[[Layer], Any],
         none: str | None = None,
     ) -> None:
-        self._layers, self._accepts, self._none = unwrap(viewer).layers, accepts, none
+        self._layers = unwrap(viewer).layers
+        self._accepts = accepts
+        self._none = none
         self.box = combo(label, tooltip, self._choices)
         events = self._layers.events
         for event in (
@@ -65,7 +67,8 @@ class LayerChoice:
         offered = [
             x for x in reversed(self._layers) if self._accepts(x) and not is_result(x)
         ]
-        return [(self._none, None)] * bool(self._none) + [(x.name, x) for x in offered]  # type: ignore[return-value]
+        choices: list[tuple[str, Any]] = [(x.name, x) for x in offered]
+        return [(self._none, None), *choices] if self._none else choices
 
     def _update(self) -> None:
         if alive(self.box):
@@ -121,7 +124,8 @@ class Flow(Container):
 
     def __init__(self, *widgets: Widget) -> None:
         super().__init__(labels=False)
-        self.margins, self._items = (0, 0, 0, 0), widgets
+        self.margins = (0, 0, 0, 0)
+        self._items = widgets
         layout = QFlowLayout()
         layout.setHorizontalSpacing(8)
         layout.setVerticalSpacing(4)
@@ -152,7 +156,8 @@ class Folded(Container):
     def __init__(self, title: str, widgets: Sequence[Widget]) -> None:
         super().__init__(labels=False)
         self.margins = (0, 0, 0, 0)
-        self._content, self.section = group(widgets), QCollapsible(title)
+        self._content = group(widgets)
+        self.section = QCollapsible(title)
         self.section.setDuration(0)
         self.section.layout().setContentsMargins(0, 0, 0, 0)
         area = QScrollArea(widgetResizable=True, frameShape=QScrollArea.Shape.NoFrame)

@@ -12,7 +12,9 @@ from ..layers.display.colors import FLAGGED
 from ..table.columns import heading
 from .parts import combo, row
 
-_OK, _INK = "#4aa8ff", "#999999"  # legible on napari's dark and light themes
+# Legible on napari's dark and light themes.
+_OK = "#4aa8ff"
+_INK = "#999999"
 PAUSE_MS = 250
 MANY = 1000  # rows, whose layers keep the window busy enough without a plot
 
@@ -53,7 +55,8 @@ class Plot(Container):
             and len(table)
         ):
             return
-        chosen, self._table = self.x.value, table
+        chosen = self.x.value
+        self._table = table
         if same:
             self._draw_after_pause()
             return
@@ -82,7 +85,8 @@ class Plot(Container):
         names = [name for name in (self.x.value, self.y.value) if name in table]
         if names:
             values = np.stack([table[name].to_numpy(float) for name in names], axis=1)
-            known, ok = np.isfinite(values).all(1), (table["status"] == "ok").to_numpy()
+            known = np.isfinite(values).all(1)
+            ok = (table["status"] == "ok").to_numpy()
             parts = values[known & ok], values[known & ~ok]
             if len(names) == 2:
                 for part, marker, color in zip(

@@ -26,7 +26,9 @@ class SnapControls:
     def __init__(
         self, viewer: Any, image: ComboBox, examples: Callable[[], pd.DataFrame | None]
     ) -> None:
-        self._viewer, self._image, self._examples = viewer, image, examples
+        self._viewer = viewer
+        self._image = image
+        self._examples = examples
         self.on = CheckBox(
             text="Snap: one click for each object",
             tooltip="Click inside an object, and its edge is found in the image.",
@@ -51,7 +53,8 @@ class SnapControls:
         self.batch = row(self.centres, self.button)
         self.batch.label = "Centres"
         self.options = [self.radius, self.polarity, self.channel]
-        self.job, self.summary = JobBar(), note()
+        self.job = JobBar()
+        self.summary = note()
         tell(self.summary, "")
         image.changed.connect(self.channel.reset_choices)
         self.button.clicked.connect(self._snap_all)

@@ -14,7 +14,8 @@ from ..layers.models.result_model import ResultModel
 from ..table.columns import bare, heading
 
 _ROOT = QModelIndex()
-_FLAGGED, _FADED = QColor(240, 80, 80), QColor(135, 135, 135)
+_FLAGGED = QColor(240, 80, 80)
+_FADED = QColor(135, 135, 135)
 _NO_TABLE = pd.DataFrame({"status": pd.Series(dtype=str)})
 
 
@@ -52,7 +53,10 @@ class TableModel(QAbstractTableModel):
     def show(self, result: ResultModel | None) -> None:
         """List the rows of a result that pass its filter, with the same sorting as before."""
         self.beginResetModel()
-        self.table, self.names, self._columns, self._headings = _NO_TABLE, [], [], []
+        self.table = _NO_TABLE
+        self.names = []
+        self._columns = []
+        self._headings = []
         self._listed = np.empty(0, bool)
         if result is not None:
             space = Space.of(result.table)
@@ -60,8 +64,10 @@ class TableModel(QAbstractTableModel):
             self.table = bare(result.table)[self.names]
             self._columns = [values.to_numpy() for _, values in self.table.items()]
             self._headings = [heading(name, space) for name in self.names]
-            self._listed, self._excluded = result.listed(), result.excluded
-            self._ok, self._stale = result.listed("ok"), result.stale
+            self._listed = result.listed()
+            self._excluded = result.excluded
+            self._ok = result.listed("ok")
+            self._stale = result.stale
         self._arrange()
 
     def sort(

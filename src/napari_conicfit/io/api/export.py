@@ -17,7 +17,8 @@ from ..shapes.drawn import ellipses_of
 _OUTLINES = {".zip": imagej.write, ".roi": imagej.write, ".geojson": geojson.write}
 ENDINGS = (*_OUTLINES, *meshes.ENDINGS)
 # Each ellipsoid has this many vertices, and fewer where that would pass the second in all.
-VERTICES, MOST_VERTICES = 2000, 4_000_000
+VERTICES = 2000
+MOST_VERTICES = 4_000_000
 
 
 def check_ending(path: PathLike) -> str:
@@ -62,11 +63,9 @@ def write_shapes(
     ValueError
         If the table has nothing that the format can hold.
     """
-    ending, space, given = (
-        check_ending(path),
-        Space.of(table),
-        spacing is not None or affine is not None,
-    )
+    ending = check_ending(path)
+    space = Space.of(table)
+    given = spacing is not None or affine is not None
     if is_curves(table) or len(space.fit_axes) > 3:
         raise ValueError(
             "Only ellipses and ellipsoids in 2D or 3D can be saved as shapes."

@@ -110,7 +110,8 @@ def read_image(
     dataset: str | None = None,
 ) -> LabelImage:
     """Read an image of intensities, which may be in colour; see `read_labels`."""
-    key, (path, inside) = ending(path), split_dataset(path)
+    key = ending(path)
+    (path, inside) = split_dataset(path)
     with reading(path, FORMATS[key][0] if key else "") as file:
         if key is None:
             raise FileError(f"this is no known type of image ({', '.join(FORMATS)})")
@@ -121,7 +122,9 @@ def read_image(
             raise FileError(
                 "only HDF5 and .npz files have datasets, and one is named at a time"
             )
-        extra = [dataset or inside] if module == "datasets" else [level] * bool(level)
+        extra: list[Any] = [level] if level else []
+        if module == "datasets":
+            extra = [dataset or inside]
         image = _function(module, reader)(file, *extra)
         if image.data.dtype.kind not in "buif":
             raise FileError(f"it holds values of type {image.data.dtype}, not labels")
@@ -148,17 +151,21 @@ def _write(
 
     `voxels` is given an order of the axes, and fills a zarr array or else returns an array.
     """
-    key, space = check_writable(path), like.space
+    key = check_writable(path)
+    space = like.space
     _, module, _, writer = FORMATS[key]
-    order, microscopy = list(range(space.ndim)), module in ("tiff", "ngff")
+    order = list(range(space.ndim))
+    microscopy = module in ("tiff", "ngff")
     if module != "plain":
-        xyz, others = xyz_axes(space), list(space.other_axes)
+        xyz = xyz_axes(space)
+        others = list(space.other_axes)
         if like.bare and not microscopy:  # it has no x to put first
             xyz = sorted(xyz)
             space = space.named(frame="RAS") if module == "nifti" else space
         order = [*others, *xyz[::-1]] if microscopy else [*xyz, *others]
         order = sorted(order) if module == "nrrd" and xyz == sorted(xyz) else order
-    space, write = space.transposed(order), _function(module, str(writer))
+    space = space.transposed(order)
+    write = _function(module, str(writer))
     with writing(path, overwrite) as scratch:
         if key == ".zarr":
             shape = tuple(like.data.shape[axis] for axis in order)
@@ -169,12 +176,13 @@ def _write(
     turned = not np.allclose(
         linear, np.diag(np.abs(np.diag(linear))), 0, 1e-6 * np.abs(linear).max()
     )
-    lost = [
-        *["the directions of the axes"] * (turned or space.frame in TO_RAS),
-        *["the origin"]
-        * bool((turned or key != ".zarr") and space.matrix[:-1, -1].any()),
-        *["the voxel size"] * (module == "plain" and like.unit != "pixel"),
-    ]
+    lost = []
+    if turned or space.frame in TO_RAS:
+        lost.append("the directions of the axes")
+    if (turned or key != ".zarr") and space.matrix[:-1, -1].any():
+        lost.append("the origin")
+    if module == "plain" and like.unit != "pixel":
+        lost.append("the voxel size")
     if not lost or module in ("nifti", "nrrd"):
         return []
     return [

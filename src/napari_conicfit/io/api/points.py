@@ -67,10 +67,8 @@ def read_points(
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    choices, name = (
-        Choices(columns, group_by, weights, decimal, encoding),
-        Path(path).name.lower(),
-    )
+    choices = Choices(columns, group_by, weights, decimal, encoding)
+    name = Path(path).name.lower()
     kind, read = next(
         (SHAPES[x] for x in SHAPES if name.endswith(x)), ("a table of points", None)
     )

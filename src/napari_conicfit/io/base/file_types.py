@@ -57,7 +57,7 @@ def other_kind(path: Path) -> str:
                 return ""
             remedies = [
                 advice,
-                f"give it the ending {' or '.join(endings)}" * bool(endings),
+                f"give it the ending {' or '.join(endings)}" if endings else "",
             ]
             return f"it is {kind}; {', or '.join(filter(None, remedies))}"
     return ""

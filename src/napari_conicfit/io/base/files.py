@@ -89,7 +89,8 @@ def check_size(
     of: str = "voxels",
 ) -> None:
     """Refuse a header that claims more than the limit, or than the file can hold."""
-    claimed, text = prod(map(int, shape)) * itemsize, " x ".join(map(str, shape))
+    claimed = prod(map(int, shape)) * itemsize
+    text = " x ".join(map(str, shape))
     if min(shape, default=0) < 0:
         raise FileError(f"the header claims the impossible size {text}")
     if claimed > most:
@@ -144,7 +145,8 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
         yield target  # a device or a pipe, which a rename would destroy
         return
     folder = _scratch_folder(target)
-    scratch, replaced = folder / target.name, folder / f"old-{uuid4().hex[:8]}"
+    scratch = folder / target.name
+    replaced = folder / f"old-{uuid4().hex[:8]}"
     try:
         folder.mkdir()
         yield scratch

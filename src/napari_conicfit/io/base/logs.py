@@ -13,7 +13,8 @@ def captured(name: str) -> Iterator[list[str]]:
     Some libraries only log that a file is damaged, and return what they could read.
     """
     messages: list[str] = []
-    logger, thread = logging.getLogger(name), threading.get_ident()
+    logger = logging.getLogger(name)
+    thread = threading.get_ident()
 
     def divert(record: logging.LogRecord) -> bool:
         mine = record.thread == thread and record.levelno >= logging.WARNING

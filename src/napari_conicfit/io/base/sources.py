@@ -44,10 +44,8 @@ def make_space(
     except ValueError as error:
         raise FileError(f"its geometry is unusable: {error}") from None
     if affine is not None:
-        spelled, matrix = (
-            list(map(unit_names.standard, units or [""] * ndim)),
-            space.matrix.copy(),
-        )
+        spelled = list(map(unit_names.standard, units or [""] * ndim))
+        matrix = space.matrix.copy()
         for axis in spatial:
             ratio = unit_names.factor(spelled[axis], spelled[spatial[-1]])
             if ratio is None:
@@ -148,7 +146,8 @@ class PointTable(Placed):
     def all_notes(self) -> list[str]:
         """The notes, and what to know about the unit and the time."""
         stamped = "the points all differ in their time column, so a fit takes them as one cloud"
-        return super().all_notes() + [stamped] * (self._timestamps() is not None)
+        notes = super().all_notes()
+        return notes if self._timestamps() is None else [*notes, stamped]
 
     def fit(
         self,
@@ -159,7 +158,8 @@ class PointTable(Placed):
         **options: Any,
     ) -> pd.DataFrame:
         """`fit_groups` in the file's geometry. Each time point is fitted alone."""
-        monitor, space = Monitor(progress, cancel), self.space_over(fit_axes)
+        monitor = Monitor(progress, cancel)
+        space = self.space_over(fit_axes)
         check_unweighted(
             check_weights(self.weights, len(self.data)), options.get("method")
         )
@@ -170,7 +170,8 @@ class PointTable(Placed):
             return self._fit_contours(self.contours, space, monitor, **options)
         data = self.data
         if (axis := self._timestamps()) in space.other_axes:
-            data, space = np.delete(data, axis, 1), space.without(axis)
+            data = np.delete(data, axis, 1)
+            space = space.without(axis)
         table, _ = fit_clicks(
             data,
             self.groups,
@@ -191,7 +192,8 @@ class PointTable(Placed):
         monitor: Monitor,
         **options: Any,
     ) -> pd.DataFrame:
-        numbers, names = np.arange(1, len(contours) + 1), self.names
+        numbers = np.arange(1, len(contours) + 1)
+        names = self.names
         if self.groups is not None:
             numbers = self.groups[
                 np.cumsum([0, *(len(x.vertices) for x in contours[:-1])])

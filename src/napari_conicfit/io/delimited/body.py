@@ -33,8 +33,11 @@ class Body:
         named: list[int],
         decimal: str | None,
     ) -> None:
-        self._grid, self._separator, self._numeric = grid, separator, numeric
-        self._given, self._decimal = decimal, decimal or "."
+        self._grid = grid
+        self._separator = separator
+        self._numeric = numeric
+        self._given = decimal
+        self._decimal = decimal or "."
         self._numbers: list[Array] = []
         # Names mostly come in runs, so each is kept once, with the length of its run.
         self._names: dict[int, list[tuple[Array, Array]]] = {i: [] for i in named}
@@ -49,10 +52,8 @@ class Body:
         grid = self._grid
         self.skipped += [row.line for row in rows if is_comment(row)]
         rows = [row for row in rows if not is_comment(row)]
-        lines, columns = (
-            [row.line for row in rows],
-            to_columns(rows, len(grid.header), self._separator),
-        )
+        lines = [row.line for row in rows]
+        columns = to_columns(rows, len(grid.header), self._separator)
         cells = list(
             chain(*(x[i] for x in (grid.columns, columns) for i in self._numeric))
         )
@@ -84,10 +85,8 @@ class Body:
     def _parsed(self, block: str) -> tuple[pd.DataFrame | None, int, list[int]]:
         """What pandas makes of a block, its number of lines, and its first comments."""
         raw = f"\n{block.removesuffix(chr(10))}\n".encode(errors="surrogateescape")
-        count, comments = (
-            int(np.count_nonzero(np.frombuffer(raw, np.uint8) == 10)) - 1,
-            [],
-        )
+        count = int(np.count_nonzero(np.frombuffer(raw, np.uint8) == 10)) - 1
+        comments = []
         if b"#" in raw:
             first = islice(_COMMENT.finditer(raw), max(9 - len(self.skipped), 0))
             comments = [raw.count(b"\n", 0, match.end()) for match in first]
@@ -118,15 +117,23 @@ class Body:
         kept = slice(1, None) if solid else rows
         self._numbers.append(values[kept])
         for i, parts in self._names.items():
-            own = frame[i].to_numpy()[kept]
-            starts = np.flatnonzero(np.r_[True, own[1:] != own[:-1]][: len(own)])
-            if (gaps := pd.isna(own[starts])).any():
+            column_text = frame[i].to_numpy()[kept]
+            starts = np.flatnonzero(
+                np.r_[True, column_text[1:] != column_text[:-1]][: len(column_text)]
+            )
+            if (gaps := pd.isna(column_text[starts])).any():
                 self.first_gap.setdefault(i, before + int(rows[starts[gaps.argmax()]]))
-            parts.append((_as_written(own[starts]), np.diff(starts, append=len(own))))
+            parts.append(
+                (
+                    _as_written(column_text[starts]),
+                    np.diff(starts, append=len(column_text)),
+                )
+            )
         return True
 
     def _parse(self, raw: bytes) -> pd.DataFrame | None:
-        columns, spaces = self._grid.columns, self._separator == " "
+        columns = self._grid.columns
+        spaces = self._separator == " "
         # Whole numbers that are plainly written need not be read as text.
         plain = [i for i in self._names if all(map(_WHOLE.fullmatch, columns[i][:50]))]
         plain = [] if plain and self._padded(raw) else plain
@@ -151,7 +158,9 @@ class Body:
     def _padded(self, raw: bytes) -> bool:
         """Whether any cell begins like 007, which is not the name 7."""
         letters = np.frombuffer(raw, np.uint8)
-        before, first, second = letters[:-2], letters[1:-1], letters[2:]
+        before = letters[:-2]
+        first = letters[1:-1]
+        second = letters[2:]
         leading = (
             (first == ord("0")) & (second - ord("0") < 10) & (before - ord(".") > 11)
         )
@@ -161,7 +170,8 @@ class Body:
 
     def numbers(self) -> Array:
         """(rows, numeric). It can be called once."""
-        parts, self._numbers = self._numbers, []
+        parts = self._numbers
+        self._numbers = []
         return np.concatenate(parts)
 
     def names(self, column: int) -> tuple[Array, Array]:

@@ -113,14 +113,16 @@ def _unnamed(grid: Grid, taken: set[int | None], ending: str) -> list[int]:
 
 
 def space_for(grid: Grid, chosen: list[int], points: Array, unit: str) -> Space:
-    """That of the chosen columns. Counts from 1 are changed, in `points`, to count from 0."""
+    """The space of the chosen columns. Counts from 1 are changed, in `points`, to count
+    from 0.
+    """
     names = [grid.names[i] if grid.has_header else f"column{i + 1}" for i in chosen]
     if (frame := patient_frame(grid)) and "".join(names) in ("xyz", frame.lower()):
         return make_space(frame, range(3), np.eye(4), ["mm"] * 3, frame)
     from_napari = names[0] == "axis_0"
     spatial = [i for i, name in enumerate(names) if name not in ("t", "frame")]
     spatial = spatial[-3:] if from_napari else spatial
-    spelled = [grid.units[i] or "pixel" * from_napari for i in chosen]
+    spelled = [grid.units[i] or ("pixel" if from_napari else "") for i in chosen]
     stated = {grid.units[chosen[i]] for i in spatial} - {""} or {unit} - {""}
     if "slice" in names:
         points[:, [name in ("slice", "frame") for name in names]] -= (

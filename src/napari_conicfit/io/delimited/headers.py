@@ -57,12 +57,14 @@ class Grid(NamedTuple):
 
 def parse_name(cell: str) -> tuple[str, str]:
     """A column's name in a standard spelling, and its unit: "X (µm)" is x in um."""
-    name, unit = guess(cell).lstrip("#/ "), ""
+    name = guess(cell).lstrip("#/ ")
+    unit = ""
     match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name) or re.fullmatch(
         r"(.+)[_ /](\S+)", name
     )
     if match and (units.is_unit(match[2]) or name[-1] in ")]"):
-        name, unit = match[1], units.standard(match[2])
+        name = match[1]
+        unit = units.standard(match[2])
     name = re.sub(r"[\s_.-]+", "_", name.lower())
     if match := re.fullmatch(rf"{_AFFIX}_?([xyzt])|([xyzt])_?{_AFFIX}", name):
         name = match[1] or match[2]
@@ -87,7 +89,11 @@ def to_columns(rows: list[Row], width: int, separator: str) -> list[tuple[str, .
     for row in rows:
         # Between spaces, a missing value would shift the others into its column.
         if len(row.cells) > width or (separator == " " and len(row.cells) < width):
-            hint = "; with decimal commas, separate by semicolons" * (separator == ",")
+            hint = (
+                "; with decimal commas, separate by semicolons"
+                if separator == ","
+                else ""
+            )
             raise FileError(
                 f"line {row.line} has {len(row.cells)} fields, not {width}{hint}"
             )
@@ -99,7 +105,9 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
     """Part the rows into a title, a header, units and data. No number is passed over."""
     first = next((i for i, row in enumerate(rows[:1000]) if _names_axes(row)), None)
     if first is not None:
-        above, top, rows = rows[:first], rows[first], rows[first + 1 :]
+        above = rows[:first]
+        top = rows[first]
+        rows = rows[first + 1 :]
     else:
         above, top, rows = _without_known_names(rows)
     header = list(map(guess, top.cells))
@@ -107,26 +115,28 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
         header = (
             " ".join(header).lstrip("# ").replace(" (", "(").replace(" [", "[").split()
         )
-    spelled, count = [parse_name(cell)[1] for cell in header], None
+    spelled = [parse_name(cell)[1] for cell in header]
+    count = None
     # TrackMate repeats the header twice, in other words, before the units.
     words = list(
         takewhile(
-            lambda row: not any(map(is_number, row.cells)), rows[:3] * bool(header)
+            lambda row: not any(map(is_number, row.cells)), rows[:3] if header else []
         )
     )
     for i, row in reversed(list(enumerate(words))):
         below = [guess(cell).strip("()[]") for cell in row.cells]
         if any(map(units.is_unit, below)):
-            spelled, rows = (
-                [*map(units.standard, below), *spelled[len(below) :]],
-                rows[i + 1 :],
-            )
+            spelled = [*map(units.standard, below), *spelled[len(below) :]]
+            rows = rows[i + 1 :]
             break
     if header and rows and len(rows[0].cells) == 1 and rows[0].cells[0].isdecimal():
-        count, rows = int(rows[0].cells[0]), rows[1:]  # as CloudCompare can write it
+        # As CloudCompare can write it.
+        count = int(rows[0].cells[0])
+        rows = rows[1:]
     if not (data := [row for row in rows if not is_comment(row)]):
         raise FileError("it has a header but no rows of points")
-    width, row_width = len(header) or len(data[0].cells), len(data[0].cells)
+    width = len(header) or len(data[0].cells)
+    row_width = len(data[0].cells)
     counted = all(row.cells[0] == str(i) for i, row in enumerate(data, start=1))
     blank_last = separator != " " and row_width <= top.width >= data[0].width
     if (
@@ -136,16 +146,13 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
     ):
         width = row_width  # Slicer has more fields than it names
     elif header and counted and len(data) > 1 and row_width == width + 1:
-        header, spelled, width = (
-            ["", *header],
-            ["", *spelled],
-            row_width,
-        )  # R's and Fiji's row numbers
+        # R's and Fiji's row numbers.
+        header = ["", *header]
+        spelled = ["", *spelled]
+        width = row_width
     named = [*header, *(str(i + 1) for i in range(len(header), width))]
-    spelled, columns = (
-        [*spelled, *[""] * width][:width],
-        to_columns(data, width, separator),
-    )
+    spelled = [*spelled, *[""] * width][:width]
+    columns = to_columns(data, width, separator)
     return Grid(named, bool(header), spelled, columns, rows, above, count, [])
 
 
@@ -163,7 +170,8 @@ def _without_known_names(rows: list[Row]) -> tuple[list[Row], Row, list[Row]]:
     first = next((i for i, row in enumerate(rows) if is_data(row)), None)
     if first is None:
         raise FileError("it holds no table of points: no line has two or more numbers")
-    above, width = rows[:first], len(rows[first].cells)
+    above = rows[:first]
+    width = len(rows[first].cells)
     for row in above:
         broken = any(map(is_number, row.cells)) or any(
             c.lower() in ("nan", "na", "n/a", "inf") for c in row.cells

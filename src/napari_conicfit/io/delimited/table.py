@@ -63,7 +63,7 @@ def read_sheet(path: Path, choices: Choices) -> PointTable:
         book.close()
     grid = to_grid(rows, "\t")
     grid.notes.extend(
-        [f"only its sheet {sheet.title!r} is read"] * (len(book.worksheets) > 1)
+        [f"only its sheet {sheet.title!r} is read"] if len(book.worksheets) > 1 else []
     )
     return _read(grid, "\t", (), 0, path, choices)
 
@@ -76,7 +76,8 @@ def _read(
     path: Path,
     choices: Choices,
 ) -> PointTable:
-    names, group_by = grid.names, choices.group_by
+    names = grid.names
+    group_by = choices.group_by
     mass = None if choices.weights is None else grid.find(choices.weights)
     asked = None
     if group_by is not None and (group_by != "none" or "none" in names):
@@ -90,7 +91,7 @@ def _read(
     )
     special = [
         "unit",
-        *["snap"] * ("object_id" in names),
+        *(["snap"] if "object_id" in names else []),
         *["index", "shape_type"] * shapes,
     ]
     at = {name: names.index(name) for name in special if name in names}
@@ -112,9 +113,11 @@ def _read(
         for i, n in enumerate(names)
         if i not in used and n not in ("", "index")
     ]
-    grid.notes.extend([f"did not use the columns {', '.join(unused)}"] * bool(unused))
+    if unused:
+        grid.notes.append(f"did not use the columns {', '.join(unused)}")
     cells = {name: body.names(i) for name, i in at.items()}
-    points, contours = values[:, : len(chosen)], None
+    points = values[:, : len(chosen)]
+    contours = None
     space = space_for(
         grid, chosen, points, _unit(cells["unit"][1]) if "unit" in at else ""
     )
@@ -138,7 +141,7 @@ def _read(
 
 
 def _unit(spelled: Array) -> str:
-    """From a column of units, as Imaris has."""
+    """The unit that a column of units gives, as Imaris has one."""
     stated = {units.standard(text.guess(str(unit))) for unit in spelled}
     if len(stated) > 1 and any(map(units.is_unit, stated)):
         raise FileError(

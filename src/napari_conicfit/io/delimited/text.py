@@ -16,10 +16,9 @@ import numpy as np
 from ...core.arrays import Array
 from ..base.files import GIB, MOST_TEXT, FileError
 
-HEAD = (
-    2**14,
-    100,
-)  # the letters, and further lines, from which a table's layout is learnt
+# The layout of a file is judged from so many characters, and then so many lines.
+HEAD_CHARACTERS = 2**14
+HEAD_LINES = 100
 _BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -33,6 +32,11 @@ _CP1252 = {
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d+)*\.?|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 _NUMBER_AND_MORE = re.compile(r"[+-]?[\d.]+(;|,(?!\d))")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[\xa0\u202f'](?=\d{3})")
+# In UTF-16, Latin letters have a zero as every other byte. These are the least share of
+# the file that such zeros make up, and the most for zeros at the other places.
+UTF16_ZEROS = 0.35
+UTF16_OTHER_ZEROS = 0.05
+MOST_CONTROL_CHARACTERS = 0.02  # a larger share means a binary file
 
 
 class Row(NamedTuple):
@@ -58,19 +62,19 @@ def read_text(
     )
     if encoding is None:
         even, odd = (raw[i::2].count(0) / len(raw) for i in (0, 1))
-        if max(even, odd) > 0.35 and min(even, odd) < 0.05:
+        if max(even, odd) > UTF16_ZEROS and min(even, odd) < UTF16_OTHER_ZEROS:
             encoding = "utf-16-be" if even > odd else "utf-16-le"
     try:
         errors = "strict" if encoding else "surrogateescape"
         with path.open(
             encoding=encoding or "utf-8", errors=errors, newline=newline
         ) as text:
-            block = text.read(HEAD[0]) + "".join(
-                islice(iter(text.readline, ""), HEAD[1])
+            block = text.read(HEAD_CHARACTERS) + "".join(
+                islice(iter(text.readline, ""), HEAD_LINES)
             )
             if (
                 len(re.findall(r"[\x00-\x08\x0e-\x19]", block[:4096]))
-                > 0.02 * len(block[:4096]) + 1
+                > MOST_CONTROL_CHARACTERS * len(block[:4096]) + 1
             ):
                 raise FileError("it is not a text file")
             while block:
@@ -216,7 +220,8 @@ def numbers(
     cells: Sequence[str], lines: Sequence[int], column: str, decimal: str
 ) -> Array:
     """A column as finite floats. Anything else is an error that names its line."""
-    values, other = np.empty(len(cells)), "," if decimal == "." else "."
+    values = np.empty(len(cells))
+    other = "," if decimal == "." else "."
     grouped = _grouped(other)
     for i, cell in enumerate(map(_plain, cells)):
         if other in cell and grouped.fullmatch(cell):

@@ -17,7 +17,7 @@ def _chosen(names: list[str], wanted: str | None) -> str:
         return names[0]
     if wanted is not None and wanted.strip("/") in names:
         return wanted.strip("/")
-    listed = ", ".join(names[:20]) + " and more" * (len(names) > 20)
+    listed = ", ".join(names[:20]) + (" and more" if len(names) > 20 else "")
     if not names:
         raise FileError("it holds no image")
     cause = "several arrays" if wanted is None else f"no image {wanted!r}"
@@ -39,7 +39,8 @@ def read_npz(path: Path, dataset: str | None) -> LabelImage:
 
 def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
     """The only image, or a named one, with ilastik's `axistags` and `element_size_um`."""
-    h5py, names = require("h5py", "HDF5"), []
+    h5py = require("h5py", "HDF5")
+    names = []
 
     def note(name: str, node: Any) -> None:
         if (
@@ -59,7 +60,8 @@ def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
         ):
             if not h5py.h5z.filter_avail(code):
                 require("hdf5plugin", f"The compression {name.decode() or code}")
-        data, about = node[()], dict(node.attrs)
+        data = node[()]
+        about = dict(node.attrs)
         letters = [axis.label for axis in node.dims]
     tags = json.loads(about["axistags"])["axes"] if "axistags" in about else []
     letters = [tag["key"] for tag in tags] or letters
@@ -68,17 +70,14 @@ def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
     if (
         "c" in letters and data.shape[letters.index("c")] == 1
     ):  # ilastik always adds one
-        data, letters = (
-            data.squeeze(letters.index("c")),
-            [x for x in letters if x != "c"],
-        )
+        data = data.squeeze(letters.index("c"))
+        letters = [x for x in letters if x != "c"]
     spatial = [i for i, letter in enumerate(letters) if letter in "zyx"]
-    sizes, unit = {tag["key"]: tag.get("resolution", 0) for tag in tags}, ""
+    sizes = {tag["key"]: tag.get("resolution", 0) for tag in tags}
+    unit = ""
     if "element_size_um" in about:  # which is along z, y and x, whatever the order
-        sizes, unit = (
-            dict(zip("xyz", np.ravel(about["element_size_um"])[::-1], strict=False)),
-            "um",
-        )
+        sizes = dict(zip("xyz", np.ravel(about["element_size_um"])[::-1], strict=False))
+        unit = "um"
     steps = [
         float(sizes.get(x, 0)) if i in spatial else 1 for i, x in enumerate(letters)
     ]

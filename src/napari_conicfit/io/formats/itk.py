@@ -11,7 +11,8 @@ from ...core.image import merge_equal_channels
 from ..base.files import DEFLATE_RATIO, FileError, check_size, require
 from ..base.sources import LabelImage, make_space
 
-_SERIES, _DESCRIPTION = "0020|000e", "0008|103e"
+_SERIES = "0020|000e"
+_DESCRIPTION = "0008|103e"
 UNEVEN = 0.02  # of the step between slices
 
 
@@ -64,7 +65,8 @@ def read_meta(path: Path) -> LabelImage:
     with path.open("rb") as file:
         header = file.read(2**16).decode("latin-1")
     name = re.findall(r"ElementDataFile\s*=\s*(.*)", header)[0].strip()
-    stored, held = path if name.upper() == "LOCAL" else path.parent / name, np.inf
+    stored = path if name.upper() == "LOCAL" else path.parent / name
+    held = np.inf
     if not (name.upper().startswith("LIST") or "%" in name):
         if not stored.is_file():
             raise FileError(f"its data file {stored.name} is missing")
@@ -104,7 +106,8 @@ def read_dicom(path: Path) -> LabelImage:
             f"it holds {len(series)} series ({listed}); give each its own folder"
         )
     (readers,) = series.values()
-    affine, size = _affine(readers[0]), readers[0].GetSize()
+    affine = _affine(readers[0])
+    size = readers[0].GetSize()
     check_size([len(readers), *size], _itemsize(readers[0]))
     if len(readers) > 1:
         readers, affine = _stacked(readers, affine, size)
@@ -132,7 +135,8 @@ def _stacked(
         grids[:, :3, 3] @ np.cross(affine[:3, 0], affine[:3, 1]), kind="stable"
     )
     places = grids[order, :3, 3]
-    step, gaps = (places[-1] - places[0]) / (len(places) - 1), np.diff(places, axis=0)
+    step = (places[-1] - places[0]) / (len(places) - 1)
+    gaps = np.diff(places, axis=0)
     if not np.abs(gaps - step).max() < UNEVEN * np.linalg.norm(step):
         lengths = np.linalg.norm(gaps, axis=1)
         raise FileError(

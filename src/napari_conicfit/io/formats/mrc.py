@@ -9,7 +9,9 @@ from ..base.files import FileError, check_size, require
 from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import in_pixels
 
-_IMOD, _IMOD_FLAGS = 1146047817, 152  # its stamp, and where in the header that stands
+# Its stamp, and where in the header that stands.
+_IMOD = 1146047817
+_IMOD_FLAGS = 152
 
 
 def read(path: Path) -> LabelImage:
@@ -20,7 +22,8 @@ def read(path: Path) -> LabelImage:
         size = mrcfile.utils.data_dtype_from_header(header).itemsize
         check_size([header.nz, header.ny, header.nx], size, path.stat().st_size)
     with mrcfile.open(path) as file:
-        data, steps = np.array(file.data), np.array(file.voxel_size.item(), float)
+        data = np.array(file.data)
+        steps = np.array(file.voxel_size.item(), float)
         stack = bool(file.is_image_stack())
     stamp, flags = np.frombuffer(header.tobytes(), header.nx.dtype, 2, _IMOD_FLAGS)
     if data.dtype == np.int8 and stamp == _IMOD and not flags & 1:

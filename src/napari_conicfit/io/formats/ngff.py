@@ -17,7 +17,7 @@ from .plain import in_pixels, microscopy_axes
 
 
 def _ome(group: Any) -> dict[str, Any]:
-    """From version 0.5 the metadata is under a key of its own."""
+    """The OME metadata of a group, which from version 0.5 is under a key of its own."""
     return dict(group.attrs.get("ome", group.attrs))
 
 
@@ -41,7 +41,8 @@ def label_paths(path: Path) -> list[Path]:
 
 def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
     """Read an image or, unless `itself`, the only one that it holds under `labels`."""
-    node, notes = zarr.open(str(path.resolve()), mode="r"), []
+    node = zarr.open(str(path.resolve()), mode="r")
+    notes = []
     if isinstance(node, zarr.Array):
         if level:
             raise FileError("it is one array, so it has no levels")
@@ -75,7 +76,7 @@ def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
     spatial = [
         i
         for i, a in enumerate(axes)
-        if a.get("type", "space" * (a["name"] in "zyx")) == "space"
+        if a.get("type", "space" if a["name"] in "zyx" else "") == "space"
     ]
     affine = _affine(pyramid, level, data.ndim)
     if not itself and (step := _image_step(node, pyramid, spatial)) is not None:
@@ -106,11 +107,10 @@ def _image_step(
     labels: Any, pyramid: dict[str, Any], spatial: list[int]
 ) -> Array | None:
     """The geometry of the image that holds these labels, if theirs was left at its default."""
-    folder, finest = (
-        Path(labels.store.root, labels.path),
-        labels[pyramid["datasets"][0]["path"]],
-    )
-    image_affine, d = _affine(pyramid, 0, finest.ndim), len(spatial)
+    folder = Path(labels.store.root, labels.path)
+    finest = labels[pyramid["datasets"][0]["path"]]
+    image_affine = _affine(pyramid, 0, finest.ndim)
+    d = len(spatial)
     marked = any(
         (folder.parents[1] / name).exists() for name in (".zattrs", "zarr.json")
     )
@@ -125,7 +125,8 @@ def _image_step(
         for level, dataset in enumerate(theirs["datasets"]):
             voxels = image[dataset["path"]]
             if voxels.shape[-d:] == finest.shape[-d:]:
-                step, last = np.eye(len(image_affine)), slice(-d - 1, None)
+                step = np.eye(len(image_affine))
+                last = slice(-d - 1, None)
                 step[last, last] = _affine(theirs, level, voxels.ndim)[last, last]
                 return step if (np.diag(step) != 1).any() else None
     return None

@@ -20,14 +20,16 @@ def read(path: Path) -> LabelImage:
     """Use the sform if it has a code, else the qform, else the voxel sizes alone."""
     with captured("nibabel.global") as complaints:
         image = nibabel.load(path, mmap=False)
-    header, packed = image.header, path.suffix.lower() == ".gz"
+    header = image.header
+    packed = path.suffix.lower() == ".gz"
     held = path.stat().st_size * (DEFLATE_RATIO if packed else 1)
     check_size(image.shape, header.get_data_dtype().itemsize, held)
     with (gzip.open if packed else open)(path, "rb") as file:
         data = np.asarray(type(image).from_stream(file).dataobj)
         file.read(1)  # gzip checks its checksum only at the end
     data = data.reshape(data.shape + (1,) * (3 - data.ndim))
-    ndim, notes = data.ndim, [f"nibabel: {text}" for text in complaints]
+    ndim = data.ndim
+    notes = [f"nibabel: {text}" for text in complaints]
     if (whole := _unscaled(data, image.dataobj)) is not None:
         data = whole
         notes.append("the header's scaling has blurred its labels, so they are rounded")
@@ -74,15 +76,18 @@ def read_mgh(path: Path) -> LabelImage:
         file.seek(0)
         image = nibabel.MGHImage.from_stream(file)
         data = np.asarray(image.dataobj)
-    affine, spatial = np.eye(data.ndim + 1), [0, 1, 2, -1]
+    affine = np.eye(data.ndim + 1)
+    spatial = [0, 1, 2, -1]
     affine[np.ix_(spatial, spatial)] = image.affine
-    names, units = [*"RAS", "t"][: data.ndim], ["mm", "mm", "mm", ""][: data.ndim]
+    names = [*"RAS", "t"][: data.ndim]
+    units = ["mm", "mm", "mm", ""][: data.ndim]
     return LabelImage(data, make_space(names, range(3), affine, units, "RAS"))
 
 
 def write(path: Path, data: Array, space: Space) -> None:
     """Write in RAS. ITK and Slicer take an image with no frame, as a TIFF, to be in LPS."""
-    spatial, d = list(space.fit_axes), len(space.fit_axes)
+    spatial = list(space.fit_axes)
+    d = len(space.fit_axes)
     affine = np.eye(4)
     affine[np.ix_(range(d), [*range(d), 3])] = space.matrix[
         np.ix_(spatial, [*spatial, -1])

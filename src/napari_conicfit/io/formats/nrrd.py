@@ -82,7 +82,8 @@ def _from_directions(
     for normal in np.linalg.svd(directions)[2][
         len(placed) :
     ]:  # one slice in a 3D space
-        placed, kinds = [*placed, len(kinds)], [*kinds, "domain"]
+        placed = [*placed, len(kinds)]
+        kinds = [*kinds, "domain"]
         directions = np.vstack([directions, normal])
     affine = np.eye(len(kinds) + 1)
     affine[np.ix_(placed, placed)] = directions.T
@@ -96,7 +97,7 @@ def _from_directions(
         units[axis] = unit
     spatial = placed[:3]
     if frame in _FRAMES and not any(units):
-        units = ["mm" * (axis in spatial) for axis in range(len(kinds))]
+        units = ["mm" if axis in spatial else "" for axis in range(len(kinds))]
         notes = (
             "the file names no unit, so millimetres are assumed, as in Slicer and ITK",
         )
@@ -111,10 +112,8 @@ def _from_spacings(
     spatial = [
         i for i, kind in enumerate(kinds) if kind in ("domain", "space", "???", "none")
     ][:3]
-    steps, names = (
-        header.get("spacings", np.full(len(kinds), np.nan)),
-        _names(kinds, spatial, "xyz"),
-    )
+    steps = header.get("spacings", np.full(len(kinds), np.nan))
+    names = _names(kinds, spatial, "xyz")
     missing = [i for i in spatial if not np.isfinite(steps[i])]
     if len(missing) > len(spatial) - 2 or any(header["sizes"][i] > 1 for i in missing):
         note = f"it gives no voxel size along {names[missing[0]]}, so none is used"

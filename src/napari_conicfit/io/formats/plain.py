@@ -29,10 +29,8 @@ def read_png(path: Path) -> LabelImage:
         PngImageFile(path) as image,
         path.open("rb") as file,
     ):  # Image.open has its own limit
-        held, (depth, kind) = (
-            path.stat().st_size * DEFLATE_RATIO * 8,
-            file.read(26)[24:],
-        )
+        held = path.stat().st_size * DEFLATE_RATIO * 8
+        (depth, kind) = file.read(26)[24:]
         check_size(image.size[::-1], len(image.getbands()), held)
         if depth == 16 and kind:  # of which Pillow keeps only the upper byte
             codecs = require("imagecodecs", "A PNG with several channels of 16 bits")

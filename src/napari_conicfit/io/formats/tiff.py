@@ -94,11 +94,13 @@ def read(path: Path) -> LabelImage:
 def _pixels(file: Any) -> tuple[Array, str, list[str]]:
     """The first series with its axes or, where each plane was saved as one, all of them."""
     first, *others = file.series
-    axes, same = first.axes.lower(), all(x.shape == first.shape for x in others)
+    axes = first.axes.lower()
+    same = all(x.shape == first.shape for x in others)
     if others and same and axes in ("yx", "yxs") and not file.is_ome:
         check_size([len(file.series), *first.shape], first.dtype.itemsize)
         return np.stack([x.asarray() for x in file.series]), "q" + axes, []
-    data, info = first.asarray(), file.imagej_metadata or {}
+    data = first.asarray()
+    info = file.imagej_metadata or {}
     if data.dtype == np.uint16 and [info.get(x) for x in ("cf", "c0", "c1")] == [
         0,
         -32768,
@@ -108,7 +110,7 @@ def _pixels(file: Any) -> tuple[Array, str, list[str]]:
     return (
         data,
         axes,
-        [f"only the first of its {len(file.series)} images is read"] * bool(others),
+        [f"only the first of its {len(file.series)} images is read"] if others else [],
     )
 
 
@@ -141,7 +143,8 @@ def _read_slices(folder: Path) -> LabelImage:
             if planes[-1].shape != first.data.shape:
                 raise FileError(f"it is of another size than {names[0]}")
     if first.space.ndim > 2:
-        letters, affine = ["t", *first.axes], scipy.linalg.block_diag(1, first.affine)
+        letters = ["t", *first.axes]
+        affine = scipy.linalg.block_diag(1, first.affine)
         space = make_space(
             letters,
             np.add(first.space.fit_axes, 1).tolist(),

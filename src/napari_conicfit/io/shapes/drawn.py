@@ -54,7 +54,8 @@ def as_points(shapes: list[Drawn], notes: list[str]) -> PointTable:
         notes.append(
             "shapes that lie above each other are one object, so give the spacing"
         )
-    data, counts = np.vstack(parts), list(map(len, parts))
+    data = np.vstack(parts)
+    counts = list(map(len, parts))
     if not np.isfinite(data).all():
         raise FileError("a coordinate is not a finite number")
     groups = np.repeat([shape.number for shape in shapes], counts)
@@ -95,7 +96,8 @@ class Ellipse(NamedTuple):
 
 def ellipses_of(table: pd.DataFrame, space: Space, affine: Array) -> Iterator[Ellipse]:
     """The fits on the planes of the image that has this affine."""
-    xyz, names = xyz_axes(space), space.axis_labels or [""] * space.ndim
+    xyz = xyz_axes(space)
+    names = space.axis_labels or [""] * space.ndim
     letters = dict.fromkeys(xyz[2:], "z")
     for axis in reversed([i for i in range(space.ndim) if i not in xyz]):
         named = {"t": "t", "time": "t", "frame": "t", "c": "c", "channel": "c"}.get(
@@ -108,7 +110,8 @@ def ellipses_of(table: pd.DataFrame, space: Space, affine: Array) -> Iterator[El
     hidden = list(letters)
     for n in range(len(bodies.rows)):
         body = bodies.take(slice(n, n + 1))
-        middle, reach = body.centers[0, hidden], (body.reach * ~body.level)[0, hidden]
+        middle = body.centers[0, hidden]
+        reach = (body.reach * ~body.level)[0, hidden]
         low = (
             np.where(reach > 0, np.ceil(middle - reach), middle.round())
             .clip(0)

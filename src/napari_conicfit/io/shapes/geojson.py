@@ -34,11 +34,10 @@ def read(path: Path) -> PointTable:
         )
     shapes = []
     for number, feature in enumerate(features, start=1):
-        about, geometry = (
-            feature.get("properties") or {},
-            feature.get("geometry", feature) or {},
-        )
-        kind, plane = about.get("classification") or {}, geometry.get("plane", {})
+        about = feature.get("properties") or {}
+        geometry = feature.get("geometry", feature) or {}
+        kind = about.get("classification") or {}
+        plane = geometry.get("plane", {})
         name = about.get("name") or (
             kind.get("name", "") if isinstance(kind, dict) else kind
         )
@@ -59,7 +58,8 @@ def read(path: Path) -> PointTable:
 
 
 def _parts(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    kind, parts = geometry.get("type", ""), geometry.get("coordinates", ())
+    kind = geometry.get("type", "")
+    parts = geometry.get("coordinates", ())
     for member in geometry.get("geometries", ()):
         yield from _parts(member)
     if kind.endswith("Point"):
@@ -73,7 +73,8 @@ def _parts(geometry: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 def write(path: Path, table: pd.DataFrame, ellipses: list[Ellipse]) -> None:
     """Annotations with their main measures. QuPath's own ellipses cannot be turned."""
-    features, measures = [], table.filter(regex=_MEASURED).to_dict("records")
+    features = []
+    measures = table.filter(regex=_MEASURED).to_dict("records")
     for ellipse in ellipses:
         ring = ellipse.outline(VERTICES).round(4).tolist()
         geometry: dict[str, Any] = {

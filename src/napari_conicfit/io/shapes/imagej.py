@@ -36,19 +36,15 @@ def read(path: Path) -> PointTable:
     shapes: list[Drawn] = []
     notes = set[str]()
     for name, content in stored.items():
-        roi, number = (
-            roifile.ImagejRoi.frombytes(content),
-            shapes[-1].number + 1 if shapes else 1,
-        )
+        roi = roifile.ImagejRoi.frombytes(content)
+        number = shapes[-1].number + 1 if shapes else 1
         if roi.subtype.name in ("TEXT", "IMAGE"):
             notes.add("its texts and pictures are left out")
             continue
         if roi.composite:
             notes.add("of a composite ROI, the largest outline is taken")
-        z, t = (
-            max(roi.z_position or roi.position * (not roi.t_position), 1),
-            max(roi.t_position, 1),
-        )
+        z = max(roi.z_position or roi.position * (not roi.t_position), 1)
+        t = max(roi.t_position, 1)
         shape = Drawn(number, roi.name or Path(name).stem, *_outline(roi), z - 1, t - 1)
         shapes += _by_counter(shape, roi) if shape.kind == "points" else [shape]
     return as_points(shapes, sorted(notes))
@@ -56,7 +52,8 @@ def read(path: Path) -> PointTable:
 
 def _outline(roi: Any) -> tuple[str, Array]:
     """Points and lines go through pixels' centres, and areas round their corners."""
-    kind, t = roi.roitype.name, np.arange(64) * np.pi / 32
+    kind = roi.roitype.name
+    t = np.arange(64) * np.pi / 32
     ring = np.c_[np.cos(t), np.sin(t)]
     if roi.composite:
         return "area", max(
@@ -102,7 +99,8 @@ def _by_counter(shape: Drawn, roi: Any) -> Iterator[Drawn]:
 
 def write(path: Path, table: pd.DataFrame, ellipses: list[Ellipse]) -> None:
     """Ellipses that ImageJ's own tool can edit."""
-    roifile, rois = require("roifile", "An ImageJ ROI"), []
+    roifile = require("roifile", "An ImageJ ROI")
+    rois = []
     titles = {row: title(table, row) for row in {x.row for x in ellipses}}
     for ellipse in ellipses:
         place, (long, short) = ellipse.place, ellipse.semi_axes

@@ -13,7 +13,9 @@ from ..delimited.text import read_json
 
 def read(path: Path) -> PointTable:
     """Each markup is an object. All are in the frame and the unit of the first."""
-    parts, names, unplaced = [], dict[int, str](), 0
+    parts = []
+    names = dict[int, str]()
+    unplaced = 0
     markups = read_json(path)["markups"]
     frames = [markup.get("coordinateSystem", "LPS") for markup in markups]
     # A unit is its name, or a code that begins with its name.
@@ -43,12 +45,12 @@ def read(path: Path) -> PointTable:
     if not sum(map(len, parts)):
         raise FileError("it has no control points that are placed")
     groups = np.repeat(np.arange(1, len(parts) + 1), list(map(len, parts)))
+    left_out = f"{unplaced} of its control points are not placed, and are left out"
     return PointTable(
         np.vstack(parts),
         make_space(frames[0], range(3), np.eye(4), spelled[:1] * 3, frames[0]),
-        (f"{unplaced} of its control points are not placed, and are left out",)
-        * bool(unplaced),
+        (left_out,) if unplaced else (),
         groups if len(parts) > 1 else None,
-        group_name="markup" * (len(parts) > 1),
+        group_name="markup" if len(parts) > 1 else "",
         names=names,
     )

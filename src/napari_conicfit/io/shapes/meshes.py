@@ -29,7 +29,8 @@ def read(path: Path) -> PointTable:
     """A mesh, or a cloud of points. With no frame, its axes become (z, y, x)."""
     import trimesh  # slow to import
 
-    size, ending = path.stat().st_size, path.suffix.lower()
+    size = path.stat().st_size
+    ending = path.suffix.lower()
     check_size([size], 1, most=MOST_TEXT, of="bytes")
     with path.open("rb") as file:
         head = file.read(4096)
@@ -37,10 +38,8 @@ def read(path: Path) -> PointTable:
         mesh = trimesh.load(file, ending[1:], process=False, skip_materials=True)
     if isinstance(mesh, trimesh.Scene):
         mesh = mesh.to_geometry()
-    vertices, faces = (
-        np.array(mesh.vertices, float),
-        np.array(getattr(mesh, "faces", ())),
-    )
+    vertices = np.array(mesh.vertices, float)
+    faces = np.array(getattr(mesh, "faces", ()))
     stated = (
         re.findall(rb"element (?:vertex|face) (\d+)", head) if ending == ".ply" else []
     )
@@ -54,7 +53,8 @@ def read(path: Path) -> PointTable:
         frame = match[1].decode()
         space = make_space(frame, range(3), np.eye(4), ["mm"] * 3, frame)
     else:
-        vertices, space = vertices[:, ::-1], make_space("zyx", range(3), np.eye(4))
+        vertices = vertices[:, ::-1]
+        space = make_space("zyx", range(3), np.eye(4))
     return PointTable(vertices, space, faces=faces if len(faces) else None)
 
 
@@ -70,7 +70,9 @@ def write_meshes(
 
     PLY also keeps RGBA `colors` from 0 to 1. Returns the paths.
     """
-    xyz, frame, file = xyz_axes(space), anatomical(space), Path(path)
+    xyz = xyz_axes(space)
+    frame = anatomical(space)
+    file = Path(path)
     if file.suffix.lower() not in ENDINGS:
         raise ValueError(f"{path}: meshes are written as {', '.join(ENDINGS)}")
     others = [axis for axis in range(space.ndim) if axis not in xyz]

@@ -30,10 +30,8 @@ def view_at(
     context: Any, builder: Any, kind: Any, owner: Any, data: Any, shape: Any
 ) -> Any:
     """An array of this type and shape at `data`, which keeps the memory of `owner` alive."""
-    view, strides = (
-        context.make_array(kind)(context, builder),
-        [INTEGER(8 * count_of(kind.dtype))],
-    )
+    view = context.make_array(kind)(context, builder)
+    strides = [INTEGER(8 * count_of(kind.dtype))]
     for size in shape[:0:-1]:
         strides.insert(0, builder.mul(strides[0], size))
     pointer = builder.bitcast(data, view.data.type)
@@ -85,7 +83,8 @@ def _zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """With a fixed dimension they are on the stack, from which LLVM moves them to registers."""
     if not isinstance(wide := signature.args[0], types.BaseTuple):
         return context.compile_internal(builder, _on_heap, signature, values)
-    shape, side = cgutils.unpack_tuple(builder, values[1]), comb(len(wide) + 2, 2)
+    shape = cgutils.unpack_tuple(builder, values[1])
+    side = comb(len(wide) + 2, 2)
     for length in shape:
         with cgutils.if_unlikely(
             builder, builder.icmp_unsigned(">", length, INTEGER(side))
@@ -96,19 +95,18 @@ def _zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return view_at(context, builder, signature.return_type, None, room, shape)
 
 
-class _Rows:
+class _RowPointers:
     """Writes the access to array[n, ...] and the rows after it."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
-        kind, array = (
-            kinds[0],
-            context.make_array(kinds[0])(context, builder, values[0]),
-        )
+        kind = kinds[0]
+        array = context.make_array(kinds[0])(context, builder, values[0])
         pairs = zip(cgutils.unpack_tuple(builder, values[1]), kinds[1], strict=True)
         index = [context.cast(builder, *pair, types.intp) for pair in pairs]
         self.first = cgutils.get_item_pointer(context, builder, kind, array, index)
         rows = builder.sub(builder.extract_value(array.shape, 0), index[0])
-        self._builder, self._last = builder, builder.sub(rows, INTEGER(1))
+        self._builder = builder
+        self._last = builder.sub(rows, INTEGER(1))
         self._stride = builder.extract_value(array.strides, 0)
         self._adjacent = kind.is_f_contig and kind.dtype == types.float64
 
@@ -166,8 +164,9 @@ def _slots(builder: Any, value: Any) -> tuple[Any, Callable[[Any], Any]]:
 
 
 def _take(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, dtype = signature.return_type, signature.args[1].dtype
-    rows = _Rows(context, builder, signature.args[1:], values[1:])
+    kind = signature.return_type
+    dtype = signature.args[1].dtype
+    rows = _RowPointers(context, builder, signature.args[1:], values[1:])
     if isinstance(signature.args[0], types.BaseTuple) and dtype == types.float64:
         return rows.load_one_by_one()  # longer to compile, and quicker to run
     whole, slot = _slots(builder, context.get_value_type(kind)(ir.Undefined))
@@ -190,10 +189,13 @@ def _take(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 def _put(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kinds, count = signature.args, max(map(count_of, signature.args[2:]))
+    kinds = signature.args
+    count = max(map(count_of, signature.args[2:]))
     floats, masks = (FLOATS, MASKS) if count > 1 else (types.float64, types.boolean)
-    rows, dtype = _Rows(context, builder, kinds, values), kinds[0].dtype
-    vector, bits = context.cast(builder, values[2], kinds[2], floats), ir.IntType(count)
+    rows = _RowPointers(context, builder, kinds, values)
+    dtype = kinds[0].dtype
+    vector = context.cast(builder, values[2], kinds[2], floats)
+    bits = ir.IntType(count)
     wanted = builder.bitcast(context.cast(builder, values[3], kinds[3], masks), bits)
     easy = builder.and_(
         rows.are_a_vector(floats), builder.icmp_signed("==", wanted, bits(-1))

@@ -46,7 +46,9 @@ class Vector(types.Type):
 
 
 _PLAIN = types.Number, types.Boolean
-FLOATS, MASKS, INTEGER = Vector(types.float64), Vector(types.boolean), ir.IntType(64)
+FLOATS = Vector(types.float64)
+MASKS = Vector(types.boolean)
+INTEGER = ir.IntType(64)
 _CODES = {FLOATS: ir.DoubleType(), MASKS: ir.IntType(1)}
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -60,7 +62,8 @@ class _Model(models.PrimitiveModel):
 @lower_cast(types.Number, Vector)
 @lower_cast(types.Boolean, Vector)
 def _repeat(context: Any, builder: Any, old: Any, new: Any, value: Any) -> Any:
-    blank, index = context.get_value_type(new)(None), ir.IntType(32)
+    blank = context.get_value_type(new)(None)
+    index = ir.IntType(32)
     one = builder.insert_element(
         blank, context.cast(builder, value, old, new.element), index(0)
     )
@@ -181,7 +184,7 @@ def _anywhere(_: Any, builder: Any, signature: Any, values: Any) -> Any:
 def _reduce(name: str, _: Any, builder: Any, signature: Any, values: Any) -> Any:
     if signature.args[0] != FLOATS:
         return values[0]
-    start = [ir.DoubleType()(-0.0)] * (name == "fadd")
+    start = [ir.DoubleType()(-0.0)] if name == "fadd" else []
     flags = {
         "result": ir.DoubleType(),
         "fastmath": ("reassoc", "nnan")[: 2 - len(start)],

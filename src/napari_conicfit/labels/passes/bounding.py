@@ -19,7 +19,8 @@ from .sum_fits import Solved
 
 # The largest ellipsoid within a label is grown from so many places, each outside the
 # earlier results and at least this deep, as a share of the deepest.
-SEEDS, LEAST_DEPTH = 5, 0.4
+SEEDS = 5
+LEAST_DEPTH = 0.4
 
 
 def _fits(centers: Array, shapes: Array, scales: Array, grid: VoxelGrid) -> Fits:
@@ -43,7 +44,8 @@ def enclosing_fits(
     slices.
     """
     count, d = len(sums.labels), len(grid.linear)
-    scales, owners = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) / 2, corners[:, OWNER]
+    scales = (sums.vectors(HIGH) - sums.vectors(LOW) + 1) / 2
+    owners = corners[:, OWNER]
     offsets = corners[:, STOP - d : STOP] - sums.vectors(ORIGIN)[owners]
     starts = np.searchsorted(owners, np.arange(count + 1))
     halves = np.r_[np.eye(d), -np.eye(d)] / 2
@@ -64,7 +66,8 @@ def inscribed_fits(runs: Array, sums: Sums, grid: VoxelGrid, monitor: Monitor) -
     seen.
     """
     count, d = len(sums.labels), len(grid.linear)
-    each, origins = by_owner(runs, count), sums.vectors(ORIGIN)
+    each = by_owner(runs, count)
+    origins = sums.vectors(ORIGIN)
 
     def fit(n: int) -> tuple[Array, Array]:
         if not len(each[n]):  # it was erased meanwhile
@@ -88,22 +91,24 @@ def _largest_in(mask: Array) -> tuple[Array, Array]:
     points, voxels = np.vstack(faces) * steps, np.argwhere(mask) * steps
     depths = scipy.ndimage.distance_transform_edt(mask, steps)[mask]
     deep = depths >= LEAST_DEPTH * depths.max()
-    voxels, depths, results = (
-        voxels[deep],
-        depths[deep],
-        list[tuple[float, Array, Array]](),
-    )
+    voxels = voxels[deep]
+    depths = depths[deep]
+    results = list[tuple[float, Array, Array]]()
     while len(voxels) and len(results) < SEEDS:
-        seed, scale = voxels[depths.argmax()], depths.max()
-        center, shape = np.zeros(d), np.zeros((d, d))
+        seed = voxels[depths.argmax()]
+        scale = depths.max()
+        center = np.zeros(d)
+        shape = np.zeros((d, d))
         volume = among((points - seed) / scale, center, shape) + d * np.log(scale)
         if not np.isfinite(volume):
             break
-        center, shape = seed + scale * center, scale**2 * shape
+        center = seed + scale * center
+        shape = scale**2 * shape
         results.append((volume, center / steps, shape / np.outer(steps, steps)))
         offsets = voxels - center
         outside = (offsets @ np.linalg.inv(shape) * offsets).sum(1) > 1
-        voxels, depths = voxels[outside], depths[outside]
+        voxels = voxels[outside]
+        depths = depths[outside]
     nothing = 0, np.full(d, np.nan), np.full((d, d), np.nan)
     return max(results, key=lambda result: result[0], default=nothing)[1:]
 

@@ -57,15 +57,20 @@ class Hulls:
 @kernel
 def _corners(runs: Array) -> Array:
     """Andrew's monotone chain on each slice: down its left side, and then its right."""
-    hull, count, begin = np.empty((2 * len(runs), 5), np.int32), 0, 0
+    hull = np.empty((2 * len(runs), 5), np.int32)
+    count = 0
+    begin = 0
     while begin < len(runs):
-        end, owner, z = begin + 1, runs[begin, OWNER], runs[begin, Z]
+        end = begin + 1
+        owner = runs[begin, OWNER]
+        z = runs[begin, Z]
         while end < len(runs) and runs[end, OWNER] == owner and runs[end, Z] == z:
             end += 1
         for side in (1, -1):
             first = count
             for i in range(begin, end):
-                y, x = runs[i, Y], runs[i, START] if side > 0 else runs[i, STOP] - 1
+                y = runs[i, Y]
+                x = runs[i, START] if side > 0 else runs[i, STOP] - 1
                 if begin <= i - side < end and runs[i - side, Y] == y:
                     continue  # another run lies further out in this row
                 while count > first + 1:
@@ -75,8 +80,12 @@ def _corners(runs: Array) -> Array:
                     if side * turn > 0:
                         break
                     count -= 1
-                hull[count, OWNER], hull[count, Z], hull[count, Y] = owner, z, y
-                hull[count, START], hull[count, STOP], count = x, x + 1, count + 1
+                hull[count, OWNER] = owner
+                hull[count, Z] = z
+                hull[count, Y] = y
+                hull[count, START] = x
+                hull[count, STOP] = x + 1
+                count = count + 1
         begin = end
     return hull[:count].copy()
 
@@ -101,9 +110,12 @@ def _diameters(
     points: Array, slices: Array, starts: Array, axes: Array
 ) -> tuple[Array, Array, Array]:
     count, d, _ = axes.shape
-    longest, in_slice, extents = np.zeros(count), np.zeros(count), np.empty((count, d))
+    longest = np.zeros(count)
+    in_slice = np.zeros(count)
+    extents = np.empty((count, d))
     for n in range(count):
-        corners, z = points[starts[n] : starts[n + 1]].T.copy(), slices[starts[n] :]
+        corners = points[starts[n] : starts[n + 1]].T.copy()
+        z = slices[starts[n] :]
         squares = np.empty(corners.shape[1])
         for i in range(corners.shape[1]):
             squares[:i] = 0

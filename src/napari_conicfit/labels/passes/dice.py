@@ -28,21 +28,22 @@ class Overlap:
         )
         counts = sweep(*solids, grid.faces.size, np.empty(0, np.int32), np.empty(0))
         self._sizes = np.where(fits.has_fit, counts + sums.data[:, VOXELS], np.nan)
-        self._solids, self._frames, self._index = solids, sums.frames, Index(sums)
+        self._solids = solids
+        self._frames = sums.frames
+        self._index = Index(sums)
 
     def __call__(
         self, block: Array, corner: Array, frames: Array
     ) -> tuple[Array, Array, Array]:
-        (centers, forms, low, high), runs = self._solids, encode(block)
+        (centers, forms, low, high) = self._solids
+        runs = encode(block)
         rows = self._index.rows(frames[runs.frames], runs.labels)
         shared = _shared(runs, centers[rows] - corner, forms[rows])[rows >= 0]
         rows = rows[rows >= 0]
         if (mask := encode_mask(block)) is None:
             return rows, shared, 0 * shared
-        low, high = (
-            np.maximum(low - corner, 0),
-            np.minimum(high - corner + 1, runs.shape),
-        )
+        low = np.maximum(low - corner, 0)
+        high = np.minimum(high - corner + 1, runs.shape)
         near = np.flatnonzero((low < high).all(1) & np.isin(self._frames, frames))
         solids = Solids(centers[near] - corner, forms[near], low[near], high[near] - 1)
         masked = _masked(mask, np.searchsorted(frames, self._frames[near]), solids)
@@ -61,7 +62,8 @@ class Overlap:
 def _shared(runs: Runs, centers: Array, forms: Array) -> Array:
     first, stops, objects = runs.first, runs.stops, runs.objects
     depth, height, _ = runs.shape
-    counts, index = np.zeros(len(centers), np.int64), np.zeros(3, np.int64)
+    counts = np.zeros(len(centers), np.int64)
+    index = np.zeros(3, np.int64)
     for row in range(len(first) - 1):
         index[0], index[1], start = row // height % depth, row % height, np.int64(0)
         for run in range(first[row], first[row + 1]):
@@ -76,8 +78,10 @@ def _shared(runs: Runs, centers: Array, forms: Array) -> Array:
 
 @kernel
 def _masked(mask: Runs, frames: Array, solids: Solids) -> Array:
-    (centers, forms, low, high), (depth, height, _) = solids, mask.shape
-    counts, index = np.zeros(len(centers), np.int64), np.zeros(3, np.int64)
+    (centers, forms, low, high) = solids
+    (depth, height, _) = mask.shape
+    counts = np.zeros(len(centers), np.int64)
+    index = np.zeros(3, np.int64)
     for n in range(len(centers)):
         for z in range(low[n, 0], high[n, 0] + 1):
             for y in range(low[n, 1], high[n, 1] + 1):

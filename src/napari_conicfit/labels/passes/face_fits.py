@@ -26,12 +26,17 @@ def face_points(block: Array, sums: Sums, faces: Faces) -> tuple[Array, Array, A
 
     `block` is the whole image as (frame, z, y, x).
     """
-    masked, block = np.ma.getmaskarray(block), as_integers(np.ma.filled(block, 0))
-    d, index = len(faces.steps), Index(sums)
-    points, weights, rows = [], [], []
+    masked = np.ma.getmaskarray(block)
+    block = as_integers(np.ma.filled(block, 0))
+    d = len(faces.steps)
+    index = Index(sums)
+    points = []
+    weights = []
+    rows = []
     for axis in range(d):
         along = (slice(None),) * (4 - d + axis)
-        before, after = (*along, slice(-1)), (*along, slice(1, None))
+        before = (*along, slice(-1))
+        after = (*along, slice(1, None))
         low, high = block[before], block[after]
         where = np.nonzero((low != high) & ~(masked[before] | masked[after]))
         middles = np.stack(where[4 - d :], axis=1) + np.eye(d)[axis] / 2

@@ -17,7 +17,7 @@ _WAITING, _FILLED, _COVERED, _DONE = range(4)
 _FREE, _LABEL, _SEEN, _HOLE, _MASKED = range(5)
 
 
-class _Objects(NamedTuple):
+class _Suspects(NamedTuple):
     """The labels to fill, a row each."""
 
     frames: Array
@@ -72,7 +72,7 @@ def filled_images(
     by_value = np.lexsort((values, sums.frames))
     frame_starts = np.searchsorted(sums.frames, np.arange(len(block) + 1))
     lookup = frame_starts, values[by_value], by_value
-    objects = _Objects(sums.frames, values, low, high, largest_first, *lookup)
+    objects = _Suspects(sums.frames, values, low, high, largest_first, *lookup)
     state = np.full(len(values), _WAITING)
     while (state == _WAITING).any():
         image = _copy_round(original, objects)
@@ -84,9 +84,10 @@ def filled_images(
         state = np.where(state == _COVERED, _WAITING, _DONE)
 
 
-def _copy_round(original: Array, objects: _Objects) -> Array:
+def _copy_round(original: Array, objects: _Suspects) -> Array:
     """A copy that, where the objects are few, has only their boxes and a voxel round them."""
-    low, high = np.maximum(objects.low - 1, 0), objects.high + 2
+    low = np.maximum(objects.low - 1, 0)
+    high = objects.high + 2
     if (high - low).prod(1).sum() + 5000 * len(low) > original.size / 2:
         return original.copy()
     image = np.zeros(original.shape, original.dtype)
@@ -107,7 +108,10 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
     mask, may be the outside instead, so it counts only in the midst of the label.
     """
     strides = (shape[1] * shape[2], shape[2], np.int64(1))
-    mean, square, total, any_hole = np.zeros(3), np.zeros(3), 0, False
+    mean = np.zeros(3)
+    square = np.zeros(3)
+    total = 0
+    any_hole = False
     for voxel in range(len(crop)):
         if crop[voxel] == _LABEL:
             total += 1
@@ -119,8 +123,12 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
     for seed in range(len(crop)):
         if crop[seed] != _FREE:
             continue
-        crop[seed], stack[0] = _SEEN, seed
-        head, count, outside, edges = 0, 1, False, 0
+        crop[seed] = _SEEN
+        stack[0] = seed
+        head = 0
+        count = 1
+        outside = False
+        edges = 0
         middle[0] = middle[1] = middle[2] = 0.0
         while head < count:
             voxel = stack[head]
@@ -136,7 +144,8 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
                     elif crop[neighbour] == _MASKED:
                         edges = 7
                     elif crop[neighbour] == _FREE:
-                        crop[neighbour], stack[count] = _SEEN, neighbour
+                        crop[neighbour] = _SEEN
+                        stack[count] = neighbour
                         count += 1
         if not outside and edges & (edges - 1):
             excess = -1.0
@@ -156,14 +165,12 @@ def _mark_holes(crop: Array, shape: Array, at_edge: Array, stack: Array) -> bool
 
 @kernel
 def _fill(
-    original: Array, masked: Array, image: Array, objects: _Objects, state: Array
+    original: Array, masked: Array, image: Array, objects: _Suspects, state: Array
 ) -> None:
     frames, values, low, high, order, frame_starts, sorted_values, sorted_rows = objects
-    start, shape, at_edge = (
-        np.empty(3, np.int64),
-        np.empty(3, np.int64),
-        np.empty((2, 3), np.bool_),
-    )
+    start = np.empty(3, np.int64)
+    shape = np.empty(3, np.int64)
+    at_edge = np.empty((2, 3), np.bool_)
     for n in order:
         if state[n] != _WAITING:
             continue
@@ -184,10 +191,8 @@ def _fill(
             crop.reshape(-1), shape, at_edge, np.empty(crop.size, np.int64)
         ):
             continue
-        first, known = (
-            frame_starts[f],
-            sorted_values[frame_starts[f] : frame_starts[f + 1]],
-        )
+        first = frame_starts[f]
+        known = sorted_values[frame_starts[f] : frame_starts[f + 1]]
         # First look: a hole that holds part of a filled label waits for the next copy.
         for write in range(2):
             for z, y, x in np.ndindex(crop.shape):

@@ -13,11 +13,14 @@ class Intensities:
     """Called on a block, sums the image in each object, and counts the voxels summed."""
 
     def __init__(self, image: Image, layout: Layout, sums: Sums) -> None:
-        self._image, self._layout = image, layout
-        self._index, self._count = Index(sums), len(sums.labels)
+        self._image = image
+        self._layout = layout
+        self._index = Index(sums)
+        self._count = len(sums.labels)
 
     def __call__(self, block: Array, corner: Array, frames: Array) -> Array:
-        runs, layout = encode(block), self._layout
+        runs = encode(block)
+        layout = self._layout
         if not len(runs.labels):
             return np.empty((3, 0))
         part = self._image.read(layout.box(block.shape, corner, frames))

@@ -38,9 +38,12 @@ FEW_FACES = 34, 45
 RUNAWAY = 0.2
 # From this roughness on, moments overlap a whole label better than a fit to its faces does.
 # They may exceed its size by this factor, as a little excess adds to the overlap.
-LUMPY, MOST_EXCESS = 0.035, 1.08
+LUMPY = 0.035
+MOST_EXCESS = 1.08
 # A label that fills less of a smooth fit than this is an outline, or a shell.
 SHELL = 0.5
+# With more coverage than this, a poor shape is the cause of large errors, not the cut.
+WELL_SEEN = 0.75
 
 
 class Steady(NamedTuple):
@@ -63,7 +66,8 @@ class Solved(NamedTuple):
 def solve(sums: Sums, grid: VoxelGrid, method: Method) -> Solved:
     """`auto`, `direct`, `sphere` or `moments` for each object."""
     # NumPy is far quicker along whole columns than across rows of two or three.
-    d, sums = len(grid.linear), sums._replace(data=np.asfortranarray(sums.data))
+    d = len(grid.linear)
+    sums = sums._replace(data=np.asfortranarray(sums.data))
     with np.errstate(all="ignore"):  # failed objects run along as NaN
         findings = auto_fits(sums, grid, calibration(d))
         if method is Method.AUTO:
@@ -112,13 +116,15 @@ def auto_fits(sums: Sums, grid: VoxelGrid, constants: Calibration) -> Findings:
     """The steady fits, with the unseen part of real objects restored, and their errors."""
     fits, evidence, rough, ran_away = steady_fits(sums, grid)
     direct = fits.copy()
-    seen, coverage = unseen.seen_share(sums, fits, grid), np.ones(len(rough))
+    seen = unseen.seen_share(sums, fits, grid)
+    coverage = np.ones(len(rough))
     # The voxels of a whole object say how far off its fit is.
     error = rough * np.abs(np.log(seen))
     fits.rms[:] = evidence.rms
     if len(cut := unseen.cut_rows(sums, evidence)):
         cuts = unseen.Cuts.of(cut_sums := sums.take(cut), grid)
-        part, cut_evidence = fits.take(cut), evidence.take(cut)
+        part = fits.take(cut)
+        cut_evidence = evidence.take(cut)
         shift, error[cut] = unseen.restoration(
             content(part.radii), cuts, cut_evidence, rough[cut], constants
         )
@@ -139,14 +145,16 @@ def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> No
 
     They keep their status, and their errors as shares.
     """
-    d, roughness = len(grid.linear), findings.evidence.roughness
+    d = len(grid.linear)
+    roughness = findings.evidence.roughness
     lumpy = (findings.rough == 1) & (roughness > LUMPY)
     lumpy |= np.abs(np.log(findings.seen)) > np.log(MOST_EXCESS)
     shell = (findings.seen < SHELL) & (roughness < status.ROUGH[d]) & ~findings.ran_away
     rows = np.flatnonzero(fits.has_fit & (sums.data[:, UNSEEN] == 0) & lumpy & ~shell)
     if not len(rows):
         return
-    lumpy_sums, old = sums.take(rows), fits.take(rows)
+    lumpy_sums = sums.take(rows)
+    old = fits.take(rows)
     new = moment_fits(lumpy_sums, grid.linear)
     excess = content(new.radii) / (lumpy_sums.data[:, VOXELS] * grid.voxel)
     new.radii[:] *= (excess.clip(1, MOST_EXCESS) / excess)[:, None] ** (1 / d)
@@ -165,7 +173,7 @@ def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Sol
     # A misshapen label has large errors for that reason, unless too little of it is seen.
     first = (
         (shape != Reason.NONE)
-        & (findings.coverage > 0.75)
+        & (findings.coverage > WELL_SEEN)
         & ~status.thin(sums, findings)
     )
     reasons = np.where(first | (size == Reason.NONE), shape, size)
@@ -183,7 +191,8 @@ def conclude_other(
     """Give another method's fits their status. Their distance from `auto` adds to their
     errors.
     """
-    d, best = len(grid.linear), findings.fits
+    d = len(grid.linear)
+    best = findings.fits
     fits.clear_failures()
     evidence = weigh(sums, fits, grid)
     fits.rms[:] = evidence.rms

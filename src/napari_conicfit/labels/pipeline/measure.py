@@ -27,7 +27,8 @@ class Measured(NamedTuple):
 
     def table(self, job: LabelJob) -> pd.DataFrame:
         """The table that users get."""
-        table, dtype = self.rows.copy(deep=False), np.dtype(job.labels.dtype)
+        table = self.rows.copy(deep=False)
+        dtype = np.dtype(job.labels.dtype)
         in_pieces = int((table.pop(N_PIECES) > 1).sum())
         if dtype.kind == "u" and dtype.itemsize == 8:
             name = "label" if job.split == "none" else "source_label"

@@ -208,7 +208,8 @@ def run_passes(
 
 def _columns(job: LabelJob, objects: _Objects, rows: _Rows) -> dict[str, Any]:
     """The table's columns, with the centres moved to the world frame."""
-    fits, space = rows.solved.fits, job.space
+    fits = rows.solved.fits
+    space = job.space
     indices = job.layout.positions(objects.frames)
     spanned = space.world_axes[list(space.fit_axes)]
 

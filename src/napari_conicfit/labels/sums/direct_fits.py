@@ -106,7 +106,8 @@ class Boundaries(NamedTuple):
         """The direct fits in the label frame, for a k or one each; see
         `direct.solve_all`.
         """
-        fits, ks = Fits.blank(self.status, len(linear)), np.full(len(self.status), k)
+        fits = Fits.blank(self.status, len(linear))
+        ks = np.full(len(self.status), k)
         direct.solve_all(self.scatters, self.bases, ks, search, Options(), fits)
         fits.centers[:] = self.means + fits.centers @ np.linalg.inv(linear).T
         fits.clear_failures()
@@ -147,9 +148,13 @@ def _scatters(
     columns: Array,
 ) -> Array:
     """T'ST, where T takes the features to the new coordinates."""
-    (count, d), size, data = centers.shape, len(pairs), power_sums.T
-    result, affine = np.empty((size, size, count)).T, zeros(wide, (d + 1, d + 1))
-    half, transform = zeros(wide, (size,)), zeros(wide, (size, size))
+    (count, d) = centers.shape
+    size = len(pairs)
+    data = power_sums.T
+    result = np.empty((size, size, count)).T
+    affine = zeros(wide, (d + 1, d + 1))
+    half = zeros(wide, (size,))
+    transform = zeros(wide, (size, size))
     means = zeros(wide, (data.shape[1],))
     for n in range(0, count, width(wide)):
         affine[0, 0], share = 1.0, 1 / take(wide, data, (n, 0))

@@ -70,7 +70,8 @@ def to_unit(fits: Fits, grid: VoxelGrid) -> Array:
 
 def weigh(sums: Sums, fits: Fits, grid: VoxelGrid) -> Evidence:
     """Compare fits in the label frame with the faces of their labels."""
-    d, maps = len(grid.linear), to_unit(fits, grid)
+    d = len(grid.linear)
+    maps = to_unit(fits, grid)
     scatter = scatters(sums, FACES, maps, fits.centers)
     ball = coefficients_of(np.eye(d), np.zeros(d), -1)
     variance = np.kron(ball, ball) @ scatter.T.reshape(len(ball) ** 2, -1) / 4
@@ -92,9 +93,12 @@ def weigh(sums: Sums, fits: Fits, grid: VoxelGrid) -> Evidence:
 @kernel_or_lanes
 def _modes(wide: Wide, given: Array, wanted: Array) -> Array:
     """Some columns of the inverse of each scatter matrix without its constant term."""
-    scatters, count, p = given.T, given.shape[2], len(given) - 1
+    scatters = given.T
+    count = given.shape[2]
+    p = len(given) - 1
     modes = np.empty((p, len(wanted), count)).T
-    factor, mode = zeros(wide, (p, p)), zeros(wide, (p,))
+    factor = zeros(wide, (p, p))
+    mode = zeros(wide, (p,))
     for n in range(0, count, width(wide)):
         for i in range(p):
             for j in range(i + 1):

@@ -31,6 +31,11 @@ from .unseen import Cuts, cut_rows
 LEAST_FLAT = {2: 0.12, 3: 0.08}
 # and first as one of this share.
 USUAL_FLAT = 0.2
+DEEPEST_CUT = (
+    0.8  # of a ball's width, among the cut balls that a label is compared with
+)
+# The shift of the power method on the third moments, which makes it climb steadily.
+POWER_SHIFT = 1.5
 
 
 class ShapeMoments(NamedTuple):
@@ -61,7 +66,7 @@ class _CutBalls(NamedTuple):
 
 @cache
 def _cut_balls(d: int) -> _CutBalls:
-    shares = np.linspace(0, 0.8, 81)
+    shares = np.linspace(0, DEEPEST_CUT, 81)
     height = 1 - 2 * shares
     t = (height[:, None] + 1) * (np.arange(1000) + 0.5) / 1000 - 1
     squares = 1 - t * t  # of the radius of the section at t
@@ -70,10 +75,12 @@ def _cut_balls(d: int) -> _CutBalls:
     def mean(values: Array) -> Array:
         return np.average(values, axis=1, weights=sections)
 
-    face, volume = (1 - height**2) ** ((d - 1) / 2), sections.mean(1) * (height + 1)
+    face = (1 - height**2) ** ((d - 1) / 2)
+    volume = sections.mean(1) * (height + 1)
     cones = face * (height - mean(t)) / volume
     t -= mean(t)[:, None]
-    t, yy = t / np.sqrt(mean(t * t))[:, None], squares / mean(squares)[:, None]
+    t = t / np.sqrt(mean(t * t))[:, None]
+    yy = squares / mean(squares)[:, None]
     yyyy = yy * yy * 3 * (d + 1) / (d + 3)
     return _CutBalls(shares, cones, *map(mean, (t**3, t * yy, t**4, t * t * yy, yyyy)))
 
@@ -126,12 +133,13 @@ def _templates(d: int) -> tuple[Array, Array, Array, Array]:
 def _nearest_flat_side(third: Array, fourth: Array) -> tuple[Array, Array]:
     """For whole labels, the `off_flat` and `flat` of the cut ball that is most like each."""
     d = third.shape[1]
-    (ball, normals, thirds, fourths), balls = _templates(d), _cut_balls(d)
+    (ball, normals, thirds, fourths) = _templates(d)
+    balls = _cut_balls(d)
     normal = normals[(_flat(third) @ thirds.T + _flat(fourth) @ fourths.T).argmax(1)]
     for _ in range(6):  # climb to where the skewness is greatest
         slope = -np.einsum("nijk,nj,nk->ni", third, normal, normal)
         skewness = (slope * normal).sum(1)
-        normal = slope + 1.5 * np.abs(skewness)[:, None] * normal
+        normal = slope + POWER_SHIFT * np.abs(skewness)[:, None] * normal
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)
     shares = np.interp(skewness, -balls.ttt, balls.shares)
     own_third, own_fourth = _cut_ball(shares, normal)
@@ -163,7 +171,8 @@ def shape_moments(sums: Sums, evidence: Evidence, grid: VoxelGrid) -> ShapeMomen
     a, b, factors = terms(d)
     pair = np.empty((d + 1, d + 1), int)
     pair[a, b] = pair[b, a] = np.arange(len(a))
-    pair, balls = pair[1:, 1:], _cut_balls(d)
+    pair = pair[1:, 1:]
+    balls = _cut_balls(d)
 
     def moments(rows: Array) -> tuple[Array, Array]:
         products = scatter[rows] / factors / factors[:, None]
@@ -180,7 +189,8 @@ def shape_moments(sums: Sums, evidence: Evidence, grid: VoxelGrid) -> ShapeMomen
         skew[cut] = cuts.planar * np.nan_to_num(_norm(third))
         waist[cut] = cuts.planar * np.nan_to_num(-fourth[:, 0, 0, 0, 0])
     whole = sums.data[:, UNSEEN] == 0
-    off_flat, flat = np.full(len(skew), np.inf), np.zeros(len(skew))
+    off_flat = np.full(len(skew), np.inf)
+    flat = np.zeros(len(skew))
     least = -np.interp(LEAST_FLAT[d], balls.shares, balls.ttt)
     if len(rows := np.flatnonzero(whole & (skew > least))):
         off_flat[rows], flat[rows] = _nearest_flat_side(*moments(rows))

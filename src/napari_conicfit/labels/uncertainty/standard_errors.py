@@ -34,7 +34,8 @@ def relative_errors(
 
     A radius shares in the error of the size as far as the faces leave it as free.
     """
-    c, d = constants, evidence.steps.shape[1]
+    c = constants
+    d = evidence.steps.shape[1]
     voxels = voxel_error(sums, evidence, c)
     shares = np.sqrt(evidence.leverages / evidence.leverage[:, None]) / d
     shared = np.hypot(c.voxel_noise_radius * voxels, c.unseen_radius * unseen)

@@ -21,9 +21,11 @@ from .shape_moments import ShapeMoments, shape_moments
 # A size is undetermined beyond this standard error, and a radius beyond twice that. The
 # first is for smooth outlines, whose errors take the unseen part for an ellipsoid too.
 # The second is for rough ones, whose errors are mostly the long tail of deep cuts.
-LOOSE = 0.06, 0.21
+LOOSE_IF_SMOOTH = 0.06
+LOOSE_IF_ROUGH = 0.21
 # No error bar speaks for an object of which less than this is seen, all on one side.
-LEAST_COVERAGE, ONE_SIDED = 0.42, 10.0
+LEAST_COVERAGE = 0.42
+ONE_SIDED = 10.0
 # Nor for a radius of about a voxel, or for two slices.
 LEAST_VOXELS = 1.25
 
@@ -32,21 +34,34 @@ SMOOTH = 1.3
 # Roughness beyond this is no ellipsoid, whatever its pattern.
 ROUGH = {2: 0.15, 3: 0.13}
 # Two lobes have a waist. So has a tube, and the longer it is, the less gives it away.
-WAIST, TUBE_WAIST, TUBE_ELONGATION = {2: 0.19, 3: 0.24}, {2: 0.09, 3: 0.1}, 2.7
+WAIST = {2: 0.19, 3: 0.24}
+TUBE_WAIST = {2: 0.09, 3: 0.1}
+TUBE_ELONGATION = 2.7
 # A hole pulls the fit inside its label, by more than voxel noise does. So does a neck,
 # but two lobes are oblong.
-MOST_FILL, LOBED_ELONGATION = 1.04, 1.2
+MOST_FILL = 1.04
+LOBED_ELONGATION = 1.2
 # A shell, a fold or pieces have far more boundary than their volume needs,
-LEAST_COMPACT, IN_ONE_PIECE = 0.62, 0.8
+LEAST_COMPACT = 0.62
+IN_ONE_PIECE = 0.8
 # and a piece far away sticks out of the fit's box by more than this share of a radius.
 MOST_OVERHANG = 0.3
 # A flat side across an array axis is this blunt, and explains the label's roughness.
-BLUNT, ROUGHNESS_PER_BLUNT = 0.2, {2: 0.19, 3: 0.3}
+BLUNT = 0.2
+ROUGHNESS_PER_BLUNT = {2: 0.19, 3: 0.3}
 # One at any angle is this near to an ellipsoid that is cut, and no farther than voxel
 # noise allows. Real outlines in 2D come near to it by chance, and short ones often.
-NEAR_FLAT, FLAT_NOISE, FLAT_FACES = {2: 0.17, 3: 0.65}, {2: 36.0, 3: np.inf}, 76
+NEAR_FLAT = {2: 0.17, 3: 0.65}
+FLAT_NOISE = {2: 36.0, 3: np.inf}
+FLAT_FACES = 76
 # So do two unequal lobes, but they have a waist beyond this.
 FLAT_WAIST = {2: np.inf, 3: 0.06}
+# The ranges in which overfill and the root of the jitter say something of a neck. A cut
+# label has no overfill of its own, and gets that of a typical whole one.
+OVERFILL_RANGE = -0.03, 0.1
+TYPICAL_OVERFILL = -0.01
+LEAST_JITTER = 0.02
+MOST_JITTER = 0.05
 
 
 class Findings(NamedTuple):
@@ -103,11 +118,14 @@ def neck_features(
     faces = sums.vectors(FACE_COUNTS).sum(1) + np.abs(sums.vectors(OUTWARD)).sum(1)
     widths = sums.vectors(HIGH) - sums.vectors(LOW) + 1
     behind = np.maximum(1 - 2 * widths.sum(1) / faces, 0) * (len(grid.linear) == 2)
-    overfill = np.where(sums.data[:, UNSEEN] > 0, -0.01, findings.seen - 1).clip(
-        -0.03, 0.1
+    overfill = np.where(
+        sums.data[:, UNSEEN] > 0, TYPICAL_OVERFILL, findings.seen - 1
+    ).clip(*OVERFILL_RANGE)
+    skew = moments.skew
+    waist = np.maximum(moments.waist, 0)
+    jitter = (
+        np.sqrt(findings.evidence.jitter).clip(LEAST_JITTER, MOST_JITTER) - LEAST_JITTER
     )
-    skew, waist = moments.skew, np.maximum(moments.waist, 0)
-    jitter = np.sqrt(findings.evidence.jitter).clip(0.02, 0.05) - 0.02
     return np.c_[
         findings.evidence.roughness, skew, jitter, waist, overfill, np.sqrt(behind)
     ]
@@ -116,25 +134,24 @@ def neck_features(
 def misshapen(sums: Sums, findings: Findings, grid: VoxelGrid) -> tuple[Array, Array]:
     """The `Reason` why each label is no ellipsoid, if any, and which may be in pieces."""
     smooth = findings.evidence.variance < SMOOTH * findings.evidence.jitter
-    reasons, apart = np.full(len(smooth), Reason.NONE), np.zeros(len(smooth), bool)
+    reasons = np.full(len(smooth), Reason.NONE)
+    apart = np.zeros(len(smooth), bool)
     if len(rows := np.flatnonzero(~smooth)):
         if smooth.any():
-            sums, findings = sums.take(rows), findings.take(rows)
+            sums = sums.take(rows)
+            findings = findings.take(rows)
         reasons[rows], apart[rows] = _patterns(sums, findings, grid)
     return reasons, apart & (reasons != Reason.NONE)
 
 
 def _patterns(sums: Sums, findings: Findings, grid: VoxelGrid) -> tuple[Array, Array]:
-    d, fits, moments = (
-        len(grid.linear),
-        findings.fits,
-        shape_moments(sums, findings.evidence, grid),
-    )
-    compact, sticks_out = (
-        compactness(sums, findings, grid),
-        overhang(sums, fits, grid) > MOST_OVERHANG,
-    )
-    roughness, whole = findings.evidence.roughness, sums.data[:, UNSEEN] == 0
+    d = len(grid.linear)
+    fits = findings.fits
+    moments = shape_moments(sums, findings.evidence, grid)
+    compact = compactness(sums, findings, grid)
+    sticks_out = overhang(sums, fits, grid) > MOST_OVERHANG
+    roughness = findings.evidence.roughness
+    whole = sums.data[:, UNSEEN] == 0
     faces = sums.vectors(FACE_COUNTS).sum(1)
     noise = np.sqrt(findings.evidence.jitter / faces)
     long = fits.radii[:, 0] > TUBE_ELONGATION * fits.radii[:, 1]
@@ -174,13 +191,17 @@ def undetermined(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) ->
     """The `Reason` why the faces do not fix each fit, by its errors, if they do not."""
     low, high = sums.vectors(LOW), sums.vectors(HIGH)
     radii = by_row(np.maximum, fits.radii_std / fits.radii)
-    limit = np.minimum(LOOSE[0] + LOOSE[1] * np.sqrt(findings.rough), LOOSE[1])
+    limit = np.minimum(
+        LOOSE_IF_SMOOTH + LOOSE_IF_ROUGH * np.sqrt(findings.rough), LOOSE_IF_ROUGH
+    )
     loose = ~(np.maximum(fits.relative_size_std, radii / 2) < limit) | findings.ran_away
     one_sided = findings.evidence.leverage > ONE_SIDED
     loose |= one_sided & (findings.coverage < LEAST_COVERAGE)
     mostly = one_sided & (2 * sums.data[:, VOXELS] * grid.voxel < content(fits.radii))
-    at_low, at_high = low == 0, high == grid.faces.size - 1
-    outside, cut = (at_low | at_high).any(1), loose & (sums.data[:, UNSEEN] > 0)
+    at_low = low == 0
+    at_high = high == grid.faces.size - 1
+    outside = (at_low | at_high).any(1)
+    cut = loose & (sums.data[:, UNSEEN] > 0)
     causes = {
         Reason.THROUGH: cut & (at_low & at_high).any(1),
         Reason.MOSTLY_OUTSIDE: cut & outside & mostly,

@@ -38,6 +38,9 @@ MOST_CREEP = 0.3
 # of a radius, so that coverage changes smoothly.
 COVERAGE_RAYS = {2: 360, 3: 600}
 RIM_WIDTH = 0.02
+# Depths outside this range are rare among the nuclei, so the calibration stops there.
+DEPTH_RANGE = 0.5, 1.3
+RELAXATION = 0.7  # the power that keeps the search for a stretch from overshooting
 
 
 class Cuts(NamedTuple):
@@ -54,7 +57,8 @@ class Cuts(NamedTuple):
     @classmethod
     def of(cls, sums: Sums, grid: VoxelGrid) -> "Cuts":
         """The cuts of the objects that have these sums, with or without unseen faces."""
-        d, voxels = len(grid.linear), sums.data[:, VOXELS]
+        d = len(grid.linear)
+        voxels = sums.data[:, VOXELS]
         centroid, covariance = mean_and_covariance(sums, VOXELS, grid.linear)
         normal = sums.vectors(OUTWARD) @ np.linalg.inv(grid.linear)
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)
@@ -75,7 +79,7 @@ class Cuts(NamedTuple):
 
     def openness(self, constants: Calibration) -> Array:
         """The cone, which no shear changes, made larger where the object is shallow."""
-        depth = np.nan_to_num(self.depth, nan=1).clip(0.5, 1.3)
+        depth = np.nan_to_num(self.depth, nan=1).clip(*DEPTH_RANGE)
         return self.cone / depth**constants.shallowness
 
 
@@ -102,7 +106,8 @@ def coverage(share: Array, fits: Fits, cuts: Cuts) -> Array:
     `share` is that for the ball that the fit is an image of. Beyond one plane lies a cap
     of that ball, whose area on the fit is summed over directions.
     """
-    d, share = fits.radii.shape[1], share.clip(0, 0.999)
+    d = fits.radii.shape[1]
+    share = share.clip(0, 0.999)
     rays = even_directions(d, COVERAGE_RAYS[d])
     height = -np.cos(np.pi * share) if d == 2 else 2 * share - 1
     pole = np.einsum("nij,nj->ni", fits.axes, cuts.normal) * fits.radii
@@ -126,7 +131,8 @@ def restoration(
 
     `rough` is 0 where voxels explain the outline, and 1 where they do not.
     """
-    c, openness = constants, cuts.openness(constants)
+    c = constants
+    openness = cuts.openness(constants)
     # About half as much variance again as the voxels have could go unnoticed.
     roughness = np.maximum(evidence.roughness, rough * np.sqrt(evidence.jitter / 2))
     real = rough * roughness**2 / (roughness**2 + HALF_REAL**2)
@@ -167,7 +173,9 @@ def stretched(fits: Fits, evidence: Evidence, shift: Array, grid: VoxelGrid) -> 
     length = 2 * np.maximum(shift, -0.1)  # to first order
     for _ in range(6):
         reached = np.log(ellipsoid(length)[1]).sum(1)
-        length *= np.where((shift > 1e-6) & (reached > 0), shift / reached, 1) ** 0.7
+        length *= (
+            np.where((shift > 1e-6) & (reached > 0), shift / reached, 1) ** RELAXATION
+        )
     center, radii = ellipsoid(length)
     radii *= np.exp((shift - np.log(radii).sum(1)) / d)[:, None]
     to_world = turn.mT @ (fits.radii[..., None] * fits.axes)

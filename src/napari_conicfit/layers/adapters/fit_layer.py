@@ -159,7 +159,8 @@ def default_group(layer: Layer) -> str | None:
 def prepare(layer: Layer, **options: Any) -> Request:
     """Read the layer now, and return the fit as work that any thread can do."""
     layer = unwrap(layer)
-    kind, allowed = type(layer).__name__, options_for(layer)
+    kind = type(layer).__name__
+    allowed = options_for(layer)
     if not allowed:
         raise FitError(
             f"Only Labels, masks in Image layers, Points, Shapes and Surface layers can be "
@@ -265,7 +266,8 @@ def _points(
     weights: Any = None,
     **options: Any,
 ) -> tuple[object, Work]:
-    chosen, members = _chosen(layer, selected), np.zeros(len(layer.data), np.int32)
+    chosen = _chosen(layer, selected)
+    members = np.zeros(len(layer.data), np.int32)
     points = np.array(layer.data, float)[chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
     snaps = (
@@ -295,7 +297,9 @@ def _shapes(
     selected: bool = False,
     **options: Any,
 ) -> tuple[object, Work]:
-    chosen, data, kinds = _chosen(layer, selected), layer.data, layer.shape_type
+    chosen = _chosen(layer, selected)
+    data = layer.data
+    kinds = layer.shape_type
     contours = [Contour.of_shape(np.array(data[i], float), kinds[i]) for i in chosen]
     groups = None if group_by is None else _feature(layer, group_by)[chosen]
     if groups is None and len(space.fit_axes) == 2:

@@ -54,7 +54,8 @@ def in_unit_cube(
     vertices: Array, placement: dict[str, Any]
 ) -> tuple[Array, dict[str, Any]]:
     """Vertices from 0 to 1, and the placement that leaves them where they were."""
-    low, size = vertices.min(0), np.maximum(np.ptp(vertices, axis=0), 1e-3)
+    low = vertices.min(0)
+    size = np.maximum(np.ptp(vertices, axis=0), 1e-3)
     inner = CompositeAffine(
         **{name: placement[name] for name in ("scale", "translate", "rotate", "shear")}
     )

@@ -46,7 +46,8 @@ def axis_names(layer: Layer) -> list[str]:
 
     A name that is typed beside a slider goes to the viewer, and not to the layer.
     """
-    names, viewer = list(layer.axis_labels), viewer_of(layer)
+    names = list(layer.axis_labels)
+    viewer = viewer_of(layer)
     if viewer is None or not layer.ndim <= viewer.layers.ndim == viewer.dims.ndim:
         return names
     for axis in range(-layer.ndim, 0):
@@ -73,7 +74,8 @@ def space_of(
     Lengths in several units are converted to that of the last fitted axis.
     """
     ndim = ndim or layer.ndim
-    units, names = list(layer.units[-ndim:]), axis_names(layer)[-ndim:]
+    units = list(layer.units[-ndim:])
+    names = axis_names(layer)[-ndim:]
     matrix = layer_affine(layer)[-ndim - 1 :, -ndim - 1 :]
     if fit_axes is None:
         shape = layer.level_shapes[0] if isinstance(layer, Labels | Image) else None
@@ -113,7 +115,8 @@ def table_affine(table: pd.DataFrame, layer: Layer) -> Array:
 
 def placement(space: Space) -> dict[str, Any]:
     """The keywords that put a layer on the grid of a space, wherever it was."""
-    n, linear = space.ndim, space.matrix[:-1, :-1]
+    n = space.ndim
+    linear = space.matrix[:-1, :-1]
     upright = (linear == np.diag(np.diag(linear))).all()
     return {
         "scale": np.diag(linear) if upright else np.ones(n),
@@ -148,7 +151,8 @@ def current_slice(viewer: Any, layer: Layer) -> tuple[list[int], Array]:
 
     Like napari, this leaves out any rotation between hidden and displayed axes.
     """
-    dims, ndim = viewer.dims, layer.ndim
+    dims = viewer.dims
+    ndim = layer.ndim
     order = [axis - dims.ndim + ndim for axis in dims.order if axis >= dims.ndim - ndim]
     hidden = sorted(order[: -dims.ndisplay])
     inverse = np.linalg.inv(to_viewer(viewer, layer))

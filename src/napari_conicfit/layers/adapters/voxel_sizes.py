@@ -47,7 +47,7 @@ class VoxelSize(NamedTuple):
             sizes.tolist(),
             unit,
             times[0] if times else None,
-            warning * bool(bare),
+            warning if bare else "",
         )
 
 
@@ -85,7 +85,8 @@ def set_sizes(viewer: Any, layer: Layer, sizes: Sequence[float]) -> None:
 def set_unit(viewer: Any, layer: Layer, name: str) -> None:
     """Say what unit the voxel size is in. No number is converted."""
     name = unit_names.standard(name) or "pixel"
-    unit, axes = known_unit(name), VoxelSize.of(layer).axes
+    unit = known_unit(name)
+    axes = VoxelSize.of(layer).axes
     if name != "pixel" and not unit.is_compatible_with("m"):
         raise ValueError(
             f"{name!r} is no unit of length. Use one like um, mm or pixel."
@@ -96,7 +97,9 @@ def set_unit(viewer: Any, layer: Layer, name: str) -> None:
 
 def set_time(viewer: Any, layer: Layer, time: int | None) -> None:
     """Make one axis time, or none. An axis that was time becomes one in space."""
-    grid, names, units = VoxelSize.of(layer), list(layer.axis_labels), list(layer.units)
+    grid = VoxelSize.of(layer)
+    names = list(layer.axis_labels)
+    units = list(layer.units)
     if grid.time is not None:
         free = [name for name in ("z", "y", "x") if name not in names]
         names[grid.time] = free[0] if free else f"axis{grid.time}"
@@ -104,7 +107,8 @@ def set_time(viewer: Any, layer: Layer, time: int | None) -> None:
     if time is not None:
         names[time], units[time] = "t", known_unit("pixel")
     for other in siblings(viewer, layer):
-        other.units, other.axis_labels = units, names
+        other.units = units
+        other.axis_labels = names
 
 
 def keep_typed_names(viewer: Any) -> None:

@@ -77,7 +77,8 @@ class LiveFits:
     def stop_preview(self) -> None:
         """Drop any fit that is running, and remove the layers of the current object."""
         self._task.cancel()
-        preview, self._preview = self._preview, None
+        preview = self._preview
+        self._preview = None
         for layer in preview.layers if preview else ():
             self._viewer.layers.remove(layer)
 
@@ -97,11 +98,9 @@ class LiveFits:
 
     def start(self) -> None:
         """Fit the annotation as it is now, or raise FitError."""
-        state, options, settings = (
-            self._annotation.clicks,
-            self._annotation.options,
-            self._annotation.snap,
-        )
+        state = self._annotation.clicks
+        options = self._annotation.options
+        settings = self._annotation.snap
         is_current = state.ids == state.current
         current = self.clicks(is_current, options)
         accepted = self.clicks(~is_current, options)
@@ -137,7 +136,8 @@ class LiveFits:
         )
 
     def _arrived(self, snapped: bool, future: Future[AnnotationFits]) -> None:
-        earlier, self.fits = self.fits, future.result()
+        earlier = self.fits
+        self.fits = future.result()
         accepted, current = self.fits.accepted, self.fits.current
         assert accepted is not None
         assert current is not None

@@ -51,7 +51,9 @@ class PointsBinding:
     def _write(self) -> None:
         if self._moving:
             return
-        layer, wanted, shown = self._layer, self._annotation.clicks, self._read()
+        layer = self._layer
+        wanted = self._annotation.clicks
+        shown = self._read()
         with (
             layer.events.data.blocker(self._on_data),
             layer.events.features.blocker(self._on_features),

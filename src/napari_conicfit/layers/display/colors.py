@@ -11,7 +11,8 @@ from ...core.arrays import Array
 from ..models.result_model import ResultModel
 
 FLAGGED = (1.0, 0.15, 0.15, 1.0)
-WHITE, MAGENTA = (1.0, 1.0, 1.0, 1.0), (1.0, 0.0, 0.9, 1.0)
+WHITE = (1.0, 1.0, 1.0, 1.0)
+MAGENTA = (1.0, 0.0, 0.9, 1.0)
 MISSING = (0.6, 0.6, 0.6, 1.0)
 
 

@@ -20,7 +20,10 @@ class Canvas:
     so the user may rename or delete them."""
 
     def __init__(self, layers: Any, key: str, name: str, scene: Scene) -> None:
-        self._layers, self._key, self._name, self._scene = layers, key, name, scene
+        self._layers = layers
+        self._key = key
+        self._name = name
+        self._scene = scene
         self._ndim = scene.space.ndim
 
     def obtain(
@@ -49,7 +52,8 @@ class Canvas:
                 **style,
             )
             selection = self._layers.selection
-            selected, active = list(selection), selection.active
+            selected = list(selection)
+            active = selection.active
             self._layers.append(layer)
             if active is not None:
                 selection.active = active

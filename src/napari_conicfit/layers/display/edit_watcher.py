@@ -86,7 +86,9 @@ class EditWatcher:
 
     def _on_refresh(self, event: Any) -> None:
         """Undo and redo only redraw the layer, and so does any change of the view."""
-        layer, before, self._view = event.source, self._view, self._current_view()
+        layer = event.source
+        before = self._view
+        self._view = self._current_view()
         if self._view != before or not isinstance(layer, Labels | Image):
             return
         if not self.is_lazy:

@@ -48,13 +48,14 @@ class LiveRefit:
         fitted: Fitted | None,
         draw: Callable[[pd.DataFrame], None],
     ) -> None:
-        self._result, self._fitted, self._draw = result, fitted, draw
+        self._result = result
+        self._fitted = fitted
+        self._draw = draw
         self._options = fitted.options if fitted else {}
-        self._task, self._windowed = (
-            BackgroundTask.for_viewer(result.viewer),
-            has_window(result.viewer),
-        )
-        self._slow, self._next_look = 0, 0.0
+        self._task = BackgroundTask.for_viewer(result.viewer)
+        self._windowed = has_window(result.viewer)
+        self._slow = 0
+        self._next_look = 0.0
         self._closed = False
         request = prepare(result.source, **self._options)
         self._read = (fitted or request).space, (fitted or request).mark
@@ -123,10 +124,8 @@ class LiveRefit:
         except (ValueError, TypeError) as error:
             self._expire(str(error))
             return
-        same, self._watcher.is_lazy = (
-            self._read == (request.space, request.mark),
-            request.lazy,
-        )
+        same = self._read == (request.space, request.mark)
+        self._watcher.is_lazy = request.lazy
         if not forced and same and not request.voxels:
             self._task.cancel()
             self._result.model.staleness = UP_TO_DATE
@@ -157,8 +156,10 @@ class LiveRefit:
         fitted, seconds, self._sum = future.result()
         self._slow = self._slow + 1 if seconds > SLOW else 0
         self._next_look = time.monotonic() + seconds / IDLE_SHARE
-        moved, self._read = self._read[0] != fitted.space, (fitted.space, fitted.mark)
-        old, self._fitted = self._fitted, fitted
+        moved = self._read[0] != fitted.space
+        self._read = (fitted.space, fitted.mark)
+        old = self._fitted
+        self._fitted = fitted
         if self._result.source is None or not self._result.layers:
             return
         if (
@@ -177,7 +178,8 @@ class LiveRefit:
             self._expire()
 
     def _expire(self, cause: str = "") -> None:
-        result, source = self._result, self._result.source
+        result = self._result
+        source = self._result.source
         self._task.cancel()
         if source is None:
             return

@@ -42,7 +42,8 @@ def pick_row(
 
 def go_to(viewer: Any, layer: Layer, place: Array) -> None:
     """Move the sliders and the camera to a point in a layer's data."""
-    matrix, dims = to_viewer(viewer, layer), viewer.dims
+    matrix = to_viewer(viewer, layer)
+    dims = viewer.dims
     world = np.r_[dims.point[: -len(place)], (matrix @ np.r_[place, 1])[:-1]]
     # napari slices an oblique layer as if it were not; see `current_slice`.
     hidden, now = current_slice(viewer, layer)
@@ -66,12 +67,14 @@ def _row_at(
     viewer: Any, layer: Layer, scene: Scene, position: Array, direction: Array | None
 ) -> int | None:
     """The row at a position in the viewer's world, or on a ray through it."""
-    ndim, bodies = scene.space.ndim, scene.bodies
+    ndim = scene.space.ndim
+    bodies = scene.bodies
     hidden, point = current_slice(viewer, layer)
     shown = [axis for axis in range(ndim) if axis not in hidden]
     inverse = np.linalg.inv(to_viewer(viewer, layer))
     if direction is None or len(shown) < 3:
-        bodies, ray = bodies.section(hidden, point), None
+        bodies = bodies.section(hidden, point)
+        ray = None
     else:
         bodies = bodies.take((np.abs(bodies.centers[:, hidden] - point) <= 0.5).all(1))
         ray = inverse[:-1, :-1] @ direction[-ndim:]

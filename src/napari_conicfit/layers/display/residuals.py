@@ -18,7 +18,10 @@ from .result import Result
 from .scene import Scene
 from .viewer_results import results_of
 
-INLIER, OUTLIER = (0.2, 0.9, 0.4, 1.0), (1.0, 0.2, 0.9, 1.0)
+INLIER = (0.2, 0.9, 0.4, 1.0)
+OUTLIER = (1.0, 0.2, 0.9, 1.0)
+COLOR_QUANTILE = 0.98  # of the distances, at which the colours saturate
+OVERSIZE = 1.1  # of the markers, so that they cover the points
 
 
 def add_distances(viewer: Any, layer: Layer) -> Points:
@@ -53,7 +56,8 @@ def draw_points(result: Result, color_by: str, wait: float | None = SHORT_WAIT) 
 
     The distances are found in a `BackgroundTask` that waits so many seconds.
     """
-    source, members = result.source, recall_members(result.model.table)
+    source = result.source
+    members = recall_members(result.model.table)
     if not isinstance(source, Points) or members is None:
         raise ValueError(
             "Distances need the Points layer that was fitted, and its table "
@@ -65,8 +69,10 @@ def draw_points(result: Result, color_by: str, wait: float | None = SHORT_WAIT) 
         )
     rows = np.abs(members) - 1
     used = rows >= 0
-    points, inlier = np.array(source.data, float)[used], members[used] > 0
-    scene, sizes = result.scene, 1.1 * source.size[used]
+    points = np.array(source.data, float)[used]
+    inlier = members[used] > 0
+    scene = result.scene
+    sizes = OVERSIZE * source.size[used]
 
     def draw(future: Future[Array]) -> None:
         if result.scene is scene and result.layers:
@@ -88,7 +94,7 @@ def _draw(
     tint = np.where(inlier[:, None], INLIER, OUTLIER)
     known = np.isfinite(distances)
     if color_by == "distance" and (known & inlier).any():
-        limit = np.quantile(np.abs(distances[known & inlier]), 0.98) or 1.0
+        limit = np.quantile(np.abs(distances[known & inlier]), COLOR_QUANTILE) or 1.0
         scale = Colormap(["#2b7bff", "#ffffff", "#ff8c1a"])
         tint = scale.map(np.nan_to_num(distances / limit).clip(-1, 1) / 2 + 0.5)
         tint[~known] = colors.MISSING
@@ -106,7 +112,8 @@ def _distances(scene: Scene, world: Array, rows: Array) -> Array:
     members = pd.Series(rows).groupby(rows).indices
     for row, center, semi_axes in zip(*scene.world, strict=True):
         radii = np.linalg.norm(semi_axes, axis=1)
-        positions, radii = members.get(row, []), radii[radii > 0]
+        positions = members.get(row, [])
+        radii = radii[radii > 0]
         local = (world[positions] - center) @ semi_axes[: len(radii)].T / radii
         distances[positions] = closest(local, 0 * radii, radii, np.eye(len(radii)))[0]
     if scene.paths is not None:

@@ -26,8 +26,10 @@ class Scene:
     """The geometry of a table's rows, on the grid of its source."""
 
     def __init__(self, table: pd.DataFrame, source: Layer | None) -> None:
-        self.table, self.space = table, Space.of(table)
-        space, d = self.space, len(self.space.fit_axes)
+        self.table = table
+        self.space = Space.of(table)
+        space = self.space
+        d = len(self.space.fit_axes)
         numbers = bare(table)
         if d > 3:
             raise ValueError(f"Fits that span {d} axes cannot be drawn, only 2 or 3.")

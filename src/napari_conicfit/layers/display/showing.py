@@ -101,7 +101,8 @@ def show(
 
 def make_room(viewer: Any, table: pd.DataFrame, source: Layer) -> Iterator[Layer]:
     """Add the layers that `show` would, empty and one by one, as each takes a while."""
-    scene, ndisplay = Scene(table, source), viewer.dims.ndisplay
+    scene = Scene(table, source)
+    ndisplay = viewer.dims.ndisplay
     canvas = Canvas(viewer.layers, key_of(source), source.name, scene)
     makers = {
         "ellipsoids": lambda: canvas.ellipsoids(ndisplay),
@@ -146,7 +147,8 @@ def _by_id(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _show_points(result: Result, wait: float | None) -> None:
-    source, members = result.source, recall_members(result.model.table)
+    source = result.source
+    members = recall_members(result.model.table)
     fitted_points = (
         isinstance(source, Points)
         and members is not None

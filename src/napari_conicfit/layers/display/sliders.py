@@ -23,10 +23,12 @@ def align_sliders(viewer: Any) -> None:
         return
     if max(layer.ndim for layer in users_layers) < viewer.dims.ndim:
         return
-    extent, whole = viewer.layers.get_extent(users_layers), viewer.layers.extent.world
+    extent = viewer.layers.get_extent(users_layers)
+    whole = viewer.layers.extent.world
     (start, stop), step = extent.world, extent.step
     if not any(isinstance(layer, Image | Labels) for layer in users_layers):
         if not any(len(layer.data) for layer in users_layers):
             return
-        start, stop = start - np.ceil((start - whole[0]) / step) * step, whole[1]
+        start = start - np.ceil((start - whole[0]) / step) * step
+        stop = whole[1]
     viewer.dims.range = tuple(zip(start, stop, step, strict=True))

@@ -70,21 +70,25 @@ def _name(path: str) -> str:
 
 
 def _keywords(path: str, source: Placed, like: Layer | None) -> dict[str, Any]:
-    """Those for a file's own geometry or, if it has none, for that of `like`."""
-    notes, place, frame = source.all_notes(), placement(source.space), source.frame
+    """The layer's keywords for a file's geometry or, if it has none, for that of `like`."""
+    notes = source.all_notes()
+    place = placement(source.space)
+    frame = source.frame
     if like is not None:
         notes = [
             *source.notes,
             f"it has no voxel size, so it takes that of {like.name!r}",
         ]
-        place, frame = placement_like(like), like.metadata.get("frame", "array")
+        place = placement_like(like)
+        frame = like.metadata.get("frame", "array")
     if notes:
         show_info(f"{Path(path).name}: {'; '.join(notes)}.")
     return {"name": _name(path), "metadata": {"frame": frame}, **place}
 
 
 def _read_images(path: str) -> list[Any]:
-    layers, viewer = [], front_viewer()
+    layers = []
+    viewer = front_viewer()
     for own_path, read in scans.read_all(path):
         image = scans.for_viewing(scans.in_frame_on_view(read, viewer))
         data, style, kind = scans.voxels_and_style(own_path, image)
@@ -109,7 +113,8 @@ def _read_images(path: str) -> list[Any]:
 
 
 def _read_points(path: str) -> list[LayerData]:
-    table, features = points.read_points(path), dict[str, Any]()
+    table = points.read_points(path)
+    features = dict[str, Any]()
     saved_by_napari = table.axes[0] == "axis_0"
     if table.contours is not None and saved_by_napari:
         return _naparis_own(path)
@@ -151,12 +156,15 @@ def _read_points(path: str) -> list[LayerData]:
 
 def _read_fits(path: str) -> list[LayerData]:
     """The layers that `add_fits` would make, which a live viewer then takes over."""
-    layers, parts, viewer = [], [], front_viewer()
+    layers = []
+    parts = []
+    viewer = front_viewer()
     for table in tables.parts(tables.read_table(path)):
         name = _name(
             table["source"].iloc[0] if "source" in table and len(table) else path
         )
-        scratch, key = ViewerModel(), uuid4().hex
+        scratch = ViewerModel()
+        key = uuid4().hex
         whole = min(Space.of(table).ndim, 3)
         scratch.dims.ndisplay = whole if viewer is None else viewer.dims.ndisplay
         result = Result(scratch, key)
@@ -183,7 +191,8 @@ def _on_arrival(
     viewer: Any, layers: list[LayerData], action: Callable[[], None]
 ) -> None:
     """Call `action` once the last of these layers is in the viewer."""
-    mark, token = "conicfit_arrival", uuid4().hex
+    mark = "conicfit_arrival"
+    token = uuid4().hex
     layers[-1][1]["metadata"] = layers[-1][1]["metadata"] | {mark: token}
 
     def arrived(event: Any) -> None:

@@ -31,11 +31,9 @@ def coins() -> list[LayerData]:
 
 def nuclei() -> list[LayerData]:
     """A generated volume of nuclei in 0.75 x 0.25 x 0.25 µm voxels; some touch or are cut."""
-    rng, spacing, shape = (
-        np.random.default_rng(4),
-        np.array([0.75, 0.25, 0.25]),
-        (32, 220, 260),
-    )
+    rng = np.random.default_rng(4)
+    spacing = np.array([0.75, 0.25, 0.25])
+    shape = (32, 220, 260)
     world = np.moveaxis(np.indices(shape, np.float32), 0, -1) * spacing.astype(
         np.float32
     )
@@ -44,11 +42,13 @@ def nuclei() -> list[LayerData]:
         center = rng.uniform((4, 0, 0), np.subtract(shape * spacing, (4, 0, 0)))
         if all(np.linalg.norm(center - other) > 8 for other in centers):
             centers.append(center)
-    labels, depth = np.zeros(shape, np.uint16), np.ones(shape)
+    labels = np.zeros(shape, np.uint16)
+    depth = np.ones(shape)
     for label, center in enumerate(centers, start=1):
         radii = rng.uniform((5, 4, 3.2), (6.5, 5, 4.2))
         axes = Rotation.from_quat(rng.normal(size=4)).as_matrix() / radii
-        low, high = ((center - 7) / spacing).clip(0), (center + 7) / spacing
+        low = ((center - 7) / spacing).clip(0)
+        high = (center + 7) / spacing
         box = tuple(slice(int(a), int(b)) for a, b in zip(low, high, strict=True))
         level = (((world[box] - center) @ axes) ** 2).sum(-1)
         labels[box][level < depth[box]] = label

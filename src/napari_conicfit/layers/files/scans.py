@@ -20,6 +20,8 @@ from ..adapters.tags import is_result
 S = TypeVar("S", bound=Placed)
 # The share of voxels at each end that the first contrast lets saturate.
 SATURATED = 0.002
+# If more than this share of a scan is above its lowest value, that is no background.
+MOSTLY_SIGNAL = 0.9
 
 
 def read_all(path: str) -> list[tuple[str, LabelImage]]:
@@ -36,15 +38,18 @@ def read_all(path: str) -> list[tuple[str, LabelImage]]:
 
 def voxels_and_style(path: str, image: LabelImage) -> tuple[Any, dict[str, Any], str]:
     """The data of a layer, the keywords that suit it, and its kind."""
-    levels, many = [image.data, *image.coarser], bool(image.coarser)
+    levels = [image.data, *image.coarser]
+    many = bool(image.coarser)
     with reading(path, "an image"):
         rows = sample_rows(levels[-1])
         if image.names or not why_no_mask(rows):
-            kind, style = "labels", {}
+            kind = "labels"
+            style = {}
             if image.data.dtype.kind == "f" or not image.data.dtype.isnative:
                 levels = list(map(_as_integers, levels))
         else:
-            kind, style = "image", {"contrast_limits": _contrast(rows), "rgb": False}
+            kind = "image"
+            style = {"contrast_limits": _contrast(rows), "rgb": False}
             levels = [x if x.dtype.isnative else _native(x) for x in levels]
     return levels if many else levels[0], style | {"multiscale": many}, kind
 
@@ -75,7 +80,7 @@ def _contrast(rows: Array) -> tuple[float, float] | None:
     inner = values[values > values.min()]
     low, high = np.quantile(inner, (SATURATED, 1 - SATURATED))
     padded = low - values.min() > (high - low) / 10
-    if low == high or not (padded or len(inner) > 0.9 * len(values)):
+    if low == high or not (padded or len(inner) > MOSTLY_SIGNAL * len(values)):
         low = values.min()
     return float(low), float(high)
 
@@ -96,11 +101,9 @@ def in_frame_on_view(image: S, viewer: Any) -> S:
         or len(image.space.fit_axes) != 3
     ):
         return image
-    spatial, matrix, names = (
-        list(image.space.fit_axes),
-        image.affine.copy(),
-        list(image.axes),
-    )
+    spatial = list(image.space.fit_axes)
+    matrix = image.affine.copy()
+    names = list(image.axes)
     matrix[spatial] *= flips(frame, image.frame)[:, None]
     for axis, letter in zip(spatial, frame, strict=True):
         names[axis] = letter
@@ -114,12 +117,14 @@ def for_viewing(image: LabelImage) -> LabelImage:
 
     napari can slice only such an image. Its world coordinates do not change.
     """
-    space, spatial = image.space, np.array(image.space.fit_axes)
+    space = image.space
+    spatial = np.array(image.space.fit_axes)
     linear = np.abs(space.matrix[np.ix_(spatial, spatial)])
     nearest = linear_sum_assignment(
         linear / np.linalg.norm(linear, axis=0), maximize=True
     )[1]
-    world, array = [*space.other_axes, *spatial], [*space.other_axes, *spatial[nearest]]
+    world = [*space.other_axes, *spatial]
+    array = [*space.other_axes, *spatial[nearest]]
     if array == sorted(array) or is_lazy(image.data):
         return image
     space = space.named(
@@ -139,7 +144,8 @@ def face_axially(viewer: Any, frame: str) -> None:
     if frame not in TO_RAS or viewer.dims.ndim < 3:
         return
     camera, n = viewer.scene.camera, viewer.dims.ndim
-    before, (right, front, _) = camera.orientation2d, TO_RAS[frame]
+    before = camera.orientation2d
+    (right, front, _) = TO_RAS[frame]
     viewer.dims.order = (*range(n - 3), n - 1, n - 2, n - 3)
     camera.orientation2d = (
         "up" if front > 0 else "down",

@@ -30,7 +30,8 @@ def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     )
     if not len(faces):
         raise ValueError(f"{meta['name']!r} has no triangles to save.")
-    ndim, n = len(meta["scale"]), vertices.shape[1]
+    ndim = len(meta["scale"])
+    n = vertices.shape[1]
     matrix = layer_affine(
         Points(ndim=ndim, **{name: meta[name] for name in _TRANSFORM})
     )
@@ -70,7 +71,8 @@ def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
 
 def write_folder(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> list[str]:
     """Save each layer as a file of its name. One that fails does not stop the others."""
-    folder, stems = Path(path), set()
+    folder = Path(path)
+    stems = set()
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".conicfit-", dir=folder) as scratch:
         for data, meta, kind in layers:

@@ -178,7 +178,9 @@ def with_seeds(
     A point does if it is its object's first, if it is far from a sound snap, or if it was
     dragged to give a `radius`. A drag inside a lone snap, or on a doubtful one, replaces it.
     """
-    ids, snaps, current = clicks.ids.copy(), clicks.snaps, clicks.current
+    ids = clicks.ids.copy()
+    snaps = clicks.snaps
+    current = clicks.current
     replaced = np.zeros(len(ids), bool)
     for new in range(first_new, len(ids)):
         earlier = np.flatnonzero((ids == current)[:new] & ~replaced[:new])

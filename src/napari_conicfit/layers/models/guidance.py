@@ -42,7 +42,8 @@ def _needed(ball: bool) -> tuple[int, int]:
 
 def _lack(points: Array, ball: bool) -> str:
     points = np.unique(rounded(points, 6, points), axis=0)
-    (in_slice, in_all), flat = _needed(ball), _is_flat(points)
+    (in_slice, in_all) = _needed(ball)
+    flat = _is_flat(points)
     if len(points) == 0:
         return f"Click along the object's edge: {in_slice} points in a slice give its outline."
     # One slice fixes five of an ellipsoid's nine numbers, and two slices fix eight.
@@ -72,7 +73,8 @@ def outcome(points: Array, snaps: Array, preview: pd.DataFrame, ball: bool) -> s
     text = f"Radii {radii} {Space.of(preview).unit}. "
     if row["status"] == "ok":
         text += f"Press {ACCEPT_KEY} to accept."
-        text += " If it is off, click the true edge." * snapped
+        if snapped:
+            text += " If it is off, click the true edge."
     else:
         doubt = "Poor fit" if row["status"] == "poor_fit" else "The size is uncertain"
         text += f"{doubt} ({row['reason']})."

@@ -47,7 +47,9 @@ def design_factors(columns: Array, spans: Array, spreads: Array) -> Array:
             x = columns[0, first + n] / spreads[g]
             y = columns[1, first + n] / spreads[g]
             root = columns[2, first + n]
-            design[0, n], design[1, n], design[2, n] = root, root * x, root * y
+            design[0, n] = root
+            design[1, n] = root * x
+            design[2, n] = root * y
             design[3, n], design[4, n] = root * x * x, root * y * y
             design[5, n] = ROOT2 * root * x * y
         factor = factors[g]

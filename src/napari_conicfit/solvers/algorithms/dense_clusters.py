@@ -11,7 +11,8 @@ from ...jit.kernels import helper, kernel
 from .trimmed import rank
 
 # A cluster holds this share of the points, within this share of the others' distance from it.
-SHARE, SIZE = 0.15, 0.3
+SHARE = 0.15
+SIZE = 0.3
 MOST_TRIED = 400  # points, as its middle
 # A cluster wider than this many times the noise is a stretch of outline, dense by chance.
 STRETCH = 20
@@ -44,19 +45,21 @@ def outside_dense_clusters(points: Array, starts: Array, p: int) -> tuple[Array,
     Those are the least and the greatest. The densest ball is taken out for as long as it
     is a cluster, and more than p + 2 points remain.
     """
-    voters, radii = np.ones(points.shape[1], np.bool_), np.zeros((len(starts) - 1, 2))
+    voters = np.ones(points.shape[1], np.bool_)
+    radii = np.zeros((len(starts) - 1, 2))
     for g in range(len(radii)):
         rows = np.arange(starts[g], starts[g + 1])
         while len(rows) > p + 2:
-            remaining, stride = (
-                np.empty((len(points), len(rows))),
-                -(-len(rows) // MOST_TRIED),
-            )
+            remaining = np.empty((len(points), len(rows)))
+            stride = -(-len(rows) // MOST_TRIED)
             for i in range(len(points)):
                 for n in range(len(rows)):
                     remaining[i, n] = points[i, rows[n]]
-            sample, squares = remaining[:, ::stride].copy(), np.empty(len(rows))
-            sampled, reach, middle = squares[: sample.shape[1]], np.inf, 0
+            sample = remaining[:, ::stride].copy()
+            squares = np.empty(len(rows))
+            sampled = squares[: sample.shape[1]]
+            reach = np.inf
+            middle = 0
             k = max(int(SHARE * len(sampled)), 2)
             for m in range(len(sampled)):
                 _squares(sample, m, sampled)
@@ -64,7 +67,8 @@ def outside_dense_clusters(points: Array, starts: Array, p: int) -> tuple[Array,
                 for n in range(len(sampled)):
                     below += sampled[n] < reach
                 if below > k:
-                    reach, middle = rank(sampled, k), m * stride
+                    reach = rank(sampled, k)
+                    middle = m * stride
             _squares(remaining, middle, squares)
             radius = 5 * np.sqrt(reach)  # which takes in the tails of the noise
             within = 0
@@ -79,7 +83,8 @@ def outside_dense_clusters(points: Array, starts: Array, p: int) -> tuple[Array,
             if not 0 < radius < SIZE * median / 2:
                 break
             radii[g, 0] = min(radii[g, 0] or radius, radius)
-            radii[g, 1], left = max(radii[g, 1], radius), 0
+            radii[g, 1] = max(radii[g, 1], radius)
+            left = 0
             for n in range(len(rows)):
                 voters[rows[n]], rows[left] = squares[n] > radius**2, rows[n]
                 left += squares[n] > radius**2

@@ -88,11 +88,9 @@ def _principal_bases(
     flat: Array,
 ) -> None:
     count, d, _ = covariances.shape
-    work, variances, vectors = (
-        zeros(wide, (d, d)),
-        zeros(wide, (d,)),
-        zeros(wide, (d, d)),
-    )
+    work = zeros(wide, (d, d))
+    variances = zeros(wide, (d,))
+    vectors = zeros(wide, (d, d))
     for n in range(0, count, width(wide)):
         for i in range(d):
             for j in range(d):
@@ -117,7 +115,9 @@ def eliminate(rest: Array, centred: bool, reduced: Array, multipliers: Array) ->
     """
     # reduced = S1 - S2 @ inv(S3) @ S2.T, by Gaussian elimination.
     # `test_elimination_gives_the_papers_reduced_matrix` holds the two equal.
-    n, first, scale = len(rest), len(multipliers), 1 / rest[0, 0]
+    n = len(rest)
+    first = len(multipliers)
+    scale = 1 / rest[0, 0]
     for i in range(n):
         for j in range(i + 1):
             rest[i, j] *= scale
@@ -143,9 +143,11 @@ def constrained_quadric(
     coefficients: Array,
 ) -> None:
     """Fill in the coefficients, of unit trace, that minimise the residual for one k."""
-    d, m = len(multipliers) - 1, len(reduced)
+    d = len(multipliers) - 1
+    m = len(reduced)
     alpha = 1 - 2 / k
-    floor, sphere_residual = 1e-15, 0.0
+    floor = 1e-15
+    sphere_residual = 0.0
     for i in range(m):
         floor = maximum(floor, 1e-15 * reduced[i, i])
     for i in range(d):
@@ -153,14 +155,16 @@ def constrained_quadric(
             sphere_residual += reduced[i, j]
     # 1 / t'v - alpha lambda is concave, and this start is beyond its root, so
     # Newton's steps go down to the root without passing it.
-    oblong, trace = alpha * d > 1 + 1e-12, 0.0
+    oblong = alpha * d > 1 + 1e-12
+    trace = 0.0
     ridge = maximum(sphere_residual / d / (alpha * d - 1), floor)
     for _ in range(100 if anywhere(oblong) else 0):
         cholesky(reduced, ridge, factor)
         for i in range(m):
             v[i] = 1.0 if i < d else 0.0
         solve(factor, v)
-        trace, square = 0.0, 0.0
+        trace = 0.0
+        square = 0.0
         for i in range(d):
             trace += v[i]
         for i in range(m):
@@ -263,19 +267,19 @@ def _solve_all(
     ambiguous: Array,
 ) -> None:
     count, d = centers.shape
-    size, m = scatters.shape[1], scatters.shape[1] - d - 1
-    rest, multipliers = zeros(wide, (size, size)), zeros(wide, (d + 1, size))
-    reduced, factor, v = zeros(wide, (m, m)), zeros(wide, (m, m)), zeros(wide, (m,))
-    basis, work, quadric = (
-        zeros(wide, (d, d)),
-        zeros(wide, (d, d)),
-        zeros(wide, (size,)),
-    )
-    center, lengths, directions = (
-        zeros(wide, (d,)),
-        zeros(wide, (d,)),
-        zeros(wide, (d, d)),
-    )
+    size = scatters.shape[1]
+    m = scatters.shape[1] - d - 1
+    rest = zeros(wide, (size, size))
+    multipliers = zeros(wide, (d + 1, size))
+    reduced = zeros(wide, (m, m))
+    factor = zeros(wide, (m, m))
+    v = zeros(wide, (m,))
+    basis = zeros(wide, (d, d))
+    work = zeros(wide, (d, d))
+    quadric = zeros(wide, (size,))
+    center = zeros(wide, (d,))
+    lengths = zeros(wide, (d,))
+    directions = zeros(wide, (d, d))
     for n in range(0, count, width(wide)):
         usable = seeking = take(wide, status, (n,)) == OK
         if not anywhere(usable):
@@ -288,7 +292,8 @@ def _solve_all(
                 basis[i, j] = take(wide, bases, (n, i, j))
         eliminate(rest, centred, reduced, multipliers)
         # A lane that is done keeps its k, and so comes to the same end in every turn.
-        k, first = take(wide, first_k, (min(n, len(first_k) - 1),)), True
+        k = take(wide, first_k, (min(n, len(first_k) - 1),))
+        first = True
         good = bad = where(usable, np.nan, np.nan)
         while True:
             constrained_quadric(reduced, multipliers, k, factor, v, quadric)
@@ -299,16 +304,15 @@ def _solve_all(
                 quadric, basis, work, center, lengths, directions
             )
             is_ellipsoid &= lengths[0] <= max_radius
-            good, bad = (
-                where(is_ellipsoid, k, good),
-                where(is_ellipsoid, bad, minimum(k, 2 * LARGE_K)),
-            )
+            good = where(is_ellipsoid, k, good)
+            bad = where(is_ellipsoid, bad, minimum(k, 2 * LARGE_K))
             seeking &= (is_ellipsoid & (bad - good > 1e-6 * good)) | (
                 ~is_ellipsoid & (k > sphere_k(d)) & search
             )
             if not anywhere(seeking):
                 break
-            k, first = where(seeking, next_k(k, good, bad, d), k), False
+            k = where(seeking, next_k(k, good, bad, d), k)
+            first = False
         put(status, (n,), NOT_ELLIPSOID, usable & ~is_ellipsoid)
         for i in range(d):
             put(centers, (n, i), center[i], usable)

@@ -51,7 +51,9 @@ def _leverages(lifted: Array, weights: Array, inverse: Array, leverages: Array) 
 def _first_weights(lifted: Array) -> Array:
     """Equal weights on pairs of extreme points that span the space (Kumar and Yildirim)."""
     m, count = lifted.shape
-    rest, weights, along = lifted.copy(), np.zeros(count), np.empty(count)
+    rest = lifted.copy()
+    weights = np.zeros(count)
+    along = np.empty(count)
     for _ in range(m):
         along.fill(0)
         for i, n in np.ndindex(m, count):
@@ -72,8 +74,11 @@ def _first_weights(lifted: Array) -> Array:
 def _design(lifted: Array, inverse: Array) -> tuple[int, Array]:
     """The optimal weights of the first so many columns, which this reorders."""
     m, count = lifted.shape
-    weights, leverages, along = _first_weights(lifted), np.empty(count), np.empty(count)
-    direction, work = np.empty(m), 0.0
+    weights = _first_weights(lifted)
+    leverages = np.empty(count)
+    along = np.empty(count)
+    direction = np.empty(m)
+    work = 0.0
     while True:
         _leverages(lifted, weights[:count], inverse, leverages[:count])
         excess = leverages[:count].max() - m
@@ -87,7 +92,8 @@ def _design(lifted: Array, inverse: Array) -> tuple[int, Array]:
                 for i in range(m):
                     lifted[i, kept] = lifted[i, n]
                 kept += 1
-        count, work = kept, work + REFRESH * (kept + 20)
+        count = kept
+        work = work + REFRESH * (kept + 20)
         for _ in range(REFRESH):
             out = inner = 0
             for n in range(count):
@@ -103,7 +109,8 @@ def _design(lifted: Array, inverse: Array) -> tuple[int, Array]:
             if not step < 1:  # one point would carry all, as in one dimension
                 break
             # The rank-one update of Sherman and Morrison.
-            shrink, scale = step / (1 - step + step * leverages[j]), 1 / (1 - step)
+            shrink = step / (1 - step + step * leverages[j])
+            scale = 1 / (1 - step)
             along[:count] = 0
             for i in range(m):
                 direction[i] = 0.0
@@ -129,7 +136,8 @@ def _enclose(
     m = d if centred else d + 1
     for g in range(len(starts) - 1):
         group = points[starts[g] : starts[g + 1]]
-        lifted, inverse = np.ones((m, len(group))), np.empty((m, m))
+        lifted = np.ones((m, len(group)))
+        inverse = np.empty((m, m))
         for n, i in np.ndindex(group.shape):
             lifted[i, n] = group[n, i]
         if len(group) < m:
@@ -160,7 +168,9 @@ def enclosing(
 
     Each group should be about the origin and of about unit size in all directions.
     """
-    count, d = len(starts) - 1, points.shape[1]
-    centers, shapes = np.zeros((count, d)), np.zeros((count, d, d))
+    count = len(starts) - 1
+    d = points.shape[1]
+    centers = np.zeros((count, d))
+    shapes = np.zeros((count, d, d))
     _enclose(frozen(points), starts, centred, centers, shapes)
     return centers, shapes

@@ -33,6 +33,9 @@ from ..batch.options import Limits
 MAX_STEPS = 400
 # Refinement has run away if it outgrows the start, and the data, by this factor.
 RUNAWAY = 30.0
+# A step may not shrink a radius below this share, lest the ellipsoid collapse.
+MOST_SHRINKING = 0.2
+HEAVY_DAMPING = 1e3  # of Levenberg-Marquardt steps
 
 
 @allocating
@@ -52,10 +55,13 @@ def normal_equations(
     A fixed centre (`centred`) gets no slope. A system of d + 1 parameters is that of a
     sphere, which has one radius and no other shape parameter.
     """
-    d, blocks = dimension(wide, len(center)), across(wide, columns)
-    p, ball = feature_count(d) - 1, len(system) == d + 2
+    d = dimension(wide, len(center))
+    blocks = across(wide, columns)
+    p = feature_count(d) - 1
+    ball = len(system) == d + 2
     unit, normal = zeros(wide, (d,)), zeros(wide, (d,))
-    row, sums = zeros(wide, (p + 1,)), zeros(wide, (p + 1, p + 1))
+    row = zeros(wide, (p + 1,))
+    sums = zeros(wide, (p + 1, p + 1))
     for b in range(span[0] // width(wide), span[1] // width(wide)):
         to_frame(blocks, b, center, axes, unit)
         multiple, square = project(unit, radii, last_step, normal)
@@ -65,7 +71,8 @@ def normal_equations(
             normal[i] = unit[i] * (1 / radii[i])
             row[i] = normal[i] * (not centred)
         if ball:
-            row[d], row[d + 1] = sqrt(square), multiple * square
+            row[d] = sqrt(square)
+            row[d + 1] = multiple * square
             add_weighted_products(row, weight, d + 2, sums)
             continue
         for i in range(d):
@@ -186,28 +193,33 @@ def descend_all(
     columns, spans, spreads = clouds.columns, clouds.spans, clouds.spreads
     moving, penalty, tolerance = descent
     max_radius, centred, ball = limits
-    count, d = len(centers), dimension(wide, centers.shape[1])
+    count = len(centers)
+    d = dimension(wide, centers.shape[1])
     p = d + 1 if ball else feature_count(d) - 1
-    systems, stalled = np.zeros((count, p + 1, p + 1)), np.zeros(count, np.bool_)
-    trial, factor, step = np.empty((p + 1, p + 1)), np.empty((p, p)), np.empty(p)
-    center, lengths, directions, root = (
-        np.empty(d),
-        np.empty(d),
-        np.empty((d, d)),
-        np.empty((d, d)),
-    )
+    systems = np.zeros((count, p + 1, p + 1))
+    stalled = np.zeros(count, np.bool_)
+    trial = np.empty((p + 1, p + 1))
+    factor = np.empty((p, p))
+    step = np.empty(p)
+    center = np.empty(d)
+    lengths = np.empty(d)
+    directions = np.empty((d, d))
+    root = np.empty((d, d))
     for n in range(count):
         if status[n] >= FIRST_FAILURE:
             continue
-        span, system = (spans[n, 0], spans[n, 1]), systems[n]
+        span = (spans[n, 0], spans[n, 1])
+        system = systems[n]
         last_step = EXACT if moving[n] else QUICK
         best = centers[n], radii[n], axes[n]
         _copy(*best, center, lengths, directions)
-        size, damping = radii[n, 0], 0.0
+        size = radii[n, 0]
+        damping = 0.0
         limit = min(RUNAWAY * max(spreads[n], size), max_radius)
         for attempt in range(MAX_STEPS):
             better = (
-                lengths[d - 1] > 0.2 * radii[n, d - 1] and lengths[0] < 2 * radii[n, 0]
+                lengths[d - 1] > MOST_SHRINKING * radii[n, d - 1]
+                and lengths[0] < 2 * radii[n, 0]
             )
             if better:
                 normal_equations(
@@ -243,7 +255,8 @@ def descend_all(
             enough = tolerance * abs(system[p, p]) + scale * (1e-14 * radii[n, 0]) ** 2
             # Under heavy damping no step was downhill: a minimum, to rounding.
             stalled[n] = (
-                not newton_step(system, 0.0, factor, step) <= enough and damping < 1e3
+                not newton_step(system, 0.0, factor, step) <= enough
+                and damping < HEAVY_DAMPING
             )
             if not stalled[n]:
                 break

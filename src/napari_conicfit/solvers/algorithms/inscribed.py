@@ -18,6 +18,11 @@ from ...jit.kernels import allocating, kernel
 
 GAP = 1e-10  # in the log volume
 GROWTH = 30.0  # of the weight of the volume against the barrier
+CENTRED = 0.01  # the Newton decrement at which the barrier may be lowered
+TO_BOUNDARY = 0.95  # the share of the way to a constraint that one step may go
+# The centring parameter of the primal-dual steps: after a long step, and after a short one.
+BOLD_CENTRING = 0.2
+CAUTIOUS_CENTRING = 0.6
 
 
 def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
@@ -26,9 +31,11 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
     The ellipsoid is c + B u. It is behind the facet a'x <= b if |B a| <= b - a'c. This is
     the barrier method on those cones. None if a fixed centre is not inside.
     """
-    d, facets = points.shape[1], scipy.spatial.ConvexHull(points).equations
+    d = points.shape[1]
+    facets = scipy.spatial.ConvexHull(points).equations
     facets = facets[np.unique(facets.round(12), axis=0, return_index=True)[1]]
-    normals, offsets = facets[:, :-1], -facets[:, -1]
+    normals = facets[:, :-1]
+    offsets = -facets[:, -1]
     if offsets.min() < 1e-9:
         return None
     i, j = np.triu_indices(d)
@@ -41,8 +48,10 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
         -normals,
         np.einsum("pij,mj->mip", units, normals),
     )
-    free, signs = slice(d * centred, None), np.r_[1, -np.ones(d)]
-    theta, weight = np.r_[np.zeros(d), (i == j) * offsets.min() / 2], len(normals) / d
+    free = slice(d * centred, None)
+    signs = np.r_[1, -np.ones(d)]
+    theta = np.r_[np.zeros(d), (i == j) * offsets.min() / 2]
+    weight = len(normals) / d
 
     def cones(theta: Array) -> tuple[Array, Array, Array]:
         cone = moves @ theta
@@ -68,12 +77,13 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
                 -1, len(theta)
             )
             hessian = slopes.T @ slopes - bends.T @ moves.reshape(bends.shape)
-            gradient, turned = -slopes.sum(0), np.linalg.solve(root, units)
+            gradient = -slopes.sum(0)
+            turned = np.linalg.solve(root, units)
             gradient[d:] -= weight * np.einsum("pii->p", turned)
             hessian[d:, d:] += weight * np.einsum("pij,qji->pq", turned, turned)
             step = np.zeros(len(theta))
             step[free] = -np.linalg.lstsq(hessian[free, free], gradient[free], 1e-15)[0]
-            if -gradient @ step < 0.01:
+            if -gradient @ step < CENTRED:
                 break
             before = cost(theta)
             while cost(theta + step) > before:
@@ -88,10 +98,13 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
 def _ellipsoid(theta: Array, center: Array, shape: Array) -> float:
     """Fill in the centre and shape of b'x + x'Ax = 1. Returns its log volume, or NaN."""
     d = len(center)
-    factor, at, logs = np.empty((d, d)), d, 0.0
+    factor = np.empty((d, d))
+    at = d
+    logs = 0.0
     for i in range(d):
         for j in range(i + 1):
-            factor[i, j], at = theta[at] / (1 + (i != j)), at + 1
+            factor[i, j] = theta[at] / (1 + (i != j))
+            at = at + 1
     cholesky(factor, 0.0, factor)
     level = 1.0
     for i in range(d):
@@ -119,42 +132,51 @@ def among(points: Array, center: Array, shape: Array) -> float:
     """
     count, d = points.shape
     p = d + d * (d + 1) // 2
-    rows, theta, nearest = np.empty((p, count)), np.zeros(p), np.inf
+    rows = np.empty((p, count))
+    theta = np.zeros(p)
+    nearest = np.inf
     for n in range(count):
-        at, square = d, 0.0
+        at = d
+        square = 0.0
         for i in range(d):
             rows[i, n], square = points[n, i], square + points[n, i] ** 2
             for j in range(i + 1):
-                rows[at, n], at = points[n, i] * points[n, j], at + 1
+                rows[at, n] = points[n, i] * points[n, j]
+                at = at + 1
         nearest = min(nearest, square)
     for i in range(d):
         theta[d + i * (i + 3) // 2] = 1.5 / nearest
-    slack, duals, change = np.full(count, -1.0), np.empty(count), np.empty(count)
-    system, step, weighted = np.empty((p, p)), np.empty(p), np.empty(count)
+    slack = np.full(count, -1.0)
+    duals = np.empty(count)
+    change = np.empty(count)
+    system = np.empty((p, p))
+    step = np.empty(p)
+    weighted = np.empty(count)
     for i in range(p):
         for n in range(count):
             slack[n] += theta[i] * rows[i, n]
     for n in range(count):
         duals[n] = 1 / (slack[n] * count)
-    volume, easing = _ellipsoid(theta, center, shape), 0.5
+    volume = _ellipsoid(theta, center, shape)
+    easing = 0.5
     for _ in range(200):
-        gap, at = 0.0, d
+        gap = 0.0
+        at = d
         for n in range(count):
             gap += slack[n] * duals[n]
         if gap < 1e-6:
             break
         # Raising the quadric by q takes d / (2 level) times its mean on the surface off the
         # log volume.
-        level, target = 1.0, easing * gap / count
+        level = 1.0
+        target = easing * gap / count
         for i in range(d):
             level -= theta[i] * center[i] / 2
         for i in range(d):
             step[i] = -d * center[i] / (2 * level)
             for j in range(i + 1):
-                step[at], at = (
-                    -(shape[i, j] + d * center[i] * center[j]) / (2 * level),
-                    at + 1,
-                )
+                step[at] = -(shape[i, j] + d * center[i] * center[j]) / (2 * level)
+                at = at + 1
         for i in range(p):
             for n in range(count):
                 step[i] += rows[i, n] * target / slack[n]
@@ -173,8 +195,8 @@ def among(points: Array, center: Array, shape: Array) -> float:
         primal = dual = 1.0
         for n in range(count):
             weighted[n] = (target - duals[n] * change[n]) / slack[n] - duals[n]
-            primal = max(primal, -change[n] / (0.95 * slack[n]))
-            dual = max(dual, -weighted[n] / (0.95 * duals[n]))
+            primal = max(primal, -change[n] / (TO_BOUNDARY * slack[n]))
+            dual = max(dual, -weighted[n] / (TO_BOUNDARY * duals[n]))
         for _ in range(60):
             volume = _ellipsoid(theta + step / primal, center, shape)
             if np.isfinite(volume):
@@ -184,5 +206,5 @@ def among(points: Array, center: Array, shape: Array) -> float:
         for n in range(count):
             slack[n] += change[n] / primal
             duals[n] += weighted[n] / dual
-        easing = 0.2 if max(primal, dual) < 2 else 0.6
+        easing = BOLD_CENTRING if max(primal, dual) < 2 else CAUTIOUS_CENTRING
     return volume

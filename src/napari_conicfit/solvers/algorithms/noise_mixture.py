@@ -50,7 +50,8 @@ def _estimate_noise(
     median = rank(distances, (count + p - 1) // 2)
     sigma = sigma or max(first_noise_guess(median, count, p), floor)
     window = WINDOW * sigma
-    share, freedom = FIRST_SHARE, 1.0
+    share = FIRST_SHARE
+    freedom = 1.0
     for _ in range(MOST_ITERATIONS):
         near = inliers = squares = 0.0
         for distance in distances:

@@ -59,24 +59,32 @@ def _normal_equations(
     work: tuple[Array, Array, Array, Array, Array],
     system: Array,
 ) -> None:
-    (first, second, factors), (affine, slopes, row, sums, zero) = tables, work
+    (first, second, factors) = tables
+    (affine, slopes, row, sums, zero) = work
     d, p = len(inverse), len(quadric)
     for block in range(span[0], span[1]):
         to_frame(blocks, block, zero, inverse, affine[1:])
-        affine[0], level, square = 1.0, 0.0, 1e-200
+        affine[0] = 1.0
+        level = 0.0
+        square = 1e-200
         for i in range(d + 1):
             slopes[i] = 0.0
         for t in range(p):  # G, and its derivatives by each of (1, x)
-            a, b, value = first[t], second[t], factors[t] * quadric[t]
+            a = first[t]
+            b = second[t]
+            value = factors[t] * quadric[t]
             level += value * affine[a] * affine[b]
             slopes[a] += value * affine[b]
             slopes[b] += value * affine[a]
         for i in range(1, d + 1):
             square += slopes[i] ** 2
-        scale, ratio = blocks[d, block] / sqrt(square), level / square
-        slopes[0], row[p] = 0.0, level * scale
+        scale = blocks[d, block] / sqrt(square)
+        ratio = level / square
+        slopes[0] = 0.0
+        row[p] = level * scale
         for t in range(p):
-            a, b = first[t], second[t]
+            a = first[t]
+            b = second[t]
             stretch = slopes[a] * affine[b] + slopes[b] * affine[a]
             row[t] = factors[t] * scale * (affine[a] * affine[b] - ratio * stretch)
         add_products(row, p + 1, sums)
@@ -86,7 +94,9 @@ def _normal_equations(
 @helper
 def is_closed(quadric: Array, tables: tuple[Array, Array, Array], form: Array) -> bool:
     """Whether a quadric's form is positive definite. `form` is (d, d) scratch."""
-    (first, second, factors), d, trace = tables, len(form), 0.0
+    (first, second, factors) = tables
+    d = len(form)
+    trace = 0.0
     size = 0.0
     for t in range(d + 1, len(quadric)):
         form[first[t] - 1, second[t] - 1] = quadric[t] / factors[t]
@@ -111,23 +121,22 @@ def _refine(
     closed: bool,
     centred: bool,
 ) -> Array:
-    (count, p), d = quadrics.shape, inverses.shape[1]
-    systems, trial = np.zeros((count, p + 1, p + 1)), np.empty((p + 1, p + 1))
-    factor, step, moved, form = (
-        np.empty((p, p)),
-        np.empty(p),
-        np.empty(p),
-        np.empty((d, d)),
-    )
-    row, sums, blocks = (
-        zeros(wide, (p + 1,)),
-        zeros(wide, (p + 1, p + 1)),
-        across(wide, columns),
-    )
+    (count, p) = quadrics.shape
+    d = inverses.shape[1]
+    systems = np.zeros((count, p + 1, p + 1))
+    trial = np.empty((p + 1, p + 1))
+    factor = np.empty((p, p))
+    step = np.empty(p)
+    moved = np.empty(p)
+    form = np.empty((d, d))
+    row = zeros(wide, (p + 1,))
+    sums = zeros(wide, (p + 1, p + 1))
+    blocks = across(wide, columns)
     work = zeros(wide, (d + 1,)), zeros(wide, (d + 1,)), row, sums, np.zeros(d)
     for n in range(count):
         span = spans[n, 0] // width(wide), spans[n, 1] // width(wide)
-        quadric, system = quadrics[n], systems[n]
+        quadric = quadrics[n]
+        system = systems[n]
         damping = 1e-11  # which also holds the free scale
         step.fill(0)
         for attempt in range(steps + 1):

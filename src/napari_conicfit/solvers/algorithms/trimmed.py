@@ -88,10 +88,13 @@ def _squared_distances(
     The quadric is G = depth (|u|^2 - 1). The distance is that of |u| - 1, which is exact
     for a sphere. Sampson's G / |grad G| would make far outliers seem up to twice as near.
     """
-    (first, second, factors), count = tables, len(squares)
+    (first, second, factors) = tables
+    count = len(squares)
     work.fill(0)  # G, its derivatives by each of (1, x), and their squares
     for t in range(len(quadric)):
-        a, b, value = first[t], second[t], factors[t] * quadric[t]
+        a = first[t]
+        b = second[t]
+        value = factors[t] * quadric[t]
         for n in range(count):
             work[-1, n] += quadric[t] * columns[t, n]
             work[a, n] += value * columns[b, n]
@@ -109,7 +112,9 @@ def _squared_distances(
 @helper
 def rank(values: Array, k: int) -> float:
     """The value that has k below it. Counting vectorises, where sorting would not."""
-    low, high, stride = -np.inf, np.inf, 7919 if len(values) % 7919 else 1
+    low = -np.inf
+    high = np.inf
+    stride = 7919 if len(values) % 7919 else 1
     for i in range(len(values)):  # in a scattered order, as the values may be sorted
         value = values[i * stride % len(values)]
         if low < value < high:
@@ -181,7 +186,8 @@ def best_halves(
     """
     basis, tables = family
     halves = np.ones(columns.shape[1], np.bool_)
-    size, p = basis.shape[0], basis.shape[1] - 1
+    size = basis.shape[0]
+    p = basis.shape[1] - 1
     scatter = np.empty((p + 1, p + 1))
     fit_work = np.empty((p + 1, p + 1)), np.empty(p + 1)
     quadric = np.empty(size)
@@ -203,12 +209,14 @@ def best_halves(
         distance_work = np.empty((d + 2, count))
         state = np.uint64(seed)
         least_cost = least_start_cost = np.inf
-        draws, draws_needed = 0, most_draws
+        draws = 0
+        draws_needed = most_draws
         while draws <= draws_needed:
             last_cost = np.inf
             for step in range(MOST_CONCENTRATIONS):
                 _scatter(design, chosen, scatter)
-                ridge, closed = LEAST_RIDGE, False
+                ridge = LEAST_RIDGE
+                closed = False
                 while not closed and ridge < count:
                     _fit_quadric(scatter, basis, d, ridge, fit_work, quadric)
                     closed = is_closed(quadric, tables, form)
@@ -227,7 +235,8 @@ def best_halves(
                 )
                 median = rank(squares, half - 1)
                 noise = first_noise_guess(np.sqrt(median), count, p)
-                cost, near = 0.0, 0
+                cost = 0.0
+                near = 0
                 for n in range(count):
                     chosen[n] = squares[n] <= median
                     cost += chosen[n] * squares[n]

@@ -52,15 +52,15 @@ class EllipsoidFit(Ellipsoid):
         self, fits: Fits, method: str, inliers: Array, diagnostics: list[dict[str, Any]]
     ) -> None:
         # The solvers give sorted radii and canonical axes, so nothing is checked.
-        self.center, self.radii, self.axes = (
-            fits.centers[0],
-            fits.radii[0],
-            fits.axes[0],
-        )
+        self.center = fits.centers[0]
+        self.radii = fits.radii[0]
+        self.axes = fits.axes[0]
         status = fits.status.item()
         self.status: str = STATUSES[status]
         self.reason = str(in_words(status, fits.reasons.item()))
-        self.method, self.inliers, self.diagnostics = method, inliers, diagnostics
+        self.method = method
+        self.inliers = inliers
+        self.diagnostics = diagnostics
         self.rms = fits.rms.item()
         self._fits = fits
 

@@ -86,7 +86,8 @@ class Clouds(NamedTuple):
 def gather(groups: PointGroups, center: Array | None, needed: int) -> Clouds:
     """Centre and lay out groups of points. One with under `needed` distinct points fails."""
     points, weights, starts = groups
-    count, d = len(starts) - 1, points.shape[1]
+    count = len(starts) - 1
+    d = points.shape[1]
     if weights is not None and not weights.all():  # what is left out may hold NaN
         points = np.where(weights[:, None] > 0, points, 0)
     clouds = Clouds(
@@ -119,29 +120,37 @@ def _gather(
     columns, spans, status, origins, covariances, counts, places, totals, spreads = (
         clouds
     )
-    last, lane = 0, across(wide, np.arange(float(WIDTH)))[0]
-    d, seen = (
-        dimension(wide, points.shape[1]),
-        np.empty(needed + SPARE_PLACES, np.int64),
-    )
+    last = 0
+    lane = across(wide, np.arange(float(WIDTH)))[0]
+    d = dimension(wide, points.shape[1])
+    seen = np.empty(needed + SPARE_PLACES, np.int64)
     keys = np.empty(PAIRED)
-    row, sums = zeros(wide, (d + 1,)), zeros(wide, (d + 1, d + 1))
-    blocks, products = across(wide, columns), np.empty((d + 1, d + 1))
+    row = zeros(wide, (d + 1,))
+    sums = zeros(wide, (d + 1, d + 1))
+    blocks = across(wide, columns)
+    products = np.empty((d + 1, d + 1))
     for n in range(len(status)):
         span = slice(starts[n], starts[n + 1])
-        group, masses, origin = points[span], weights[span], origins[n]
-        first, last = last, last + -(-len(group) // WIDTH) * WIDTH
-        spans[n, 0], spans[n, 1], status[n] = first, last, TOO_FEW_POINTS
+        group = points[span]
+        masses = weights[span]
+        origin = origins[n]
+        first = last
+        last = last + -(-len(group) // WIDTH) * WIDTH
+        spans[n, 0] = first
+        spans[n, 1] = last
+        status[n] = TOO_FEW_POINTS
         if len(group) == 0:
             continue
         # Moments about the heaviest point do not cancel, and need only one pass.
-        heaviest, counts[n] = 0, len(group) - len(masses)
+        heaviest = 0
+        counts[n] = len(group) - len(masses)
         for m in range(len(masses)):
             heaviest = m if masses[m] > masses[heaviest] else heaviest
             counts[n] += masses[m] > 0
         for i in range(d):
             origin[i] = center[i] if len(center) else group[heaviest, i]
-        begin, end = first // width(wide), last // width(wide)
+        begin = first // width(wide)
+        end = last // width(wide)
         for b in range(begin, end):
             start = b * width(wide) - first
             for i in range(d):  # spare lanes repeat the last point
@@ -156,7 +165,8 @@ def _gather(
                 row[i] = blocks[i, b] * row[d]
             add_products(row, d + 1, sums)
         fold(sums, d + 1, products)
-        totals[n], finite = products[d, d], True
+        totals[n] = products[d, d]
+        finite = True
         for i in range(d):
             finite &= products[i, i] < np.inf
             products[d, i] = 0.0 if len(center) else products[d, i] / totals[n]
@@ -174,10 +184,8 @@ def _gather(
         if not finite:
             status[n] = NOT_FINITE
             continue
-        repeats, sample_size = (
-            0,
-            min(len(group), max(FEW, 8 * int(np.sqrt(len(group))))),
-        )
+        repeats = 0
+        sample_size = min(len(group), max(FEW, 8 * int(np.sqrt(len(group)))))
         if len(group) > len(keys) or may_repeat(
             wide, blocks, d, begin, len(group), keys
         ):
@@ -199,11 +207,15 @@ def _gather(
 def _scatters(
     wide: Wide, columns: Array, spans: Array, inverses: Array, status: Array
 ) -> Array:
-    count, d = len(inverses), dimension(wide, len(columns) - 1)
-    size, blocks, zero = feature_count(d), across(wide, columns), np.zeros(d)
+    count = len(inverses)
+    d = dimension(wide, len(columns) - 1)
+    size = feature_count(d)
+    blocks = across(wide, columns)
+    zero = np.zeros(d)
     scatters = np.zeros((count, size, size))
     local = zeros(wide, (d,))
-    row, sums = zeros(wide, (size,)), zeros(wide, (size, size))
+    row = zeros(wide, (size,))
+    sums = zeros(wide, (size, size))
     for n in range(count):
         if status[n] != OK:
             continue

@@ -94,7 +94,8 @@ class Fits(NamedTuple):
 
     def flag(self, rows: Array, reason: Array | int) -> None:
         """Give rows a reason, or one each, and the status that goes with it."""
-        self.status[rows], self.reasons[rows] = STATUS_OF[reason], reason
+        self.status[rows] = STATUS_OF[reason]
+        self.reasons[rows] = reason
 
     def clear_failures(self) -> None:
         """Set the numbers of failed rows to NaN."""

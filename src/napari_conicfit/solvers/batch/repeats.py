@@ -67,7 +67,10 @@ def count_repeats(
 
     `table` is scratch, with room for four times the draws.
     """
-    n, bits, repeats, state = len(points), 3, 0, np.uint64(1)
+    n = len(points)
+    bits = 3
+    repeats = 0
+    state = np.uint64(1)
     while 1 << bits < 2 * draws:
         bits += 1
     for slot in range(1 << bits):
@@ -103,7 +106,8 @@ def count_places(
     points: Array, d: int, weights: Array, spread: float, seen: Array
 ) -> int:
     """The points that are not NEAR an earlier one, counted up to the length of `seen`."""
-    count, limit = 0, (NEAR * spread) ** 2
+    count = 0
+    limit = (NEAR * spread) ** 2
     for n in range(len(points)):
         new = len(weights) == 0 or weights[n] > 0
         for m in range(count - 1, -1, -1):

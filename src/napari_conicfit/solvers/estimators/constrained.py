@@ -13,7 +13,7 @@ from ...core.errors import OK
 from ...geometry.linalg import orient_all
 from ...geometry.quadric import parts_of, term_index
 from ..algorithms.direct import principal_bases
-from ..algorithms.geometric import MAX_STEPS, RUNAWAY
+from ..algorithms.geometric import HEAVY_DAMPING, MAX_STEPS, MOST_SHRINKING, RUNAWAY
 from ..batch.clouds import Clouds
 from ..batch.fits import Fits
 from ..batch.methods import Method
@@ -24,6 +24,7 @@ from ..refinement.verdict import LOOSE_RADIUS, assess
 
 # What is not allowed is this many times stiffer than the rest, when errors are computed.
 RIGID = 1e8
+TIE_BREAK = 1.01  # makes the axis of symmetry stand out from a sphere's
 
 
 def constrained(clouds: Clouds, options: Options) -> Fits:
@@ -48,7 +49,7 @@ def constrained(clouds: Clouds, options: Options) -> Fits:
 
 
 def _starts(clouds: Clouds, options: Options) -> list[Fits]:
-    """From the free direct fit, or else the points' moments; and from the best sphere."""
+    """The starts: the free direct fit, or else the points' moments; and the best sphere."""
     d = clouds.origins.shape[1]
     ball = steps.algebraic(clouds, Options(Method.SPHERE, center=options.center))
     free = steps.algebraic(clouds, Options(center=options.center))
@@ -74,7 +75,7 @@ def _starts(clouds: Clouds, options: Options) -> list[Fits]:
             if odd is not None:  # the axis of symmetry, which must stand out
                 tied = np.arange(3) != odd
                 radii[:, tied] = np.sqrt(radii[:, tied].prod(1, keepdims=True))
-                radii[:, odd] *= 1.01
+                radii[:, odd] *= TIE_BREAK
             starts.append(_in_order(fits.copy(), radii, fits.axes))
     return starts
 
@@ -96,7 +97,8 @@ def _allowed(radii: Array, options: Options) -> Array:
     """(n, p + 1, p + 1): the projection on the allowed steps, and on the residual."""
     count, d = radii.shape
     p = d + d * (d + 1) // 2
-    diagonal, rows = np.ones(p + 1), np.arange(count)
+    diagonal = np.ones(p + 1)
+    rows = np.arange(count)
     diagonal[2 * d : p] = options.axes is None
     allowed = np.tile(np.diag(diagonal), (count, 1, 1))
     if options.spheroid:
@@ -110,7 +112,8 @@ def _allowed(radii: Array, options: Options) -> Array:
 
 def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
     """The fits after a step in the parameters of `geometric.take_step`."""
-    d, moved = fits.radii.shape[1], fits.copy()
+    d = fits.radii.shape[1]
+    moved = fits.copy()
     moved.centers[:] += np.einsum("ni,nij->nj", step[:, :d], fits.axes)
     if options.axes is not None:
         _in_order(moved, fits.radii + step[:, d : 2 * d], fits.axes)
@@ -130,32 +133,37 @@ def _stepped(fits: Fits, step: Array, options: Options) -> Fits:
 def _descend(clouds: Clouds, fits: Fits, options: Options) -> tuple[Array, Array]:
     """Levenberg-Marquardt, in place. Returns as `geometric.descend_all` does."""
 
-    systems, stalled = measure_distances(clouds, fits, options), fits.has_fit
-    limit, damping = RUNAWAY * clouds.spreads, np.full(len(stalled), 1e-9)
-    rows, eye = np.flatnonzero(stalled), np.eye(systems.shape[1] - 1)
+    systems = measure_distances(clouds, fits, options)
+    stalled = fits.has_fit
+    limit = RUNAWAY * clouds.spreads
+    damping = np.full(len(stalled), 1e-9)
+    rows = np.flatnonzero(stalled)
+    eye = np.eye(systems.shape[1] - 1)
     for _ in range(MAX_STEPS):
         if not len(rows):
             break
-        active, allowed = fits.take(rows), _allowed(fits.radii[rows], options)
+        active = fits.take(rows)
+        allowed = _allowed(fits.radii[rows], options)
         system = allowed @ systems[rows] @ allowed
-        normal, slope, squares = (
-            system[:, :-1, :-1],
-            system[:, :-1, -1:],
-            system[:, -1, -1],
-        )
+        normal = system[:, :-1, :-1]
+        slope = system[:, :-1, -1:]
+        squares = system[:, -1, -1]
         size = np.einsum("nii->n", normal)
         ridge = (damping[rows] * size)[:, None, None] * eye
         step = (allowed[:, :-1, :-1] @ np.linalg.solve(normal + ridge, slope))[..., 0]
         enough = 1e-13 * squares + size * (1e-13 * active.radii[:, 0]) ** 2
-        done = ((step * slope[..., 0]).sum(1) <= enough) | (damping[rows] > 1e3)
+        done = ((step * slope[..., 0]).sum(1) <= enough) | (
+            damping[rows] > HEAVY_DAMPING
+        )
         trial = _stepped(active, step, options)
         ratios = trial.radii / active.radii
-        sane: Any = ((ratios > 0.2) & (ratios < 2)).all(1)
+        sane: Any = ((ratios > MOST_SHRINKING) & (ratios < 2)).all(1)
         trial.adopt(~sane, active)
         after = measure_distances(clouds.take(rows), trial, options)
         better = sane & (after[:, -1, -1] < squares)
         fits.put(rows[better], trial.take(better))
-        systems[rows[better]], stalled[rows[done]] = after[better], False
+        systems[rows[better]] = after[better]
+        stalled[rows[done]] = False
         damping[rows] = np.maximum(damping[rows] * np.where(better, 0.1, 10), 1e-14)
         rows = rows[~done & (fits.radii[rows, 0] < limit[rows])]
     return systems, stalled

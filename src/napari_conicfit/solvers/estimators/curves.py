@@ -73,7 +73,9 @@ def fit_conics(groups: PointGroups, method: ConicMethod) -> CurveFits:
     clouds = clouds.take(rows)
     fits.status[rows], quadrics = _solve(clouds, factors, method)
     solved = fits.status[rows] == OK
-    rows, quadrics, factors = rows[solved], quadrics[solved], factors[solved]
+    rows = rows[solved]
+    quadrics = quadrics[solved]
+    factors = factors[solved]
     clouds = clouds.take(solved)
 
     verdict = judge_conics(groups, rows, clouds, quadrics)
@@ -150,7 +152,7 @@ def fit_lines(groups: PointGroups) -> CurveFits:
     sample = sample_groups(groups, rows)
     distances, directions = residuals(sample)
     feet = sample.points - distances[:, None] * directions
-    counts = np.where(thickness > POOR_PATTERN[0], clouds.counts, 0)
+    counts = np.where(thickness > POOR_PATTERN[2], clouds.counts, 0)
     shares = pattern_shares(
         feet, distances, sample.weights, sample.starts, counts, LINE_PARAMETERS
     )

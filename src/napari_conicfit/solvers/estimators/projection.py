@@ -26,6 +26,12 @@ from ..batch.options import Options
 from ..batch.point_groups import PointGroups
 from ..refinement.steps import unrefined
 
+# The result hugs the points if, in radii from its centre, the outermost of them reach
+# beyond the first of these, and 75% and 95% of them stay within the others.
+LEAST_REACH = 0.9
+MOST_REACH_75 = 1.06
+MOST_REACH_95 = 1.12
+
 
 def outline(points: Array) -> Array:
     """Which of some 2D points are the vertices of their convex hull."""
@@ -52,7 +58,8 @@ def combine(planes: Array, centers: Array, shapes: Array) -> tuple[Array, Array]
     The same holds for the centre. X has the eigenvalues radius^2.
     """
     d = planes.max() + 1
-    center, shape = np.zeros(d), np.zeros((d, d))
+    center = np.zeros(d)
+    shape = np.zeros((d, d))
     np.add.at(center, planes, centers / (d - 1))
     np.add.at(shape, (planes[:, :, None], planes[:, None, :]), shapes)
     shape[np.diag_indices(d)] /= d - 1
@@ -114,6 +121,8 @@ def projection(
     most, nearly_all, outermost = np.quantile(
         reach, (0.75, 0.95, 0.99), weights=weights, method="inverted_cdf"
     )
-    hugs = outermost > 0.9 and most < 1.06 and nearly_all < 1.12
+    hugs = (
+        outermost > LEAST_REACH and most < MOST_REACH_75 and nearly_all < MOST_REACH_95
+    )
     status = NOT_DEFINITE if changed else fits.status.max() if hugs else POOR_FIT
     return status, center, shape, diagnostics

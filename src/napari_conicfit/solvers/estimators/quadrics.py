@@ -18,7 +18,8 @@ from ..refinement.steps import algebraic, judge
 def quadrics_of(fits: Fits, spreads: Array) -> Array:
     """Ellipsoids in the cloud frame, as quadrics in coordinates of unit spread."""
     roots = fits.axes * (spreads[:, None] / fits.radii)[..., None]
-    centers, forms = fits.centers / spreads[:, None], roots.mT @ roots
+    centers = fits.centers / spreads[:, None]
+    forms = roots.mT @ roots
     slopes = np.einsum("nij,nj->ni", forms, centers)
     return coefficients_of(forms, -2 * slopes, (slopes * centers).sum(1) - 1)
 
@@ -51,9 +52,11 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
     """The ellipsoids of `gradient` or `sampson`, in the cloud frame, with errors and
     status.
     """
-    fits, d = algebraic(clouds, Options(center=options.center)), clouds.origins.shape[1]
+    fits = algebraic(clouds, Options(center=options.center))
+    d = clouds.origins.shape[1]
     rows = np.flatnonzero(fits.status == OK)
-    usable, ellipsoids = clouds.take(rows), fits.take(rows)
+    usable = clouds.take(rows)
+    ellipsoids = fits.take(rows)
     inverses = usable.to_unit_spread
     scatters = usable.scatters(inverses, usable.status)
     if options.method is Method.SAMPSON:
@@ -62,10 +65,8 @@ def on_surface(clouds: Clouds, options: Options) -> Fits:
         )
     else:
         free = np.r_[0, 1 + d * options.centred : scatters.shape[1]]
-        quadrics, both = (
-            np.zeros(scatters.shape[:2]),
-            (slice(None), free[:, None], free),
-        )
+        quadrics = np.zeros(scatters.shape[:2])
+        both = (slice(None), free[:, None], free)
         quadrics[:, free] = least_quadrics(
             cholesky_factors(scatters[both]), gradient_scatters(scatters, d)[both]
         )

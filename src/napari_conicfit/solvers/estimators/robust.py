@@ -179,7 +179,8 @@ def _consensus_beside_clusters(search: _Search) -> Array:
 def _least_trimmed(search: _Search, voters: Array) -> Array:
     """The mask of the half of each group's `voters` that one ellipsoid fits best."""
     groups, model = search.groups, search.model
-    d, p = groups.ndim, search.parameters
+    d = groups.ndim
+    p = search.parameters
     searched = voters.copy()
     most = max(SEARCHED_POINTS, POINTS_PER_PARAMETER * p)
     for n in np.flatnonzero(groups.totals(voters) > most):

@@ -68,7 +68,9 @@ class _ErrorEllipsoids(NamedTuple):
 def _error_ellipsoids(
     clouds: Clouds, quadrics: Array, systems: Array
 ) -> _ErrorEllipsoids:
-    """From the normal equations [J r]'W[J r] of the first-order distances r."""
+    """The parameters' error ellipsoids, from the normal equations [J r]'W[J r] of the
+    first-order distances r.
+    """
     values, vectors = np.linalg.eigh(np.nan_to_num(systems[:, :-1, :-1]))
     values = np.maximum(values, SMALLEST_EIGENVALUE * values[:, -1:])
     steps = vectors[:, :, 1:] / np.sqrt(values[:, None, 1:])  # the first only rescales
@@ -133,5 +135,5 @@ def _patterns(
         )
         flat = has_flat_side(sample._replace(points=local), unit, rms, Options())
         reasons[visible & flat] = Reason.FLAT_STRETCH
-    reasons[pattern > POOR_PATTERN[0]] = Reason.PATTERN
+    reasons[pattern > POOR_PATTERN[2]] = Reason.PATTERN
     return shares, reasons

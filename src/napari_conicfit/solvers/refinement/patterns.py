@@ -37,19 +37,24 @@ from ..batch.point_groups import PointGroups
 from .steps import unrefined
 from .verdict import LOOSE_RADIUS, POOR_RMS_SHORT
 
-MOST_POINTS, MOST_CELLS = 1024, 64  # that are looked at, in one cloud
+# That are looked at, in one cloud.
+MOST_POINTS = 1024
+MOST_CELLS = 64
 SIGNIFICANT = 3.5  # standard deviations; noise passes for a pattern in 1 of 4,000 fits
 # A pattern is worth as much as this many independent points, beyond the parameters.
 LUMPS = 4
 # It is looked for if the RMS distance is this share of the mean radius, or if all of it
 # being one would leave a radius uncertain by this much.
-WORTH_A_LOOK, AT_STAKE = 0.018, 0.05
+WORTH_A_LOOK = 0.018
+AT_STAKE = 0.05
 # Beyond this share of the mean radius, a pattern makes the fit poor: in 2D, and in more
 # dimensions, where the same neck is a smaller part of the surface.
-POOR_PATTERN = 0.07, 0.06
+POOR_PATTERN = {2: 0.07, 3: 0.06}
 # A flat side is left out with all points beyond this share of its distance from the centre.
 # It is one if the RMS distance then drops to this share.
-FLAT_FROM, FLAT_GAIN = 0.7, 0.2
+FLAT_FROM = 0.7
+FLAT_GAIN = 0.2
+LEAST_KEPT = 0.4  # of the weight; with less left, what was left out is no mere side
 
 
 @kernel_or_python
@@ -63,27 +68,36 @@ def pattern_shares(
     are distinct.
     """
     shares = np.zeros(len(counts))
-    d, cell = feet.shape[1], np.empty(MOST_POINTS)
-    ranks, owners = across(True, np.arange(float(MOST_POINTS))), across(True, cell)
-    nearest, places = zeros(True, (len(ranks),)), zeros(True, (len(ranks), d))
+    d = feet.shape[1]
+    cell = np.empty(MOST_POINTS)
+    ranks = across(True, np.arange(float(MOST_POINTS)))
+    owners = across(True, cell)
+    nearest = zeros(True, (len(ranks),))
+    places = zeros(True, (len(ranks), d))
     sums, masses = np.empty(MOST_CELLS), np.empty(MOST_CELLS)
     for n in range(len(counts)):
-        first, size = starts[n], starts[n + 1] - starts[n]
+        first = starts[n]
+        size = starts[n + 1] - starts[n]
         count = min(size, counts[n])
         cells = min(count // 2, MOST_CELLS)
         if cells < p + 2:
             continue
         # Each cell is round the point that is farthest from those before it. The first
         # is chosen in a way that no rotation or order changes.
-        anchor, blocks = 0, -(-size // width(True))
+        anchor = 0
+        blocks = -(-size // width(True))
         for i in range(size):
             anchor = i if residuals[first + i] > residuals[first + anchor] else anchor
         for i in range(blocks):
-            nearest[i], owners[i] = where(ranks[i] < size, np.inf, -1), 0.0
+            nearest[i] = where(ranks[i] < size, np.inf, -1)
+            owners[i] = 0.0
             for j in range(d):
                 places[i, j] = take(True, feet, (first + i * width(True), j))
         for k in range(cells):
-            most, farthest, sums[k], masses[k] = -1.0, 0.0, 0.0, 1e-300
+            most = -1.0
+            farthest = 0.0
+            sums[k] = 0.0
+            masses[k] = 1e-300
             for i in range(blocks):
                 square = 0.0
                 for j in range(d):
@@ -97,16 +111,20 @@ def pattern_shares(
             anchor = int(-largest(where(most == largest(most), -farthest, -np.inf)))
         total = between = 0.0
         for i in range(size):
-            weight, residual = weights[first + i], residuals[first + i]
+            weight = weights[first + i]
+            residual = residuals[first + i]
             sums[int(cell[i])] += weight * residual
             masses[int(cell[i])] += weight
             total += weight * residual**2
         for k in range(cells):
             between += sums[k] ** 2 / masses[k]
-        a, b = max(cells - p, cells / 2), count - cells
+        a = max(cells - p, cells / 2)
+        b = count - cells
         within = max(total - between, 1e-12 * total) / b
         # Paulson's normal approximation to the distribution of F.
-        root, u, v = (between / a / within) ** (1 / 3), 2 / (9 * a), 2 / (9 * b)
+        root = (between / a / within) ** (1 / 3)
+        u = 2 / (9 * a)
+        v = 2 / (9 * b)
         if (1 - v) * root - (1 - u) > SIGNIFICANT * np.sqrt(u + v * root**2):
             shares[n] = max(1 - within * (count - p) / total, 0.0)
     return shares
@@ -139,25 +157,23 @@ def judge_patterns(
     )
     if not len(rows):
         return
-    examined, sample, counts = (
-        fits.take(rows),
-        sample_groups(groups, rows),
-        clouds.counts[rows],
-    )
+    examined = fits.take(rows)
+    sample = sample_groups(groups, rows)
+    counts = clouds.counts[rows]
     unit, feet, residuals = _on_ball(
         sample.points, sample.starts, examined.centers, examined.radii, examined.axes
     )
     shares = pattern_shares(feet, residuals, sample.weights, sample.starts, counts, p)
     relative = examined.rms / np.exp(np.log(examined.radii).mean(1))
     pattern = relative * np.sqrt(shares)
-    visible = (pattern > WORTH_A_LOOK) | (relative > POOR_PATTERN[d > 2])
+    visible = (pattern > WORTH_A_LOOK) | (relative > POOR_PATTERN[min(d, 3)])
     if not (shares.any() or visible.any()):
         return
     examined.errors[:] *= inflation(shares, counts, p)[:, None]
     examined.status[(examined.radii_std > LOOSE_RADIUS * examined.radii).any(1)] = (
         UNDERDETERMINED
     )
-    examined.flag(pattern > POOR_PATTERN[d > 2], Reason.PATTERN)
+    examined.flag(pattern > POOR_PATTERN[min(d, 3)], Reason.PATTERN)
     if visible.any():
         examined.flag(
             visible & has_flat_side(sample, unit, examined.rms, options),
@@ -172,11 +188,9 @@ def _on_ball(
 ) -> tuple[Array, Array, Array]:
     """Points and their feet, where each fit is the unit ball; and their Sampson distances."""
     d = points.shape[1]
-    unit, feet, distances = (
-        np.empty(points.shape),
-        np.empty(points.shape),
-        np.empty(len(points)),
-    )
+    unit = np.empty(points.shape)
+    feet = np.empty(points.shape)
+    distances = np.empty(len(points))
     local = zeros(True, (d,))
     for g in range(len(radii)):
         # Lanes that run on into the next cloud are written again in its turn.
@@ -209,9 +223,12 @@ def _worth_a_look(
     p: int,
 ) -> Array:
     """The rows of the fits whose status or errors a pattern could change."""
-    d, rows, count = radii.shape[1], np.empty(len(status), np.int64), 0
+    d = radii.shape[1]
+    rows = np.empty(len(status), np.int64)
+    count = 0
     for n in range(len(status)):
-        size, loosest = 1.0, 0.0
+        size = 1.0
+        loosest = 0.0
         for i in range(d):
             size *= radii[n, i] / radii[n, 0]
             loosest = max(loosest, errors[n, d + i] / radii[n, i])
@@ -223,7 +240,8 @@ def _worth_a_look(
         drowned = status[n] == UNDERDETERMINED and reasons[n] == Reason.DROWNED.value
         drowned &= radii[n, d - 1] > POOR_RMS_SHORT * radii[n, 0]
         if drowned or (status[n] == OK and (rough or at_stake)):
-            rows[count], count = n, count + 1
+            rows[count] = n
+            count = count + 1
     return rows[:count]
 
 
@@ -234,7 +252,8 @@ def has_flat_side(
 
     `unit` are the points where their fit is the unit ball, and `rms` is that fit's.
     """
-    squares, begins = (unit**2).sum(1), sample.starts[:-1]
+    squares = (unit**2).sum(1)
+    begins = sample.starts[:-1]
     deepest = unit[np.lexsort((squares, sample.group_of_point))[begins]][
         sample.group_of_point
     ]
@@ -247,5 +266,5 @@ def has_flat_side(
     )
     needed = 2 * model.parameters(unit.shape[1])
     rest = gather(sample._replace(weights=kept), options.center, needed)
-    most = rest.weights > 0.4 * np.add.reduceat(sample.all_weights, begins)
+    most = rest.weights > LEAST_KEPT * np.add.reduceat(sample.all_weights, begins)
     return most & (unrefined(rest, model).rms < FLAT_GAIN * rms)

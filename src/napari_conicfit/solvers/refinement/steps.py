@@ -36,6 +36,10 @@ UNLIKE = 0.2
 # below any standard error for `auto`, and at rounding level for `geometric`.
 AUTO_TOLERANCE = 1e-12
 GEOMETRIC_TOLERANCE = 1e-15
+# `steady_k` goes this share of the way from the k that just forces an ellipsoid to the
+# one that forces a sphere, and no further than MOST_K.
+TOWARDS_SPHERE = 0.1
+MOST_K = 16.0
 
 
 class Refined(NamedTuple):
@@ -49,7 +53,8 @@ class Refined(NamedTuple):
 
 def steady_k(d: int) -> float:
     """A k that always gives an ellipsoid of about the data's size."""
-    return min(0.9 * direct.safe_k(d) + 0.1 * direct.sphere_k(d), 16.0)
+    k = (1 - TOWARDS_SPHERE) * direct.safe_k(d) + TOWARDS_SPHERE * direct.sphere_k(d)
+    return min(k, MOST_K)
 
 
 def algebraic(clouds: Clouds, options: Options) -> Fits:

@@ -40,6 +40,8 @@ LOOSE_RADIUS_ALGEBRAIC = 0.06
 ASSUMED_NOISE = 0.01
 # A fit this much larger than the data is a paraboloid or a cylinder in all but name.
 VAST = 1000.0
+# Noise beyond this share of the longest radius is a poor fit, however short the others.
+POOR_RMS_LONG = 0.8 * POOR_RMS
 
 
 @helper
@@ -52,10 +54,8 @@ def noise_variances(
     The second counts places and not points, since a slip of the hand is no new evidence.
     """
     known = (count > p) & ((places > p) | (count > 3 * places))
-    measured, spare = (
-        where(known, squares / maximum(count - p, 1), np.nan),
-        maximum(places - p, 1),
-    )
+    measured = where(known, squares / maximum(count - p, 1), np.nan)
+    spare = maximum(places - p, 1)
     assumed = maximum((ASSUMED_NOISE * size) ** 2 * weight / places, squares)
     # About Student's t over 1.96: a few residuals can be small by luck.
     caution = 1 + 1.2 / spare + 2.5 / spare**2
@@ -86,7 +86,8 @@ def standard_errors(
     The covariance is variance * (J'WJ)^-1. A fit that is not the geometric optimum
     is also off by about one Gauss-Newton step, which is added in quadrature.
     """
-    d, p = len(radii), len(system) - 1
+    d = len(radii)
+    p = len(system) - 1
     ball = p == d + 1
     factor, bias, gradient = work
     newton_step(system, 0.0, factor, bias)
@@ -169,15 +170,15 @@ def _assess(
 ) -> None:
     count, d = radii.shape
     p = systems.shape[1] - 1
-    system, estimates = (
-        zeros(wide, (p + 1, p + 1)),
-        zeros(wide, (2 * d + 2,)),
-    )
+    system = zeros(wide, (p + 1, p + 1))
+    estimates = zeros(wide, (2 * d + 2,))
     work = zeros(wide, (p, p)), zeros(wide, (p,)), zeros(wide, (p,))
-    lengths, directions = zeros(wide, (d,)), zeros(wide, (d, d))
+    lengths = zeros(wide, (d,))
+    directions = zeros(wide, (d, d))
     for n in range(0, count, width(wide)):
         before = take(wide, status, (n,))
-        has_fit, size = before < FIRST_FAILURE, 1.0
+        has_fit = before < FIRST_FAILURE
+        size = 1.0
         if not anywhere(has_fit):
             continue
         for i in range(p + 1):
@@ -195,7 +196,8 @@ def _assess(
         )
         variance = where(n_places <= free, cautious, measured)
         standard_errors(system, lengths, directions, variance, centred, work, estimates)
-        caution, worst = where(variance > 0, sqrt(cautious / variance), 1), 0.0
+        caution = where(variance > 0, sqrt(cautious / variance), 1)
+        worst = 0.0
         for i in range(d):
             relative = caution * estimates[d + i] / lengths[i]
             worst = maximum(worst, where(relative < np.inf, relative, np.inf))
@@ -214,7 +216,7 @@ def _assess(
         verdict = where(noisy | (worst > loose), UNDERDETERMINED, OK)
         # Where only the short radius drowns in the noise, the fit is not at fault.
         verdict = where(
-            noisy & (distance > 0.8 * POOR_RMS * lengths[0]), POOR_FIT, verdict
+            noisy & (distance > POOR_RMS_LONG * lengths[0]), POOR_FIT, verdict
         )
         reason = where(capped, Reason.CAPPED.value, Reason.NONE.value)
         put(
