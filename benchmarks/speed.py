@@ -1,4 +1,9 @@
-"""Whole calls, warm, beside the peers in the same run."""
+"""Whole calls, warm, beside the peers in the same run.
+
+With NUMBA_NUM_THREADS=1 we and all peers use one thread.
+"""
+
+import os
 
 import cv2
 import numpy as np
@@ -118,11 +123,11 @@ def methods():
         "`moments`": {"method": "moments"},
         "`enclosing`": {"method": "enclosing"},
     }
-    for name, own in options.items():
+    for name, option in options.items():
         compare(
             f"{name}, {count:,} groups of 50",
             "our `auto`",
-            lambda x=own: cf.fit_groups(flat, groups, **x),
+            lambda x=option: cf.fit_groups(flat, groups, **x),
             lambda: cf.fit_groups(flat, groups),
         )
     image = workloads.nuclei_3d()
@@ -135,6 +140,9 @@ def methods():
 
 
 if __name__ == "__main__":
+    if threads := os.environ.get("NUMBA_NUM_THREADS"):
+        sitk.ProcessObject.SetGlobalDefaultNumberOfThreads(int(threads))
+        cv2.setNumThreads(int(threads))
     header("Work", "Peer", "Ours", "Theirs", "Ratio")
     labels()
     points()

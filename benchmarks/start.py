@@ -10,16 +10,42 @@ import numpy as np
 import tifffile
 import workloads
 import zarr
-from timing import compare, header, line, seconds
+from timing import compare, header, line, ms, seconds
 
 import napari_conicfit as cf
 
-START = "import numpy as np, napari_conicfit as cf; y, x = np.indices((60, 80));"
-LABELS = "cf.fit_labels(((y - 10.3) / 20) ** 2 + ((x - 40.2) / 30) ** 2 < 1);"
-MANY = "cf.fit_labels(np.kron(np.arange(10**4).reshape(100, -1), y[:9, :9] > 0))"
-POINTS = (
-    "t = np.linspace(0, 6, {}); cf.fit_ellipse(np.c_[9 * np.cos(t), 4 * np.sin(t)]);"
-)
+IMPORTS = "import numpy, pandas, numba"
+START = """
+import numpy as np, napari_conicfit as cf
+def ball(*radii):
+    places = np.indices([int(2 * r + 4) for r in radii]).T - radii - 1.3
+    return ((places / radii) ** 2).sum(-1).T < 1
+def tiled(mask, *counts):
+    return np.kron(np.arange(np.prod(counts), dtype="i4").reshape(counts) + 1, mask)
+def noisy(mask):
+    return np.pad(mask, 30) + np.random.default_rng(0).normal(0, 0.05, np.add(mask.shape, 60))
+def ring(n):
+    t = np.linspace(0, 6, n)
+    return np.c_[9 * np.cos(t), 4 * np.sin(t)]
+"""
+FIRST_CALLS = {
+    "one label": "cf.fit_labels(ball(20, 30))",
+    "2,601 labels in 2D": "cf.fit_labels(tiled(ball(12, 17), 51, 51))",
+    "2,205 labels in 3D": "cf.fit_labels(tiled(ball(8, 9, 11), 5, 21, 21))",
+    "a snap in 2D": "cf.snap(noisy(ball(12, 20)), [(41, 55)])",
+    "a snap in 3D": "cf.snap(noisy(ball(9, 12, 15)), [(40, 43, 50)])",
+    "an ellipse through 5,000 points": "cf.fit_ellipse(ring(5000))",
+    "an ellipse through 50,000 points": "cf.fit_ellipse(ring(50_000))",
+    "one label, `quality=True`": "cf.fit_labels(ball(20, 30), quality=True)",
+}
+FIRST_FIVE = """
+import cv2, numpy as np, napari_conicfit as cf, timing, workloads
+rings = workloads.rings(10_000, 50)
+points, groups, singles = np.vstack(rings), np.arange(10_000).repeat(50), rings.astype("f4")
+for _ in range(5):
+    print(timing.seconds(lambda: cf.fit_groups(points, groups, "direct")))
+    print(timing.seconds(lambda: [cv2.fitEllipseDirect(ring) for ring in singles]))
+"""
 
 
 def python(*arguments, **variables):
@@ -32,19 +58,45 @@ def python(*arguments, **variables):
     )
 
 
+def processor_and_clock(run):
+    """The seconds that a process takes. The first include its compiler's process."""
+    before = os.times()
+    clock = seconds(run)
+    after = os.times()
+    user = after.children_user - before.children_user
+    return user + after.children_system - before.children_system, clock
+
+
 def first_answers():
-    header("A whole new process", "Empty cache", "Again")
-    scripts = {
-        "the README's example": LABELS,
-        "that and an ellipse through 50 points": LABELS + POINTS.format(50),
-        "an ellipse through 5,000 points": POINTS.format(5000),
-        "10,000 labels": MANY,
-        "an ellipse through 50,000 points": POINTS.format(50_000),
-    }
-    for name, code in scripts.items():
+    imports = np.median(
+        [processor_and_clock(python("-c", IMPORTS)) for _ in range(5)], 0
+    )
+    header(
+        "A whole new process", "Processor", "Over the imports", "Clock", "Once compiled"
+    )
+    line("the imports alone", f"{imports[0]:.2f} s", 1, f"{imports[1]:.2f} s", "")
+    compiling = (
+        "from napari_conicfit.jit.dispatcher import POLICY; POLICY.enabled = False"
+    )
+    for name, code in FIRST_CALLS.items():
         with tempfile.TemporaryDirectory() as cache:
             run = python("-c", START + code, NUMBA_CACHE_DIR=cache)
-            line(name, *(f"{seconds(run):.1f} s" for _ in range(2)))
+            processor, clock = processor_and_clock(run)
+            python("-c", compiling + START + code, NUMBA_CACHE_DIR=cache)()
+            ratio = processor / imports[0]
+            times = f"{clock:.1f} s", f"{seconds(run):.1f} s"
+            line(name, f"{processor:.1f} s", f"{ratio:.1f}", *times)
+
+
+def first_five_calls():
+    with tempfile.TemporaryDirectory() as cache:
+        here = str(Path(__file__).parent)
+        output = python(
+            "-c", FIRST_FIVE, NUMBA_CACHE_DIR=cache, PYTHONPATH=here
+        )().stdout
+    ours, opencv = np.array(output.split(), float).reshape(5, 2).T
+    print("\nThe first calls of fit_groups on 10,000 groups:", *map(ms, ours))
+    print(f"Their median is {np.median(ours) / np.median(opencv):.2f} of OpenCV's.")
 
 
 def command(folder):
@@ -55,7 +107,7 @@ def command(folder):
         )
     fit, imports = (
         ("-m", "napari_conicfit", "fit"),
-        python("-c", "import numpy, pandas, numba"),
+        python("-c", IMPORTS),
     )
     compare(
         "`conicfit fit`, 25 nuclei",
@@ -64,8 +116,7 @@ def command(folder):
         imports,
         7,
     )
-    alone = python(*fit, *files, NUMBA_NUM_THREADS="1")
-    compare("the same, 400 such files", "one core", python(*fit, *files), alone, 3)
+    compare("the same, 400 such files", "the imports", python(*fit, *files), imports, 3)
 
 
 def sparse(folder):
@@ -83,6 +134,7 @@ def sparse(folder):
 
 if __name__ == "__main__":
     first_answers()
+    first_five_calls()
     header("Work", "Beside", "Ours", "That", "Ratio")
     with tempfile.TemporaryDirectory() as scratch:
         command(Path(scratch))

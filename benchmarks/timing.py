@@ -4,6 +4,8 @@ import time
 
 import numpy as np
 
+from napari_conicfit.jit.dispatcher import POLICY
+
 
 def seconds(function):
     start = time.perf_counter()
@@ -13,6 +15,7 @@ def seconds(function):
 
 def race(*functions, rounds=9):
     """The median time of each function, warm. They take turns, so they share the load."""
+    POLICY.enabled = False  # so the first round, which is not counted, compiles
     times = [[seconds(function) for function in functions] for _ in range(rounds + 1)]
     return np.median(times[1:], axis=0)
 

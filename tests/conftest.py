@@ -1,4 +1,5 @@
 import pytest
+from shapes import needs_data
 
 from napari_conicfit.jit.dispatcher import POLICY
 
@@ -15,5 +16,17 @@ def model():
 
 @pytest.fixture(autouse=True, scope="session")
 def compiled_from_the_first_call():
-    """Python and compiled code round differently, and no test should depend on its turn."""
+    """Python and compiled code round differently, and no test should depend on its turn.
+
+    `jit/test_fallbacks.py` tests the fallbacks and the switch, in new processes.
+    """
     POLICY.enabled = False
+
+
+def pytest_collection_modifyitems(items):
+    """Mark the tests that open a window `gui`, and those that read the real data `slow`."""
+    for item in items:
+        if {"make_napari_viewer", "qtbot"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker(pytest.mark.gui)
+        if needs_data.mark in item.iter_markers():
+            item.add_marker(pytest.mark.slow)

@@ -233,7 +233,7 @@ def test_a_layer_as_the_mask():
     for mask in (Labels(MASK * 0 + seen, scale=(2, 1, 1)), Image(255.0 * flat), seen):
         table = cf.fit_layer(labels, mask=mask)
         assert_allclose(columns(table, "radius")[0], (18, 14, 10), rtol=0.02)
-    with pytest.raises(cf.FitError, match="does not lie on the voxels"):
+    with pytest.raises(cf.FitError, match="does not lie on the labels' voxels"):
         cf.fit_layer(labels, mask=Labels(flat, translate=(0, 5)))
 
 

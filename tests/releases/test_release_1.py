@@ -22,7 +22,7 @@ from napari.layers import Labels, Points, Shapes
 from numpy.testing import assert_allclose
 from PIL import Image
 from promises import BALL, RING, SHELL, conicfit
-from shapes import LOOPBACK, columns
+from shapes import LOOPBACK, columns, surface
 
 import napari_conicfit as cf
 
@@ -182,14 +182,39 @@ def test_every_reader_pattern(model, tmp_path, pattern):
 @pytest.mark.parametrize("key", [key for key, _ in THEN["manifest"]["samples"]])
 def test_every_sample(model, key):
     *_, layer = model.open_sample("napari-conicfit", key)
-    assert cf.fit_layer(layer).radius_0.notna().any()
+    if key == "cloud":
+        table = cf.fit_layer(layer, robust=True)
+        radii = table[["radius_0", "radius_1", "radius_2"]].to_numpy()
+        assert radii.tolist() == [pytest.approx([40, 25, 15], rel=0.01)]
+        return
+    table = cf.fit_layer(layer)
+    assert len(table) == {"coins": 24, "nuclei": 48}[key]
+    whole = table[(table.status == "ok") & (table.coverage == 1)]
+    counted = np.bincount(layer.data.ravel())[whole.label] * np.prod(layer.scale)
+    assert len(whole) > 15
+    sizes = whole["area" if key == "coins" else "volume"]
+    assert sizes.tolist() == pytest.approx(counted, rel=0.03)
 
 
-def test_every_widget(make_napari_viewer, model):
-    window = make_napari_viewer().window
-    for name, _ in THEN["manifest"]["widgets"]:
-        widget = window.add_plugin_dock_widget("napari-conicfit", name)[1]
-        assert type(widget).__name__ == f"{name}Widget"
+def test_every_widget(make_napari_viewer, model, qtbot):
+    """Each opens under its name, and does its part in measuring one ball twice."""
+    viewer = make_napari_viewer()
+    viewer.add_image(BALL + 0.0)
+    viewer.add_labels(BALL.astype(np.uint8))
+    docks = {
+        name: viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
+        for name, _ in THEN["manifest"]["widgets"]
+    }
+    assert set(docks) == {"Fit", "Results", "Annotate"}
+    docks["Fit"].fit_button.native.click()
+    qtbot.waitUntil(lambda: len(docks["Results"].rows()) == 1, timeout=120_000)
+    assert docks["Results"].rows().volume[0] == pytest.approx(BALL.sum(), rel=0.02)
+    docks["Annotate"].start_button.native.click()
+    annotator = docks["Annotate"].annotator
+    annotator.points.add(surface((9, 7, 5), 30, np.random.default_rng(0), center=12))
+    annotator.accept()
+    qtbot.waitUntil(lambda: len(annotator.table) == 1, timeout=120_000)
+    assert annotator.table.volume[0] == pytest.approx(4 / 3 * np.pi * 9 * 7 * 5)
 
 
 def test_every_flag_of_fit(tmp_path, monkeypatch):

@@ -41,6 +41,11 @@ def test_recorded_tables(name):
         recorded = {
             k: v[:SMALLEST_CAP] + v[SMALLEST_CAP + 1 :] for k, v in recorded.items()
         }
+    if name == "points spheroid 3D":
+        # An oblate one has no long axis, and a change of 1e-15 turns release 2's too.
+        oblate = np.flatnonzero(table.radius_0 == table.radius_1)
+        for column in table.filter(regex="^(azimuth|elevation|roll|axis_[01]_)"):
+            table.loc[oblate, column] = np.array(recorded[column], float)[oblate]
     # This search stops 1e-6 from its optimum. Rounding moves where, in release 2 as well.
     tolerance = 1e-5 if name.startswith("labels inscribed") else 1e-9
     assert_same_values(table, recorded, tolerance)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import eig
-from shapes import arc, turn
+from shapes import arc, rotation, turn
 
 import napari_conicfit as cf
 from napari_conicfit.solvers.batch.methods import CONIC_METHODS
@@ -143,3 +143,17 @@ def test_bad_input():
         cf.fit_conic(np.c_[:9, :9])
     with pytest.raises(cf.FitError, match="one line"):
         cf.fit_conic([(0, 1), (0, 2), (0, 3), (2, 3), (0, 4)])
+
+
+@pytest.mark.parametrize("offset", [0, 1e3, 1e5])
+def test_exact_parabolas_in_one_batch_stay_parabolas(offset):
+    """Normal equations would square the rounding, and make them long ellipses."""
+    rng = np.random.default_rng(0)
+    x = np.linspace(-3, 5, 30)
+    focal_lengths = rng.uniform(0.3, 4, 40)
+    clouds = [
+        np.c_[x, x**2 / (4 * f)] @ rotation(2, rng) + offset for f in focal_lengths
+    ]
+    table = cf.fit_groups(np.vstack(clouds), np.arange(40).repeat(30), shape="conic")
+    assert set(table.kind) == {"parabola"}
+    assert_allclose(table.focal_length, focal_lengths, rtol=1e-6)

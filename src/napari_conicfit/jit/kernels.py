@@ -1,7 +1,7 @@
 """The decorators that compile kernels, which Python calls, and the helpers that they call.
 
 With NUMBA_DISABLE_JIT=1 they run as Python, and with NUMBA_BOUNDSCHECK=1 they check every
-index. `tests/jit/test_kernels.py` holds each fallback equal to its compiled kernel.
+index. `tests/jit/test_fallbacks.py` holds each fallback equal to its compiled kernel.
 """
 
 from collections.abc import Callable

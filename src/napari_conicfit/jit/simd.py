@@ -1,7 +1,7 @@
 """The few vector instructions that the scan needs and numba does not find itself.
 
 Each is a plain function, which runs when compiling is off, and the instructions that
-compiled code uses in its place; `tests/scan/test_simd.py` holds the two equal. They are
+compiled code uses in its place; `tests/jit/test_simd.py` holds the two equal. They are
 written for no processor in particular: LLVM maps them to the one at hand.
 """
 

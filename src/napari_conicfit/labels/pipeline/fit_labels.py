@@ -99,6 +99,7 @@ def fit_labels(
 
     Examples
     --------
+    >>> import numpy as np
     >>> y, x = np.indices((40, 60))
     >>> cut = ((y - 7.3) / 12) ** 2 + ((x - 30.2) / 25) ** 2 < 1
     >>> fit_labels(cut, spacing=2)[["status", "radius_0", "radius_1"]].round()
@@ -159,6 +160,7 @@ def split_labels(
 
     Examples
     --------
+    >>> import numpy as np
     >>> y, x = np.indices((40, 70))
     >>> pair = (np.hypot(y - 20, x - 22) < 15) | (np.hypot(y - 20, x - 46) < 13)
     >>> split_labels(pair)[20, ::12]

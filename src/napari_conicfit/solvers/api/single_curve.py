@@ -52,6 +52,7 @@ def fit_conic(
 
     Examples
     --------
+    >>> import numpy as np
     >>> x = np.linspace(-2, 3, 9)
     >>> conic = fit_conic(np.c_[x, (x - 1) ** 2 + 2])
     >>> conic.kind, conic.vertex.round(9)

@@ -1,6 +1,6 @@
 """Every kernel on small input, against known shapes.
 
-CI also runs these with NUMBA_DISABLE_JIT=1 and with NUMBA_BOUNDSCHECK=1.
+CI runs all tests with NUMBA_BOUNDSCHECK=1, and these also with NUMBA_DISABLE_JIT=1.
 """
 
 import dask.array as da
@@ -8,17 +8,12 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+from known_fits import CUT, RADII, known_fits
 from numpy.testing import assert_allclose
-from shapes import arc, blobs, columns, solid, surface
+from shapes import arc, blobs, columns, surface
 
 import napari_conicfit as cf
 from napari_conicfit.jit.kernels import kernel
-
-RADII = {2: (30, 9), 3: (8, 6.5, 5)}
-MASKS = {
-    2: solid((17, 70), (5.3, 38.2), (9, 30)),
-    3: solid((10, 16, 19), (3.2, 7.6, 9.3), (5, 6.5, 8)),
-}
 
 
 @pytest.mark.skipif(
@@ -30,21 +25,21 @@ def test_a_bad_index_is_caught():
         kernel(lambda values: values[3])(np.zeros(3))
 
 
+@pytest.mark.parametrize("name", known_fits())
+def test_known_radii(name):
+    fit, radii, rtol = known_fits()[name]
+    fitted = columns(fit(), "radius")
+    assert len(fitted) == (2 if "clump" in name else 1)
+    assert_allclose(fitted, [radii] * len(fitted), rtol=rtol)
+
+
 @pytest.mark.parametrize("method", ["auto", "direct", "geometric"])
 @pytest.mark.parametrize("d", [2, 3])
 def test_cut_labels(d, method):
-    table = cf.fit_labels(MASKS[d], method=method, quality=True)
+    table = cf.fit_labels(CUT[d], method=method, quality=True)
     assert_allclose(columns(table, "radius"), [RADII[d]], rtol=0.03)
     assert (table.status[0], table.dice[0] > 0.97) == ("ok", True)
-    assert (cf.paint(table, MASKS[d].shape) == MASKS[d]).mean() > 0.98
-
-
-@pytest.mark.parametrize("d", [2, 3])
-def test_holes_and_moments(d):
-    whole = solid((15,) * d, (7.2,) * d, (6,) * d)
-    hollow = whole & ~solid((15,) * d, (7,) * d, (2,) * d)
-    table = cf.fit_labels(hollow, method="moments", holes="fill")
-    assert_allclose(columns(table, "radius"), 6, rtol=0.02)
+    assert (cf.paint(table, CUT[d].shape) == CUT[d]).mean() > 0.98
 
 
 @pytest.mark.parametrize("shape", [(14, 70), (5, 9, 11)])
@@ -70,10 +65,10 @@ def test_points(d, method):
 
 def test_a_mask_and_pieces():
     seen = np.arange(70) % 9 > 0
-    table = cf.fit_labels(MASKS[2], mask=seen, quality=True, holes="fill")
+    table = cf.fit_labels(CUT[2], mask=seen, quality=True, holes="fill")
     assert_allclose(columns(table, "radius"), [RADII[2]], rtol=0.04)
     assert (
-        cf.fit_labels(MASKS[2] & (abs(np.arange(70) - 38) > 4)).reason[0][:11]
+        cf.fit_labels(CUT[2] & (abs(np.arange(70) - 38) > 4)).reason[0][:11]
         == "in 2 pieces"
     )
 

@@ -143,6 +143,44 @@ def test_robust_keeps_good_clicks_and_drops_a_stray(noise):
     assert inliers.tolist() == [True] * 14 + [False]
 
 
-def test_pure_noise_is_not_ok():
-    points = np.random.default_rng(0).random((300, 2))
-    assert cf.fit_ellipse(points, robust=True).status != "ok"
+@pytest.mark.parametrize("n", [40, 300])
+@pytest.mark.parametrize("d", [2, 3])
+def test_pure_noise_is_not_ok_but_an_ellipsoid_in_noise_is(d, n):
+    rng = np.random.default_rng(0)
+    noise = rng.uniform(-10, 10, (40, n, d))
+    groups = np.arange(40).repeat(n)
+    table = cf.fit_groups(noise.reshape(-1, d), groups, robust=True)
+    assert set(table.status) <= {"poor_fit", "underdetermined"}
+    radii = (9, 7, 5)[:d]
+    noise[:, n // 4 :] = [surface(radii, n - n // 4, rng, 0.02) for _ in noise]
+    table = cf.fit_groups(noise.reshape(-1, d), groups, robust=True)
+    assert set(table.status) == {"ok"}
+    assert_allclose(table.filter(regex=r"^radius_\d$"), [radii] * 40, rtol=0.01)
+
+
+def arcs_with_strays(rng, count=50):
+    """Each has 40 points on 240 degrees of a 30 x 12 ellipse, and 20 strays."""
+    points = arc((30, 12), 40, (0, 240)) + rng.normal(0, 0.2, (count, 40, 2))
+    return np.hstack([points, rng.uniform((-36, -15), (36, 15), (count, 20, 2))])
+
+
+def test_robust_fits_are_the_same_with_unit_weights_and_one_by_one():
+    clouds = arcs_with_strays(np.random.default_rng(0))
+    points, groups = clouds.reshape(-1, 2), np.arange(50).repeat(60)
+    plain = cf.fit_groups(points, groups, robust=True)
+    weighted = cf.fit_groups(points, groups, robust=True, weights=np.ones(len(points)))
+    assert_allclose(weighted.radius_0, plain.radius_0, rtol=1e-6)
+    assert np.median(abs(plain.radius_0 / 30 - 1)) < 0.008
+    single = [cf.fit_ellipse(cloud, robust=True).radii[0] for cloud in clouds[:10]]
+    assert_allclose(single, plain.radius_0[:10], rtol=0.005)
+
+
+def test_robust_fits_of_many_groups_take_a_centre_or_a_sphere():
+    rng = np.random.default_rng(1)
+    groups = np.arange(50).repeat(60)
+    points = arcs_with_strays(rng).reshape(-1, 2)
+    centred = cf.fit_groups(points, groups, robust=True, center=(0, 0))
+    assert (centred[["center_0", "center_1"]] == 0).all(axis=None)
+    assert_allclose(centred.radius_0, 30, rtol=0.015)
+    circles = cf.fit_groups(points / (30, 12), groups, "sphere", robust=True)
+    assert_allclose(circles[["radius_0", "radius_1"]], 1, rtol=0.015)
