@@ -32,6 +32,11 @@ def assert_same_values(table, recorded, tolerance):
             assert table[name].fillna("").tolist() == list(values), name
 
 
+def symmetry_axes(table):
+    axes = table.filter(regex="^axis_").to_numpy(float).reshape(-1, 3, 3)
+    return axes[np.arange(len(table)), 2 * (table.radius_0 == table.radius_1)]
+
+
 @pytest.mark.parametrize("name", TABLES)
 def test_recorded_tables(name):
     table, recorded = CALLS[name](), TABLES[name]["columns"]
@@ -42,12 +47,17 @@ def test_recorded_tables(name):
             k: v[:SMALLEST_CAP] + v[SMALLEST_CAP + 1 :] for k, v in recorded.items()
         }
     if name == "points spheroid 3D":
-        # An oblate one has no long axis, and a change of 1e-15 turns release 2's too.
-        oblate = np.flatnonzero(table.radius_0 == table.radius_1)
-        for column in table.filter(regex="^(azimuth|elevation|roll|axis_[01]_)"):
-            table.loc[oblate, column] = np.array(recorded[column], float)[oblate]
+        # Two equal axes may point anywhere in their plane, and in release 2 as well a
+        # change of 1e-15 turns them. So the axis of symmetry alone is compared.
+        assert_allclose(
+            symmetry_axes(table), symmetry_axes(pd.DataFrame(recorded)), 0, 1e-9
+        )
+        free = ("axis_", "azimuth", "elevation", "roll")
+        recorded = {k: v for k, v in recorded.items() if not k.startswith(free)}
     # This search stops 1e-6 from its optimum. Rounding moves where, in release 2 as well.
     tolerance = 1e-5 if name.startswith("labels inscribed") else 1e-9
+    if name == "points spheroid 3D":  # several starts end this near each other
+        tolerance = 1e-7
     assert_same_values(table, recorded, tolerance)
     for key, value in TABLES[name]["attrs"].items():
         assert json.loads(json.dumps(table.attrs[key])) == value

@@ -38,9 +38,8 @@ def as_image(value: Any) -> Image:
 
 def _is_pyramid(value: Any) -> bool:
     """Whether these are levels, finest first. A list of equal arrays is a stack of slices."""
-    if hasattr(
-        value, "shapes"
-    ):  # napari's, which NumPy would convert to its coarsest level
+    if hasattr(value, "shapes"):
+        # napari's, which NumPy would convert to its coarsest level.
         return True
     if not isinstance(value, list | tuple) or not value:
         return False

@@ -50,7 +50,7 @@ def corrected_by_clicks(fit: Fits, clicks: Array) -> Fits:
     step = scipy.optimize.least_squares(
         lambda x: np.r_[misses(x) / CLICK_PRECISION, x / SNAP_PRECISION], start
     ).x
-    (stretch, shift, feet) = change(step)
+    stretch, shift, feet = change(step)
     new = fit.copy()
     new.radii[:], new.axes[:] = principal_axes((stretch @ old)[None])
     turn = stretch @ old @ new.axes[0].T / new.radii[0]  # the axes on the unit ball
@@ -72,7 +72,7 @@ def corrected_by_clicks(fit: Fits, clicks: Array) -> Fits:
         slopes.T @ slopes / max(miss, CLICK_ERROR) ** 2 + np.eye(len(step)) / prior**2
     )
     covariance = np.linalg.inv(precision)
-    (i, j) = np.tril_indices(d, -1)
+    i, j = np.tril_indices(d, -1)
     along = np.c_[np.zeros((d, d)), turn.T**2, ROOT2 * turn.T[:, i] * turn.T[:, j]]
     shares = along @ covariance @ along.T
     new.center_std[0] = np.sqrt(np.diag(old.T @ covariance[:d, :d] @ old))

@@ -139,7 +139,7 @@ def fit_to_edge(
     Returns the profiles, the edges, the last normal equations, the background level and
     the contrast. The contrast is 0 if the inside is no brighter than the outside.
     """
-    (count, p) = rays.terms.shape
+    count, p = rays.terms.shape
     d = len(patch.shape)
     profiles, edges = np.empty((count, SAMPLES)), np.zeros((count, 3))
     system = np.zeros((p + 1, p))
@@ -205,9 +205,8 @@ def ray_features(
     features = np.zeros(10 + len(PROFILE))
     count = len(edges)
     features[0] = np.log(contrast / (noise + contrast / 300))
-    sums = np.full(
-        (4, SAMPLES), 1e-9
-    )  # count, level, its square, and the count over half
+    # Count, level, its square, and the count over half.
+    sums = np.full((4, SAMPLES), 1e-9)
     for n, k in np.ndindex(count, SAMPLES):
         level = float((profiles[n, k] - floor) / contrast)
         if level == level:

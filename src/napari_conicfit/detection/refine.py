@@ -113,7 +113,7 @@ def refine_edge(around: Neighbourhood, body: Array, sign: float) -> RefinedEdge 
     ball_radii, blurs, balls = _blurred_balls(d)
     likeness = balls @ mean / (np.linalg.norm(mean - mean.mean()) + 1e-300)
     best = likeness.argmax()
-    (turn, radii, axes) = np.linalg.svd(body[:-1])
+    turn, radii, axes = np.linalg.svd(body[:-1])
     gain = np.log(ball_radii[best])
     blur = blurs[best]
     tails = _tails(levels, heights, rays.directions @ (turn / radii) @ axes) - gain
@@ -126,9 +126,8 @@ def refine_edge(around: Neighbourhood, body: Array, sign: float) -> RefinedEdge 
     covariance = np.linalg.inv(normal / weights.max() + 1e-6 * np.eye(len(normal)))
     scatter = np.sqrt(np.average(offsets**2, weights=weights))
     seen = ray_features(profiles, edges, floor, contrast, patch.noise)
-    grain = seen[RAY_FEATURES.index("inner_scatter")] * np.exp(
-        seen[0]
-    )  # over the noise
+    # Over the noise.
+    grain = seen[RAY_FEATURES.index("inner_scatter")] * np.exp(seen[0])
     more = (
         blur,
         blur * size / step,

@@ -56,9 +56,8 @@ def _canonical(coefficients: Array) -> _Canonical:
     sign = np.where(a + c < 0, -1, 1)
     largest = (a + c + sign * np.hypot(a - c, b)) / 2
     ratio = (a * c - b * b / 4) / largest**2
-    angle = (
-        np.arctan2(-sign * b + 0.0, sign * (c - a) + 0.0) / 2
-    )  # + 0.0 turns -0 into 0
+    # + 0.0 turns -0 into 0.
+    angle = np.arctan2(-sign * b + 0.0, sign * (c - a) + 0.0) / 2
     cos, sin = np.cos(angle), np.sin(angle)
     slope_u = (cos * d + sin * e) / largest
     v0 = (sin * d - cos * e) / (2 * largest)

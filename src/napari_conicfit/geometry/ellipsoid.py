@@ -80,7 +80,7 @@ class Ellipsoid:
     def coefficients(self) -> Array:
         """The coefficients of (x - center)' M (x - center) - 1, which is negative inside."""
         form = self.matrix
-        (i, j) = np.triu_indices(self.ndim)
+        i, j = np.triu_indices(self.ndim)
         slope = form @ self.center
         products = np.where(i == j, 1, 2) * form[i, j]
         return np.r_[products, -2 * slope, self.center @ slope - 1]

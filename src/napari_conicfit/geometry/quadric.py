@@ -67,7 +67,7 @@ def feature_gradients(d: int) -> Array:
 def coefficients_of(form: Array, linear: Array, constant: Array | float) -> Array:
     """The coefficient vector of x'Ax + b'x + c, or of each of many."""
     *many, d = form.shape[:-1]
-    (a, b, factors) = terms(d)
+    a, b, factors = terms(d)
     lower = np.empty((*many, d + 1, d + 1))
     lower[..., 0, 0] = constant
     lower[..., 1:, 0] = linear

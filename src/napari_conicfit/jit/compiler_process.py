@@ -54,9 +54,8 @@ class CompilerProcess:
     def __init__(self) -> None:
         self._reset()
         atexit.register(self._kill)
-        if hasattr(
-            os, "register_at_fork"
-        ):  # a fork has neither the thread nor the process
+        if hasattr(os, "register_at_fork"):
+            # A fork has neither the thread nor the process.
             os.register_at_fork(after_in_child=self._reset)
 
     def _reset(self) -> None:

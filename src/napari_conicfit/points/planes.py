@@ -37,7 +37,7 @@ def fit_planes(
 
     Returns their rows.
     """
-    (fits, inliers) = result
+    fits, inliers = result
     none = np.empty(0, int)
     special = options.allow_degenerate or options.constrained or options.k is not None
     if groups.ndim != 3 or special or (fits.status == OK).all():

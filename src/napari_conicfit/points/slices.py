@@ -113,9 +113,8 @@ def _fit_in(
     ):
         options["center"] = np.asarray(options["center"]) @ space.basis
     if d < space.ndim and np.shape(options.get("axes", 0)) == (space.ndim,) * 2:
-        axes = np.asarray(
-            options["axes"], float
-        )  # of the world; keep those in the slice
+        # Of the world; keep those in the slice.
+        axes = np.asarray(options["axes"], float)
         inside = np.linalg.norm(axes @ space.basis, axis=1)
         options["axes"] = (axes @ space.basis)[
             inside > IN_SLICE * np.linalg.norm(axes, axis=1)

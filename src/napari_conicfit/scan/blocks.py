@@ -63,7 +63,7 @@ class Layout:
 
     def box(self, shape: Sequence[int], corner: Array, frames: Array) -> Box:
         """Where in the image a block of this shape, corner and frames lies."""
-        (first, last) = self.positions(frames[[0, -1]]).tolist()
+        first, last = self.positions(frames[[0, -1]]).tolist()
         d = len(self.axes)
         starts = [*first, *corner[-d:].tolist()]
         stops = [*(i + 1 for i in last), *(corner[-d:] + shape[-d:]).tolist()]

@@ -132,7 +132,7 @@ def scan_chunks(
         junctions = []
         needed = {place: i for i, place in enumerate(group)}
         for place, (seam, axis) in product(group, enumerate(layout.axes)):
-            (_, start, shape) = chunks[place]
+            _, start, shape = chunks[place]
             after_index = needed[place]
             previous, following = (
                 (*place[:axis], place[axis] + i, *place[axis + 1 :]) for i in (-1, 1)

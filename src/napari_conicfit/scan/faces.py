@@ -254,13 +254,13 @@ def _scan_objects(
     data: Array,
     scratch: tuple[Array, Array],
 ) -> None:
-    (planes, solid) = scratch
-    (lows, highs) = keys
+    planes, solid = scratch
+    lows, highs = keys
     plane = new_plane()
     terms = recipe.terms
     factors = recipe.factors
     bits = recipe.bits
-    (depth, height, width) = runs.shape
+    depth, height, width = runs.shape
     one = np.uint64(1)
     waiting = False
     layered = recipe.weights[0] > 0

@@ -68,8 +68,7 @@ class RunCollector:
             return block[:, :1, :1, :1], corner
         low = np.maximum(self._low[near].min(0), corner)
         high = np.minimum(self._high[near].max(0) + 1, corner + block.shape[1:])
-        if (
-            2 * np.prod(high - low) >= block[0].size
-        ):  # a copy would cost more than it saves
+        if 2 * np.prod(high - low) >= block[0].size:
+            # A copy would cost more than it saves.
             return block, corner
         return block[:, *map(slice, low - corner, high - corner)], low

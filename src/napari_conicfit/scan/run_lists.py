@@ -123,6 +123,41 @@ def _join_rows(
     return sets
 
 
+@force_inlined
+def _touch_along_x(runs: Array, i: int, j: int) -> bool:
+    return (runs[i, START] <= runs[j, STOP]) & (runs[j, START] <= runs[i, STOP])
+
+
+@helper
+def _join_obvious(runs: Array, begin: int, end: int, parents: Array) -> int:
+    """Unite the runs of one owner that touch where a convex object's would.
+
+    Those are each run and the next, and a plane's middle run and the one at its place in the
+    plane before. That needs no search. Returns how many sets are left.
+    """
+    sets = end - begin
+    plane = before = begin  # the first runs of this plane, and of the one before
+    for i in range(begin + 1, end + 1):
+        if i < end and runs[i, Z] == runs[plane, Z]:
+            if (runs[i, Y] == runs[i - 1, Y] + 1) & _touch_along_x(runs, i, i - 1):
+                parents[i] = parents[i - 1]
+                sets -= 1
+            continue
+        middle = (plane + i) // 2
+        below = before + runs[middle, Y] - runs[before, Y]
+        if (
+            before <= below < plane
+            and runs[below, Z] == runs[middle, Z] - 1
+            and runs[below, Y] == runs[middle, Y]
+            and _touch_along_x(runs, middle, below)
+        ):
+            parents[root(parents, middle)] = root(parents, below)
+            sets -= 1
+        before = plane
+        plane = i
+    return sets
+
+
 @kernel_or_python_at_any_size
 def connect(runs: Array) -> Array:
     """Number from 0 the connected sets of runs that are `in_order`. A corner connects."""
@@ -132,7 +167,7 @@ def connect(runs: Array) -> Array:
         end = begin + 1
         while end < len(runs) and runs[end, OWNER] == runs[begin, OWNER]:
             end += 1
-        sets = end - begin
+        sets = _join_obvious(runs, begin, end, parents)
         for dz, dy in _NEIGHBOUR_ROWS:
             if sets > 1 and (dz == 0 or runs[begin, Z] != runs[end - 1, Z]):
                 sets = _join_rows(runs, begin, end, dz, dy, parents, sets)

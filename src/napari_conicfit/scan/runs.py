@@ -30,9 +30,8 @@ class Runs(NamedTuple):
     labels: Array  # an object's label, as the 64 bits of its value
     counts: Array  # an object's number of runs
     shape: tuple[int, int, int]  # of a frame
-    families: (
-        Array  # an object's family; only those of one family hide each other's faces
-    )
+    # An object's family; only those of one family hide each other's faces.
+    families: Array
 
 
 def run_places(runs: Runs) -> tuple[Array, Array, Array]:

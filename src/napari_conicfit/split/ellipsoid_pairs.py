@@ -226,7 +226,7 @@ def two_ellipsoids(
 @cache
 def _normals(d: int) -> Array:
     eye = np.eye(d)
-    (i, j) = np.triu_indices(d, 1)
+    i, j = np.triu_indices(d, 1)
     return np.vstack([eye, eye[i] + eye[j], eye[i] - eye[j]])
 
 

@@ -86,7 +86,7 @@ class _Parts:
         self._monitor = monitor
         least = max(LEAST_PEAK, clump.deepest / 200)
         self.owners = clump.basins(clump.depth, clump.whole, least)
-        (voxels, faces) = clump.whole
+        voxels, faces = clump.whole
         owners = self.owners
         numbers = np.flatnonzero(np.bincount(owners[voxels]))
         regions = map(

@@ -41,7 +41,7 @@ def find_pieces(
     blocks = map_image(finder, source.labels, source.layout, monitor)
     nothing = np.zeros((1, 1, 1, 1), bool), np.zeros(3, int), np.zeros(1, int)
     blocks = blocks or [finder(*nothing)]
-    (pieces, rows) = joined(blocks, finder.connected)
+    pieces, rows = joined(blocks, finder.connected)
     done = 0
     for block in blocks:
         block.runs[:, OWNER] = rows[done:].take(block.runs[:, OWNER])

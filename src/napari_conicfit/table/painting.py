@@ -122,9 +122,8 @@ def _check_geometry(table: pd.DataFrame, space: Space) -> None:
     unknown = space.units is None and np.array_equal(
         space.matrix, np.eye(space.ndim + 1)
     )
-    lost = (
-        unknown and table.attrs.get("method", "unknown") == "unknown"
-    )  # also once saved
+    # Also once saved.
+    lost = unknown and table.attrs.get("method", "unknown") == "unknown"
     of_labels = TableKind.of(table) is TableKind.LABELS
     if lost and of_labels and {"n_points", "coverage", "status"} <= set(table):
         rows, _, semi_axes = bodies_of(table, space)

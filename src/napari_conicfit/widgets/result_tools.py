@@ -66,9 +66,8 @@ class DisplayTools(ResultPart):
                 low, high = colors.limits(model.table, model.color_by)
                 self.legend.value = f"blue {low:.4g}, yellow {high:.4g}"
                 self.legend.visible = True
-        model.status_filter = (
-            self.status.value
-        )  # "all", if no row has the status any more
+        # "all", if no row has the status any more.
+        model.status_filter = self.status.value
 
     def _set(self, name: str, value: Any) -> None:
         if self.model is not None:

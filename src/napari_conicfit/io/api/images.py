@@ -111,7 +111,7 @@ def read_image(
 ) -> LabelImage:
     """Read an image of intensities, which may be in colour; see `read_labels`."""
     key = ending(path)
-    (path, inside) = split_dataset(path)
+    path, inside = split_dataset(path)
     with reading(path, FORMATS[key][0] if key else "") as file:
         if key is None:
             raise FileError(f"this is no known type of image ({', '.join(FORMATS)})")

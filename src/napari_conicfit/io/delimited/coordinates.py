@@ -125,9 +125,8 @@ def space_for(grid: Grid, chosen: list[int], points: Array, unit: str) -> Space:
     spelled = [grid.units[i] or ("pixel" if from_napari else "") for i in chosen]
     stated = {grid.units[chosen[i]] for i in spatial} - {""} or {unit} - {""}
     if "slice" in names:
-        points[:, [name in ("slice", "frame") for name in names]] -= (
-            1  # Fiji counts from 1
-        )
+        # Fiji counts from 1.
+        points[:, [name in ("slice", "frame") for name in names]] -= 1
         if np.ptp(points[:, names.index("slice")]):
             if stated - {"pixel"}:
                 raise FileError(

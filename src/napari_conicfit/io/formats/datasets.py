@@ -67,9 +67,8 @@ def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
     letters = [tag["key"] for tag in tags] or letters
     if len(letters) != data.ndim or not {"x", "y"} <= set(letters):
         letters = list(in_pixels(data).axes)
-    if (
-        "c" in letters and data.shape[letters.index("c")] == 1
-    ):  # ilastik always adds one
+    if "c" in letters and data.shape[letters.index("c")] == 1:
+        # ilastik always adds one.
         data = data.squeeze(letters.index("c"))
         letters = [x for x in letters if x != "c"]
     spatial = [i for i, letter in enumerate(letters) if letter in "zyx"]

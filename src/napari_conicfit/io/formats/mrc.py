@@ -27,9 +27,8 @@ def read(path: Path) -> LabelImage:
         stack = bool(file.is_image_stack())
     stamp, flags = np.frombuffer(header.tobytes(), header.nx.dtype, 2, _IMOD_FLAGS)
     if data.dtype == np.int8 and stamp == _IMOD and not flags & 1:
-        data = data.view(
-            np.uint8
-        )  # IMOD's bytes are unsigned, unless it says otherwise
+        # IMOD's bytes are unsigned, unless it says otherwise.
+        data = data.view(np.uint8)
     # Columns, rows and sections are each along one of x, y and z.
     along = np.array([header.mapc, header.mapr, header.maps]) - 1
     if sorted(along) != [0, 1, 2]:
@@ -40,9 +39,8 @@ def read(path: Path) -> LabelImage:
     if d == 3:
         lead = data.ndim - 3
         data = data.transpose(*range(lead), *(lead + np.argsort(-along[::-1])))
-    if (
-        not (steps[:2] > 0).all() or (steps == 1).all()
-    ):  # what programs write for unknown
+    if not (steps[:2] > 0).all() or (steps == 1).all():
+        # What programs write for unknown.
         return replace(in_pixels(data), bare=False)
     origin = np.array(header.origin.item(), float)
     origin = origin if origin.any() else first * steps

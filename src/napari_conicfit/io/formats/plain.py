@@ -28,9 +28,10 @@ def read_png(path: Path) -> LabelImage:
     with (
         PngImageFile(path) as image,
         path.open("rb") as file,
-    ):  # Image.open has its own limit
+    ):
+        # Image.open has its own limit.
         held = path.stat().st_size * DEFLATE_RATIO * 8
-        (depth, kind) = file.read(26)[24:]
+        depth, kind = file.read(26)[24:]
         check_size(image.size[::-1], len(image.getbands()), held)
         if depth == 16 and kind:  # of which Pillow keeps only the upper byte
             codecs = require("imagecodecs", "A PNG with several channels of 16 bits")

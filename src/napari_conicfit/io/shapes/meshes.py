@@ -111,9 +111,8 @@ def _encode(vertices: Array, faces: Array, colors: Array | None, ending: str) ->
     mesh = trimesh.Trimesh(vertices, faces, process=False)
     if colors is not None and ending == ".ply":
         mesh.visual.vertex_colors = np.round(255 * colors).astype(np.uint8)
-    if (
-        ending == ".obj"
-    ):  # text, whose default of 8 decimals would flatten a mesh in metres
+    if ending == ".obj":
+        # Text, whose default of 8 decimals would flatten a mesh in metres.
         return mesh.export(file_type="obj", digits=17, header=None).encode()
     return mesh.export(file_type=ending[1:])
 

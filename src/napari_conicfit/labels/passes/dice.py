@@ -35,7 +35,7 @@ class Overlap:
     def __call__(
         self, block: Array, corner: Array, frames: Array
     ) -> tuple[Array, Array, Array]:
-        (centers, forms, low, high) = self._solids
+        centers, forms, low, high = self._solids
         runs = encode(block)
         rows = self._index.rows(frames[runs.frames], runs.labels)
         shared = _shared(runs, centers[rows] - corner, forms[rows])[rows >= 0]
@@ -78,8 +78,8 @@ def _shared(runs: Runs, centers: Array, forms: Array) -> Array:
 
 @kernel
 def _masked(mask: Runs, frames: Array, solids: Solids) -> Array:
-    (centers, forms, low, high) = solids
-    (depth, height, _) = mask.shape
+    centers, forms, low, high = solids
+    depth, height, _ = mask.shape
     counts = np.zeros(len(centers), np.int64)
     index = np.zeros(3, np.int64)
     for n in range(len(centers)):

@@ -34,6 +34,8 @@ MOST_COUNTED = 2**24
 # Objects in one thread's batch. Threads gain nothing on fewer, as NumPy's short calls hold
 # the GIL; more would take more memory.
 BATCH_OBJECTS = 8192
+# Smaller batches are mostly Python's time, which a second thread cannot share.
+LEAST_BATCH = {2: BATCH_OBJECTS, 3: 1000}
 FEW_OBJECTS = 100  # whose products BLAS does in one thread anyway
 N_PIECES = "_n_pieces"  # a column that the table of `fit_labels` does not show
 
@@ -84,8 +86,9 @@ def _fit_sums(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
         )
         solved.fits.put(batch, fits)
 
+    least = LEAST_BATCH[len(job.grid.linear)]
     with one_blas_thread() if count > FEW_OBJECTS else nullcontext():
-        run_threads(fit, batches(count, BATCH_OBJECTS, BATCH_OBJECTS), monitor)
+        run_threads(fit, batches(count, least, BATCH_OBJECTS), monitor)
 
 
 def _fit_faces(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
@@ -179,9 +182,8 @@ def run_passes(
 ) -> Callable[[], pd.DataFrame]:
     """Measure the objects, and return what makes their rows, which no longer needs the sums."""
     rows = _Rows(object_sums)
-    if not len(
-        object_sums.labels
-    ):  # there is nothing to fit, but the columns are needed
+    if not len(object_sums.labels):
+        # There is nothing to fit, but the columns are needed.
         rows.dice = {"dice": np.empty(0)} if job.quality else {}
         job = job._replace(method=Method.AUTO, quality=False)
     reads = 0

@@ -58,9 +58,8 @@ def mean_and_covariance(sums: Sums, start: int, linear: Array) -> tuple[Array, A
     covariance = sums.data[:, second] / total - (
         mean[:, None] * mean[..., None]
     ).reshape(-1, d * d)
-    square = (linear[:, None, :, None] * linear[:, None]).reshape(
-        d * d, -1
-    )  # Kronecker's
+    # Kronecker's.
+    square = (linear[:, None, :, None] * linear[:, None]).reshape(d * d, -1)
     return mean, (covariance @ square.T).reshape(-1, d, d)
 
 
@@ -148,7 +147,7 @@ def _scatters(
     columns: Array,
 ) -> Array:
     """T'ST, where T takes the features to the new coordinates."""
-    (count, d) = centers.shape
+    count, d = centers.shape
     size = len(pairs)
     data = power_sums.T
     result = np.empty((size, size, count)).T

@@ -31,9 +31,8 @@ from .unseen import Cuts, cut_rows
 LEAST_FLAT = {2: 0.12, 3: 0.08}
 # and first as one of this share.
 USUAL_FLAT = 0.2
-DEEPEST_CUT = (
-    0.8  # of a ball's width, among the cut balls that a label is compared with
-)
+# Labels are compared with balls that have lost up to this share of their width.
+DEEPEST_CUT = 0.8
 # The shift of the power method on the third moments, which makes it climb steadily.
 POWER_SHIFT = 1.5
 
@@ -133,11 +132,12 @@ def _templates(d: int) -> tuple[Array, Array, Array, Array]:
 def _nearest_flat_side(third: Array, fourth: Array) -> tuple[Array, Array]:
     """For whole labels, the `off_flat` and `flat` of the cut ball that is most like each."""
     d = third.shape[1]
-    (ball, normals, thirds, fourths) = _templates(d)
+    ball, normals, thirds, fourths = _templates(d)
     balls = _cut_balls(d)
     normal = normals[(_flat(third) @ thirds.T + _flat(fourth) @ fourths.T).argmax(1)]
     for _ in range(6):  # climb to where the skewness is greatest
-        slope = -np.einsum("nijk,nj,nk->ni", third, normal, normal)
+        along = np.einsum("nijk,nk->nij", third, normal)
+        slope = -np.einsum("nij,nj->ni", along, normal)
         skewness = (slope * normal).sum(1)
         normal = slope + POWER_SHIFT * np.abs(skewness)[:, None] * normal
         normal /= np.linalg.norm(normal, axis=1, keepdims=True)

@@ -106,9 +106,8 @@ def table_affine(table: pd.DataFrame, layer: Layer) -> Array:
         and space.axis_labels is None
         and space.unit == "pixel"
     ):
-        return (
-            space.matrix
-        )  # labels that were fitted with no spacing: in their own voxels
+        # Labels that were fitted with no spacing: in their own voxels.
+        return space.matrix
     units = conversion(layer.units[-space.ndim :], space.units, space.ndim)
     return units @ layer_affine(layer)[-space.ndim - 1 :, -space.ndim - 1 :]
 

@@ -57,9 +57,8 @@ class LiveFits:
         self._preview: Result | None = self._results_in_viewer.result(
             f"{key_of(points)}#preview", preview=True
         )
-        self._drawn: pd.DataFrame | None = (
-            None  # the table that the viewer has from here
-        )
+        # The table that the viewer has from here.
+        self._drawn: pd.DataFrame | None = None
         self._lacking = ""
         self.fits = AnnotationFits.empty()
         self.advice = ""

@@ -62,9 +62,8 @@ class PointsBinding:
                 layer.selected_data = set()
                 gone = ~np.isin(shown.ids, wanted.ids)
                 if np.array_equal(shown.points[~gone], wanted.points):
-                    layer.remove(
-                        np.flatnonzero(gone).tolist()
-                    )  # the rest keep their style
+                    # The rest keep their style.
+                    layer.remove(np.flatnonzero(gone).tolist())
                 else:
                     layer.data = wanted.points.copy()
             if not layer.features.equals(wanted.features):

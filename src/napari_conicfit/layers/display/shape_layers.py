@@ -15,10 +15,11 @@ from .scene import MOST_VERTICES, Scene
 
 # Gives the RGBA colour of each of some rows.
 Palette = Callable[[Array], Array]
+# The fewest and the most that an ellipse has in a Vectors layer.
 OUTLINE_SEGMENTS = (
     8,
     48,
-)  # the fewest and the most that an ellipse has in a Vectors layer
+)
 FLAGGED_WIDTH = 0.6  # of a flagged outline, as a share of the others'
 
 

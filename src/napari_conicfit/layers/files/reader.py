@@ -39,9 +39,8 @@ def get_reader(path: Paths) -> Callable[[Paths], list[Any]]:
 
 
 def _read(path: Paths) -> list[Any]:
-    if not isinstance(path, str) or not os.path.exists(
-        images.split_dataset(path)[0]
-    ):  # a stack, or a URL
+    if not isinstance(path, str) or not os.path.exists(images.split_dataset(path)[0]):
+        # A stack, or a URL.
         return _naparis_own(path)
     if tables.is_table(path):
         return _read_fits(path)

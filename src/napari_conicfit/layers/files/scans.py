@@ -145,7 +145,7 @@ def face_axially(viewer: Any, frame: str) -> None:
         return
     camera, n = viewer.scene.camera, viewer.dims.ndim
     before = camera.orientation2d
-    (right, front, _) = TO_RAS[frame]
+    right, front, _ = TO_RAS[frame]
     viewer.dims.order = (*range(n - 3), n - 1, n - 2, n - 3)
     camera.orientation2d = (
         "up" if front > 0 else "down",

@@ -42,7 +42,7 @@ def _needed(ball: bool) -> tuple[int, int]:
 
 def _lack(points: Array, ball: bool) -> str:
     points = np.unique(rounded(points, 6, points), axis=0)
-    (in_slice, in_all) = _needed(ball)
+    in_slice, in_all = _needed(ball)
     flat = _is_flat(points)
     if len(points) == 0:
         return f"Click along the object's edge: {in_slice} points in a slice give its outline."

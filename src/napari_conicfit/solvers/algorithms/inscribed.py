@@ -41,9 +41,8 @@ def in_hull(points: Array, centred: bool = False) -> tuple[Array, Array] | None:
     i, j = np.triu_indices(d)
     units = np.zeros((len(i), d, d))  # B is a sum of these
     units[np.arange(len(i)), i, j] = units[np.arange(len(i)), j, i] = 1
-    moves = np.zeros(
-        (len(normals), d + 1, d + len(i))
-    )  # of (b - a'c, B a), by parameter
+    # Of (b - a'c, B a), by parameter.
+    moves = np.zeros((len(normals), d + 1, d + len(i)))
     moves[:, 0, :d], moves[:, 1:, d:] = (
         -normals,
         np.einsum("pij,mj->mip", units, normals),

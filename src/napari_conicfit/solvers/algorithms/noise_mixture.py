@@ -22,9 +22,8 @@ from ..batch.fits import Fits
 from ..batch.point_groups import PointGroups
 from .trimmed import QuadricFamily, first_noise_guess, rank
 
-WINDOW = (
-    8  # in deviations; outliers beyond it say nothing about the background near the fit
-)
+# In deviations; outliers beyond it say nothing about the background near the fit.
+WINDOW = 8
 FIRST_SHARE = 0.9  # of inliers in that window
 MOST_ITERATIONS = 20
 TOLERANCE = 1e-4  # of the deviation's relative change

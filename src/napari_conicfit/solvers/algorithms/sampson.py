@@ -59,8 +59,8 @@ def _normal_equations(
     work: tuple[Array, Array, Array, Array, Array],
     system: Array,
 ) -> None:
-    (first, second, factors) = tables
-    (affine, slopes, row, sums, zero) = work
+    first, second, factors = tables
+    affine, slopes, row, sums, zero = work
     d, p = len(inverse), len(quadric)
     for block in range(span[0], span[1]):
         to_frame(blocks, block, zero, inverse, affine[1:])
@@ -94,7 +94,7 @@ def _normal_equations(
 @helper
 def is_closed(quadric: Array, tables: tuple[Array, Array, Array], form: Array) -> bool:
     """Whether a quadric's form is positive definite. `form` is (d, d) scratch."""
-    (first, second, factors) = tables
+    first, second, factors = tables
     d = len(form)
     trace = 0.0
     size = 0.0
@@ -121,7 +121,7 @@ def _refine(
     closed: bool,
     centred: bool,
 ) -> Array:
-    (count, p) = quadrics.shape
+    count, p = quadrics.shape
     d = inverses.shape[1]
     systems = np.zeros((count, p + 1, p + 1))
     trial = np.empty((p + 1, p + 1))

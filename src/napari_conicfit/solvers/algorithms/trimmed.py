@@ -88,7 +88,7 @@ def _squared_distances(
     The quadric is G = depth (|u|^2 - 1). The distance is that of |u| - 1, which is exact
     for a sphere. Sampson's G / |grad G| would make far outliers seem up to twice as near.
     """
-    (first, second, factors) = tables
+    first, second, factors = tables
     count = len(squares)
     work.fill(0)  # G, its derivatives by each of (1, x), and their squares
     for t in range(len(quadric)):

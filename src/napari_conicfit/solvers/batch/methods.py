@@ -14,9 +14,8 @@ class Traits(NamedTuple):
     bounding: bool = False  # it bounds the points, and is no estimate of their surface
     filled: bool = False  # it takes points that fill the object
     simplex_suffices: bool = False  # d + 1 points give a result
-    per_group: bool = (
-        False  # it loops over groups in Python, as Qhull takes one at a time
-    )
+    # It loops over groups in Python, as Qhull takes one at a time.
+    per_group: bool = False
     for_labels: bool = True
     for_clicks: bool = False  # the Annotate dock offers it
 
