@@ -18,7 +18,11 @@ from napari_conicfit.cli import main
 from napari_conicfit.core.errors import STATUSES
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "training/README.md",
+    *sorted(ROOT.glob("docs/*.md")),
+]
 
 
 def page(name):
@@ -75,6 +79,16 @@ def test_the_readmes_code():
 def test_links(path):
     targets = re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8"))
     assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["docs/architecture.md", "training/README.md"])
+def test_the_files_that_are_named_exist(name):
+    named = set(re.findall(r"`([\w/]+\.(?:py|json))`", page(name)))
+    folders = ("src", "tests", "training")
+    files = [x.as_posix() for folder in folders for x in (ROOT / folder).rglob("*.*")]
+    missing = {x for x in named if not any(file.endswith(f"/{x}") for file in files)}
+    assert len(named) > 5
+    assert missing <= {"spacing.json"}
 
 
 def test_every_column_and_status_is_documented():

@@ -57,7 +57,7 @@ def _show(folder: Path | None) -> None:
     from ..widgets.results import open_results
 
     print(
-        "Fitting the sample. The first run compiles, for about half a minute.",
+        "Fitting the sample. The first run takes some seconds longer.",
         flush=True,
     )
     image, labels = (Layer.create(*data) for data in nuclei())
