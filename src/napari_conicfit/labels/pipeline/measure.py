@@ -29,7 +29,7 @@ class Measured(NamedTuple):
         """The table that users get."""
         table = self.rows.copy(deep=False)
         dtype = np.dtype(job.labels.dtype)
-        in_pieces = int((table.pop(N_PIECES) > 1).sum())
+        in_pieces = int((table.pop(N_PIECES) > 1).sum()) if N_PIECES in table else 0
         if dtype.kind == "u" and dtype.itemsize == 8:
             name = "label" if job.split == "none" else "source_label"
             table[name] = table[name].to_numpy().view(np.uint64)

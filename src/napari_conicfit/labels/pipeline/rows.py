@@ -31,13 +31,13 @@ from .job import LabelJob
 POOR_DICE = 0.7
 # Pieces are counted for the smallest objects up to this many faces, which bounds memory.
 MOST_COUNTED = 2**24
-# Objects in one thread's batch. Threads gain nothing on fewer, as NumPy's short calls hold
-# the GIL; more would take more memory.
+# Objects in one thread's batch. More would take more memory.
 BATCH_OBJECTS = 8192
-# Smaller batches are mostly Python's time, which a second thread cannot share.
+# Threads gain nothing on fewer than these, as NumPy's short calls hold the GIL.
 LEAST_BATCH = {2: BATCH_OBJECTS, 3: 1000}
 FEW_OBJECTS = 100  # whose products BLAS does in one thread anyway
-N_PIECES = "_n_pieces"  # a column that the table of `fit_labels` does not show
+# A column that rows have if any is in pieces. The table of `fit_labels` does not show it.
+N_PIECES = "_n_pieces"
 
 
 @dataclass
@@ -238,5 +238,5 @@ def _columns(job: LabelJob, objects: _Objects, rows: _Rows) -> dict[str, Any]:
         "reason": reasons,
         "label_size": objects.sizes,
         **rows.last_columns,
-        N_PIECES: rows.pieces,
+        **({N_PIECES: rows.pieces} if (rows.pieces > 1).any() else {}),
     }
