@@ -111,8 +111,9 @@ def move(layer: Layer, placement: dict[str, Any]) -> None:
 def load_shapes() -> None:
     """Have napari compile what it draws outlines with. Any thread may call this.
 
-    With an empty cache that takes many seconds, and it would do so on the GUI thread.
+    With an empty cache that takes some seconds, and it would do so on the GUI thread.
     """
+    Shapes()  # an empty layer compiles other functions than a filled one
     square = np.array([[0.0, 0], [0, 1], [1, 1], [1, 0]])
     for corners in (square, np.pad(square, [(0, 0), (1, 0)])):
         Shapes([corners] * 2, shape_type=["ellipse", "path"])
