@@ -120,6 +120,7 @@ def test_outputs_are_not_overwritten(run, tmp_path):
     assert "does not exist" in run("b.txt", "-o", "nowhere/out.csv")[2]
 
 
+@pytest.mark.slow
 def test_a_scheduler_address(run):
     zarr.create_array("a.zarr", shape=MASK.shape, chunks=(10, 15, 20), dtype="u1")[
         :
@@ -202,6 +203,7 @@ def test_every_real_file(run):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [".nii.gz", ".zarr"])
 def test_from_a_scan_and_its_class_mask_to_a_table_of_lesions(run, ending):
     mask, affine = 2 * np.r_[MASK, MASK].astype("u1"), np.diag([1, 1, 2, 1.0])

@@ -86,6 +86,7 @@ def test_like_learns_where_the_edge_is_put(grow):
     assert_allclose(columns(table, "radius"), radii[3:] + grow, atol=0.45)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 3])
 def test_background_is_never_confident(d):
     rng = np.random.default_rng(0)

@@ -19,6 +19,7 @@ def held(found, std, truth):
     return np.mean(np.abs(found - truth) <= 1.96 * std)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cut", [0, 0.3])
 @pytest.mark.parametrize("spacing", [(1, 1), (1, 1, 1), (3, 1, 1)])
 def test_intervals_hold_on_phantoms(spacing, cut):
@@ -43,6 +44,7 @@ def cut_nuclei(request):
     return pd.concat(tables)
 
 
+@pytest.mark.slow
 def test_cut_nuclei_are_restored(cut_nuclei):
     errors = cut_nuclei.groupby("share").error
     assert (
@@ -51,6 +53,7 @@ def test_cut_nuclei_are_restored(cut_nuclei):
     assert (errors.agg(lambda e: e.abs().median())[[0.3, 0.45]] < [0.06, 0.13]).all()
 
 
+@pytest.mark.slow
 def test_ok_means_right_on_cut_nuclei(cut_nuclei):
     cut, ok = cut_nuclei[cut_nuclei.share > 0], cut_nuclei.status == "ok"
     assert (cut.error[cut.status == "ok"].abs() > 0.25).mean() < 0.04

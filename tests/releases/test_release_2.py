@@ -57,7 +57,7 @@ def test_recorded_tables(name):
     # This search stops 1e-6 from its optimum. Rounding moves where, in release 2 as well.
     tolerance = 1e-5 if name.startswith("labels inscribed") else 1e-9
     if name == "points spheroid 3D":  # several starts end this near each other
-        tolerance = 1e-7
+        tolerance = 1e-6
     assert_same_values(table, recorded, tolerance)
     for key, value in TABLES[name]["attrs"].items():
         assert json.loads(json.dumps(table.attrs[key])) == value

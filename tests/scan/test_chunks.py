@@ -95,6 +95,7 @@ def test_dasks_own_callbacks_and_profiler(tmp_path):
     assert (len(started), steps[-1]) == (2, (3, 3))
 
 
+@pytest.mark.slow
 def test_the_process_scheduler():
     with dask.config.set(scheduler="processes", num_workers=2):
         found = cf.fit_labels(da.from_array(LABELS, 25))
@@ -116,6 +117,7 @@ def slow_chunks():
     return lazy.map_blocks(lambda x: (time.sleep(0.1), x)[1], meta=LABELS[:0])
 
 
+@pytest.mark.slow
 def test_a_cluster(client):
     assert_same(da.from_array(LABELS, 20), LABELS)
     assert client.cluster.scheduler.n_tasks > 18
@@ -126,6 +128,7 @@ def test_a_cluster(client):
         cf.fit_labels(slow_chunks(), progress=lambda *_: stop.set(), cancel=stop)
 
 
+@pytest.mark.slow
 def test_an_array_that_is_held_by_a_cluster(client):
     held = da.from_array(LABELS, 20).persist()
     assert_same(held, LABELS)
@@ -135,6 +138,7 @@ def test_an_array_that_is_held_by_a_cluster(client):
     assert (held.compute() == LABELS).all()
 
 
+@pytest.mark.slow
 def test_painting_into_a_store_on_a_cluster(client, tmp_path):
     table = cf.fit_labels(LABELS)
     for store in (None, tmp_path / "a.zarr"):
@@ -142,6 +146,7 @@ def test_painting_into_a_store_on_a_cluster(client, tmp_path):
         assert (cf.paint(table, SHAPE, out=out)[:] == cf.paint(table, SHAPE)).all()
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway(client):
     workers, steps = list(client.run(os.getpid).values()), []
 

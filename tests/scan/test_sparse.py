@@ -16,6 +16,7 @@ def store(path, shape, **options):
     return zarr.create_array(path, shape=shape, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -10,6 +10,7 @@ from shapes import rotation, surface
 import napari_conicfit as cf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 3, 5])
 def test_a_box(d):
     rng, half = np.random.default_rng(d), np.arange(d, 0.0, -1)
@@ -63,6 +64,7 @@ def test_against_a_general_solver(d, centred):
         assert np.log(fit.radii).sum() == pytest.approx(sign * best.fun, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_enclosing_in_many_dimensions_and_on_a_surface():
     rng = np.random.default_rng(0)
     for points in (rng.normal(size=(300, 25)), surface((5, 3, 2), 500, rng, 1e-3)):

@@ -84,6 +84,7 @@ def test_a_stretch_that_is_dense_by_chance_keeps_its_vote(noise):
         assert (kept < 47).sum() <= 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [4, 9])
 def test_groups_in_more_than_three_dimensions(d):
     rng, radii = np.random.default_rng(0), np.linspace(9, 4, d)

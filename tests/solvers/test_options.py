@@ -162,6 +162,7 @@ def test_projection_says_when_it_made_the_matrix_definite():
     assert "not_definite" in {cf.fit_ellipsoid(p, "projection").status for p in thin}
 
 
+@pytest.mark.slow
 def test_projection_in_twenty_dimensions_is_small_and_frank():
     points = directions(20, 5000, np.random.default_rng(0)).repeat(20, axis=0)
     tracemalloc.start()

@@ -111,6 +111,7 @@ def test_flat_and_long_shapes(radii):
     assert fit.status == "ok"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [4, 6, 12])
 def test_caps_in_many_dimensions(d):
     rng, radii = np.random.default_rng(d), np.linspace(9, 4, d)
