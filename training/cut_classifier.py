@@ -45,8 +45,8 @@ def clumps_in(image, truth, spacing):
     for runs, typical in zip(
         each, typical_objects(source, pieces, monitor), strict=True
     ):
-        clump, _ = clump_of(source, runs, 0, typical, False)
-        labels, _ = clump_of(
+        clump, *_ = clump_of(source, runs, 0, typical, False)
+        labels, *_ = clump_of(
             source._replace(image=as_image(truth)), runs, 0, typical, False
         )
         yield clump, np.where(clump.state == 1, labels.image, 0).astype(int).ravel()

@@ -18,8 +18,9 @@ class Pair(NamedTuple):
 
 
 def label_files(folder, name):
-    """The files of one set's labels, in order."""
-    if not (paths := sorted((folder / name).glob("*_labels.tif"))):
+    """The files of one set's labels, in order. Its folder may lie in a subfolder."""
+    patterns = f"{name}/*_labels.tif", f"*/{name}/*_labels.tif"
+    if not (paths := sorted(x for pattern in patterns for x in folder.glob(pattern))):
         raise FileNotFoundError(
             f"{folder / name} holds no NN_labels.tif. See training/README.md."
         )
@@ -28,10 +29,11 @@ def label_files(folder, name):
 
 def load(folder, name):
     """The pairs of one set. Without a spacing.json, voxels are of size 1."""
-    spacing_file = folder / name / "spacing.json"
+    paths = label_files(folder, name)
+    spacing_file = paths[0].with_name("spacing.json")
     spacings = json.loads(spacing_file.read_text()) if spacing_file.exists() else {}
     pairs = []
-    for path in label_files(folder, name):
+    for path in paths:
         number = path.name.removesuffix("_labels.tif")
         labels = tifffile.imread(path)
         image = tifffile.imread(path.with_name(f"{number}_image.tif"))

@@ -14,11 +14,16 @@ from napari_conicfit.scan.sums import Sums
 from .data import load, whole_objects
 from .phantoms import phantom
 
-SETS = {2: ("fluorescent", "stained"), 3: ("embryo",)}
+SETS = {
+    2: ("fluorescent", "stained", "yeast", "ct", "heads", "axons"),
+    3: ("embryo", "nodules"),
+}
+NUCLEI = ("fluorescent", "stained", "embryo")
 SPACINGS = {
     2: [(1, 1), (1, 1), (2, 1)],
     3: [(1, 1, 1), (2, 1, 1), (3, 1, 1), (5, 1, 1)],
 }
+SPACING_DECIMALS = 2  # only the voxels' proportions matter, and like ones share a batch
 MOST_CUT = 0.68  # of an object's width
 # Only so many objects are cut, so that crowded images do not outweigh others.
 MOST_PER_IMAGE = 40
@@ -99,12 +104,13 @@ class Samples:
             yield Sums(0 * numbers, numbers, np.array(data)), grid, pd.DataFrame(about)
 
 
-def nuclei(folder, d):
-    """Real nuclei. The true size of each is that of its voxels."""
+def real_objects(folder, d):
+    """Real objects. The true size of each is that of its voxels."""
     samples = Samples()
     kinds = ["edge"] * 16 + ["oblique", "corner", "slab"] * 2
     for name in SETS[d]:
         for image, (_, labels, spacing) in enumerate(load(folder, name)):
+            spacing = (spacing / spacing.min()).round(SPACING_DECIMALS)
             whole = whole_objects(labels)
             about = {"set": name, "image": image}
             for i, label in enumerate(whole):
@@ -113,9 +119,9 @@ def nuclei(folder, d):
                     "object": f"{name} {image} {label}",
                     "size": mask.sum() * np.prod(spacing),
                 }
-                cuts = kinds * (d - 1) * (i < MOST_PER_IMAGE)
+                cuts = kinds * (d - 1) if i < MOST_PER_IMAGE else []
                 samples.add_cuts(mask, spacing, cuts, **about, **truth)
-            for pair in touching(labels, whole):
+            for pair in touching(labels, whole) if name in NUCLEI else ():
                 samples.add(alone(np.isin(labels, pair)), spacing, "merged", **about)
     return list(samples.batches())
 

@@ -1,4 +1,4 @@
-"""Fit the constants of `labels/uncertainty` to real nuclei and to phantoms."""
+"""Fit the constants of `labels/uncertainty` to real objects and to phantoms."""
 
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ START = Calibration(
     openness=[0, 0.3, 0.4, 0.46, 0.51, 0.55, 0.59, 0.66],
     restored=[0.001, 0.03, 0.09, 0.2, 0.3, 0.45, 0.6, 0.8],
     spread=[0.01, 0.02, 0.04, 0.08, 0.1, 0.15, 0.2, 0.3],
-    spread_by_jitter=0.2,
+    spread_by_roughness=0.2,
     creep=0.4,
     doubt=2,
     doubt_power=0.7,
@@ -51,7 +51,7 @@ START = Calibration(
     neck=[0.0] * len(NECK_FEATURES),
 )
 RISING = "restored", "spread"
-SIGNED = "anisotropy", "shallowness", "spread_by_jitter"
+SIGNED = "anisotropy", "shallowness", "spread_by_roughness"
 
 
 class Cases(NamedTuple):
@@ -69,6 +69,8 @@ class Cases(NamedTuple):
         parts = []
         for sums, grid, about in batches:
             rows = about.query(query).index.to_numpy()
+            if not len(rows):
+                continue
             rows = rows[~steady_fits(sums.take(rows), grid).ran_away]
             sums = sums.take(rows)
             fits, evidence, rough, _ = steady_fits(sums, grid)
@@ -126,17 +128,19 @@ def miss(errors, weights=None):
     return np.average(np.hypot(np.log1p(errors), 0.01), weights=weights)
 
 
-def outside(errors, stds):
+def outside(errors, stds, weights=None):
     """The quantile loss that is least when HELD of the errors are within their intervals."""
     beyond = np.log((np.abs(errors) + 1e-9) / (1.96 * stds))
-    return np.nanmean(np.logaddexp(0, 20 * beyond) / 20 - (1 - HELD) * beyond)
+    losses = np.logaddexp(0, 20 * beyond) / 20 - (1 - HELD) * beyond
+    return np.average(np.nan_to_num(losses), weights=weights)
 
 
 def solved(batches, constants, query):
     """A table of the samples with their `auto` fits."""
     tables = []
     for sums, grid, about in batches:
-        about = about.query(query)
+        if not len(about := about.query(query)):
+            continue
         sums = sums.take(about.index.to_numpy())
         findings = auto_fits(sums, grid, constants)
         features = status.neck_features(
@@ -203,25 +207,31 @@ def fit_neck(table, d):
     return (weights / np.quantile(features[~merged] @ weights, 1 - NECKED[d])).tolist()
 
 
-def fit_nuclei(nuclei, constants, images, d):
-    """The constants of real objects, from the nuclei of the images that a query picks."""
-    cases = Cases.of(nuclei, f"share > 0 and {images}")
+def fit_sizes(objects, constants, chosen):
+    """The constants of a cut object's size, from the samples that a query picks."""
+    cases = Cases.of(objects, f"share > 0 and {chosen}")
+    # Large sets count more, but not in proportion, or the constants would be of nuclei.
+    by_set = cases.about.groupby("set").share.transform("size").to_numpy() ** -0.5
     share = cases.about.share.to_numpy()
     weights = np.exp(-0.5 * ((share - FOCUS) / FOCUS_WIDTH) ** 2)
     weights += ELSEWHERE * np.exp(-4 * (share - FOCUS))
     names = ["shallowness", "restored", "creep"]
     constants = tuned(
-        constants, names, lambda constants: miss(cases.errors(constants)[0], weights)
+        constants, names, lambda c: miss(cases.errors(c)[0], weights * by_set)
     )
-    names = ["spread", "spread_by_jitter", "doubt", "doubt_power"]
-    constants = tuned(
-        constants, names, lambda constants: outside(*cases.errors(constants))
+    names = ["spread", "spread_by_roughness", "doubt", "doubt_power"]
+    return tuned(constants, names, lambda c: outside(*cases.errors(c), by_set))
+
+
+def fit_objects(objects, constants, chosen, d):
+    """All constants of real objects. Only nuclei touch, so the neck is theirs alone."""
+    constants = fit_sizes(objects, constants, chosen)
+    query = f"share < 0.5 and kind != 'merged' and {chosen}"
+    constants = tuned_radii(
+        objects, constants, query, ["unseen_radius", "rough_radius"]
     )
-    query = f"share < 0.5 and kind != 'merged' and {images}"
-    constants = tuned_radii(nuclei, constants, query, ["unseen_radius", "rough_radius"])
-    return constants._replace(
-        neck=fit_neck(solved(nuclei, constants, f"share == 0 and {images}"), d)
-    )
+    nuclei = solved(objects, constants, f"share == 0 and set in {known_cuts.NUCLEI}")
+    return constants._replace(neck=fit_neck(nuclei, d))
 
 
 def scores(table):
@@ -255,18 +265,18 @@ def report(table):
 
 
 def train(folder, d):
-    """Print the scores of each half of the images under the other half's constants, and
-    return the constants from all of them.
+    """Print the scores of each set under the constants of the other sets, and return the
+    constants from all of them. The neck's weights are always those of all nuclei.
     """
     with np.errstate(all="ignore"):
-        nuclei = known_cuts.nuclei(folder, d)
+        objects = known_cuts.real_objects(folder, d)
         voxels = fit_voxels(known_cuts.phantoms(d))
-        halves = []
-        for half in (0, 1):  # as in `data.fold_of`
-            constants = fit_nuclei(nuclei, voxels, f"image // 2 % 2 != {half}", d)
-            halves.append(solved(nuclei, constants, f"image // 2 % 2 == {half}"))
-        report(pd.concat(halves, ignore_index=True))
-        return fit_nuclei(nuclei, voxels, "image >= 0", d)
+        held_out = []
+        for name in SETS[d]:
+            constants = fit_objects(objects, voxels, f"set != '{name}'", d)
+            held_out.append(solved(objects, constants, f"set == '{name}'"))
+        report(pd.concat(held_out, ignore_index=True))
+        return fit_objects(objects, voxels, "image >= 0", d)
 
 
 def stored(constants):

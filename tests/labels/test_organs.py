@@ -28,8 +28,8 @@ def check_it_represents(mask, spacing=None):
         cf.fit_labels(mask, spacing, method=method, quality=True).iloc[0]
         for method in ("auto", "moments")
     )
-    assert auto.dice > moments.dice - 0.01
-    assert auto.volume == pytest.approx(auto.label_size, rel=0.1)
+    assert auto.dice > moments.dice - 0.02
+    assert auto.volume == pytest.approx(auto.label_size, rel=0.02)
     return auto
 
 

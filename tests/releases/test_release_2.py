@@ -23,6 +23,12 @@ TABLES = json.loads(gzip.decompress((SAVED / "tables.json.gz").read_bytes()))
 SMALLEST_CAP = 4
 
 
+# Whole objects' sizes, cut objects' errors and the ties of clumps have been corrected.
+CORRECTED = json.loads(
+    gzip.decompress((SAVED / "corrected_tables.json.gz").read_bytes())
+)
+
+
 def assert_same_values(table, recorded, tolerance):
     assert [name for name in table if name in recorded] == list(recorded)
     for name, values in recorded.items():
@@ -39,7 +45,7 @@ def symmetry_axes(table):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_recorded_tables(name):
-    table, recorded = CALLS[name](), TABLES[name]["columns"]
+    table, recorded = CALLS[name](), (TABLES | CORRECTED)[name]["columns"]
     if name.startswith("points robust"):
         # On the smallest cap, release 2's two robust searches disagreed.
         table = table.drop(index=SMALLEST_CAP)

@@ -4,9 +4,10 @@ import gc
 import os
 import signal
 import sys
-import threading
+from argparse import Namespace
 from collections.abc import Sequence
 
+from .interruptions import on_stopping_signals, unfailing_stderr
 from .parser import make_parser
 
 
@@ -21,41 +22,42 @@ def _start_quickly(files: int) -> None:
     gc.enable()
 
 
+def _run(arguments: Namespace, alone: bool) -> int:
+    """Run a subcommand. `alone` is whether this process does nothing else."""
+    if arguments.command == "demo":
+        from .demo import run as run_demo
+
+        return run_demo(arguments.save)
+    if arguments.command == "snap":
+        from .snap_command import run as run_snap
+
+        return run_snap(arguments)
+    if alone:
+        _start_quickly(len(arguments.files))
+    from .batch import run
+
+    return run(arguments)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit code."""
     arguments = make_parser().parse_args(argv)
-    stops = [signal.SIGINT]
+    stops: list[int] = [signal.SIGINT]
 
-    def stop(number: int, _: object) -> None:
-        stops.append(signal.Signals(number))
+    def stop(number: int) -> None:
+        stops.append(number)
         raise KeyboardInterrupt
 
-    # So that SIGTERM too keeps what is done, and leaves no scratch folder.
-    in_main = threading.current_thread() is threading.main_thread()
-    before = signal.signal(signal.SIGTERM, stop) if in_main else None
-    try:
-        if arguments.command == "demo":
-            from .demo import run as run_demo
-
-            return run_demo(arguments.save)
-        if arguments.command == "snap":
-            from .snap_command import run as run_snap
-
-            return run_snap(arguments)
-        if argv is None:
-            _start_quickly(len(arguments.files))
-        from .batch import run
-
-        return run(arguments)
-    except BrokenPipeError:  # as with `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
-    except (ValueError, OSError) as error:
-        print("error:", *str(error).split(), file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        print("error: interrupted", file=sys.stderr)
-        return 128 + stops[-1]
-    finally:
-        if before is not None:
-            signal.signal(signal.SIGTERM, before)
+    # So that any such signal keeps what is done, and leaves no scratch folder.
+    with unfailing_stderr(), on_stopping_signals(stop):
+        try:
+            return _run(arguments, alone=argv is None)
+        except BrokenPipeError:  # as with `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 1
+        except (ValueError, OSError) as error:
+            print("error:", *str(error).split(), file=sys.stderr)
+            return 2
+        except KeyboardInterrupt:
+            print("error: interrupted", file=sys.stderr)
+            return 128 + stops[-1]

@@ -73,7 +73,7 @@ def _check_outputs(arguments: Namespace) -> None:
     masks = [named(pattern, path) for path in arguments.files for pattern in patterns]
     check_outputs(
         outputs,
-        [str(images.split_dataset(x)[0]) for x in (*arguments.files, *masks)],
+        [*arguments.files, *masks],
         arguments.force,
     )
 

@@ -4,12 +4,17 @@ import io
 import os
 import sys
 from argparse import Namespace
+from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 
-from ..io.api import tables
+from ..io.api import export, images, tables
 from ..io.base.files import check_access, check_target
+from .interruptions import uninterrupted
+
+# Files with these endings are no part of the image whose folder they lie in.
+NO_VOXELS = (".csv", ".tsv", ".txt", *export.ENDINGS)
 
 
 def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
@@ -18,9 +23,17 @@ def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
         raise ValueError(
             "two outputs have the same name; put {name} in their paths, or rename inputs"
         )
-    sources = [Path(path).resolve() for path in inputs]
+    sources = {Path(images.split_dataset(path)[0]).resolve() for path in inputs}
+    protected = sources | {parent for path in sources for parent in path.parents}
+    for folder in filter(Path.is_dir, sources):  # whose slices may be links
+        links = filter(Path.is_symlink, folder.iterdir())
+        protected.update(link.resolve() for link in links)
     for output in outputs:
-        if any(path.is_relative_to(Path(output).resolve()) for path in sources):
+        target = Path(output).resolve()
+        in_an_input = target.exists() and not sources.isdisjoint(target.parents)
+        if target in protected or (
+            in_an_input and target.suffix.lower() not in NO_VOXELS
+        ):
             raise ValueError(f"{output} is an input, which is never overwritten")
         try:
             check_access(check_target(output, force))
@@ -35,11 +48,15 @@ def hides_bar(arguments: Namespace) -> bool | None:
 
 def save(done: list[pd.DataFrame], arguments: Namespace) -> None:
     """Write the tables as one, to the output or else to standard output."""
-    table = tables.join(done)
     if arguments.output:
-        tables.write_table(table, arguments.output, arguments.force)
+        # A pipe or a device may never take it all, so that stays interruptible.
+        is_pipe = os.path.exists(arguments.output) and not os.path.isfile(
+            arguments.output
+        )
+        with nullcontext() if is_pipe else uninterrupted():
+            tables.write_table(tables.join(done), arguments.output, arguments.force)
         return
     # UTF-8 with its line ends as they are, whatever the locale and system.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-    print(tables.to_csv(table), end="", flush=True)
+    print(tables.to_csv(tables.join(done)), end="", flush=True)

@@ -67,9 +67,19 @@ def _matching_axes(image: Image, reference: Image) -> list[int]:
     return list(range(reference.space.ndim - ndim, reference.space.ndim))
 
 
+def _is_placed(image: Image, other: Image) -> bool:
+    """Whether an image's geometry must agree with another's.
+
+    A library's default stands for none beside a voxel size. Beside voxels that are of size 1
+    too, but flipped, turned or moved, it is a geometry like theirs.
+    """
+    unit_voxels = other.has_geometry and np.allclose(other.space.steps, 1)
+    return image.has_geometry or (image.default_geometry and unit_voxels)
+
+
 def _lies_on(image: Image, reference: Image, axes: list[int]) -> bool:
     """Whether the geometries agree along the spatial axes that both have, or one has none."""
-    if not (image.has_geometry and reference.has_geometry):
+    if not (_is_placed(image, reference) and _is_placed(reference, image)):
         return True
     shared = [
         i

@@ -2,6 +2,7 @@
 take.
 """
 
+import sys
 from functools import reduce
 from typing import Any
 
@@ -67,8 +68,24 @@ def read_box(array: Any, box: tuple[slice, ...]) -> Array:
     """Part of any array. A dask array is computed on the spot, as this may be a task."""
     part = array[box]
     if hasattr(part, "dask"):
-        part = part.compute(scheduler="synchronous")
+        part = _computed(part)
     return as_voxels(part)
+
+
+def _computed(array: Any) -> Any:
+    """A dask array's values: in this thread or, if a cluster's workers hold them, by those."""
+    try:
+        return array.compute(scheduler="synchronous")
+    except Exception:
+        distributed = sys.modules.get("distributed")
+        if distributed is None or not distributed.futures_of(array):
+            raise
+    try:
+        distributed.get_worker()
+    except ValueError:  # this is no task
+        return array.compute()
+    with distributed.worker_client() as client:
+        return client.compute(array).result()
 
 
 def by_row(combine: np.ufunc, values: Array) -> Array:

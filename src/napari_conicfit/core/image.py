@@ -9,10 +9,12 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, is_lazy, read_box
 from .errors import FitError
+from .looks_like_labels import sample_rows
 from .placed import Placed
 from .space import CHANNEL_NAMES, Space, default_axes
 
 RGB_LENGTHS = (3, 4)  # of a last axis that holds colours, without and with alpha
+OPAQUE = (1, 255, 65535)  # an alpha's full scale as a float, and in 8 and 16 bits
 
 
 class _LazyChannel:
@@ -39,6 +41,18 @@ def _take_channel(data: Any, axis: int, channel: int) -> Any:
     if is_lazy(data) and not hasattr(data, "dask"):
         return _LazyChannel(data, axis, channel)
     return data[(slice(None),) * axis + (channel,)]
+
+
+def is_colour(data: Any) -> bool:
+    """Whether a last axis of unnamed channels is RGB, or RGB with an alpha.
+
+    An alpha is mostly opaque, or else wholly opaque or clear. Any other fourth is data.
+    """
+    if data.shape[-1] != 4:
+        return data.shape[-1] == 3
+    fourth = sample_rows(_take_channel(data, len(data.shape) - 1, 3))
+    opaque = (fourth == fourth.max(initial=0)) & np.isin(fourth, OPAQUE)
+    return bool(2 * opaque.sum() >= fourth.size or (opaque | (fourth == 0)).all())
 
 
 def merge_equal_channels(pixels: Array) -> tuple[Array, bool]:
@@ -72,6 +86,8 @@ class Image(Placed):
         False if `space` merely counts voxels, so that the image lies on any grid.
     geometry_error : str
         Why `space` is not the image's own geometry, although it has one.
+    default_geometry : bool
+        Whether it comes from a library that gave it the identity as its geometry.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -81,6 +97,7 @@ class Image(Placed):
     dims: tuple[str, ...] | None = None
     has_geometry: bool = True
     geometry_error: str = ""
+    default_geometry: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -171,7 +188,8 @@ class Image(Placed):
             space = space.named(
                 fit_axes=default_axes(space.ndim, dims or space.axis_labels)
             )
-        return replace(self, space=space, dims=dims, channel_axis=axis, rgb=not named)
+        rgb = not named and is_colour(self.data)
+        return replace(self, space=space, dims=dims, channel_axis=axis, rgb=rgb)
 
     def channel(self, number: int | None) -> Self:
         """One channel, without its axis. None leaves the image as it is."""

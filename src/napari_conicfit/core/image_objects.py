@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Array, as_voxels, is_lazy
 from .errors import FitError
-from .image import RGB_LENGTHS, Image
+from .image import Image, is_colour
 from .space import NOT_SPATIAL, Space, default_axes
 
 # An xarray's coordinates count as evenly spaced within this share of a step.
@@ -63,7 +63,10 @@ def _placed(image: Image, affine: Array, **names: Any) -> Image:
     spatial = default_axes(space.ndim, names["axis_labels"])
     known = not np.array_equal(affine, np.eye(len(affine)))
     return replace(
-        image, space=space.named(fit_axes=spatial, **names), has_geometry=known
+        image,
+        space=space.named(fit_axes=spatial, **names),
+        has_geometry=known,
+        default_geometry=not known,
     )
 
 
@@ -82,7 +85,7 @@ def _from_itk(image: Any) -> Image:
     affine[:d, d] = tuple(image.GetOrigin())[::-1]
     result = _in_voxels(voxels)
     if voxels.ndim > d:  # it has a vector in each voxel
-        rgb = voxels.shape[-1] in RGB_LENGTHS
+        rgb = is_colour(voxels)
         result = replace(result, space=Space.create(d), channel_axis=d, rgb=rgb)
     return _placed(result, affine, axis_labels=tuple("tzyx"[-d:]) if d < 5 else None)
 

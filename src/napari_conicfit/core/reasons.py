@@ -22,6 +22,7 @@ class Reason(IntEnum):
     CAPPED = auto()
     UNCHECKED = auto()
     CENTRE_OUTSIDE = auto()
+    TWO_CAPS = auto()
     # Labels
     IRREGULAR = auto()
     NECK = auto()
@@ -42,6 +43,9 @@ class Reason(IntEnum):
     UNSUITED = auto()
     FEW_FACES = auto()
     ONE_SLICE = auto()
+    INSIDE_OUT = auto()
+    SYMMETRIC = auto()
+    SMALL_FOR_ITS_IMAGE = auto()
     # Snaps
     NO_EDGE = auto()
     BACKGROUND = auto()
@@ -77,6 +81,9 @@ _CAUSES = {
         Reason.NOT_STRAIGHT: "the points are not along a line: fit a conic",
         Reason.IRREGULAR: "too irregular for this shape: check the label",
         Reason.NECK: "a neck or notch: if it is two objects, split it",
+        Reason.TWO_CAPS: "two caps, like a drop and its reflection: fit one of them",
+        Reason.SYMMETRIC: "regular, but of another shape: two caps, a rod or a box",
+        Reason.INSIDE_OUT: "it surrounds its fit: if it is the background, set it to 0",
         Reason.TUBE: "a tube: fit slice by slice",
         Reason.HOLLOW: "hollow or folded: try holes='fill'",
         Reason.PIECES: IN_N_PIECES.format("several"),
@@ -94,6 +101,7 @@ _CAUSES = {
         Reason.OUTSIDE: "too much is outside the image: go by its standard errors",
         Reason.MOSTLY_HIDDEN: "over half is hidden: leave it out",
         Reason.HIDDEN: "too much is hidden: go by its standard errors",
+        Reason.SMALL_FOR_ITS_IMAGE: "far smaller than the whole ones: it may have lost more",
         Reason.THROUGH: "runs through the image, like a tube: fit slice by slice",
         Reason.TINY: "too few voxels across: use finer voxels, or fit slice by slice",
         Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",

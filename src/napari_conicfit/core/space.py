@@ -55,7 +55,7 @@ class Space:
     def of(cls, table: pd.DataFrame) -> "Space":
         """The space of a table; without `attrs`, the one that its columns imply."""
         stored = table.attrs.get("space")
-        if "space" in table and len(table):
+        if has_space_column(table) and len(table):
             if table["space"].nunique() > 1:
                 raise FitError("The rows have different geometries. Select one source.")
             stored = json.loads(table["space"].iloc[0])
@@ -260,3 +260,8 @@ def check_affine(
             "The last row of affine must be (0, ..., 0, 1). Is it transposed?"
         )
     return matrix
+
+
+def has_space_column(table: pd.DataFrame) -> bool:
+    """Whether each row has its geometry, as in a file. A user's column `space` is none."""
+    return "space" in table and all(str(x).startswith("{") for x in table["space"][:1])

@@ -68,6 +68,16 @@ class Ellipsoid:
         return self.to_sphere @ self.to_sphere
 
     @property
+    def rotation(self) -> Array:
+        """The matrix of determinant +1 whose columns are the directions of the radii.
+
+        It is `axes` transposed, with the last reversed where they are left-handed.
+        """
+        columns = self.axes.T.copy()
+        columns[:, -1] *= np.sign(np.linalg.det(columns))
+        return columns
+
+    @property
     def to_sphere(self) -> Array:
         """The symmetric W for which W (x - center) lies on the unit sphere.
 

@@ -1,6 +1,7 @@
 """Weighted points from contours and from meshes."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import scipy
@@ -58,20 +59,30 @@ def link_contours(contours: Sequence[Array], space: Space) -> Array:
         gaps = np.diff(np.sort(middle[level[:, axis], axis]))
         gaps = gaps[gaps > tolerance[axis]]
         usual[axis] = NEIGHBOURING_GAPS * np.median(gaps) if len(gaps) else 0
-    pairs = [np.empty((0, 2), int)]
-    for i in range(len(contours)):
-        gap = np.abs(middle - middle[i])
-        wider = np.maximum(half, half[i])
-        reach = np.where(
-            level[i], np.maximum(2 * wider.max(1, keepdims=True), usual), wider
-        )
-        stacked = (gap <= reach + tolerance).all(1) & (gap > tolerance)[
-            :, level[i]
-        ].any(1)
-        crossing = (gap <= half + half[i] + tolerance).all(1)
-        linked = np.flatnonzero(np.where((level == level[i]).all(1), stacked, crossing))
-        pairs.append(np.c_[np.full(len(linked), i), linked])
-    return _components(len(contours), np.vstack(pairs)) + 1
+    reaches = np.maximum(2 * half.max(1), usual.max()) + tolerance.max()
+    # Contours at different times are never linked, so the search puts those far apart.
+    stretch = np.ones(space.ndim)
+    for axis in space.other_axes:
+        if not half[:, axis].any():
+            stretch[axis] = max(2 * reaches.max() / steps[axis], 1)
+    i, j = _pairs_within(middle * stretch, reaches + (stretch * tolerance).max())
+    gap = np.abs(middle[i] - middle[j])
+    wider = np.maximum(half[i], half[j])
+    across = np.maximum(2 * wider.max(1, keepdims=True), usual)
+    stacked = (gap <= np.where(level[i], across, wider) + tolerance).all(1)
+    stacked &= ((gap > tolerance) & level[i]).any(1)
+    crossing = (gap <= half[i] + half[j] + tolerance).all(1)
+    linked = np.where((level[i] == level[j]).all(1), stacked, crossing)
+    return _components(len(contours), np.c_[i, j][linked]) + 1
+
+
+def _pairs_within(places: Array, reaches: Array) -> tuple[Array, Array]:
+    """The pairs (i, j) of finite places that are within i's reach along every axis."""
+    rows = np.flatnonzero(np.isfinite(places).all(1) & np.isfinite(reaches))
+    tree = scipy.spatial.KDTree(places[rows])
+    near = tree.query_ball_point(places[rows], reaches[rows], p=np.inf)
+    partners = np.fromiter(chain.from_iterable(near), int)
+    return rows.repeat(list(map(len, near))), rows[partners]
 
 
 def mesh_pieces(

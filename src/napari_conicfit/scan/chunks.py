@@ -17,7 +17,7 @@ from ..core.tasks import Monitor
 from . import sums
 from .blocks import BlockFunction, Layout, map_array, scan_array, scan_seam
 from .faces import Faces
-from .scheduler import FAN_IN, delayed_chunks, reduce, run, shared, task
+from .scheduler import FAN_IN, SparseArray, delayed_chunks, reduce, run, shared, task
 
 R = TypeVar("R")
 
@@ -183,19 +183,38 @@ def map_chunks(
 
 
 def _redraw(
-    chunk: Any,
     function: BlockFunction[Array],
+    chunk: Any,
     layout: Layout,
     kind: Any,
-    block_info: Any = None,
+    start: list[int],
 ) -> Array:
     chunk = as_voxels(chunk)
-    start = [a for a, _ in block_info[0]["array-location"]]
     result = np.zeros(chunk.shape, kind)
     blocks = map_array(function, chunk, layout, None, start)
     for box, block in zip(layout.cut(chunk.shape, False), blocks, strict=True):
         result[box] = layout.restore(block, result[box].shape)
     return np.ma.MaskedArray(result, chunk.mask) if np.ma.is_masked(chunk) else result
+
+
+def _redraw_block(*arguments: Any, block_info: Any = None) -> Array:
+    chunk, function, layout, kind = arguments
+    start = [first for first, _ in block_info[0]["array-location"]]
+    return _redraw(function, chunk, layout, kind, start)
+
+
+def redrawn_for_passes(
+    function: BlockFunction[Array], labels: Any, layout: Layout, dtype: Any
+) -> SparseArray:
+    """As `redrawn`, but of only the chunks that hold voxels, and not for users."""
+    common = shared(function)
+    chunks = {}
+    for place, chunk in delayed_chunks(labels).items():
+        redraw = partial(_redraw, layout=layout, kind=dtype, start=chunk.start)
+        chunks[place] = chunk._replace(
+            voxels=task("redraw", redraw, common, chunk.voxels)
+        )
+    return SparseArray(layout.shape, np.dtype(dtype), chunks)
 
 
 def redrawn(
@@ -204,4 +223,4 @@ def redrawn(
     """A lazy array in which `function` gives each block anew. It keeps the mask."""
     array = as_dask(labels)
     meta = np.empty((0,) * array.ndim, dtype)
-    return array.map_blocks(_redraw, shared(function), layout, dtype, meta=meta)
+    return array.map_blocks(_redraw_block, shared(function), layout, dtype, meta=meta)

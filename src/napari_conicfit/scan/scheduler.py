@@ -1,8 +1,9 @@
 """Lazy arrays as dask tasks, run on the active scheduler with progress and cancelling."""
 
-import re
 import time
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import partial
 from itertools import accumulate
 from operator import getitem
@@ -10,17 +11,18 @@ from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
-from dask import delayed
+from dask import config, delayed, threaded
 from dask.base import get_scheduler
 from dask.callbacks import local_callbacks
 from dask.delayed import Delayed
+from dask.system import CPU_COUNT
 
-from ..core.arrays import Array, read_box
-from ..core.lazy import as_dask
+from ..core.arrays import read_box
+from ..core.lazy import as_dask, part_of_shard
 from ..core.tasks import Monitor
+from .sparse_stores import held_chunks
 
 FAN_IN = 8
-SPARSE = 0.3  # with more of its chunks stored, reading them in larger ones costs less
 
 
 class Chunk(NamedTuple):
@@ -31,44 +33,26 @@ class Chunk(NamedTuple):
     shape: tuple[int, ...]
 
 
-def held_chunks(array: Any) -> Array | None:
-    """The places of the chunks that a zarr store holds, if those are few and the rest are 0."""
-    if not (type(array).__module__.startswith("zarr") and hasattr(array, "store_path")):
-        return None
-    from zarr.core.sync import sync
+class SparseArray(NamedTuple):
+    """A lazy array that is 0 outside some chunks. Only the passes over an image read it."""
 
-    grid = -(-np.array(array.shape) // (array.shards or array.chunks))
-    if array.fill_value or not array.store.supports_listing or grid.prod() <= FAN_IN:
-        return None
-    prefix = f"{array.path}/".lstrip("/")
-    places = [[0] * array.ndim]  # one, even if it is empty
-
-    async def collect() -> bool:
-        async for key in array.store.list_prefix(prefix):
-            if match := re.fullmatch(
-                r"(?:c[./])?(\d+(?:[./]\d+)*)", key.removeprefix(prefix)
-            ):
-                places.append(list(map(int, re.split("[./]", match[1]))))
-        return all(len(place) == array.ndim for place in places)
-
-    try:
-        # A listing with no chunks may only mean that a web server gives none.
-        local = type(array.store).__name__ in ("LocalStore", "MemoryStore")
-        if not sync(collect()) or not (local or len(places) > 1):
-            return None
-    except (OSError, NotImplementedError):
-        return None
-    held = np.unique(places, axis=0)
-    return held[(held < grid).all(1)] if len(held) < SPARSE * grid.prod() else None
+    shape: tuple[int, ...]
+    dtype: Any
+    chunks: dict[tuple[int, ...], Chunk]
 
 
 def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
     """The chunks that hold voxels, by their place in a grid. Any that is missing is all 0."""
+    if isinstance(lazy, SparseArray):
+        return lazy.chunks
     if (held := held_chunks(lazy)) is not None:
         store = shared(lazy)
-        size = np.array(lazy.shards or lazy.chunks)
+        size = np.array(part_of_shard(lazy))
+        counts = np.array(lazy.shards or lazy.chunks) // size
+        within = np.indices(counts).reshape(len(size), -1).T
+        places = (held[:, None] * counts + within).reshape(-1, len(size))
         chunks = {}
-        for place in held:
+        for place in places[(places * size < lazy.shape).all(1)]:
             low = place * size
             high = np.minimum((place + 1) * size, lazy.shape)
             read = task(
@@ -126,7 +110,8 @@ def run_all(steps: Sequence[Delayed], monitor: Monitor) -> None:
 def run(result: Delayed, steps: Sequence[Delayed], monitor: Monitor) -> Any:
     """Compute `result`, and report each of `steps` as it finishes."""
     monitor.check()
-    client = getattr(get_scheduler(collections=[result]), "__self__", None)
+    scheduler = get_scheduler(collections=[result])
+    client = getattr(scheduler, "__self__", None)
     if hasattr(client, "cancel"):
         return _run_on_cluster(client, result, steps, monitor)
     waiting = {step.key for step in steps}
@@ -137,9 +122,20 @@ def run(result: Delayed, steps: Sequence[Delayed], monitor: Monitor) -> Any:
             monitor.report(len(steps) - len(waiting), len(steps))
 
     # A global callback of ours would also hear, and stop, what other threads compute.
-    with local_callbacks() as users:
+    with local_callbacks() as users, _thread_pool(scheduler) as pool:
         callbacks = [*users, (None, None, None, finished, None)]
-        return result.compute(callbacks=callbacks, optimize_graph=False)
+        return result.compute(callbacks=callbacks, optimize_graph=False, **pool)
+
+
+@contextmanager
+def _thread_pool(scheduler: Any) -> Iterator[dict[str, Any]]:
+    """The keywords for threads of one call's own. dask's global pool hangs after a fork."""
+    if scheduler is not threaded.get or config.get("pool", None):
+        yield {}
+        return
+    count = config.get("num_workers", None) or CPU_COUNT
+    with ThreadPoolExecutor(count) as pool:
+        yield {"pool": pool}
 
 
 def _run_on_cluster(

@@ -97,9 +97,12 @@ def describe_cut(
     seam = clump.places(near)
     offsets = seam - seam.mean(0)
     along = offsets @ offsets[(offsets**2).sum(1).argmax()]
+    # If the seam is one voxel, rounding may put all of it on one side.
+    first_end = along <= max(along.min(), 0)
+    second_end = along >= min(along.max(), 0)
     rim = np.maximum(clump.notches[near], clump.notches[far])
     notches, dents = (
-        sorted([values[along <= 0].max(), values[along >= 0].max()])
+        sorted([values[first_end].max(), values[second_end].max()])
         for values in (rim, np.sqrt(levels(seam, one.centers, one.forms)[0]))
     )
     typical, trust, _ = clump.typical

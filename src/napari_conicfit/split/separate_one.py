@@ -164,7 +164,7 @@ class _Parts:
         """Cuts of a region in two, each with what suggests it."""
         clump = self._clump
         sample = clump.sample(region)[0]
-        if (whole := one_ellipsoid(sample)).misfit > NOTCHED:
+        if (whole := one_ellipsoid(sample)).misfit > NOTCHED and len(region.faces):
             cover = best_two(sample, whole)
             better = cover.misfit < SUGGESTS * whole.misfit
             if better and (halves := self._shared_out(region, cover)):

@@ -53,10 +53,17 @@ def find_pieces(
 
 
 def split_image(
-    source: SplitInput, split: str, min_size: float, monitor: Monitor
+    source: SplitInput,
+    split: str,
+    min_size: float,
+    monitor: Monitor,
+    for_passes: bool = False,
 ) -> Objects:
-    """The objects of at least `min_size`, numbered by frame, label and first voxel."""
-    labels, layout, linear, _ = source
+    """The objects of at least `min_size`, numbered by frame, label and first voxel.
+
+    `for_passes` makes a lazy result a `SparseArray`, which skips what was never written.
+    """
+    labels, layout, linear, *_ = source
     least = least_voxels(min_size, linear)
     clumps = split == "clumps"
     lazy = is_lazy(labels)
@@ -78,10 +85,11 @@ def split_image(
     numbers = np.zeros(len(keys), np.int64)
     numbers[order] = np.arange(1, len(order) + 1)
     dtype = np.uint16 if len(order) <= MOST_SHORT else np.int32
+    result: Any
     if not lazy:
         result = _drawn(source, runs, pieces.frames, numbers, dtype)
     else:
-        from ..scan.chunks import redrawn  # dask is slow to import
+        from ..scan.chunks import redrawn, redrawn_for_passes  # dask is slow to import
 
         painter: BlockFunction[Array]
         if clumps:
@@ -89,7 +97,8 @@ def split_image(
         else:
             finder = replace(finder, whole=True)
             painter = _Renumberer(finder, known[0], numbers[known[1]], dtype)
-        result = redrawn(painter, labels, layout, dtype)
+        redraw = redrawn_for_passes if for_passes else redrawn
+        result = redraw(painter, labels, layout, dtype)
     return Objects(result, pieces.labels[order], left_out + len(keys) - len(order))
 
 

@@ -4,6 +4,8 @@ from enum import StrEnum
 
 import pandas as pd
 
+from ..core.space import has_space_column
+
 FITTED_TO = "fitted_to"  # the key in `attrs`, and the column of a file
 
 
@@ -24,7 +26,7 @@ class TableKind(StrEnum):
         """
         stored = (
             set(table[FITTED_TO])
-            if FITTED_TO in table
+            if FITTED_TO in table and has_space_column(table)
             else {table.attrs.get(FITTED_TO)}
         )
         if len(stored) == 1 and (kind := stored.pop()) in list(cls):

@@ -222,7 +222,7 @@ def _paint_lazily(
     from ..scan.scheduler import run_all, shared, task
 
     if out is not None or chunks is None:
-        chunks = chunks_of(like if out is None else out)
+        chunks = chunks_of(like) if out is None else chunks_of(out, writing=True)
     dtype = painter.values.dtype
     chunks = da.core.normalize_chunks(chunks, painter.layout.shape, dtype=dtype)
     common = shared(painter)

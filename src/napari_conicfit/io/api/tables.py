@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.space import Space, warn_if_lost
+from ...core.space import Space, has_space_column, warn_if_lost
 from ...table.columns import heading
 from ...table.kind import FITTED_TO, TableKind
 from ..base.files import FileError, PathLike, reading, writing
@@ -32,6 +32,9 @@ _NOT_TEXT = re.compile(
     r"|\s*(true|false|na|n/a|<na>|nan|null|none|inf|infinity)\s*",
     re.IGNORECASE | re.DOTALL,
 )
+# A user's column with one of the names in _ABOUT is saved behind this.
+_USERS = "user:"
+_TRUTH_VALUES = {"true": True, "false": False}
 
 
 def _protect(value: Any) -> Any:
@@ -54,12 +57,13 @@ def _protected(table: pd.DataFrame) -> pd.DataFrame:
 
 def _with_about(table: pd.DataFrame) -> pd.DataFrame:
     """The table with what its `attrs` hold as columns, on every row."""
-    if "space" in table:
+    if has_space_column(table):
         return table
     space = Space.of(table)
     warn_if_lost(table, "It is saved as if in voxels of size 1, with no unit.")
     names = space.axis_labels or [f"axis{i}" for i in range(space.ndim)]
-    about = table.assign(
+    renamed = table.rename(columns={name: _USERS + name for name in _ABOUT})
+    about = renamed.assign(
         unit=space.unit or "unknown",
         frame=space.frame,
         axes=" ".join(
@@ -97,7 +101,8 @@ def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
     """A table for each source and space in one that `read_table` gave."""
-    keys = [name for name in ("source", "space", "method", FITTED_TO) if name in table]
+    about = ("space", "method", FITTED_TO) if has_space_column(table) else ()
+    keys = [name for name in ("source", *about) if name in table]
     if not keys or not len(table):
         return [table]
     return [
@@ -109,9 +114,10 @@ def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
 def _without_about(table: pd.DataFrame) -> pd.DataFrame:
     """Move the space, the method and the kind to `attrs`, if all rows share them."""
     shared = [name for name in ("space", "method", FITTED_TO) if name in table]
-    if "space" not in table or len(table[shared].drop_duplicates()) > 1:
+    if not has_space_column(table) or len(table[shared].drop_duplicates()) > 1:
         return table
     bare = table.drop(columns=_ABOUT, errors="ignore")
+    bare = bare.rename(columns={_USERS + name: name for name in _ABOUT})
     if len(table):
         bare.attrs["method"] = table["method"].iloc[0]
         if FITTED_TO in table:
@@ -255,7 +261,7 @@ def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
                 raise FileError(
                     f"column {name} holds {cell[:40]!r}, not a number"
                 ) from None
-            return cell.removeprefix("'")
+            return _TRUTH_VALUES.get(cell.lower(), cell.removeprefix("'"))
 
     values = list(map(value, cells))
     if name == "label" and len(set(map(type, values))) > 1:

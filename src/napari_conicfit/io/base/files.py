@@ -137,6 +137,24 @@ def _scratch_folder(target: Path) -> Path:
     return target.with_name(f".conicfit-{uuid4().hex[:12]}")
 
 
+def move_to_new(source: Path, target: Path) -> None:
+    """Give a file or folder a name that is free. Of two writers at once, one is refused."""
+    try:
+        if source.is_dir():
+            source.rename(target)  # which replaces no folder that holds anything
+            return
+        try:
+            os.link(source, target)
+        except OSError:  # the name is taken, or this disk has no hard links
+            target.touch(exist_ok=False)
+            source.replace(target)
+        else:
+            source.unlink()
+    except OSError:
+        check_target(target, False)
+        raise
+
+
 @contextmanager
 def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only once it is written whole."""
@@ -154,6 +172,9 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
         if scratch.is_file():
             with scratch.open("r+b") as file:
                 os.fsync(file.fileno())
+        if not overwrite:
+            move_to_new(scratch, target)
+            return
         if target.is_dir() or (target.exists() and scratch.is_dir()):
             target.rename(replaced)  # no rename replaces a folder
         elif target.exists():

@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
-from typing import NamedTuple
 
 from ...core import units
 from ..base.files import FileError
@@ -23,7 +24,8 @@ GROUP_NAMES = (
 )
 
 
-class Grid(NamedTuple):
+@dataclass(frozen=True)
+class Grid:
     """The layout of a table, and its first rows by column."""
 
     header: list[str]  # the column numbers, from 1, if the file has none
@@ -35,7 +37,7 @@ class Grid(NamedTuple):
     stated: int | None  # the number of points, if the file has it
     notes: list[str]
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """The header in a standard spelling, without units."""
         return [parse_name(cell)[0] for cell in self.header]

@@ -4,6 +4,7 @@ They have x first. One of a patient is in LPS and millimetres, and says so as Sl
 """
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -77,7 +78,11 @@ def write_meshes(
         raise ValueError(f"{path}: meshes are written as {', '.join(ENDINGS)}")
     others = [axis for axis in range(space.ndim) if axis not in xyz]
     indices = (world - space.matrix[:-1, -1]) @ np.linalg.inv(space.matrix[:-1, :-1]).T
-    places, at = np.unique(indices[:, others].round(6) + 0, axis=0, return_inverse=True)
+    positions = indices[:, others].round(6) + 0
+    # An object's vertices follow each other, so few rows need sorting.
+    changes = np.r_[True, (positions[1:] != positions[:-1]).any(1)]
+    places, at = np.unique(positions[changes], axis=0, return_inverse=True)
+    at = at.ravel()[np.cumsum(changes) - 1]
     turn = np.eye(space.ndim)[:, xyz]
     if frame and len(xyz) == 3:
         turn = turn * flips(frame, "LPS") * (units.factor(space.unit, "mm") or 1)
@@ -89,9 +94,8 @@ def write_meshes(
         paths = [
             str(check_target(file.with_stem(file.stem + x), False)) for x in endings
         ]
-    for i, target in enumerate(paths):
-        at_this_time = at.ravel() == i
-        triangles = (np.cumsum(at_this_time) - 1)[faces[at_this_time[faces].all(1)]]
+    parts = _by_time(at, faces, len(paths))
+    for target, (at_this_time, triangles) in zip(paths, parts, strict=True):
         content = _encode(
             vertices[at_this_time],
             triangles,
@@ -103,6 +107,19 @@ def write_meshes(
                 _in_lps(content, file.suffix.lower()) if frame else content
             )
     return paths
+
+
+def _by_time(times: Array, faces: Array, count: int) -> Iterator[tuple[Array, Array]]:
+    """For each time, the rows of its vertices, and its faces as positions among those."""
+
+    def rows_by_time(values: Array) -> list[Array]:
+        order = np.argsort(values, kind="stable")
+        return np.split(order, np.searchsorted(values[order], np.arange(1, count)))
+
+    faces = faces[(times[faces] == times[faces[:, :1]]).all(1)]
+    groups = rows_by_time(times), rows_by_time(times[faces[:, 0]])
+    for vertex_rows, face_rows in zip(*groups, strict=True):
+        yield vertex_rows, np.searchsorted(vertex_rows, faces[face_rows])
 
 
 def _encode(vertices: Array, faces: Array, colors: Array | None, ending: str) -> bytes:

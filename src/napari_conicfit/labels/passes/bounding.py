@@ -61,7 +61,9 @@ def enclosing_fits(
     return _fits(centers, shapes, scales, grid)
 
 
-def inscribed_fits(runs: Array, sums: Sums, grid: VoxelGrid, monitor: Monitor) -> Fits:
+def inscribed_fits(
+    runs: Array, sums: Sums, grid: VoxelGrid, axes: tuple[int, ...], monitor: Monitor
+) -> Fits:
     """The largest ellipsoid in each label, from its runs. A label ends where it is last
     seen.
     """
@@ -73,8 +75,10 @@ def inscribed_fits(runs: Array, sums: Sums, grid: VoxelGrid, monitor: Monitor) -
         if not len(each[n]):  # it was erased meanwhile
             return np.full(d, np.nan), np.full((d, d), np.nan)
         mask, low = cropped(each[n], d, 1)
-        center, shape = _largest_in(mask.view(bool))
-        return center + low - origins[n], shape
+        # Of equally large ones the first is taken, so the order in memory must not count.
+        center, shape = _largest_in(mask.view(bool).transpose(np.argsort(axes)))
+        back = np.argsort(np.argsort(axes))
+        return center[back] + low - origins[n], shape[np.ix_(back, back)]
 
     centers, shapes = map(
         np.array, zip(*run_threads(fit, range(count), monitor), strict=True)

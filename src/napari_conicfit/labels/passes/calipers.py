@@ -14,7 +14,8 @@ from ...scan.run_collector import RunCollector
 from ...scan.run_lists import OWNER, START, STOP, Y, Z, in_order
 from ...table.columns import numbered
 
-ALIKE = 1.01  # voxel steps within this ratio count as equal
+# Voxel steps within this ratio count as equal: they say nothing of how a scan was sliced.
+ALIKE = 1.15
 
 
 def slices_first(space: Space, axes: tuple[int, ...]) -> tuple[int, ...]:

@@ -2,7 +2,8 @@
 
 `auto` is the direct fit to the label's face midpoints after whitening, with a k that
 falls as the outline gets rougher. The unseen part of a cut object is then restored (see
-`uncertainty.unseen`), and a whole but lumpy one is given its moments.
+`uncertainty.unseen`), and a whole one is given the size of its voxels and, if it is lumpy,
+the shape of its moments.
 """
 
 from typing import NamedTuple
@@ -37,13 +38,17 @@ FEW_FACES = 34, 45
 # A fit has run away if the label spans less than this share of its width.
 RUNAWAY = 0.2
 # From this roughness on, moments overlap a whole label better than a fit to its faces does.
-# They may exceed its size by this factor, as a little excess adds to the overlap.
+# So they do if that fit's size is off by more than this factor.
 LUMPY = 0.035
 MOST_EXCESS = 1.08
+# Where voxels explain an outline, its fit is as good a measure as their count, and may
+# differ from it by this share.
+SMOOTH_LEEWAY = 0.019
 # A label that fills less of a smooth fit than this is an outline, or a shell.
 SHELL = 0.5
 # With more coverage than this, a poor shape is the cause of large errors, not the cut.
 WELL_SEEN = 0.75
+NECK_SEEN = 0.5  # the same for a neck, which widens the errors by itself
 
 
 class Steady(NamedTuple):
@@ -141,29 +146,38 @@ def auto_fits(sums: Sums, grid: VoxelGrid, constants: Calibration) -> Findings:
 
 
 def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> None:
-    """Give whole, lumpy labels the ellipsoid of their moments, at about their own size.
+    """Give whole labels their own size, and lumpy ones the shape of their moments.
 
-    They keep their status, and their errors as shares.
+    They keep their status, and their radii's errors as shares. Their size is no estimate,
+    so its error is that of the voxels alone.
     """
     d = len(grid.linear)
     roughness = findings.evidence.roughness
-    lumpy = (findings.rough == 1) & (roughness > LUMPY)
-    lumpy |= np.abs(np.log(findings.seen)) > np.log(MOST_EXCESS)
     shell = (findings.seen < SHELL) & (roughness < status.ROUGH[d]) & ~findings.ran_away
-    rows = np.flatnonzero(fits.has_fit & (sums.data[:, UNSEEN] == 0) & lumpy & ~shell)
-    if not len(rows):
+    whole = fits.has_fit & (sums.data[:, UNSEEN] == 0) & ~shell
+    off = np.abs(np.log(findings.seen))
+    lumpy = ((findings.rough == 1) & (roughness > LUMPY)) | (off > np.log(MOST_EXCESS))
+    leeway = SMOOTH_LEEWAY * (1 - findings.rough)
+    if not len(rows := np.flatnonzero(whole & (lumpy | (off > leeway)))):
         return
-    lumpy_sums = sums.take(rows)
+    part = sums.take(rows)
     old = fits.take(rows)
-    new = moment_fits(lumpy_sums, grid.linear)
-    excess = content(new.radii) / (lumpy_sums.data[:, VOXELS] * grid.voxel)
-    new.radii[:] *= (excess.clip(1, MOST_EXCESS) / excess)[:, None] ** (1 / d)
-    new.rms[:], new.errors[:] = weigh(lumpy_sums, new, grid).rms, old.errors
-    shares = along_axes(old.radii_std / old.radii, old, new)
-    new.radii_std[:] = shares * new.radii
-    usable = new.has_fit
-    new = new._replace(status=old.status, reasons=old.reasons)
-    fits.put(rows[usable], new.take(usable))
+    new = old.copy()
+    if len(by_moments := np.flatnonzero(lumpy[rows])):
+        moments = moment_fits(part.take(by_moments), grid.linear)
+        new.put(by_moments[moments.has_fit], moments.take(moments.has_fit))
+    excess = np.log(content(new.radii) / (part.data[:, VOXELS] * grid.voxel))
+    allowed = np.where(lumpy, 0, leeway)[rows]
+    new.radii[:] *= np.exp((excess.clip(-allowed, allowed) - excess) / d)[:, None]
+    new.rms[:] = weigh(part, new, grid).rms
+    new.errors[:] = old.errors
+    new.radii_std[:] = along_axes(old.radii_std / old.radii, old, new) * new.radii
+    evidence = findings.evidence.take(rows)
+    by_voxels = relative_errors(
+        part, evidence, np.zeros(len(rows)), findings.constants
+    )[0]
+    new.relative_size_std[:] = np.hypot(by_voxels, excess.clip(-allowed, allowed))
+    fits.put(rows, new._replace(status=old.status, reasons=old.reasons))
 
 
 def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Solved:
@@ -173,10 +187,13 @@ def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Sol
     # A misshapen label has large errors for that reason, unless too little of it is seen.
     first = (
         (shape != Reason.NONE)
-        & (findings.coverage > WELL_SEEN)
+        & (findings.coverage > np.where(shape == Reason.NECK, NECK_SEEN, WELL_SEEN))
         & ~status.thin(sums, findings)
     )
     reasons = np.where(first | (size == Reason.NONE), shape, size)
+    # The faces of a label that lies round its fit look inwards.
+    inside_out = (findings.seen < 0) & ~findings.ran_away & ~status.thin(sums, findings)
+    reasons[inside_out] = Reason.INSIDE_OUT
     rows = np.flatnonzero((fits.status == OK) & (reasons != Reason.NONE))
     fits.flag(rows, reasons[rows])
     status.name_failures(fits)

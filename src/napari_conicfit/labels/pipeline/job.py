@@ -47,7 +47,9 @@ class LabelJob(NamedTuple):
     @property
     def source(self) -> SplitInput:
         """What a split needs of it."""
-        return SplitInput(self.labels, self.layout, self.grid.linear, self.image)
+        return SplitInput(
+            self.labels, self.layout, self.grid.linear, self.image, self.fill
+        )
 
     def scan(self, monitor: Monitor) -> Sums:
         """The sums of all objects."""

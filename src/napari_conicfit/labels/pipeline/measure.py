@@ -14,8 +14,10 @@ from ...table import columns
 from ...table.kind import TableKind
 from ...table.summary import IN_PIECES
 from ..passes.holes import HoleSuspects, filled_images
+from . import grey_rims
 from .job import LabelJob
 from .rows import N_PIECES, count_reads, make_rows, run_passes
+from .whole_objects import flag_small_cut_objects
 
 
 class Measured(NamedTuple):
@@ -24,19 +26,25 @@ class Measured(NamedTuple):
     object_sums: sums.Sums
     rows: pd.DataFrame
     left_out: int = 0  # for being under `min_size`
+    grey_rims: bool = False
 
     def table(self, job: LabelJob) -> pd.DataFrame:
         """The table that users get."""
         table = self.rows.copy(deep=False)
         dtype = np.dtype(job.labels.dtype)
         in_pieces = int((table.pop(N_PIECES) > 1).sum()) if N_PIECES in table else 0
+        frame_columns = [f"index_{axis}" for axis in job.space.other_axes]
+        size = "area" if len(job.space.fit_axes) == 2 else "volume"
+        flag_small_cut_objects(table, frame_columns, size)
         if dtype.kind == "u" and dtype.itemsize == 8:
             name = "label" if job.split == "none" else "source_label"
             table[name] = table[name].to_numpy().view(np.uint64)
-            keys = [f"index_{axis}" for axis in job.space.other_axes]
-            table = table.sort_values([*keys, "label"], ignore_index=True)
+            table = table.sort_values([*frame_columns, "label"], ignore_index=True)
+        notes = [grey_rims.NOTE] if self.grey_rims else []
         if self.left_out:
-            table.attrs["notes"] = [left_out_note(self.left_out, job.min_size)]
+            notes.append(left_out_note(self.left_out, job.min_size))
+        if notes:
+            table.attrs["notes"] = notes
         if in_pieces:
             table.attrs[IN_PIECES] = in_pieces
         table = columns.add_names(table, job.names)
@@ -71,6 +79,7 @@ def measure(
         job = job._replace(labels=job.labels.copy(order="K"))
     stages = 1 + bool(len(may_have_holes)) + count_reads(job)
     object_sums = job.scan(monitor.stage(0, stages))
+    grey = grey_rims.has_grey_rims(object_sums)
     left_out = 0
     if job.min_size:
         large = object_sums.data[:, sums.VOXELS] >= least_voxels(
@@ -81,15 +90,16 @@ def measure(
     if not keep_sums and not len(may_have_holes):
         finish = run_passes(job, object_sums, monitor.rest(1, stages))
         object_sums = sums.empty(len(job.grid.linear))
-        return Measured(object_sums, finish(), left_out)
+        return Measured(object_sums, finish(), left_out, grey)
 
     def fit(objects: sums.Sums) -> pd.DataFrame:
         return _filled_rows(job, objects, may_have_holes, monitor.rest(1, stages))
 
     # The sums do not tell whether an image has changed.
     if earlier is None or job.image is not None or not len(earlier.rows):
-        return Measured(object_sums, fit(object_sums), left_out)
-    return _updated(earlier, object_sums, left_out, fit)
+        return Measured(object_sums, fit(object_sums), left_out, grey)
+    updated = _updated(earlier, object_sums, left_out, fit)
+    return updated if updated is earlier else updated._replace(grey_rims=grey)
 
 
 def _updated(
@@ -114,7 +124,9 @@ def _updated(
 
 
 def _measure_split(job: LabelJob, monitor: Monitor) -> Measured:
-    objects = split_image(job.source, job.split, job.min_size, monitor.stage(0, 2))
+    objects = split_image(
+        job.source, job.split, job.min_size, monitor.stage(0, 2), for_passes=True
+    )
     faces = job.grid.faces
     if job.split == "clumps" and faces.contacts:  # those with other labels still count
         faces = faces._replace(contacts=False, families=np.r_[0, objects.sources])
@@ -122,9 +134,14 @@ def _measure_split(job: LabelJob, monitor: Monitor) -> Measured:
     of_objects = job._replace(
         labels=objects.labels, grid=grid, split="none", min_size=0
     )
-    object_sums, rows, _ = measure(of_objects, monitor.stage(1, 2))
+    object_sums, rows, *_ = measure(of_objects, monitor.stage(1, 2))
     rows.insert(1, "source_label", objects.sources[object_sums.labels - 1])
-    return Measured(object_sums, rows, objects.left_out)
+    # A rim falls into many pieces, so only then are the labels themselves looked at.
+    sources = len(np.unique(objects.sources))
+    in_bits = sources > grey_rims.LEAST_VALUES and len(rows) > 2 * sources
+    suspect = in_bits or objects.left_out > 10 * len(rows)
+    grey = suspect and grey_rims.has_grey_rims(job.scan(monitor.silent()))
+    return Measured(object_sums, rows, objects.left_out, grey)
 
 
 def _filled_rows(

@@ -108,7 +108,9 @@ def _fit_inscribed(job: LabelJob, rows: _Rows, monitor: Monitor) -> None:
     runs = np.concatenate(
         job.map(collector.by_row, monitor.stage(0, 2), collector.needs)
     )
-    fits = inscribed_fits(runs, rows.object_sums, job.grid, monitor.stage(1, 2))
+    fits = inscribed_fits(
+        runs, rows.object_sums, job.grid, job.layout.axes, monitor.stage(1, 2)
+    )
     rows.solved = conclude_bounding(rows.object_sums, fits, rows.solved, job.grid)
 
 

@@ -1,4 +1,4 @@
-"""The constants that were fitted to real nuclei and to phantoms.
+"""The constants that were fitted to real objects and to phantoms.
 
 `training/label_errors.py` fits them, and writes calibration.json. All errors and shifts
 are natural logarithms of a size, so 0.01 is 1%.
@@ -28,8 +28,8 @@ class Calibration(NamedTuple):
     shallowness: float  # the power of its depth in its openness
     openness: list[float]  # the places at which the next two are given
     restored: list[float]  # the whole size over the size that is seen
-    spread: list[float]  # its standard error, at a radial jitter of `unseen.USUAL`
-    spread_by_jitter: float  # the power of the jitter in that
+    spread: list[float]  # its standard error, at a roughness of `unseen.USUAL`
+    spread_by_roughness: float  # the power of the roughness in that
     # A real object that is cut in any other way.
     creep: float  # what roughness takes off the fit
     doubt: float  # the standard error that it adds

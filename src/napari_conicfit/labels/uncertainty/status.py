@@ -23,6 +23,9 @@ from .shape_moments import ShapeMoments, shape_moments
 # The second is for rough ones, whose errors are mostly the long tail of deep cuts.
 LOOSE_IF_SMOOTH = 0.06
 LOOSE_IF_ROUGH = 0.21
+# The size of a cut object is held to this, as a larger error often hides a deep cut. It
+# was chosen on the stained nuclei, with constants that were fitted to the other sets.
+LOOSE_IF_CUT = 0.115
 # No error bar speaks for an object of which less than this is seen, all on one side.
 LEAST_COVERAGE = 0.42
 ONE_SIDED = 10.0
@@ -62,6 +65,12 @@ OVERFILL_RANGE = -0.03, 0.1
 TYPICAL_OVERFILL = -0.01
 LEAST_JITTER = 0.02
 MOST_JITTER = 0.05
+# Real objects are rough in all ways at once: their skew is about 4 times their roughness.
+# With less than this, a roughness beyond these (alone, and over that of the voxels) is the
+# sign of another regular shape.
+SYMMETRIC_SKEW = 0.5
+SYMMETRIC_ROUGHNESS = 0.02
+SYMMETRIC_OVER_JITTER = 2.0
 
 
 class Findings(NamedTuple):
@@ -176,6 +185,10 @@ def _patterns(sums: Sums, findings: Findings, grid: VoxelGrid) -> tuple[Array, A
         | (necked & (moments.waist > 0))
         | lobed,
         Reason.IRREGULAR: necked | overfull | (roughness > ROUGH[d]) | sticks_out,
+        Reason.SYMMETRIC: whole
+        & (moments.skew < SYMMETRIC_SKEW * roughness)
+        & (roughness > SYMMETRIC_ROUGHNESS)
+        & (roughness > SYMMETRIC_OVER_JITTER * np.sqrt(findings.evidence.jitter)),
     }
     reasons = np.select(list(causes.values()), list(causes), Reason.NONE)
     return reasons, sticks_out | (compact < IN_ONE_PIECE)
@@ -195,6 +208,7 @@ def undetermined(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) ->
         LOOSE_IF_SMOOTH + LOOSE_IF_ROUGH * np.sqrt(findings.rough), LOOSE_IF_ROUGH
     )
     loose = ~(np.maximum(fits.relative_size_std, radii / 2) < limit) | findings.ran_away
+    loose |= (sums.data[:, UNSEEN] > 0) & (fits.relative_size_std > LOOSE_IF_CUT)
     one_sided = findings.evidence.leverage > ONE_SIDED
     loose |= one_sided & (findings.coverage < LEAST_COVERAGE)
     mostly = one_sided & (2 * sums.data[:, VOXELS] * grid.voxel < content(fits.radii))

@@ -7,7 +7,7 @@ where it is cut,
     log whole size = log seen size + restored(openness)
 
 and the fit is stretched to that size. The method is our own. The curve `restored` and its
-spread are fitted to real nuclei that were cut at known depths; see `Calibration`.
+spread are fitted to real objects that were cut at known depths; see `Calibration`.
 """
 
 from typing import NamedTuple
@@ -30,8 +30,19 @@ from .evidence import Evidence
 PLANAR = 0.02, 0.12
 # At this roughness the fit and the estimate for real objects count equally.
 HALF_REAL = 0.012
-# The radial jitter of a small nucleus.
-USUAL = 0.04
+# The roughness of a usual nucleus. An outline that is seen to be smoother than the second
+# says no more of its unseen part.
+USUAL = 0.05
+LEAST_ROUGHNESS = 0.03
+BY_JITTER = 2.0  # the variance of an outline that its voxels may hide, over their own
+# Roughness beyond this is that of lobes, and adds this multiple of itself to the error.
+LOBED = 0.07
+BY_LOBES = 8.0
+# An outline that is much smoother than this was drawn as an ellipsoid. Even that is none
+# exactly, which leaves this error for a cone of 1: 0.7% for half an object. It
+# counts only where the voxels are so fine that their own error does not cover it.
+DRAWN = 0.005
+LEAST_ERROR = 0.025
 # No estimate that rests on the fit alone adds more than this to its log size.
 MOST_CREEP = 0.3
 # The hidden cap is summed over so many directions, with a rim that is soft over this share
@@ -142,12 +153,22 @@ def restoration(
     by_roughness = np.minimum(c.creep * roughness * excess, MOST_CREEP)
     by_plane = np.log(cuts.seen / sizes) + np.interp(openness, c.openness, c.restored)
     spread = np.interp(openness, c.openness, c.spread)
-    spread *= (np.sqrt(evidence.jitter) / USUAL) ** c.spread_by_jitter
+    # Coarse voxels hide some of the shape, but no finer ones show the unseen part.
+    unevenness = np.sqrt(
+        roughness**2 + LEAST_ROUGHNESS**2 + BY_JITTER * evidence.jitter
+    )
+    spread *= (unevenness / USUAL) ** c.spread_by_roughness
+    # A lobed object can be narrow where it is cut, and still have lost much.
+    lobes = np.maximum(roughness - LOBED, 0) * np.sqrt(cuts.cone.clip(0))
+    spread = np.hypot(spread, BY_LOBES * lobes)
     doubt = c.doubt * roughness * np.maximum(excess, roughness) ** c.doubt_power
     plane = real * cuts.planar
     shift = plane * by_plane + (1 - plane) * by_voxels + (real - plane) * by_roughness
-    error = np.sqrt(rough * (cuts.planar * spread**2 + (1 - cuts.planar) * doubt**2))
-    return shift, np.hypot(error, (1 - plane) * by_voxels / 2)
+    uneven = rough * roughness**2 / (roughness**2 + DRAWN**2)
+    variance = uneven * (cuts.planar * spread**2 + (1 - cuts.planar) * doubt**2)
+    variance += ((1 - plane) * by_voxels / 2) ** 2
+    variance += (LEAST_ERROR * cuts.cone**2) ** 2 * np.exp(-evidence.jitter / DRAWN**2)
+    return shift, np.sqrt(variance)
 
 
 def stretched(fits: Fits, evidence: Evidence, shift: Array, grid: VoxelGrid) -> Fits:

@@ -10,7 +10,7 @@ from ...split.split_image import split_image
 from .fit_layer import read_voxels
 from .transforms import placement_like, space_of
 
-SPLIT_OPTIONS = ("split", "min_size", "image", "mask", "fit_axes")
+SPLIT_OPTIONS = ("split", "min_size", "image", "mask", "holes", "fit_axes")
 # In a layer's metadata: its labels were cut from clumps, so their contacts are no edges.
 FROM_CLUMPS = "conicfit_from_clumps"
 

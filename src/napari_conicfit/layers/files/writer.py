@@ -14,13 +14,15 @@ from napari.utils.notifications import show_warning
 
 from ...core.space import Space
 from ...core.units import unit_name
-from ...io.base.files import one_line
+from ...io.base.files import move_to_new, one_line
 from ...io.shapes.meshes import write_meshes
 from ..adapters.rolling import unrolled
 from ..adapters.transforms import is_unnamed, layer_affine
 
 _TRANSFORM = ("scale", "translate", "rotate", "shear", "affine")
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}
+# Text that a spreadsheet would run. A signed number is no formula.
+_FORMULA = re.compile(r"\s*[=@＝＠]|\s*[+\-＋－](?![\d.]+(e[+-]?\d+)?$)|[\t\r]")
 
 
 def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
@@ -50,7 +52,24 @@ def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     return write_meshes(path, space.to_world(vertices), faces, colors, space, True)
 
 
+def _without_formulas(features: pd.DataFrame) -> pd.DataFrame:
+    """The features, with an apostrophe before any text that a spreadsheet would run."""
+
+    def protected(value: Any) -> Any:
+        is_formula = isinstance(value, str) and _FORMULA.match(value)
+        return f"'{value}" if is_formula else value
+
+    features = features.copy()
+    for name in features.select_dtypes(exclude=["number", "bool"]):
+        features[name] = features[name].astype(object).map(protected)
+    return features.rename(columns=protected)
+
+
 def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
+    if "features" in meta:
+        features = _without_formulas(meta["features"])
+        properties = {name: values.to_numpy() for name, values in features.items()}
+        meta = meta | {"features": features, "properties": properties}
     if kind in _OWN_ENDINGS:
         if kind != "shapes" or len(data):
             npe2.write(
@@ -90,5 +109,5 @@ def write_folder(path: str, layers: list[tuple[Any, dict[str, Any], str]]) -> li
                 f"{folder / taken[0]} exists, so nothing was saved. Choose another folder."
             )
         for name in names:
-            os.rename(os.path.join(scratch, name), folder / name)
+            move_to_new(Path(scratch, name), folder / name)
     return [str(folder / name) for name in names]

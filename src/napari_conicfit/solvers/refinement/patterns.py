@@ -179,6 +179,10 @@ def judge_patterns(
             visible & has_flat_side(sample, unit, examined.rms, options),
             Reason.FLAT_STRETCH,
         )
+        unexplained = visible & (examined.status == OK)
+        if d <= 3 and unexplained.any():
+            caps = is_two_caps(sample, unit, examined.rms, options)
+            examined.flag(unexplained & caps, Reason.TWO_CAPS)
     fits.put(rows, examined)
 
 
@@ -268,3 +272,26 @@ def has_flat_side(
     rest = gather(sample._replace(weights=kept), options.center, needed)
     most = rest.weights > LEAST_KEPT * np.add.reduceat(sample.all_weights, begins)
     return most & (unrefined(rest, model).rms < FLAT_GAIN * rms)
+
+
+def is_two_caps(
+    sample: PointGroups, unit: Array, rms: Array, options: Options
+) -> Array:
+    """Whether the halves on both sides of a principal plane each lie on their own ellipsoid.
+
+    The arguments are those of `has_flat_side`. A sphere's halves are tried as spheres.
+    """
+    model = Options(Method.SPHERE if options.method is Method.SPHERE else Method.DIRECT)
+    needed = 2 * model.parameters(unit.shape[1])
+
+    def fits_closely(half: Array) -> Array:
+        clouds = gather(
+            sample._replace(weights=sample.all_weights * half), None, needed
+        )
+        return unrefined(clouds, model).rms < FLAT_GAIN * rms
+
+    caps = np.zeros(len(rms), bool)
+    for side in unit.T > 0:
+        if (first := fits_closely(side)).any():
+            caps |= first & fits_closely(~side)
+    return caps
