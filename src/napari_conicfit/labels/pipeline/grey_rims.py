@@ -5,6 +5,7 @@ Each grey value of its rim passes for a label, and the objects lose that rim.
 
 import numpy as np
 
+from ...core.arrays import by_row
 from ...scan.sums import HIGH, LOW, VOXELS, Sums
 
 # A rim has at least so many values, and they are at least this share of all labels.
@@ -24,7 +25,7 @@ NOTE = (
 def has_grey_rims(sums: Sums) -> bool:
     """Whether most labels are scattered voxels, with values below that of a solid one."""
     voxels = sums.data[:, VOXELS]
-    boxes = (sums.vectors(HIGH) - sums.vectors(LOW) + 1).prod(1)
+    boxes = by_row(np.multiply, sums.vectors(HIGH) - sums.vectors(LOW) + 1)
     scattered = (voxels <= SPECK) | (voxels < SCATTERED * boxes)
     if scattered.sum() < max(LEAST_VALUES, LEAST_SHARE * len(voxels)):
         return False

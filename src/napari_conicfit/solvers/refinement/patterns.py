@@ -54,6 +54,8 @@ POOR_PATTERN = {2: 0.07, 3: 0.06}
 # It is one if the RMS distance then drops to this share.
 FLAT_FROM = 0.7
 FLAT_GAIN = 0.2
+# Two caps are looked for only if the pattern is this share of the residuals' variance.
+CAPS_SHARE = 0.6
 LEAST_KEPT = 0.4  # of the weight; with less left, what was left out is no mere side
 
 
@@ -179,7 +181,7 @@ def judge_patterns(
             visible & has_flat_side(sample, unit, examined.rms, options),
             Reason.FLAT_STRETCH,
         )
-        unexplained = visible & (examined.status == OK)
+        unexplained = visible & (examined.status == OK) & (shares > CAPS_SHARE)
         if d <= 3 and unexplained.any():
             caps = is_two_caps(sample, unit, examined.rms, options)
             examined.flag(unexplained & caps, Reason.TWO_CAPS)
