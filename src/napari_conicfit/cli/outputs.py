@@ -48,13 +48,11 @@ def hides_bar(arguments: Namespace) -> bool | None:
 
 def save(done: list[pd.DataFrame], arguments: Namespace) -> None:
     """Write the tables as one, to the output or else to standard output."""
-    if arguments.output:
+    if path := arguments.output:
         # A pipe or a device may never take it all, so that stays interruptible.
-        is_pipe = os.path.exists(arguments.output) and not os.path.isfile(
-            arguments.output
-        )
+        is_pipe = os.path.exists(path) and not os.path.isfile(path)
         with nullcontext() if is_pipe else uninterrupted():
-            tables.write_table(tables.join(done), arguments.output, arguments.force)
+            tables.write_table(tables.join(done), path, arguments.force)
         return
     # UTF-8 with its line ends as they are, whatever the locale and system.
     if isinstance(sys.stdout, io.TextIOWrapper):

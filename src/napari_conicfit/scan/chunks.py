@@ -197,8 +197,13 @@ def _redraw(
     return np.ma.MaskedArray(result, chunk.mask) if np.ma.is_masked(chunk) else result
 
 
-def _redraw_block(*arguments: Any, block_info: Any = None) -> Array:
-    chunk, function, layout, kind = arguments
+def _redraw_block(
+    chunk: Any,
+    function: BlockFunction[Array],
+    layout: Layout,
+    kind: Any,
+    block_info: Any = None,
+) -> Array:
     start = [first for first, _ in block_info[0]["array-location"]]
     return _redraw(function, chunk, layout, kind, start)
 

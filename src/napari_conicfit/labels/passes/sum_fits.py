@@ -168,7 +168,8 @@ def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> No
         new.put(by_moments[moments.has_fit], moments.take(moments.has_fit))
     excess = np.log(content(new.radii) / (part.data[:, VOXELS] * grid.voxel))
     allowed = np.where(lumpy, 0, leeway)[rows]
-    new.radii[:] *= np.exp((excess.clip(-allowed, allowed) - excess) / d)[:, None]
+    kept = excess.clip(-allowed, allowed)
+    new.radii[:] *= np.exp((kept - excess) / d)[:, None]
     new.rms[:] = weigh(part, new, grid).rms
     new.errors[:] = old.errors
     new.radii_std[:] = along_axes(old.radii_std / old.radii, old, new) * new.radii
@@ -176,7 +177,7 @@ def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> No
     by_voxels = relative_errors(
         part, evidence, np.zeros(len(rows)), findings.constants
     )[0]
-    new.relative_size_std[:] = np.hypot(by_voxels, excess.clip(-allowed, allowed))
+    new.relative_size_std[:] = np.hypot(by_voxels, kept)
     fits.put(rows, new._replace(status=old.status, reasons=old.reasons))
 
 
@@ -184,15 +185,16 @@ def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Sol
     """Give the fits that are still OK the status that the findings support."""
     shape, apart = status.misshapen(sums, findings, grid)
     size = status.undetermined(sums, fits, findings, grid)
+    thick = ~status.thin(sums, findings)
     # A misshapen label has large errors for that reason, unless too little of it is seen.
     first = (
         (shape != Reason.NONE)
         & (findings.coverage > np.where(shape == Reason.NECK, NECK_SEEN, WELL_SEEN))
-        & ~status.thin(sums, findings)
+        & thick
     )
     reasons = np.where(first | (size == Reason.NONE), shape, size)
     # The faces of a label that lies round its fit look inwards.
-    inside_out = (findings.seen < 0) & ~findings.ran_away & ~status.thin(sums, findings)
+    inside_out = (findings.seen < 0) & ~findings.ran_away & thick
     reasons[inside_out] = Reason.INSIDE_OUT
     rows = np.flatnonzero((fits.status == OK) & (reasons != Reason.NONE))
     fits.flag(rows, reasons[rows])
