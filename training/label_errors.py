@@ -30,6 +30,9 @@ FOCUS = 0.35
 FOCUS_WIDTH = 0.09
 ELSEWHERE = 0.25
 HELD = 0.95  # the share of true values within 1.96 standard errors
+# There are only two kinds of object in 3D. The curves of 2D are much the same, so its cuts
+# count too, with this weight. Without them, intervals on a new kind held in only 84%.
+WEIGHT_OF_2D = 0.4
 # The share of single nuclei that the limit on necks may flag.
 NECKED = {2: 0.045, 3: 0.145}
 
@@ -207,25 +210,37 @@ def fit_neck(table, d):
     return (weights / np.quantile(features[~merged] @ weights, 1 - NECKED[d])).tolist()
 
 
-def fit_sizes(objects, constants, chosen):
-    """The constants of a cut object's size, from the samples that a query picks."""
-    cases = Cases.of(objects, f"share > 0 and {chosen}")
+def case_weights(cases):
+    """The weight of each case in fitting the errors, and in fitting the sizes."""
     # Large sets count more, but not in proportion, or the constants would be of nuclei.
     by_set = cases.about.groupby("set").share.transform("size").to_numpy() ** -0.5
     share = cases.about.share.to_numpy()
-    weights = np.exp(-0.5 * ((share - FOCUS) / FOCUS_WIDTH) ** 2)
-    weights += ELSEWHERE * np.exp(-4 * (share - FOCUS))
-    names = ["shallowness", "restored", "creep"]
-    constants = tuned(
-        constants, names, lambda c: miss(cases.errors(c)[0], weights * by_set)
-    )
+    by_depth = np.exp(-0.5 * ((share - FOCUS) / FOCUS_WIDTH) ** 2)
+    by_depth += ELSEWHERE * np.exp(-4 * (share - FOCUS))
+    return by_set, by_set * by_depth
+
+
+def fit_sizes(objects, constants, chosen, in_2d=None):
+    """The constants of a cut object's size, from the samples that a query picks."""
+    pools = [(1, Cases.of(objects, f"share > 0 and {chosen}"))]
+    if in_2d is not None:
+        pools.append((WEIGHT_OF_2D, in_2d))
+    pools = [(weight, cases, *case_weights(cases)) for weight, cases in pools]
+
+    def size_loss(c):
+        return sum(w * miss(cases.errors(c)[0], each) for w, cases, _, each in pools)
+
+    def interval_loss(c):
+        return sum(w * outside(*cases.errors(c), each) for w, cases, each, _ in pools)
+
+    constants = tuned(constants, ["shallowness", "restored", "creep"], size_loss)
     names = ["spread", "spread_by_roughness", "doubt", "doubt_power"]
-    return tuned(constants, names, lambda c: outside(*cases.errors(c), by_set))
+    return tuned(constants, names, interval_loss)
 
 
-def fit_objects(objects, constants, chosen, d):
+def fit_objects(objects, constants, chosen, d, in_2d=None):
     """All constants of real objects. Only nuclei touch, so the neck is theirs alone."""
-    constants = fit_sizes(objects, constants, chosen)
+    constants = fit_sizes(objects, constants, chosen, in_2d)
     query = f"share < 0.5 and kind != 'merged' and {chosen}"
     constants = tuned_radii(
         objects, constants, query, ["unseen_radius", "rough_radius"]
@@ -271,12 +286,16 @@ def train(folder, d):
     with np.errstate(all="ignore"):
         objects = known_cuts.real_objects(folder, d)
         voxels = fit_voxels(known_cuts.phantoms(d))
+        in_2d = None
+        if d == 3:  # but for the heads, which were drawn as ellipses
+            query = "share > 0 and kind == 'edge' and set != 'heads'"
+            in_2d = Cases.of(known_cuts.real_objects(folder, 2), query)
         held_out = []
         for name in SETS[d]:
-            constants = fit_objects(objects, voxels, f"set != '{name}'", d)
+            constants = fit_objects(objects, voxels, f"set != '{name}'", d, in_2d)
             held_out.append(solved(objects, constants, f"set == '{name}'"))
         report(pd.concat(held_out, ignore_index=True))
-        return fit_objects(objects, voxels, "image >= 0", d)
+        return fit_objects(objects, voxels, "image >= 0", d, in_2d)
 
 
 def stored(constants):

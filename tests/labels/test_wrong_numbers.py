@@ -86,6 +86,25 @@ def test_filled_holes_do_not_split_a_clump(d):
     expected = cf.fit_labels(clump, split="clumps")
     assert len(expected) == 2
     assert_allclose(columns(table, "radius"), columns(expected, "radius"), rtol=0.005)
+    objects = cf.split_labels(pierced, holes="fill")
+    assert (objects == cf.split_labels(clump))[pierced].all()
+    with pytest.raises(ValueError, match="only split='clumps'"):
+        cf.split_labels(pierced, split="pieces", holes="fill")
+
+
+@pytest.mark.parametrize(
+    ("radii", "word"), [((12, 12), ""), ((8, 8), "smaller"), ((8.5, 17), "flatter")]
+)
+def test_a_cut_object_that_is_unlike_the_whole_ones(radii, word):
+    labels = np.zeros((100, 150), int)
+    for n, (i, j) in enumerate(np.ndindex(2, 5), 2):
+        labels[solid(labels.shape, (45 + 30 * i, 15 + 30 * j), (12, 12.5))] = n
+    labels[solid(labels.shape, (0.6 * radii[0], 70), radii)] = 1
+    alone, among = cf.fit_labels(labels == 1).iloc[0], cf.fit_labels(labels).iloc[0]
+    assert alone.status == "ok"
+    assert among.status == ("underdetermined" if word else "ok")
+    assert word in among.reason
+    assert among.area == pytest.approx(alone.area)
 
 
 @pytest.mark.parametrize("spacing", [(1, 1.02, 1), (1, 1, 1.1), (1, 0.95, 1)])

@@ -46,6 +46,7 @@ class Reason(IntEnum):
     INSIDE_OUT = auto()
     SYMMETRIC = auto()
     SMALL_FOR_ITS_IMAGE = auto()
+    FLAT_FOR_ITS_IMAGE = auto()
     # Snaps
     NO_EDGE = auto()
     BACKGROUND = auto()
@@ -102,6 +103,7 @@ _CAUSES = {
         Reason.MOSTLY_HIDDEN: "over half is hidden: leave it out",
         Reason.HIDDEN: "too much is hidden: go by its standard errors",
         Reason.SMALL_FOR_ITS_IMAGE: "far smaller than the whole ones: it may have lost more",
+        Reason.FLAT_FOR_ITS_IMAGE: "far flatter than the whole ones: it may have lost more",
         Reason.THROUGH: "runs through the image, like a tube: fit slice by slice",
         Reason.TINY: "too few voxels across: use finer voxels, or fit slice by slice",
         Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",

@@ -3,7 +3,7 @@
 import calendar
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -43,16 +43,17 @@ def _protect(value: Any) -> Any:
     )
 
 
-def _protected(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy in which an apostrophe keeps text from being read as anything else."""
+def with_text_changed(
+    table: pd.DataFrame, change: Callable[[Any], Any] = _protect
+) -> pd.DataFrame:
+    """A copy with each text and heading changed: by default, kept from being misread."""
     table = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         values = table[name].astype(object)
-        changes = {v: _protect(v) for v in values.unique() if isinstance(v, str)}
-        table[name] = pd.Series(
-            [changes.get(v, v) for v in values], table.index, object
-        )
-    return table.rename(columns=_protect)
+        changes = {v: change(v) for v in {v for v in values if isinstance(v, str)}}
+        changed = [changes[v] if isinstance(v, str) else v for v in values]
+        table[name] = pd.Series(changed, table.index, object)
+    return table.rename(columns=change)
 
 
 def _with_about(table: pd.DataFrame) -> pd.DataFrame:
@@ -128,14 +129,16 @@ def _without_about(table: pd.DataFrame) -> pd.DataFrame:
 
 def to_csv(table: pd.DataFrame) -> str:
     """The text of a table's file. Floats are written with all their digits."""
-    return _protected(_with_about(table)).to_csv(index=False, lineterminator="\r\n")
+    return with_text_changed(_with_about(table)).to_csv(
+        index=False, lineterminator="\r\n"
+    )
 
 
 def to_clipboard_text(table: pd.DataFrame) -> str:
     """Tab-separated text for a spreadsheet, with units in the header."""
     space = Space.of(table)
     table = table.rename(columns=lambda name: heading(name, space))
-    return _protected(table).to_csv(sep="\t", index=False, lineterminator="\r\n")
+    return with_text_changed(table).to_csv(sep="\t", index=False, lineterminator="\r\n")
 
 
 def write_table(table: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:

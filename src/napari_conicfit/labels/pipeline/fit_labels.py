@@ -123,6 +123,7 @@ def split_labels(
     split: str = "clumps",
     min_size: float = 0,
     image: Any = None,
+    holes: str = "keep",
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> Any:
@@ -142,6 +143,9 @@ def split_labels(
     image : image, optional
         For "clumps": intensities on the same voxels. A seam that looks like
         the background counts as evidence for a cut.
+    holes : {"keep", "fill"}
+        For "clumps": "fill" closes holes first, so that they are not taken for gaps
+        between objects.
     progress : callable, optional
         Called with (done, total) as the work goes on.
     cancel : threading.Event, optional
@@ -169,8 +173,17 @@ def split_labels(
     choose(split, SPLITS[1:], "split")
     if image is not None and split != "clumps":
         raise ValueError("image guides only split='clumps'. Leave it out.")
+    if holes == "fill" and split != "clumps":
+        raise ValueError("holes='fill' changes only split='clumps'. Leave it out.")
     job = plan(
-        labels, spacing, affine, fit_axes, split=split, min_size=min_size, image=image
+        labels,
+        spacing,
+        affine,
+        fit_axes,
+        split=split,
+        min_size=min_size,
+        image=image,
+        holes=holes,
     )
     return split_image(
         job.source, split, job.min_size, Monitor(progress, cancel)

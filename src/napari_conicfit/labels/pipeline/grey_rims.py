@@ -5,7 +5,7 @@ Each grey value of its rim passes for a label, and the objects lose that rim.
 
 import numpy as np
 
-from ...core.arrays import by_row
+from ...core.arrays import Array, by_row
 from ...scan.sums import HIGH, LOW, VOXELS, Sums
 
 # A rim has at least so many values, and they are at least this share of all labels.
@@ -15,6 +15,10 @@ LEAST_SHARE = 0.6
 SPECK = 2
 SCATTERED = 0.1
 SOLID_VOXELS = 20  # and some label must be a solid object of at least so many
+# A split breaks rims into more than so many pieces for each label, or leaves out more than
+# so many specks for each object that it keeps.
+PIECES_PER_LABEL = 2
+SPECKS_PER_OBJECT = 10
 
 NOTE = (
     "most labels are scattered voxels with lower values than the solid objects, as when a "
@@ -34,3 +38,10 @@ def has_grey_rims(sums: Sums) -> bool:
     below = scattered & (sums.labels < sums.labels[largest])
     share = np.count_nonzero(below) / (len(voxels) - 1)
     return bool(voxels[largest] >= SOLID_VOXELS and share >= LEAST_SHARE)
+
+
+def split_like_rims(sources: Array, left_out: int) -> bool:
+    """Whether a split's result makes it worth scanning the labels themselves for rims."""
+    labels = len(np.unique(sources))
+    in_bits = labels > LEAST_VALUES and len(sources) > PIECES_PER_LABEL * labels
+    return in_bits or left_out > SPECKS_PER_OBJECT * len(sources)

@@ -17,7 +17,7 @@ from ..passes.holes import HoleSuspects, filled_images
 from . import grey_rims
 from .job import LabelJob
 from .rows import N_PIECES, count_reads, make_rows, run_passes
-from .whole_objects import flag_small_cut_objects
+from .whole_objects import flag_unlike_whole_objects
 
 
 class Measured(NamedTuple):
@@ -34,8 +34,7 @@ class Measured(NamedTuple):
         dtype = np.dtype(job.labels.dtype)
         in_pieces = int((table.pop(N_PIECES) > 1).sum()) if N_PIECES in table else 0
         frame_columns = [f"index_{axis}" for axis in job.space.other_axes]
-        size = "area" if len(job.space.fit_axes) == 2 else "volume"
-        flag_small_cut_objects(table, frame_columns, size)
+        flag_unlike_whole_objects(table, frame_columns, len(job.space.fit_axes))
         if dtype.kind == "u" and dtype.itemsize == 8:
             name = "label" if job.split == "none" else "source_label"
             table[name] = table[name].to_numpy().view(np.uint64)
@@ -136,10 +135,7 @@ def _measure_split(job: LabelJob, monitor: Monitor) -> Measured:
     )
     object_sums, rows, *_ = measure(of_objects, monitor.stage(1, 2))
     rows.insert(1, "source_label", objects.sources[object_sums.labels - 1])
-    # A rim falls into many pieces, so only then are the labels themselves looked at.
-    sources = len(np.unique(objects.sources))
-    in_bits = sources > grey_rims.LEAST_VALUES and len(rows) > 2 * sources
-    suspect = in_bits or objects.left_out > 10 * len(rows)
+    suspect = grey_rims.split_like_rims(objects.sources, objects.left_out)
     grey = suspect and grey_rims.has_grey_rims(job.scan(monitor.silent()))
     return Measured(object_sums, rows, objects.left_out, grey)
 

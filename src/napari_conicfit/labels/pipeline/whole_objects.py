@@ -1,11 +1,11 @@
 """What an image's whole objects say about those that are cut.
 
-An object that is cut past its middle looks like a smaller one that has lost little, and
-nothing in its own outline tells. It does come out much smaller than the whole ones.
+An object that is cut past its middle looks like a smaller or flatter one that has lost
+little, and nothing in its own outline tells. Beside the whole ones it stands out.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,42 +14,58 @@ from ...core.arrays import Array
 from ...core.errors import STATUSES, UNDERDETERMINED
 from ...core.reasons import Reason, in_words
 
-LEAST_WHOLE = 8  # in a frame; fewer say too little of the spread of sizes
-# A log size is suspect so many robust deviations below their median, and at least this far.
-# On real nuclei that flags about 5% of the `ok` cut fits, and up to 40% of the wrong ones.
-DEVIATIONS = 2.0
-LEAST_GAP = 0.3
+LEAST_WHOLE = 8  # in a frame; fewer say too little of the spread
 MAD_TO_DEVIATION = 1.4826
 MOST_COVERAGE = 0.95  # an object that merely touches the edge has not lost its middle
 
 
-def _too_small(log_sizes: Array, whole: Array, cut: Array) -> Array:
-    if np.count_nonzero(whole) < LEAST_WHOLE:
-        return np.zeros(len(cut), bool)
-    median = np.median(log_sizes[whole])
-    deviation = MAD_TO_DEVIATION * np.median(np.abs(log_sizes[whole] - median))
-    return cut & (log_sizes < median - max(DEVIATIONS * deviation, LEAST_GAP))
+class _Limit(NamedTuple):
+    """How far beyond the whole objects' median a logarithm is suspect. Both must hold."""
+
+    deviations: float
+    least_gap: float
 
 
-def flag_small_cut_objects(
-    table: pd.DataFrame, frame_columns: list[str], size: str
+# On real nuclei the first flags about 5% of the `ok` cut fits, and up to half of the wrong
+# ones. The second flags another 1%, and up to 7% of the wrong ones.
+SMALL = _Limit(deviations=2.0, least_gap=0.3)
+ELONGATED = _Limit(deviations=2.5, least_gap=0.25)
+
+
+def _beyond(logs: Array, whole: Array, limit: _Limit) -> Array:
+    """Which values are far above those of the whole objects."""
+    median = np.median(logs[whole])
+    deviation = MAD_TO_DEVIATION * np.median(np.abs(logs[whole] - median))
+    return logs > median + max(limit.deviations * deviation, limit.least_gap)
+
+
+def flag_unlike_whole_objects(
+    table: pd.DataFrame, frame_columns: list[str], d: int
 ) -> None:
-    """Flag the `ok` cut rows whose `size` is far below that of their frame's whole ones."""
+    """Flag the `ok` cut rows that are far smaller or flatter than their frame's whole ones."""
     coverage = table["coverage"].to_numpy()
     if not (coverage < MOST_COVERAGE).any():
         return
     ok = (table["status"] == "ok").to_numpy()
     whole = ok & (coverage == 1)
     cut = ok & (coverage < MOST_COVERAGE)
-    log_sizes = np.log(table[size].to_numpy())
-    suspects = np.zeros(len(table), bool)
+    log_sizes = np.log(table["area" if d == 2 else "volume"].to_numpy())
+    log_aspects = np.log((table["radius_0"] / table[f"radius_{d - 1}"]).to_numpy())
+    reasons = np.zeros(len(table), np.int8)
     frames: Iterable[Any] = [slice(None)]
     if frame_columns:
         frames = table.groupby(frame_columns).indices.values()
     for rows in frames:
-        suspects[rows] = _too_small(log_sizes[rows], whole[rows], cut[rows])
-    if suspects.any():
-        status = np.array([UNDERDETERMINED])
-        (reason,) = in_words(status, np.array([Reason.SMALL_FOR_ITS_IMAGE]))
+        if np.count_nonzero(whole[rows]) >= LEAST_WHOLE:
+            reasons[rows] = np.select(
+                [
+                    _beyond(-log_sizes[rows], whole[rows], SMALL),
+                    _beyond(log_aspects[rows], whole[rows], ELONGATED),
+                ],
+                [Reason.SMALL_FOR_ITS_IMAGE, Reason.FLAT_FOR_ITS_IMAGE],
+            )
+    if (suspects := cut & (reasons != Reason.NONE)).any():
         table["status"] = table["status"].mask(suspects, STATUSES[UNDERDETERMINED])
-        table["reason"] = table["reason"].mask(suspects, reason)
+        table["reason"] = table["reason"].mask(
+            suspects, in_words(UNDERDETERMINED, reasons)
+        )

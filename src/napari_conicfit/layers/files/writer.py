@@ -14,6 +14,7 @@ from napari.utils.notifications import show_warning
 
 from ...core.space import Space
 from ...core.units import unit_name
+from ...io.api.tables import with_text_changed
 from ...io.base.files import move_to_new, one_line
 from ...io.shapes.meshes import write_meshes
 from ..adapters.rolling import unrolled
@@ -52,22 +53,14 @@ def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     return write_meshes(path, space.to_world(vertices), faces, colors, space, True)
 
 
-def _without_formulas(features: pd.DataFrame) -> pd.DataFrame:
-    """The features, with an apostrophe before any text that a spreadsheet would run."""
-
-    def protected(value: Any) -> Any:
-        is_formula = isinstance(value, str) and _FORMULA.match(value)
-        return f"'{value}" if is_formula else value
-
-    features = features.copy()
-    for name in features.select_dtypes(exclude=["number", "bool"]):
-        features[name] = features[name].astype(object).map(protected)
-    return features.rename(columns=protected)
+def _no_formula(value: Any) -> Any:
+    """The value, with an apostrophe before it if a spreadsheet would run it."""
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
     if "features" in meta:
-        features = _without_formulas(meta["features"])
+        features = with_text_changed(meta["features"], _no_formula)
         properties = {name: values.to_numpy() for name, values in features.items()}
         meta = meta | {"features": features, "properties": properties}
     if kind in _OWN_ENDINGS:
