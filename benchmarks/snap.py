@@ -27,7 +27,7 @@ def by_threshold(image, click, radius):
 
 
 def times():
-    header("One snap", "Alone", "`radius`", "`like` of three", "The baseline")
+    header("One snap", "Alone", "`radius`", "The baseline")
     for d, radius in ((2, 10), (2, 30), (3, 10), (3, 30)):
         rng, size = np.random.default_rng(0), {2: 1024, 3: 256}[d]
         mask = shapes.solid(
@@ -36,13 +36,10 @@ def times():
         image = rng.poisson(20 + 60 * ndi.gaussian_filter(mask + 0.0, 1)).astype(
             np.uint16
         )
-        click, like = (
-            np.full(d, size / 2 + radius / 4),
-            cf.fit_labels(mask).loc[[0, 0, 0]],
-        )
+        click = np.full(d, size / 2 + radius / 4)
         calls = [
             lambda x=image, at=click, options=options: cf.snap(x, [at], **options)
-            for options in ({}, {"radius": radius}, {"like": like})
+            for options in ({}, {"radius": radius})
         ]
         calls.append(lambda x=image, at=click, r=radius: by_threshold(x, at, r))
         line(f"{d}D, radius {radius}", *map(ms, race(*calls, rounds=5)))

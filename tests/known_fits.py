@@ -63,6 +63,12 @@ def label_fits(d):
         cf.snap, image, [click], radius=12 if d == 2 else 6, polarity="bright"
     )
     yield "snap", KnownFit(fit, RADII[d], 0.06)
+    if d == 2:  # its one kernel is the same in 3D
+
+        def snap_like():
+            return cf.snap(image, [click], like=cf.fit_labels(np.pad(WHOLE[d], 6)))
+
+        yield "snap like", KnownFit(snap_like, RADII[d], 0.06)
 
 
 def point_fits(d):

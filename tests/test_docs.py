@@ -116,7 +116,7 @@ def test_every_public_name_and_flag_is_documented(capsys):
     assert [
         n for n in cf.__all__ if getattr(cf, n).__name__ not in page("docs/api.md")
     ] == []
-    for command in ("fit", "snap"):
+    for command in ("fit", "snap", "detect"):
         with pytest.raises(SystemExit):
             main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out))

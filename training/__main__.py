@@ -7,9 +7,14 @@ from pathlib import Path
 
 from napari_conicfit.jit.dispatcher import POLICY
 
-from . import cut_classifier, data, label_errors, snap_model, storing
+from . import cut_classifier, data, label_errors, scorer, snap_model, storing
 
-MODELS = {"labels": label_errors, "split": cut_classifier, "snap": snap_model}
+MODELS = {
+    "labels": label_errors,
+    "split": cut_classifier,
+    "snap": snap_model,
+    "scorer": scorer,
+}
 DIMENSIONS = 2, 3
 
 
@@ -18,6 +23,15 @@ def train(name, folder, d):
     # Python and compiled code round differently, and a rebuild should be repeatable.
     POLICY.enabled = False
     return MODELS[name].stored(MODELS[name].train(folder, d))
+
+
+def forms_of(name, folder):
+    """A model for each dimension or, of the scorer, one for both."""
+    if MODELS[name] is scorer:
+        return {"2D and 3D": scorer.stored(scorer.train(folder))}
+    with ProcessPoolExecutor(len(DIMENSIONS)) as pool:
+        models = pool.map(partial(train, name, folder), DIMENSIONS)
+    return {f"{d}D": model for d, model in zip(DIMENSIONS, models, strict=True)}
 
 
 def main():
@@ -40,15 +54,13 @@ def main():
     except FileNotFoundError as error:
         parser.error(str(error))
     for name in names:
-        with ProcessPoolExecutor(len(DIMENSIONS)) as pool:
-            models = pool.map(partial(train, name, arguments.data), DIMENSIONS)
-        by_dimension = dict(zip(DIMENSIONS, models, strict=True))
+        forms = forms_of(name, arguments.data)
         path = MODELS[name].PATH
         if arguments.out:
             arguments.out.mkdir(parents=True, exist_ok=True)
-            storing.write(arguments.out / path.name, by_dimension)
+            storing.write(arguments.out / path.name, forms)
         elif arguments.write:
-            storing.write(path, by_dimension)
+            storing.write(path, forms)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The public images with their labels. README.md names their sources."""
 
 import json
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ def label_files(folder, name):
     return paths
 
 
+@cache
 def load(folder, name):
     """The pairs of one set. Without a spacing.json, voxels are of size 1."""
     paths = label_files(folder, name)
@@ -47,12 +49,12 @@ def fold_of(image_number, folds):
     return image_number // 2 % folds
 
 
-def whole_objects(labels):
-    """The labels of LEAST_VOXELS or more that stay off the edge of the image."""
+def whole_objects(labels, least=LEAST_VOXELS):
+    """The labels of so many voxels or more that stay off the edge of the image."""
     inner = labels[(slice(1, -1),) * labels.ndim]
     counts = np.bincount(labels.ravel())
     whole = counts == np.bincount(inner.ravel(), minlength=len(counts))
-    return np.flatnonzero(whole[1:] & (counts[1:] >= LEAST_VOXELS)) + 1
+    return np.flatnonzero(whole[1:] & (counts[1:] >= least)) + 1
 
 
 def typical_radius(labels, spacing):

@@ -5,9 +5,36 @@ import scipy.ndimage as ndi
 from scipy.stats import special_ortho_group
 
 
-def _field(shape, scale, rng):
+def smooth_noise(shape, scale, rng):
     field = ndi.gaussian_filter(rng.normal(size=shape), scale)
     return field / field.std()
+
+
+def _uneven(image, world, centers, depth, radius, rng):
+    """The objects with a spot, a core or a hollow, or the first inside a much larger one."""
+    kind = rng.choice(["spot", "core", "hollow"], p=[0.55, 0.3, 0.15])
+    inside = depth < 1
+    for center in centers:
+        if kind == "spot":
+            place = center + radius * rng.uniform(-0.4, 0.4, len(center))
+            spot = np.linalg.norm(world - place, axis=-1) < radius * rng.uniform(
+                0.12, 0.28
+            )
+            image = image + (spot & inside) * rng.choice([-1.5, -0.8, 1, 2.5])
+        elif kind == "core":
+            place = center + radius * rng.normal(0, 0.1, len(center))
+            core = np.linalg.norm(world - place, axis=-1) < radius * rng.uniform(
+                0.4, 0.65
+            )
+            image = image + (core & (depth < 0.7)) * rng.uniform(0.4, 2)
+    if kind == "hollow":
+        image = image * (1 - (depth < rng.uniform(0.2, 0.6)) * rng.uniform(0.4, 1))
+    if kind == "spot" and len(centers) == 1 and rng.random() < 0.6:  # a pupil's iris
+        iris = np.linalg.norm(world - centers[0], axis=-1) < radius * rng.uniform(
+            2.3, 3.2
+        )
+        image = image + iris * rng.uniform(0.5, 1.2)
+    return image
 
 
 def scene(d, rng):
@@ -41,8 +68,10 @@ def scene(d, rng):
             labels[level < depth], depth = len(centers), np.minimum(depth, level)
     image = np.r_[0, rng.uniform(rng.choice([0.5, 1]), 1, len(centers))][labels]
     image *= 1 - rng.choice([0, 0, 0, 0.2, 0.45]) * depth
+    if rng.random() < 0.4:
+        image = _uneven(image, world, centers, depth, radius, rng)
     if rng.random() < 0.25:
-        image *= 1 + rng.uniform(0.05, 0.25) * _field(
+        image *= 1 + rng.uniform(0.05, 0.25) * smooth_noise(
             shape, rng.uniform(1, 3) / spacing, rng
         )
     blur = min(rng.choice([0, 0.7, 1, 1.5, 2, 3]), radius / 4)
@@ -67,7 +96,7 @@ def nothing(d, rng):
     ground = [0 * along, 0 * along, along, along > 0, np.abs(along) < 0.3][
         rng.integers(5)
     ]
-    image = rng.uniform(0, 8) * ground + _field(
+    image = rng.uniform(0, 8) * ground + smooth_noise(
         shape, rng.choice([0, 0, 0.7, 1.5]), rng
     )
     return image.astype("f4"), np.zeros(shape, np.uint8), np.ones(d)

@@ -24,3 +24,17 @@ def split_f1(truths, results):
         matches += np.count_nonzero((shared > MATCH_IOU * union) & (split > 0))
         objects += len(set(true)) + len(set(split))
     return 2 * matches / objects
+
+
+def matches(truth, result):
+    """The objects that match at an IoU over a half, the true objects, and those found."""
+    truth, result = (np.asarray(x).astype(np.int64).ravel() for x in (truth, result))
+    true_sizes, sizes = np.bincount(truth), np.bincount(result)
+    both = (truth > 0) & (result > 0)
+    pairs, shared = np.unique(
+        truth[both] * len(sizes) + result[both], return_counts=True
+    )
+    union = true_sizes[pairs // len(sizes)] + sizes[pairs % len(sizes)] - shared
+    return [
+        np.count_nonzero(x) for x in (2 * shared > union, true_sizes[1:], sizes[1:])
+    ]

@@ -1,4 +1,4 @@
-"""Fit the model of `detection` to real images and to generated ones."""
+"""Fit the model of `detection.step_edge` to real images and to generated ones."""
 
 from typing import NamedTuple
 from unittest.mock import patch
@@ -11,16 +11,18 @@ from sklearn.linear_model import HuberRegressor
 import napari_conicfit as cf
 from napari_conicfit.core.image_objects import as_image
 from napari_conicfit.core.space import Space
-from napari_conicfit.detection import convention as ways
-from napari_conicfit.detection import snap, snap_model
-from napari_conicfit.detection.candidates import mean_radius
-from napari_conicfit.detection.snap_model import (
+from napari_conicfit.detection import snap
+from napari_conicfit.detection.bodies import log_shape, mean_radius
+from napari_conicfit.detection.step_edge import snap_model
+from napari_conicfit.detection.step_edge.margins import growth_terms, shift_terms
+from napari_conicfit.detection.step_edge.refine import refine_edge
+from napari_conicfit.detection.step_edge.snap_model import (
     MARGIN_TERMS,
     TREE_FEATURES,
     Margins,
     SnapModel,
 )
-from napari_conicfit.detection.snapper import Snapper
+from napari_conicfit.detection.step_edge.snapper import Snapper
 from napari_conicfit.geometry.properties import content
 from napari_conicfit.learning.trees import Trees
 
@@ -40,7 +42,8 @@ class Target(NamedTuple):
     click: np.ndarray
     voxels: np.ndarray  # some of them, in the world
     size: float  # negative if the image's edge cuts it
-    example: object = None  # its own ellipsoid, and the edge there
+    body: np.ndarray | None = None  # its own ellipsoid, if it is whole
+    edge: object = None  # and the edge that the image has there
 
 
 class Picture(NamedTuple):
@@ -79,7 +82,7 @@ def prepare(image, labels, spacing, kind, fold, count, rng):
         data.typical_radius(labels, spacing) if labels.any() else rng.uniform(5, 20)
     )
     picture = Picture(image, spacing, radius, [], kind, fold)
-    snapper = picture.snapper(SnapModel(*[NOTHING] * 4, None))
+    snapper = picture.snapper(SnapModel(*[NOTHING] * 3, None))
     boxes = [(n, box) for n, box in enumerate(ndi.find_objects(labels), 1) if box]
     whole = set(data.whole_objects(labels))
     for i in rng.permutation(len(boxes))[:count]:
@@ -89,16 +92,21 @@ def prepare(image, labels, spacing, kind, fold, count, rng):
             continue
         click = (voxels.mean(0) + voxels[rng.integers(len(voxels))]) / 2
         size = len(voxels) * spacing.prod()
-        example = None
+        body = edge = None
         if n in whole and np.ptp(voxels, axis=0).all():
             values, vectors = np.linalg.eigh(np.cov((voxels * spacing).T))
             radii = np.sqrt(values) * (size / content(np.sqrt(values))) ** (1 / d)
-            example = snapper.example(voxels.mean(0), (vectors * radii).T, BOTH)
+            body = np.r_[(vectors * radii).T, [np.zeros(d)]]
+            around = snapper.neighbourhood(voxels.mean(0), radii.max() / 2)
+            edges = filter(None, (refine_edge(around, body, sign) for sign in BOTH))
+            edge = max(edges, key=lambda x: x.contrast, default=None)
         cut = any(
             s.start == 0 or s.stop == m for s, m in zip(box, labels.shape, strict=True)
         )
         sampled = voxels[rng.permutation(len(voxels))[:600]] * spacing
-        picture.targets.append(Target(click, sampled, -size if cut else size, example))
+        picture.targets.append(
+            Target(click, sampled, -size if cut else size, body, edge)
+        )
     for click in background_clicks(labels, spacing, radius, count // 4 + 1, rng):
         picture.targets.append(Target(click, np.empty((0, d)), 0))
     return picture
@@ -119,33 +127,19 @@ def dice(body, target, picture):
     return 2 * inside.mean() * abs(target.size) / (abs(target.size) + size)
 
 
-def others(picture, target, rng):
-    """The examples of a few other objects of the picture."""
-    known = [t.example for t in picture.targets if t.example and t is not target]
-    return [
-        known[i] for i in rng.permutation(len(known))[: rng.choice([1, 2, 3, 3, 3, 6])]
-    ]
-
-
 def snaps(picture, model):
-    """Each target with nothing, with a radius and with examples."""
+    """Each target with nothing, and with a radius."""
     snapper = picture.snapper(model)
     rng = np.random.default_rng(0)
     for target in picture.targets:
         radius = picture.radius
         if target.size and rng.random() < 0.3:  # as from a drag
-            true_radius = (abs(target.size) / content(np.ones(len(target.click)))) ** (
-                1 / len(target.click)
-            )
+            d = len(target.click)
+            true_radius = (abs(target.size) / content(np.ones(d))) ** (1 / d)
             radius = true_radius * np.exp(rng.normal(0, 0.2))
-        for examples, given in (
-            ([], np.nan),
-            ([], radius),
-            (others(picture, target, rng), None),
-        ):
-            if given is not None or examples:
-                snapper.learn(examples)
-                yield target, snapper.steps(target.click, BOTH, given or np.nan)
+        for given in (np.nan, radius):
+            around = snapper.neighbourhood(target.click, given)
+            yield target, snapper.steps(around, BOTH, given)
 
 
 def rank_rows(picture, model):
@@ -190,42 +184,22 @@ def huber(pairs):
 
 def fit_margins(pictures):
     """The trees that tell real objects, and the margins of those."""
-    known = [(p, t) for p in pictures for t in p.targets if t.example]
+    known = [(p, t) for p in pictures for t in p.targets if t.edge]
     rows = [
-        (*t.example.found.features, *((0, 2) if p.kind == "generated" else (1, 1)))
+        (*t.edge.features, *((0, 2) if p.kind == "generated" else (1, 1)))
         for p, t in known
     ]
     known = [(p, t) for p, t in known if p.kind != "generated"]
     growth = []
     shift = []
     for picture, target in known:
-        body, _, edge = target.example
-        logs = np.diag(ways.log_shape(edge.body))
-        gap = np.diag(ways.log_shape(body)) - logs
-        growth.append((ways.growth_terms(edge, picture.spacing.min()), gap))
-        shift.append((ways.shift_terms(edge), -edge.body[-1] / np.exp(logs)))
-    margins = Margins(huber(growth), huber(shift), 0)
-    model = SnapModel(NOTHING, trees(rows, 100, 10), NOTHING, NOTHING, margins)
-
-    def taught(model, method):
-        """What a `Convention` gives for each object, and the growth that it then lacks."""
-        rng = np.random.default_rng(0)
-        pairs = []
-        for (picture, target), (_, gap) in 2 * list(zip(known, growth, strict=True)):
-            if examples := others(picture, target, rng):
-                convention = ways.Convention(examples, model, picture.spacing.min())
-                told, terms = method(convention, target.example.found)
-                pairs.append((terms, gap - told))
-        return pairs
-
-    like = huber(taught(model, ways.Convention.like_terms))
-    model = model._replace(margins=Margins(margins.growth, margins.shift, like))
-    features, gaps = map(
-        np.array, zip(*taught(model, ways.Convention.like_growth), strict=True)
-    )
-    options = {"count": 120, "rate": 0.08, "ridge": 40, "logistic": False}
-    size = boosting.boost(features, gaps.mean(1), np.ones(len(gaps)), **options)
-    return model._replace(size=size)
+        body, edge = target.body, target.edge
+        logs = np.diag(log_shape(edge.body))
+        gap = np.diag(log_shape(body)) - logs
+        growth.append((growth_terms(edge, picture.spacing.min()), gap))
+        shift.append((shift_terms(edge), -edge.body[-1] / np.exp(logs)))
+    margins = Margins(huber(growth), huber(shift))
+    return SnapModel(NOTHING, trees(rows, 100, 10), NOTHING, margins)
 
 
 def sound_rows(picture, model):
@@ -243,18 +217,12 @@ def report(name, pairs, model_of):
     for i, (image, labels, spacing) in enumerate(pairs):
         objects = data.whole_objects(labels)
         radius = data.typical_radius(labels, spacing)
-        objects = [objects[k] for k in rng.permutation(len(objects))[:13]]
+        objects = [objects[k] for k in rng.permutation(len(objects))[:10]]
         modes = {"alone": {}, "radius": {"radius": radius}}
         if name == "nodules":
             objects = [1]
         elif len(objects) < 5:
             continue
-        else:
-            examples = labels * np.isin(labels, objects[:3])
-            modes["like"], objects = (
-                {"like": cf.fit_labels(examples, spacing)},
-                objects[3:],
-            )
         clicks = []
         for n in objects:
             voxels = np.argwhere(labels == n)
@@ -304,7 +272,7 @@ def train(folder, d):
                 prepare(*view, name, data.fold_of(i, FOLDS), count, rng)
                 for view in views
             ]
-    for i in range({2: 420, 3: 200}[d]):
+    for i in range({2: 560, 3: 200}[d]):
         pair = scenes.scene(d, rng) if i % 7 else scenes.nothing(d, rng)
         pictures.append(prepare(*pair, "generated", i % FOLDS, 3, rng))
 

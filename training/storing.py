@@ -21,13 +21,13 @@ def stored_weights(weights, features):
     return dict(zip(features, np.round(weights, DECIMALS).tolist(), strict=True))
 
 
-def write(path, by_dimension):
-    """Save a model's 2D and 3D form, with a line for each part."""
+def write(path, forms):
+    """Save a model's forms, such as "2D" and "3D", with a line for each part."""
     blocks = []
-    for d, model in by_dimension.items():
+    for form, model in forms.items():
         lines = (
             f'  "{name}": {json.dumps(part, separators=(",", ":"))}'
             for name, part in model.items()
         )
-        blocks.append(f' "{d}D": {{\n' + ",\n".join(lines) + "\n }")
+        blocks.append(f' "{form}": {{\n' + ",\n".join(lines) + "\n }")
     path.write_text("{\n" + ",\n".join(blocks) + "\n}\n")

@@ -1,5 +1,7 @@
 from .core.errors import Cancelled as Cancelled
 from .core.errors import FitError as FitError
+from .detection.detect import detect as detect
+from .detection.examples import Examples as Examples
 from .detection.snap import snap as snap
 from .geometry.conic import Conic as Conic
 from .geometry.conic import Line as Line

@@ -139,7 +139,8 @@ def test_the_examples_in_the_help_parse():
         if "conicfit" in line
     ]
     assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 8 + [
-        "snap"
+        "snap",
+        "detect",
     ]
 
 

@@ -173,3 +173,95 @@ def test_real_nuclei_beside_a_threshold_and_watershed(name):
     figures = score.snap(score.load(DATA / "pairs" / name)[::2])
     for mode in ("like", "radius", "alone"):
         assert figures[mode][1] >= figures["threshold"][1]
+
+
+def disc(radius, center=(60, 60)):
+    return solid((120, 120), center, (radius, radius)) + 0.0
+
+
+def photograph(scene):
+    return ndi.gaussian_filter(scene, 1) + np.random.default_rng(0).normal(
+        0, 0.02, scene.shape
+    )
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("given", [False, True])
+@pytest.mark.parametrize(
+    ("scene", "radius"),
+    [
+        (disc(24) + disc(13), 24),
+        (disc(24) + 0.7 * disc(18), 24),
+        (disc(24) + disc(12, (64, 57)), 24),
+        (disc(24) + 2 * disc(5, (62, 58)), 24),
+        (disc(24) - 0.8 * disc(6, (57, 61)), 24),
+        (disc(24) - disc(17), 24),
+        (disc(19) - disc(17), 18),
+    ],
+    ids=[
+        "core",
+        "wide core",
+        "core aside",
+        "glint",
+        "nucleolus",
+        "sheath",
+        "thin ring",
+    ],
+)
+def test_the_outline_of_an_uneven_object(scene, radius, given, sign):
+    table = cf.snap(
+        photograph(sign * scene), [(60, 61)], radius=radius if given else None
+    )
+    assert_allclose(columns(table, "radius"), radius, rtol=0.04)
+
+
+def test_a_radius_chooses_among_several_edges():
+    bubble = photograph(0.8 * disc(17) - 0.5 * disc(25))
+    table = cf.snap(bubble, [(60, 60)] * 2, radius=[16, 26])
+    assert_allclose(table.radius_0, [17, 25], rtol=0.03)
+    assert "several edges" in cf.snap(bubble, [(60, 60)]).reason[0]
+
+
+@pytest.mark.parametrize("glint", [(57, 66), (52, 50), (60, 58)])
+def test_a_pupil_is_neither_its_glint_nor_its_iris(glint):
+    eye = 0.8 - 0.35 * disc(52) - 0.37 * disc(19)
+    table = cf.snap(photograph(np.maximum(eye, disc(4, glint))), [(61, 57)])
+    assert table.status[0] == "ok"
+    assert_allclose(columns(table, "radius"), 19, rtol=0.04)
+
+
+@pytest.mark.parametrize(
+    "colours", [[(60, 170, 70), (170, 60, 70)], [(90, 90, 90), (60, 70, 140)]]
+)
+def test_an_edge_of_hue(colours):
+    noise = np.random.default_rng(0).normal(0, 4, (120, 120, 3))
+    table = cf.snap(np.array(colours)[disc(22).astype(int)] + noise, [(55, 64)])
+    assert table.status[0] == "ok"
+    assert_allclose(columns(table, "radius"), 22, rtol=0.03)
+
+
+def test_contrast_limits_show_an_organ_between_air_and_bone():
+    organ = solid((120, 120), (60, 60), (15, 20))
+    slice_ = np.where(disc(30) > 0, 40.0 + 90 * organ, -1000) + 1100 * disc(7, (38, 60))
+    slice_ += np.random.default_rng(0).normal(0, 8, organ.shape)
+    table = cf.snap(slice_, [(62, 57)], contrast_limits=(20, 160))
+    assert_allclose(columns(table, "radius"), [(20, 15)], rtol=0.04)
+    with pytest.raises(cf.FitError, match="a low and a higher"):
+        cf.snap(slice_, [(62, 57)], contrast_limits=(5, 5))
+
+
+@pytest.mark.parametrize("step", [1.2, 0.01])
+def test_like_in_another_spacing_is_converted_with_a_note(step):
+    image, centers, radii, like = field()
+    like = cf.fit_labels(cf.paint(like, image.shape), step)
+    table = cf.snap(image, centers[3:], like=like)
+    assert_allclose(columns(table, "radius"), radii[3:], atol=0.45)
+    assert "voxel indices" in table.attrs["notes"][0]
+
+
+def test_like_from_a_coarser_level_of_the_same_world():
+    image, centers, radii, like = field()
+    like = cf.fit_labels(cf.paint(like, image.shape)[::2, ::2], 2)
+    table = cf.snap(image, centers[3:], like=like)
+    assert_allclose(columns(table, "radius"), radii[3:], atol=0.7)
+    assert "world coordinates" in table.attrs["notes"][0]

@@ -17,7 +17,7 @@ from PIL import Image
 from shapes import rotation, solid
 
 import napari_conicfit as cf
-from napari_conicfit.io.base import files
+from napari_conicfit.core import files
 
 XYZ = solid((30, 24, 12), (14, 11, 6.2), (12, 8, 4)).astype(np.uint8)
 AFFINE = np.eye(4)

@@ -7,16 +7,19 @@ import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from shapes import glowing, solid
+from sklearn.neural_network import MLPRegressor
 
 from napari_conicfit.core.image_objects import as_image
 from napari_conicfit.core.space import Space
-from napari_conicfit.detection import convention, snap_model
-from napari_conicfit.detection.snapper import Snapper
+from napari_conicfit.detection.learned.scorer import load_scorer
+from napari_conicfit.detection.step_edge import margins, snap_model
+from napari_conicfit.detection.step_edge.snapper import Snapper
 from napari_conicfit.labels.uncertainty.calibration import calibration
 from napari_conicfit.learning.named import weights_in_order
+from napari_conicfit.learning.network import NamedNetwork, Network
 from napari_conicfit.learning.trees import Trees
 from napari_conicfit.split.cut_classifier import load_cut_classifier
-from training import boosting, cut_classifier, data, scoring, storing
+from training import boosting, cut_classifier, data, episodes, scorer, scoring, storing
 from training.__main__ import MODELS
 
 LOADERS = {
@@ -29,7 +32,10 @@ LOADERS = {
 @pytest.mark.parametrize("name", MODELS)
 def test_training_writes_what_the_package_reads(name, tmp_path):
     model = MODELS[name]
-    stored = {d: model.stored(LOADERS[name](d)) for d in (2, 3)}
+    if name == "scorer":
+        stored = {"2D and 3D": model.stored(load_scorer())}
+    else:
+        stored = {f"{d}D": model.stored(LOADERS[name](d)) for d in (2, 3)}
     storing.write(tmp_path / "model.json", stored)
     assert json.loads((tmp_path / "model.json").read_text()) == json.loads(
         model.PATH.read_text()
@@ -49,6 +55,30 @@ def test_reordered_features_give_the_same_answers():
     assert weights_in_order({"a": 1, "b": 2}, "ba").tolist() == [2, 1]
 
 
+def test_a_network_gives_what_scikit_learn_does():
+    features = np.random.default_rng(0).normal(size=(300, 3))
+    models = [MLPRegressor(hidden_layer_sizes=5, random_state=seed) for seed in (0, 1)]
+    for model in models:
+        model.partial_fit(features, features[:, 0] ** 2)
+    mean = Network.mean_of([Network.of(x.coefs_, x.intercepts_) for x in models])
+    expected = np.mean([x.predict(features) for x in models], 0)
+    columns = dict(zip("cba", features.T[::-1], strict=True))
+    assert_allclose(NamedNetwork(tuple("abc"), mean)(columns), expected, atol=1e-5)
+    with pytest.raises(ValueError, match="not computed: d"):
+        NamedNetwork(tuple("abd"), mean)(columns)
+
+
+@pytest.mark.slow
+def test_a_scorer_trained_on_generated_episodes_ranks_other_ones(monkeypatch):
+    monkeypatch.setattr(scorer, "ROWS_PER_WEIGHT", 5000)
+    *seen, unseen = (
+        episodes.run(episodes.Episode("generated 2D", i, 0, 0), None) for i in range(5)
+    )
+    model = scorer.fit(list(filter(None, seen)))
+    (trial,) = scorer.searched(unseen)
+    assert np.corrcoef(model.found(trial.candidates.features), trial.dice)[0, 1] > 0.5
+
+
 def test_a_renamed_or_added_feature_is_an_error():
     stored = {"asked": [["old"]], "limits": [[0]], "leaves": [[0, 1]]}
     with pytest.raises(ValueError, match="not computed: old"):
@@ -59,18 +89,16 @@ def test_a_renamed_or_added_feature_is_an_error():
 
 @pytest.mark.parametrize("d", [2, 3])
 def test_a_snap_computes_as_many_features_as_it_names(d):
-    image, center, radii, click = glowing((1,) * d, np.random.default_rng(0))
+    image, _, _, click = glowing((1,) * d, np.random.default_rng(0))
     snapper = Snapper(as_image(image), Space.create(d), snap_model.load_snap_model(d))
-    snapper.learn([snapper.example(center, np.diag(radii), (1.0,))])
-    ranked, edge, _, sound = snapper.steps(click, (1.0,), np.nan)
+    around = snapper.neighbourhood(click, np.nan)
+    ranked, edge, _, sound = snapper.steps(around, (1.0,), np.nan)
     computed = {
         "rank": ranked.features[0],
         "real": edge.features,
         "sound": sound,
-        "size": snapper.convention.like_growth(edge)[1],
-        "growth": convention.growth_terms(edge, 1),
-        "shift": convention.shift_terms(edge),
-        "like_growth": snapper.convention.like_terms(edge)[1],
+        "growth": margins.growth_terms(edge, 1),
+        "shift": margins.shift_terms(edge),
     }
     for part, names in (snap_model.TREE_FEATURES | snap_model.MARGIN_TERMS).items():
         assert len(computed[part]) == len(names) == len(set(names)), part

@@ -46,6 +46,17 @@ def symmetry_axes(table):
 @pytest.mark.parametrize("name", TABLES)
 def test_recorded_tables(name):
     table, recorded = CALLS[name](), (TABLES | CORRECTED)[name]["columns"]
+    if name.startswith("snaps"):
+        # The models have been trained again, so the same objects are found, not the digits.
+        assert list(table) == list(recorded)
+        assert (table.status == "ok").tolist() == [
+            x == "ok" for x in recorded["status"]
+        ]
+        ok = table.status == "ok"
+        for part in ("center", "radius"):
+            expected = columns(pd.DataFrame(recorded), part)[ok].astype(float)
+            assert_allclose(columns(table, part)[ok], expected, atol=0.4)
+        return
     if name.startswith("points robust"):
         # On the smallest cap, release 2's two robust searches disagreed.
         table = table.drop(index=SMALLEST_CAP)

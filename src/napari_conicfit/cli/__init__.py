@@ -32,6 +32,10 @@ def _run(arguments: Namespace, alone: bool) -> int:
         from .snap_command import run as run_snap
 
         return run_snap(arguments)
+    if arguments.command == "detect":
+        from .detect_command import run as run_detect
+
+        return run_detect(arguments)
     if alone:
         _start_quickly(len(arguments.files))
     from .batch import run

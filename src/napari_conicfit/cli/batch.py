@@ -1,15 +1,17 @@
-"""`conicfit fit`: files in, one table out. Nothing here loads napari or Qt."""
+"""`conicfit fit`, and any batch: files in, one table out."""
 
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
+from ..core.tasks import Progress
 from ..io.api import export, images
-from .one_file import Report, attempt, named
+from .one_file import Report, attempt, fit_file, named
 from .outputs import check_outputs, hides_bar, save
 
 BAR_FORMAT = "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
@@ -18,7 +20,15 @@ BAR_FORMAT = "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
 def run(arguments: Namespace) -> int:
     """Fit every file that can be fitted. Returns 1 if any could not."""
     _check_outputs(arguments)
-    paths = arguments.files
+    return run_each(arguments.files, partial(fit_file, arguments), arguments)
+
+
+def run_each(
+    paths: list[str],
+    work: Callable[[str, Progress, Report], None],
+    arguments: Namespace,
+) -> int:
+    """Do `work` on each file, and save their tables as one. Returns 1 if any failed."""
     reports: list[Report] = []
     finished = 0
     bar = tqdm(
@@ -36,7 +46,7 @@ def run(arguments: Namespace) -> int:
             for path in paths:
                 bar.set_description_str(Path(path).name)
                 reports.append(report := Report())
-                attempt(arguments, path, report, progress)
+                attempt(work, path, report, progress)
                 for line in report.lines:
                     tqdm.write(line, sys.stderr)
                 finished += 1

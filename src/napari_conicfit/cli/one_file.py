@@ -2,6 +2,7 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from math import isqrt
 from pathlib import Path
@@ -12,10 +13,10 @@ import pandas as pd
 
 from ..core.alignment import aligned_to
 from ..core.arrays import Array
+from ..core.file_types import other_kind
+from ..core.files import FileError, one_line
 from ..core.tasks import Monitor, Progress
 from ..io.api import export, images, points
-from ..io.base.file_types import other_kind
-from ..io.base.files import FileError, one_line
 from ..io.base.sources import LabelImage, PointTable
 from ..solvers.batch.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..split.split_image import split_image
@@ -34,11 +35,14 @@ class Report:
 
 
 def attempt(
-    arguments: Namespace, path: str, report: Report, progress: Progress
+    work: Callable[[str, Progress, Report], None],
+    path: str,
+    report: Report,
+    progress: Progress,
 ) -> None:
     """Fill in a report. An error is one of its lines, as one file never stops the rest."""
     try:
-        _fit_file(path, arguments, progress, report)
+        work(path, progress, report)
     except Exception as error:
         prefix = "" if isinstance(error, FileError) else f"{path}: "
         report.lines.append(f"error: {prefix}{one_line(error)}")
@@ -82,8 +86,8 @@ def _directions(numbers: list[float], ndim: int) -> Array:
     return np.reshape(numbers, (d, d)) if numbers else np.eye(ndim)
 
 
-def _fit_file(
-    path: str, arguments: Namespace, progress: Progress, report: Report
+def fit_file(
+    arguments: Namespace, path: str, progress: Progress, report: Report
 ) -> None:
     """Report the file's table, and then paint it: a failure there does not lose it."""
     original = _read(path, arguments)

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from ..core.files import check_access, check_target
 from ..io.api import export, images, tables
-from ..io.base.files import check_access, check_target
 from .interruptions import uninterrupted
 
 # Files with these endings are no part of the image whose folder they lie in.

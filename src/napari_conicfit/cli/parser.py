@@ -17,6 +17,7 @@ examples:
   conicfit fit head.png --outline --spacing 0.069 --unit mm
   conicfit fit huge.ome.zarr --scheduler tcp://127.0.0.1:8786 -o huge.csv
   conicfit snap nuclei.tif centres.csv --radius 4 -o nuclei.csv
+  conicfit detect images/ --like nuclei.examples -o nuclei.csv
 
 The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was tried.
 """
@@ -57,10 +58,10 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_snap_options(snap: argparse.ArgumentParser) -> None:
-    add = snap.add_argument
-    add("image", metavar="IMAGE", help="intensities, in any format that fit reads")
-    add("points", metavar="POINTS", help="a table with a point inside each object")
+def _add_edge_options(command: argparse.ArgumentParser, like: str) -> None:
+    """The options of the commands that find edges in intensities."""
+    add = command.add_argument
+    add("--like", metavar="FILE", help=like)
     add(
         "--radius",
         type=float,
@@ -73,8 +74,21 @@ def _add_snap_options(snap: argparse.ArgumentParser) -> None:
         default="auto",
         help="of the objects",
     )
-    add("--like", metavar="TABLE", help="a few good fits on this image, to learn from")
     add("--channel", type=int, metavar="N", help="from 0; of RGB, or of a channel axis")
+    add(
+        "--contrast-limits",
+        type=float,
+        nargs=2,
+        metavar=("LOW", "HIGH"),
+        help="clip the intensities to these, as to a window in CT",
+    )
+    _add_common_options(command)
+
+
+def _add_snap_options(snap: argparse.ArgumentParser) -> None:
+    add = snap.add_argument
+    add("image", metavar="IMAGE", help="intensities, in any format that fit reads")
+    add("points", metavar="POINTS", help="a table with a point inside each object")
     add(
         "--columns",
         nargs="+",
@@ -86,7 +100,38 @@ def _add_snap_options(snap: argparse.ArgumentParser) -> None:
         choices=["world", "voxels"],
         help="default: world, unless the file is in pixels, as napari's is",
     )
-    _add_common_options(snap)
+    _add_edge_options(
+        snap, "saved examples, or a table of a few good fits on this image"
+    )
+
+
+def _add_detect_options(detect: argparse.ArgumentParser) -> None:
+    add = detect.add_argument
+    add(
+        "images",
+        nargs="+",
+        metavar="IMAGE",
+        help="intensities, or a folder of such files",
+    )
+    add("--min-score", type=float, metavar="S", help="from 0 to 1; default: 0.3")
+    add(
+        "--paint",
+        metavar="PATH",
+        help="also write the objects as labels; {name} stands for each input's name",
+    )
+    add(
+        "--mask",
+        metavar="FILE",
+        help="find objects where it is not 0; {name} as in --paint",
+    )
+    add(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a dask scheduler, which works through zarr inputs",
+    )
+    _add_edge_options(
+        detect, "examples that were saved in Annotate, or by Examples.save"
+    )
 
 
 def _add_fit_options(fit: argparse.ArgumentParser) -> None:
@@ -216,6 +261,11 @@ def make_parser() -> argparse.ArgumentParser:
     _add_snap_options(
         commands.add_parser(
             "snap", help="find the object at each point of an image", **layout
+        )
+    )
+    _add_detect_options(
+        commands.add_parser(
+            "detect", help="find all objects like saved examples", **layout
         )
     )
     demo = commands.add_parser("demo", help="open napari with a sample fitted")

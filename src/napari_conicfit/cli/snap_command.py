@@ -3,6 +3,7 @@
 import sys
 from argparse import Namespace
 from typing import Any
+from zipfile import is_zipfile
 
 from tqdm import tqdm
 
@@ -10,6 +11,8 @@ from ..core import units
 from ..core.anatomical import TO_RAS, anatomical, flips, xyz_axes
 from ..core.arrays import Array
 from ..core.tasks import Monitor
+from ..detection.examples import Examples
+from ..detection.like import Like
 from ..detection.snap import snap_in_space
 from ..io.api import export, images, points, tables
 from ..io.base.sources import LabelImage, PointTable
@@ -36,13 +39,13 @@ def run(arguments: Namespace) -> int:
     )
     image = image.with_channel_axis(centres.space.ndim)
     indices, note = _indices(centres, image, arguments.points_in)
-    like = tables.read_table(arguments.like) if arguments.like else None
+    like = _read_like(arguments.like) if arguments.like else None
     space = image.space_over(arguments.fit_axes)
     options: dict[str, Any] = {"disable": hides_bar(arguments), "leave": False}
     with tqdm(total=len(indices), **options) as bar:
         monitor = Monitor(lambda done, _: bar.update(done - bar.n))
         table = snap_in_space(
-            image,
+            image.within(arguments.contrast_limits),
             indices,
             space,
             monitor,
@@ -58,6 +61,12 @@ def run(arguments: Namespace) -> int:
         notes = "".join(f"\n  note: {text}" for text in (*image.all_notes(), note))
         print(f"{arguments.image}: {summarise(table)}{notes}", file=sys.stderr)
     return int(len(table) > 0 and not table["rms"].notna().any())
+
+
+def _read_like(path: str) -> Like:
+    """Saved examples, which are a ZIP archive, or else a table."""
+    is_examples = is_zipfile(path) or path.lower().endswith(".examples")
+    return Examples.load(path) if is_examples else tables.read_table(path)
 
 
 def _indices(

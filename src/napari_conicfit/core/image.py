@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, is_lazy, read_box
+from .arrays import Array, as_floats, is_lazy, read_box
 from .errors import FitError
 from .looks_like_labels import sample_rows
 from .placed import Placed
@@ -66,6 +66,11 @@ def merge_equal_channels(pixels: Array) -> tuple[Array, bool]:
     return pixels[..., 0] * (pixels[..., -1] > 0) if alpha else pixels[..., 0], False
 
 
+def mean_of_channels(voxels: Array) -> Array:
+    """The mean over the last axis. A single channel keeps its type."""
+    return voxels[..., 0] if voxels.shape[-1] == 1 else voxels.mean(-1, dtype=float)
+
+
 @dataclass(frozen=True)
 class Image(Placed):
     """Voxels, in memory or lazy, with their geometry.
@@ -88,6 +93,8 @@ class Image(Placed):
         Why `space` is not the image's own geometry, although it has one.
     default_geometry : bool
         Whether it comes from a library that gave it the identity as its geometry.
+    limits : tuple of float or None
+        The contrast limits, to which intensities are clipped as they are read.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -98,25 +105,50 @@ class Image(Placed):
     has_geometry: bool = True
     geometry_error: str = ""
     default_geometry: bool = False
+    limits: tuple[float, float] | None = None
+
+    @property
+    def channel_count(self) -> int:
+        """The number of channels, without an alpha."""
+        if self.channel_axis is None:
+            return 1
+        return 3 if self.rgb else self.data.shape[self.channel_axis]
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape without the channel axis."""
         return tuple(n for i, n in enumerate(self.data.shape) if i != self.channel_axis)
 
-    def read(self, box: tuple[slice, ...]) -> Array:
-        """The intensities in a box: as stored, or as floats if channels or a mask need that.
+    def read_channels(self, box: tuple[slice, ...]) -> Array:
+        """The intensities in a box, with the channels along a further, last axis.
 
-        Masked voxels are NaN.
+        They are as stored, or floats if a mask or `limits` need that. Masked voxels are NaN.
         """
         axis = self.channel_axis
         if axis is not None:
             box = (*box[:axis], slice(3 if self.rgb else None), *box[axis:])
         voxels = read_box(self.data, box)
-        if axis is None and not np.ma.is_masked(voxels):
-            return voxels
-        floats = np.ma.filled(voxels.astype(float), np.nan)
-        return floats if axis is None else floats.mean(axis)
+        if np.ma.is_masked(voxels):
+            voxels = np.ma.filled(voxels.astype(float), np.nan)
+        if self.limits is not None:
+            voxels = np.clip(voxels, *self.limits, dtype=float)
+        return voxels[..., None] if axis is None else np.moveaxis(voxels, axis, -1)
+
+    def read(self, box: tuple[slice, ...]) -> Array:
+        """The intensities in a box, averaged over any channels."""
+        return mean_of_channels(self.read_channels(box))
+
+    def within(self, contrast_limits: ArrayLike | None) -> Self:
+        """The image with its intensities clipped to a low and a high limit, if given."""
+        if contrast_limits is None:
+            return self
+        limits = as_floats(contrast_limits, "contrast_limits")
+        if limits.shape != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
+            raise FitError(
+                "contrast_limits must be a low and a higher intensity, not "
+                f"{limits.tolist()}."
+            )
+        return replace(self, limits=(float(limits[0]), float(limits[1])))
 
     def check_numbers(self, subject: str, kind: str) -> None:
         """Refuse voxels that are no real numbers, as "`subject` must be an array of `kind`"."""

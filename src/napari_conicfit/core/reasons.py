@@ -58,6 +58,9 @@ class Reason(IntEnum):
     FEW_CLICKS = auto()
     NO_ELLIPSOID = auto()
     NOT_SNAPPED = auto()
+    SEVERAL_EDGES = auto()
+    UNLIKE_EXAMPLES = auto()
+    UNEXPLAINED = auto()
 
 
 IN_N_PIECES = "in {} pieces: split it"
@@ -90,6 +93,9 @@ _CAUSES = {
         Reason.PIECES: IN_N_PIECES.format("several"),
         Reason.FLAT_SIDE: "a flat side: if it is cut off there, give a mask",
         Reason.NO_EDGE: "no clear edge: give its radius or examples, or click its edge",
+        Reason.SEVERAL_EDGES: "it has several edges: give its radius or examples",
+        Reason.UNLIKE_EXAMPLES: "unlike the examples: check it, and make it one if it is real",
+        Reason.UNEXPLAINED: "the examples do not explain the image: check them, or add more",
         Reason.NO_ELLIPSOID: "no ellipsoid passes through these clicks: remove a stray",
         Reason.BACKGROUND: "it looks like background: click inside an object",
         Reason.NOT_ROUND: "not round: use method auto",

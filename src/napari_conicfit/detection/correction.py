@@ -14,7 +14,7 @@ from ..core.reasons import Reason
 from ..geometry.linalg import principal_axes
 from ..geometry.quadric import ROOT2, features, parts_of
 from ..solvers.batch.fits import Fits
-from .convention import from_log
+from .bodies import from_log
 
 # In radii: how far a click is from the edge, and a snap that needed correcting.
 CLICK_PRECISION = 0.004

@@ -13,12 +13,11 @@ from ..core.space import Space
 from ..core.tasks import Monitor
 from ..points.slices import fit_in_space
 from ..solvers.api.dispatch import fit_batch
-from ..solvers.batch.fits import Fits
 from ..solvers.batch.options import Options
 from ..solvers.batch.point_groups import PointGroups
 from .correction import corrected_by_clicks
-from .seeds import Seed
-from .snap import tabulate
+from .seeds import Seed, fits_of
+from .snap_table import tabulate
 
 
 def fit_clicks(
@@ -45,53 +44,56 @@ def fit_clicks(
     times = points[:, space.other_axes].round()
     members = np.zeros(len(points), np.int64)
     plain = np.ones(len(points), bool)
-    parts = list[Fits]()
-    heads = []
-    counts = []
     plain[list(seeds)] = False
-    for i, seed in seeds.items():
+    heads = np.array(list(seeds))
+    fits = fits_of(
+        [s if s.is_for(points[i], space) else _UNSNAPPED for i, s in seeds.items()],
+        space,
+    )
+    counts = np.ones(len(heads), np.int64)
+    for row in np.flatnonzero(np.isin(groups[heads], groups[plain])):
         monitor.check()
-        members_of_part = plain & (groups == groups[i]) & (times == times[i]).all(1)
-        fit = (seed if seed.is_for(points[i], space) else _UNSNAPPED).fit(space)
-        if members_of_part.any() and (
-            not fit.has_fit[0] or _suffice(points[members_of_part], space)
-        ):
-            continue  # its edge was clicked instead
-        if members_of_part.any():
-            fit = corrected_by_clicks(
-                fit,
-                (points[members_of_part] - points[i])[:, space.fit_axes]
-                @ space.linear.T,
-            )
-        plain[members_of_part], members[members_of_part] = False, len(parts) + 1
-        parts.append(fit)
-        heads.append(i)
-        counts.append(1 + members_of_part.sum())
+        head = heads[row]
+        on_edge = plain & (groups == groups[head]) & (times == times[head]).all(1)
+        if not on_edge.any():
+            continue
+        if not fits.has_fit[row] or _suffice(points[on_edge], space):
+            counts[row] = 0  # its edge was clicked instead
+            continue
+        clicks = (points[on_edge] - points[head])[:, space.fit_axes] @ space.linear.T
+        only = np.array([row])
+        fits.put(only, corrected_by_clicks(fits.take(only), clicks))
+        plain[on_edge], members[on_edge] = False, np.count_nonzero(counts[: row + 1])
+        counts[row] += on_edge.sum()
+    heads, fits, counts = heads[counts > 0], fits.take(counts > 0), counts[counts > 0]
     places = points[heads]
     places[:, space.other_axes] = times[heads]
-    fits = Fits.joined([Fits.blank(np.empty(0), len(space.fit_axes)), *parts])
     table = tabulate(fits, places, groups[heads], space).assign(n_points=counts)
+    scores = np.array([seeds[i].score for i in heads], float)
+    scores[counts > 1] = np.nan
     if plain.any():
         weights = options.pop("weights", None)
         options["weights"] = None if weights is None else np.asarray(weights)[plain]
-        clicked, members_of_part = fit_in_space(
+        clicked, own_rows = fit_in_space(
             points[plain],
             groups[plain],
             space,
             monitor,
-            keep_axes=bool(heads),
+            keep_axes=bool(len(heads)),
             **options,
         )
         members[plain], attrs = (
-            members_of_part + np.sign(members_of_part) * len(table),
+            own_rows + np.sign(own_rows) * len(table),
             clicked.attrs,
         )
         table = (
             pd.concat([table, clicked], ignore_index=True)[list(clicked)]
-            if heads
+            if len(heads)
             else clicked
         )
         table.attrs = attrs
+    if np.isfinite(scores).any():  # the rows of snaps are still the first
+        table.insert(table.columns.get_loc("reason"), "score", pd.Series(scores))
     keys = [*table.filter(regex=r"^index_\d+$"), "label"]
     table = table.sort_values(keys, kind="stable")
     rows = np.r_[0, np.argsort(table.index) + 1]

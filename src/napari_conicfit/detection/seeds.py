@@ -5,6 +5,9 @@ The text is JSON. Lengths are in voxels, so that they follow a change of the vox
 """
 
 import json
+from collections.abc import Sequence
+from functools import lru_cache
+from math import isclose
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,6 +33,9 @@ class Seed(NamedTuple):
     reason: str = "NONE"
     body: list[list[float]] | None = None  # semi-axes, and then the centre from `at`
     errors: list[float | None] | None = None  # as in `Fits`, then `rms`; in mean radii
+    score: float | None = (
+        None  # if Find all has found it, and the user has not settled it
+    )
 
     @classmethod
     def read(cls, text: Any) -> "Seed | None":
@@ -38,14 +44,7 @@ class Seed(NamedTuple):
         """
         if not isinstance(text, str) or text.strip().lower() in ("", "nan"):
             return None
-        try:
-            seed = cls(**json.loads(text))
-            Reason[seed.reason]
-        except (ValueError, TypeError, KeyError):
-            raise FitError(
-                f"The feature {SNAP} holds {text[:40]!r}, which is no snap."
-            ) from None
-        return seed
+        return _parsed(text)
 
     @classmethod
     def of(cls, fit: Fits, point: Array, space: Space, radius: float | None) -> "Seed":
@@ -56,7 +55,7 @@ class Seed(NamedTuple):
         if not fit.has_fit[0]:
             return seed
         body = np.r_[fit.radii[0, :, None] * fit.axes[0], fit.centers]
-        errors = np.r_[fit.errors[0], fit.rms] / _scales(fit.radii[0])
+        errors = np.r_[fit.errors[0], fit.rms] / _scales(fit.radii)[0]
         return seed._replace(
             body=(body @ np.linalg.inv(space.linear).T).round(9).tolist(),
             errors=[None if np.isnan(x) else x for x in errors.round(9).tolist()],
@@ -76,10 +75,13 @@ class Seed(NamedTuple):
 
     def is_for(self, point: Array, space: Space) -> bool:
         """Whether it was snapped at this point, over these axes."""
-        same = (
-            self.axes == list(space.fit_axes) and np.shape(self.at or 0) == point.shape
-        )
-        return same and np.allclose(self.at or 0, point, 1e-6, 1e-6)
+        if self.at is None or (self.axes, len(self.at)) != (
+            list(space.fit_axes),
+            len(point),
+        ):
+            return False
+        pairs = zip(self.at, point.tolist(), strict=True)
+        return all(isclose(a, b, rel_tol=1e-6, abs_tol=1e-6) for a, b in pairs)
 
     def reach(self, at: Array, point: Array, space: Space) -> float:
         """How many radii from the centre a point is; infinitely many with no fit there."""
@@ -97,22 +99,35 @@ class Seed(NamedTuple):
             )
         )
 
-    def fit(self, space: Space) -> Fits:
-        """The snap as one row of `Fits`, in the click frame."""
-        fits = Fits.blank(np.zeros(1), len(space.fit_axes))
-        fits.flag(np.array([0]), Reason[self.reason])
-        if self.body is not None:
-            body = np.array(self.body) @ space.linear.T
-            fits.radii[:], fits.axes[:] = principal_axes(body[None, :-1])
-            errors = np.array(self.errors, float) * _scales(fits.radii[0])
-            fits.centers[0], fits.errors[0], fits.rms[0] = (
-                body[-1],
-                errors[:-1],
-                errors[-1],
-            )
-        return fits
+
+@lru_cache(maxsize=2**16)  # each edit reads all of an annotation's seeds
+def _parsed(text: str) -> Seed:
+    try:
+        seed = Seed(**json.loads(text))
+        Reason[seed.reason]
+    except (ValueError, TypeError, KeyError):
+        raise FitError(
+            f"The feature {SNAP} holds {text[:40]!r}, which is no snap."
+        ) from None
+    return seed
+
+
+def fits_of(seeds: Sequence[Seed], space: Space) -> Fits:
+    """A row for each seed's snap, in its click frame."""
+    fits = Fits.blank(np.zeros(len(seeds)), len(space.fit_axes))
+    fits.flag(np.arange(len(seeds)), np.array([Reason[x.reason] for x in seeds], int))
+    if rows := [i for i, seed in enumerate(seeds) if seed.body is not None]:
+        bodies = np.array([seeds[i].body for i in rows]) @ space.linear.T
+        fits.centers[rows] = bodies[:, -1]
+        fits.radii[rows], fits.axes[rows] = principal_axes(bodies[:, :-1])
+        errors = np.array([seeds[i].errors for i in rows], float) * _scales(
+            fits.radii[rows]
+        )
+        fits.errors[rows], fits.rms[rows] = errors[:, :-1], errors[:, -1]
+    return fits
 
 
 def _scales(radii: Array) -> Array:
-    size = radii.prod() ** (1 / len(radii))
-    return np.r_[[size] * len(radii), radii, 1, 1, size]
+    """What each of `Seed.errors` is a share of, for (n, d) radii."""
+    size = radii.prod(1, keepdims=True) ** (1 / radii.shape[1])
+    return np.c_[size + 0 * radii, radii, np.ones((len(radii), 2)), size]

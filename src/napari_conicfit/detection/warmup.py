@@ -5,11 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..core.arrays import Array
 from ..geometry.ellipsoid import Ellipsoid
 from ..jit.dispatcher import waiting_for_compiler
 from ..labels.pipeline.fit_labels import fit_labels
 from ..points.groups import fit_groups
 from .snap import snap
+
+
+def _snap_like_an_example(mask: Array) -> None:
+    snap(mask, [(8, 8)], like=fit_labels(mask.astype(np.int32)))
 
 
 def compile_kernels() -> None:
@@ -20,6 +25,7 @@ def compile_kernels() -> None:
         lambda: fit_labels(mask.astype(np.int32)),
         lambda: fit_groups(points, None),
         lambda: snap(np.pad(mask[1], 6), [(8, 8)]),
+        lambda: _snap_like_an_example(np.pad(mask[1], 6)),
         lambda: fit_groups(np.argwhere(mask == 0), None),
         lambda: fit_labels(mask.astype(np.uint16), quality=True),
         lambda: fit_labels(np.tile(mask, 3).astype(np.uint16)),  # in pieces

@@ -28,3 +28,9 @@ def weights_in_order(stored: Mapping[str, float], features: Sequence[str]) -> Ar
     _check_known(stored, features, "asks for features that are not computed")
     _check_known(features, stored, "has no weight for these features")
     return np.array([stored[name] for name in features], float)
+
+
+def columns_in_order(columns: Mapping[str, Array], stored: Sequence[str]) -> Array:
+    """(n, features): the columns that a stored model asks for, in its order."""
+    _check_known(stored, columns, "asks for features that are not computed")
+    return np.transpose([columns[name] for name in stored])

@@ -11,9 +11,11 @@ from napari.layers import Image, Labels, Points, Shapes
 from ..layers.adapters.background import SHORT_WAIT
 from ..layers.adapters.transforms import unwrap
 from ..layers.annotate.annotator import Annotator
+from ..layers.annotate.finder import Finder
 from ..layers.annotate.markers import earlier_clicks
 from ..layers.models.guidance import ACCEPT_KEY
 from ..solvers.batch.methods import Method
+from .find_controls import FindControls
 from .grid import GridPanel
 from .jobs import reported, warm_up
 from .keys import WindowKeys
@@ -40,6 +42,11 @@ class _PromptAnnotator(Annotator):
     def examples(self) -> pd.DataFrame | None:
         """The accepted objects that a snap learns from."""
         return self._fitter.fits.examples
+
+    @property
+    def finder(self) -> Finder:
+        """Find all in parts, so that its search can run in the background."""
+        return self._finder
 
 
 class AnnotateWidget(Container):
@@ -82,6 +89,9 @@ class AnnotateWidget(Container):
             text="Leave out outliers", tooltip="Ignore stray clicks."
         )
         self.snap = SnapControls(self._viewer, self.image, self._examples)
+        self.find = FindControls(
+            lambda: self.annotator.finder if self.annotator else None
+        )
         self._setup = group([self.image, self.points])
         self._earlier = row(self.object, self.reopen_button, self.delete_button)
         self._steps = row(self.undo_button, self.redo_button)
@@ -93,6 +103,7 @@ class AnnotateWidget(Container):
             self.message,
             self.accept_button,
             self._steps,
+            *self.find.widgets,
             self._earlier,
         ]
         options = [self.snap.batch, *self.snap.options, self.method, self.robust]
@@ -110,6 +121,10 @@ class AnnotateWidget(Container):
         self.delete_button.clicked.connect(
             lambda: self._call("delete", self.object.value)
         )
+        self.find.keep_button.clicked.connect(
+            lambda: self._call("keep", self.object.value)
+        )
+        self.find.went_to.connect(self._choose_object)
         self.table_button.clicked.connect(lambda: open_results(self._viewer))
         for option in (self.method, self.robust):
             option.changed.connect(lambda: self._call("configure", **self._options()))
@@ -141,6 +156,10 @@ class AnnotateWidget(Container):
             if clicks in self.points.choices:
                 self.points.value = clicks
             self._show_grid()
+
+    def _choose_object(self, object_id: int) -> None:
+        if object_id in self.object.choices:
+            self.object.value = object_id
 
     def _show_grid(self) -> None:
         self.grid.show_layer(self.points.value or self.image.value)
@@ -207,6 +226,7 @@ class AnnotateWidget(Container):
             if ids - listed:
                 self.object.value = max(ids - listed)
         self._earlier.enabled = bool(ids)
+        self.find.update()
         self.accept_button.enabled = annotator is not None and annotator.ready
         where = "inside" if self.snap.on.value else "along the edge of"
         self.message.value = (

@@ -8,8 +8,8 @@ from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from napari.layers import Points
 
 from ..core.tasks import Monitor
+from ..detection.inputs import POLARITIES
 from ..detection.seeds import OBJECT_ID
-from ..detection.snap import POLARITIES
 from ..layers.annotate.snapping import prepare_batch
 from ..layers.display.drawing import load_shapes
 from ..layers.display.showing import follow, show

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from napari_conicfit.layers.models.annotation import Annotation, ClickState
+from napari_conicfit.layers.models.annotation import Annotation
+from napari_conicfit.layers.models.click_state import ClickState
 from napari_conicfit.layers.models.result_model import UPDATING, ResultModel
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ...core.files import PathLike, writing
 from ...core.space import Space, check_affine, warn_if_lost
 from ...table.columns import bare
 from ...table.kind import TableKind
 from ...table.placing import bodies_of, is_curves
-from ..base.files import PathLike, writing
 from ..shapes import geojson, imagej, meshes
 from ..shapes.drawn import ellipses_of
 

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ...core.anatomical import TO_RAS, xyz_axes
+from ...core.files import ColourError, FileError, PathLike, reading, writing
 from ...core.space import Space
 from ...table.painting import label_values, paint
-from ..base.files import ColourError, FileError, PathLike, reading, writing
 from ..base.sources import LabelImage
 
 # Ending: the format's name, its module, and the functions that read and write it.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.files import FileError, PathLike, reading
+from ...core.files import FileError, PathLike, reading
 from ..base.sources import PointTable
 from ..delimited.table import Choices, read_sheet, read_text
 from ..shapes import geojson, imagej, markups, meshes

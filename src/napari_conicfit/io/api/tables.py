@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...core.files import FileError, PathLike, reading, writing
 from ...core.space import Space, has_space_column, warn_if_lost
 from ...table.columns import heading
 from ...table.kind import FITTED_TO, TableKind
-from ..base.files import FileError, PathLike, reading, writing
 from ..delimited.text import check_names, guess, read_text
 
 VERSION = 1

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ...core import units as unit_names
 from ...core.alignment import aligned_to
 from ...core.arrays import Array
+from ...core.files import FileError
 from ...core.image import Image
 from ...core.placed import Placed
 from ...core.space import Space
@@ -23,7 +24,6 @@ from ...points.contours import Contour, fit_contours, fit_samples
 from ...points.sampling import link_contours, mesh_pieces
 from ...solvers.api.checks import check_unweighted, check_weights
 from ...table.columns import add_names
-from .files import FileError
 
 
 def make_space(

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...core import units
 from ...core.arrays import Array
+from ...core.files import FileError
 from ...core.space import Space
-from ..base.files import FileError
 from ..base.sources import make_space
 from . import text
 from .headers import GROUP_NAMES, NUMBERED, PATIENT, Grid

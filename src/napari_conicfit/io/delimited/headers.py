@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from ...core import units
-from ..base.files import FileError
+from ...core.files import FileError
 from .text import Row, guess, is_number
 
 _ALIASES = {"xm": "x", "ym": "y", "zm": "z", "time": "t", "timepoint": "t"}

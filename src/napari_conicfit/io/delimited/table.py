@@ -11,8 +11,8 @@ import numpy as np
 
 from ...core import units
 from ...core.arrays import Array
+from ...core.files import MOST_TEXT, FileError, check_archive, require
 from ...points.contours import Contour
-from ..base.files import MOST_TEXT, FileError, check_archive, require
 from ..base.sources import PointTable
 from . import text
 from .body import BLOCK, Body

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ..base.files import GIB, MOST_TEXT, FileError
+from ...core.files import GIB, MOST_TEXT, FileError
 
 # The layout of a file is judged from so many characters, and then so many lines.
 HEAD_CHARACTERS = 2**14

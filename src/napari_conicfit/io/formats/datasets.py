@@ -7,7 +7,7 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from ..base.files import FileError, check_size, require
+from ...core.files import FileError, check_size, require
 from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import check_npy, in_pixels
 

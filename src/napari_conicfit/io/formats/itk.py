@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.files import DEFLATE_RATIO, FileError, check_size, require
 from ...core.image import merge_equal_channels
-from ..base.files import DEFLATE_RATIO, FileError, check_size, require
 from ..base.sources import LabelImage, make_space
 
 _SERIES = "0020|000e"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..base.files import FileError, check_size, require
+from ...core.files import FileError, check_size, require
 from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import in_pixels
 

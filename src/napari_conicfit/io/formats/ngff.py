@@ -10,8 +10,8 @@ import zarr
 
 from ...core import units
 from ...core.arrays import Array
+from ...core.files import MOST_CHUNK, MOST_LAZY, FileError, check_size
 from ...core.space import Space
-from ..base.files import MOST_CHUNK, MOST_LAZY, FileError, check_size
 from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import in_pixels, microscopy_axes
 

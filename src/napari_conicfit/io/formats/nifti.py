@@ -10,8 +10,8 @@ import numpy as np
 from ...core import units
 from ...core.anatomical import TO_RAS
 from ...core.arrays import Array
+from ...core.files import DEFLATE_RATIO, check_size
 from ...core.space import Space
-from ..base.files import DEFLATE_RATIO, check_size
 from ..base.logs import captured
 from ..base.sources import LabelImage, make_space, scale_and_shift
 

@@ -9,8 +9,8 @@ import nrrd
 import numpy as np
 
 from ...core.arrays import Array
+from ...core.files import DEFLATE_RATIO, ColourError, FileError, check_size
 from ...core.space import Space
-from ..base.files import DEFLATE_RATIO, ColourError, FileError, check_size
 from ..base.sources import LabelImage, make_space, scale_and_shift
 
 _FRAMES = {

@@ -8,9 +8,9 @@ import numpy as np
 from PIL.PngImagePlugin import PngImageFile
 
 from ...core.arrays import Array
+from ...core.files import DEFLATE_RATIO, FileError, check_size, require
 from ...core.image import merge_equal_channels
 from ...core.space import Space
-from ..base.files import DEFLATE_RATIO, FileError, check_size, require
 from ..base.sources import LabelImage, make_space
 
 

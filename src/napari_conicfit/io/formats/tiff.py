@@ -12,9 +12,9 @@ import tifffile
 
 from ...core import units
 from ...core.arrays import Array
+from ...core.files import FileError, check_size, reading, require
 from ...core.image import merge_equal_channels
 from ...core.space import Space
-from ..base.files import FileError, check_size, reading, require
 from ..base.logs import captured
 from ..base.sources import LabelImage, make_space, scale_and_shift
 from .plain import microscopy_axes

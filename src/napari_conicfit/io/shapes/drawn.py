@@ -11,11 +11,11 @@ import pandas as pd
 
 from ...core.anatomical import xyz_axes
 from ...core.arrays import Array
+from ...core.files import FileError
 from ...core.space import Space
 from ...points.contours import Contour
 from ...table.columns import bare
 from ...table.placing import bodies_of
-from ..base.files import FileError
 from ..base.sources import PointTable, make_space
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..base.files import FileError
+from ...core.files import FileError
 from ..base.sources import PointTable
 from ..delimited.text import read_json
 from . import markups

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
-from ..base.files import MOST_TEXT, FileError, check_archive, check_size, require
+from ...core.files import MOST_TEXT, FileError, check_archive, check_size, require
 from ..base.sources import PointTable
 from .drawn import Drawn, Ellipse, as_points, title
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core import units
 from ...core.anatomical import flips
-from ..base.files import FileError
+from ...core.files import FileError
 from ..base.sources import PointTable, make_space
 from ..delimited.text import read_json
 

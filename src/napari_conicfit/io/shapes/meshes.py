@@ -12,8 +12,7 @@ import numpy as np
 from ...core import units
 from ...core.anatomical import anatomical, flips, xyz_axes
 from ...core.arrays import Array
-from ...core.space import Space
-from ..base.files import (
+from ...core.files import (
     MOST_TEXT,
     FileError,
     PathLike,
@@ -21,6 +20,7 @@ from ..base.files import (
     check_target,
     writing,
 )
+from ...core.space import Space
 from ..base.sources import PointTable, make_space
 
 ENDINGS = (".ply", ".stl", ".obj")

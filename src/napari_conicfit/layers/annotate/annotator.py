@@ -9,12 +9,14 @@ from psygnal import Signal
 
 from ...core.errors import FitError
 from ...core.tasks import Monitor
+from ...detection.examples import Examples
 from ..adapters.transforms import MOVES, unwrap
 from ..display import drawing
 from ..display.viewer_results import results_of
 from ..models.annotation import Annotation, SnapSettings
 from ..models.guidance import ACCEPT_KEY
 from . import markers
+from .finder import Finder
 from .live_fits import LiveFits
 from .points_binding import PointsBinding, read_clicks
 from .snapping import intensities_of
@@ -77,6 +79,7 @@ class Annotator:
             self._viewer, self.points, self._image, self._annotation, self._wait
         )
         self._fitter.changed.connect(self._on_fits)
+        self._finder = Finder(self._viewer, self.points, self._image, self._annotation)
         self.active = True
         self.message = ""
         self._await_clicks()
@@ -171,7 +174,7 @@ class Annotator:
 
         While it is on, an object's first point is a click inside it, and a drag also gives
         its radius. Further points are on its edge, and pull the fit there. The accepted
-        objects serve as `like`.
+        objects serve as `like`, and the layer's contrast limits apply.
 
         Parameters
         ----------
@@ -189,6 +192,56 @@ class Annotator:
             settings.intensities(intensities_of(self._image))
         self._annotation.snap = settings
         self._fitter.refit()
+
+    def find_all(self, min_score: float | None = None) -> None:
+        """Find the other objects that look like those clicked so far, as one step.
+
+        The objects that you have clicked, edited or kept are the examples, and stay. Those that
+        an earlier call found are replaced, and the ones that you deleted count as false.
+
+        Parameters
+        ----------
+        min_score : float, optional
+            As in `set_min_score`.
+
+        Raises
+        ------
+        FitError
+            If there are fewer than two examples, or no Image layer.
+        """
+        self._finder.add(self._finder.prepare()(Monitor()))
+        if min_score is not None:
+            self.set_min_score(min_score)
+
+    def set_min_score(self, min_score: float) -> None:
+        """Show more of the found objects, or fewer, without a new search.
+
+        Parameters
+        ----------
+        min_score : float
+            From 0 to 1. Objects that you have clicked, edited or kept are always shown.
+        """
+        self._finder.set_min_score(min_score)
+
+    def keep(self, object_id: int) -> None:
+        """Keep a found object whatever its score, and learn from it.
+
+        Parameters
+        ----------
+        object_id : int
+            One of `ids`.
+        """
+        self._annotation.keep(object_id)
+
+    def to_examples(self) -> Examples:
+        """What `find_all` learns from, to save or to use on other images.
+
+        Returns
+        -------
+        Examples
+            The objects that you have clicked, edited or kept, and those that you deleted.
+        """
+        return self._finder.examples()
 
     def configure(self, **options: Any) -> None:
         """Fit all objects again, with other options.

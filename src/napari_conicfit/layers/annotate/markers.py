@@ -10,7 +10,7 @@ from ...detection.seeds import OBJECT_ID, SNAP
 from ..adapters.tags import is_result
 from ..adapters.transforms import axis_names, is_placed, on_same_grid, placement_like
 from ..display import drawing
-from ..models.annotation import snap_texts
+from ..models.click_state import snap_texts
 
 # On the screen, in pixels, however far the view is zoomed.
 SIZE_LIMITS = 9, 18

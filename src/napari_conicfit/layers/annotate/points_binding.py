@@ -9,7 +9,8 @@ from napari.layers import Points
 from ...core.space import Space
 from ...detection.seeds import OBJECT_ID, SNAP
 from ..adapters.transforms import space_of
-from ..models.annotation import Annotation, ClickState, with_seeds
+from ..models.annotation import Annotation, with_seeds
+from ..models.click_state import ClickState
 
 
 class PointsBinding:
@@ -43,7 +44,8 @@ class PointsBinding:
         self._layer.mouse_drag_callbacks.remove(self._on_drag)
 
     def _read(self) -> ClickState:
-        return read_clicks(self._layer, self._annotation.clicks.current)
+        _, _, current, suggestions = self._annotation.clicks
+        return read_clicks(self._layer, current)._replace(suggestions=suggestions)
 
     def _space(self) -> Space:
         return space_of(self._layer, self._annotation.options.get("fit_axes"))

@@ -17,11 +17,11 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 from napari.utils.notifications import show_info
 
+from ...core.files import ColourError, FileError
 from ...core.placed import Placed
 from ...core.space import Space
 from ...detection.seeds import OBJECT_ID
 from ...io.api import images, points, tables
-from ...io.base.files import ColourError, FileError
 from ..adapters.transforms import is_placed, placement, placement_like
 from ..adapters.window import front_viewer, show_table
 from ..display.result import Result

@@ -9,10 +9,10 @@ from scipy.optimize import linear_sum_assignment
 
 from ...core.anatomical import TO_RAS, flips
 from ...core.arrays import Array, is_lazy
+from ...core.files import reading
 from ...core.looks_like_labels import sample_rows, why_no_mask
 from ...core.placed import Placed
 from ...io.api import images
-from ...io.base.files import reading
 from ...io.base.sources import LabelImage
 from ...scan.runs import as_integers
 from ..adapters.tags import is_result

@@ -12,10 +12,10 @@ import pandas as pd
 from napari.layers import Points
 from napari.utils.notifications import show_warning
 
+from ...core.files import move_to_new, one_line
 from ...core.space import Space
 from ...core.units import unit_name
 from ...io.api.tables import with_text_changed
-from ...io.base.files import move_to_new, one_line
 from ...io.shapes.meshes import write_meshes
 from ..adapters.rolling import unrolled
 from ..adapters.transforms import is_unnamed, layer_affine

@@ -5,66 +5,20 @@ from operator import is_
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-import pandas as pd
 from psygnal import Signal, evented
 
 from ...core.arrays import Array
 from ...core.errors import FitError, choose
 from ...core.image import Image
 from ...core.space import Space
+from ...detection.inputs import POLARITIES
 from ...detection.seeds import OBJECT_ID, SNAP, Seed
-from ...detection.snap import POLARITIES
+from .click_state import ClickState
 from .history import History
 
 # A click this many radii from the centre of a sound snap starts the next object.
 NEXT_OBJECT = 1.7
 CHANNELS = {"red": 0, "green": 1, "blue": 2}
-
-
-class ClickState(NamedTuple):
-    """The clicks at one moment. Neither array is changed afterwards."""
-
-    points: Array  # (n, ndim), in array coordinates
-    features: pd.DataFrame  # OBJECT_ID, perhaps SNAP, and any that the user has added
-    current: int  # the object that new points belong to
-
-    @property
-    def ids(self) -> Array:
-        """The object of each point."""
-        return self.features[OBJECT_ID].to_numpy(np.int64)
-
-    @property
-    def snaps(self) -> Array:
-        """A copy of each point's `Seed` as text, which is empty for a point on an edge."""
-        return snap_texts(self.features)
-
-    @property
-    def next_id(self) -> int:
-        """An id that no object has."""
-        return int(self.ids.max(initial=0)) + 1
-
-    def without(self, points: Array) -> "ClickState":
-        """The state without the points in a mask."""
-        features = self.features[~points].reset_index(drop=True)
-        return self._replace(points=self.points[~points], features=features)
-
-    def equals(self, other: "ClickState") -> bool:
-        """Whether nothing differs."""
-        return (
-            self.current == other.current
-            and np.array_equal(self.points, other.points, equal_nan=True)
-            and self.features.equals(other.features)
-        )
-
-
-def snap_texts(features: pd.DataFrame) -> Array:
-    """The feature SNAP as text. A file may have made it numbers, categories or NaN."""
-    values = (
-        features[SNAP].to_numpy(object) if SNAP in features else [""] * len(features)
-    )
-    return np.array(
-        [x if isinstance(x, str) and x != "nan" else "" for x in values], object
-    )
 
 
 class SnapSettings(NamedTuple):
@@ -126,6 +80,10 @@ class Annotation:
         ]
 
     def edit(self, clicks: ClickState) -> None:
+        """Go on to the user's clicks, as one step. Found objects that they lack are false."""
+        self.step(clicks.with_rejections_since(self.clicks))
+
+    def step(self, clicks: ClickState) -> None:
         """Go on to other clicks, as one step that can be undone."""
         if not clicks.equals(self.clicks):
             self._history.record(self.clicks)
@@ -145,7 +103,13 @@ class Annotation:
 
     def accept(self) -> None:
         """Keep the current object, and start the next."""
-        self.edit(self.clicks._replace(current=self.clicks.next_id))
+        clicks = self.clicks.with_settled(self.clicks.current)
+        self.edit(clicks._replace(current=clicks.next_id))
+
+    def keep(self, object_id: int) -> None:
+        """Settle a found object as it is."""
+        self._require(object_id)
+        self.edit(self.clicks.with_settled(object_id))
 
     def reopen(self, object_id: int) -> None:
         """Make an object the current one."""
@@ -195,8 +159,8 @@ def with_seeds(
         elif len(earlier):
             if not (radius or (seed and seed.is_sound and distance > NEXT_OBJECT)):
                 continue  # a point on the edge
-            current = int(ids.max()) + 1
+            current = max(int(ids.max()) + 1, clicks.next_id)
         ids[new:] = current
         snaps[new] = Seed(radius).text()
     features = clicks.features.assign(**{OBJECT_ID: ids, SNAP: snaps})
-    return ClickState(clicks.points, features, current).without(replaced)
+    return clicks._replace(features=features, current=current).without(replaced)

@@ -11,10 +11,17 @@ from ...core.image import Image
 from ...core.space import Space
 from ...core.tasks import Monitor
 from ...detection.fit_clicks import fit_clicks
+from ...detection.inputs import POLARITIES
+from ...detection.learned.appearance import Appearance
+from ...detection.learned.search import Search
+from ...detection.like import Taught, taught_by
 from ...detection.seeds import Seed
-from ...detection.snap import POLARITIES, snap_each
+from ...detection.snap import snap_each
 from ...table.members import remember_members
-from .annotation import ClickState, SnapSettings
+from .annotation import SnapSettings
+from .click_state import ClickState
+
+MOST_EXAMPLES = 6  # that a snap learns from; more would keep the click waiting
 
 
 class Clicks(NamedTuple):
@@ -68,6 +75,13 @@ class Clicks(NamedTuple):
         )
 
 
+class Learned(NamedTuple):
+    """What some examples have taught. Learning takes far longer than a snap."""
+
+    key: tuple[Any, ...]  # all that it depends on
+    appearance: Appearance | None
+
+
 class AnnotationFits(NamedTuple):
     """The result of `fit_annotation`."""
 
@@ -75,6 +89,7 @@ class AnnotationFits(NamedTuple):
     preview: pd.DataFrame  # of the current one
     accepted: Clicks | None = None  # what `table` was fitted to, with any new snaps
     current: Clicks | None = None  # and what `preview` was fitted to
+    learned: Learned | None = None
 
     @classmethod
     def empty(cls) -> "AnnotationFits":
@@ -82,19 +97,29 @@ class AnnotationFits(NamedTuple):
         nothing = pd.DataFrame({"status": [], "rms": []})
         return cls(nothing, nothing)
 
+    def _sound(self) -> tuple[pd.DataFrame, Array]:
+        """The settled objects that are ok, and which of them have clicks on their edge."""
+        sound = self.table[self.table["status"] == "ok"]
+        if self.accepted is None:
+            return sound, np.zeros(0, bool)
+        sound = sound[sound["score"].isna()] if "score" in sound else sound
+        on_edges = self.accepted.ids[self.accepted.snaps == ""]
+        return sound, sound["label"].isin(on_edges).to_numpy()
+
+    @property
+    def has_clicked_edges(self) -> bool:
+        """Whether the user has shown where an edge is, and not only accepted snaps."""
+        return bool(self._sound()[1].any())
+
     @property
     def examples(self) -> pd.DataFrame | None:
-        """The sound objects to snap like, latest first.
-
-        They are those whose edge the user has clicked or, without any, the snapped ones.
-        """
-        if self.accepted is None:
+        """The objects to snap like: the latest whose edge was clicked, or the first snapped."""
+        sound, clicked = self._sound()
+        if not len(sound):
             return None
-        sound = self.table[self.table["status"] == "ok"]
-        clicked = sound[
-            sound["label"].isin(self.accepted.ids[self.accepted.snaps == ""])
-        ]
-        return (clicked if len(clicked) else sound)[::-1]
+        return (
+            sound[clicked][-MOST_EXAMPLES:] if clicked.any() else sound[:MOST_EXAMPLES]
+        )
 
 
 def fit_annotation(
@@ -110,15 +135,15 @@ def fit_annotation(
     The accepted objects are fitted again only if they differ from the `earlier` ones.
     """
 
+    teacher = None if image is None else _Teacher(image, settings, earlier.learned)
+
     def snapped(clicks: Clicks, fits: AnnotationFits) -> Clicks:
-        if image is None or not (waiting := clicks.waiting()):
+        if teacher is None or not (waiting := clicks.waiting()):
             return clicks
         texts = clicks.snaps.copy()
         for i, seed in waiting.items():
             point = clicks.points[i]
-            texts[i] = _snapped(
-                image, settings, seed, point, clicks.space, fits.examples, monitor
-            ).text()
+            texts[i] = teacher.snapped(seed, point, clicks.space, fits, monitor).text()
         return clicks._replace(snaps=texts)
 
     fits = earlier
@@ -127,38 +152,73 @@ def fit_annotation(
         fits = earlier._replace(table=accepted.fit(monitor))
     fits = fits._replace(accepted=accepted)
     current = snapped(current, fits)
-    return fits._replace(preview=current.fit(monitor), current=current)
+    learned = earlier.learned if teacher is None else teacher.learned
+    return fits._replace(preview=current.fit(monitor), current=current, learned=learned)
 
 
-def _snapped(
-    image: Image,
-    settings: SnapSettings,
-    seed: Seed,
-    point: Array,
-    space: Space,
-    like: pd.DataFrame | None,
-    monitor: Monitor,
-) -> Seed:
-    """A seed with its fit. The examples are set aside where they only hinder."""
-    step = space.steps.min()
-    radius = np.array(seed.radius * step if seed.radius else settings.radius or np.nan)
-    arguments = (
-        image,
-        point[None],
-        space,
-        monitor,
-        radius,
-        POLARITIES[settings.polarity],
-    )
-    fit = None
-    if like is not None and len(like):
-        try:
-            fit = snap_each(*arguments, like)[0]
-        except FitError:  # as for ellipses in the slices of a volume
-            fit = None
-    if fit is None or fit.status[0] != OK:
-        alone = snap_each(*arguments, None)[0]
-        fit = (
-            alone if fit is None or alone.status[0] == OK or not fit.has_fit[0] else fit
+class _Teacher:
+    """Learns from the examples of some fits when first asked, unless an earlier one has."""
+
+    def __init__(
+        self, image: Image, settings: SnapSettings, earlier: Learned | None
+    ) -> None:
+        self._image = image
+        self._settings = settings
+        self.learned = earlier
+
+    def taught(self, like: pd.DataFrame | None, space: Space) -> Taught | None:
+        """None if there are no examples, or they cannot be used."""
+        if like is None:
+            return None
+        outlines = like.filter(regex=r"^(position|center|radius|axis)_[\d_]+$")
+        key = (
+            outlines.to_numpy(float).tobytes(),
+            space,
+            self._image.limits,
+            self._settings,
         )
-    return Seed.of(fit, point, space, seed.radius)
+        if self.learned is None or self.learned.key != key:
+            signs = POLARITIES[self._settings.polarity]
+            try:
+                appearance = taught_by(
+                    like, self._image, space, signs
+                ).search.appearance
+            except FitError:  # as for ellipses in the slices of a volume
+                appearance = None
+            self.learned = Learned(key, appearance)
+        if self.learned.appearance is None:
+            return None
+        return Taught.of(Search(self.learned.appearance, self._image, space, None), [])
+
+    def snapped(
+        self,
+        seed: Seed,
+        point: Array,
+        space: Space,
+        fits: AnnotationFits,
+        monitor: Monitor,
+    ) -> Seed:
+        """A seed with its fit, with and without the examples until one is sound.
+
+        Edges that the user has clicked come first. Mere snaps teach only where a snap fails.
+        """
+        settings = self._settings
+        step = space.steps.min()
+        radius = np.array(
+            seed.radius * step if seed.radius else settings.radius or np.nan
+        )
+        signs = POLARITIES[settings.polarity]
+        best = None
+        for use_examples in (fits.has_clicked_edges, not fits.has_clicked_edges):
+            taught = self.taught(fits.examples, space) if use_examples else None
+            if use_examples and taught is None:
+                continue
+            fit, _ = snap_each(
+                self._image, point[None], space, monitor, radius, signs, taught
+            )
+            if best is None or fit.status[0] == OK or not best.has_fit[0]:
+                best = fit
+            if best.status[0] == OK:
+                break
+        assert best is not None
+        return Seed.of(best, point, space, seed.radius)

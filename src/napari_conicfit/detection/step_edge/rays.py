@@ -18,10 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
-from ..geometry.linalg import cholesky, solve
-from ..geometry.quadric import ROOT2
-from ..jit.kernels import allocating, helper, kernel_or_python_at_any_size
+from ...core.arrays import Array
+from ...geometry.linalg import cholesky, solve
+from ...geometry.quadric import ROOT2
+from ...jit.kernels import allocating, helper, kernel_or_python_at_any_size
 from .patches import Patch
 from .ray_profiles import (
     AT_EDGE,

@@ -1,13 +1,15 @@
 """The part of an image round a click, at a resolution that suits an object's size."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from ..core.arrays import Array
-from ..core.image import Image
-from ..core.space import Space
+from ...core.arrays import Array
+from ...core.image import Image, mean_of_channels
+from ...core.space import Space
+from ..binning import binned
 
 # Of a patch, in its own step.
 SMOOTHING = 0.7
@@ -16,6 +18,9 @@ MOST_READ = {2: 640, 3: 176}
 # The mean of the smallest three quarters of |second differences| of unit Gaussian noise is
 # about this. The largest quarter is left out, as edges are among it.
 TRIMMED_SECOND_DIFFERENCE = 1.25
+# Hue is judged from so many voxels, and counts from this share of their variance.
+HUE_SAMPLES = 20_000
+LEAST_CHROMA = 0.01
 
 
 class Patch(NamedTuple):
@@ -48,8 +53,25 @@ class Neighbourhood:
         box = [slice(i, i + 1) for i in np.round(index).clip(0).astype(int).tolist()]
         for axis, *span in zip(axes, low, high, self._strides, strict=True):
             box[axis] = slice(*map(int, span))
-        self._voxels = image.read(tuple(box)).squeeze(space.other_axes)
+        self._channels = image.read_channels(tuple(box)).squeeze(space.other_axes)
+        self._voxels = mean_of_channels(self._channels)
         self._first = low - index[axes]
+
+    def by_hue(self) -> "Neighbourhood | None":
+        """The same voxels by their main difference of colour; None if they are grey."""
+        count = self._channels.shape[-1]
+        colours = self._channels.reshape(-1, count)
+        colours = colours[:: 1 + len(colours) // HUE_SAMPLES].astype(float)
+        colours = colours[np.isfinite(colours).all(1)]
+        if count == 1 or len(colours) < 2:
+            return None
+        chroma = colours - colours.mean(1, keepdims=True)
+        variances, directions = np.linalg.eigh(np.cov(chroma.T))
+        if not variances[-1] > LEAST_CHROMA * colours.var(0).sum():
+            return None
+        other = copy(self)
+        other._voxels = self._channels @ directions[:, -1].astype(np.float32)
+        return other
 
     def patch(self, center: Array, reach: float, step: float) -> Patch:
         """Within `reach` of a place, with voxels binned up to about `step`."""
@@ -62,31 +84,13 @@ class Neighbourhood:
         low = np.floor(middle - half).clip(0, self._voxels.shape - bins).astype(int)
         high = np.ceil(middle + half).clip(low + bins, self._voxels.shape).astype(int)
         stop = low + (high - low) // bins * bins
-        values = _binned(self._voxels[tuple(map(slice, low, stop))], bins)
+        values = binned(self._voxels[tuple(map(slice, low, stop))], bins)
         sizes = bins * strides
         first = self._first + (low + (bins - 1) / 2) * strides
         to_index = np.c_[np.linalg.inv(self._linear), -first] / sizes[:, None]
         noise = _noise(values, int((self.steps * sizes).argmin()))
         values = _smoothed(values, SMOOTHING * step / (self.steps * sizes))
         return Patch(values[(None,) * (3 - d)], to_index, values.shape, step, noise)
-
-
-def _binned(voxels: Array, bins: Array) -> Array:
-    """The means of blocks, as float32."""
-    wide = voxels.itemsize > 2 and voxels.dtype != np.float32
-    for axis, size in enumerate(bins.tolist()):
-        if size > 1:
-            parts = [
-                voxels[(slice(None),) * axis + (slice(i, None, size),)]
-                for i in range(size)
-            ]
-            voxels = np.add(parts[0], parts[1], dtype=float if wide else np.float32)
-            for part in parts[2:]:
-                voxels += part
-    values = np.multiply(voxels, 1 / bins.prod(), dtype=np.float32, order="C")
-    if voxels.dtype.kind == "f":
-        values[np.isinf(values)] = np.nan
-    return values
 
 
 def _noise(values: Array, axis: int) -> float:

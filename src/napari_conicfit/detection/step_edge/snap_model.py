@@ -9,9 +9,9 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from ..core.arrays import Array
-from ..learning.named import weights_in_order
-from ..learning.trees import Trees
+from ...core.arrays import Array
+from ...learning.named import weights_in_order
+from ...learning.trees import Trees
 from .candidates import CANDIDATE_FEATURES
 from .refine import EDGE_FEATURES, TAIL_NAMES
 
@@ -22,8 +22,7 @@ def _prefixed(prefix: str, names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(f"{prefix}_{name}" for name in names)
 
 
-# The terms of the `Margins`, in the order in which `convention` computes them.
-_LIKE_BY_AXIS = (*TAIL_NAMES, "size_gap", "size_gap_if_examples_agree")
+# The terms of the `Margins`, in the order in which `margins` computes them.
 MARGIN_TERMS = {
     "growth": (
         *TAIL_NAMES,
@@ -35,7 +34,6 @@ MARGIN_TERMS = {
         "elongation",
     ),
     "shift": TAIL_NAMES,
-    "like_growth": (*_LIKE_BY_AXIS, *_prefixed("mean", _LIKE_BY_AXIS), "fainter"),
 }
 # The features of each of the trees of a `SnapModel`.
 TREE_FEATURES = {
@@ -50,17 +48,6 @@ TREE_FEATURES = {
         "edge_to_candidate",
         "edge_to_outline",
     ),
-    "size": (  # from `Convention.like_growth`
-        *_prefixed("edge", EDGE_FEATURES),
-        *_prefixed("examples_less", EDGE_FEATURES),
-        *_prefixed("term", MARGIN_TERMS["like_growth"]),
-        "growth_to_same_share",
-        "growth_to_same_intensity",
-        "growth_of_examples",
-        "growth",
-        "spread_of_shares",
-        "spread_of_intensities",
-    ),
 }
 
 
@@ -70,7 +57,6 @@ class Margins:
 
     growth: Array
     shift: Array
-    like_growth: Array
 
 
 class SnapModel(NamedTuple):
@@ -84,14 +70,11 @@ class SnapModel(NamedTuple):
         The log odds that an object is no evenly filled ellipsoid, merely blurred and noisy.
     sound : Trees
         The log odds that the result overlaps the object well.
-    size : Trees
-        The log growth that the `margins` leave lacking, where there are examples.
     """
 
     rank: Trees
     real: Trees
     sound: Trees
-    size: Trees
     margins: Margins
 
 

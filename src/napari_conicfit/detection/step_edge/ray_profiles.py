@@ -1,7 +1,7 @@
 """Intensity profiles along rays from the centre of an ellipsoid, and the edge on each.
 
-The ellipsoid is c + u S for |u| = 1, stored as a (d + 1, d) array: the rows of S, then c.
-A ray is a direction u, and a distance along it is in radii, so the surface is at 1.
+The ellipsoid is c + u S for |u| = 1; see `bodies`. A ray is a direction u, and a distance
+along it is in radii, so the surface is at 1.
 """
 
 from functools import cache
@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..core.arrays import Array
-from ..geometry.bodies import even_directions
-from ..geometry.quadric import features
-from ..jit.kernels import force_inlined, helper_or
+from ...core.arrays import Array
+from ...geometry.bodies import even_directions
+from ...geometry.quadric import features
+from ...jit.kernels import force_inlined, helper_or
 from .patches import Patch
 
 STEP = 1 / 12  # in radii; a ray is sampled at STEP, 2 STEP and so on

@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..core.arrays import Array
-from .candidates import mean_radius
+from ...core.arrays import Array
+from ..bodies import mean_radius
 from .patches import Neighbourhood
 from .ray_profiles import AT_EDGE, SAMPLES, STEP, rays_of
 from .rays import RAY_FEATURES, RayOptions, fit_to_edge, ray_features
@@ -65,7 +65,7 @@ class RefinedEdge(NamedTuple):
     """
 
     body: Array
-    floor: float  # the background times the sign
+    sign: float  # 1 if the inside is brighter, and -1 if it is darker
     contrast: float
     blur: float  # the deviation of the edge's slope, over the mean radius
     scatter: float  # of the rays' edges, in radii
@@ -138,9 +138,7 @@ def refine_edge(around: Neighbourhood, body: Array, sign: float) -> RefinedEdge 
         grain,
     )
     features = np.concatenate([seen, more, tails.mean((1, 2)), [np.log(size / step)]])
-    return RefinedEdge(
-        body, floor, contrast, blur, scatter, covariance, tails, features
-    )
+    return RefinedEdge(body, sign, contrast, blur, scatter, covariance, tails, features)
 
 
 def _tails(levels: Array, heights: Array, normals: Array) -> Array:

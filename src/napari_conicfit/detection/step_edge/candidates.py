@@ -1,16 +1,17 @@
 """Candidate ellipsoids for the object at a click, each with the features that rank it.
 
 A fit by rays finds only the edge nearest to its start. So it is started at several sizes,
-for bright and for dark objects, and at two intensity windows (a multi-start search). The
+for bright and for dark objects, and at three intensity windows (a multi-start search). The
 features say how well each result's edge shows, and how it compares with the other
-candidates and with any examples. `SnapModel.rank` turns them into log odds.
+candidates. `SnapModel.rank` turns them into log odds.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Array
+from ...core.arrays import Array
+from ..bodies import dissimilarity, mean_radius, radial_position, semi_axis_lengths
 from .patches import Neighbourhood
 from .ray_profiles import rays_of
 from .rays import RAY_FEATURES, RayOptions, fit_to_edge, ray_features
@@ -27,7 +28,7 @@ MULTIPLES = 0.5, 0.72, 1.0, 1.4
 MOST_STEPS = 9.0
 REACH = 3.3
 # Each start is tried on the whole contrast, and on its foot, which bright spots leave alone.
-TOPS = 1.1, 0.6
+TOPS = 1.1, 0.6, 0.3
 
 CANDIDATE_FEATURES = (
     *RAY_FEATURES,
@@ -43,9 +44,6 @@ CANDIDATE_FEATURES = (
     "rival",  # log contrast of the strongest clear candidate round it, over its own
     "within",  # and of the strongest within it
     "size",  # log of the mean radius over the one that is expected
-    "unlike",  # the distance of its proportions from those of the examples
-    "fainter",  # log of its contrast over theirs
-    "level",  # its background less theirs, over its contrast
 )
 # With a known size there are also starts this many radii beside the click, at one `top`.
 ASIDE = 0.45
@@ -63,7 +61,7 @@ SEARCH = RayOptions(
 )
 # The low, middle and high intensity of a patch, which a few odd voxels leave alone.
 RANGE_QUANTILES = 0.02, 0.5, 0.98
-# Candidates within about this one of the `distances` are the same object, and those whose
+# Candidates within about this `dissimilarity` are the same object, and those whose
 # log radii differ by more than OTHER_SIZE are not.
 SAME_OBJECT = 0.12
 OTHER_SIZE = 0.15
@@ -71,42 +69,27 @@ OTHER_SIZE = 0.15
 FARTHEST_CLICK = 1.1
 
 
-class Expected(NamedTuple):
-    """What is known of an object before its click. NaN is for unknown."""
-
-    signs: tuple[float, ...] = (1.0, -1.0)
-    radius: float = np.nan
-    proportions: Array | None = None  # S of a typical object, of determinant 1
-    contrast: float = np.nan
-    floor: float = np.nan  # the background times the sign
-
-
 class Candidates(NamedTuple):
     """A row for each candidate ellipsoid."""
 
-    bodies: Array  # (n, d + 1, d); see `rays`
+    bodies: Array  # (n, d + 1, d); see `bodies`
     signs: Array
     features: Array
 
 
-def mean_radius(bodies: Array) -> Array:
-    """The geometric mean radius of (..., d + 1, d) ellipsoids; see `ray_profiles`."""
-    return np.abs(np.linalg.det(bodies[..., :-1, :])) ** (1 / bodies.shape[-1])
-
-
-def start_radii(d: int, shortest: float, expected: Expected) -> Array:
-    """The radii that fits start from, for voxels of this shortest step."""
-    if expected.radius > 0:
-        return np.maximum(
-            np.multiply(MULTIPLES, expected.radius), LEAST_START * shortest
-        )
+def start_radii(d: int, shortest: float, expected: float) -> Array:
+    """The radii that fits start from, for this shortest voxel step. `expected` may be NaN."""
+    if expected > 0:
+        return np.maximum(np.multiply(MULTIPLES, expected), LEAST_START * shortest)
     low, high = RADII[d]
     return (
         shortest * low * GROWTH ** np.arange(np.log(high / low) // np.log(GROWTH) + 1)
     )
 
 
-def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
+def candidates(
+    around: Neighbourhood, signs: tuple[float, ...], expected: float
+) -> Candidates:
     """Fit from every start, and return the candidates that hold the click, in the click
     frame.
     """
@@ -115,9 +98,8 @@ def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
     rays = rays_of(d, RAYS[d])
     radii = start_radii(d, shortest, expected)
     levels = np.ceil(np.log2(radii / shortest / MOST_STEPS)).clip(0)
-    form = np.eye(d) if expected.proportions is None else expected.proportions
     # Few sizes leave time for starts beside the click.
-    shifts = np.r_[[np.zeros(d)], ASIDE * np.eye(d), -ASIDE * np.eye(d)] @ form
+    shifts = np.r_[[np.zeros(d)], ASIDE * np.eye(d), -ASIDE * np.eye(d)]
     results = []
     median = np.nan
     for level in np.unique(levels)[::-1]:
@@ -130,13 +112,13 @@ def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
         median = quantiles[1] if np.isnan(median) else median
         scene = np.r_[quantiles, median].astype(float)
         for radius in level_radii:
-            aside = shifts[1:] if radius == expected.radius else ()
+            aside = shifts[1:] if radius == expected else ()
             starts = [(top, shifts[0]) for top in TOPS] + [
                 (ASIDE_TOP, shift) for shift in aside
             ]
-            for sign in expected.signs:
+            for sign in signs:
                 for top, shift in starts:
-                    body = radius * np.concatenate([form, shift[None]])
+                    body = radius * np.concatenate([np.eye(d), shift[None]])
                     options = SEARCH._replace(sign=sign, top=top)
                     profiles, edges, _, floor, contrast = fit_to_edge(
                         patch, rays, options, body
@@ -164,25 +146,9 @@ def candidates(around: Neighbourhood, expected: Expected) -> Candidates:
     return _compared(around, expected, *map(np.array, zip(*results, strict=True)))
 
 
-def distances(bodies: Array) -> Array:
-    """(n, n): the dissimilarity of each pair of ellipsoids, about 1 - Dice while that is
-    small.
-
-    It is the root of the Bhattacharyya distance between their Gaussians, up to weights.
-    """
-    d = bodies.shape[2]
-    shapes = bodies[:, :-1].mT @ bodies[:, :-1]
-    both = (shapes[:, None] + shapes) / 2
-    gaps = bodies[:, None, -1] - bodies[:, -1]
-    logs = np.linalg.slogdet(shapes)[1]
-    form = np.linalg.slogdet(both)[1] - (logs[:, None] + logs) / 2
-    place = (gaps * np.linalg.solve(both, gaps[..., None])[..., 0]).sum(2)
-    return np.sqrt(np.maximum(form, 0) * d / 2 + place / 2)
-
-
 def _compared(
     around: Neighbourhood,
-    expected: Expected,
+    expected: float,
     bodies: Array,
     signs: Array,
     tops: Array,
@@ -198,10 +164,10 @@ def _compared(
     are clipped to the range that the model was trained on.
     """
     d = bodies.shape[2]
-    radii = np.linalg.svd(bodies[:, :-1], compute_uv=False)
+    radii = semi_axis_lengths(bodies)
     size = mean_radius(bodies)
-    click = np.linalg.norm(bodies[:, -1:] @ np.linalg.inv(bodies[:, :-1]), axis=(1, 2))
-    apart = distances(bodies)
+    click = radial_position(np.zeros(d), bodies)
+    apart = dissimilarity(bodies[:, None], bodies)
     ratios = np.log(size / size[:, None])
     same = (signs[:, None] == signs) & (click < 1)
     near = np.exp(-((apart / SAME_OBJECT) ** 2))
@@ -210,10 +176,6 @@ def _compared(
         np.log((strength * (same & side)).max(1) / strength + 0.05).clip(max=3)
         for side in (ratios > OTHER_SIZE, ratios < -OTHER_SIZE)
     )
-    unlike = np.full(len(size), np.nan)
-    if expected.proportions is not None:
-        relative = bodies[:, :-1] @ np.linalg.inv(expected.proportions)
-        unlike = np.log(np.linalg.svd(relative, compute_uv=False)).std(1)
     features = np.c_[
         seen,
         (contrasts / (np.abs(scenes[:, 2] - scenes[:, 0]) + 1e-3 * contrasts)).clip(
@@ -228,10 +190,7 @@ def _compared(
         (near * same).sum(1) / (np.abs(ratios) < 0.5).sum(1),
         rival,
         within,
-        np.log(size / expected.radius).clip(-1.5, 1.5),
-        unlike,
-        np.log(contrasts / expected.contrast).clip(-3, 3),
-        ((floors - expected.floor) / contrasts).clip(-3, 3),
+        np.log(size / expected).clip(-1.5, 1.5),
     ]
     holds = click < FARTHEST_CLICK
     return Candidates(bodies[holds], signs[holds], features[holds])

@@ -1,0 +1,105 @@
+"""`conicfit detect`: images and saved examples in, one table out."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+
+from ..core.tasks import Monitor, Progress
+from ..detection.detect import detect_in_space, with_channels_like
+from ..detection.examples import Examples
+from ..io.api import export, images
+from ..table.summary import summarise
+from . import batch
+from .one_file import Report, named
+from .outputs import check_outputs
+
+
+def run(arguments: Namespace) -> int:
+    """Search every image that can be searched. Returns 1 if any could not."""
+    if arguments.like is None and arguments.radius is None:
+        raise ValueError(
+            "say what to find: give --like with saved examples, or --radius"
+        )
+    paths = [file for path in arguments.images for file in _images_in(path)]
+    _check_outputs(arguments, paths)
+    like = Examples.load(arguments.like) if arguments.like else None
+
+    def work(path: str, progress: Progress, report: Report) -> None:
+        _search_file(path, like, arguments, progress, report)
+
+    return batch.run_each(paths, work, arguments)
+
+
+def _images_in(path: str) -> list[str]:
+    """The images in a folder, by name. A zarr store or a DICOM series is one image."""
+    if not os.path.isdir(path) or images.ending(path) == ".zarr":
+        return [path]
+    names = sorted(x for x in os.listdir(path) if not x.startswith("."))
+    found = [
+        os.path.join(path, name)
+        for name in names
+        if name.lower().endswith(tuple(images.FORMATS))
+        and Path(name).suffix.lower() != ".dcm"
+    ]
+    return found or [path]
+
+
+def _check_outputs(arguments: Namespace, paths: list[str]) -> None:
+    if arguments.paint:
+        images.check_writable(arguments.paint)
+    if arguments.export:
+        export.check_ending(arguments.export)
+    patterns = list(filter(None, (arguments.paint, arguments.export)))
+    outputs = [named(pattern, path) for pattern in patterns for path in paths]
+    masks = [named(arguments.mask, path) for path in paths if arguments.mask]
+    check_outputs(
+        [*filter(None, [arguments.output]), *outputs],
+        [*paths, *masks, *filter(None, [arguments.like])],
+        arguments.force,
+    )
+
+
+def _search_file(
+    path: str,
+    like: Examples | None,
+    arguments: Namespace,
+    progress: Progress,
+    report: Report,
+) -> None:
+    # A cluster's workers may have another working folder.
+    locate = os.path.abspath if arguments.scheduler else str
+    image = images.read_image(
+        locate(path), channel=arguments.channel, dataset=arguments.dataset
+    )
+    image = with_channels_like(image, like, None, arguments.fit_axes)
+    image = image.calibrated(arguments.spacing, arguments.unit)
+    mask = (
+        images.read_labels(locate(named(arguments.mask, path)))
+        if arguments.mask
+        else None
+    )
+    if mask is not None and mask.has_geometry:
+        mask = mask.calibrated(arguments.spacing, arguments.unit)
+    table = detect_in_space(
+        image.within(arguments.contrast_limits),
+        image.space_over(arguments.fit_axes),
+        Monitor(progress),
+        like=like,
+        radius=arguments.radius,
+        polarity=arguments.polarity,
+        mask=mask,
+        **({} if arguments.min_score is None else {"min_score": arguments.min_score}),
+    )
+    table.insert(0, "source", path)
+    report.table = table
+    notes = image.all_notes()
+    if arguments.paint:
+        grey = image if image.channel_axis is None else image.channel(0)
+        notes += images.write_painted(
+            table, grey, named(arguments.paint, path), arguments.force
+        )
+    if arguments.export:
+        export.write_shapes(table, named(arguments.export, path), arguments.force)
+    if not arguments.quiet:
+        lines = "".join(f"\n  note: {text}" for text in notes)
+        report.lines.append(f"{path}: {summarise(table)}{lines}")

@@ -1,0 +1,125 @@
+"""The file that `Examples` are saved in. docs/files.md describes it.
+
+It holds the examples themselves, and no trained model. So a later release can learn from
+them in its own way.
+"""
+
+import io
+import json
+from typing import IO, Any
+from zipfile import ZIP_DEFLATED, ZipFile
+
+import numpy as np
+
+from ..core.files import GIB, FileError, check_archive
+from .learned.crops import Crop, Source
+from .learned.exposure import Exposure
+from .learned.regions import Region
+
+FORMAT = "napari-conicfit examples"
+VERSION = 1
+INDEX = "examples.json"
+MOST_BYTES = 4 * GIB  # once unpacked
+
+
+def write_examples(sources: tuple[Source, ...], file: IO[bytes]) -> None:
+    """Write a ZIP archive with the index and an .npy file for each crop."""
+    with ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+
+        def entry(crop: Crop) -> dict[str, Any]:
+            name = f"crops/{len(archive.namelist())}.npy"
+            with archive.open(name, "w", force_zip64=True) as member:
+                np.save(member, crop.region.values, allow_pickle=False)
+            return {
+                "voxels": name,
+                "linear": crop.region.linear.tolist(),
+                "origin": crop.region.origin.tolist(),
+                "bounds": crop.region.bounds.tolist(),
+                "semi_axes": crop.body[:-1].tolist(),
+                "center": crop.body[-1].tolist(),
+            }
+
+        images = [
+            {
+                "unit": source.unit,
+                "step": source.step,
+                "contrast_limits": source.limits,
+                "exposure": source.exposure and source.exposure._asdict(),
+                "examples": list(map(entry, source.crops)),
+                "rejected": list(map(entry, source.rejected)),
+            }
+            for source in sources
+        ]
+        index = {"format": FORMAT, "version": VERSION, "images": images}
+        archive.writestr(INDEX, json.dumps(index, indent=1))
+
+
+def _numbers(value: Any, shape: tuple[int, ...], name: str) -> Any:
+    array = np.array(value, float)
+    if array.shape != shape or not np.isfinite(array).all():
+        raise FileError(
+            f"it is damaged: {name} must be finite, and of the shape {shape}"
+        )
+    return array
+
+
+def _read_crop(archive: ZipFile, entry: dict[str, Any]) -> Crop:
+    # Reading all of a member checks its CRC.
+    values = np.load(io.BytesIO(archive.read(entry["voxels"])), allow_pickle=False)
+    d = values.ndim - 1
+    if d not in (2, 3) or values.dtype != np.float32 or not np.isfinite(values).any():
+        raise FileError(f"it is damaged: {entry['voxels']} holds no crop of an image")
+    shapes = {
+        "linear": (d, d),
+        "origin": (d,),
+        "bounds": (2, d),
+        "semi_axes": (d, d),
+        "center": (d,),
+    }
+    linear, origin, bounds, semi_axes, center = (
+        _numbers(entry[name], shape, name) for name, shape in shapes.items()
+    )
+    if min(map(np.linalg.matrix_rank, (linear, semi_axes))) < d:
+        raise FileError(f"it is damaged: the geometry of {entry['voxels']} is flat")
+    return Crop(Region(values, linear, origin, bounds), np.r_[semi_axes, [center]])
+
+
+def _read_source(archive: ZipFile, image: dict[str, Any]) -> Source:
+    crops, rejected = (
+        tuple(_read_crop(archive, entry) for entry in image[name])
+        for name in ("examples", "rejected")
+    )
+    if not crops or not _numbers(image["step"], (), "step") > 0:
+        raise FileError("it is damaged: an image lacks its examples or its voxel size")
+    channels = crops[0].region.values.shape[-1:]
+    limits, exposure = image["contrast_limits"], image["exposure"]
+    return Source(
+        crops,
+        rejected,
+        str(image["unit"]),
+        float(image["step"]),
+        limits and tuple(_numbers(limits, (2,), "contrast_limits").tolist()),
+        Exposure(
+            tuple(_numbers(exposure["median"], channels, "median").tolist()),
+            float(_numbers(exposure["range"], (), "range")),
+        ),
+    )
+
+
+def read_examples(file: IO[bytes]) -> tuple[Source, ...]:
+    """The sources in a file. Call it within `files.reading`, which words any other error."""
+    with ZipFile(file) as archive:
+        check_archive(archive, MOST_BYTES)
+        index = json.loads(archive.read(INDEX)) if INDEX in archive.namelist() else {}
+        if index.get("format") != FORMAT:
+            raise FileError("it is no file of examples, as Examples.save writes")
+        if index["version"] != VERSION:
+            raise FileError(
+                f"it has version {index['version']} of the format, and this release reads "
+                f"up to {VERSION}; upgrade napari-conicfit"
+            )
+        sources = tuple(_read_source(archive, image) for image in index["images"])
+    crops = [crop for source in sources for crop in source.crops + source.rejected]
+    if len({(x.region.values.ndim, x.region.values.shape[-1]) for x in crops}) != 1:
+        raise FileError("it is damaged: its examples differ in dimensions or channels")
+    return sources

@@ -1,0 +1,1 @@
+"""Edges that are learned from a user's examples, for `snap` and `detect`."""

@@ -1,0 +1,1 @@
+"""A snap without examples: the edge is a step in brightness."""

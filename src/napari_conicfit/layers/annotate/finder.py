@@ -1,0 +1,108 @@
+"""Find all on an Image layer, and the review of what it has found."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from napari.layers import Layer, Points
+
+from ...core.image import Image
+from ...core.space import Space
+from ...core.tasks import Monitor
+from ...detection.examples import Examples
+from ...detection.seeds import Seed
+from ..adapters.transforms import space_of
+from ..display.navigation import focus_row
+from ..display.viewer_results import key_of, results_of
+from ..models import find_all
+from ..models.annotation import Annotation
+from .snapping import intensities_of
+
+Suggested = tuple[list[Seed], list[str]]
+
+
+class Finder:
+    """Adds suggestions to the annotation of a Points layer.
+
+    Attributes
+    ----------
+    notes : list of str
+        What the latest search had to say.
+    """
+
+    def __init__(
+        self, viewer: Any, points: Points, image: Layer | None, annotation: Annotation
+    ) -> None:
+        self._viewer = viewer
+        self._points = points
+        self._image = image
+        self._annotation = annotation
+        self._reviewed: set[int] = set()
+        self.notes: list[str] = []
+
+    def _space(self) -> Space:
+        return space_of(self._points, self._annotation.options.get("fit_axes"))
+
+    def _intensities(self) -> Image:
+        return self._annotation.snap.intensities(intensities_of(self._image))
+
+    def examples(self) -> Examples:
+        """The settled objects, as examples."""
+        clicks, options = self._annotation.clicks, self._annotation.options
+        return find_all.examples_of(clicks, self._intensities(), self._space(), options)
+
+    def prepare(self) -> Callable[[Monitor], Suggested]:
+        """The search as work that any thread can do. Give its result to `add`."""
+        image, space = self._intensities(), self._space()
+        clicks, options = self._annotation.clicks, self._annotation.options
+        radius = self._annotation.snap.radius
+
+        def work(monitor: Monitor) -> Suggested:
+            examples = find_all.examples_of(clicks, image, space, options)
+            return find_all.suggest(examples, image, space, radius, monitor)
+
+        return work
+
+    def add(self, suggested: Suggested) -> None:
+        """Replace the earlier suggestions, as one step."""
+        seeds, self.notes = suggested
+        annotation = self._annotation
+        annotation.step(
+            find_all.with_found(
+                annotation.clicks, seeds, self._space(), annotation.options
+            )
+        )
+
+    def set_min_score(self, min_score: float) -> None:
+        """Show more suggestions or fewer. That is no step of its own."""
+        annotation = self._annotation
+        annotation.clicks = find_all.with_min_score(
+            annotation.clicks, min_score, self._space(), annotation.options
+        )
+
+    def next_uncertain(self) -> int | None:
+        """Go to the unvisited suggestion of the lowest score, and give its id."""
+        shown = self._annotation.clicks.unsettled().values()
+        scores = {x.object_id: x.seed.score or 0.0 for x in shown}
+        if not scores:
+            return None
+        if scores.keys() <= self._reviewed:
+            self._reviewed.clear()
+        object_id = min(scores.keys() - self._reviewed, key=lambda i: (scores[i], i))
+        self._reviewed.add(object_id)
+        result = results_of(self._viewer).result(key_of(self._points))
+        if result.layers:
+            for row in np.flatnonzero(result.model.table["label"] == object_id)[:1]:
+                focus_row(result, int(row))
+        return object_id
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """How many suggestions are shown, and how many are hidden."""
+        clicks = self._annotation.clicks
+        return len(clicks.unsettled()), len(clicks.suggestions.hidden)
+
+    @property
+    def min_score(self) -> float:
+        """The score from which suggestions are shown."""
+        return self._annotation.clicks.suggestions.min_score

@@ -1,0 +1,106 @@
+"""The clicks of an annotation at one moment, with what Find all has suggested."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Array
+from ...detection.detect import MIN_SCORE
+from ...detection.seeds import OBJECT_ID, SNAP, Seed
+
+
+class Suggestion(NamedTuple):
+    """An object that Find all has found, as the point and the `Seed` that stand for it."""
+
+    object_id: int
+    seed: Seed
+
+
+class Suggestions(NamedTuple):
+    """Those that are not among the clicks."""
+
+    hidden: tuple[
+        Suggestion, ...
+    ] = ()  # for their score, or for lying on a settled object
+    rejected: tuple[Suggestion, ...] = ()  # the user has deleted them
+    min_score: float = MIN_SCORE
+
+
+class ClickState(NamedTuple):
+    """The clicks at one moment. Neither array is changed afterwards."""
+
+    points: Array  # (n, ndim), in array coordinates
+    features: pd.DataFrame  # OBJECT_ID, perhaps SNAP, and any that the user has added
+    current: int  # the object that new points belong to
+    suggestions: Suggestions = Suggestions()
+
+    @property
+    def ids(self) -> Array:
+        """The object of each point."""
+        return self.features[OBJECT_ID].to_numpy(np.int64)
+
+    @property
+    def snaps(self) -> Array:
+        """A copy of each point's `Seed` as text, which is empty for a point on an edge."""
+        return snap_texts(self.features)
+
+    @property
+    def next_id(self) -> int:
+        """An id that no object has."""
+        unshown = self.suggestions.hidden + self.suggestions.rejected
+        return max([int(self.ids.max(initial=0)), *(x.object_id for x in unshown)]) + 1
+
+    def unsettled(self) -> dict[int, Suggestion]:
+        """By their point, the found objects that the user has neither kept nor edited."""
+        ids, snaps = self.ids, self.snaps
+        _, first, counts = np.unique(ids, return_index=True, return_counts=True)
+        seeds = {i: Seed.read(snaps[i]) for i in first[counts == 1].tolist()}
+        return {
+            i: Suggestion(int(ids[i]), seed)
+            for i, seed in seeds.items()
+            if seed is not None and seed.score is not None
+        }
+
+    def with_settled(self, object_id: int) -> "ClickState":
+        """The state in which a found object counts as the user's own."""
+        snaps = self.snaps
+        for i in np.flatnonzero(self.ids == object_id):
+            if (seed := Seed.read(snaps[i])) and seed.score is not None:
+                snaps[i] = seed._replace(score=None).text()
+        if np.array_equal(snaps, self.snaps):
+            return self
+        return self._replace(features=self.features.assign(**{SNAP: snaps}))
+
+    def with_rejections_since(self, earlier: "ClickState") -> "ClickState":
+        """The state in which the found objects that have since been deleted are rejected."""
+        gone = set(earlier.ids.tolist()) - set(self.ids.tolist())
+        found = earlier.unsettled().values() if gone else ()
+        if not (deleted := tuple(x for x in found if x.object_id in gone)):
+            return self
+        rejected = self.suggestions.rejected + deleted
+        return self._replace(suggestions=self.suggestions._replace(rejected=rejected))
+
+    def without(self, points: Array) -> "ClickState":
+        """The state without the points in a mask."""
+        features = self.features[~points].reset_index(drop=True)
+        return self._replace(points=self.points[~points], features=features)
+
+    def equals(self, other: "ClickState") -> bool:
+        """Whether nothing differs."""
+        return (
+            self.current == other.current
+            and self.suggestions == other.suggestions
+            and np.array_equal(self.points, other.points, equal_nan=True)
+            and self.features.equals(other.features)
+        )
+
+
+def snap_texts(features: pd.DataFrame) -> Array:
+    """The feature SNAP as text. A file may have made it numbers, categories or NaN."""
+    values = (
+        features[SNAP].to_numpy(object) if SNAP in features else [""] * len(features)
+    )
+    return np.array(
+        [x if isinstance(x, str) and x != "nan" else "" for x in values], object
+    )

@@ -1,0 +1,195 @@
+"""Find all in the Annotate dock, by real keys and clicks, and in a script."""
+
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from fields import field
+from numpy.testing import assert_allclose
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QSlider
+from shapes import arc, columns, solid
+
+import napari_conicfit as cf
+from napari_conicfit.layers.models import find_all
+
+CTRL = Qt.KeyboardModifier.ControlModifier
+TRUTH = field(shape=(150, 170))
+WHOLE = TRUTH.fits(99)[["center_0", "center_1"]].to_numpy()
+
+
+@pytest.fixture
+def widget(viewer, dock, click, qtbot):
+    viewer.add_image(TRUTH.image)
+    widget = dock("Annotate")
+    widget.snap.on.value = True
+    click(widget.start_button)
+    qtbot.wait(100)
+    viewer.reset_view()
+    return widget
+
+
+@pytest.fixture
+def settled(widget, qtbot):
+    def wait():
+        qtbot.waitUntil(lambda: "Fitting" not in widget.message.value, timeout=60_000)
+        return widget.annotator
+
+    return wait
+
+
+@pytest.fixture
+def three_clicks(click_canvas, settled):
+    for center in WHOLE[:3]:
+        click_canvas(*center)
+        settled()
+
+
+def test_three_clicks_find_all_and_one_undo(
+    widget, three_clicks, settled, click, canvas, qtbot
+):
+    click(widget.find.button, widget.find.job)
+    table = settled().table
+    assert TRUTH.f1(table) == 1
+    assert table.score.isna().tolist() == [True] * 3 + [False] * (len(table) - 3)
+    assert f"{len(table) - 3} found" in widget.find.summary.value
+    qtbot.keyClick(canvas, Qt.Key.Key_Z, CTRL)
+    assert (len(settled().points.data), widget.annotator.current) == (3, 3)
+    qtbot.keyClick(canvas, Qt.Key.Key_Z, CTRL | Qt.KeyboardModifier.ShiftModifier)
+    pd.testing.assert_frame_equal(settled().table, table)
+
+
+def test_the_slider_and_the_least_certain(
+    viewer, widget, three_clicks, settled, click, qtbot
+):
+    click(widget.find.button, widget.find.job)
+    table = settled().table
+    worst = table.nsmallest(2, "score")
+    for row, button in zip(
+        worst.itertuples(), (widget.find.keep_button, widget.delete_button), strict=True
+    ):
+        click(widget.find.next_button)
+        assert widget.object.value == row.label
+        assert_allclose(viewer.scene.camera.center[1:], (row.center_0, row.center_1))
+        click(button)
+        settled()
+    kept, deleted = worst.label
+    slider = widget.find.score.native.findChild(QSlider)
+    for key, score in ((Qt.Key.Key_End, 0.95), (Qt.Key.Key_Home, 0.05)):
+        qtbot.keyClick(slider, key)
+        qtbot.waitUntil(lambda score=score: widget.annotator.finder.min_score == score)
+        wanted = {*table.label[~(table.score < score)], kept} - {deleted}
+        assert set(settled().ids) & set(table.label) == wanted
+
+
+def test_cancel_changes_nothing(
+    widget, three_clicks, settled, click, qtbot, monkeypatch
+):
+    def endless(*arguments):
+        while not arguments[-1].cancel.wait(0.01):
+            arguments[-1].report(1, 4)
+        ended.set()
+        arguments[-1].check()
+
+    ended = threading.Event()
+    monkeypatch.setattr(find_all, "suggest", endless)
+    click(widget.find.button)
+    qtbot.waitUntil(lambda: widget.find.job.bar.max == 4, timeout=20_000)
+    click(widget.find.job.cancel_button, widget.find.job)
+    assert (ended.is_set(), len(settled().points.data)) == (True, 3)
+
+
+def test_too_few_examples_and_saving_them(
+    widget, click, click_canvas, settled, messages, monkeypatch, tmp_path
+):
+    click_canvas(*WHOLE[0])
+    settled()
+    click(widget.find.button, widget.find.job)
+    assert "Too few examples" in messages[0]
+    click_canvas(*WHOLE[1])
+    settled()
+    monkeypatch.setattr(
+        QFileDialog, "getSaveFileName", lambda *_: (f"{tmp_path}/cells", "")
+    )
+    click(widget.find.save_button)
+    other = field(seed=7)
+    examples = cf.Examples.load(tmp_path / "cells.examples")
+    assert other.f1(cf.detect(other.image, like=examples)) > 0.93
+
+
+def annotated(model, image, centers, **layer):
+    annotator = cf.Annotator(model, model.add_image(image, **layer))
+    annotator.set_snap()
+    for center in centers:
+        annotator.points.add(center)
+        annotator.accept()
+    return annotator
+
+
+def label_at(table, place):
+    return table.label.iloc[
+        np.linalg.norm(columns(table, "center") - place, axis=1).argmin()
+    ]
+
+
+def test_the_next_search_keeps_what_is_settled_and_learns_what_was_deleted(model):
+    faint = np.arange(len(TRUTH.radii) + 1) % 2 == 0
+    is_faint = faint[TRUTH.fits(99).label]
+    image = TRUTH.image * np.where(faint[TRUTH.labels], 0.55, 1)
+    annotator = annotated(model, image, WHOLE[~is_faint][:3])
+    annotator.find_all()
+    assert TRUTH.f1(annotator.table) > 0.9
+    annotator.delete(label_at(annotator.table, WHOLE[is_faint][0]))
+    second = label_at(annotator.table, WHOLE[is_faint][1])
+    annotator.points.remove(
+        np.flatnonzero(annotator.points.features.object_id == second).tolist()
+    )
+    edited = label_at(annotator.table, WHOLE[~is_faint][3])
+    annotator.reopen(edited)
+    row = annotator.preview.iloc[0]
+    tip = (row.radius_0 + 1) * np.array([row.axis_0_0, row.axis_0_1])
+    annotator.points.add(np.array([row.center_0, row.center_1]) + tip)
+    annotator.accept()
+    before = annotator.table[annotator.table.score.isna()].reset_index(drop=True)
+    assert before.label.tolist() == [1, 2, 3, edited]
+    annotator.find_all()
+    pd.testing.assert_frame_equal(annotator.table[:4], before)
+    is_found = TRUTH.nearest(annotator.table)[1] < 0.3
+    assert is_found[faint[1:]].mean() < 0.3
+    assert is_found[~faint[1:]].mean() > 0.85
+
+
+def test_found_objects_resume_from_their_file_with_the_users_columns(model, tmp_path):
+    annotator = annotated(model, TRUTH.image, WHOLE[:3])
+    annotator.points.features = annotator.points.features.assign(note=["a", "b", "c"])
+    annotator.find_all()
+    assert annotator.points.features.note[:3].tolist() == ["a", "b", "c"]
+    annotator.points.save(path := str(tmp_path / "clicks.csv"))
+    annotator.close()
+    resumed = cf.Annotator(model, model.layers[0], *model.open(path))
+    pd.testing.assert_frame_equal(resumed.table, annotator.table)
+    resumed.find_all()
+    assert TRUTH.f1(resumed.table) == 1
+
+
+def test_each_time_of_a_movie_from_clicks_on_edges(model):
+    movie = np.stack([TRUTH.image, np.roll(TRUTH.image, 2, 1)])
+    annotator = cf.Annotator(model, model.add_image(movie, axis_labels=("t", "y", "x")))
+    for row in TRUTH.fits().itertuples():
+        angle = np.arctan2(row.axis_0_1, row.axis_0_0)
+        center = row.center_0, row.center_1
+        points = arc((row.radius_0, row.radius_1), 7, angle=angle, center=center)
+        annotator.points.add(np.c_[np.zeros(7), points])
+        annotator.accept()
+    annotator.find_all()
+    assert TRUTH.f1(annotator.table.query("index_0 == 0")) == 1
+    assert (annotator.table.index_0 == 1).sum() >= len(TRUTH.radii) - 1
+
+
+def test_a_snap_goes_by_the_layers_contrast_limits(model):
+    body, organ = (solid((120, 120), (60, 60), x) for x in ((30, 30), (15, 20)))
+    slice_ = np.where(body, 40.0 + 90 * organ, -1000)
+    slice_ += np.random.default_rng(0).normal(0, 8, organ.shape)
+    annotator = annotated(model, slice_, [(62, 57)], contrast_limits=(20, 160))
+    assert_allclose(columns(annotator.table, "radius"), [(20, 15)], rtol=0.04)

@@ -1,0 +1,282 @@
+"""Fit the networks of `detection.learned.scorer` to episodes of many kinds of object."""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.neural_network import MLPClassifier, MLPRegressor
+
+import napari_conicfit as cf
+from napari_conicfit.core.errors import OK
+from napari_conicfit.core.space import Space
+from napari_conicfit.detection.bodies import semi_axis_lengths
+from napari_conicfit.detection.detect import MIN_SCORE
+from napari_conicfit.detection.learned import scorer
+from napari_conicfit.detection.learned.judging import MOST_BIAS, Judge
+from napari_conicfit.detection.learned.scorer import DICE_RAMP, Scorer
+from napari_conicfit.detection.snap_table import tabulate
+from napari_conicfit.detection.suppression import without_overlaps
+from napari_conicfit.geometry.properties import content
+from napari_conicfit.learning.network import NamedNetwork, Network
+
+from . import episodes, scoring
+
+PATH = scorer.PATH
+SETS = {"2D and 3D": episodes.SETS}
+DECIMALS = 4
+# The weight of each set. Generated ones stand for the looks that the real ones lack.
+WEIGHTS = {
+    "fluorescent": 1.0,
+    "stained": 1.3,
+    "embryo": 0.8,
+    "fibres": 0.7,
+    "axons": 0.5,
+    "heads": 0.3,
+    "yeast": 0.3,
+    "ct": 0.3,
+    "nodules": 0.2,
+    "generated 2D": 1.8,
+    "generated 3D": 0.3,
+    "noise": 0.4,
+}
+# Sets that are held out together. Fibres and axons share their images.
+SOURCES = (
+    ("fluorescent", "heads", "nodules"),
+    ("stained", "yeast"),
+    ("fibres", "axons"),
+    ("embryo", "ct"),
+)
+ROWS_PER_WEIGHT = 30_000
+MEMBERS = 3  # networks that are averaged into one
+HIDDEN_UNITS = 32
+EPOCHS = 8
+WEIGHT_DECAY = 0.3
+FEATURE_NOISE = 0.15  # in standard deviations, against learning the sets by heart
+LEAST_ERROR = 0.004  # of a log size; smaller ones are all alike
+# Sizes are learned from candidates with at least these log odds and this Dice.
+LEAST_LOG_ODDS = -1
+LEAST_DICE = 0.5
+HELD = 0.94  # the share of those whose size is within 1.96 standard errors
+
+
+def pooled(outcomes, trials_of):
+    """The feature names, features, Dice and size errors of rows drawn from all sets."""
+    rng = np.random.default_rng(0)
+    parts = []
+    for name, weight in WEIGHTS.items():
+        trials = [t for x in outcomes if x.episode.name == name for t in trials_of(x)]
+        if not (trials := [t for t in trials if len(t.dice)]):
+            continue
+        # Only the features that all have, which leaves out a click's among others.
+        names = list(min((t.candidates.features for t in trials), key=len))
+        rows = np.hstack(
+            [
+                [*map(t.candidates.features.get, names), t.dice, t.size_errors]
+                for t in trials
+            ]
+        ).T.astype("f4")
+        count = int(weight * ROWS_PER_WEIGHT)
+        parts.append(rows[rng.choice(len(rows), count, count > len(rows))])
+    rows = np.vstack(parts)
+    return names, rows[:, :-2], rows[:, -2], rows[:, -1]
+
+
+def fit_network(kind, names, features, targets_of):
+    """The mean of some networks, which takes the features as they are, not standardised."""
+    mean, deviation = features.mean(0), features.std(0) + 1e-6
+    members = []
+    for seed in range(MEMBERS):
+        rng = np.random.default_rng(seed)
+        noise = FEATURE_NOISE * rng.standard_normal(features.shape, "f4")
+        model = kind(
+            hidden_layer_sizes=HIDDEN_UNITS,
+            alpha=WEIGHT_DECAY,
+            batch_size=512,
+            learning_rate_init=0.003,
+            max_iter=EPOCHS,
+            random_state=seed,
+        )
+        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+            model.fit((features - mean) / deviation + noise, targets_of(rng))
+        first = model.coefs_[0] / deviation[:, None]
+        biases = model.intercepts_[0] - mean @ first, model.intercepts_[1]
+        members.append(Network.of((first, model.coefs_[1]), biases))
+    return NamedNetwork(tuple(names), Network.mean_of(members))
+
+
+def fit_score(names, features, dice, _):
+    """A classifier takes no soft targets, so each row is drawn as true by its chance."""
+    chance = np.interp(dice, DICE_RAMP, (0, 1))
+    return fit_network(
+        MLPClassifier, names, features, lambda rng: rng.random(len(dice)) < chance
+    )
+
+
+def winners(outcome, found, at_click):
+    """The candidates that would be given for whole objects, which err less than the rest."""
+    for trial in searched(outcome) + clicked(outcome):
+        features = trial.candidates.features
+        is_click = "click" in features
+        log_odds = (at_click if is_click else found)(features)
+        rows = np.argsort(-log_odds)[: np.count_nonzero(log_odds > LEAST_LOG_ODDS)]
+        rows = (
+            rows[:1]
+            if is_click
+            else rows[without_overlaps(trial.candidates.bodies[rows])]
+        )
+        rows = rows[
+            (trial.dice[rows] > LEAST_DICE) & np.isfinite(trial.size_errors[rows])
+        ]
+        chosen = trial.candidates._replace(
+            features={k: v[rows] for k, v in features.items()}
+        )
+        yield episodes.Trial(chosen, trial.dice[rows], trial.size_errors[rows])
+
+
+def with_output(named, scale, shift):
+    """The network whose output is scaled, and then shifted."""
+    (first, last), (hidden, output) = named.network.weights, named.network.biases
+    network = Network.of((first, scale * last), (hidden, scale * output + shift))
+    return NamedNetwork(named.features, network)
+
+
+def fit_sizes(names, features, _, errors):
+    """Regressions of the error, and of the log of what remains.
+
+    The second is raised until the intervals hold in HELD of the rows.
+    """
+    targets = errors.clip(-MOST_BIAS, MOST_BIAS) / MOST_BIAS
+    bias = with_output(
+        fit_network(MLPRegressor, names, features, lambda _: targets), MOST_BIAS, 0
+    )
+    logs = np.log(np.abs(errors - bias.network(features)) + LEAST_ERROR)
+    spread = fit_network(
+        MLPRegressor, names, features, lambda _: (logs - logs.mean()) / 2
+    )
+    lift = np.quantile(logs - 2 * spread.network(features), HELD) - np.log(1.96)
+    return bias, with_output(spread, 2, lift)
+
+
+def searched(outcome):
+    return [trial for *_, trials in outcome.searches for trial in trials]
+
+
+def clicked(outcome):
+    return [trial for *_, trial in outcome.clicks]
+
+
+def fit(outcomes):
+    found = fit_score(*pooled(outcomes, searched))
+    at_click = fit_score(*pooled(outcomes, clicked))
+    given = pooled(outcomes, partial(winners, found=found, at_click=at_click))
+    return Scorer(found, at_click, *fit_sizes(*given))
+
+
+def search_counts(judge, labels, spacing, trials):
+    """The `matches` in one image: of all rows, and of those that are ok."""
+    if not trials:
+        return [scoring.matches(labels, 0 * labels)] * 2
+    space = Space.create(labels.ndim, spacing)
+    candidates = [trial.candidates for trial in trials]
+    bodies = np.concatenate([x.bodies for x in candidates])
+    scores = np.concatenate([judge.scores(x) for x in candidates])
+    rows = np.argsort(-scores)[: np.count_nonzero(scores >= MIN_SCORE)]
+    rows = rows[without_overlaps(bodies[rows])]
+    features = {
+        name: np.concatenate([x.features[name] for x in candidates])[rows]
+        for name in candidates[0].features
+    }
+    fits = judge.fits(bodies[rows], features, scores[rows], space)
+    table = tabulate(fits, 0 * fits.centers, np.arange(len(rows)) + 1, space)
+    return [
+        scoring.matches(labels, cf.paint(x, labels.shape) if len(x) else 0 * labels)
+        for x in (table, table[table.status == "ok"])
+    ]
+
+
+def click_row(judge, labels, spacing, label, trial):
+    """Whether a snap is ok, its Dice, and whether its intervals hold the size and radii."""
+    space = Space.create(labels.ndim, spacing)
+    fits = judge.fits(*judge.best(trial.candidates), space)
+    table = tabulate(fits, 0 * fits.centers, [1], space)
+    radii = semi_axis_lengths(episodes.true_bodies(labels, [label], spacing)[0])
+    size = content(fits.radii[0])
+    return {
+        "ok": fits.status[0] == OK,
+        "dice": scoring.dice(cf.paint(table, labels.shape) > 0, labels == label),
+        "size held": abs(size - content(radii))
+        <= 1.96 * fits.relative_size_std[0] * size,
+        "radii held": (
+            np.abs(fits.radii[0] - radii) <= 1.96 * fits.radii_std[0]
+        ).mean(),
+    }
+
+
+def report(outcomes, scorer_of):
+    """A row of scores for each set. Of the real images, the episodes with three examples."""
+    rows = {}
+    for name in WEIGHTS:
+        chosen = [x for x in outcomes if x.episode.name == name and x.episode.seed < 2]
+        judges = [(x, Judge(x.appearance, scorer_of(x.episode))) for x in chosen]
+        every, sound = np.sum(
+            [search_counts(judge, *s) for x, judge in judges for s in x.searches], 0
+        )
+        row = rows[name] = {
+            "explained": np.mean([judge.explained for _, judge in judges]),
+            "F1": 2 * every[0] / max(every[1] + every[2], 1),
+            "ok rows": sound[2],
+            "of those, real": sound[0] / max(sound[2], 1),
+        }
+        clicks = pd.DataFrame(
+            click_row(judge, *click)
+            for x, judge in judges
+            for click in x.clicks
+            if click[2]
+        )
+        if len(clicks):
+            ok = clicks[clicks.ok]
+            row["snap Dice"], row["snaps ok"] = clicks.dice.median(), clicks.ok.mean()
+            row["of those, over 0.7"] = (ok.dice >= 0.7).mean()
+            row |= ok[["size held", "radii held"]].mean().to_dict()
+    return pd.DataFrame(rows).T.round(3).to_string()
+
+
+def held_out(outcomes, group_of, count):
+    """The report in which each group is scored by networks that are fitted to the others."""
+    scorers = [
+        fit([x for x in outcomes if group_of(x.episode) != k]) for k in range(count)
+    ]
+    return report(outcomes, lambda episode: scorers[max(group_of(episode), 0)])
+
+
+def source_of(episode):
+    return next((i for i, names in enumerate(SOURCES) if episode.name in names), -1)
+
+
+def train(folder):
+    """Print the scores with images and with whole sources held out, and fit to all."""
+    with ProcessPoolExecutor() as pool:
+        run = partial(episodes.run, folder=folder)
+        outcomes = list(filter(None, pool.map(run, episodes.all_episodes(folder))))
+    print("By image\n" + held_out(outcomes, lambda x: x.fold, episodes.FOLDS))
+    print("By source\n" + held_out(outcomes, source_of, len(SOURCES)))
+    return fit(outcomes)
+
+
+def stored(model):
+    """The model as its file holds it."""
+
+    def rounded(arrays):
+        return [x.astype(float).round(DECIMALS).tolist() for x in arrays]
+
+    return {
+        part: {
+            "features": list(named.features),
+            "weights": rounded(named.network.weights),
+            "biases": rounded(named.network.biases),
+        }
+        for part, named in model._asdict().items()
+    }
