@@ -34,6 +34,11 @@ def fit(widget):
     QTest.qWait(200)
 
 
+def settle(annotate):
+    while annotate.find.job.running or "Fitting" in annotate.message.value:
+        QTest.qWait(20)
+
+
 def save(viewer, name, reset=True):
     QTest.qWait(300)
     if reset:
@@ -77,18 +82,18 @@ def annotate():
         save(viewer, "annotate")
 
 
-def snapping():
+def find_all():
     with window("coins", "Annotate") as (viewer, labels, widget):
         centers = cf.fit_layer(labels)[["centroid_0", "centroid_1"]].to_numpy()
         viewer.layers.remove(labels)
         widget.snap.on.value = True
         widget.start_button.native.click()
-        for point in centers + np.random.default_rng(0).uniform(-6, 6, centers.shape):
-            widget.annotator.points.add(point.clip(0))
-            while "Fitting" in widget.message.value:
-                QTest.qWait(20)
-            widget.accept_button.native.click()
-        save(viewer, "snap")
+        for point in centers[[8, 14, 21]]:
+            widget.annotator.points.add(point)
+            settle(widget)
+        widget.find.button.native.click()
+        settle(widget)
+        save(viewer, "find-all")
 
 
 def scripting():
@@ -105,5 +110,5 @@ def scripting():
 if __name__ == "__main__":
     volume()
     annotate()
-    snapping()
+    find_all()
     scripting()

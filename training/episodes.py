@@ -235,8 +235,10 @@ def run(episode, folder):
         outcome.clicks.extend(clicked(search, pair, examples, share_given, rng))
         if i < MOST_SEARCHED:
             in_tiles = TileSearch(search, search.radius, None, 0)
-            found = map(
-                in_tiles.candidates, tiles_of(image.shape, space, search.radius)
+            tiles = tiles_of(image.shape, space, search.radius)
+            regions = ((tile, in_tiles.region(tile)) for tile in tiles)
+            found = (
+                in_tiles.candidates(tile, region) for tile, region in regions if region
             )
             trials = [judged(x, pair) for x in found if x]
             outcome.searches.append((pair.labels, pair.spacing, trials))

@@ -3,6 +3,7 @@
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from napari_conicfit.core.space import Space
 from napari_conicfit.detection.bodies import semi_axis_lengths
 from napari_conicfit.detection.detect import MIN_SCORE
 from napari_conicfit.detection.learned import scorer
-from napari_conicfit.detection.learned.judging import MOST_BIAS, Judge
+from napari_conicfit.detection.learned.judging import SIZE_BIAS, Judge
 from napari_conicfit.detection.learned.scorer import DICE_RAMP, Scorer
 from napari_conicfit.detection.snap_table import tabulate
 from napari_conicfit.detection.suppression import without_overlaps
@@ -31,7 +32,7 @@ DECIMALS = 4
 WEIGHTS = {
     "fluorescent": 1.0,
     "stained": 1.3,
-    "embryo": 0.8,
+    "embryo": 1.3,
     "fibres": 0.7,
     "axons": 0.5,
     "heads": 0.3,
@@ -40,7 +41,7 @@ WEIGHTS = {
     "nodules": 0.2,
     "generated 2D": 1.8,
     "generated 3D": 0.3,
-    "noise": 0.4,
+    "noise": 0.7,
 }
 # Sets that are held out together. Fibres and axons share their images.
 SOURCES = (
@@ -51,15 +52,24 @@ SOURCES = (
 )
 ROWS_PER_WEIGHT = 30_000
 MEMBERS = 3  # networks that are averaged into one
-HIDDEN_UNITS = 32
+HIDDEN_UNITS = 48
 EPOCHS = 8
-WEIGHT_DECAY = 0.3
-FEATURE_NOISE = 0.15  # in standard deviations, against learning the sets by heart
 LEAST_ERROR = 0.004  # of a log size; smaller ones are all alike
 # Sizes are learned from candidates with at least these log odds and this Dice.
 LEAST_LOG_ODDS = -1
 LEAST_DICE = 0.5
-HELD = 0.94  # the share of those whose size is within 1.96 standard errors
+HELD = 0.965  # of those, within 1.96 standard errors; on new images it is fewer
+
+
+class Restraint(NamedTuple):
+    """What keeps a network from learning the sets by heart."""
+
+    weight_decay: float
+    feature_noise: float  # in standard deviations
+
+
+FOR_SCORES = Restraint(0.15, 0.1)
+FOR_SIZES = Restraint(3.0, 0.6)  # which have far fewer rows to learn from
 
 
 def pooled(outcomes, trials_of):
@@ -84,16 +94,16 @@ def pooled(outcomes, trials_of):
     return names, rows[:, :-2], rows[:, -2], rows[:, -1]
 
 
-def fit_network(kind, names, features, targets_of):
+def fit_network(kind, names, features, targets_of, restraint):
     """The mean of some networks, which takes the features as they are, not standardised."""
     mean, deviation = features.mean(0), features.std(0) + 1e-6
     members = []
     for seed in range(MEMBERS):
         rng = np.random.default_rng(seed)
-        noise = FEATURE_NOISE * rng.standard_normal(features.shape, "f4")
+        noise = restraint.feature_noise * rng.standard_normal(features.shape, "f4")
         model = kind(
             hidden_layer_sizes=HIDDEN_UNITS,
-            alpha=WEIGHT_DECAY,
+            alpha=restraint.weight_decay,
             batch_size=512,
             learning_rate_init=0.003,
             max_iter=EPOCHS,
@@ -111,7 +121,11 @@ def fit_score(names, features, dice, _):
     """A classifier takes no soft targets, so each row is drawn as true by its chance."""
     chance = np.interp(dice, DICE_RAMP, (0, 1))
     return fit_network(
-        MLPClassifier, names, features, lambda rng: rng.random(len(dice)) < chance
+        MLPClassifier,
+        names,
+        features,
+        lambda rng: rng.random(len(dice)) < chance,
+        FOR_SCORES,
     )
 
 
@@ -136,28 +150,19 @@ def winners(outcome, found, at_click):
         yield episodes.Trial(chosen, trial.dice[rows], trial.size_errors[rows])
 
 
-def with_output(named, scale, shift):
-    """The network whose output is scaled, and then shifted."""
-    (first, last), (hidden, output) = named.network.weights, named.network.biases
-    network = Network.of((first, scale * last), (hidden, scale * output + shift))
-    return NamedNetwork(named.features, network)
-
-
-def fit_sizes(names, features, _, errors):
-    """Regressions of the error, and of the log of what remains.
-
-    The second is raised until the intervals hold in HELD of the rows.
-    """
-    targets = errors.clip(-MOST_BIAS, MOST_BIAS) / MOST_BIAS
-    bias = with_output(
-        fit_network(MLPRegressor, names, features, lambda _: targets), MOST_BIAS, 0
-    )
-    logs = np.log(np.abs(errors - bias.network(features)) + LEAST_ERROR)
-    spread = fit_network(
-        MLPRegressor, names, features, lambda _: (logs - logs.mean()) / 2
-    )
-    lift = np.quantile(logs - 2 * spread.network(features), HELD) - np.log(1.96)
-    return bias, with_output(spread, 2, lift)
+def fit_size_error(names, features, _, errors):
+    """A regression of the log error, raised until the intervals hold in HELD of the rows."""
+    bias = np.where(features[:, names.index("is_3d")], SIZE_BIAS[3], SIZE_BIAS[2])
+    logs = np.log(np.abs(errors - bias) + LEAST_ERROR).astype("f4")
+    # Halved and centred, the targets are of the size that the regularisation suits.
+    targets = (logs - logs.mean()) / 2
+    half = fit_network(
+        MLPRegressor, names, features, lambda _: targets, FOR_SIZES
+    ).network
+    lift = np.quantile(logs - 2 * half(features), HELD) - np.log(1.96)
+    (first, last), (hidden, output) = half.weights, half.biases
+    network = Network.of((first, 2 * last), (hidden, 2 * output + lift))
+    return NamedNetwork(tuple(names), network)
 
 
 def searched(outcome):
@@ -172,11 +177,14 @@ def fit(outcomes):
     found = fit_score(*pooled(outcomes, searched))
     at_click = fit_score(*pooled(outcomes, clicked))
     given = pooled(outcomes, partial(winners, found=found, at_click=at_click))
-    return Scorer(found, at_click, *fit_sizes(*given))
+    return Scorer(found, at_click, fit_size_error(*given))
 
 
 def search_counts(judge, labels, spacing, trials):
-    """The `matches` in one image: of all rows, and of those that are ok."""
+    """The `matches` in one image: of all rows, and of those that are ok.
+
+    The test for noise is left out, so that the report shows what the scorer does alone.
+    """
     if not trials:
         return [scoring.matches(labels, 0 * labels)] * 2
     space = Space.create(labels.ndim, spacing)

@@ -163,7 +163,7 @@ def test_noise_gives_no_sound_row_and_says_so(examples, source, blur):
 
 def test_examples_of_another_look_do_not_explain_the_image(examples):
     with pytest.warns(UserWarning, match="do not explain"):
-        table = cf.detect(field("outline").image, like=examples)
+        table = cf.detect(field("texture").image, like=examples)
     assert not (table.status == "ok").any()
 
 

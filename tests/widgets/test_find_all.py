@@ -1,6 +1,6 @@
 """Find all in the Annotate dock, by real keys and clicks, and in a script."""
 
-import threading
+import time
 
 import numpy as np
 import pandas as pd
@@ -87,17 +87,15 @@ def test_cancel_changes_nothing(
     widget, three_clicks, settled, click, qtbot, monkeypatch
 ):
     def endless(*arguments):
-        while not arguments[-1].cancel.wait(0.01):
-            arguments[-1].report(1, 4)
-        ended.set()
-        arguments[-1].check()
+        while True:
+            time.sleep(0.01)
+            arguments[-1].report(1, 4)  # which raises once it is cancelled
 
-    ended = threading.Event()
     monkeypatch.setattr(find_all, "suggest", endless)
     click(widget.find.button)
     qtbot.waitUntil(lambda: widget.find.job.bar.max == 4, timeout=20_000)
     click(widget.find.job.cancel_button, widget.find.job)
-    assert (ended.is_set(), len(settled().points.data)) == (True, 3)
+    assert len(settled().points.data) == 3
 
 
 def test_too_few_examples_and_saving_them(

@@ -33,8 +33,15 @@ class ColourError(FileError):
 
 
 @contextmanager
-def reading(path: PathLike, kind: str) -> Iterator[Path]:
-    """Turn whatever a parser raises into a `FileError`."""
+def reading(path: PathLike, kind: str, by_ending: bool = True) -> Iterator[Path]:
+    """Turn whatever a parser raises into a `FileError`.
+
+    If the kind was chosen `by_ending`, a file of another kind is told to change that.
+    """
+
+    def misnamed() -> str | None:
+        return other_kind(Path(path)) if by_ending else None
+
     try:
         if not os.path.exists(path):
             raise FileError("there is no such file")
@@ -42,9 +49,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
             raise FileError("the file is empty")
         yield Path(path)
     except FileError as error:
-        raise type(error)(
-            f"{path}: {other_kind(Path(path)) or one_line(error)}"
-        ) from None
+        raise type(error)(f"{path}: {misnamed() or one_line(error)}") from None
     except MemoryError:
         raise FileError(
             f"{path}: it does not fit in memory; convert it to OME-Zarr"
@@ -53,7 +58,7 @@ def reading(path: PathLike, kind: str) -> Iterator[Path]:
         raise FileError(f"{path}: {error.strerror}") from error
     except Exception as error:  # each library fails in its own ways on damaged input
         cause = f"truncated, damaged or not {kind} ({one_line(error)[:200]})"
-        raise FileError(f"{path}: {other_kind(Path(path)) or cause}") from error
+        raise FileError(f"{path}: {misnamed() or cause}") from error
 
 
 def require(package: str, purpose: str) -> Any:

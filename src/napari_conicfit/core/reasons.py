@@ -61,6 +61,7 @@ class Reason(IntEnum):
     SEVERAL_EDGES = auto()
     UNLIKE_EXAMPLES = auto()
     UNEXPLAINED = auto()
+    NOISE = auto()
 
 
 IN_N_PIECES = "in {} pieces: split it"
@@ -94,8 +95,9 @@ _CAUSES = {
         Reason.FLAT_SIDE: "a flat side: if it is cut off there, give a mask",
         Reason.NO_EDGE: "no clear edge: give its radius or examples, or click its edge",
         Reason.SEVERAL_EDGES: "it has several edges: give its radius or examples",
-        Reason.UNLIKE_EXAMPLES: "unlike the examples: check it, and make it one if it is real",
+        Reason.UNLIKE_EXAMPLES: "unlike the examples: check it, and correct its edge",
         Reason.UNEXPLAINED: "the examples do not explain the image: check them, or add more",
+        Reason.NOISE: "the image round it is no different from noise: check it",
         Reason.NO_ELLIPSOID: "no ellipsoid passes through these clicks: remove a stray",
         Reason.BACKGROUND: "it looks like background: click inside an object",
         Reason.NOT_ROUND: "not round: use method auto",

@@ -21,35 +21,35 @@ from ..core.tasks import Monitor
 from .bodies import bodies_at, mean_radius
 from .learned.crops import Outlines, spread_over
 from .learned.exposure import spread_evenly
-from .learned.regions import read_region
-from .learned.scale_space import smoothed
+from .learned.noise import blob_response, is_noise
+from .learned.regions import bins_for, read_region
 from .learned.tiles import Tile, read_mask, tiles_of
 from .snap import snap_each
 from .suppression import without_overlaps
 
-VOXELS_PER_RADIUS = 4
-SIGMA_RATIO = 1.6
+PEAK_DISTANCE = 0.6  # radii
 BLOBS = {2: 16, 3: 10}  # that are snapped in one tile, for each polarity
 SIZE_TOLERANCE = 1.7  # the factor by which an example may be off the radius
 WANTED = 6
 ENOUGH = 3  # with fewer, the next tile is tried
-MOST_TILES = 32  # that are snapped in, of those that are not blank
+MOST_TILES = 32  # that are snapped in, of those that are not blank or noise
 
 
 def _blobs(
     image: Image, space: Space, tile: Tile, radius: float, mask: Any
 ) -> tuple[Array, Array]:
     """The indices of a tile's extremes on all axes, and their responses, with their sign."""
-    bins = np.maximum(radius / VOXELS_PER_RADIUS / space.steps, 1).astype(int)
-    region = read_region(image, space, *tile, bins)
+    region = read_region(image, space, *tile, bins_for(space, radius))
     grey = region.values.mean(-1)
-    if not (known := np.isfinite(grey)).any() or not np.ptp(grey[known]):
+    if (
+        not (known := np.isfinite(grey)).any()
+        or not np.ptp(grey[known])
+        or is_noise(region, radius)
+    ):
         return np.empty((0, space.ndim)), np.empty(0)
     grey = np.where(known, grey, np.median(grey[known]))
-    # The Laplacian of a ball is greatest at this scale.
-    sigma = radius / np.sqrt(grey.ndim * SIGMA_RATIO) / region.steps
-    response = smoothed(grey, sigma) - smoothed(grey, SIGMA_RATIO * sigma)
-    size = 2 * np.ceil(sigma).astype(int) + 1
+    response = blob_response(grey, region.steps, radius)
+    size = 2 * np.ceil(PEAK_DISTANCE * radius / region.steps).astype(int) + 1
     extreme = (response > 0) & (
         response == scipy.ndimage.maximum_filter(response, size)
     )

@@ -170,7 +170,10 @@ class Examples:
         ValueError
             If the file is damaged, of another kind, or from a later release.
         """
-        with reading(path, "a file of examples") as found, found.open("rb") as file:
+        with (
+            reading(path, "a file of examples", by_ending=False) as found,
+            found.open("rb") as file,
+        ):
             return cls._of(read_examples(file))
 
 

@@ -94,14 +94,13 @@ class AnnotateWidget(Container):
         )
         self._setup = group([self.image, self.points])
         self._earlier = row(self.object, self.reopen_button, self.delete_button)
-        self._steps = row(self.undo_button, self.redo_button)
+        self._steps = row(self.accept_button, self.undo_button, self.redo_button)
         widgets = [
             self._setup,
             self.grid,
             self.snap.on,
             self.start_button,
             self.message,
-            self.accept_button,
             self._steps,
             *self.find.widgets,
             self._earlier,
@@ -215,8 +214,12 @@ class AnnotateWidget(Container):
         if not alive(self):
             return
         annotator = self.annotator
+        self.find.update()
         self.start_button.text = "Stop" if annotator else "Start"
         self._setup.enabled = annotator is None
+        self._setup.visible = (
+            not self.find.is_reviewing
+        )  # so that the dock fits a laptop
         self._steps.enabled = annotator is not None
         self._keys.listen(annotator is not None)
         ids = {i for _, i in self._ids(None)}
@@ -226,7 +229,6 @@ class AnnotateWidget(Container):
             if ids - listed:
                 self.object.value = max(ids - listed)
         self._earlier.enabled = bool(ids)
-        self.find.update()
         self.accept_button.enabled = annotator is not None and annotator.ready
         where = "inside" if self.snap.on.value else "along the edge of"
         self.message.value = (

@@ -26,6 +26,9 @@ class FindControls:
 
     def __init__(self, finder: Callable[[], Finder | None]) -> None:
         self._finder = finder
+        self.is_reviewing = (
+            False  # whether there are found objects, and so more controls
+        )
         self.button = button(
             "Find all",
             "Find the other objects like those that you have clicked, edited or kept. Found "
@@ -72,7 +75,7 @@ class FindControls:
         finder = self._finder()
         self._buttons.enabled = finder is not None
         shown, hidden = finder.counts if finder else (0, 0)
-        self._review.visible = bool(shown + hidden)
+        self._review.visible = self.is_reviewing = bool(shown + hidden)
         self.next_button.enabled = self.keep_button.enabled = bool(shown)
         self.summary.value = f"{shown} found, and {hidden} more are hidden."
         notes = finder.notes if finder else []

@@ -19,10 +19,10 @@ from .search import Candidates
 # From these scores a found object and a snap are `ok`. Below the third, a click is taken to
 # be on the background.
 SOUND = 0.65
-SOUND_SNAP = 0.5
+SOUND_SNAP = 0.55
 BACKGROUND = 0.1
-# The examples explain their image if the better half, each found from the others, has this
-# score on average, and is within this dissimilarity of the user's outline.
+# The examples explain their image if one of them, found from the others, has this score and
+# is within this dissimilarity of the user's outline.
 EXPLAINED = 0.15
 FOUND = 0.4
 # The shipped size error counts as so many examples. One example's error counts up to this
@@ -33,7 +33,10 @@ LEAST_FACTOR = 0.95
 # The relative errors of a radius and of the centre, over that of the size.
 RADIUS_ERROR = {2: 0.8, 3: 0.6}
 CENTER_ERROR = {2: 0.55, 3: 0.4}
-MOST_BIAS = 0.25  # of a log size, that is corrected
+# Fits come out smaller than real objects by this log size, as they pass over protrusions.
+SIZE_BIAS = {2: -0.01, 3: -0.045}
+# Of the candidates at a click within this of the best score, that most on an edge is taken.
+AS_GOOD = 0.05
 # A candidate loses up to so many log odds for being nearer to a rejected outline than to any
 # example, between these ratios of the two distances. Below the floor all are equally near.
 REJECTION = 8.0
@@ -53,26 +56,24 @@ class Judge:
     Attributes
     ----------
     explained : bool
-        Whether the examples are found from each other.
+        Whether any example is found from the others.
     """
 
     def __init__(self, appearance: Appearance, scorer: Scorer) -> None:
         self._appearance = appearance
         self._scorer = scorer
         features, errors, apart = appearance.trials
-        scores = np.sort(expit(scorer.found(features)) * (apart < FOUND))
-        self.explained = bool(scores[len(scores) // 2 :].mean() > EXPLAINED)
+        scores = expit(scorer.found(features))
+        self.explained = bool(((scores > EXPLAINED) & (apart < FOUND)).any())
         expected = np.exp(scorer.size_error(features))
         surprises = np.minimum(
-            np.abs(errors - self._size_bias(features)) / expected, MOST_SURPRISE
+            np.abs(errors - SIZE_BIAS[len(appearance.proportions)]) / expected,
+            MOST_SURPRISE,
         )
         variance = (PRIOR_EXAMPLES + surprises @ surprises) / (
             PRIOR_EXAMPLES + len(errors)
         )
         self._error_factor = max(float(np.sqrt(variance)), LEAST_FACTOR)
-
-    def _size_bias(self, features: Features) -> Array:
-        return self._scorer.size_bias(features).clip(-MOST_BIAS, MOST_BIAS)
 
     def scores(self, candidates: Candidates) -> Array:
         """From 0 to 1; see `scorer.DICE_RAMP`."""
@@ -97,7 +98,10 @@ class Judge:
     def best(self, candidates: Candidates) -> tuple[Array, Features, Array]:
         """The body, features and score of the best candidate at a click, as one row."""
         scores = self.scores(candidates)
-        best = np.array([scores.argmax()])
+        on_edge = candidates.features["edge_exactly"]
+        best = np.array(
+            [np.where(scores > scores.max() - AS_GOOD, on_edge, -1).argmax()]
+        )
         features = {name: x[best] for name, x in candidates.features.items()}
         return candidates.bodies[best], features, scores[best]
 
@@ -106,13 +110,11 @@ class Judge:
     ) -> Fits:
         """A row for each body, whose centre is its place in its frame."""
         count, _, d = bodies.shape
-        growth = np.exp(-self._size_bias(features) / d)
+        growth = np.exp(-SIZE_BIAS[d] / d)
         sizes = growth * mean_radius(bodies)
         fits = Fits.blank(np.full(count, OK), d)
         fits.centers[:] = bodies[:, -1]
-        fits.radii[:], fits.axes[:] = principal_axes(
-            growth[:, None, None] * bodies[:, :-1]
-        )
+        fits.radii[:], fits.axes[:] = principal_axes(growth * bodies[:, :-1])
         fits.rms[:] = features["miss"] * sizes
         errors = self._error_factor * np.exp(self._scorer.size_error(features))
         fits.relative_size_std[:] = errors

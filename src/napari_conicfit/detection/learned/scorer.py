@@ -24,15 +24,12 @@ class Scorer(NamedTuple):
         The log odds of the score of a candidate anywhere in an image.
     clicked : NamedNetwork
         The same for one at a click, which says that an object is there.
-    size_bias : NamedNetwork
-        The expected error of a log area or volume, which is taken off.
     size_error : NamedNetwork
-        The log of the standard error that remains.
+        The log of the standard error of a log area or volume.
     """
 
     found: NamedNetwork
     clicked: NamedNetwork
-    size_bias: NamedNetwork
     size_error: NamedNetwork
 
 

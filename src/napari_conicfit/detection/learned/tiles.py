@@ -14,13 +14,16 @@ import numpy as np
 
 from ...core.arrays import Array, is_lazy, read_box
 from ...core.blas import one_blas_thread
+from ...core.errors import OK
+from ...core.reasons import Reason
 from ...core.space import Space
 from ...core.tasks import Monitor, run_threads
 from ...solvers.batch.fits import Fits
 from ..bodies import bodies_at
 from ..suppression import without_overlaps
 from .judging import Judge
-from .regions import bins_for, box_in_frame, read_region, voxels_per_length
+from .noise import is_noise
+from .regions import Region, bins_for, box_in_frame, read_region, voxels_per_length
 from .search import Candidates, Search
 
 TILE_VOXELS = {2: 512, 3: 128}  # at most, along each axis, after binning
@@ -112,7 +115,8 @@ class TileSearch:
     def __call__(self, tile: Tile) -> Found:
         space = self.search.space
         with one_blas_thread():
-            if (candidates := self.candidates(tile)) is None:
+            region = self.region(tile)
+            if region is None or (candidates := self.candidates(tile, region)) is None:
                 return Found.joined([], space)
             scores = self.judge.scores(candidates)
             rows = np.argsort(-scores, kind="stable")
@@ -122,6 +126,8 @@ class TileSearch:
             fits = self.judge.fits(
                 candidates.bodies[rows], features, scores[rows], space
             )
+            if (fits.status == OK).any() and is_noise(region, self.radius):
+                fits.flag(fits.status == OK, Reason.NOISE)
         frames = np.tile(tile.frame[list(space.other_axes)].astype(int), (len(rows), 1))
         found = Found(fits, scores[rows], frames)
         if self.mask is None or not len(rows):
@@ -139,8 +145,8 @@ class TileSearch:
             (places @ np.linalg.inv(space.linear).T).round().clip(0, last).astype(int)
         )
 
-    def candidates(self, tile: Tile) -> Candidates | None:
-        """All candidates that start in a tile; None if it is blank, or outside the mask."""
+    def region(self, tile: Tile) -> Region | None:
+        """A tile's voxels with their margin; None if it is blank, or outside the mask."""
         image, space = self.search.image, self.search.space
         margin = np.ceil(MARGIN[len(tile.low)] * self.radius * voxels_per_length(space))
         size = np.array(image.shape)[list(space.fit_axes)]
@@ -154,8 +160,13 @@ class TileSearch:
             return None
         region = read_region(image, space, *wide, bins_for(space, self.radius))
         values = region.values.reshape(-1, region.values.shape[-1])
-        if not (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
-            return None
+        return (
+            region if (np.fmax.reduce(values) > np.fmin.reduce(values)).any() else None
+        )
+
+    def candidates(self, tile: Tile, region: Region) -> Candidates | None:
+        """All candidates that start in a tile, if any."""
+        space = self.search.space
         scale_space = self.search.scale_space(region)
         starts = self.search.starts(scale_space, self.radius)
         voxels = self._voxels_at(starts[:, -1])

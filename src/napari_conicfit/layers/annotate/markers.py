@@ -101,3 +101,17 @@ def clicks_layer(viewer: Any, image: Layer | None, points: Points | None) -> Poi
 def lies_on(points: Points, image: Layer | None) -> bool:
     """Whether the clicks are in the image's voxels, and so should move with it."""
     return image is not None and on_same_grid(points, image)
+
+
+def hide_markers(points: Points, hidden: list[int]) -> None:
+    """Make these points transparent, so that only the user's own stand out, and no others.
+
+    They can still be selected, moved and deleted.
+    """
+    if points.face_color_mode != "direct":
+        return
+    colors = np.array(points.face_color)
+    colors[colors[:, 3] == 0, 3] = 1
+    colors[hidden, 3] = 0
+    if not np.array_equal(colors, points.face_color):
+        points.face_color = colors

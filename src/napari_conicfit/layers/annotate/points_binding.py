@@ -11,6 +11,7 @@ from ...detection.seeds import OBJECT_ID, SNAP
 from ..adapters.transforms import space_of
 from ..models.annotation import Annotation, with_seeds
 from ..models.click_state import ClickState
+from .markers import hide_markers
 
 
 class PointsBinding:
@@ -36,6 +37,7 @@ class PointsBinding:
             event.connect(handler)
         layer.mouse_drag_callbacks.append(self._on_drag)
         self._hold_defaults()
+        hide_markers(layer, list(annotation.clicks.unsettled()))
 
     def close(self) -> None:
         """Stop following."""
@@ -71,6 +73,7 @@ class PointsBinding:
             if not layer.features.equals(wanted.features):
                 layer.features = wanted.features.copy()
             self._hold_defaults()
+            hide_markers(layer, list(wanted.unsettled()))
         self._annotation.amend(self._read())  # napari may have changed a column's type
 
     def _on_data(self, event: Any) -> None:
