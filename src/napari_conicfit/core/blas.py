@@ -11,9 +11,6 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-_LOCK = threading.Lock()
-_LIMITS: list[Any] = []  # an entry for each caller; the first has the limit to restore
-
 
 @cache
 def _controller() -> Any:
@@ -22,16 +19,45 @@ def _controller() -> Any:
     return ThreadpoolController()
 
 
+class _Limit(threading.Thread):
+    """Holds the limit until it is `released`.
+
+    threadpoolctl lets only the thread that has set a limit lift it, and the first of our
+    callers to enter need not be the last to leave.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(name="conicfit-blas", daemon=True)
+        self.in_force = threading.Event()
+        self.released = threading.Event()
+
+    def run(self) -> None:
+        try:
+            with _controller().limit(limits=1, user_api="blas"):
+                self.in_force.set()
+                self.released.wait()
+        finally:
+            self.in_force.set()
+
+
+_LOCK = threading.Lock()
+_HOLDERS: list[_Limit] = []  # the same one, once for each caller
+
+
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, and ends when the last thread leaves this."""
     with _LOCK:
-        _LIMITS.append(
-            None if _LIMITS else _controller().limit(limits=1, user_api="blas")
-        )
+        limit = _HOLDERS[0] if _HOLDERS else _Limit()
+        if not _HOLDERS:
+            limit.start()
+            limit.in_force.wait()
+        _HOLDERS.append(limit)
     try:
         yield
     finally:
         with _LOCK:
-            if (limit := _LIMITS.pop()) is not None:
-                limit.restore_original_limits()
+            _HOLDERS.pop()
+            if not _HOLDERS:
+                limit.released.set()
+                limit.join()

@@ -16,7 +16,7 @@ from .named import columns_in_order
 
 @dataclass(frozen=True)
 class Network:
-    """Layers with rectified linear units between them, and one linear output."""
+    """One hidden layer of rectified linear units, and one linear output."""
 
     weights: tuple[Array, ...]
     biases: tuple[Array, ...]
@@ -31,7 +31,7 @@ class Network:
 
     @classmethod
     def mean_of(cls, networks: Sequence["Network"]) -> "Network":
-        """The one network whose output is the mean of several with one hidden layer."""
+        """The one network whose output is the mean of several."""
         count = len(networks)
         return cls.of(
             (
@@ -46,12 +46,12 @@ class Network:
 
     def __call__(self, features: Array) -> Array:
         """The output for (..., features): log odds, if it is a classifier."""
-        values = features.reshape(-1, features.shape[-1]).astype(np.float32, copy=False)
-        for weights, biases in zip(self.weights[:-1], self.biases, strict=False):
-            values = values @ weights
-            values += biases
-            np.maximum(values, 0, out=values)
-        output = values @ self.weights[-1][:, 0] + self.biases[-1]
+        (first, last), (hidden_bias, output_bias) = self.weights, self.biases
+        rows = features.reshape(-1, features.shape[-1]).astype(np.float32, copy=False)
+        hidden = rows @ first
+        # max(x + b, 0) is max(x, -b) + b, which saves a pass over the largest array.
+        np.maximum(hidden, -hidden_bias, out=hidden)
+        output = hidden @ last[:, 0] + (hidden_bias @ last + output_bias)
         return output.reshape(features.shape[:-1])
 
 

@@ -36,7 +36,7 @@ WEAK_SHARE = 0.5
 STIFFNESS = {2: 0.005, 3: 0.0015}
 DAMPING = 0.003
 LONGEST_STEP = 0.5  # beyond it the linear model is unsafe
-BATCH_RAYS = 1536  # so that the windows stay in the processor's cache
+BATCH_RAYS = 768  # so that the windows stay in the processor's cache
 
 
 def batches_of(bodies: Array) -> list[Array]:
