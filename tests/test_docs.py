@@ -54,6 +54,12 @@ def test_clicks_example(example):
     )
 
 
+def test_find_all_example(example):
+    table = example("find_all.py")["table"]
+    assert (table.status == "ok").sum() == 24  # four rows of six
+    assert len(cf.Examples.load("coins.examples")) == 3
+
+
 def test_arrays_example(example):
     names = example("arrays.py")
     assert_allclose(names["fit"].radii, (30, 12), rtol=0.01)
@@ -62,7 +68,12 @@ def test_arrays_example(example):
 
 @pytest.mark.parametrize(
     ("guide", "script"),
-    [("volumes", "volume"), ("annotating", "clicks"), ("scripting", "arrays")],
+    [
+        ("volumes", "volume"),
+        ("annotating", "clicks"),
+        ("scripting", "arrays"),
+        ("finding", "find_all"),
+    ],
 )
 def test_guides_show_their_examples(guide, script):
     code = re.search(r"```python\n(.*?)```", page(f"docs/{guide}.md"), re.DOTALL)[1]

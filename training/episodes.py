@@ -12,7 +12,7 @@ from napari_conicfit.detection.learned.appearance import learn
 from napari_conicfit.detection.learned.crops import Outlines, source_of
 from napari_conicfit.detection.learned.exposure import exposure_of
 from napari_conicfit.detection.learned.search import Candidates, Search
-from napari_conicfit.detection.learned.tiles import TileSearch, tiles_of
+from napari_conicfit.detection.learned.tiles import TileSearch, Tiling
 from napari_conicfit.detection.suppression import points_in_ball
 from napari_conicfit.geometry.properties import content
 
@@ -235,7 +235,7 @@ def run(episode, folder):
         outcome.clicks.extend(clicked(search, pair, examples, share_given, rng))
         if i < MOST_SEARCHED:
             in_tiles = TileSearch(search, search.radius, None, 0)
-            tiles = tiles_of(image.shape, space, search.radius)
+            tiles = Tiling(image.shape, space, search.radius)
             regions = ((tile, in_tiles.region(tile)) for tile in tiles)
             found = (
                 in_tiles.candidates(tile, region) for tile, region in regions if region

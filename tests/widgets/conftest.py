@@ -106,3 +106,14 @@ def type_in(qtbot):
         qtbot.keyClick(field, Qt.Key.Key_Return)
 
     return enter
+
+
+@pytest.fixture
+def settled(widget, qtbot):
+    """Waits until the Annotate dock `widget` has its fits, and gives its annotator."""
+
+    def wait():
+        qtbot.waitUntil(lambda: "Fitting" not in widget.message.value, timeout=60_000)
+        return widget.annotator
+
+    return wait

@@ -31,15 +31,6 @@ def widget(viewer, dock, click, qtbot):
 
 
 @pytest.fixture
-def settled(widget, qtbot):
-    def wait():
-        qtbot.waitUntil(lambda: "Fitting" not in widget.message.value, timeout=60_000)
-        return widget.annotator
-
-    return wait
-
-
-@pytest.fixture
 def three_clicks(click_canvas, settled):
     for center in WHOLE[:3]:
         click_canvas(*center)
@@ -191,3 +182,12 @@ def test_a_snap_goes_by_the_layers_contrast_limits(model):
     slice_ += np.random.default_rng(0).normal(0, 8, organ.shape)
     annotator = annotated(model, slice_, [(62, 57)], contrast_limits=(20, 160))
     assert_allclose(columns(annotator.table, "radius"), [(20, 15)], rtol=0.04)
+
+
+def test_an_object_that_is_half_clicked_stays_the_current_one(model):
+    annotator = annotated(model, TRUTH.image, WHOLE[:3])
+    annotator.set_snap(False)
+    annotator.points.add([(5, 5), (5, 9)])
+    annotator.find_all()
+    assert (annotator.current, annotator.message) == (4, "3 more points.")
+    assert TRUTH.f1(annotator.table) == 1

@@ -32,15 +32,6 @@ def widget(viewer, dock, click, qtbot):
     return widget
 
 
-@pytest.fixture
-def settled(widget, qtbot):
-    def wait():
-        qtbot.waitUntil(lambda: "Fitting" not in widget.message.value, timeout=60_000)
-        return widget.annotator
-
-    return wait
-
-
 def test_a_click_each_a_correction_and_undo(
     widget, settled, click_canvas, canvas, qtbot
 ):

@@ -23,7 +23,7 @@ from .learned.crops import Outlines, spread_over
 from .learned.exposure import spread_evenly
 from .learned.noise import blob_response, is_noise
 from .learned.regions import bins_for, read_region
-from .learned.tiles import Tile, read_mask, tiles_of
+from .learned.tiles import Tile, Tiling, read_mask
 from .snap import snap_each
 from .suppression import without_overlaps
 
@@ -99,7 +99,7 @@ def blob_examples(
     monitor: Monitor,
 ) -> Outlines | None:
     """Examples of the polarity whose blobs snap best; None if none snaps."""
-    tiles = list(tiles_of(image.shape, space, radius))
+    tiles = Tiling(image.shape, space, radius)
     order = np.argsort(spread_evenly(len(tiles), 1)[:, 0])
     snaps: dict[float, list[Outlines]] = {sign: [] for sign in signs}
     strengths = dict.fromkeys(signs, 0.0)

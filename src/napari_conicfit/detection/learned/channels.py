@@ -105,7 +105,7 @@ class Channels:
         first = np.abs(np.einsum("nrck,c->nrk", centred, mixes[:, 0]))
         mixes = mixes / max(np.median(first), 0.1 * first.mean())
         around = [
-            gain * np.nanmedian(crop.region.values.reshape(-1, len(center))[::7], 0)
+            gain * np.median(_filled(crop.region)[0].reshape(-1, len(center))[::7], 0)
             + offset
             for crop, (gain, offset) in zip(crops, rescalings, strict=True)
         ]

@@ -44,7 +44,10 @@ def _is_gaussian(values: Array) -> bool:
 def is_noise(region: Region, radius: float) -> bool:
     """Whether no channel of a region shows a sign of objects of about this radius."""
     d = len(region.origin)
-    if (region.values.shape[:-1] * region.steps / radius).prod() < LEAST_SIZE[d]:
+    if (
+        np.prod(region.steps / radius * np.array(region.values.shape[:-1]))
+        < LEAST_SIZE[d]
+    ):
         return False
     bins = np.maximum(radius / VOXELS_PER_RADIUS / region.steps, 1).astype(int)
     values = binned(region.values, bins)
@@ -60,6 +63,6 @@ def is_noise(region: Region, radius: float) -> bool:
         fine = smoothed(channel, np.full(len(steps), 0.7))
         for filtered in (np.diff(fine), blob_response(channel, steps, radius)):
             filtered = filtered[inner]
-            if not _is_gaussian(filtered[np.isfinite(filtered)]):
+            if not _is_gaussian(filtered[np.isfinite(filtered)].astype(float)):
                 return False
     return True

@@ -7,7 +7,7 @@ lazy image gives the same rows as one in memory, and memory grows with the tile 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,15 +79,32 @@ class Found(NamedTuple):
         return indices
 
 
-def tiles_of(shape: tuple[int, ...], space: Space, radius: float) -> Iterator[Tile]:
-    """Tiles of about equal size that cover each frame."""
-    size = np.array(shape)[list(space.fit_axes)]
-    counts = -(-size // (TILE_VOXELS[len(size)] * bins_for(space, radius)))
-    for frame in product(*(range(shape[axis]) for axis in space.other_axes)):
-        index = np.zeros(len(shape))
-        index[list(space.other_axes)] = frame
-        for place in product(*map(range, counts)):
-            yield Tile(index, size * place // counts, size * np.add(place, 1) // counts)
+class Tiling:
+    """Tiles of about equal size that cover each frame. Each is made when it is asked for."""
+
+    def __init__(self, shape: tuple[int, ...], space: Space, radius: float) -> None:
+        self._space = space
+        self._size = np.array(shape)[list(space.fit_axes)]
+        most = TILE_VOXELS[len(self._size)] * bins_for(space, radius)
+        self._counts = -(-self._size // most)
+        self._grid = (
+            *(shape[axis] for axis in space.other_axes),
+            *self._counts.tolist(),
+        )
+
+    def __len__(self) -> int:
+        return prod(self._grid)
+
+    def __getitem__(self, number: int) -> Tile:
+        others = list(self._space.other_axes)
+        position = np.array(np.unravel_index(number, self._grid))
+        frame = np.zeros(self._space.ndim)
+        frame[others], place = position[: len(others)], position[len(others) :]
+        low, high = (self._size * x // self._counts for x in (place, place + 1))
+        return Tile(frame, low, high)
+
+    def __iter__(self) -> Iterator[Tile]:
+        return map(self.__getitem__, range(len(self)))
 
 
 def read_mask(mask: Any, space: Space, tile: Tile, shape: tuple[int, ...]) -> Array:
@@ -179,9 +196,7 @@ def _search_tile(tile: Tile, search: TileSearch) -> Found:
     return search(tile)
 
 
-def _search_lazily(
-    search: TileSearch, tiles: list[Tile], monitor: Monitor
-) -> list[Found]:
+def _search_lazily(search: TileSearch, tiles: Tiling, monitor: Monitor) -> list[Found]:
     """The tiles as tasks of dask's, so that they run on its cluster if there is one."""
     from ...scan.scheduler import reduce, run, shared, task  # dask is slow to import
 
@@ -190,8 +205,8 @@ def _search_lazily(
     firsts = range(0, len(tiles), TILES_AT_ONCE)
     parts = []
     for number, first in enumerate(firsts):
-        group = tiles[first : first + TILES_AT_ONCE]
-        steps = [task("detect", partial(_search_tile, x), common) for x in group]
+        group = range(first, min(first + TILES_AT_ONCE, len(tiles)))
+        steps = [task("detect", partial(_search_tile, tiles[i]), common) for i in group]
         whole = reduce(partial(_joined, space), steps)
         parts.append(run(whole, steps, monitor.stage(number, len(firsts))))
     return parts
@@ -204,7 +219,7 @@ def _joined(space: Space, *parts: Found) -> Found:
 def search_image(search: TileSearch, monitor: Monitor) -> Found:
     """The objects of all tiles, by frame and by falling score, each only once."""
     image, space = search.search.image, search.search.space
-    tiles = list(tiles_of(image.shape, space, search.radius))
+    tiles = Tiling(image.shape, space, search.radius)
     if is_lazy(image.data):
         found = Found.joined(_search_lazily(search, tiles, monitor), space)
     else:

@@ -159,13 +159,18 @@ def _showing(
 def with_found(
     clicks: ClickState, seeds: list[Seed], space: Space, options: dict[str, Any]
 ) -> ClickState:
-    """The state with new suggestions in place of the old. The current object is accepted."""
+    """The state with new suggestions in place of the old.
+
+    The current object is accepted, unless it is still too few points for a fit.
+    """
     clicks = clicks.with_settled(clicks.current)
+    fitted = _settled(clicks, space, options)["label"].to_numpy()
+    unfinished = clicks.current in clicks.ids and clicks.current not in fitted
     free = _is_free(seeds, clicks, space, options)
     seeds = [seed for seed, is_free in zip(seeds, free, strict=True) if is_free]
     pool = [Suggestion(i, seed) for i, seed in enumerate(seeds, clicks.next_id)]
     clicks = _showing(clicks, pool, clicks.suggestions.min_score, space, options)
-    return clicks._replace(current=clicks.next_id)
+    return clicks if unfinished else clicks._replace(current=clicks.next_id)
 
 
 def with_min_score(
