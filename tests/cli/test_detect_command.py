@@ -11,6 +11,8 @@ from numpy.testing import assert_allclose
 import napari_conicfit as cf
 from napari_conicfit.cli import main
 
+pytestmark = pytest.mark.slow
+
 FIELDS = {f"{seed}.tif": field("hue", (110, 120), seed=seed) for seed in range(3)}
 
 

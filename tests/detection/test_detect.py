@@ -16,6 +16,8 @@ from shapes import DATA, LOOPBACK, columns, needs_data, scorer, turn
 import napari_conicfit as cf
 from napari_conicfit.detection.learned import tiles
 
+pytestmark = pytest.mark.slow
+
 BRIGHT = field()
 
 
@@ -40,7 +42,6 @@ def test_touching_objects_of_mixed_sizes(look):
     assert truth.f1(cf.detect(truth.image, like=truth.fits())) > 0.9
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("look", ["bright", "sheath"])
 def test_an_anisotropic_volume(look):
     truth = field(look, (28, 80, 80), (2, 1, 1), radius=9)
@@ -135,7 +136,6 @@ def test_lazy_images_give_the_same_rows(examples, small_tiles, chunks):
             pd.testing.assert_frame_equal(table, expected, check_exact=True)
 
 
-@pytest.mark.slow
 def test_a_cluster_does_the_tiles(examples, small_tiles):
     expected = cf.detect(BRIGHT.image, like=examples)
     with (

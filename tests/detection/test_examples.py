@@ -14,6 +14,8 @@ from shapes import DATA, columns, needs_data, scorer
 
 import napari_conicfit as cf
 
+pytestmark = pytest.mark.slow
+
 SHEATH = field("sheath", radius=13)
 
 
