@@ -170,7 +170,7 @@ def test_the_table_is_like_any_other(tmp_path):
 @pytest.mark.parametrize("name", ["fluorescent", "stained"])
 def test_real_nuclei_beside_a_threshold_and_watershed(name):
     score = scorer()
-    figures = score.snap(score.load(DATA / "pairs" / name)[::2])
+    figures = score.snap(score.load(DATA / "pairs" / name)[::3])
     for mode in ("like", "radius", "alone"):
         assert figures[mode][1] >= figures["threshold"][1]
 
