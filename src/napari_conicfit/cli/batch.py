@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,14 @@ BAR_FORMAT = "{percentage:3.0f}%|{bar:30}| {elapsed} {desc}"
 
 def run(arguments: Namespace) -> int:
     """Fit every file that can be fitted. Returns 1 if any could not."""
-    _check_outputs(arguments)
+    if arguments.objects and arguments.split in (None, "none"):
+        raise ValueError("--objects needs --split pieces or --split clumps")
+    check_batch_outputs(
+        arguments,
+        arguments.files,
+        label_outputs=(arguments.paint, arguments.objects),
+        other_inputs=(arguments.mask, arguments.image),
+    )
     return run_each(arguments.files, partial(fit_file, arguments), arguments)
 
 
@@ -68,24 +75,22 @@ def _save(reports: list[Report], arguments: Namespace) -> int:
     return len(done)
 
 
-def _check_outputs(arguments: Namespace) -> None:
-    """Refuse a bad output before any work is done."""
+def check_batch_outputs(
+    arguments: Namespace,
+    paths: list[str],
+    label_outputs: Sequence[str | None],
+    other_inputs: Sequence[str | None],
+) -> None:
+    """Refuse a bad output before any work is done. Options that were not given are None."""
     outputs = [arguments.output] if arguments.output else []
-    if arguments.objects and arguments.split in (None, "none"):
-        raise ValueError("--objects needs --split pieces or --split clumps")
-    for pattern in filter(None, (arguments.paint, arguments.objects)):
+    for pattern in filter(None, label_outputs):
         images.check_writable(pattern)
-        outputs += [named(pattern, path) for path in arguments.files]
+        outputs += [named(pattern, path) for path in paths]
     if arguments.export:
         export.check_ending(arguments.export)
-        outputs += [named(arguments.export, path) for path in arguments.files]
-    patterns = list(filter(None, (arguments.mask, arguments.image)))
-    masks = [named(pattern, path) for path in arguments.files for pattern in patterns]
-    check_outputs(
-        outputs,
-        [*arguments.files, *masks],
-        arguments.force,
-    )
+        outputs += [named(arguments.export, path) for path in paths]
+    others = [named(x, path) for path in paths for x in filter(None, other_inputs)]
+    check_outputs(outputs, [*paths, *others], arguments.force)
 
 
 @contextmanager

@@ -11,7 +11,6 @@ from ..io.api import export, images
 from ..table.summary import summarise
 from . import batch
 from .one_file import Report, named
-from .outputs import check_outputs
 
 
 def run(arguments: Namespace) -> int:
@@ -21,7 +20,12 @@ def run(arguments: Namespace) -> int:
             "say what to find: give --like with saved examples, or --radius"
         )
     paths = [file for path in arguments.images for file in _images_in(path)]
-    _check_outputs(arguments, paths)
+    batch.check_batch_outputs(
+        arguments,
+        paths,
+        label_outputs=[arguments.paint],
+        other_inputs=[arguments.mask, arguments.like],
+    )
     like = Examples.load(arguments.like) if arguments.like else None
 
     def work(path: str, progress: Progress, report: Report) -> None:
@@ -42,21 +46,6 @@ def _images_in(path: str) -> list[str]:
         and Path(name).suffix.lower() != ".dcm"
     ]
     return found or [path]
-
-
-def _check_outputs(arguments: Namespace, paths: list[str]) -> None:
-    if arguments.paint:
-        images.check_writable(arguments.paint)
-    if arguments.export:
-        export.check_ending(arguments.export)
-    patterns = list(filter(None, (arguments.paint, arguments.export)))
-    outputs = [named(pattern, path) for pattern in patterns for path in paths]
-    masks = [named(arguments.mask, path) for path in paths if arguments.mask]
-    check_outputs(
-        [*filter(None, [arguments.output]), *outputs],
-        [*paths, *masks, *filter(None, [arguments.like])],
-        arguments.force,
-    )
 
 
 def _search_file(

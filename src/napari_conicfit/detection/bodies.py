@@ -57,3 +57,9 @@ def dissimilarity(first: Array, second: Array) -> Array:
     form = log_both - (log_a + log_b) / 2
     place = (gaps * np.linalg.solve(both, gaps[..., None])[..., 0]).sum(-1)
     return np.sqrt(np.maximum(form, 0) * d / 2 + place / 2)
+
+
+def orientation_error(radii: Array, radii_std: Array) -> Array:
+    """The standard error of the angle of (n, 2) ellipses: at most that of a random angle."""
+    gaps = np.maximum(radii[:, 0] - radii[:, 1], 1e-300)
+    return np.minimum(np.hypot(*radii_std.T) / 2 / gaps, np.pi / np.sqrt(12))

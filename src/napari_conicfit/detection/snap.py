@@ -141,10 +141,9 @@ def snap_in_space(
             f"radius must be a positive number, or one for each point, not {radii}."
         )
     # An empty table is that of a user who has accepted no object yet.
-    no_examples = like is None or (isinstance(like, pd.DataFrame) and not len(like))
-    taught = (
-        None if like is None or no_examples else taught_by(like, image, space, signs)
-    )
+    if isinstance(like, pd.DataFrame) and not len(like):
+        like = None
+    taught = None if like is None else taught_by(like, image, space, signs)
     fits, indices = snap_each(image, indices, space, monitor, radii, signs, taught)
     table = tabulate(fits, indices, np.arange(1, len(indices) + 1), space)
     if taught is not None and taught.notes:

@@ -9,7 +9,7 @@ from ...core.reasons import Reason
 from ...core.space import Space
 from ...geometry.linalg import principal_axes
 from ...solvers.batch.fits import Fits
-from ..bodies import mean_radius
+from ..bodies import mean_radius, orientation_error
 from ..clicks import LEAST_VOXELS, MOST_UNSEEN
 from .appearance import Appearance
 from .features import Features, profile_distances
@@ -121,9 +121,7 @@ class Judge:
         fits.radii_std[:] = RADIUS_ERROR[d] * errors[:, None] * fits.radii
         fits.center_std[:] = (CENTER_ERROR[d] * errors * sizes)[:, None]
         if d == 2:
-            gaps = np.maximum(fits.radii[:, 0] - fits.radii[:, 1], 1e-300)
-            turns = np.linalg.norm(fits.radii_std, axis=1) / 2 / gaps
-            fits.orientation_std[:] = np.minimum(turns, np.pi / np.sqrt(12))
+            fits.orientation_std[:] = orientation_error(fits.radii, fits.radii_std)
         clicked = "click" in features
         in_voxels = np.linalg.norm(
             bodies[:, :-1] @ np.linalg.inv(space.linear).T, axis=1

@@ -12,6 +12,7 @@ from ...core.arrays import Array
 from ...core.image import Image
 from ...core.space import Space
 from ..binning import binned
+from ..boxes import box_in_frame, voxels_per_length
 
 # Voxels are binned as far as leaves this many in an object's radius, by dimension.
 VOXELS_PER_RADIUS = {2: 16, 3: 8}
@@ -39,19 +40,6 @@ def bins_for(space: Space, radius: float) -> Array:
     return np.maximum(radius / per_radius / space.steps, 1).astype(int)
 
 
-def voxels_per_length(space: Space) -> Array:
-    """How many voxels a ball of radius 1 reaches along each fitted axis."""
-    return np.linalg.norm(np.linalg.inv(space.linear), axis=1)
-
-
-def box_in_frame(space: Space, index: Array, spans: list[slice]) -> tuple[slice, ...]:
-    """A box with these spans on the fitted axes, at an index on the others."""
-    box = [slice(i, i + 1) for i in np.round(index).clip(0).astype(int).tolist()]
-    for axis, span in zip(space.fit_axes, spans, strict=True):
-        box[axis] = span
-    return tuple(box)
-
-
 def read_region(
     image: Image, space: Space, index: Array, low: Array, high: Array, bins: Array
 ) -> Region:
@@ -76,7 +64,7 @@ def region_round(
     image: Image, space: Space, index: Array, reach: float, radius: float
 ) -> Region:
     """The voxels within `reach` of an index, for objects of this radius."""
-    half = reach * voxels_per_length(space) + 1
+    half = reach * voxels_per_length(space.linear) + 1
     middle = index[list(space.fit_axes)]
     bins = bins_for(space, radius)
     return read_region(image, space, index, middle - half, middle + half, bins)

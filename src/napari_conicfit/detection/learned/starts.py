@@ -14,6 +14,7 @@ import scipy
 
 from ...core.arrays import Array
 from ..bodies import bodies_at
+from ..boxes import voxels_per_length
 from .channels import saturated
 from .scale_space import RADII, ScaleSpace
 
@@ -32,8 +33,7 @@ def _peaks(image: ScaleSpace, template: Array, radius: float) -> tuple[Array, Ar
     """The places of the peaks for one size, and their correlations."""
     d = image.d
     level = image.level(int(image.level_for(radius, STEPS_PER_RADIUS)))
-    per_length = np.linalg.norm(np.linalg.inv(level.linear), axis=1)
-    half = np.ceil(REACH * radius * per_length).astype(int)
+    half = np.ceil(REACH * radius * voxels_per_length(level.linear)).astype(int)
     offsets = np.moveaxis(np.indices(2 * half + 1), 0, -1) - half
     radial = np.linalg.norm(offsets @ level.linear.T, axis=-1) / radius
     # Each distance from the centre counts about equally.

@@ -20,10 +20,11 @@ from ...core.space import Space
 from ...core.tasks import Monitor, run_threads
 from ...solvers.batch.fits import Fits
 from ..bodies import bodies_at
+from ..boxes import box_in_frame, voxels_per_length
 from ..suppression import without_overlaps
 from .judging import Judge
 from .noise import is_noise
-from .regions import Region, bins_for, box_in_frame, read_region, voxels_per_length
+from .regions import Region, bins_for, read_region
 from .search import Candidates, Search
 
 TILE_VOXELS = {2: 512, 3: 128}  # at most, along each axis, after binning
@@ -165,7 +166,9 @@ class TileSearch:
     def region(self, tile: Tile) -> Region | None:
         """A tile's voxels with their margin; None if it is blank, or outside the mask."""
         image, space = self.search.image, self.search.space
-        margin = np.ceil(MARGIN[len(tile.low)] * self.radius * voxels_per_length(space))
+        margin = np.ceil(
+            MARGIN[len(tile.low)] * self.radius * voxels_per_length(space.linear)
+        )
         size = np.array(image.shape)[list(space.fit_axes)]
         low = np.maximum(tile.low - margin, 0).astype(int)
         high = np.minimum(tile.high + margin, size).astype(int)

@@ -10,6 +10,7 @@ from ...core.arrays import Array
 from ...core.image import Image, mean_of_channels
 from ...core.space import Space
 from ..binning import binned
+from ..boxes import box_in_frame, voxels_per_length
 
 # Of a patch, in its own step.
 SMOOTHING = 0.7
@@ -44,16 +45,15 @@ class Neighbourhood:
         self._linear = space.linear
         self.steps = space.steps
         d = len(axes)
-        self._per_length = np.linalg.norm(np.linalg.inv(space.linear), axis=1)
+        self._per_length = voxels_per_length(space.linear)
         half = reach * self._per_length + 1
         size = np.array(image.shape)[axes]
         self._strides = np.ceil(2 * half / MOST_READ[d]).astype(int)
         low = np.maximum(np.floor(index[axes] - half), 0).astype(int)
         high = np.minimum(np.ceil(index[axes] + half) + 1, size).astype(int)
-        box = [slice(i, i + 1) for i in np.round(index).clip(0).astype(int).tolist()]
-        for axis, *span in zip(axes, low, high, self._strides, strict=True):
-            box[axis] = slice(*map(int, span))
-        self._channels = image.read_channels(tuple(box)).squeeze(space.other_axes)
+        spans = list(map(slice, low.tolist(), high.tolist(), self._strides.tolist()))
+        box = box_in_frame(space, index, spans)
+        self._channels = image.read_channels(box).squeeze(space.other_axes)
         self._voxels = mean_of_channels(self._channels)
         self._first = low - index[axes]
 

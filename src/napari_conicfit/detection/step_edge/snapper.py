@@ -12,8 +12,8 @@ from ...core.space import Space
 from ...geometry.linalg import principal_axes
 from ...geometry.quadric import ROOT2
 from ...solvers.batch.fits import Fits
-from ..bodies import dissimilarity, mean_radius
-from ..clicks import LEAST_VOXELS, MOST_UNSEEN, is_near_nan
+from ..bodies import dissimilarity, mean_radius, orientation_error
+from ..clicks import LEAST_VOXELS, MOST_UNSEEN, failed, is_near_nan
 from .candidates import REACH, Candidates, candidates, start_radii
 from .concentric import choose_edge
 from .margins import outline, realness
@@ -114,11 +114,10 @@ class Snapper:
         signs: tuple[float, ...],
         radius: float,
     ) -> Fits:
-        fits = Fits.blank(np.array([OK]), len(self._steps))
         _, edge, body, features = self.steps(around, signs, radius)
         if edge is None or body is None or features is None:
-            fits.flag(np.array([0]), Reason.NO_CONTRAST)
-            return fits
+            return failed(Reason.NO_CONTRAST, len(self._steps))
+        fits = Fits.blank(np.array([OK]), len(self._steps))
         log_odds = self._model.sound.total(features[None])[0]
         if choice := choose_edge(around, edge.body, body, edge.sign, radius):
             body = choice.body
@@ -162,8 +161,7 @@ class Snapper:
             shares.sum() + unseen * d**2 * RADII_CORRELATION
         )
         if d == 2:
-            turn = np.hypot(*fits.radii_std[0]) / 2 / max(radii[0] - radii[1], 1e-300)
-            fits.orientation_std[0] = min(turn, np.pi / np.sqrt(12))
+            fits.orientation_std[:] = orientation_error(fits.radii, fits.radii_std)
 
     def _doubt(
         self, index: Array, edge: RefinedEdge, body: Array, log_odds: float

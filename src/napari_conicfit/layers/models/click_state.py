@@ -20,9 +20,8 @@ class Suggestion(NamedTuple):
 class Suggestions(NamedTuple):
     """Those that are not among the clicks."""
 
-    hidden: tuple[
-        Suggestion, ...
-    ] = ()  # for their score, or for lying on a settled object
+    # For their score, or for lying on a settled object.
+    hidden: tuple[Suggestion, ...] = ()
     rejected: tuple[Suggestion, ...] = ()  # the user has deleted them
     min_score: float = MIN_SCORE
 

@@ -98,11 +98,11 @@ def _bodies_by_frame(table: pd.DataFrame, space: Space) -> tuple[Array, Array]:
 
 
 def _is_free(
-    seeds: list[Seed], clicks: ClickState, space: Space, options: dict[str, Any]
+    seeds: list[Seed], clicks: ClickState, space: Space, settled_fits: pd.DataFrame
 ) -> Array:
     """Which seeds lie on no settled object, and repeat no rejected one."""
     bodies, frames = _bodies_by_frame(_table_of(seeds, space), space)
-    settled, settled_frames = _bodies_by_frame(_settled(clicks, space, options), space)
+    settled, settled_frames = _bodies_by_frame(settled_fits, space)
     free = np.ones(len(seeds), bool)
     for frame in np.unique(settled_frames, axis=0):
         rows = np.flatnonzero((frames == frame).all(1))
@@ -125,11 +125,11 @@ def _showing(
     pool: list[Suggestion],
     min_score: float,
     space: Space,
-    options: dict[str, Any],
+    settled_fits: pd.DataFrame,
 ) -> ClickState:
     """The state with those of these suggestions among its clicks that reach a score."""
     pool = [x for x in pool if x.seed.axes == list(space.fit_axes)]
-    free = _is_free([x.seed for x in pool], clicks, space, options)
+    free = _is_free([x.seed for x in pool], clicks, space, settled_fits)
     shown = free & (np.array([x.seed.score for x in pool], float) >= min_score)
     wanted = [x for x, is_shown in zip(pool, shown, strict=True) if is_shown]
     hidden = tuple(x for x, is_shown in zip(pool, shown, strict=True) if not is_shown)
@@ -164,12 +164,13 @@ def with_found(
     The current object is accepted, unless it is still too few points for a fit.
     """
     clicks = clicks.with_settled(clicks.current)
-    fitted = _settled(clicks, space, options)["label"].to_numpy()
+    settled_fits = _settled(clicks, space, options)
+    fitted = settled_fits["label"].to_numpy()
     unfinished = clicks.current in clicks.ids and clicks.current not in fitted
-    free = _is_free(seeds, clicks, space, options)
+    free = _is_free(seeds, clicks, space, settled_fits)
     seeds = [seed for seed, is_free in zip(seeds, free, strict=True) if is_free]
     pool = [Suggestion(i, seed) for i, seed in enumerate(seeds, clicks.next_id)]
-    clicks = _showing(clicks, pool, clicks.suggestions.min_score, space, options)
+    clicks = _showing(clicks, pool, clicks.suggestions.min_score, space, settled_fits)
     return clicks if unfinished else clicks._replace(current=clicks.next_id)
 
 
@@ -180,4 +181,4 @@ def with_min_score(
     if not 0 <= min_score <= 1:
         raise ValueError(f"The score must be from 0 to 1, not {min_score}.")
     pool = [*clicks.unsettled().values(), *clicks.suggestions.hidden]
-    return _showing(clicks, pool, min_score, space, options)
+    return _showing(clicks, pool, min_score, space, _settled(clicks, space, options))
