@@ -51,10 +51,13 @@ def instances():
         np.savez(Path(folder) / "ball.npz", BALL)
         np.savetxt(Path(folder) / "ring.txt", RING)
         labels = cf.read_labels(Path(folder) / "ball.npz")
+        image = cf.read_image(Path(folder) / "ball.npz")
         points = cf.read_points(Path(folder) / "ring.txt")
     return {
         "read_labels": labels,
+        "read_image": image,
         "read_points": points,
+        "Examples": cf.Examples(1.0 * BALL[12], cf.fit_labels(BALL[12])),
         "Annotator": cf.Annotator(viewer),
         "Conic": cf.fit_conic(RING),
         "Ellipsoid": cf.Ellipsoid((0, 0), (2, 1)),
@@ -79,6 +82,9 @@ def tables():
     mixed = np.r_[SHELL, np.c_[np.full(24, 3), RING]]
     groups = {"g": np.repeat([1, 2], [60, 24])}
     named = Labels(BALL, metadata={"segment_names": {(0, 1): "liver"}})
+    disc, fit = 1.0 * BALL[12], cf.fit_labels(BALL[12])
+    movie = cf.fit_labels(np.stack([BALL[12]] * 3), fit_axes=(1, 2))
+    cases = cf.combine({"a": fit, "b": fit}, {"a": "drug", "b": "drug"})
     return {
         "2D labels": cf.fit_labels(BALL[12], quality=True),
         "3D labels": cf.fit_labels(BALL),
@@ -94,6 +100,16 @@ def tables():
         "mixed points": cf.fit_layer(Points(mixed, features=groups), group_by="g"),
         "shapes": cf.fit_layer(Shapes([RING], shape_type="polygon")),
         "surfaces": cf.fit_layer(Surface((SHELL, ConvexHull(SHELL).simplices))),
+        "found": cf.detect(disc, radius=5),
+        "intensities": cf.intensities(fit, disc, between=(1.1, 1.6)),
+        "profiles": cf.profiles(fit, disc),
+        "places": cf.locate(RING, fit),
+        "counts": cf.count_inside(fit, fit),
+        "tracks": cf.track(movie),
+        "cases": cases,
+        "summary by case": cf.case_summary(cases),
+        "summary by group": cf.case_summary(cases, "group"),
+        "report": cf.report(fit),
     }
 
 
@@ -116,7 +132,7 @@ def manifest():
 
 def flags():
     """The flags that the help of each command names."""
-    commands = "", "fit", "snap", "demo"
+    commands = "", "fit", "snap", "detect", "measure", "demo"
     helps = {name: conicfit(*name.split(), "--help")[1] for name in commands}
     return {
         name: sorted(

@@ -5,6 +5,7 @@ from functools import partial
 import dask.array as da
 import numpy as np
 import shapes
+from fields import field
 from numpy.random import default_rng
 
 import napari_conicfit as cf
@@ -77,6 +78,35 @@ def snap(d, like=False, **options):
     return cf.snap(image, points, SPACING[d], **options)
 
 
+def _field(d):
+    return field(
+        shape={2: (110, 120), 3: (24, 64, 70)}[d], spacing=SPACING[d], radius=9
+    )
+
+
+def detect(d):
+    truth = _field(d)
+    examples = cf.Examples(truth.image, truth.fits())
+    return cf.detect(truth.image, SPACING[d], like=examples)
+
+
+def measure(d, function, **options):
+    truth = _field(d)
+    return function(cf.fit_labels(truth.labels, SPACING[d]), truth.image, **options)
+
+
+def count(d):
+    truth = _field(d)
+    spots = default_rng(d).random((300, d)) * truth.labels.shape * SPACING[d]
+    return cf.count_inside(spots, cf.fit_labels(truth.labels, SPACING[d]))
+
+
+def track(d):
+    labels = np.pad(_field(d).labels, 4)
+    movie = np.stack([np.roll(labels, t, -1) for t in range(4)])
+    return cf.track(cf.fit_labels(movie, (5, *SPACING[d]), fit_axes=range(1, d + 1)))
+
+
 def _calls(d):
     labels, points = partial(fit_nuclei, d), partial(fit_clouds, d)
     shared = "auto", "direct", "gradient", "sampson", "geometric", "sphere", "moments"
@@ -101,6 +131,11 @@ def _calls(d):
     yield "snaps", partial(snap, d)
     yield "snaps with a radius", partial(snap, d, radius=11, polarity="bright")
     yield "snaps like", partial(snap, d, like=True)
+    yield "found", partial(detect, d)
+    yield "intensities", partial(measure, d, cf.intensities, between=(1.1, 1.6))
+    yield "profiles", partial(measure, d, cf.profiles)
+    yield "counts", partial(count, d)
+    yield "tracks", partial(track, d)
     if d == 2:
         yield "lines", partial(points, shape="line")
         for method in ("gradient", "sampson", "direct", "bookstein", "trace"):

@@ -7,7 +7,7 @@ import promises
 import pytest
 
 
-@pytest.fixture(params=[1, 2])
+@pytest.fixture(params=[1, 2, 3])
 def then(request):
     folder = Path(__file__).with_name(f"release_{request.param}")
     return json.loads((folder / "interface.json").read_text())
