@@ -20,9 +20,9 @@ from npe2 import PluginManager
 import napari_conicfit as cf
 from napari_conicfit.jit.dispatcher import POLICY
 from napari_conicfit.layers.adapters.tags import id_of
-from napari_conicfit.layers.display.measuring import measure
-from napari_conicfit.layers.display.viewer_results import results_of
-from napari_conicfit.layers.models import link_corrections
+from napari_conicfit.layers.results.measurer import measure
+from napari_conicfit.layers.results.viewer_results import results_of
+from napari_conicfit.study import link_corrections
 
 UNITS = {"scale": (2, 1, 1), "units": ("um",) * 3}
 

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 from shapes import solid
 
 import napari_conicfit as cf
-from napari_conicfit.layers.display.viewer_results import results_of
+from napari_conicfit.layers.results.viewer_results import results_of
 
 CENTERS = np.array([(y, x) for y in (22, 62) for x in (22, 62, 102)])
 # Inside twelve coins of scikit-image's photograph, in um at 0.5 um.

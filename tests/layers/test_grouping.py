@@ -9,8 +9,8 @@ from scipy import ndimage
 from studies import CENTERS, LABELS, fit_and_show, open_files, scan, tables, write_case
 
 import napari_conicfit as cf
-from napari_conicfit.layers.adapters.grouping import image_for
 from napari_conicfit.layers.adapters.voxel_sizes import set_sizes, set_unit
+from napari_conicfit.layers.workspace.scans import image_for
 
 
 def means(image):

@@ -10,7 +10,7 @@ from qtpy.QtCore import Qt
 from shapes import arc, columns
 
 import napari_conicfit as cf
-from napari_conicfit.layers.models import annotation_fit as annotating
+from napari_conicfit.study.annotation import fitting as annotating
 from napari_conicfit.widgets.results import open_results
 
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QSlider
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
-from napari_conicfit.layers.models import find_all
+from napari_conicfit.study.annotation import find_all
 
 CTRL = Qt.KeyboardModifier.ControlModifier
 TRUTH = field(shape=(150, 170))

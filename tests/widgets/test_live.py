@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QLineEdit
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
-from napari_conicfit.labels.pipeline import measure, rows
+from napari_conicfit.labels.pipeline import rows, whole_image
 from napari_conicfit.widgets.results import open_results
 
 LABELS = sum(
@@ -177,14 +177,18 @@ def test_painting_during_a_fit(viewer, dock, click, agrees, qtbot, monkeypatch):
     labels, widget = viewer.add_labels(LABELS.copy()), dock("Fit")
     labels.data[18:22, 18:22] = 0
     widget.inputs["holes"].value = True
-    reached, gate, real = threading.Event(), threading.Event(), measure.filled_images
+    reached, gate, real = (
+        threading.Event(),
+        threading.Event(),
+        whole_image.filled_images,
+    )
 
     def held(*arguments):
         reached.set()
         assert gate.wait(30)
         return real(*arguments)
 
-    monkeypatch.setattr(measure, "filled_images", held)
+    monkeypatch.setattr(whole_image, "filled_images", held)
     click(widget.fit_button)
     qtbot.waitUntil(reached.is_set)
     labels.fill((20, 20), 2**30)

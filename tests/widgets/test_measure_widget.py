@@ -9,9 +9,9 @@ from shapes import solid
 from studies import LABELS, assert_same_tables, fit_and_show, reopened, scan
 
 import napari_conicfit as cf
-from napari_conicfit.layers.display.all_results import combined_table
-from napari_conicfit.layers.display.measuring import measure
-from napari_conicfit.layers.display.viewer_results import results_of
+from napari_conicfit.layers.results.all_results import combined_table
+from napari_conicfit.layers.results.measurer import measure
+from napari_conicfit.layers.results.viewer_results import results_of
 from napari_conicfit.widgets.results import open_results
 
 

@@ -14,7 +14,7 @@ from ..core.tasks import Monitor, Progress, run_threads
 from ..table.columns import intensity_sources
 from .channels import Channels
 from .inputs import image_under
-from .voxels_in_fits import FitsOnGrid, Tile
+from .voxels_in_fits import FitsOnGrid, TileWithFits
 
 STATISTICS = ("mean", "std", "min", "max", "sum")
 COVERAGE = "intensity_coverage"
@@ -161,7 +161,7 @@ def measure_fits(
     """The statistics of each row, between two multiples of its fit."""
     fits = FitsOnGrid(table, channels.grid, *check_between(between))
 
-    def measure(tile: Tile) -> tuple[Array, Array, Array]:
+    def measure(tile: TileWithFits) -> tuple[Array, Array, Array]:
         places, _, voxels, rows = fits.voxels(tile)
         rows, voxels = rows[voxels > 0], voxels[voxels > 0]
         with np.errstate(invalid="ignore"):  # infinite voxels

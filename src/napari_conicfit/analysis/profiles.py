@@ -14,7 +14,7 @@ from ..table.columns import bare
 from .channels import Channels
 from .inputs import image_under
 from .intensities import COVERAGE, coverage
-from .voxels_in_fits import FitsOnGrid, Tile
+from .voxels_in_fits import FitsOnGrid, TileWithFits
 
 
 def profiles(
@@ -85,7 +85,7 @@ def measure_profiles(
     fits = FitsOnGrid(table, channels.grid, 0, float(reach))
     bounds = np.linspace(0, reach, shells + 1)
 
-    def measure(tile: Tile) -> tuple[Array, Array, Array]:
+    def measure(tile: TileWithFits) -> tuple[Array, Array, Array]:
         places, radial, voxels, rows = fits.voxels(tile)
         bins = np.searchsorted(bounds[1:-1] ** 2, radial)
         bins += np.repeat(np.arange(len(rows)) * shells, voxels)

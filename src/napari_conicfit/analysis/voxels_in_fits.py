@@ -20,7 +20,7 @@ TILE = {2: (512, 512), 3: (64, 192, 192)}
 MOST_COUNTED = 300  # voxels of radius; the size of a larger fit is computed
 
 
-class Tile(NamedTuple):
+class TileWithFits(NamedTuple):
     """A box of the image, and the fits that reach into it."""
 
     box: Box
@@ -59,7 +59,7 @@ class FitsOnGrid:
         self._tile = np.ones(space.ndim, np.int64)
         self._tile[list(space.fit_axes)] = TILE[len(space.fit_axes)]
 
-    def tiles(self) -> list[Tile]:
+    def tiles(self) -> list[TileWithFits]:
         """The tiles that hold a part of a fit, each cropped to its fits."""
         _, _, low, high = self._solids
         first = low // self._tile
@@ -82,10 +82,12 @@ class FitsOnGrid:
             corner = corners[pairs[0]] * self._tile
             start = np.maximum(low[near].min(0), corner)
             stop = np.minimum(high[near].max(0) + 1, corner + self._tile)
-            tiles.append(Tile(tuple(map(slice, start.tolist(), stop.tolist())), near))
+            tiles.append(
+                TileWithFits(tuple(map(slice, start.tolist(), stop.tolist())), near)
+            )
         return tiles
 
-    def voxels(self, tile: Tile) -> Voxels:
+    def voxels(self, tile: TileWithFits) -> Voxels:
         """The voxels of a tile that count."""
         owner = self._solids.owners(tile.fits, tile.box)
         solids, shape = self._solids.within(tile.fits, tile.box)

@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 
 from ..io.api.tables import write_table
-from ..layers.adapters.fit_layer import fit_layer
+from ..layers.adapters.fit_request import fit_layer
 from ..layers.files.samples import nuclei
 
 
@@ -53,7 +53,7 @@ def _show(folder: Path | None) -> None:
     from napari.layers import Layer
     from qtpy.QtTest import QTest
 
-    from ..layers.display.showing import add_fits
+    from ..layers.results.showing import add_fits
     from ..widgets.results import open_results
 
     print(

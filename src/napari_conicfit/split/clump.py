@@ -29,14 +29,14 @@ BLUR_PER_DEPTH = 0.125
 LEAST_BLUR = 0.8
 
 
-class Region(NamedTuple):
+class ClumpPart(NamedTuple):
     """Part of a clump."""
 
     voxels: Array  # flat indices
     faces: Array  # positions in the clump's list
 
-    def __or__(self, other: "Region") -> "Region":
-        return Region(*map(np.concatenate, zip(self, other, strict=True)))
+    def __or__(self, other: "ClumpPart") -> "ClumpPart":
+        return ClumpPart(*map(np.concatenate, zip(self, other, strict=True)))
 
 
 class TypicalObject(NamedTuple):
@@ -83,13 +83,13 @@ class Clump:
         halves = self.linear.T[sides // 2] * (sides % 2 - 0.5)[:, None]
         self._faces = self.places(self.face_voxels) + halves
         self._weights = (6 * (d + 1) / self.steps**2)[sides // 2]
-        self.whole = Region(voxels, np.arange(len(sides)))
+        self.whole = ClumpPart(voxels, np.arange(len(sides)))
 
     def places(self, voxels: Array) -> Array:
         """Flat indices as points."""
         return _places(voxels, self.strides, self.linear)
 
-    def sample(self, region: Region) -> tuple[RegionSample, Array]:
+    def sample(self, region: ClumpPart) -> tuple[RegionSample, Array]:
         """A sample of a region's voxels and faces, and the voxel at each of its points."""
         voxels = subsample(region.voxels)
         faces = subsample(region.faces, FACES[self.state.ndim])
@@ -99,7 +99,7 @@ class Clump:
         )
         return sample, np.concatenate([voxels, self.face_voxels[faces]])
 
-    def basins(self, field: Array, region: Region, least: float) -> Array:
+    def basins(self, field: Array, region: ClumpPart, least: float) -> Array:
         """For each voxel, the peak of a map whose watershed basin in a region it lies in."""
         height = field.reshape(self.state.shape)
         return watershed_basins(height, region.voxels, self.steps, least)

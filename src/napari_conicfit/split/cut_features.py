@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..jit.kernels import kernel
-from .clump import UNSEEN, Clump, Region, subsample
+from .clump import UNSEEN, Clump, ClumpPart, subsample
 from .ellipsoid_pairs import levels, one_ellipsoid, two_ellipsoids
 
 # What suggests a cut: a saddle of the depth, two ellipsoids, or a valley in the image.
@@ -63,7 +63,7 @@ class CutFeatures(NamedTuple):
 
 
 def describe_cut(
-    clump: Clump, owners: Array, pair: tuple[Region, Region], source: int
+    clump: Clump, owners: Array, pair: tuple[ClumpPart, ClumpPart], source: int
 ) -> CutFeatures | None:
     """The features of the cut between two regions of `owners`. None if they share no
     face.

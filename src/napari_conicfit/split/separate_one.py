@@ -18,7 +18,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.tasks import Monitor
-from .clump import LEAST_BRIGHT_PEAK, LEAST_PEAK, Clump, Region
+from .clump import LEAST_BRIGHT_PEAK, LEAST_PEAK, Clump, ClumpPart
 from .cut_features import BY_DEPTH, BY_IMAGE, BY_SHAPE, CutFeatures, describe_cut
 from .ellipsoid_pairs import (
     EllipsoidCover,
@@ -41,7 +41,7 @@ LEAST_SHARE = 0.12
 LEAST_VOXELS = {2: 6, 3: 12}
 
 # The log odds that a cut is real, from its features and the regions on its sides.
-Judge = Callable[[CutFeatures, Region, Region], float]
+Judge = Callable[[CutFeatures, ClumpPart, ClumpPart], float]
 
 
 def separate(clump: Clump, judge: Judge, monitor: Monitor) -> Array | None:
@@ -70,10 +70,12 @@ def _grouped(values: Array, keys: Array, wanted: Array) -> list[Array]:
     return np.split(values[order], np.searchsorted(keys[order], wanted[1:]))
 
 
-def _halves(region: Region, voxels: Array, faces: Array) -> tuple[Region, Region]:
+def _halves(
+    region: ClumpPart, voxels: Array, faces: Array
+) -> tuple[ClumpPart, ClumpPart]:
     return (
-        Region(region.voxels[~voxels], region.faces[~faces]),
-        Region(region.voxels[voxels], region.faces[faces]),
+        ClumpPart(region.voxels[~voxels], region.faces[~faces]),
+        ClumpPart(region.voxels[voxels], region.faces[faces]),
     )
 
 
@@ -90,7 +92,7 @@ class _Parts:
         owners = self.owners
         numbers = np.flatnonzero(np.bincount(owners[voxels]))
         regions = map(
-            Region,
+            ClumpPart,
             _grouped(voxels, owners[voxels], numbers),
             _grouped(faces, owners[clump.face_voxels], numbers),
         )
@@ -112,14 +114,14 @@ class _Parts:
             pairs |= set(zip(low.tolist(), high.tolist(), strict=True))
         return sorted(pairs)
 
-    def _log_odds(self, a: Region, b: Region, source: int = BY_DEPTH) -> float:
+    def _log_odds(self, a: ClumpPart, b: ClumpPart, source: int = BY_DEPTH) -> float:
         if min(len(a.voxels), len(b.voxels)) < LEAST_VOXELS[self._clump.state.ndim]:
             return -np.inf
         self._monitor.check()
         features = describe_cut(self._clump, self.owners, (a, b), source)
         return -np.inf if features is None else self._judge(features, a, b)
 
-    def _add(self, region: Region) -> int:
+    def _add(self, region: ClumpPart) -> int:
         self._last += 1
         self.regions[self._last], self.owners[region.voxels] = region, self._last
         return self._last
@@ -146,8 +148,8 @@ class _Parts:
                     )
 
     def _shared_out(
-        self, region: Region, cover: EllipsoidCover
-    ) -> tuple[Region, Region] | None:
+        self, region: ClumpPart, cover: EllipsoidCover
+    ) -> tuple[ClumpPart, ClumpPart] | None:
         """A region's voxels and faces, by the ellipsoid that they are deeper in."""
         clump = self._clump
 
@@ -160,7 +162,9 @@ class _Parts:
             return None
         return _halves(region, voxels, faces)
 
-    def _suggested(self, region: Region) -> Iterator[tuple[int, tuple[Region, Region]]]:
+    def _suggested(
+        self, region: ClumpPart
+    ) -> Iterator[tuple[int, tuple[ClumpPart, ClumpPart]]]:
         """Cuts of a region in two, each with what suggests it."""
         clump = self._clump
         sample = clump.sample(region)[0]

@@ -11,15 +11,15 @@ from napari.layers import Image, Labels, Points, Shapes
 from ..layers.adapters.background import SHORT_WAIT
 from ..layers.adapters.tags import made_on, with_id
 from ..layers.adapters.transforms import unwrap
-from ..layers.annotate.annotated import annotated
 from ..layers.annotate.annotator import Annotator
+from ..layers.annotate.clicks_layers import annotated
 from ..layers.annotate.finder import Finder
-from ..layers.annotate.live_fits import LiveFits
+from ..layers.annotate.fitter import LiveFits
 from ..layers.annotate.markers import earlier_clicks
-from ..layers.files.project.study import study_of
-from ..layers.models.click_state import snap_texts
-from ..layers.models.guidance import ACCEPT_KEY
+from ..layers.files.project.saved_state import study_of
 from ..solvers.batch.methods import DEFAULT_METHOD, Method
+from ..study.annotation.click_state import snap_texts
+from ..study.annotation.guidance import ACCEPT_KEY
 from .dock_words import in_dock_words
 from .find_controls import FindControls
 from .focus import DockFocus

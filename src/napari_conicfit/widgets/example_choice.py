@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QMenu
 
 from ..detection.examples import Examples
 from ..layers.adapters.tags import made_on
-from ..layers.annotate.annotated import annotated
+from ..layers.annotate.clicks_layers import annotated
 from ..layers.annotate.finder import Finder
 from .jobs import reported
 from .parts import button

@@ -10,8 +10,8 @@ from superqt.utils import qthrottled
 from ..core.tasks import Monitor
 from ..detection.detect import MIN_SCORE
 from ..layers.annotate.finder import Finder, Suggested
-from ..layers.display.drawing import load_shapes
-from ..layers.models.find_all import LOWEST_SCORE
+from ..layers.results.canvas.drawing import load_shapes
+from ..study.annotation.find_all import LOWEST_SCORE
 from .example_choice import ExampleChoice
 from .jobs import JobBar, reported
 from .parts import alive, button, group, note, row, tell, warning

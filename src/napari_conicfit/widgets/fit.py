@@ -10,18 +10,18 @@ from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
 from ..core.tasks import Monitor
-from ..layers.adapters.fit_layer import Fitted, default_group, options_for, prepare
 from ..layers.adapters.fit_options import by_id, with_layers
+from ..layers.adapters.fit_request import Fitted, default_group, options_for, prepare
 from ..layers.adapters.split_layer import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
 from ..layers.adapters.transforms import unwrap
 from ..layers.adapters.voxels import is_plain_image
-from ..layers.display.drawing import load_shapes
-from ..layers.display.origins import measured_images
-from ..layers.display.result import Result
-from ..layers.display.scene import MOST_SHAPES
-from ..layers.display.showing import follow, make_room, show
-from ..layers.display.viewer_results import key_of, results_of
-from ..layers.models.result_model import ResultModel
+from ..layers.results.canvas.drawing import load_shapes
+from ..layers.results.canvas.scene import MOST_SHAPES
+from ..layers.results.origins import measured_images
+from ..layers.results.result import Result
+from ..layers.results.showing import follow, make_room, show
+from ..layers.results.viewer_results import key_of, results_of
+from ..study.result_model import ResultModel
 from ..table.summary import IN_PIECES, summarise
 from .dock_words import in_dock_words
 from .focus import DockFocus

@@ -11,8 +11,8 @@ from superqt.utils import signals_blocked
 from ..layers.adapters import voxel_sizes
 from ..layers.adapters.transforms import MOVES, axis_names, is_unnamed
 from ..layers.adapters.voxel_sizes import parse_size
-from ..layers.display.one_scan import has_other_scans, show_alone
 from ..layers.files.channels import has_channel_axis, replace_by_channels
+from ..layers.results.one_scan import has_other_scans, show_alone
 from .jobs import reported
 from .parts import alive, button, combo, group, tell, warning
 from .project_actions import project_actions

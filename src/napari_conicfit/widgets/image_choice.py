@@ -8,12 +8,12 @@ from napari.layers import Layer
 
 from ..core.arrays import is_lazy
 from ..core.layer_geometry import levels_of
-from ..layers.adapters.grouping import channels_of, image_for, is_of_another_case
 from ..layers.adapters.tags import is_result
 from ..layers.adapters.transforms import on_same_grid
-from ..layers.display.origins import measured_images
-from ..layers.display.result import Result
-from ..layers.display.viewer_results import key_of, results_of
+from ..layers.results.origins import measured_images
+from ..layers.results.result import Result
+from ..layers.results.viewer_results import key_of, results_of
+from ..layers.workspace.scans import channels_of, image_for, is_of_another_case
 from .parts import alive, tell, warning
 
 

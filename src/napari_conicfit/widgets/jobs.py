@@ -14,7 +14,7 @@ from napari.utils.notifications import show_error
 from ..core.tasks import Monitor
 from ..detection.warmup import compile_kernels
 from ..layers.adapters.background import BackgroundTask, Delivery, in_thread
-from ..layers.display.drawing import load_shapes
+from ..layers.results.canvas.drawing import load_shapes
 from .dock_words import in_dock_words
 from .parts import alive, button
 

@@ -7,10 +7,10 @@ import numpy as np
 from psygnal import Signal
 from superqt.utils import signals_blocked
 
-from ..layers.annotate.live_fits import LiveFits
-from ..layers.display.navigation import focus_row
-from ..layers.display.viewer_results import results_of
-from ..layers.models.annotation_fit import Clicks
+from ..layers.annotate.fitter import LiveFits
+from ..layers.results.navigation import focus_row
+from ..layers.results.viewer_results import results_of
+from ..study.annotation.fitting import Clicks
 from .parts import alive, combo
 
 

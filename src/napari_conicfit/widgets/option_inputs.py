@@ -8,7 +8,7 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 from napari.layers import Image, Labels
 
-from ..layers.adapters.fit_layer import options_for
+from ..layers.adapters.fit_request import options_for
 from ..layers.adapters.intensity_layers import given_layers
 from ..layers.adapters.tags import CHANNEL
 from ..solvers.batch.methods import (

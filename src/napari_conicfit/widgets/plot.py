@@ -13,7 +13,7 @@ from superqt.utils import qdebounced
 from ..analysis.tracking.track import is_tracked, links_of, time_axis
 from ..core.arrays import Array
 from ..core.space import Space
-from ..layers.display.colors import FLAGGED, row_colors
+from ..layers.results.canvas.colors import FLAGGED, row_colors
 from ..table.columns import heading
 from .parts import combo, row
 from .small_plots import BLUE, INK, clear, small_canvas

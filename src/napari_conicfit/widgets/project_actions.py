@@ -10,14 +10,14 @@ from magicgui.widgets import Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QWidget
 
-from ..io.project.archive import ENDING
 from ..layers.adapters.transforms import unwrap
 from ..layers.adapters.window import canvas_widgets, show_table
-from ..layers.display.viewer_results import results_of
 from ..layers.files.project.missing_images import ChangedImageError, locate_image
 from ..layers.files.project.open_project import Project
 from ..layers.files.project.save_project import save_project
-from ..layers.files.project.study import Missing, study_of
+from ..layers.files.project.saved_state import Missing, study_of
+from ..layers.results.viewer_results import results_of
+from ..study.project.archive import ENDING
 from .jobs import reported
 from .keys import MenuKey
 from .parts import alive

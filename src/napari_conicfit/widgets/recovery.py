@@ -15,8 +15,8 @@ from uuid import uuid4
 import platformdirs
 from qtpy.QtCore import QLockFile
 
-from ..io.project.archive import ENDING
 from ..layers.files.project.save_project import Snapshot
+from ..study.project.archive import ENDING
 
 FOLDER_VARIABLE = "NAPARI_CONICFIT_RECOVERY"
 MOST_KEPT = 10  # folders of earlier windows

@@ -6,8 +6,8 @@ import pandas as pd
 from magicgui.widgets import ComboBox
 from psygnal import Signal
 
-from ..layers.display.result import Result
-from ..layers.display.viewer_results import results_of
+from ..layers.results.result import Result
+from ..layers.results.viewer_results import results_of
 from .parts import alive, combo
 
 

@@ -13,10 +13,10 @@ from ..core.anatomical import anatomical
 from ..core.space import Space
 from ..io.api.export import export_shapes
 from ..io.api.tables import report_text, to_clipboard_text, write_table
-from ..layers.adapters.paint_layer import prepare_painting
-from ..layers.annotate.annotated import accept_current, annotated
-from ..layers.display.viewer_results import results_of
-from ..layers.files.scans import series_of
+from ..layers.annotate.clicks_layers import accept_current, annotated
+from ..layers.files.image_layers import series_of
+from ..layers.results.painting import prepare_painting
+from ..layers.results.viewer_results import results_of
 from .jobs import JobBar, reported
 from .parts import button
 from .result_table import ResultTable

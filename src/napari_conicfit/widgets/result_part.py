@@ -4,8 +4,8 @@ from abc import ABC, abstractmethod
 
 from magicgui.widgets import Widget
 
-from ..layers.display.result import Result
-from ..layers.models.result_model import ResultModel
+from ..layers.results.result import Result
+from ..study.result_model import ResultModel
 from .parts import alive
 
 

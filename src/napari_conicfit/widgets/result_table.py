@@ -7,8 +7,8 @@ from magicgui.widgets import CheckBox
 from ..analysis.short_report import kind_of_work
 from ..core.arrays import Array
 from ..core.space import Space
-from ..layers.display.navigation import focus_row
-from ..layers.display.result import Result
+from ..layers.results.navigation import focus_row
+from ..layers.results.result import Result
 from ..table.placing import is_curves
 from .parts import TurningSplitter, alive, button
 from .plot import Plot

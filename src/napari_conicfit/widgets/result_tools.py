@@ -8,8 +8,8 @@ from magicgui.widgets import CheckBox, ComboBox, Label
 from napari.layers import Points
 
 from ..core.errors import STATUSES
-from ..layers.display import colors
-from ..layers.display.residuals import draw_points
+from ..layers.results.canvas import colors
+from ..layers.results.residuals import draw_points
 from .dock_words import in_dock_words
 from .jobs import reported
 from .parts import button, combo, row, tell, warning

@@ -8,7 +8,7 @@ from magicgui.widgets import Container
 from qtpy.QtCore import Qt, QTimer
 
 from ..layers.adapters.transforms import unwrap
-from ..layers.display.result import Result
+from ..layers.results.result import Result
 from .focus import DockFocus
 from .keys import WindowKeys
 from .parts import Flow

@@ -16,12 +16,12 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QApplication, QWidget
 
 from ..core.files import one_line
-from ..io.project.archive import ENDING
 from ..layers.adapters.tags import is_result
-from ..layers.display.viewer_results import results_of
 from ..layers.files.project.open_project import Project
 from ..layers.files.project.save_project import Snapshot
-from ..layers.files.project.study import study_of
+from ..layers.files.project.saved_state import study_of
+from ..layers.results.viewer_results import results_of
+from ..study.project.archive import ENDING
 from .recovery import RecoveryCopies, discard_left, left_copies
 
 POLL_SECONDS = 0.4

@@ -8,9 +8,9 @@ from typing import Any
 from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from ..layers.adapters.grouping import image_for
 from ..layers.adapters.tags import file_of
-from ..layers.files.project.study import study_of
+from ..layers.files.project.saved_state import study_of
+from ..layers.workspace.scans import image_for
 
 
 def ask_for_path(

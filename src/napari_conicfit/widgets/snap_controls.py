@@ -12,9 +12,9 @@ from ..core.tasks import Monitor
 from ..detection.inputs import POLARITIES
 from ..detection.seeds import OBJECT_ID
 from ..layers.annotate.snapping import prepare_batch
-from ..layers.display.drawing import load_shapes
-from ..layers.display.showing import follow, show
-from ..layers.models.annotation import SnapSettings
+from ..layers.results.canvas.drawing import load_shapes
+from ..layers.results.showing import follow, show
+from ..study.annotation.model import SnapSettings
 from ..table.summary import summarise
 from .dock_words import in_dock_words
 from .jobs import JobBar, reported

@@ -11,8 +11,8 @@ from qtpy.QtGui import QColor, QFont
 from ..analysis.short_report import Column, report_columns
 from ..core.arrays import Array
 from ..core.space import Space
-from ..layers.display.colors import is_irregular
-from ..layers.models.result_model import ResultModel
+from ..layers.results.canvas.colors import is_irregular
+from ..study.result_model import ResultModel
 from ..table.columns import bare, heading
 from .dock_words import in_dock_words
 

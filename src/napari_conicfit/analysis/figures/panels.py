@@ -21,7 +21,7 @@ from ...table.placing import bodies_of
 from ..channels import Channels
 from ..short_report import rounded_text
 from .contrast import Contrast, blend
-from .sections import Section, sections_through
+from .sections import ImageSlice, sections_through
 
 PAGE_INCHES = 7.0  # two columns of a journal
 TALLEST_INCHES = 6.0
@@ -103,7 +103,7 @@ def _chosen_row(table: pd.DataFrame, bodies: Bodies, row: int | None) -> int:
     return int(bodies.rows[np.lexsort((sizes, has_size))[-1]])
 
 
-def _page_box(section: Section, shape: Sequence[int]) -> tuple[Array, Array]:
+def _page_box(section: ImageSlice, shape: Sequence[int]) -> tuple[Array, Array]:
     """The top left and the bottom right of a section on the page."""
     corners = (
         np.array([[0, 0], [0, 1], [1, 0], [1, 1]]) * np.take(shape, section.axes) - 0.5
@@ -112,7 +112,7 @@ def _page_box(section: Section, shape: Sequence[int]) -> tuple[Array, Array]:
     return on_page.min(0), on_page.max(0)
 
 
-def _on_page(bodies: Bodies, section: Section) -> Bodies:
+def _on_page(bodies: Bodies, section: ImageSlice) -> Bodies:
     """The exact sections of fits, with their two principal semi-axes, on the page."""
     rows, centers, semi_axes = bodies.section(
         section.hidden, section.voxel[section.hidden]
@@ -127,7 +127,7 @@ def _on_page(bodies: Bodies, section: Section) -> Bodies:
     )
 
 
-def _draw_image(axes: Any, section: Section, picture: Array, stride: int) -> None:
+def _draw_image(axes: Any, section: ImageSlice, picture: Array, stride: int) -> None:
     matrix = np.eye(3)
     matrix[:2, :2] = (
         stride * section.to_page[:, ::-1]

@@ -19,7 +19,7 @@ _PATIENT_VIEWS = (
 )
 
 
-class Section(NamedTuple):
+class ImageSlice(NamedTuple):
     """One slice of an image."""
 
     name: str
@@ -46,14 +46,14 @@ class Section(NamedTuple):
         return channels.read(box).squeeze(tuple(self.hidden)).astype(float), stride
 
 
-def sections_through(space: Space, index: Array) -> list[Section]:
+def sections_through(space: Space, index: Array) -> list[ImageSlice]:
     """A 2D image itself, or the three sections of a volume, that of the scan's slices first."""
     order = slices_first(space, space.fit_axes)
     pairs = [[x for x in space.fit_axes if x != across] for across in order]
     return [_section(space, x, index) for x in (pairs if order[2:] else [list(order)])]
 
 
-def _section(space: Space, axes: list[int], index: Array) -> Section:
+def _section(space: Space, axes: list[int], index: Array) -> ImageSlice:
     steps = space.matrix[:-1, axes].T
     names = space.axis_labels or ()
     name = "".join(names[x] for x in axes[::-1] if names and names[x] in tuple("xyz"))
@@ -76,4 +76,4 @@ def _section(space: Space, axes: list[int], index: Array) -> Section:
     right = right / np.linalg.norm(right)
     down = down - (down @ right) * right
     to_page = np.array([right, down / np.linalg.norm(down)]) @ steps.T
-    return Section(name, axes, index, to_page, sides)
+    return ImageSlice(name, axes, index, to_page, sides)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ...core.arrays import Array
-from .motion import DivisionFeatures, LinkFeatures, Motion, Objects
+from .motion import DivisionFeatures, LinkFeatures, Motion, MovingObjects
 
 CANDIDATES = 4  # the nearest sources of each target
 DAUGHTERS = 5  # the nearest targets of each source
@@ -20,10 +20,10 @@ SURE_STEP = (
 class Transition(NamedTuple):
     """The objects that may go on into a frame, and those of that frame."""
 
-    sources: Objects  # where they were
-    expected: Objects  # and where the flow takes them
+    sources: MovingObjects  # where they were
+    expected: MovingObjects  # and where the flow takes them
     frames: Array  # since each was last seen
-    targets: Objects
+    targets: MovingObjects
     radius: float  # of a typical source
     limit: float  # the longest link
 

@@ -12,7 +12,7 @@ from .motion import (
     DivisionFeatures,
     LinkFeatures,
     Motion,
-    Objects,
+    MovingObjects,
     flow,
     learn_motion,
 )
@@ -37,7 +37,11 @@ class Linker:
     """
 
     def __init__(
-        self, objects: Objects, frames: Array, max_distance: float | None, max_gap: int
+        self,
+        objects: MovingObjects,
+        frames: Array,
+        max_distance: float | None,
+        max_gap: int,
     ) -> None:
         self._objects = objects
         self._frames = frames

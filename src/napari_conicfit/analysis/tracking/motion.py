@@ -21,7 +21,7 @@ FLOW_NEIGHBOURS = 9
 BIRTH_SIZES = 1.5  # a new object may have any radius within this log factor
 
 
-class Objects(NamedTuple):
+class MovingObjects(NamedTuple):
     """The objects of a frame, or of a whole movie."""
 
     centers: Array
@@ -29,9 +29,9 @@ class Objects(NamedTuple):
     shapes: Array  # and of the longest radius over the shortest
     at_edge: Array  # of the field of view, where objects come and go
 
-    def take(self, rows: Array) -> "Objects":
+    def take(self, rows: Array) -> "MovingObjects":
         """Some of them, in an array of any shape."""
-        return Objects(*(values[rows] for values in self))
+        return MovingObjects(*(values[rows] for values in self))
 
 
 class Spread(NamedTuple):
@@ -69,7 +69,9 @@ class LinkFeatures(NamedTuple):
     reshaping: Array
 
     @classmethod
-    def of(cls, old: Objects, new: Objects, radius: float) -> "LinkFeatures":
+    def of(
+        cls, old: MovingObjects, new: MovingObjects, radius: float
+    ) -> "LinkFeatures":
         """`old` has the centres that are expected."""
         step = np.linalg.norm(new.centers - old.centers, axis=-1) / radius
         return cls(step, new.sizes - old.sizes, new.shapes - old.shapes)
@@ -85,7 +87,11 @@ class DivisionFeatures(NamedTuple):
 
     @classmethod
     def of(
-        cls, mother: Objects, one: Objects, other: Objects, radius: float
+        cls,
+        mother: MovingObjects,
+        one: MovingObjects,
+        other: MovingObjects,
+        radius: float,
     ) -> "DivisionFeatures":
         """`mother` has the centres that are expected."""
         d = mother.centers.shape[-1]
@@ -141,12 +147,12 @@ class Motion(NamedTuple):
             - np.log(self.dividing)
         )
 
-    def birth_costs(self, objects: Objects) -> Array:
+    def birth_costs(self, objects: MovingObjects) -> Array:
         """The cost of objects that come from nowhere."""
         chances = np.take(self.appearing, objects.at_edge)
         return np.log(self.spacing ** objects.centers.shape[1] * BIRTH_SIZES / chances)
 
-    def end_costs(self, objects: Objects) -> Array:
+    def end_costs(self, objects: MovingObjects) -> Array:
         """The cost of objects that vanish."""
         return -np.log(np.take(self.vanishing, objects.at_edge))
 
@@ -164,7 +170,7 @@ def _rates(happened: Array, at_edge: Array, expected: float) -> tuple[float, flo
 def learn_motion(
     links: LinkFeatures,
     divisions: DivisionFeatures,
-    objects: Objects,
+    objects: MovingObjects,
     frames: Array,
     previous: Array,
 ) -> Motion:

@@ -13,7 +13,7 @@ from ...core.tasks import Monitor, Progress
 from ...table.columns import read_numbered
 from ..inputs import case_columns, space_of_fits
 from .linking import Linker
-from .motion import Objects
+from .motion import MovingObjects
 
 
 def track(
@@ -89,7 +89,7 @@ def time_axis(space: Space) -> int:
     )
 
 
-def _objects(table: pd.DataFrame, space: Space) -> tuple[Objects, Array]:
+def _objects(table: pd.DataFrame, space: Space) -> tuple[MovingObjects, Array]:
     """The rows as objects, and the mask of those that have a fit and a time."""
     d = len(space.fit_axes)
     centers, radii = (
@@ -107,7 +107,7 @@ def _objects(table: pd.DataFrame, space: Space) -> tuple[Objects, Array]:
     low = centers[known].min(0, initial=np.inf)
     high = centers[known].max(0, initial=-np.inf)
     at_edge = np.minimum(centers - low, high - centers).min(1) < np.exp(sizes)
-    return Objects(centers, sizes, logs.ptp(1).filled(0), at_edge), known
+    return MovingObjects(centers, sizes, logs.ptp(1).filled(0), at_edge), known
 
 
 def _frames(times: Array) -> Array:

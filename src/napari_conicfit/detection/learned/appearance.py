@@ -17,11 +17,11 @@ from ...core.errors import FitError
 from ...learning.network import Network
 from ..bodies import dissimilarity, from_log, log_shape, mean_radius
 from . import edge_classifier
-from .channels import Channels, saturated
+from .channels import ChannelTransform, saturated
 from .contours import REACHING, SETTLING, fit_to_edges
 from .crops import MOST_EXAMPLES, Crop, Source, spread_over
 from .exposure import Rescaling, rescaling
-from .features import Features, Measures, compared, measure, placed
+from .features import Features, ImageEvidence, compared, measure, placed
 from .scale_space import ScaleSpace
 
 FOLDS = 3
@@ -41,7 +41,7 @@ class Trials(NamedTuple):
 class Rejected(NamedTuple):
     """The outlines that the user has called false."""
 
-    measures: Measures
+    measures: ImageEvidence
     log_sizes: Array  # over the typical radius
 
 
@@ -52,17 +52,17 @@ class Appearance:
     sources: tuple[Source, ...]  # without their crops
     radius: float  # the geometric mean of the examples
     proportions: Array  # S of a typical one, of determinant 1
-    channels: Channels
+    channels: ChannelTransform
     classifier: Network
     template: Array  # (channels, samples): their mean profile
-    examples: Measures
+    examples: ImageEvidence
     log_sizes: Array
     trials: Trials
     rejected: Rejected | None
 
     def features(
         self, image: ScaleSpace, bodies: Array, radius: float
-    ) -> tuple[Features, Measures]:
+    ) -> tuple[Features, ImageEvidence]:
         """What a `Scorer` takes, for bodies that should be of about this radius."""
         measures = measure(image, self.classifier, bodies)
         background = saturated(self.channels.background)
@@ -88,7 +88,7 @@ def _trial(example: _Example, classifier: Network, rng: np.random.Generator) -> 
 def _trials(
     examples: list[_Example],
     classifiers: list[Network],
-    measures: Measures,
+    measures: ImageEvidence,
     background: Array,
     rng: np.random.Generator,
 ) -> Trials:
@@ -127,7 +127,7 @@ def learn(sources: tuple[Source, ...]) -> Appearance:
     log_radii = np.log(mean_radius(bodies) / lengths[owners])
     radius = float(np.exp(log_radii.mean()))
     radii = radius * lengths
-    channels = Channels.fit(
+    channels = ChannelTransform.fit(
         crops, [rescalings[i] for i in owners], radii[owners].tolist()
     )
 
@@ -156,7 +156,7 @@ def learn(sources: tuple[Source, ...]) -> Appearance:
     ]
     unseen_by = [by_fold[i % folds] for i in range(count)]
     classifier = Network.mean_of(by_fold)
-    measures = Measures.joined(
+    measures = ImageEvidence.joined(
         [
             measure(x.image, by, x.body[None])
             for x, by in zip(examples, unseen_by, strict=True)
@@ -165,7 +165,7 @@ def learn(sources: tuple[Source, ...]) -> Appearance:
     rejected = None
     if false := prepared(*_thinned([source.rejected for source in sources])):
         rejected = Rejected(
-            Measures.joined(
+            ImageEvidence.joined(
                 [measure(x.image, classifier, x.body[None]) for x in false]
             ),
             np.log([mean_radius(x.body) / x.radius for x in false]),

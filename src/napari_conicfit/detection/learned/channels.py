@@ -62,7 +62,7 @@ def edge_consistency(crops: Sequence[Crop]) -> float:
 
 
 @dataclass(frozen=True)
-class Channels:
+class ChannelTransform:
     """The transform from intensities, after their `Rescaling`."""
 
     center: Array  # (image channels,)
@@ -77,7 +77,7 @@ class Channels:
     @classmethod
     def fit(
         cls, crops: list[Crop], rescalings: list[Rescaling], radii: list[float]
-    ) -> "Channels":
+    ) -> "ChannelTransform":
         """From examples, each with the typical radius in its image's unit."""
         profiles = np.array(
             [

@@ -17,7 +17,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...learning.network import Network
 from ..bodies import from_log
-from .channels import NEAR_EDGE, Channels, saturated
+from .channels import NEAR_EDGE, ChannelTransform, saturated
 from .scale_space import (
     AT_EDGE,
     RADII,
@@ -144,7 +144,9 @@ def _crossings(bodies: Array, truth: Array) -> Array:
     return np.log(np.where(c < 0, distance, 1e-3))
 
 
-def _varied(values: Array, channels: Channels, rng: np.random.Generator) -> Array:
+def _varied(
+    values: Array, channels: ChannelTransform, rng: np.random.Generator
+) -> Array:
     """Profiles with another contrast and background."""
     count = len(values)
     log_gain = rng.normal(0, GAIN_SPREAD, (count, 1, 1, 1))
@@ -160,7 +162,7 @@ def _varied(values: Array, channels: Channels, rng: np.random.Generator) -> Arra
 def training_set(
     image: ScaleSpace,
     body: Array,
-    channels: Channels,
+    channels: ChannelTransform,
     share: float,
     rng: np.random.Generator,
 ) -> tuple[Array, Array]:

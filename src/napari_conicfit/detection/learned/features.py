@@ -39,7 +39,7 @@ MISS_WINDOW = 0.2
 ONLY_COMPARED = "log_contrast", "inside", "outside", "texture_inside", "texture_outside"
 
 
-class Measures(NamedTuple):
+class ImageEvidence(NamedTuple):
     """What the image shows at some bodies."""
 
     scalars: Features
@@ -48,7 +48,7 @@ class Measures(NamedTuple):
     absolute: Array  # (n, channels, samples)
 
     @classmethod
-    def joined(cls, parts: "list[Measures]") -> "Measures":
+    def joined(cls, parts: "list[ImageEvidence]") -> "ImageEvidence":
         """The rows of all `parts`, in order."""
         scalars, *arrays = zip(*parts, strict=True)
         joined = {
@@ -56,11 +56,11 @@ class Measures(NamedTuple):
         }
         return cls(joined, *map(np.concatenate, arrays))
 
-    def without(self, row: int) -> "Measures":
+    def without(self, row: int) -> "ImageEvidence":
         """The measures of all bodies but one."""
         scalars = {name: np.delete(x, row) for name, x in self.scalars.items()}
         arrays = self.seen, self.relative, self.absolute
-        return Measures(scalars, *(np.delete(x, row, 0) for x in arrays))
+        return ImageEvidence(scalars, *(np.delete(x, row, 0) for x in arrays))
 
 
 def _edge_by_ray(log_odds: Array) -> Features:
@@ -95,7 +95,9 @@ def _profile_by_ray(profiles: Scaled) -> Features:
     }
 
 
-def _measure_batch(image: ScaleSpace, classifier: Network, bodies: Array) -> Measures:
+def _measure_batch(
+    image: ScaleSpace, classifier: Network, bodies: Array
+) -> ImageEvidence:
     raw = image.profiles(bodies)
     profiles = scaled(raw.values)
     seen = seen_places(raw)[..., ON_SURFACE]
@@ -123,12 +125,12 @@ def _measure_batch(image: ScaleSpace, classifier: Network, bodies: Array) -> Mea
         "texture_inside": absolute[:, -1, INSIDE].mean(1),
         "texture_outside": absolute[:, -1, OUTSIDE].mean(1),
     }
-    return Measures(scalars, seen.mean(1), relative, absolute)
+    return ImageEvidence(scalars, seen.mean(1), relative, absolute)
 
 
-def measure(image: ScaleSpace, classifier: Network, bodies: Array) -> Measures:
+def measure(image: ScaleSpace, classifier: Network, bodies: Array) -> ImageEvidence:
     """The measures of one or more bodies."""
-    return Measures.joined(
+    return ImageEvidence.joined(
         [_measure_batch(image, classifier, x) for x in batches_of(bodies)]
     )
 
@@ -137,12 +139,14 @@ def _rms(values: Array) -> Array:
     return np.sqrt((values * values).mean(-1))
 
 
-def profile_distances(first: Measures, second: Measures) -> Array:
+def profile_distances(first: ImageEvidence, second: ImageEvidence) -> Array:
     """(first, second, channels): the RMS difference of the mean profiles."""
     return _rms(first.absolute[:, None, :, OBJECT] - second.absolute[..., OBJECT])
 
 
-def compared(candidates: Measures, examples: Measures, background: Array) -> Features:
+def compared(
+    candidates: ImageEvidence, examples: ImageEvidence, background: Array
+) -> Features:
     """The features of the candidates' appearance. `background` is saturated, for each mix."""
     own = candidates.scalars
     features = {k: v for k, v in own.items() if k not in ONLY_COMPARED}

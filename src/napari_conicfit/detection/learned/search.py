@@ -12,7 +12,7 @@ from ..suppression import distinct
 from .appearance import Appearance
 from .contours import REACHING, SETTLING, SHORT_STEP, fit_to_edges
 from .exposure import Exposure, rescaling
-from .features import Features, Measures
+from .features import Features, ImageEvidence
 from .regions import Region, region_round
 from .scale_space import ScaleSpace
 from .starts import starts_in
@@ -41,7 +41,7 @@ class Candidates(NamedTuple):
 
     bodies: Array
     features: Features
-    measures: Measures
+    measures: ImageEvidence
 
 
 class Search:

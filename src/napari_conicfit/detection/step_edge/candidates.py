@@ -69,7 +69,7 @@ OTHER_SIZE = 0.15
 FARTHEST_CLICK = 1.1
 
 
-class Candidates(NamedTuple):
+class EdgeCandidates(NamedTuple):
     """A row for each candidate ellipsoid."""
 
     bodies: Array  # (n, d + 1, d); see `bodies`
@@ -89,7 +89,7 @@ def start_radii(d: int, shortest: float, expected: float) -> Array:
 
 def candidates(
     around: Neighbourhood, signs: tuple[float, ...], expected: float
-) -> Candidates:
+) -> EdgeCandidates:
     """Fit from every start, and return the candidates that hold the click, in the click
     frame.
     """
@@ -140,7 +140,7 @@ def candidates(
                             )
                         )
     if not results:
-        return Candidates(
+        return EdgeCandidates(
             np.empty((0, d + 1, d)), np.empty(0), np.empty((0, len(CANDIDATE_FEATURES)))
         )
     return _compared(around, expected, *map(np.array, zip(*results, strict=True)))
@@ -157,7 +157,7 @@ def _compared(
     contrasts: Array,
     seen: Array,
     scenes: Array,
-) -> Candidates:
+) -> EdgeCandidates:
     """Add the features of shape, and those that compare a candidate with its surroundings.
 
     `scenes` are each patch's low, median and high values, and the far median. Features
@@ -193,4 +193,4 @@ def _compared(
         np.log(size / expected).clip(-1.5, 1.5),
     ]
     holds = click < FARTHEST_CLICK
-    return Candidates(bodies[holds], signs[holds], features[holds])
+    return EdgeCandidates(bodies[holds], signs[holds], features[holds])

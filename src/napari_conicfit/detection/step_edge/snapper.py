@@ -14,7 +14,7 @@ from ...geometry.quadric import ROOT2
 from ...solvers.batch.fits import Fits
 from ..bodies import dissimilarity, mean_radius, orientation_error
 from ..clicks import LEAST_VOXELS, MOST_UNSEEN, failed, is_near_nan
-from .candidates import REACH, Candidates, candidates, start_radii
+from .candidates import REACH, EdgeCandidates, candidates, start_radii
 from .concentric import choose_edge
 from .margins import outline, realness
 from .patches import Neighbourhood
@@ -46,13 +46,13 @@ RADII_CORRELATION = 0.6
 class Snapped(NamedTuple):
     """What each step of a snap has found, in the click frame. None is for no edge."""
 
-    ranked: Candidates
+    ranked: EdgeCandidates
     edge: RefinedEdge | None = None
     body: Array | None = None
     features: Array | None = None  # for `SnapModel.sound`
 
 
-def best_of(ranked: Candidates, log_odds: Array) -> tuple[Array, float, Array]:
+def best_of(ranked: EdgeCandidates, log_odds: Array) -> tuple[Array, float, Array]:
     """The candidate that most good ones agree with, its sign, and the features of that
     choice.
     """

@@ -11,7 +11,7 @@ from ...core.errors import choose
 from ...core.tasks import Monitor, Progress
 from ...split.split_image import SPLITS, split_image
 from .job import plan
-from .measure import measure
+from .whole_image import fit_objects
 
 
 def fit_labels(
@@ -112,7 +112,7 @@ def fit_labels(
         mask=mask, contacts=contacts, holes=holes, quality=quality,
         split=split, min_size=min_size, image=image, calipers=calipers,
     )  # fmt: skip
-    return measure(job, Monitor(progress, cancel), keep_sums=False).table(job)
+    return fit_objects(job, Monitor(progress, cancel), keep_sums=False).table(job)
 
 
 def split_labels(

@@ -19,7 +19,7 @@ MAD_TO_DEVIATION = 1.4826
 MOST_COVERAGE = 0.95  # an object that merely touches the edge has not lost its middle
 
 
-class _Limit(NamedTuple):
+class _OutlierLimit(NamedTuple):
     """How far beyond the whole objects' median a logarithm is suspect. Both must hold."""
 
     deviations: float
@@ -28,11 +28,11 @@ class _Limit(NamedTuple):
 
 # On real nuclei the first flags about 5% of the `ok` cut fits, and up to half of the wrong
 # ones. The second flags another 1%, and up to 7% of the wrong ones.
-SMALL = _Limit(deviations=2.0, least_gap=0.3)
-ELONGATED = _Limit(deviations=2.5, least_gap=0.25)
+SMALL = _OutlierLimit(deviations=2.0, least_gap=0.3)
+ELONGATED = _OutlierLimit(deviations=2.5, least_gap=0.25)
 
 
-def _beyond(logs: Array, whole: Array, limit: _Limit) -> Array:
+def _beyond(logs: Array, whole: Array, limit: _OutlierLimit) -> Array:
     """Which values are far above those of the whole objects."""
     median = np.median(logs[whole])
     deviation = MAD_TO_DEVIATION * np.median(np.abs(logs[whole] - median))

@@ -14,7 +14,7 @@ from ...core.errors import FitError
 from ...core.image import column_suffixes
 from ...core.layer_geometry import layer_affine
 from ...core.units import conversion, factor
-from .grouping import channel_name
+from ..workspace.scans import channel_name
 from .intensity_layers import with_their_channels
 from .transforms import is_placed, table_affine
 from .voxels import image_of

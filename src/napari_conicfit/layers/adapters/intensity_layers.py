@@ -16,7 +16,7 @@ from ...core.space import Space
 from ...core.tasks import Monitor
 from ...core.units import conversion
 from ...table.placing import is_curves
-from .grouping import channel_name, channels_of
+from ..workspace.scans import channel_name, channels_of
 from .transforms import on_same_grid, unwrap
 from .voxels import second_image
 from .window import viewer_of

@@ -7,7 +7,7 @@ from napari.layers import Layer
 
 from ...core.tasks import Monitor
 from ...split.split_image import split_image
-from .fit_layer import read_voxels
+from .fit_request import read_voxels
 from .tags import MADE_ON, id_of
 from .transforms import placement_like, space_of
 

@@ -13,7 +13,7 @@ from ...core.layer_geometry import layer_affine
 from ...core.space import TIME_NAMES, default_axes
 from ...core.units import conversion, is_unit, known_unit, unit_name
 from ...detection.seeds import OBJECT_ID
-from .grouping import same_scan
+from ..workspace.scans import same_scan
 from .moving import keeping_view, move, moving_together
 from .transforms import axis_kinds, is_unnamed, on_same_grid, placement_like
 

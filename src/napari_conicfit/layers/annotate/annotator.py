@@ -11,17 +11,17 @@ from psygnal import Signal
 from ...core.errors import FitError
 from ...core.tasks import Monitor
 from ...detection.examples import Examples
+from ...study.annotation import guidance
+from ...study.annotation.find_all import check_min_score
+from ...study.annotation.guidance import ACCEPT_KEY
+from ...study.annotation.model import SnapSettings
 from ..adapters.moving import move, once_moved
 from ..adapters.transforms import MOVES, unwrap
-from ..display.viewer_results import results_of
-from ..models import guidance
-from ..models.annotation import SnapSettings
-from ..models.find_all import check_min_score
-from ..models.guidance import ACCEPT_KEY
+from ..results.viewer_results import results_of
 from . import markers
-from .annotated import annotate, annotated
+from .clicks_layers import annotate, annotated
 from .finder import Finder
-from .live_fits import LiveFits
+from .fitter import LiveFits
 from .mouse import Mouse
 from .points_binding import PointsBinding, remove_object
 from .snapping import intensities_of

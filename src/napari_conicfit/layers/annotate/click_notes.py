@@ -8,10 +8,10 @@ from napari.layers import Layer, Points
 from napari.utils.notifications import show_info, show_warning
 
 from ...detection.seeds import OBJECT_ID
+from ...study.result_model import ResultModel
 from ..adapters.transforms import MOVES, is_placed
 from ..adapters.voxel_sizes import VoxelSize, parse_size, set_sizes, set_time
-from ..display.viewer_results import key_of, results_of
-from ..models.result_model import ResultModel
+from ..results.viewer_results import key_of, results_of
 
 # They are written only where they say something, and are no part of the undo history.
 EXCLUDED = "object_excluded"

@@ -11,11 +11,11 @@ from ...core.space import Space
 from ...core.tasks import Monitor
 from ...detection.examples import Examples
 from ...detection.seeds import Seed
+from ...study.annotation import find_all
+from ...study.annotation.model import Annotation
 from ..adapters.transforms import space_of
-from ..display.navigation import focus_row
-from ..display.viewer_results import key_of, results_of
-from ..models import find_all
-from ..models.annotation import Annotation
+from ..results.navigation import focus_row
+from ..results.viewer_results import key_of, results_of
 from .snapping import intensities_of
 
 Suggested = tuple[list[Seed], list[str]]

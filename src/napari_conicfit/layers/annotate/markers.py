@@ -7,11 +7,11 @@ import pandas as pd
 from napari.layers import Image, Labels, Layer, Points
 
 from ...detection.seeds import OBJECT_ID, SNAP
-from ..adapters.grouping import channels_of, same_scan
+from ...study.annotation.click_state import ClickState, snap_texts
 from ..adapters.moving import move
 from ..adapters.tags import MADE_ON, id_of, is_result, made_on
 from ..adapters.transforms import axis_names, is_placed, on_same_grid, placement_like
-from ..models.click_state import ClickState, snap_texts
+from ..workspace.scans import channels_of, same_scan
 from .click_notes import restore_voxel_size
 
 # On the screen, in pixels, however far the view is zoomed.

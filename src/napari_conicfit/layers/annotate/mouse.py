@@ -9,15 +9,15 @@ from napari.layers import Points
 
 from ...core.arrays import Array
 from ...core.space import Space
+from ...study.annotation.click_meaning import INSIDE, Gesture
+from ...study.annotation.click_state import ClickState
+from ...study.annotation.corrections import Grip, dragged
+from ...study.annotation.model import Annotation
 from ...table.placing import bodies_of
-from ..adapters.grouping import same_scan
 from ..adapters.tags import is_result
 from ..adapters.transforms import current_slice, space_of, to_viewer
-from ..models.annotation import Annotation
-from ..models.click_meaning import INSIDE, Gesture
-from ..models.click_state import ClickState
-from ..models.corrections import Grip, dragged
-from .live_fits import LiveFits
+from ..workspace.scans import same_scan
+from .fitter import LiveFits
 from .points_binding import PointsBinding
 
 # In pixels of the screen: napari takes a shorter drag for a click, and this near an outline a

@@ -8,11 +8,11 @@ from psygnal import Signal
 
 from ...core.arrays import Array
 from ...detection.seeds import OBJECT_ID, SNAP
-from ..models.annotation import Annotation
-from ..models.click_meaning import Gesture, with_seeds
-from ..models.click_state import ClickState
+from ...study.annotation.click_meaning import Gesture, with_seeds
+from ...study.annotation.click_state import ClickState
+from ...study.annotation.model import Annotation
 from .click_notes import NOTES, ClickNotes
-from .live_fits import LiveFits
+from .fitter import LiveFits
 from .markers import hide_markers
 
 _STYLES = ("size", "symbol", "face_color", "border_color", "border_width", "shown")

@@ -15,10 +15,10 @@ from ...core.space import Space
 from ...core.tasks import Monitor
 from ...core.units import conversion
 from ...detection.snap import snap_in_space
+from ...study.annotation.model import SnapSettings
 from ..adapters.intensity_layers import under_points, with_measures
 from ..adapters.transforms import space_of
 from ..adapters.voxels import image_of
-from ..models.annotation import SnapSettings
 
 
 def intensities_of(layer: Layer | None) -> core_image.Image | None:

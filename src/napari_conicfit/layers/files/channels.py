@@ -15,7 +15,7 @@ from ...core.space import CHANNEL_NAMES
 from ..adapters.tags import CHANNEL, FILE, file_of
 from ..adapters.transforms import axis_names, placement
 from ..adapters.voxels import image_of
-from .scans import LayerData
+from .image_layers import LayerData
 
 COLORMAPS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 # More planes than this with no names are slices that were saved as channels by mistake.

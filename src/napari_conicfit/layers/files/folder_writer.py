@@ -19,12 +19,12 @@ from ...core.files import FileError, move_to_new, one_line, reading
 from ...io.api.images import write_labels
 from ...io.api.tables import with_text_changed
 from ...io.base.sources import LabelImage
-from ...io.project.archive import IN_FOLDER, read_project
+from ...study.project.archive import IN_FOLDER, read_project
 from ..adapters.tags import LayerFile, id_of
 from ..adapters.transforms import is_placed, placed_like, space_of
+from .image_layers import LayerData
 from .project.image_files import OUR_READER
 from .project.save_project import Snapshot
-from .scans import LayerData
 from .surface_writer import save_surface
 
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}

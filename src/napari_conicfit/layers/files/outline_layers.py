@@ -16,9 +16,9 @@ from ...io.base.sources import PointTable
 from ...io.shapes.geojson import HAS_NUCLEI
 from ..adapters.transforms import is_placed, space_of
 from ..adapters.window import calling_viewer
-from . import scans
+from . import image_layers
+from .image_layers import LayerData
 from .layer_keywords import keywords_for
-from .scans import LayerData
 
 IN_SLICE = 0.05  # of the step between slices, by which rounding may move a contour
 
@@ -30,10 +30,10 @@ def outline_layers(path: str, table: PointTable) -> list[LayerData]:
     }
     if HAS_NUCLEI in table.notes:
         tables[" nuclei"] = replace(read_points(path, nuclei=True), notes=())
-    grids = scans.grids_on_view(calling_viewer())
+    grids = image_layers.grids_on_view(calling_viewer())
     if table.frame in TO_RAS:
         grids = [x for x in grids if x.metadata.get("frame") in TO_RAS]
-    grid = scans.likeliest_grid(path, grids) or next(iter(grids), None)
+    grid = image_layers.likeliest_grid(path, grids) or next(iter(grids), None)
     return [
         _layer(path, kind + channel, part, grid)
         for kind, whole in tables.items()
@@ -93,7 +93,7 @@ def _layer(path: str, ending: str, table: PointTable, grid: Layer | None) -> Lay
         table = _on_grid(table, grid) or table
     elif grid is not None and is_placed(grid) and table.unit == "pixel":
         like = grid if table.space.ndim in (2, grid.ndim) else None
-    table = scans.in_frame_on_view(table, calling_viewer())
+    table = image_layers.in_frame_on_view(table, calling_viewer())
     keywords = keywords_for(path, table, like)
     texts = table.contour_texts()
     features: dict[str, Any] = {k: x for k, x in texts.items() if k == "name" or any(x)}

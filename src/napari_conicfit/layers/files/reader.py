@@ -14,6 +14,7 @@ from uuid import uuid4
 import npe2
 import numpy as np
 import pandas as pd
+import scans
 from napari.components import ViewerModel
 from napari.utils.notifications import show_info
 
@@ -24,19 +25,19 @@ from ...core.space import Space
 from ...detection.seeds import OBJECT_ID
 from ...io.api import images, points, tables
 from ...io.delimited.table import UNUSED_COLUMNS
-from ...io.project.archive import ENDING, IN_FOLDER
+from ...study.project.archive import ENDING, IN_FOLDER
 from ...table import joining
 from ..adapters.transforms import is_placed
 from ..adapters.window import calling_viewer, know, show_dock, show_table
-from ..annotate.annotated import annotated
-from ..display.result import Result
-from ..display.viewer_results import results_of
-from . import scans
+from ..annotate.clicks_layers import annotated
+from ..results.result import Result
+from ..results.viewer_results import results_of
+from . import image_layers
 from .channels import as_channels, split_channels
+from .image_layers import LayerData
 from .layer_keywords import keywords_for, name_for
 from .outline_layers import outline_layers
 from .project.open_project import open_project
-from .scans import LayerData
 
 Paths = str | list[str]
 
@@ -98,12 +99,12 @@ def _read_images(path: str) -> list[Any]:
     layers = []
     if (viewer := calling_viewer()) is not None:
         know(viewer)  # so that a channel finds the others
-    for own_path, read in scans.read_all(path):
-        image = scans.for_viewing(scans.in_frame_on_view(read, viewer))
+    for own_path, read in image_layers.read_all(path):
+        image = image_layers.for_viewing(image_layers.in_frame_on_view(read, viewer))
         channels = {}
         keywords = None
         for name, channel in split_channels(image).items():
-            data, style, kind = scans.voxels_and_style(own_path, channel)
+            data, style, kind = image_layers.voxels_and_style(own_path, channel)
             if kind == "image" and images.ending(path) in (".png", ".npy"):
                 return _naparis_own(path)  # no geometry is lost, and palettes are kept
             keywords = keywords or _image_keywords(own_path, channel, kind)
@@ -118,16 +119,16 @@ def _image_keywords(path: str, image: Image, kind: str) -> dict[str, Any]:
     """Labels take what geometry they lack from the open image that they go with."""
     grids = [
         x
-        for x in scans.grids_on_view(calling_viewer())
+        for x in image_layers.grids_on_view(calling_viewer())
         if kind == "labels"
         and tuple(x.level_shapes[0]) == image.data.shape
         and x.metadata.get("frame", "array") == "array"
     ]
-    like = scans.likeliest_grid(path, grids)
+    like = image_layers.likeliest_grid(path, grids)
     if like is not None and not is_placed(like):
         like = None
     if like is not None and image.unit != "pixel":
-        image, like = scans.on_time_of(image, like), None
+        image, like = image_layers.on_time_of(image, like), None
     keywords = keywords_for(path, image, like)
     keywords["metadata"]["segment_names"] = image.names
     return keywords
@@ -139,7 +140,7 @@ def _read_points(path: str) -> list[LayerData]:
     saved_by_napari = table.axes[0] == "axis_0"
     if table.contours is not None:
         return _naparis_own(path) if saved_by_napari else outline_layers(path, table)
-    table = scans.in_frame_on_view(table, calling_viewer())
+    table = image_layers.in_frame_on_view(table, calling_viewer())
     if saved_by_napari and path.endswith(".csv"):
         try:  # it keeps all features
             features = dict(_naparis_own(path)[0][1].get("properties", {}))
@@ -150,8 +151,8 @@ def _read_points(path: str) -> list[LayerData]:
         table = replace(table, notes=tuple(notes))
     clicks = OBJECT_ID in features or table.group_name.lower() == OBJECT_ID
     in_pixels = clicks if saved_by_napari else table.unit == "pixel"
-    grids = scans.grids_on_view(calling_viewer()) if in_pixels else []
-    like = scans.likeliest_grid(path, grids) or next(iter(grids), None)
+    grids = image_layers.grids_on_view(calling_viewer()) if in_pixels else []
+    like = image_layers.likeliest_grid(path, grids) or next(iter(grids), None)
     if like is not None and not (like.ndim == table.space.ndim and is_placed(like)):
         like = None
     keywords = keywords_for(path, table, like)

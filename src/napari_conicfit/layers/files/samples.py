@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from .scans import LayerData
+from .image_layers import LayerData
 
 
 def coins() -> list[LayerData]:

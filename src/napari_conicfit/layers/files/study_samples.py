@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array
-from .scans import LayerData
+from .image_layers import LayerData
 
 MARKER_RATIOS = 0.5, 3.0  # of nucleus to cytoplasm, in odd and in even cells
 GROWTH = 1.05  # of a cell's area, from one frame to the next

@@ -8,8 +8,8 @@ from napari.layers import Layer
 
 from ..adapters.window import has_window, known_viewers
 from .folder_writer import save_folder
+from .image_layers import LayerData
 from .project.save_project import Snapshot, save_project
-from .scans import LayerData
 from .surface_writer import save_surface
 
 

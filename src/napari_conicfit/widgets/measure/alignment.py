@@ -7,7 +7,7 @@ import numpy as np
 from ...analysis.nematic_order import alignment, long_axes
 from ...core.errors import FitError
 from ...core.space import Space
-from ...layers.display.navigation import in_this_frame
+from ...layers.results.navigation import in_this_frame
 from ..jobs import JobBar
 from ..parts import note
 from ..small_plots import plot_rose, small_canvas

@@ -7,8 +7,8 @@ from napari.utils.notifications import show_info
 
 from ...analysis.cases import case_summary
 from ...io.api.tables import write_plain, write_table
-from ...layers.annotate.annotated import accept_current
-from ...layers.display.all_results import case_names, combined_table
+from ...layers.annotate.clicks_layers import accept_current
+from ...layers.results.all_results import case_names, combined_table
 from ..jobs import JobBar, on_click
 from ..parts import button, group, row
 from ..saving import ask_for_path, suggested_path

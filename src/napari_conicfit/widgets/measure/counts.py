@@ -11,8 +11,8 @@ from ...core.errors import FitError
 from ...core.layer_id import LayerId
 from ...io.api.tables import write_plain
 from ...layers.adapters.tags import id_of, is_result
-from ...layers.annotate.annotated import annotated
-from ...layers.display.measuring import inner_objects, measure
+from ...layers.annotate.clicks_layers import annotated
+from ...layers.results.measurer import inner_objects, measure
 from ..jobs import JobBar, on_click
 from ..parts import alive, button, combo, note, row
 from ..result_choice import named_results

@@ -6,12 +6,12 @@ import napari
 from magicgui.widgets import Container
 from napari.layers import Image
 
-from ...layers.adapters.grouping import image_for, is_of_another_case
 from ...layers.adapters.tags import with_id
 from ...layers.adapters.transforms import unwrap
-from ...layers.display.measuring import measurer_of
-from ...layers.display.origins import measured_images
-from ...layers.display.result import Result
+from ...layers.results.measurer import measurer_of
+from ...layers.results.origins import measured_images
+from ...layers.results.result import Result
+from ...layers.workspace.scans import image_for, is_of_another_case
 from ..dock_words import in_dock_words
 from ..focus import DockFocus
 from ..jobs import JobBar, warm_up

@@ -12,7 +12,7 @@ from ...analysis.figures.panels import draw_figure
 from ...io.api.figures import save_figure
 from ...layers.adapters.in_table_world import channels_in_table
 from ...layers.adapters.intensity_layers import with_their_channels
-from ...layers.display.navigation import in_this_frame
+from ...layers.results.navigation import in_this_frame
 from ..jobs import JobBar, on_click
 from ..parts import button, combo, row
 from .intensities import chosen_image

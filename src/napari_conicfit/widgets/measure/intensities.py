@@ -12,7 +12,7 @@ from ...core.errors import FitError
 from ...io.api.tables import write_plain
 from ...layers.adapters.in_table_world import all_channels
 from ...layers.adapters.tags import id_of
-from ...layers.display.measuring import measure
+from ...layers.results.measurer import measure
 from ..jobs import JobBar, on_click
 from ..parts import button, row
 from ..small_plots import plot_profiles, small_canvas

@@ -8,7 +8,7 @@ from magicgui.widgets import Widget
 from napari.utils.notifications import show_warning
 
 from ...core.errors import FitError
-from ...layers.display.result import Result
+from ...layers.results.result import Result
 from ..jobs import JobBar
 from ..parts import Folded
 from ..result_part import ResultPart

@@ -8,8 +8,8 @@ from napari.utils.notifications import show_info
 from ...analysis.tracking.track import time_axis
 from ...core.errors import FitError
 from ...core.space import Space
-from ...layers.display.measuring import measure
-from ...layers.models import link_corrections
+from ...layers.results.measurer import measure
+from ...study import link_corrections
 from ..jobs import JobBar, on_click, reported
 from ..parts import button, group, note, row
 from .section import Section

@@ -14,7 +14,7 @@ from napari.components import ViewerModel
 from studies import assert_same_tables, fit_and_show, open_files, write_case
 
 import napari_conicfit as cf
-from napari_conicfit.io.project import archive
+from napari_conicfit.study.project import archive
 
 
 @pytest.fixture

@@ -24,13 +24,13 @@ from studies import (
 )
 
 import napari_conicfit as cf
-from napari_conicfit.io.project import fingerprints
 from napari_conicfit.layers.files.project import save_project
 from napari_conicfit.layers.files.project.missing_images import (
     ChangedImageError,
     locate_image,
 )
-from napari_conicfit.layers.files.project.study import study_of
+from napari_conicfit.layers.files.project.saved_state import study_of
+from napari_conicfit.study.project import fingerprints
 
 
 def files_of(path):

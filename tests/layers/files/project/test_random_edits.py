@@ -10,7 +10,7 @@ from studies import CENTERS, LABELS, reopened, scan, tables
 
 import napari_conicfit as cf
 from napari_conicfit.layers.adapters.voxel_sizes import set_unit
-from napari_conicfit.layers.display.viewer_results import results_of
+from napari_conicfit.layers.results.viewer_results import results_of
 
 AREAS = np.bincount(LABELS.ravel())[1:] / 4  # in um², at 0.5 um
 IN_UM = {"um": 1, "nm": 1e-3, "mm": 1e3}

@@ -23,8 +23,8 @@ from studies import (
 )
 
 import napari_conicfit as cf
-from napari_conicfit.layers.display.viewer_results import results_of
-from napari_conicfit.layers.files.project.study import study_of
+from napari_conicfit.layers.files.project.saved_state import study_of
+from napari_conicfit.layers.results.viewer_results import results_of
 
 
 @pytest.fixture

@@ -6,11 +6,11 @@ from napari.layers import Points
 
 from ....detection.examples import examples_from_bytes, examples_to_bytes
 from ....detection.seeds import Seed
-from ....io.project.values import File
+from ....study.annotation.click_state import ClickState, Suggestion, Suggestions
+from ....study.annotation.model import Annotation, SnapSettings
+from ....study.project.values import File
 from ...adapters.tags import id_of
 from ...annotate.points_binding import read_clicks
-from ...models.annotation import Annotation, SnapSettings
-from ...models.click_state import ClickState, Suggestion, Suggestions
 from .layer_records import Record
 
 

@@ -11,8 +11,8 @@ from ....table.columns import bare
 from ...adapters.tags import id_of, is_result
 from ...adapters.transforms import axis_names, placement_like
 from ...adapters.voxels import edit_mark
-from ...annotate.annotated import annotated
-from ...display.viewer_results import results_of
+from ...annotate.clicks_layers import annotated
+from ...results.viewer_results import results_of
 
 
 def _digest(table: pd.DataFrame) -> tuple[object, ...]:

@@ -13,10 +13,10 @@ from ....core.arrays import is_lazy
 from ....core.files import FileError, PathLike
 from ....core.layer_geometry import levels_of
 from ....core.lazy import as_dask
-from ....io.project.archive import ENDING
-from ....io.project.fingerprints import fingerprint
+from ....study.project.archive import ENDING
+from ....study.project.fingerprints import fingerprint
 from ...adapters.tags import LayerFile, file_of
-from .. import scans
+from .. import image_layers
 from ..channels import split_channels
 
 OUR_READER = "napari-conicfit"
@@ -33,12 +33,12 @@ def _arrays_in(file: LayerFile) -> list[Levels]:
         try:
             channels = [
                 (own_path, channel)
-                for own_path, image in scans.read_all(path)
-                for channel in split_channels(scans.for_viewing(image)).values()
+                for own_path, image in image_layers.read_all(path)
+                for channel in split_channels(image_layers.for_viewing(image)).values()
             ]
         except FileError:  # as our reader does
             return _arrays_in(LayerFile(path, "napari"))
-        datas = [scans.voxels_and_style(*pair)[0] for pair in channels]
+        datas = [image_layers.voxels_and_style(*pair)[0] for pair in channels]
     else:
         if reader not in (plugins := npe2.PluginManager.instance()):
             plugins.discover()

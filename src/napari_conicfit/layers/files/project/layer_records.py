@@ -9,8 +9,8 @@ from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks,
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, DirectLabelColormap
 
 from ....core.units import known_unit, unit_name
-from ....io.project.identifiers import without_identifiers
-from ....io.project.values import is_storable
+from ....study.project.identifiers import without_identifiers
+from ....study.project.values import is_storable
 from ...adapters.tags import FILE, TAG, give_id, id_of
 from ...adapters.transforms import MOVES, axis_names, placement_like
 

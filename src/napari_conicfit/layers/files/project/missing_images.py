@@ -14,7 +14,7 @@ from ...adapters.tags import FILE, LayerFile
 from .image_files import Levels, absolute, arrays_of_shape, position_of
 from .layer_records import Record, layer_of
 from .result_records import reconnect_results
-from .study import Missing, study_of
+from .saved_state import Missing, study_of
 
 
 class ChangedImageError(FileError):

@@ -10,20 +10,20 @@ from napari.layers import Layer
 
 from ....core.files import FileError, PathLike, reading
 from ....core.layer_id import LayerId
-from ....io.project.archive import read_project
+from ....study.project.archive import read_project
 from ...adapters.tags import CHANNEL, MADE_ON, id_of
 from ...adapters.transforms import unwrap
 from ...adapters.window import has_window
-from ...annotate.annotated import annotate
-from ...display.measuring import measurer_of
-from ...display.viewer_results import results_of
+from ...annotate.clicks_layers import annotate
+from ...results.measurer import measurer_of
+from ...results.viewer_results import results_of
 from .annotation_records import annotation_of
 from .image_files import arrays_of_shape
 from .layer_records import Record, layer_of
 from .missing_images import open_referred
 from .result_records import draw_result, model_of, reconnect_results
 from .save_project import tell_user
-from .study import Missing, study_of
+from .saved_state import Missing, study_of
 from .view_records import restore_view
 
 

@@ -10,18 +10,18 @@ from napari.layers import Layer
 
 from ....core.errors import FitError
 from ....core.files import FileError
-from ....io.project.values import is_storable
-from ...adapters.fit_layer import Fitted, prepare
+from ....study.measurements import Measurements
+from ....study.project.values import is_storable
+from ....study.result_model import Freshness, Origin, ResultModel, Staleness
 from ...adapters.fit_options import with_layers
+from ...adapters.fit_request import Fitted, prepare
 from ...adapters.intensity_layers import given_layers
 from ...adapters.tags import TAG, id_of, with_id
-from ...display.origins import measured_images, origin_of_layer
-from ...display.result import Result
-from ...display.scene import Scene
-from ...display.showing import follow, show_points
-from ...display.viewer_results import key_of, results_of
-from ...models.measurements import Measurements
-from ...models.result_model import Freshness, Origin, ResultModel, Staleness
+from ...results.canvas.scene import Scene
+from ...results.origins import measured_images, origin_of_layer
+from ...results.result import Result
+from ...results.showing import follow, show_points
+from ...results.viewer_results import key_of, results_of
 from .layer_records import Record
 
 # The fields of a `ResultModel` that are plain values already.

@@ -14,8 +14,8 @@ from ....core.arrays import is_lazy
 from ....core.files import GIB, FileError, PathLike, check_target
 from ....core.layer_geometry import levels_of
 from ....core.layer_id import LayerId
-from ....io.project.archive import write_project
-from ....io.project.fingerprints import (
+from ....study.project.archive import write_project
+from ....study.project.fingerprints import (
     byte_count,
     fingerprint,
     is_sampled,
@@ -25,14 +25,14 @@ from ...adapters.tags import TAG, LayerFile, file_of, id_of, is_result
 from ...adapters.transforms import unwrap
 from ...adapters.voxels import edit_mark
 from ...adapters.window import has_window
-from ...annotate.annotated import annotated
-from ...annotate.live_fits import PREVIEW
-from ...display.viewer_results import key_of, results_of
+from ...annotate.clicks_layers import annotated
+from ...annotate.fitter import PREVIEW
+from ...results.viewer_results import key_of, results_of
 from .annotation_records import annotation_record
 from .image_files import OUR_READER, file_behind, position_in_file, relative
 from .layer_records import Record, record_of
 from .result_records import first_result_record, result_record
-from .study import study_of
+from .saved_state import study_of
 from .view_records import view_record
 
 # A lazy array that no file holds is computed and stored, up to this size.

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...adapters.tags import id_of, with_id
-from ..scans import turn_camera
+from ..image_layers import turn_camera
 from .layer_records import Record
 
 

@@ -1,0 +1,218 @@
+"""Image files as Image or Labels layers, placed so that they agree with those on view."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+from napari.layers import Image, Labels, Layer
+from scipy.optimize import linear_sum_assignment
+
+from ...core import image as core_image
+from ...core.anatomical import TO_RAS, flips
+from ...core.arrays import Array, is_lazy
+from ...core.files import ColourError, reading
+from ...core.layer_geometry import layer_affine
+from ...core.looks_like_labels import sample_rows, why_no_mask
+from ...core.placed import Placed
+from ...core.units import unit_name
+from ...io.api import images
+from ...io.base.sources import LabelImage
+from ...scan.runs import as_integers
+from ..adapters.name_matching import contradict, likeness
+from ..adapters.tags import file_of, is_result
+from ..workspace.scans import image_for, path_or_name
+
+LayerData = tuple[Any, dict[str, Any], str]
+S = TypeVar("S", bound=Placed)
+# The share of voxels at each end that the first contrast lets saturate.
+SATURATED = 0.002
+# If more than this share of a scan is above its lowest value, that is no background.
+MOSTLY_SIGNAL = 0.9
+
+
+def read_all(path: str) -> list[tuple[str, LabelImage]]:
+    """The image of a file, and any label images that it holds, each with its path."""
+    if images.ending(path) == ".zarr":
+        from ...io.formats import ngff
+
+        with reading(path, "zarr") as folder:
+            if inner := list(map(str, ngff.label_paths(folder))):
+                image = ngff.read(folder, itself=True)
+                return [(path, image), *((x, images.read_labels(x)) for x in inner)]
+    image = images.read_image(path)
+    if image.colour and not (image.has_geometry or images.ending(path) == ".dcm"):
+        raise ColourError(f"{path}: it is a colour image with no voxel size")
+    return [(path, image)]
+
+
+def voxels_and_style(path: str, image: core_image.Image) -> LayerData:
+    """The data of a layer, the keywords that suit it, and its kind."""
+    levels = [image.data, *image.coarser]
+    many = bool(image.coarser)
+    with reading(path, "an image"):
+        rows = sample_rows(levels[-1])
+        if image.rgb:
+            kind = "image"
+            style: dict[str, Any] = {"rgb": True}
+        elif image.names or not why_no_mask(rows):
+            kind = "labels"
+            style = {}
+            if image.data.dtype.kind == "f" or not image.data.dtype.isnative:
+                levels = list(map(_as_integers, levels))
+        else:
+            kind = "image"
+            style = {"contrast_limits": _contrast(rows), "rgb": False}
+            levels = [x if x.dtype.isnative else _native(x) for x in levels]
+    return levels if many else levels[0], style | {"multiscale": many}, kind
+
+
+def _as_integers(level: Any) -> Any:
+    import dask.array as da
+
+    lazy = is_lazy(level)
+    return (
+        da.from_array(level, level.chunks).map_blocks(as_integers)
+        if lazy
+        else as_integers(level)
+    )
+
+
+def _native(level: Any) -> Any:
+    import dask.array as da
+
+    level = da.from_array(level, level.chunks) if is_lazy(level) else level
+    return level.astype(level.dtype.newbyteorder("="))
+
+
+def _contrast(rows: Array) -> tuple[float, float] | None:
+    """Limits that neither padding, such as a CT's -3024, nor a few hot voxels stretch."""
+    values = rows[np.isfinite(rows)].astype(float)
+    if not len(values) or not np.ptp(values):
+        return None
+    inner = values[values > values.min()]
+    low, high = np.quantile(inner, (SATURATED, 1 - SATURATED))
+    padded = low - values.min() > (high - low) / 10
+    if low == high or not (padded or len(inner) > MOSTLY_SIGNAL * len(values)):
+        low = values.min()
+    return float(low), float(high)
+
+
+def grids_on_view(viewer: Any) -> list[Image | Labels]:
+    """The user's layers that have voxels, the uppermost first."""
+    layers = reversed(viewer.layers) if viewer is not None else ()
+    return [x for x in layers if isinstance(x, Image | Labels) and not is_result(x)]
+
+
+def likeliest_grid(path: str, grids: Sequence[Layer]) -> Layer | None:
+    """Of these layers, uppermost first, the one that a file goes with by its name."""
+    path = os.path.abspath(path)
+    possible = [x for x in grids if not contradict(path_or_name(x), path)]
+    return max(possible, key=lambda x: likeness(path_or_name(x), path), default=None)
+
+
+def series_of(viewer: Any, layer: Layer | None) -> str | None:
+    """The DICOM images that a layer, or the image under it, was opened from."""
+    layers = [] if layer is None else [image_for(viewer, layer), layer]
+    for file in (file_of(x) for x in layers if isinstance(x, Image | Labels)):
+        if file and os.path.exists(file.path) and images.is_dicom_scan(file.path):
+            return file.path
+    return None
+
+
+def on_time_of(labels: S, image: Layer) -> S:
+    """Labels that have no time step, with that of the image that they were drawn on."""
+    matrix, theirs = labels.affine.copy(), layer_affine(image)
+    units = list(labels.space.units or [""] * labels.space.ndim)
+    for axis in labels.space.other_axes:
+        if matrix[axis, axis] == 1 and units[axis] in ("", "pixel"):
+            matrix[axis], units[axis] = theirs[axis], unit_name(image.units[axis])
+    return replace(
+        labels, space=labels.space.named(affine=matrix.tolist(), units=units)
+    )
+
+
+def in_frame_on_view(image: S, viewer: Any) -> S:
+    """The image in the anatomical frame of those on view, as for an LPS mask of an RAS scan."""
+    frames = (layer.metadata.get("frame") for layer in grids_on_view(viewer))
+    frame = next((frame for frame in frames if frame in TO_RAS), image.frame)
+    if (
+        image.frame not in TO_RAS
+        or frame == image.frame
+        or len(image.space.fit_axes) != 3
+    ):
+        return image
+    spatial = list(image.space.fit_axes)
+    matrix = image.affine.copy()
+    names = list(image.axes)
+    matrix[spatial] *= flips(frame, image.frame)[:, None]
+    for axis, letter in zip(spatial, frame, strict=True):
+        names[axis] = letter
+    space = image.space.named(affine=matrix.tolist(), axis_labels=names, frame=frame)
+    note = f"it is shown in {frame}, like the open layers, and not in its own {image.frame}"
+    return replace(image, space=space, notes=(*image.notes, note))
+
+
+def for_viewing(image: LabelImage) -> LabelImage:
+    """The image with space last, and each array axis beside its nearest world axis.
+
+    napari can slice only such an image. Its world coordinates do not change.
+    """
+    space = image.space
+    spatial = np.array(image.space.fit_axes)
+    linear = np.abs(space.matrix[np.ix_(spatial, spatial)])
+    nearest = linear_sum_assignment(
+        linear / np.linalg.norm(linear, axis=0), maximize=True
+    )[1]
+    world = [*space.other_axes, *spatial]
+    array = [*space.other_axes, *spatial[nearest]]
+    if array == sorted(array) or is_lazy(image.data):
+        return image
+    space = space.named(
+        affine=space.matrix[np.ix_([*world, -1], [*array, -1])].tolist(),
+        fit_axes=list(range(space.ndim))[-len(spatial) :],
+        units=space.units and [space.units[i] for i in world],
+        axis_labels=[image.axes[i] for i in world],
+    )
+    data = image.data.transpose(*array, *range(len(array), image.data.ndim))
+    return replace(image, data=data, space=space, coarser=())
+
+
+def face_slices(viewer: Any, image: core_image.Image) -> None:
+    """Show a picture with x across, and a scan as radiologists do.
+
+    That is in axial slices, anterior up and the patient's right on the left; or in the plane
+    of its only slice, head up.
+    """
+    space = image.space
+    is_picture = image.axes[space.fit_axes[0]] == "x" and space.frame == "array"
+    if viewer.dims.ndim != space.ndim or not (is_picture or image.frame in TO_RAS):
+        return
+    thin = [axis for axis in space.fit_axes if image.shape[axis] == 1]
+    across, down, *_ = shown = sorted(space.fit_axes, key=thin.__contains__)
+    viewer.dims.order = (*space.other_axes, *shown[::-1])
+    if not is_picture:
+        signs = dict(zip(space.fit_axes, TO_RAS[image.frame], strict=True))
+        turn_camera(
+            viewer,
+            (
+                "up" if signs[down] > 0 else "down",
+                "left" if signs[across] > 0 else "right",
+            ),
+        )
+    viewer.fit_to_view()
+
+
+def turn_camera(viewer: Any, orientation: Sequence[str]) -> None:
+    """Turn the 2D axes until the viewer is empty, so that the next image is not mirrored."""
+    camera = viewer.scene.camera
+    before = camera.orientation2d
+    camera.orientation2d = tuple(orientation)
+
+    def put_back(event: Any) -> None:
+        if not len(event.source):
+            event.source.events.removed.disconnect(put_back)
+            camera.orientation2d = before
+
+    viewer.layers.events.removed.connect(put_back)

@@ -1,0 +1,1 @@
+"""The layers that draw a table of fits."""

@@ -1,0 +1,37 @@
+"""A result's tracks in a napari Tracks layer."""
+
+import numpy as np
+import pandas as pd
+from napari.layers import Tracks
+
+from ....analysis.tracking.track import time_axis
+from ....core.arrays import Array
+from .drawing import Canvas
+from .scene import Scene
+
+TAIL_FRAMES = 30
+
+
+def draw_tracks(
+    canvas: Canvas, scene: Scene, table: pd.DataFrame, shown: Array
+) -> None:
+    """Add or update the layer, if any track is shown. napari needs time on axis 0."""
+    ids = table["track_id"].fillna(0).to_numpy(np.int64)
+    rows = np.flatnonzero(shown & (ids > 0) & np.isfinite(scene.locations).all(1))
+    if not len(rows) or time_axis(scene.space) != 0 or scene.space.ndim > 4:
+        canvas.discard("tracks")
+        return
+    data = np.c_[ids[rows], scene.locations[rows]]
+    data = data[np.lexsort((data[:, 1], data[:, 0]))]
+    parents = table["parent_track_id"].fillna(0).to_numpy(np.int64)[rows]
+    has_parent = np.isin(parents, ids[rows])
+    pairs = zip(
+        ids[rows][has_parent].tolist(), parents[has_parent].tolist(), strict=True
+    )
+    graph = {child: [parent] for child, parent in pairs}
+    layer = canvas.obtain(
+        "tracks", Tracks, data=data, graph=graph, tail_length=TAIL_FRAMES
+    )
+    if not np.array_equal(layer.data, data) or layer.graph != graph:
+        layer.data = data
+        layer.graph = graph

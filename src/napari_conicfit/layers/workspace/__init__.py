@@ -1,0 +1,1 @@
+"""What the plugin knows of one viewer: its layers' revisions, and which belong together."""
