@@ -11,7 +11,7 @@ from qtpy.QtWidgets import QApplication
 from timing import header, line, ms, seconds
 
 import napari_conicfit as cf
-from napari_conicfit.jit.dispatcher import POLICY
+from napari_conicfit.jit.policy import POLICY
 
 ROUNDS = 3
 

@@ -75,9 +75,7 @@ def first_answers():
         "A whole new process", "Processor", "Over the imports", "Clock", "Once compiled"
     )
     line("the imports alone", f"{imports[0]:.2f} s", 1, f"{imports[1]:.2f} s", "")
-    compiling = (
-        "from napari_conicfit.jit.dispatcher import POLICY; POLICY.enabled = False"
-    )
+    compiling = "from napari_conicfit.jit.policy import POLICY; POLICY.enabled = False"
     for name, code in FIRST_CALLS.items():
         with tempfile.TemporaryDirectory() as cache:
             run = python("-c", START + code, NUMBA_CACHE_DIR=cache)

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from napari_conicfit.jit.dispatcher import POLICY
+from napari_conicfit.jit.policy import POLICY
 
 
 def seconds(function):

@@ -3,7 +3,7 @@ from uuid import uuid4
 import pytest
 from shapes import needs_data
 
-from napari_conicfit.jit.dispatcher import POLICY
+from napari_conicfit.jit.policy import POLICY
 
 
 @pytest.fixture

@@ -16,12 +16,11 @@ import shapes
 import studies
 from napari.components import ViewerModel
 from npe2 import PluginManager
+from studies import results_of
 
 import napari_conicfit as cf
-from napari_conicfit.jit.dispatcher import POLICY
-from napari_conicfit.layers.adapters.tags import id_of
-from napari_conicfit.layers.results.measurer import measure
-from napari_conicfit.layers.results.viewer_results import results_of
+from napari_conicfit.jit.policy import POLICY
+from napari_conicfit.layers.adapters.layer_state import id_of
 from napari_conicfit.study import link_corrections
 
 UNITS = {"scale": (2, 1, 1), "units": ("um",) * 3}
@@ -88,12 +87,12 @@ def save_project(folder):
     whole.model.toggle_excluded([1])
     whole.model.case, whole.model.group = "mouse 1", "control"
     whole.layer("centres").features["grade"] = list("abcdef")
-    measure(whole, image=id_of(image), shell=(1.1, 1.6), inner=id_of(spots))
+    whole.measurer.measure(image=id_of(image), shell=(1.1, 1.6), inner=id_of(spots))
 
     mask = viewer.add_labels(np.uint8(studies.LABELS > 0), name="threshold", **place)
     pieces = studies.fit_and_show(viewer, mask, split="pieces")
     pieces.model.toggle_excluded([4])
-    measure(pieces, inner=whole.key)
+    pieces.measurer.measure(inner=whole.key)
 
     annotator = cf.Annotator(viewer, image)
     annotator.set_snap()
@@ -113,7 +112,9 @@ def save_project(folder):
         units=("s", "um", "um"),
     )
     tracked = studies.fit_and_show(viewer, movie)
-    measure(tracked, tracking={"max_distance": None, "max_gap": 1, "divisions": True})
+    tracked.measurer.measure(
+        tracking={"max_distance": None, "max_gap": 1, "divisions": True}
+    )
     link_corrections.cut(tracked.model, [12])
 
     cf.save_project(viewer, folder / "study.conicfit")

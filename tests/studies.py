@@ -8,7 +8,9 @@ from napari.components import ViewerModel
 from shapes import solid
 
 import napari_conicfit as cf
-from napari_conicfit.layers.results.viewer_results import results_of
+from napari_conicfit.layers.files.project.saved_state import ProjectState
+from napari_conicfit.layers.results.open_results import OpenResults
+from napari_conicfit.layers.workspace.workspace import workspace_of
 
 CENTERS = np.array([(y, x) for y in (22, 62) for x in (22, 62, 102)])
 # Inside twelve coins of scikit-image's photograph, in um at 0.5 um.
@@ -45,6 +47,14 @@ def open_files(viewer, *paths):
     return [x for path in paths for x in viewer.open(path, plugin="napari-conicfit")]
 
 
+def results_of(viewer):
+    return OpenResults.of(workspace_of(viewer))
+
+
+def project_of(viewer):
+    return ProjectState.of(workspace_of(viewer))
+
+
 def fit_and_show(viewer, layer, **options):
     cf.add_fits(viewer, cf.fit_layer(layer, **options), layer)
     return results_of(viewer).owner(layer)
@@ -52,9 +62,8 @@ def fit_and_show(viewer, layer, **options):
 
 def tables(viewer):
     """The whole table of each result, with its exclusions."""
+    workspace_of(viewer).settle()
     results = results_of(viewer).results
-    for result in results:
-        result.adopt_columns()
     return [x.model.full_table().assign(excluded=x.model.excluded) for x in results]
 
 

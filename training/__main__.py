@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from napari_conicfit.jit.dispatcher import POLICY
+from napari_conicfit.jit.policy import POLICY
 
 from . import cut_classifier, data, label_errors, scorer, snap_model, storing
 

@@ -11,8 +11,8 @@ from napari_conicfit.geometry.properties import content
 from napari_conicfit.labels.passes.sum_fits import auto_fits, conclude, steady_fits
 from napari_conicfit.labels.uncertainty import (
     calibration,
+    shape_faults,
     standard_errors,
-    status,
     unseen,
 )
 from napari_conicfit.labels.uncertainty.calibration import NECK_FEATURES, Calibration
@@ -146,7 +146,7 @@ def solved(batches, constants, query):
             continue
         sums = sums.take(about.index.to_numpy())
         findings = auto_fits(sums, grid, constants)
-        features = status.neck_features(
+        features = shape_faults.neck_features(
             sums, findings, shape_moments(sums, findings.evidence, grid), grid
         )
         fits = conclude(sums, findings.fits, findings, grid).fits

@@ -25,14 +25,14 @@ from .io.api.tables import read_table as read_table
 from .io.api.tables import write_table as write_table
 from .labels.pipeline.fit_labels import fit_labels as fit_labels
 from .labels.pipeline.fit_labels import split_labels as split_labels
-from .layers.adapters.fit_request import fit_layer as fit_layer
 from .layers.annotate.annotator import Annotator as Annotator
 from .layers.files.project.open_project import open_project as open_project
 from .layers.files.project.save_project import save_project as save_project
 from .layers.results.painting import add_painted as add_painted
-from .layers.results.residuals import add_distances as add_distances
+from .layers.results.showing import add_distances as add_distances
 from .layers.results.showing import add_fits as add_fits
 from .layers.results.showing import focus as focus
+from .layers.workspace.fit_layer import fit_layer as fit_layer
 from .points.groups import fit_groups as fit_groups
 from .solvers.api.ellipsoid_fit import EllipsoidFit as EllipsoidFit
 from .solvers.api.single_curve import fit_conic as fit_conic

@@ -141,7 +141,7 @@ def test_where_no_process_can_start_the_caller_compiles_once_its_time_is_spent(p
     script = """
         import sys
         sys.frozen = True
-        from napari_conicfit.jit.dispatcher import POLICY
+        from napari_conicfit.jit.policy import POLICY
         from toy.whole import answer
         first = answer(0)
         POLICY.seconds_left = 0

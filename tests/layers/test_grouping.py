@@ -9,8 +9,8 @@ from scipy import ndimage
 from studies import CENTERS, LABELS, fit_and_show, open_files, scan, tables, write_case
 
 import napari_conicfit as cf
-from napari_conicfit.layers.adapters.voxel_sizes import set_sizes, set_unit
-from napari_conicfit.layers.workspace.scans import image_for
+from napari_conicfit.layers.workspace.calibration import set_sizes, set_unit
+from napari_conicfit.layers.workspace.workspace import workspace_of
 
 
 def means(image):
@@ -37,7 +37,7 @@ def test_labels_find_their_image(model, tmp_path, opened, wanted):
         tifffile.imwrite(path, LABELS if "mask" in name else scan())
         open_files(model, path)
     labels = [x for x in model.layers if type(x).__name__ == "Labels"]
-    assert [image_for(model, x) for x in labels] == [
+    assert [workspace_of(model).scans.image_for(x) for x in labels] == [
         None if i is None else model.layers[i] for i in wanted
     ]
     assert not any("[1]" in x.name for x in model.layers)
@@ -49,7 +49,7 @@ def test_a_voxel_size_changes_only_its_own_scan(model):
         labels = model.add_labels(LABELS)
         annotator = cf.Annotator(model, image)
         annotator.close()
-    set_sizes(model, labels, [3])
+    set_sizes(workspace_of(model), labels, [3])
     assert [x.scale[0] for x in model.layers] == [1] * 4 + [3] * 4
 
 
@@ -60,7 +60,7 @@ def test_a_unit_converts_the_options_and_keeps_the_exclusions(model):
     )
     fit_and_show(model, labels, split="pieces", min_size=365).model.toggle_excluded([2])
     (before,) = tables(model)
-    set_unit(model, labels, "cm")
+    set_unit(workspace_of(model), labels, "cm")
     (after,) = tables(model)
     assert 2 < len(before) < 6
     assert_allclose(

@@ -14,7 +14,9 @@ from napari_conicfit.study.result_model import UPDATING, ResultModel
 
 def clicks(*ids):
     points = np.arange(2.0 * len(ids)).reshape(-1, 2)
-    return ClickState(points, pd.DataFrame({"object_id": np.array(ids, int)}), 1)
+    return ClickState(
+        points, pd.DataFrame({"object_id": np.array(ids, int)}), (None,) * len(ids), 1
+    )
 
 
 def fits(*labels):

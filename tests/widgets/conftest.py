@@ -1,5 +1,6 @@
 import pytest
 
+from napari_conicfit.layers.workspace.workspace import workspace_of
 from napari_conicfit.widgets import fit, jobs
 
 
@@ -109,11 +110,11 @@ def type_in(qtbot):
 
 
 @pytest.fixture
-def settled(widget, qtbot):
+def settled(viewer, widget, qtbot):
     """Waits until the Annotate dock `widget` has its fits, and gives its annotator."""
 
     def wait():
-        qtbot.waitUntil(lambda: "Fitting" not in widget.message.value, timeout=60_000)
+        qtbot.waitUntil(lambda: not workspace_of(viewer).is_busy, timeout=60_000)
         return widget.annotator
 
     return wait

@@ -6,12 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 from qtpy.QtWidgets import QApplication
 from shapes import solid
-from studies import LABELS, assert_same_tables, fit_and_show, reopened, scan
+from studies import LABELS, assert_same_tables, fit_and_show, reopened, results_of, scan
 
 import napari_conicfit as cf
 from napari_conicfit.layers.results.all_results import combined_table
-from napari_conicfit.layers.results.measurer import measure
-from napari_conicfit.layers.results.viewer_results import results_of
+from napari_conicfit.layers.workspace.workspace import workspace_of
 from napari_conicfit.widgets.results import open_results
 
 
@@ -174,10 +173,10 @@ def test_saved_counts_wait_for_the_fits_that_are_counted(
         viewer, viewer.add_labels(solid(LABELS.shape, (42, 62), (41, 61)))
     )
     nuclei = viewer.add_labels(LABELS.copy())
-    measure(region, inner=fit_and_show(viewer, nuclei).key)
-    assert combined_table(viewer).n_inside[0] == 6
+    region.measurer.measure(inner=fit_and_show(viewer, nuclei).key)
+    assert combined_table(workspace_of(viewer)).n_inside[0] == 6
     nuclei.data[nuclei.data == 2] = 0  # of which napari tells nobody
-    table = combined_table(viewer)
+    table = combined_table(workspace_of(viewer))
     assert (len(table), table.n_inside[0]) == (1 + 5, 5)
 
     results = open_results(viewer)

@@ -12,7 +12,7 @@ from shapes import solid
 from studies import LABELS, open_files, scan, write_case
 
 from napari_conicfit.core.reasons import REASON_TEXTS
-from napari_conicfit.widgets.dock_words import in_dock_words
+from napari_conicfit.widgets.dock_words import reason_in_dock_words
 from napari_conicfit.widgets.results import open_results
 
 pytestmark = pytest.mark.usefixtures("notes")
@@ -142,7 +142,7 @@ def test_advice_names_controls_that_exist(widget):
         for x in widget.inputs.values()
     ]
     for reason in set(REASON_TEXTS.ravel()):
-        text = in_dock_words(reason)
+        text = reason_in_dock_words(reason)
         assert not any(
             x in text for x in ("=", "max_radius", "slice by slice", "use method")
         )

@@ -105,6 +105,13 @@ def intensity_columns(
     return columns
 
 
+def without_intensities(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the columns of an earlier measurement. The user's own stay."""
+    names = "|".join([*STATISTICS, "ratio", "coverage"])
+    ours = table.filter(regex=f"^(shell_)?intensity_({names})(_|$)")
+    return table.drop(columns=ours.columns)
+
+
 class Statistics(NamedTuple):
     """Each is (rows, channels), but for `in_image` and `voxels`, which are (rows,)."""
 

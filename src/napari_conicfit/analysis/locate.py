@@ -98,7 +98,15 @@ def count_inside(points: ArrayLike | pd.DataFrame, table: pd.DataFrame) -> pd.Da
         are fits, the largest in each is its `inner_label`, and `diameter_ratio` is that one's
         equivalent diameter over its own: for an axon in a fibre, the g-ratio.
     """
-    return table.assign(**inside_columns(points, table, Monitor()))
+    return without_counts(table).assign(**inside_columns(points, table, Monitor()))
+
+
+def without_counts(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the columns of an earlier `count_inside`."""
+    if "n_inside" not in table:
+        return table
+    names = ["n_inside", "inner_label", "diameter_ratio"]
+    return table.drop(columns=names, errors="ignore")
 
 
 def places_table(points: ArrayLike | pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

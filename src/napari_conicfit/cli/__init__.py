@@ -14,7 +14,7 @@ from .parser import make_parser
 def _start_quickly(files: int) -> None:
     """Shorten the start of a process that runs only this command."""
     gc.disable()  # what is imported stays, so no time need go into searching it
-    from ..jit.dispatcher import POLICY
+    from ..jit.policy import POLICY
     from . import batch  # noqa: F401
 
     POLICY.preferred = files == 1

@@ -9,8 +9,8 @@ from itertools import count
 from pathlib import Path
 
 from ..io.api.tables import write_table
-from ..layers.adapters.fit_request import fit_layer
 from ..layers.files.samples import nuclei
+from ..layers.workspace.fit_layer import fit_layer
 
 
 def run(save: str | None) -> int:

@@ -14,7 +14,7 @@ from ..analysis.cases import as_case, case_summary
 from ..analysis.channels import Channels
 from ..analysis.figures.contrast import check_limits
 from ..analysis.inputs import image_under
-from ..analysis.intensities import check_between, intensity_columns
+from ..analysis.intensities import check_between, intensity_columns, without_intensities
 from ..analysis.locate import count_inside, places_table
 from ..analysis.profiles import measure_profiles
 from ..analysis.short_report import report
@@ -27,6 +27,7 @@ from ..core.units import factor
 from ..io.api import figures, images, points, tables
 from ..io.base.points_on_grid import points_as_indices
 from ..table.joining import join, parts
+from .interruptions import uninterrupted
 from .names import named
 from .outputs import check_outputs, hides_bar, save
 
@@ -65,22 +66,28 @@ def run(arguments: Namespace) -> int:
     ]
     check_outputs(outputs, [*arguments.tables, *inputs], arguments.force)
     done, failed = [], False
-    for case in tqdm(cases, disable=hides_bar(arguments), leave=False):
-        try:
-            needs_image = arguments.figure or (arguments.image and len(case.table))
-            image = _read_image(case, arguments) if needs_image else None
-            notes = _measure(case, image, arguments)
-            done.append(case)
-            if arguments.figure:
-                _draw(case, image, arguments)
-        except Exception as error:  # one case never stops the rest
-            tqdm.write(f"error: {case.name}: {one_line(error)}", sys.stderr)
-            failed = True
-        else:
-            for note in [] if arguments.quiet else notes:
-                tqdm.write(f"{case.name}: note: {note}", sys.stderr)
-    if done:
-        _save(done, arguments)
+    try:
+        for case in tqdm(cases, disable=hides_bar(arguments), leave=False):
+            try:
+                needs_image = arguments.figure or (arguments.image and len(case.table))
+                image = _read_image(case, arguments) if needs_image else None
+                notes = _measure(case, image, arguments)
+                done.append(case)
+                if arguments.figure:
+                    _draw(case, image, arguments)
+            except Exception as error:  # one case never stops the rest
+                tqdm.write(f"error: {case.name}: {one_line(error)}", sys.stderr)
+                failed = True
+            else:
+                for note in [] if arguments.quiet else notes:
+                    tqdm.write(f"{case.name}: note: {note}", sys.stderr)
+    except KeyboardInterrupt:
+        print(f"stopped after {len(done)} of {len(cases)} cases", file=sys.stderr)
+        raise
+    finally:
+        if done:
+            with uninterrupted():
+                _save(done, arguments)
     return int(failed)
 
 
@@ -150,8 +157,7 @@ def _measure(case: _Case, image: Any, arguments: Namespace) -> list[str]:
                 "geometry; if that is wrong, give --spacing"
             )
         channels = Channels.of(placed)
-        table = table.drop(columns=table.filter(regex="^(shell_)?intensity_").columns)
-        table = table.assign(
+        table = without_intensities(table).assign(
             **intensity_columns(table, channels, arguments.shell, Monitor())
         )
         if arguments.profiles:

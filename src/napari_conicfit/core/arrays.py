@@ -3,7 +3,9 @@ take.
 """
 
 import sys
+from collections.abc import Iterator
 from functools import reduce
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import FitError
 
 Array = NDArray[Any]
+
+SLAB_BYTES = 2**24  # an array is written in pieces of about this size
 
 
 def as_floats(values: ArrayLike, name: str) -> Array:
@@ -70,6 +74,25 @@ def read_box(array: Any, box: tuple[slice, ...]) -> Array:
     if hasattr(part, "dask"):
         part = _computed(part)
     return as_voxels(part)
+
+
+def slabs(array: Any) -> Iterator[Array]:
+    """The values of any array in C order, piece by piece, with the bytes in native order."""
+    dtype = np.dtype(array.dtype).newbyteorder("=")
+    shape = tuple(array.shape)
+    if not shape:
+        yield np.asarray(array, dtype).reshape(1)
+        return
+    axis = 0
+    while (
+        axis < len(shape) - 1 and prod(shape[axis + 1 :]) * dtype.itemsize > SLAB_BYTES
+    ):
+        axis += 1
+    step = max(SLAB_BYTES // max(prod(shape[axis + 1 :]) * dtype.itemsize, 1), 1)
+    for outer in np.ndindex(shape[:axis]):
+        for start in range(0, shape[axis], step):
+            box = (*(slice(i, i + 1) for i in outer), slice(start, start + step))
+            yield np.ascontiguousarray(read_box(array, box), dtype).reshape(-1)
 
 
 def _computed(array: Any) -> Any:

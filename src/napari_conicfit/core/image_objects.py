@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Array, as_voxels, is_lazy
 from .errors import FitError
 from .image import Image, is_colour
-from .layer_geometry import layer_space, levels_of
+from .layer_geometry import layer_space, levels_of, segment_names_of
 from .space import NOT_SPATIAL, Space, default_axes
 
 # An xarray's coordinates count as evenly spaced within this share of a step.
@@ -83,7 +83,7 @@ def from_layer(layer: Any, space: Space) -> Image:
     return replace(
         as_image(data),
         space=space,
-        names=layer.metadata.get("segment_names", {}),
+        names=segment_names_of(layer),
         coarser=tuple(coarser),
         channel_axis=layer.ndim if rgb else None,
         rgb=rgb,

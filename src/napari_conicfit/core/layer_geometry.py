@@ -5,10 +5,32 @@ from typing import Any
 
 import numpy as np
 
+from .anatomical import TO_RAS
 from .arrays import Array
 from .errors import FitError
 from .space import Space, default_axes
 from .units import conversion, unit_name
+
+OUR_KEY = "conicfit"  # in a layer's metadata; its value is a dict of tags
+
+
+def tag_of(layer: Any, name: str, default: Any = None) -> Any:
+    """A tag that this plugin has put on a layer."""
+    tags = layer.metadata.get(OUR_KEY)
+    return tags.get(name, default) if isinstance(tags, dict) else default
+
+
+def frame_of(layer: Any) -> str:
+    """The frame of a layer's world, or "array". A script may give a patient's as metadata."""
+    given = layer.metadata.get("frame")
+    is_anatomical = isinstance(given, str) and given in TO_RAS
+    return tag_of(layer, "frame", given if is_anatomical else "array")
+
+
+def segment_names_of(layer: Any) -> dict[tuple[int, int], str]:
+    """The names of a layer's labels. A script may give them as metadata."""
+    names = tag_of(layer, "segment_names", layer.metadata.get("segment_names"))
+    return names if isinstance(names, dict) else {}
 
 
 def layer_affine(layer: Any) -> Array:
@@ -62,7 +84,7 @@ def layer_space(
         affine=(conversion(units, wanted, ndim) @ matrix).tolist(),
         units=[unit_name(unit) for unit in wanted],
         axis_labels=names,
-        frame=layer.metadata.get("frame", "array"),
+        frame=frame_of(layer),
     )
 
 

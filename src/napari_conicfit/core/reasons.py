@@ -1,5 +1,6 @@
 """Why a fit is flagged: the cause in a few words, and what to try."""
 
+import re
 from enum import IntEnum, auto
 
 import numpy as np
@@ -148,8 +149,20 @@ for _status, _texts in _CAUSES.items():
     for _reason, _text in _texts.items():
         STATUS_OF[_reason] = _status
         REASON_TEXTS[_status, _reason] = _text
+_BY_TEXT = {text: (status, Reason.NONE) for status, text in _BY_STATUS.items()} | {
+    text: (status, reason)
+    for status, texts in _CAUSES.items()
+    for reason, text in texts.items()
+}
 
 
 def in_words(status: Array | int, reasons: Array | int = Reason.NONE) -> Array:
     """The `reason` of each fit: empty if it is ok."""
     return REASON_TEXTS[status, reasons]
+
+
+def code_of(text: str) -> tuple[int, Reason]:
+    """The status and the reason that `in_words` gives a text for. Any other text is ok."""
+    if re.fullmatch(IN_N_PIECES.format(r"\d+"), text):
+        return e.POOR_FIT, Reason.PIECES
+    return _BY_TEXT.get(text, (e.OK, Reason.NONE))

@@ -4,34 +4,30 @@ It holds the examples themselves, and no trained model. So a later release can l
 them in its own way.
 """
 
-import io
-import json
 from typing import IO, Any
-from zipfile import ZIP_DEFLATED, ZipFile
+from zipfile import ZipFile
 
 import numpy as np
 
-from ..core.files import GIB, FileError, check_archive
+from ..core.archive import ArchiveFormat, ArchiveReader, ArchiveWriter
+from ..core.files import GIB, FileError
 from .learned.crops import Crop, Source
 from .learned.exposure import Exposure
 from .learned.regions import Region
 
-FORMAT = "napari-conicfit examples"
-VERSION = 1
-INDEX = "examples.json"
-MOST_BYTES = 4 * GIB  # once unpacked
+EXAMPLES = ArchiveFormat(
+    "napari-conicfit examples", "file of examples", 1, "examples.json", 4 * GIB
+)
 
 
 def write_examples(sources: tuple[Source, ...], file: IO[bytes]) -> None:
     """Write a ZIP archive with the index and an .npy file for each crop."""
-    with ZipFile(file, "w", ZIP_DEFLATED, compresslevel=1) as archive:
+    with ZipFile(file, "w", compresslevel=1) as archive:
+        writer = ArchiveWriter(archive, EXAMPLES)
 
         def entry(crop: Crop) -> dict[str, Any]:
-            name = f"crops/{len(archive.namelist())}.npy"
-            with archive.open(name, "w", force_zip64=True) as member:
-                np.save(member, crop.region.values, allow_pickle=False)
             return {
-                "voxels": name,
+                "voxels": writer.add_array(crop.region.values, "crops"),
                 "linear": crop.region.linear.tolist(),
                 "origin": crop.region.origin.tolist(),
                 "bounds": crop.region.bounds.tolist(),
@@ -50,8 +46,7 @@ def write_examples(sources: tuple[Source, ...], file: IO[bytes]) -> None:
             }
             for source in sources
         ]
-        index = {"format": FORMAT, "version": VERSION, "images": images}
-        archive.writestr(INDEX, json.dumps(index, indent=1))
+        writer.add_index({"images": images})
 
 
 def _numbers(value: Any, shape: tuple[int, ...], name: str) -> Any:
@@ -63,9 +58,8 @@ def _numbers(value: Any, shape: tuple[int, ...], name: str) -> Any:
     return array
 
 
-def _read_crop(archive: ZipFile, entry: dict[str, Any]) -> Crop:
-    # Reading all of a member checks its CRC.
-    values = np.load(io.BytesIO(archive.read(entry["voxels"])), allow_pickle=False)
+def _read_crop(archive: ArchiveReader, entry: dict[str, Any]) -> Crop:
+    values = archive.read_array(entry["voxels"])
     d = values.ndim - 1
     if d not in (2, 3) or values.dtype != np.float32 or not np.isfinite(values).any():
         raise FileError(f"it is damaged: {entry['voxels']} holds no crop of an image")
@@ -84,7 +78,7 @@ def _read_crop(archive: ZipFile, entry: dict[str, Any]) -> Crop:
     return Crop(Region(values, linear, origin, bounds), np.r_[semi_axes, [center]])
 
 
-def _read_source(archive: ZipFile, image: dict[str, Any]) -> Source:
+def _read_source(archive: ArchiveReader, image: dict[str, Any]) -> Source:
     crops, rejected = (
         tuple(_read_crop(archive, entry) for entry in image[name])
         for name in ("examples", "rejected")
@@ -109,16 +103,8 @@ def _read_source(archive: ZipFile, image: dict[str, Any]) -> Source:
 def read_examples(file: IO[bytes]) -> tuple[Source, ...]:
     """The sources in a file. Call it within `files.reading`, which words any other error."""
     with ZipFile(file) as archive:
-        check_archive(archive, MOST_BYTES)
-        index = json.loads(archive.read(INDEX)) if INDEX in archive.namelist() else {}
-        if index.get("format") != FORMAT:
-            raise FileError("it is no file of examples, as Examples.save writes")
-        if index["version"] != VERSION:
-            raise FileError(
-                f"it has version {index['version']} of the format, and this release reads "
-                f"up to {VERSION}; upgrade napari-conicfit"
-            )
-        sources = tuple(_read_source(archive, image) for image in index["images"])
+        reader = ArchiveReader(archive, EXAMPLES)
+        sources = tuple(_read_source(reader, image) for image in reader.index["images"])
     crops = [crop for source in sources for crop in source.crops + source.rejected]
     if len({(x.region.values.ndim, x.region.values.shape[-1]) for x in crops}) != 1:
         raise FileError("it is damaged: its examples differ in dimensions or channels")

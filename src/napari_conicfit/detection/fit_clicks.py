@@ -1,6 +1,5 @@
 """A table from clicks, of which some are inside snapped objects and the rest on edges."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,28 +15,24 @@ from ..solvers.api.dispatch import fit_batch
 from ..solvers.batch.options import Options
 from ..solvers.batch.point_groups import PointGroups
 from .correction import corrected_by_clicks
-from .seeds import Seed, fits_of
+from .seeds import Seed, Seeds, fits_of
 from .snap_table import tabulate
 
 
 def fit_clicks(
     points: Array,
     groups: Array | None,
-    texts: Sequence[Any] | Array | None,
+    point_seeds: Seeds,
     space: Space,
     monitor: Monitor,
     **options: Any,
 ) -> tuple[pd.DataFrame, Array]:
     """The table of clicked objects, and each point's row as `fit_in_space` gives it.
 
-    `texts` is the feature SNAP. A point that has one stands for its snap, which the
-    object's other points correct. Snaps take no options.
+    A point that has a seed stands for its snap, which the object's other points correct.
+    Snaps take no options. `point_seeds` may be empty.
     """
-    seeds = {
-        i: s
-        for i, text in enumerate(() if texts is None else texts)
-        if (s := Seed.read(text))
-    }
+    seeds = {i: seed for i, seed in enumerate(point_seeds) if seed}
     if not seeds:
         return fit_in_space(points, groups, space, monitor, **options)
     groups = np.ones(len(points), np.int64) if groups is None else np.asarray(groups)
@@ -108,4 +103,4 @@ def _suffice(clicks: Array, space: Space) -> bool:
     )
 
 
-_UNSNAPPED = Seed(reason=Reason.NOT_SNAPPED.name)
+_UNSNAPPED = Seed(reason=Reason.NOT_SNAPPED)

@@ -1,11 +1,11 @@
-"""A snap as text, which the point that was clicked keeps as its feature `snap`.
+"""A snap, as the point that was clicked keeps it. In layers and files it is the text `snap`.
 
 So a snapped object has the same fit wherever its clicks are opened, with or without the image.
 The text is JSON. Lengths are in voxels, so that they follow a change of the voxel size.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from math import isclose
 from typing import Any, NamedTuple
@@ -28,14 +28,15 @@ class Seed(NamedTuple):
     """A click inside an object. Until it is snapped, only `radius` may be known."""
 
     radius: float | None = None  # in the shortest voxel step, from a drag
-    at: list[float] | None = None  # where the point was
-    axes: list[int] | None = None  # the fitted ones
-    reason: str = "NONE"
-    body: list[list[float]] | None = None  # semi-axes, and then the centre from `at`
-    errors: list[float | None] | None = None  # as in `Fits`, then `rms`; in mean radii
-    score: float | None = (
-        None  # if Find all has found it, and the user has not settled it
-    )
+    at: tuple[float, ...] | None = None  # where the point was
+    axes: tuple[int, ...] | None = None  # the fitted ones
+    reason: Reason = Reason.NONE
+    # The semi-axes, and then the centre from `at`.
+    body: tuple[tuple[float, ...], ...] | None = None
+    # As in `Fits`, and then `rms`; in mean radii.
+    errors: tuple[float | None, ...] | None = None
+    # If Find all has found it, and the user has not settled it.
+    score: float | None = None
 
     @classmethod
     def read(cls, text: Any) -> "Seed | None":
@@ -50,35 +51,29 @@ class Seed(NamedTuple):
     def of(cls, fit: Fits, point: Array, space: Space, radius: float | None) -> "Seed":
         """The seed that stores a snap, given as one row in the click frame."""
         seed = cls(
-            radius, point.tolist(), list(space.fit_axes), Reason(fit.reasons[0]).name
+            radius, _tuples(point.tolist()), space.fit_axes, Reason(fit.reasons[0])
         )
         if not fit.has_fit[0]:
             return seed
         body = np.r_[fit.radii[0, :, None] * fit.axes[0], fit.centers]
         errors = np.r_[fit.errors[0], fit.rms] / _scales(fit.radii)[0]
         return seed._replace(
-            body=(body @ np.linalg.inv(space.linear).T).round(9).tolist(),
-            errors=[None if np.isnan(x) else x for x in errors.round(9).tolist()],
+            body=_tuples((body @ np.linalg.inv(space.linear).T).round(9).tolist()),
+            errors=tuple(None if np.isnan(x) else x for x in errors.round(9).tolist()),
         )
 
     def text(self) -> str:
         """The seed as JSON, which is the value of the feature SNAP."""
-        known = {
-            name: value for name, value in self._asdict().items() if value is not None
-        }
-        return json.dumps(known, separators=(",", ":"))
+        return _as_text(self)
 
     @property
     def is_sound(self) -> bool:
         """Whether nothing speaks against its snap."""
-        return Reason[self.reason] is Reason.NONE
+        return self.reason is Reason.NONE
 
     def is_for(self, point: Array, space: Space) -> bool:
         """Whether it was snapped at this point, over these axes."""
-        if self.at is None or (self.axes, len(self.at)) != (
-            list(space.fit_axes),
-            len(point),
-        ):
+        if self.at is None or self.axes != space.fit_axes or len(self.at) != len(point):
             return False
         pairs = zip(self.at, point.tolist(), strict=True)
         return all(isclose(a, b, rel_tol=1e-6, abs_tol=1e-6) for a, b in pairs)
@@ -100,12 +95,33 @@ class Seed(NamedTuple):
         )
 
 
+# For each point of an annotation its seed, or None if it is on an edge.
+Seeds = tuple[Seed | None, ...]
+
+
+def read_seeds(texts: Iterable[Any]) -> Seeds:
+    """The seeds in the values of the feature SNAP."""
+    return tuple(map(Seed.read, texts))
+
+
+def _tuples(value: Any) -> Any:
+    return tuple(map(_tuples, value)) if isinstance(value, list) else value
+
+
+@lru_cache(maxsize=2**16)  # each edit writes all of an annotation's seeds
+def _as_text(seed: Seed) -> str:
+    known = {name: value for name, value in seed._asdict().items() if value is not None}
+    return json.dumps(known | {"reason": seed.reason.name}, separators=(",", ":"))
+
+
 @lru_cache(maxsize=2**16)  # each edit reads all of an annotation's seeds
 def _parsed(text: str) -> Seed:
     try:
-        seed = Seed(**json.loads(text))
-        Reason[seed.reason]
-    except (ValueError, TypeError, KeyError):
+        fields = {name: _tuples(x) for name, x in json.loads(text).items()}
+        fields["reason"] = Reason[fields.get("reason", "NONE")]
+        seed = Seed(**fields)
+        hash(seed)  # which refuses an object where a number belongs
+    except (ValueError, TypeError, KeyError, AttributeError):
         raise FitError(
             f"The feature {SNAP} holds {text[:40]!r}, which is no snap."
         ) from None
@@ -115,7 +131,7 @@ def _parsed(text: str) -> Seed:
 def fits_of(seeds: Sequence[Seed], space: Space) -> Fits:
     """A row for each seed's snap, in its click frame."""
     fits = Fits.blank(np.zeros(len(seeds)), len(space.fit_axes))
-    fits.flag(np.arange(len(seeds)), np.array([Reason[x.reason] for x in seeds], int))
+    fits.flag(np.arange(len(seeds)), np.array([x.reason for x in seeds], int))
     if rows := [i for i, seed in enumerate(seeds) if seed.body is not None]:
         bodies = np.array([seeds[i].body for i in rows]) @ space.linear.T
         fits.centers[rows] = bodies[:, -1]

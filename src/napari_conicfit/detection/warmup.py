@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..geometry.ellipsoid import Ellipsoid
-from ..jit.dispatcher import waiting_for_compiler
+from ..jit.policy import waiting_for_compiler
 from ..labels.pipeline.fit_labels import fit_labels
 from ..points.groups import fit_groups
 from ..table.painting import paint

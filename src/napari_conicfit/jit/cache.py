@@ -19,12 +19,20 @@ from uuid import uuid4
 
 import numba
 import numpy as np
+import xxhash
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _RELATIVE_IMPORT = re.compile(
     r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE
 )
+
+
+_CHECKSUM_BYTES = 8
+
+
+def _checksum(content: bytes) -> bytes:
+    return xxhash.xxh3_64_digest(content)
 
 
 def _digest(content: bytes) -> str:
@@ -74,16 +82,20 @@ class _KernelFiles:
     def load(self, key: object) -> Any:
         """The compiled code, or None if it is missing or damaged."""
         try:
-            return pickle.loads(self.path(key).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
+            content = self.path(key).read_bytes()
+        except OSError:
             return None
+        checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        # Damaged machine code would crash the process, so it is never loaded.
+        return pickle.loads(code) if checksum == _checksum(code) else None
 
     def save(self, key: object, code: Any) -> None:
         """Write the code whole, and delete what was compiled from an earlier source."""
         scratch = self._folder / f"{self._name}.{uuid4().hex}.tmp"
         with suppress(OSError):  # on a full disk the kernel works, and is not kept
             try:
-                scratch.write_bytes(dumps(code))
+                content = dumps(code)
+                scratch.write_bytes(_checksum(content) + content)
                 scratch.replace(self.path(key))
             finally:
                 scratch.unlink(missing_ok=True)
@@ -100,6 +112,8 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        for name in ("_cache_file", "_index_key"):
+            getattr(self, name)  # which raises if numba's cache is not as this expects
         self._cache_file = _KernelFiles(Path(self.cache_path), function)
 
     def holds(self, signature: tuple[Any, ...], context: Any) -> bool:

@@ -5,10 +5,8 @@ NumPy or plain Python, which answers while another process compiles the kernel. 
 a compiled kernel go straight to it, and never come here.
 """
 
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
@@ -18,37 +16,7 @@ from numba.core.registry import CPUDispatcher
 
 from .cache import KernelCache
 from .compiler_process import COMPILER
-
-# Fallbacks are 30 to 100 times slower. A process that has spent so many seconds in them
-# has much work to do, and ends sooner if it waits for the compiler.
-FALLBACK_SECONDS = 4.0
-# Loading compiled code starts numba, which takes half a second. On up to so many values
-# all fallbacks are done sooner than that.
-SMALL_CALL = 100_000
-
-
-@dataclass
-class FallbackPolicy:
-    """Whether kernels that are not compiled answer with their fallbacks."""
-
-    enabled: bool = True
-    # For a process that does one small job: use them even where the kernel is cached.
-    preferred: bool = False
-    seconds_left: float = FALLBACK_SECONDS
-
-
-POLICY = FallbackPolicy()
-_THREAD = threading.local()
-
-
-@contextmanager
-def waiting_for_compiler() -> Iterator[None]:
-    """Within this, the calling thread has each kernel compiled, and waits for it."""
-    _THREAD.waits = True
-    try:
-        yield
-    finally:
-        _THREAD.waits = False
+from .policy import POLICY, SMALL_CALL, is_waiting_for_compiler
 
 
 def _count_values(argument: Any) -> int:
@@ -60,6 +28,8 @@ def _count_values(argument: Any) -> int:
 class Kernel(CPUDispatcher):
     """A compiled function, with a `fallback` for calls on at most `most_values` numbers."""
 
+    _cache: Any  # numba's, which keeps nothing
+
     def __init__(
         self,
         function: Callable[..., Any],
@@ -68,8 +38,11 @@ class Kernel(CPUDispatcher):
         most_values: float,
     ) -> None:
         super().__init__(function, locals={}, targetoptions=options)
+        if not hasattr(super(), "_compile_for_args"):
+            raise AttributeError("numba's dispatcher has no _compile_for_args")
         self.fallback = fallback
         self._most_values = most_values
+        self._no_cache = self._cache
         with suppress(RuntimeError):  # no folder is writable, so nothing is kept
             self._cache = KernelCache(function)
 
@@ -79,7 +52,7 @@ class Kernel(CPUDispatcher):
     def _compile_for_args(self, *arguments: Any) -> Any:
         """numba calls this for argument types that are new, and then calls the result."""
         signature = tuple(map(numba.typeof, arguments))
-        waits = getattr(_THREAD, "waits", False)
+        waits = is_waiting_for_compiler()
         size = _count_values(arguments)
         may_fall_back = self.fallback is not None and POLICY.enabled and not waits
         if may_fall_back and size > self._most_values:
@@ -88,10 +61,11 @@ class Kernel(CPUDispatcher):
         time_left = POLICY.seconds_left > 0
         if may_fall_back and POLICY.preferred and time_left and size <= SMALL_CALL:
             return self._run_fallback
-        if not isinstance(self._cache, KernelCache):
+        is_cached = self._is_cached(signature)
+        if is_cached is None:
             if may_fall_back and time_left:
                 return self._run_fallback
-        elif not self._cache.holds(signature, self.targetctx):
+        elif not is_cached:
             # A first call always falls back, so that both processes have work to do.
             first_call = not COMPILER.has_request(self, signature)
             if may_fall_back or waits:
@@ -100,6 +74,15 @@ class Kernel(CPUDispatcher):
                 return self._run_fallback
             COMPILER.wait(self, signature)
         return super()._compile_for_args(*arguments)
+
+    def _is_cached(self, signature: tuple[Any, ...]) -> bool | None:
+        """None if nothing can be kept, also where numba's cache is not as this expects."""
+        try:
+            if isinstance(self._cache, KernelCache):
+                return self._cache.holds(signature, self.targetctx)
+        except (AttributeError, TypeError):
+            self._cache = self._no_cache
+        return None
 
     def _run_fallback(self, *arguments: Any) -> Any:
         assert self.fallback is not None

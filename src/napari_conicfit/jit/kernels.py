@@ -11,7 +11,6 @@ import numba
 import numpy as np
 from numba.extending import overload, register_jitable
 
-from .dispatcher import Kernel
 from .lanes import WHOLE_BATCH
 
 # Compiled code has its own rules for integers, and checks its arguments itself.
@@ -37,7 +36,14 @@ def _compile(
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # as compiled code is silent
     options = {"nopython": True, "nogil": True, **_OPTIONS}
-    return Kernel(function, options, fallback, most_values)
+    try:
+        from .dispatcher import Kernel
+
+        return Kernel(function, options, fallback, most_values)
+    except (ImportError, AttributeError, TypeError):
+        # `Kernel` rests on private parts of numba, and these have changed. numba's own cache
+        # could keep a kernel whose helper has changed, so each process compiles for itself.
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
 def kernel(function: Callable[..., R]) -> Callable[..., R]:

@@ -1,7 +1,8 @@
 """The state of one result: a table of fits, and what the user has done with it."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from operator import is_
 from typing import Any, ClassVar, NamedTuple
@@ -10,13 +11,14 @@ import numpy as np
 import pandas as pd
 from psygnal import evented
 
+from ..analysis.intensities import without_intensities
+from ..analysis.locate import without_counts
 from ..analysis.tracking.track import is_tracked, links_of, track_columns
 from ..core.arrays import Array
 from ..core.layer_id import LayerId
-from ..core.space import Space
-from ..table.columns import bare
-from ..table.members import row_keys
-from .measurements import Measurements
+from .decisions import Decisions
+from .digests import table_digest
+from .identities import KnownObjects, match_by_label, match_by_place
 
 
 class Freshness(Enum):
@@ -46,10 +48,26 @@ class Origin(NamedTuple):
     file: str = ""  # of the source or else of the image, with its folder
 
 
+class Measurements(NamedTuple):
+    """What the user has asked to be measured on a result, beyond its fits."""
+
+    image: LayerId | None = None  # for intensities
+    channels: tuple[LayerId, ...] = ()  # of that image, as they were when it was chosen
+    shell: tuple[float, float] | None = None
+    # What is counted inside the fits: a Points layer, or the result with this key.
+    inner: LayerId | str | None = None
+    tracking: dict[str, Any] | None = None  # the options of `track`
+
+
+# Ends the name of a column of the user's, for as long as one of ours has that name too.
+USERS = "_user"
+_OF_THE_FIT = re.compile(
+    r"label|status|area|volume|(center|radius|axis|position|index)_.*"
+)
+
+
 @evented(
-    equality_operators=dict.fromkeys(
-        ("table", "options", "own_columns", "measured"), is_
-    )
+    equality_operators=dict.fromkeys(("table", "options", "decisions", "measured"), is_)
 )
 @dataclass(eq=False)
 class ResultModel:
@@ -65,12 +83,14 @@ class ResultModel:
         The layer that was fitted.
     options : dict or None
         Those of `fit_layer`, with a `LayerId` for each layer. None if they are unknown.
+    channels : tuple of LayerId
+        The layers whose intensities are in the table.
     origin : Origin
         The names of what was measured.
     from_script : bool
         Whether `add_fits` was given the table. The centres then have just that as features.
-    own_columns : pandas.DataFrame
-        Those that the user has added to the layer of centres, by `row_keys`.
+    decisions : Decisions
+        The user's exclusions, columns and corrections of tracks.
     measurements : Measurements
         What is measured beyond the fits.
     measured : dict of pandas.DataFrame
@@ -78,14 +98,10 @@ class ResultModel:
         table empties it.
     measure_message : str
         Why a measurement has no columns.
-    link_corrections : dict
-        By the `row_keys` of an object, that of the one it comes from, or None for a cut.
     case, group : str
         What the user calls the case, if not `name`, and the group that it belongs to.
     selection : tuple of int
         The positions in the table of the highlighted rows.
-    excluded_keys : frozenset of int
-        The `row_keys` of the objects that the user has set aside. A refit keeps them.
     status_filter : str
         The rows that are listed and drawn: "all", "flagged", "excluded" or a status.
     color_by : str
@@ -96,6 +112,8 @@ class ResultModel:
         How the fitted points are coloured, if they are drawn again.
     staleness : Staleness
         Whether the source has changed since the fit.
+    objects, absent : KnownObjects
+        Those of the table's rows, and those that have a decision but no row just now.
     """
 
     events: ClassVar[Any]
@@ -106,17 +124,16 @@ class ResultModel:
     )
     source: LayerId | None = None
     options: dict[str, Any] | None = None
+    channels: tuple[LayerId, ...] = ()
     origin: Origin = Origin()
     from_script: bool = False
-    own_columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    decisions: Decisions = Decisions()
     measurements: Measurements = Measurements()
     measured: dict[str, pd.DataFrame] = field(default_factory=dict)
     measure_message: str = ""
-    link_corrections: dict[int, int | None] = field(default_factory=dict)
     case: str = ""
     group: str = ""
     selection: tuple[int, ...] = ()
-    excluded_keys: frozenset[int] = frozenset()
     status_filter: str = "all"
     color_by: str = "label"
     show_axes: bool = False
@@ -126,15 +143,22 @@ class ResultModel:
     staleness: Staleness = UP_TO_DATE
 
     def __post_init__(self) -> None:
-        self._keys = row_keys(self.table)
-        self.table_number = 0  # counts the tables that it has had
+        self.objects = KnownObjects.of(self.table)
+        self.absent = self.objects.take(np.empty(0, int))
+        self._next_id = len(self.table)
+        self._digest: int | None = None
 
     def set_table(
-        self, table: pd.DataFrame, refit: bool = False, **fields: Any
+        self,
+        table: pd.DataFrame,
+        refit: bool = False,
+        by_label: bool = True,
+        **fields: Any,
     ) -> None:
         """Replace the table, and any other `fields`. Only `events.table` is emitted.
 
         A `refit` of the same objects keeps the selection, and the filter even if it is empty.
+        Objects are recognised `by_label` or, where labels only count them, by their place.
         """
         if missing := {"label", "status"} - set(table):
             raise ValueError(
@@ -144,16 +168,13 @@ class ResultModel:
             raise ValueError(
                 f"Cannot colour by {column!r}: the table has no such column."
             )
-        keys = row_keys(table)
         with self.events.all.blocked():
-            if _is_moved(self.table, table):
-                self._rename_keys(keys)
-            selected = self._keys[list(self.selection) if refit else []]
+            selected = self.ids[list(self.selection) if refit else []]
+            self._recognise(table, refit, by_label)
             self.table = table.copy()
-            self._keys = keys
-            self.table_number += 1
+            self._digest = None
             self.measured = {}
-            self.selection = tuple(np.flatnonzero(np.isin(keys, selected)).tolist())
+            self.selection = tuple(np.flatnonzero(np.isin(self.ids, selected)).tolist())
             self.staleness = UP_TO_DATE
             if self.color_by not in table and not any(self.measurements):
                 self.color_by = "label"
@@ -163,16 +184,54 @@ class ResultModel:
                 setattr(self, name, value)
         self.events.table.emit(self.table, None)
 
-    def _rename_keys(self, keys: Array) -> None:
-        """Know the same rows by other keys."""
-        new = dict(zip(self._keys.tolist(), keys.tolist(), strict=True))
-        self.excluded_keys = frozenset(new.get(key, key) for key in self.excluded_keys)
-        self.own_columns = self.own_columns.rename(index=new)
-        self.link_corrections = {
-            new.get(later, later): new.get(earlier, earlier)
-            for later, earlier in self.link_corrections.items()
-        }
-        self._keys = keys
+    def with_table(self, table: pd.DataFrame) -> "ResultModel":
+        """A copy that has been refitted to give this table."""
+        model = replace(self)
+        model.objects, model.absent, model._next_id = (
+            self.objects,
+            self.absent,
+            self._next_id,
+        )
+        model.set_table(table, refit=True)
+        return model
+
+    def _recognise(self, table: pd.DataFrame, refit: bool, by_label: bool) -> None:
+        """Give each row of the next table the id of its object, or a new one."""
+        old = self.objects.joined(self.absent) if len(self.ids) else self.absent
+        new = KnownObjects.of(table, self._next_id)
+        found = (match_by_label if by_label else match_by_place)(old, new)
+        are_drawn_shapes = not by_label and "source_label" not in table
+        if refit and are_drawn_shapes and len(table) == len(self.ids):
+            # No shape has come or gone, so one that has left its place was dragged.
+            rows = np.flatnonzero(found < 0)
+            moved = rows[~np.isin(rows, found)]
+            found[moved] = moved
+        new.ids[found >= 0] = old.ids[found[found >= 0]]
+        gone = old.take(~np.isin(old.ids, new.ids))
+        self.objects, self.absent = new, gone.take(self.decisions.concern(gone.ids))
+        self._next_id += len(table)
+
+    def restore_absent(self, absent: KnownObjects) -> None:
+        """Know objects that have no row, as a project has saved them."""
+        self.absent = absent._replace(ids=self._next_id + np.arange(len(absent.labels)))
+        self._next_id += len(absent.labels)
+
+    @property
+    def ids(self) -> Array:
+        """The id of each row's object."""
+        return self.objects.ids
+
+    @property
+    def all_ids(self) -> Array:
+        """The `ids`, and then those of the absent objects."""
+        return np.r_[self.ids, self.absent.ids]
+
+    @property
+    def digest(self) -> int:
+        """A value that is equal for equal tables."""
+        if self._digest is None:
+            self._digest = table_digest(self.table)
+        return self._digest
 
     @property
     def selected(self) -> int | None:
@@ -190,18 +249,6 @@ class ResultModel:
             np.flatnonzero(self.table["label"].isin(labels)).tolist()
         )
 
-    def set_own_columns(self, columns: pd.DataFrame) -> None:
-        """Keep columns that have a value for each row. They go with their objects."""
-        columns = bare(columns).set_axis(self._keys)
-        if not columns.equals(self.own_columns_by_row().set_axis(self._keys)):
-            self.own_columns = columns
-
-    def own_columns_by_row(self) -> pd.DataFrame:
-        """`own_columns` with the rows of the table."""
-        taken = {*self.table, *(x for part in self.measured.values() for x in part)}
-        names = [name for name in self.own_columns if name not in taken]
-        return self.own_columns[names].reindex(self._keys).set_axis(self.table.index)
-
     def origin_columns(self) -> dict[str, str]:
         """The columns of `origin`. The table's own of those names come first."""
         names = self.origin._asdict().items()
@@ -212,17 +259,19 @@ class ResultModel:
         """The table with the `measured` columns, and with the corrections to its tracks."""
         table = self.table
         if "intensities" in self.measured:  # so that all are of one image and region
-            table = table.drop(columns=table.filter(regex="^intensity_").columns)
+            table = without_intensities(table)
+        if "counts" in self.measured:
+            table = without_counts(table)
         if self.measured:
             columns = {
                 k: x.array for part in self.measured.values() for k, x in part.items()
             }
             table = table.assign(**columns)
-        if not (self.link_corrections and self.has_tracks):
+        if not (self.decisions.links and self.has_tracks):
             return table
         previous = links_of(table)
         in_track = np.r_[table["track_id"] > 0, True]
-        for later, earlier in self.corrected_links().items():
+        for later, earlier in self.decisions.links_among(self.ids).items():
             if in_track[later] and in_track[earlier]:
                 previous[later] = earlier
         tracks = track_columns(table, previous, in_track[:-1])
@@ -235,29 +284,47 @@ class ResultModel:
 
     def correct_links(self, links: Mapping[int, int]) -> None:
         """Have rows come from others, or with -1 from none. All are positions."""
-        keys: list[Any] = [*self._keys.tolist(), None]
-        self.link_corrections = self.link_corrections | {
-            keys[later]: keys[earlier] for later, earlier in links.items()
-        }
-
-    def corrected_links(self) -> dict[int, int]:
-        """The corrections between objects that are in the table, as `correct_links` takes."""
-        rows = {key: row for row, key in enumerate(self._keys.tolist())} | {None: -1}
-        return {
-            rows[later]: rows[earlier]
-            for later, earlier in self.link_corrections.items()
-            if later in rows and earlier in rows
-        }
+        self.decisions = self.decisions.with_links(self.ids, links)
 
     def full_table(self) -> pd.DataFrame:
         """The table as the dock lists and saves it: with its origin and the user's columns."""
+        return self.with_users_columns(self.our_table())[0]
+
+    def our_table(self, with_origin: bool = True) -> pd.DataFrame:
+        """`full_table` without the user's columns."""
         named = {"case": self.case, "group": self.group}
-        table = self.measured_table().assign(
-            **self.origin_columns(), **{k: text for k, text in named.items() if text}
+        return self.measured_table().assign(
+            **self.origin_columns() if with_origin else {},
+            **{k: text for k, text in named.items() if text},
         )
-        for name, values in self.own_columns_by_row().items():
-            table[name] = values.array
-        return table
+
+    def with_users_columns(
+        self, table: pd.DataFrame
+    ) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:
+        """A copy of `our_table` with the user's columns; and by its heading, the name of each.
+
+        None takes the place of a number of ours. But the user may correct a column that their
+        script has added to its table.
+        """
+        table, names = table.copy(deep=False), {}
+        for name, values in self.decisions.columns_of(self.ids).items():
+            if self._is_of_script(name) and name in table:
+                edited = (
+                    table[name].astype(object).mask(values.notna().array, values.array)
+                )
+                table[name] = edited.infer_objects()
+                continue
+            heading = name
+            while heading in table:
+                heading = f"{heading}{USERS}"
+            table[heading], names[heading] = values.array, name
+        return table, names
+
+    def _is_of_script(self, name: Hashable) -> bool:
+        """Whether a column is in a table that no refit replaces, and is no part of a fit."""
+        is_measured = any(name in part for part in self.measured.values())
+        is_ours = is_measured or _OF_THE_FIT.fullmatch(str(name))
+        return self.options is None and name in self.table and not is_ours
 
     @property
     def stale(self) -> bool:
@@ -267,18 +334,27 @@ class ResultModel:
     @property
     def excluded(self) -> Array:
         """The mask of the rows that the user has set aside."""
-        return np.isin(self._keys, np.fromiter(self.excluded_keys, np.int64))
+        return np.isin(self.ids, np.fromiter(self.decisions.excluded, np.int64))
+
+    @property
+    def excluded_labels(self) -> list[Any]:
+        """The labels of the objects that are set aside, absent ones included."""
+        known = self.objects.joined(self.absent) if len(self.ids) else self.absent
+        return known.labels[np.isin(known.ids, list(self.decisions.excluded))].tolist()
 
     def exclude(self, rows: Array) -> None:
         """Set more rows aside, given by a mask or by their positions."""
-        self.excluded_keys |= frozenset(self._keys[rows].tolist())
+        excluded = self.decisions.excluded.union(self.ids[rows].tolist())
+        self.decisions = self.decisions._replace(excluded=excluded)
 
     def toggle_excluded(self, rows: Sequence[int]) -> None:
         """Set the rows at these positions aside or, if all of them are, restore them."""
-        keys = frozenset(self._keys[list(rows)].tolist())
-        restore = keys <= self.excluded_keys
-        self.excluded_keys = (
-            self.excluded_keys - keys if restore else self.excluded_keys | keys
+        ids, excluded = (
+            frozenset(self.ids[list(rows)].tolist()),
+            self.decisions.excluded,
+        )
+        self.decisions = self.decisions._replace(
+            excluded=excluded - ids if ids <= excluded else excluded | ids
         )
 
     def listed(self, status: str | None = None) -> Array:
@@ -296,14 +372,3 @@ class ResultModel:
     def shown(self) -> Array:
         """The mask of the rows that are drawn, plotted and saved: listed, and not excluded."""
         return self.listed() & (~self.excluded | (self.status_filter == "excluded"))
-
-
-def _is_moved(old: pd.DataFrame, new: pd.DataFrame) -> bool:
-    """Whether two tables have the same objects of a split, in another unit or place.
-
-    Such objects are known by their coordinates.
-    """
-    names = ["label", "source_label", "n_points"]
-    return all(name in old and name in new for name in names) and bool(
-        Space.of(old) != Space.of(new) and np.array_equal(old[names], new[names])
-    )

@@ -11,7 +11,7 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.errors import STATUSES
 from ..core.image import Image
-from ..core.reasons import REASON_TEXTS, Reason
+from ..core.reasons import REASON_TEXTS, Reason, code_of
 from ..core.space import Space
 from ..geometry import properties
 from ..solvers.batch.fits import Fits
@@ -64,6 +64,14 @@ def bare(table: pd.DataFrame) -> pd.DataFrame:
     view = table.copy(deep=False)
     view.attrs = {}
     return view
+
+
+def reasons_of(table: pd.DataFrame) -> Array:
+    """The `Reason` of each row. A table holds it as text, since people read it."""
+    if "reason" not in table:
+        return np.full(len(table), Reason.NONE)
+    codes, texts = pd.factorize(table["reason"], use_na_sentinel=False)
+    return np.array([code_of(str(text))[1] for text in texts], int)[codes]
 
 
 def identity_columns(

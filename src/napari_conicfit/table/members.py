@@ -34,15 +34,6 @@ _KEYS = {
 }
 
 
-def row_keys(table: pd.DataFrame) -> Array:
-    """A number for each object, which stays the same when it is fitted again."""
-    # The objects of a split are numbered anew whenever one comes or goes.
-    keys = _keys(table, _KEYS["by_numbers" if "source_label" in table else "by_label"])
-    if pd.Index(keys).is_unique:
-        return keys
-    return keys + pd.Series(keys).groupby(keys).cumcount().to_numpy()
-
-
 def remember_members(table: pd.DataFrame, members: Array) -> None:
     """Keep each point's row in `attrs`: from 1, negative for an outlier, 0 for none."""
     keys = {name: _pack(_keys(table, pattern)) for name, pattern in _KEYS.items()}

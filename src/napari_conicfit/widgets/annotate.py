@@ -9,18 +9,17 @@ from magicgui.widgets import CheckBox, Container
 from napari.layers import Image, Labels, Points, Shapes
 
 from ..layers.adapters.background import SHORT_WAIT
-from ..layers.adapters.tags import made_on, with_id
-from ..layers.adapters.transforms import unwrap
 from ..layers.annotate.annotator import Annotator
-from ..layers.annotate.clicks_layers import annotated
+from ..layers.annotate.clicks_layers import OpenAnnotations
 from ..layers.annotate.finder import Finder
-from ..layers.annotate.fitter import LiveFits
+from ..layers.annotate.fitter import AnnotationFitter
 from ..layers.annotate.markers import earlier_clicks
-from ..layers.files.project.saved_state import study_of
+from ..layers.annotate.points_binding import has_snaps
+from ..layers.files.project.saved_state import ProjectState
+from ..layers.workspace.workspace import workspace_of
 from ..solvers.batch.methods import DEFAULT_METHOD, Method
-from ..study.annotation.click_state import snap_texts
 from ..study.annotation.guidance import ACCEPT_KEY
-from .dock_words import in_dock_words
+from .dock_words import in_dock_words, reason_in_dock_words
 from .find_controls import FindControls
 from .focus import DockFocus
 from .grid import GridPanel
@@ -49,6 +48,7 @@ class _PromptAnnotator(Annotator):
     """Never keeps the window waiting for a fit."""
 
     _wait = SHORT_WAIT
+    _reword = staticmethod(reason_in_dock_words)
 
     @property
     def examples(self) -> pd.DataFrame | None:
@@ -61,7 +61,7 @@ class _PromptAnnotator(Annotator):
         return self._finder
 
     @property
-    def fitter(self) -> LiveFits:
+    def fitter(self) -> AnnotationFitter:
         """The fits, and their selection."""
         return self._fitter
 
@@ -79,7 +79,9 @@ class AnnotateWidget(Container):
     """The controls of an `Annotator`."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._viewer = unwrap(viewer)
+        self._workspace = workspace = workspace_of(viewer)
+        self._viewer = workspace.viewer
+        self._annotations = OpenAnnotations.of(workspace)
         self.annotator: _PromptAnnotator | None = None
         self._choices = [
             LayerChoice(
@@ -101,9 +103,9 @@ class AnnotateWidget(Container):
             "Undo", "Take back a click, an accept or a delete (Ctrl+Z)."
         )
         self.redo_button = button("Redo", "Do it again (Ctrl+Shift+Z).")
-        self.grid = GridPanel(self._viewer)
+        self.grid = GridPanel(self._workspace)
         self._chosen = ObjectChoice(
-            self._viewer, lambda: self.annotator.fitter if self.annotator else None
+            self._workspace, lambda: self.annotator.fitter if self.annotator else None
         )
         self.object = self._chosen.box
         self.reopen_button = button("Reopen", "Go to it and edit its points.")
@@ -119,9 +121,9 @@ class AnnotateWidget(Container):
         self.robust = CheckBox(
             text="Leave out outliers", tooltip="Ignore stray clicks."
         )
-        self.snap = SnapControls(self._viewer, self.image, self._examples)
+        self.snap = SnapControls(self._workspace, self.image, self._examples)
         self.find = FindControls(
-            self._viewer, lambda: self.annotator.finder if self.annotator else None
+            self._workspace, lambda: self.annotator.finder if self.annotator else None
         )
         self._setup = group([self.image, self.points])
         self._earlier = row(self.object, self.reopen_button, self.delete_button)
@@ -145,7 +147,7 @@ class AnnotateWidget(Container):
         ]
         self.more = Folded("More options", options)
         widgets += [self.table_button, self.more, self.snap.job, self.snap.summary]
-        self.project = ProjectBar(viewer)
+        self.project = ProjectBar(workspace)
         controls = Scrolled(widgets)
         super().__init__(widgets=[self.project, controls], labels=False)
         self.more.section.toggled.connect(lambda _: controls.reveal(self.more))
@@ -186,7 +188,7 @@ class AnnotateWidget(Container):
         self.image.changed.connect(self._offer_clicks)
         self.points.native.currentIndexChanged.connect(self._on_points)
         self._viewer.layers.selection.events.active.connect(self._show_message)
-        study_of(self._viewer).changed.connect(self._resume)
+        ProjectState.of(self._workspace).changed.connect(self._resume)
         self._viewer.layers.events.inserted.connect(self._offer_clicks, position="last")
         self._offer_clicks()
         self._update()
@@ -196,19 +198,19 @@ class AnnotateWidget(Container):
     def _offer_clicks(self) -> None:
         """Go on with the clicks that this image has, unless the user chooses otherwise."""
         if self.annotator is None and alive(self):
-            clicks = earlier_clicks(self._viewer, self.image.value)
+            clicks = earlier_clicks(self._workspace, self.image.value)
             if clicks in self.points.choices:
                 self.points.value = clicks
             self._show_grid()
 
     def _resume(self) -> None:
         """Go on with the clicks that were being made when a project was saved."""
-        study, layers = study_of(self._viewer), self._viewer.layers
-        points = with_id(layers, study.resume)
+        project = ProjectState.of(self._workspace)
+        points = self._workspace.layers.get(project.resume)
         if not alive(self) or self.annotator is not None or points is None:
             return
-        if (image := made_on(layers, points)) is not None:
-            study.resume = None
+        if (image := self._workspace.scans.made_on(points)) is not None:
+            project.resume = None
             self.image.value = image
             self.points.value = points
             self._on_points()
@@ -219,19 +221,24 @@ class AnnotateWidget(Container):
         self._show_grid()
         if (points := self.points.value) is None or self.annotator is not None:
             return
-        if (found := annotated(points)) is None:  # as from napari's CSV
-            self.snap.on.value |= any(snap_texts(points.features))
+        if (
+            clicks_layer := self._annotations.find(points)
+        ) is None:  # as from napari's CSV
+            self.snap.on.value |= has_snaps(points)
             return
-        found.annotation.events.snap.connect(self._show_snap, unique=True)
+        clicks_layer.annotation.events.snap.connect(self._show_snap, unique=True)
         self._show_snap()
-        options = found.annotation.options
+        options = clicks_layer.annotation.options
         if (method := options.get("method", DEFAULT_METHOD)) in self.method.choices:
             self.method.value = method
         self.robust.value = options.get("robust", False)
 
     def _show_snap(self) -> None:
-        if alive(self) and (found := annotated(self.points.value)) is not None:
-            self.snap.set_values(found.annotation.snap)
+        if (
+            alive(self)
+            and (clicks_layer := self._annotations.find(self.points.value)) is not None
+        ):
+            self.snap.set_values(clicks_layer.annotation.snap)
 
     def _keep(self) -> None:
         for object_id in self._chosen.ids:
@@ -266,9 +273,9 @@ class AnnotateWidget(Container):
 
     def _options(self) -> dict[str, Any]:
         """Those of the dock, and any others that a script has given the same clicks."""
-        found = annotated(self.points.value)
+        clicks_layer = self._annotations.find(self.points.value)
         chosen = {"method": self.method.value, "robust": self.robust.value}
-        return (found.annotation.options if found else {}) | chosen
+        return (clicks_layer.annotation.options if clicks_layer else {}) | chosen
 
     def _call(self, name: str, *arguments: Any, **options: Any) -> None:
         if self.annotator is not None:
@@ -290,8 +297,10 @@ class AnnotateWidget(Container):
             for event in (points.events.mode, points.events.visible):
                 event.connect(self._show_message)
             self._set_snap()
-            if (found := annotated(points)) is not None:
-                found.annotation.events.snap.connect(self._show_snap, unique=True)
+            if (clicks_layer := self._annotations.find(points)) is not None:
+                clicks_layer.annotation.events.snap.connect(
+                    self._show_snap, unique=True
+                )
 
     def _update(self) -> None:
         if self.annotator is not None and not self.annotator.active:

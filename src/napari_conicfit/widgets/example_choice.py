@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from qtpy.QtWidgets import QMenu
 
 from ..detection.examples import Examples
-from ..layers.adapters.tags import made_on
-from ..layers.annotate.clicks_layers import annotated
+from ..layers.annotate.clicks_layers import OpenAnnotations
 from ..layers.annotate.finder import Finder
+from ..layers.workspace.workspace import Workspace
 from .jobs import reported
 from .parts import button
 from .saving import ask_for_file, ask_for_path, suggested_path
@@ -18,8 +17,10 @@ from .saving import ask_for_file, ask_for_path, suggested_path
 class ExampleChoice:
     """A button with a menu. `finder` gives that of the annotation that is running."""
 
-    def __init__(self, viewer: Any, finder: Callable[[], Finder | None]) -> None:
-        self._viewer = viewer
+    def __init__(
+        self, workspace: Workspace, finder: Callable[[], Finder | None]
+    ) -> None:
+        self._workspace = workspace
         self._finder = finder
         self.button = button(
             "Examples",
@@ -43,10 +44,12 @@ class ExampleChoice:
             return
         self.menu.addAction("Save examples…", self._save)
         self.menu.addAction("Learn also from a file…", self._open)
-        for layer in self._viewer.layers:
-            if (found := annotated(layer)) is not None and layer is not finder.points:
-                image = made_on(self._viewer.layers, layer)
-                other = Finder(self._viewer, layer, image, found.annotation)
+        workspace = self._workspace
+        for layer in workspace.layers.users:
+            clicks_layer = OpenAnnotations.of(workspace).find(layer)
+            if clicks_layer is not None and layer is not finder.points:
+                image = workspace.scans.made_on(layer)
+                other = Finder(workspace, layer, image, clicks_layer.annotation)
                 use = partial(self._use, other.examples)
                 self.menu.addAction(f"Learn also from {layer.name}", use)
         if finder.other_examples is not None:
@@ -61,7 +64,7 @@ class ExampleChoice:
             self.update()
 
     def _open(self) -> None:
-        folder = suggested_path(self._viewer, None, "")
+        folder = suggested_path(self._workspace, None, "")
         pattern = "Examples (*.examples)"
         if path := ask_for_file(self.button.native, "Open examples", folder, pattern):
             self._use(partial(Examples.load, path))
@@ -70,7 +73,9 @@ class ExampleChoice:
         if (finder := self._finder()) is not None:
             with reported():
                 examples = finder.examples()
-                offer = suggested_path(self._viewer, finder.points, "objects.examples")
+                offer = suggested_path(
+                    self._workspace, finder.points, "objects.examples"
+                )
                 kinds = {".examples": "Examples"}
                 if path := ask_for_path(
                     self.button.native, "Save the examples", offer, kinds

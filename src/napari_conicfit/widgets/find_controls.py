@@ -1,7 +1,6 @@
 """The controls of Find all, in the Annotate dock."""
 
 from collections.abc import Callable
-from typing import Any
 
 from magicgui.widgets import FloatSlider
 from qtpy.QtWidgets import QSlider
@@ -11,6 +10,7 @@ from ..core.tasks import Monitor
 from ..detection.detect import MIN_SCORE
 from ..layers.annotate.finder import Finder, Suggested
 from ..layers.results.canvas.drawing import load_shapes
+from ..layers.workspace.workspace import Workspace
 from ..study.annotation.find_all import LOWEST_SCORE
 from .example_choice import ExampleChoice
 from .jobs import JobBar, reported
@@ -22,14 +22,16 @@ SLIDER_PAUSE = 80  # milliseconds between redrawings while the slider is dragged
 class FindControls:
     """`finder` gives that of the annotation that is running, if one is."""
 
-    def __init__(self, viewer: Any, finder: Callable[[], Finder | None]) -> None:
+    def __init__(
+        self, workspace: Workspace, finder: Callable[[], Finder | None]
+    ) -> None:
         self._finder = finder
         self.button = button(
             "Find all",
             "Find the other objects like those that you have clicked, edited or kept. Found "
             "ones that you have deleted count as false.",
         )
-        self.examples = ExampleChoice(viewer, finder)
+        self.examples = ExampleChoice(workspace, finder)
         self.score = FloatSlider(
             label="Score from",
             value=MIN_SCORE,

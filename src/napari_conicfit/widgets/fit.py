@@ -9,21 +9,24 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 
+from ..core.layer_geometry import tag_of
 from ..core.tasks import Monitor
 from ..layers.adapters.fit_options import by_id, with_layers
-from ..layers.adapters.fit_request import Fitted, default_group, options_for, prepare
-from ..layers.adapters.split_layer import FROM_CLUMPS, SPLIT_OPTIONS, prepare_objects
-from ..layers.adapters.transforms import unwrap
+from ..layers.adapters.fit_request import Fitted, default_group, options_for
+from ..layers.adapters.intensity_layers import given_layers
+from ..layers.adapters.split_layer import SPLIT_OPTIONS, prepare_objects
+from ..layers.adapters.tags import FROM_CLUMPS
 from ..layers.adapters.voxels import is_plain_image
 from ..layers.results.canvas.drawing import load_shapes
 from ..layers.results.canvas.scene import MOST_SHAPES
-from ..layers.results.origins import measured_images
-from ..layers.results.result import Result
-from ..layers.results.showing import follow, make_room, show
-from ..layers.results.viewer_results import key_of, results_of
+from ..layers.results.open_results import OpenResults, key_of
+from ..layers.results.result import Result, measured_images
+from ..layers.results.showing import make_room, show
+from ..layers.workspace.fit_layer import channels_for, request_fit
+from ..layers.workspace.workspace import workspace_of
 from ..study.result_model import ResultModel
-from ..table.summary import IN_PIECES, summarise
-from .dock_words import in_dock_words
+from ..table.summary import IN_PIECES
+from .dock_words import in_dock_words, summary_in_dock_words
 from .focus import DockFocus
 from .grid import GridPanel
 from .image_choice import ImageChoice
@@ -54,7 +57,8 @@ class FitWidget(Container):
     """
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._viewer = unwrap(viewer)
+        self._workspace = workspace = workspace_of(viewer)
+        self._viewer = workspace.viewer
         self._choice = LayerChoice(
             viewer,
             "Layer",
@@ -71,8 +75,8 @@ class FitWidget(Container):
         self.more = Folded(
             "More options", [w for w in self.inputs.values() if w not in common]
         )
-        self.grid = GridPanel(self._viewer)
-        self._results_in_viewer = results_of(viewer)
+        self.grid = GridPanel(self._workspace)
+        self._results = OpenResults.of(workspace)
         self._result: Result | None = None  # that the summary is of
         self.fit_button = button("Fit", "Fit, or update the earlier result.")
         self.add_objects = button(
@@ -85,8 +89,8 @@ class FitWidget(Container):
         self.job = JobBar()
         self.summary = note()
         self.notice = warning()
-        self.project = ProjectBar(viewer)
-        self._image = ImageChoice(self._viewer, self.layer, self.inputs["image"])
+        self.project = ProjectBar(workspace)
+        self._image = ImageChoice(self._workspace, self.layer, self.inputs["image"])
         # The result's options as they were last shown, and the inputs' values then.
         self._shown_options = ""
         self._fitted_values = ""
@@ -116,7 +120,7 @@ class FitWidget(Container):
         self._table_timer = QTimer(self.native, singleShot=True, interval=50)
         self._table_timer.timeout.connect(self._open_table)
         self.layer.changed.connect(self._on_layer)
-        self._results_in_viewer.changed.connect(self._summarise)
+        self._results.changed.connect(self._summarise)
         self._viewer.layers.events.inserted.connect(self._on_inserted, position="last")
         for name in ("shape", "method", "split"):
             self.inputs[name].changed.connect(self._adapt)
@@ -151,7 +155,7 @@ class FitWidget(Container):
         self.grid.show_layer(layer)
         if layer is not None and (group := default_group(layer)) is not None:
             self.inputs["group_by"].value = group
-        if layer is not None and layer.metadata.get(FROM_CLUMPS):
+        if layer is not None and tag_of(layer, FROM_CLUMPS):
             self.inputs["contacts"].value = True
         self._image.guess()
         self._shown_options = ""
@@ -165,10 +169,8 @@ class FitWidget(Container):
             for name in _SUMMARISED:
                 self._result.model.events[name].disconnect(self._summarise)
         layer = self.layer.value
-        result = (
-            None if layer is None else self._results_in_viewer.result(key_of(layer))
-        )
-        self._result = result if result in self._results_in_viewer.results else None
+        result = None if layer is None else self._results.existing(key_of(layer))
+        self._result = result if result is not None and result.layers else None
         self.split_button.visible = bool(
             self._result and self._result.model.table.attrs.get(IN_PIECES)
         )
@@ -178,22 +180,24 @@ class FitWidget(Container):
             model = self._result.model
             for name in _SUMMARISED:
                 model.events[name].connect(self._summarise)
-            text = model.staleness.message or summarise(model.table)
-            self.summary.value = in_dock_words(text)
+            message = in_dock_words(model.staleness.message)
+            self.summary.value = message or summary_in_dock_words(model.table)
             self._show_options(model)
         self._tell_of_changes()
 
     def _show_options(self, model: ResultModel) -> None:
         """Show the options of the layer's result, unless they were shown before."""
         saved = model.options
-        options = None if saved is None else with_layers(saved, self._viewer.layers)
+        options = (
+            None if saved is None else with_layers(saved, self._workspace.layers.get)
+        )
         if options is None:
             self._shown_options = ""
         elif repr(saved) != self._shown_options:
             layer = self.layer.value
             defaults = {
                 "group_by": default_group(layer),
-                "image": measured_images(self._viewer, layer, saved),
+                "image": measured_images(self._workspace, layer, saved, model.channels),
                 "calipers": "feret_max" in model.table,
             }
             self._options.set_values(defaults | options)
@@ -231,7 +235,9 @@ class FitWidget(Container):
             self.grid.commit()
             values = self._options.values()
             work, keywords = prepare_objects(
-                self.layer.value, **{name: values[name] for name in SPLIT_OPTIONS}
+                self.layer.value,
+                channels_for(given_layers(values["image"])),
+                **{name: values[name] for name in SPLIT_OPTIONS},
             )
             self.job.start(work, lambda data: self._show_objects(data, keywords))
             self._adapt()
@@ -248,20 +254,17 @@ class FitWidget(Container):
             values = self._options.values()
             if "image" in values:
                 values["image"] = self._image.with_earlier(self._result)
-            request = prepare(layer, **values)
+            request = request_fit(layer, values)
 
             def work(monitor: Monitor) -> Fitted:
                 load_shapes()
                 return request.run(monitor)
 
             def steps(fitted: Fitted) -> Iterator[object]:
-                new = (
-                    self._results_in_viewer.result(key_of(layer))
-                    not in self._results_in_viewer.results
-                )
+                new = self._results.existing(key_of(layer)) is None
                 many = len(fitted.table) > MOST_SHAPES and layer in self._viewer.layers
                 return (
-                    make_room(self._viewer, fitted.table, layer)
+                    make_room(self._workspace, fitted.table, layer)
                     if new and many
                     else iter(())
                 )
@@ -279,15 +282,15 @@ class FitWidget(Container):
         table = fitted.table
         if layer in self._viewer.layers:
             self._shown_options = ""
-            follow(show(self._viewer, table, layer, options=fitted.options), fitted)
+            show(self._workspace, table, layer, fitted=fitted)
             self._summarise()
         else:
             show_warning(
                 f"{layer.name!r} was deleted during the fit, so the fits are on their own."
             )
-            show(self._viewer, table, None, layer.name)
+            show(self._workspace, table, None, layer.name)
         if len(table) and not table["rms"].notna().any():
-            show_warning(in_dock_words(f"Nothing could be fitted: {summarise(table)}"))
+            show_warning(f"Nothing could be fitted: {summary_in_dock_words(table)}")
         self._table_timer.start()  # the window gets a turn in between
 
     def _open_table(self) -> None:

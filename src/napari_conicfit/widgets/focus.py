@@ -1,8 +1,8 @@
 """Keeps keys where the user means them: Space for the canvas, and text in its field."""
 
 import weakref
-from typing import Any
 
+from napari.components import ViewerModel
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
@@ -28,7 +28,7 @@ class DockFocus(QObject):
     - The wheel scrolls the dock, and changes no list that has not been clicked.
     """
 
-    def __init__(self, viewer: Any, dock: QWidget) -> None:
+    def __init__(self, viewer: ViewerModel, dock: QWidget) -> None:
         super().__init__(dock)
         self._viewer = weakref.ref(viewer)
         self._by_keyboard = False

@@ -1,6 +1,6 @@
 """The voxel size, unit and time axis of a layer, shown and editable."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, LineEdit
@@ -9,10 +9,12 @@ from napari.utils.notifications import show_info
 from superqt.utils import signals_blocked
 
 from ..layers.adapters import voxel_sizes
-from ..layers.adapters.transforms import MOVES, axis_names, is_unnamed
+from ..layers.adapters.transforms import axis_names, is_unnamed
 from ..layers.adapters.voxel_sizes import parse_size
 from ..layers.files.channels import has_channel_axis, replace_by_channels
 from ..layers.results.one_scan import has_other_scans, show_alone
+from ..layers.workspace.calibration import set_sizes, set_time, set_unit
+from ..layers.workspace.workspace import Workspace
 from .jobs import reported
 from .parts import alive, button, combo, group, tell, warning
 from .project_actions import project_actions
@@ -23,8 +25,8 @@ _ALSO = " A change goes to the layers of this scan."
 class GridPanel(Container):
     """Follows the layer that is given to `show_layer`."""
 
-    def __init__(self, viewer: Any) -> None:
-        self._viewer = viewer
+    def __init__(self, workspace: Workspace) -> None:
+        self._workspace = workspace
         self._layer: Layer | None = None
         self.voxel_size = LineEdit(
             label="Voxel size",
@@ -49,24 +51,21 @@ class GridPanel(Container):
         )
         self.channels_button.clicked.connect(self._split_channels)
         self.alone_button.clicked.connect(self._show_alone)
-        for event in (viewer.layers.events.inserted, viewer.layers.events.removed):
+        self._place: Hashable = None  # of the layer, as it is shown
+        workspace.changed.connect(self._follow_layer)
+        events = workspace.viewer.layers.events
+        for event in (events.inserted, events.removed):
             event.connect(self._offer_buttons, position="last")
         self.margins = (0, 0, 0, 0)
         self.voxel_size.native.editingFinished.connect(self._set_sizes)
         self.unit.native.editingFinished.connect(self._set_unit)
         # magicgui's own signal stays silent about None.
         self.time.native.currentIndexChanged.connect(self._set_time)
-        viewer.dims.events.axis_labels.connect(self._refresh)
         self._shown = ("", "")
         self._refresh()
 
     def show_layer(self, layer: Layer | None) -> None:
         """Show another layer, or none."""
-        for old, verb in ((self._layer, "disconnect"), (layer, "connect")):
-            for event in (
-                [old.events[name] for name in MOVES] if old is not None else ()
-            ):
-                getattr(event, verb)(self._refresh)
         self._layer = layer
         self._refresh()
 
@@ -87,9 +86,17 @@ class GridPanel(Container):
         ]
         return [("none", None), *(axes if len(axes) > 2 else ())]
 
+    def _place_now(self) -> Hashable:
+        return self._layer and self._workspace.revisions.of(self._layer).place
+
+    def _follow_layer(self) -> None:
+        if self._place_now() != self._place:
+            self._refresh()
+
     def _refresh(self) -> None:
         if not alive(self):
             return
+        self._place = self._place_now()
         self.enabled = self._layer is not None
         with signals_blocked(self.time.native):
             self.time.reset_choices()
@@ -110,30 +117,28 @@ class GridPanel(Container):
 
     def _offer_buttons(self) -> None:
         if alive(self):
-            layer, viewer = self._layer, self._viewer
+            layer, workspace = self._layer, self._workspace
             self.channels_button.visible = has_channel_axis(layer)
             self.alone_button.visible = layer is not None and has_other_scans(
-                viewer, layer
+                workspace, layer
             )
 
     def _split_channels(self) -> None:
-        with reported(), project_actions(self._viewer, self).net.paused():
-            replace_by_channels(self._viewer, self._layer)
+        with reported(), project_actions(self._workspace, self).net.paused():
+            replace_by_channels(self._workspace.viewer, self._layer)
 
     def _show_alone(self) -> None:
         with reported():
-            show_alone(self._viewer, self._layer)
+            show_alone(self._workspace, self._layer)
 
     def _set_sizes(self) -> None:
         if (text := self.voxel_size.value) != self._shown[0]:
-            self._apply(
-                lambda viewer, x: voxel_sizes.set_sizes(viewer, x, *parse_size(text))
-            )
+            self._apply(lambda workspace, x: set_sizes(workspace, x, *parse_size(text)))
 
     def _set_unit(self) -> None:
         size, unit = self._shown
         if self.unit.value != unit:
-            self._apply(voxel_sizes.set_unit, self.unit.value)
+            self._apply(set_unit, self.unit.value)
             if self._shown[0] != size:
                 show_info(
                     f"Converted from {unit} to {self._shown[1]}. If the unit was wrong, type "
@@ -148,10 +153,10 @@ class GridPanel(Container):
             and self.time.choices
             and axis != voxel_sizes.VoxelSize.of(layer).time
         ):
-            self._apply(voxel_sizes.set_time, axis)
+            self._apply(set_time, axis)
 
     def _apply(self, change: Callable[..., None], *arguments: Any) -> None:
         if self._layer is not None:
             with reported():
-                change(self._viewer, self._layer, *arguments)
+                change(self._workspace, self._layer, *arguments)
         self._refresh()

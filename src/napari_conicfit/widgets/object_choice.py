@@ -7,10 +7,11 @@ import numpy as np
 from psygnal import Signal
 from superqt.utils import signals_blocked
 
-from ..layers.annotate.fitter import LiveFits
-from ..layers.results.navigation import focus_row
-from ..layers.results.viewer_results import results_of
-from ..study.annotation.fitting import Clicks
+from ..layers.annotate.fitter import AnnotationFitter
+from ..layers.results.canvas.navigation import focus_row
+from ..layers.results.open_results import OpenResults
+from ..layers.workspace.workspace import Workspace
+from ..study.annotation.fitting import ClicksToFit
 from .parts import alive, combo
 
 
@@ -22,15 +23,19 @@ class ObjectChoice:
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, fitter: Callable[[], LiveFits | None]) -> None:
+    def __init__(
+        self, workspace: Workspace, fitter: Callable[[], AnnotationFitter | None]
+    ) -> None:
         self._fitter = fitter
-        self._current: Clicks | None = None  # the object that was being clicked at last
+        self._current: ClicksToFit | None = (
+            None  # the object that was being clicked at last
+        )
         self.box = combo(
             "Object", "The selected object, as on the canvas.", self._choices
         )
         # magicgui's own signal stays silent about None.
         self.box.native.currentIndexChanged.connect(self._on_chosen)
-        results_of(viewer).selected.connect(self._show)
+        OpenResults.of(workspace).selected.connect(self._show)
 
     @property
     def ids(self) -> list[int]:

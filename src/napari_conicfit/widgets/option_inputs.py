@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
+from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
+from ..core.layer_geometry import tag_of
 from ..layers.adapters.fit_request import options_for
 from ..layers.adapters.intensity_layers import given_layers
 from ..layers.adapters.tags import CHANNEL
@@ -34,7 +36,7 @@ _BY_METHOD = {name for method in METHODS.values() for name in method.traits.opti
 class OptionInputs:
     """`inputs` holds the input for each option, by its name. `layer` chooses the layer."""
 
-    def __init__(self, viewer: Any, layer: ComboBox) -> None:
+    def __init__(self, viewer: ViewerModel, layer: ComboBox) -> None:
         self.layer = layer
         self._mask = LayerChoice(
             viewer,
@@ -47,7 +49,7 @@ class OptionInputs:
             viewer,
             "Image",
             "Adds each object's mean intensity in each channel, and helps to separate clumps.",
-            lambda layer: isinstance(layer, Image) or CHANNEL in layer.metadata,
+            lambda layer: isinstance(layer, Image) or tag_of(layer, CHANNEL),
             none="nothing",
         )
         self.inputs: dict[str, Any] = {}

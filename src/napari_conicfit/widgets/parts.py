@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
+from napari.components import ViewerModel
 from napari.layers import Layer
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtGui import QResizeEvent
@@ -16,6 +17,7 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 from superqt import QCollapsible, QFlowLayout
+from superqt.utils import signals_blocked
 
 from ..layers.adapters.tags import is_result
 from ..layers.adapters.transforms import unwrap
@@ -52,7 +54,7 @@ class LayerChoice:
 
     def __init__(
         self,
-        viewer: Any,
+        viewer: ViewerModel,
         label: str,
         tooltip: str,
         accepts: Callable[[Layer], Any],
@@ -80,7 +82,18 @@ class LayerChoice:
 
     def _update(self) -> None:
         if alive(self.box):
-            self.box.reset_choices()
+            keep_choice(self.box)
+
+
+def keep_choice(box: ComboBox) -> None:
+    """List a box's choices afresh. magicgui alone would lose one that has been renamed."""
+    value, had_choices = box.value, bool(box.choices)
+    with box.changed.blocked(), signals_blocked(box.native):
+        box.reset_choices()
+        if had_choices and value in box.choices:
+            box.value = value
+    if box.value != value:
+        box.native.currentIndexChanged.emit(box.native.currentIndex())
 
 
 def alive(widget: Widget) -> bool:

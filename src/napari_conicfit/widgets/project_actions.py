@@ -4,19 +4,18 @@ import os
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 from magicgui.widgets import Widget
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit, QMessageBox, QWidget
 
-from ..layers.adapters.transforms import unwrap
 from ..layers.adapters.window import canvas_widgets, show_table
 from ..layers.files.project.missing_images import ChangedImageError, locate_image
-from ..layers.files.project.open_project import Project
+from ..layers.files.project.open_project import ReadProject
 from ..layers.files.project.save_project import save_project
-from ..layers.files.project.saved_state import Missing, study_of
-from ..layers.results.viewer_results import results_of
+from ..layers.files.project.saved_state import Missing, ProjectState
+from ..layers.results.open_results import OpenResults
+from ..layers.workspace.workspace import Workspace, WorkspacePart
 from ..study.project.archive import ENDING
 from .jobs import reported
 from .keys import MenuKey
@@ -36,44 +35,57 @@ def _waiting() -> Iterator[None]:
         QApplication.restoreOverrideCursor()
 
 
-class ProjectActions:
+class ProjectActions(WorkspacePart):
     """One for each window; see `project_actions`. Ctrl+S saves while any dock is open."""
 
-    def __init__(self, viewer: Any, dock: Widget) -> None:
-        self._viewer: Callable[[], Any] = weakref.ref(viewer)
-        # A viewer with no window has none, but its docks can be shown by themselves.
-        window = next(iter(canvas_widgets(viewer)), dock.native).window()
-        self._window: Callable[[], QWidget] = weakref.ref(window)
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.docks: weakref.WeakSet[Widget] = weakref.WeakSet()
-        self.study = study_of(viewer)
-        self.net = SafetyNet(viewer, window)
-        MenuKey(window, "Ctrl+S", self._has_dock, self.save)
+        self.state = ProjectState.of(workspace)
+        self._window: Callable[[], QWidget] | None = None
+
+    def add_dock(self, dock: Widget) -> None:
+        """Note a dock of the window. The first starts the safety net."""
+        self.docks.add(dock)
+        if self._window is None:
+            # A viewer with no window has none, but its docks can be shown by themselves.
+            window = next(
+                iter(canvas_widgets(self.workspace.viewer)), dock.native
+            ).window()
+            self._window = weakref.ref(window)
+            self.net = SafetyNet(self.workspace, window)
+            MenuKey(window, "Ctrl+S", self._has_dock, self.save)
+
+    @property
+    def window(self) -> QWidget | None:
+        """The parent of the dialogs."""
+        return None if self._window is None else self._window()
 
     def _has_dock(self) -> bool:
         return any(alive(dock) and dock.native.isVisible() for dock in self.docks)
 
     def save(self, ask: bool = False) -> bool:
         """Save to the study's file or, if it has none, ask for one. Returns whether it did."""
-        viewer = self._viewer()
+        workspace = self.workspace
         if isinstance(field := QApplication.focusWidget(), QLineEdit):
             field.editingFinished.emit()  # what has been typed counts
-        path = None if ask else self.study.path
+        path = None if ask else self.state.path
         if path is None:
-            offer = self.study.last_path or suggested_path(
-                viewer, None, f"study{ENDING}"
+            offer = self.state.last_path or suggested_path(
+                workspace, None, f"study{ENDING}"
             )
-            kinds = {ENDING: "Project"}
-            path = ask_for_path(self._window(), "Save the project", str(offer), kinds)
+            kinds = {ENDING: "ReadProject"}
+            path = ask_for_path(self.window, "Save the project", str(offer), kinds)
         if path is not None:
             with reported(), _waiting():
-                save_project(viewer, path, overwrite=True)
+                save_project(workspace.viewer, path, overwrite=True)
                 return True
         return False
 
     def open(self) -> None:
         """Ask for a project, and open it in the place of what is open, or beside that."""
-        viewer, window = self._viewer(), self._window()
-        folder = suggested_path(viewer, None, "")
+        workspace, window = self.workspace, self.window
+        folder = suggested_path(workspace, None, "")
         if not (
             path := ask_for_file(
                 window, "Open a project", folder, f"Project (*{ENDING})"
@@ -82,45 +94,45 @@ class ProjectActions:
             return
         with reported():
             with _waiting():
-                project = Project(viewer, path, {})
-            if len(viewer.layers) and not self._make_room(path):
+                project = ReadProject(workspace, path, {})
+            if len(workspace.viewer.layers) and not self._make_room(path):
                 return
             with _waiting():
                 project.add()
-            if results_of(viewer).results:
-                show_table(viewer)
+            if OpenResults.of(workspace).results:
+                show_table(workspace.viewer)
 
     def _make_room(self, path: str) -> bool:
         """Ask what becomes of the open layers, and do that. Returns whether to go on."""
         title = "Open a project"
         answer = QMessageBox.question(
-            self._window(),
+            self.window,
             title,
             "Close the layers that are open? With No, the project is added to them.",
             _BUTTON.Yes | _BUTTON.No | _BUTTON.Cancel,
         )
-        if answer == _BUTTON.Yes and not self.study.is_saved():
+        if answer == _BUTTON.Yes and not self.state.is_saved():
             answer = QMessageBox.question(
-                self._window(),
+                self.window,
                 title,
                 "They have unsaved changes. Save those first?",
                 _BUTTON.Save | _BUTTON.Discard | _BUTTON.Cancel,
             )
             # Saving to the file that was just read would leave the two at odds.
-            is_same = self.study.path is not None and self.study.path.samefile(path)
+            is_same = self.state.path is not None and self.state.path.samefile(path)
             if answer == _BUTTON.Save and not self.save(ask=is_same):
                 return False
         if answer not in (_BUTTON.No, _BUTTON.Cancel):
             with self.net.paused():
-                self._viewer().layers.clear()
+                self.workspace.viewer.layers.clear()
         return answer != _BUTTON.Cancel
 
     def locate(self, missing: Missing) -> None:
         """Ask for a missing image."""
-        viewer, window = self._viewer(), self._window()
+        workspace, window = self.workspace, self.window
         old = missing.record["file"]["path"]
         title = f"Locate {os.path.basename(old) or missing.record['name']}"
-        folder = suggested_path(viewer, None, "")
+        folder = suggested_path(workspace, None, "")
         if missing.record["file"].get("is_folder"):
             path = QFileDialog.getExistingDirectory(window, title, folder)
         else:
@@ -129,20 +141,15 @@ class ProjectActions:
             return
         with reported():
             try:
-                locate_image(viewer, missing, path)
+                locate_image(workspace, missing, path)
             except ChangedImageError as error:
                 question = f"{error}. Use it all the same? What was measured on it will change."
                 if QMessageBox.question(window, title, question) == _BUTTON.Yes:
-                    locate_image(viewer, missing, path, allow_changed=True)
+                    locate_image(workspace, missing, path, allow_changed=True)
 
 
-_ACTIONS: weakref.WeakKeyDictionary[Any, ProjectActions] = weakref.WeakKeyDictionary()
-
-
-def project_actions(viewer: Any, dock: Widget) -> ProjectActions:
-    """Those of a viewer's window, of which `dock` is a part."""
-    viewer = unwrap(viewer)
-    if viewer not in _ACTIONS:
-        _ACTIONS[viewer] = ProjectActions(viewer, dock)
-    _ACTIONS[viewer].docks.add(dock)
-    return _ACTIONS[viewer]
+def project_actions(workspace: Workspace, dock: Widget) -> ProjectActions:
+    """Those of a workspace's window, of which `dock` is a part."""
+    actions = ProjectActions.of(workspace)
+    actions.add_dock(dock)
+    return actions

@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from datetime import datetime
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from magicgui.widgets import Container
 
 from ..core.layer_id import LayerId
+from ..layers.workspace.workspace import Workspace
 from .jobs import reported
 from .parts import alive, button, note, row, tell, warning
 from .project_actions import project_actions
@@ -24,7 +25,7 @@ class _Offer(NamedTuple):
 class ProjectBar(Container):
     """A view of the window's `ProjectActions`."""
 
-    def __init__(self, viewer: Any) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         self.save_button = button("Save", "Save the whole study as a project (Ctrl+S).")
         self.save_as_button = button("Save as…", "Save it under another name.")
         self.open_button = button("Open…", "Open a project.")
@@ -39,7 +40,7 @@ class ProjectBar(Container):
         )
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(2)
-        self.actions = actions = project_actions(viewer, self)
+        self.actions = actions = project_actions(workspace, self)
         self._put_off: set[LayerId] = (
             set()
         )  # missing images that are not asked for any more
@@ -61,7 +62,7 @@ class ProjectBar(Container):
                 ("Bring back", net.restore_deleted),
                 ("Dismiss", net.forget_deleted),
             )
-        for missing in actions.study.missing:
+        for missing in actions.state.missing:
             if missing.record["id"] not in self._put_off:
                 return _Offer(
                     missing.message,
@@ -87,7 +88,7 @@ class ProjectBar(Container):
     def _refresh(self) -> None:
         if not alive(self):
             return
-        net, path = self.actions.net, self.actions.study.last_path
+        net, path = self.actions.net, self.actions.state.last_path
         if net.is_saved:
             text = "Nothing to save yet" if path is None else f"Saved in {path.name}"
         else:

@@ -1,19 +1,18 @@
 """The drop-down list of a viewer's results."""
 
-from typing import Any
-
 import pandas as pd
 from magicgui.widgets import ComboBox
 from psygnal import Signal
 
+from ..layers.results.open_results import OpenResults
 from ..layers.results.result import Result
-from ..layers.results.viewer_results import results_of
-from .parts import alive, combo
+from ..layers.workspace.workspace import Workspace
+from .parts import alive, combo, keep_choice
 
 
-def named_results(viewer: Any) -> list[tuple[str, Result]]:
+def named_results(workspace: Workspace) -> list[tuple[str, Result]]:
     """The results, each with a name of its own, newest first."""
-    results = results_of(viewer).results
+    results = OpenResults.of(workspace).results
     names = pd.Series([result.model.name for result in results], dtype=object)
     repeats = names.groupby(names).cumcount()
     unique = [f"{n} [{i}]" if i else n for n, i in zip(names, repeats, strict=True)]
@@ -25,15 +24,15 @@ class ResultChoice:
 
     changed = Signal()  # also if the same result has been drawn anew
 
-    def __init__(self, viewer: Any, tooltip: str) -> None:
-        self._viewer = viewer
+    def __init__(self, workspace: Workspace, tooltip: str) -> None:
+        self._workspace = workspace
         self.box = combo("Result", tooltip, self._choices)
-        results_of(viewer).changed.connect(self._on_results)
-        results_of(viewer).selected.connect(self._on_selected)
+        OpenResults.of(workspace).changed.connect(self._on_results)
+        OpenResults.of(workspace).selected.connect(self._on_selected)
         self.box.changed.connect(self._on_box)
 
     def _choices(self, _: ComboBox) -> list[tuple[str, Result]]:
-        return named_results(self._viewer)
+        return named_results(self._workspace)
 
     def _on_box(self) -> None:
         self.changed.emit()
@@ -41,7 +40,7 @@ class ResultChoice:
     def _on_results(self, result: Result | None) -> None:
         if alive(self.box):
             with self.box.changed.blocked():
-                self.box.reset_choices()
+                keep_choice(self.box)
                 if result in self.box.choices:
                     self.box.value = result
             self.changed.emit()

@@ -1,7 +1,5 @@
 """The buttons that take a result's rows elsewhere: Copy, Save, Export and Paint."""
 
-from typing import Any
-
 import pandas as pd
 from napari.utils.notifications import show_info, show_warning
 from qtpy.QtCore import Qt
@@ -13,10 +11,10 @@ from ..core.anatomical import anatomical
 from ..core.space import Space
 from ..io.api.export import export_shapes
 from ..io.api.tables import report_text, to_clipboard_text, write_table
-from ..layers.annotate.clicks_layers import accept_current, annotated
+from ..layers.annotate.clicks_layers import OpenAnnotations
 from ..layers.files.image_layers import series_of
 from ..layers.results.painting import prepare_painting
-from ..layers.results.viewer_results import results_of
+from ..layers.workspace.workspace import Workspace
 from .jobs import JobBar, reported
 from .parts import button
 from .result_table import ResultTable
@@ -30,8 +28,8 @@ MESH_FILES = {".ply": "Mesh", ".stl": "Mesh", ".obj": "Mesh"}
 class ExportButtons:
     """They act on the rows that a `ResultTable` shows."""
 
-    def __init__(self, viewer: Any, table: ResultTable) -> None:
-        self._viewer = viewer
+    def __init__(self, workspace: Workspace, table: ResultTable) -> None:
+        self._workspace = workspace
         self._table = table
         self.job = JobBar()
         self.copy_button = button(
@@ -64,8 +62,9 @@ class ExportButtons:
 
     def copy(self, selected: bool) -> None:
         """Copy the `selected` rows, or all that are shown, as tab-separated text."""
-        self._warn_if_stale()
+        self._workspace.settle()
         rows = self._table.rows(selected=True) if selected else self._rows()
+        self._warn_if_stale()
         if self._table.table_model.is_report:
             text = report_text(report(rows), "\t")
         else:
@@ -76,11 +75,11 @@ class ExportButtons:
     def _rows(self) -> pd.DataFrame:
         """The rows that are shown, with any object that was still being clicked."""
         if (result := self._table.result) is not None:
-            result.adopt_columns()
-            if left_out := accept_current(result.source):
+            if left_out := OpenAnnotations.of(self._workspace).accept_current(
+                result.source
+            ):
                 show_warning(left_out)
-            if any(result.model.measurements):
-                results_of(self._viewer).settle()
+            self._workspace.settle()
         return self._table.rows()
 
     def _offer(self, ending: str) -> str:
@@ -88,9 +87,12 @@ class ExportButtons:
         if (result := self._table.result) is None:
             return ending
         model = result.model
-        is_clicked = annotated(result.source) is not None and model.origin.image
+        is_clicked = (
+            OpenAnnotations.of(self._workspace).find(result.source)
+            and model.origin.image
+        )
         name = model.origin.image if is_clicked else model.name
-        return suggested_path(self._viewer, result.source, f"{name} {ending}")
+        return suggested_path(self._workspace, result.source, f"{name} {ending}")
 
     def _warn_if_stale(self) -> None:
         if self._table.model is not None and self._table.model.stale:
@@ -112,7 +114,7 @@ class ExportButtons:
         if (result := self._table.result) is None:
             return
         kinds = MESH_FILES | OUTLINE_FILES if result.scene.solid else OUTLINE_FILES
-        series = series_of(self._viewer, result.source)
+        series = series_of(self._workspace, result.source)
         if series or anatomical(Space.of(rows)):
             kinds = DICOM_FILES | kinds if series else kinds | DICOM_FILES
         view = self._table.view
@@ -151,8 +153,10 @@ class ExportButtons:
         if (result := self._table.result) is not None:
             with reported():
                 work, keywords = prepare_painting(
-                    self._viewer, self._rows(), result.source
+                    self._workspace, self._rows(), result.source
                 )
+                self._warn_if_stale()
                 self.job.start(
-                    work, lambda data: self._viewer.add_labels(data, **keywords)
+                    work,
+                    lambda data: self._workspace.viewer.add_labels(data, **keywords),
                 )

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox
 from ..analysis.short_report import kind_of_work
 from ..core.arrays import Array
 from ..core.space import Space
-from ..layers.results.navigation import focus_row
+from ..layers.results.canvas.navigation import focus_row
 from ..layers.results.result import Result
 from ..table.placing import is_curves
 from .parts import TurningSplitter, alive, button
@@ -27,12 +27,10 @@ class ResultTable(ResultPart):
     fields = (
         "table",
         "status_filter",
-        "excluded_keys",
+        "decisions",
         "staleness",
         "origin",
-        "own_columns",
         "measured",
-        "link_corrections",
         "case",
         "group",
     )

@@ -9,7 +9,7 @@ from napari.layers import Points
 
 from ..core.errors import STATUSES
 from ..layers.results.canvas import colors
-from ..layers.results.residuals import draw_points
+from ..layers.results.canvas.residuals import draw_points
 from .dock_words import in_dock_words
 from .jobs import reported
 from .parts import button, combo, row, tell, warning
@@ -119,7 +119,7 @@ class DisplayTools(ResultPart):
 class StateBanner(ResultPart):
     """Says that a result is out of date, with a Refit button, or that rows are excluded."""
 
-    fields = ("table", "options", "staleness", "excluded_keys", "measure_message")
+    fields = ("table", "options", "staleness", "decisions", "measure_message")
 
     def __init__(self) -> None:
         self.notice = warning()
@@ -134,10 +134,10 @@ class StateBanner(ResultPart):
         text = ""
         can_refit = False
         if self.result is not None:
-            model, live = self.result.model, self.result.live
+            model, refitter = self.result.model, self.result.refitter
             if model.stale:
                 text = in_dock_words(model.staleness.message)
-                can_refit = live is not None and live.can_refit
+                can_refit = refitter is not None and refitter.can_refit
             elif model.measure_message:
                 text = in_dock_words(model.measure_message)
             elif count := model.excluded.sum():
@@ -149,5 +149,5 @@ class StateBanner(ResultPart):
         self.owner.visible = bool(text)
 
     def _refit(self) -> None:
-        if self.result is not None and self.result.live is not None:
-            self.result.live.refit()
+        if self.result is not None and self.result.refitter is not None:
+            self.result.refitter.refit()

@@ -5,10 +5,10 @@ from typing import Any
 import napari
 import pandas as pd
 from magicgui.widgets import Container
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 
-from ..layers.adapters.transforms import unwrap
 from ..layers.results.result import Result
+from ..layers.workspace.workspace import workspace_of
 from .focus import DockFocus
 from .keys import WindowKeys
 from .parts import Flow
@@ -21,19 +21,19 @@ from .result_tools import DisplayTools, StateBanner
 
 DOCK_NAME = "Fit results"
 DOCK_HEIGHT = 250  # pixels, at first
-POLL_MS = 500  # how often to look for edits that napari does not announce
 
 
 class ResultsWidget(Container):
     """Chooses a result, and binds the dock's parts to it. Their controls are its attributes."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._choice = ResultChoice(unwrap(viewer), "The fits to list.")
+        workspace = workspace_of(viewer)
+        self._choice = ResultChoice(workspace, "The fits to list.")
         self.result = self._choice.box
         tools = DisplayTools()
         banner = StateBanner()
         self._table = table = ResultTable()
-        self._export = export = ExportButtons(unwrap(viewer), table)
+        self._export = export = ExportButtons(workspace, table)
         self._parts: tuple[ResultPart, ...] = tools, banner, table
         (
             self.status,
@@ -71,10 +71,8 @@ class ResultsWidget(Container):
         }
         self._keys = WindowKeys(self.native, keys)
         self._keys.listen(True)
-        self._poll_timer = QTimer(self.native, interval=POLL_MS)
-        self._poll_timer.timeout.connect(self._poll)
-        project_actions(viewer, self)
-        DockFocus(unwrap(viewer), self.native)
+        project_actions(workspace, self)
+        DockFocus(workspace.viewer, self.native)
         self._choice.changed.connect(self._bind)
         self.native_parent_changed.connect(self._on_parent)
         self._bind()
@@ -104,19 +102,10 @@ class ResultsWidget(Container):
         if previous is not result:
             _unfilter(previous)
         self._toolbar.enabled = result is not None
-        if result is None:
-            self._poll_timer.stop()
-        else:
-            self._poll_timer.start()
-
-    def _poll(self) -> None:
-        if (result := self._table.result) is not None and result.live is not None:
-            result.live.poll()
 
     def _on_parent(self, parent: Any) -> None:
         if parent is None:  # the dock was closed
             self.job.cancel()
-            self._poll_timer.stop()
             self._keys.listen(False)
             _unfilter(self._table.result)
 
@@ -127,7 +116,7 @@ def _unfilter(result: Result | None) -> None:
         result.model.status_filter = "all"
 
 
-def open_results(viewer: Any) -> ResultsWidget:
+def open_results(viewer: napari.Viewer) -> ResultsWidget:
     """The viewer's results widget, docked below the canvas if there is none yet."""
     for widget in viewer.window.dock_widgets.values():
         if isinstance(widget, ResultsWidget):

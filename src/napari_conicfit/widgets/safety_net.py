@@ -2,8 +2,7 @@
 
 import logging
 import time
-import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,16 +16,16 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 from ..core.files import one_line
 from ..layers.adapters.tags import is_result
-from ..layers.files.project.open_project import Project
+from ..layers.files.project.open_project import ReadProject
 from ..layers.files.project.save_project import Snapshot
-from ..layers.files.project.saved_state import study_of
-from ..layers.results.viewer_results import results_of
+from ..layers.files.project.saved_state import ProjectState
+from ..layers.results.open_results import OpenResults
+from ..layers.workspace.workspace import Workspace
 from ..study.project.archive import ENDING
 from .recovery import RecoveryCopies, discard_left, left_copies
 
-POLL_SECONDS = 0.4
 COPY_SECONDS = 5.0  # between two recovery copies, at least
-# Looking for changes and writing copies each take at most this share of the time.
+# Writing copies takes at most this share of the time.
 BUSY_SHARE = 0.04
 MOST_DELETIONS = 5  # that can be taken back
 
@@ -59,10 +58,10 @@ class SafetyNet(QObject):
 
     changed = Signal()
 
-    def __init__(self, viewer: Any, window: QWidget) -> None:
+    def __init__(self, workspace: Workspace, window: QWidget) -> None:
         super().__init__(window)
-        self._viewer: Callable[[], Any] = weakref.ref(viewer)
-        self._study = study_of(viewer)
+        self._workspace = workspace
+        self._project = ProjectState.of(workspace)
         self._copies = RecoveryCopies()
         self._copied_state: object = None
         self._writing: Future[float] | None = None
@@ -76,24 +75,23 @@ class SafetyNet(QObject):
         self._timer = QTimer(self, singleShot=True)
         self._timer.timeout.connect(self.look)
         self._timer.start(0)
-        self._study.changed.connect(self._on_study)
-        viewer.layers.events.removing.connect(self._on_removing)
+        workspace.keep_polling()
+        workspace.polled.connect(self.look)
+        workspace.changed.connect(self._on_change)
+        self._project.changed.connect(self._on_project)
+        workspace.viewer.layers.events.removing.connect(self._on_removing)
         window.installEventFilter(self)
         QApplication.instance().aboutToQuit.connect(self._close)
+        self.destroyed.connect(lambda: setattr(self, "_is_closed", True))
 
     def look(self) -> None:
         """See whether the study is saved, and bring its recovery copy up to date."""
-        if self._is_closed or self._viewer() is None:
+        if self._is_closed:
             return
-        start = time.monotonic()
         before = self.is_saved, self.failure
         with self._noting_failure():
             self._write_deletions()
             self._keep_copy()
-        pause = max(
-            POLL_SECONDS, min((time.monotonic() - start) / BUSY_SHARE, COPY_SECONDS)
-        )
-        self._timer.start(round(1000 * pause))
         if before != (self.is_saved, self.failure):
             self.changed.emit()
 
@@ -112,7 +110,7 @@ class SafetyNet(QObject):
         deletion = self.deletions[-1]
         assert deletion.writing is not None
         deletion.writing.result()
-        Project(self._viewer(), self._copies.folder / deletion.file, {}, True).add(
+        ReadProject(self._workspace, self._copies.folder / deletion.file, {}, True).add(
             False
         )
         self.forget_deleted()
@@ -124,8 +122,8 @@ class SafetyNet(QObject):
 
     def recover(self) -> None:
         """Open the newest copy that was left. It is deleted once this window has its own."""
-        Project(self._viewer(), self.left[0], {}).add(False)
-        self._copies.write(Snapshot(self._viewer(), quick=True)).result()
+        ReadProject(self._workspace, self.left[0], {}).add(False)
+        self._copies.write(Snapshot(self._workspace, quick=True)).result()
         self.discard_left()
 
     def discard_left(self) -> None:
@@ -152,8 +150,8 @@ class SafetyNet(QObject):
 
     def _keep_copy(self, now: bool = False) -> None:
         self.is_saved = False  # unless the rest works
-        state = self._study.state()
-        self.is_saved = self._study.is_saved(state)
+        state = self._project.state()
+        self.is_saved = self._project.holds(state)
         if (writing := self._writing) is not None and (writing.done() or now):
             self._writing = None
             copied, self._copied_state = self._copied_state, None
@@ -170,31 +168,35 @@ class SafetyNet(QObject):
         is_dragging = QApplication.mouseButtons() != Qt.MouseButton.NoButton
         if state != self._copied_state and (now or (is_due and not is_dragging)):
             self._next_copy = time.monotonic() + COPY_SECONDS
-            self._writing = self._copies.write(Snapshot(self._viewer(), quick=True))
+            self._writing = self._copies.write(Snapshot(self._workspace, quick=True))
             self._copied_state = state
 
-    def _on_study(self) -> None:
+    def _on_change(self) -> None:
+        """Never say "Saved" for a moment longer than it is true."""
+        if self.is_saved and not self._is_closed:
+            self._timer.start(0)
+
+    def _on_project(self) -> None:
         self.look()
         for deletion in (
-            self.deletions if self.is_saved and self._study.has_work else ()
+            self.deletions if self.is_saved and self._project.has_work else ()
         ):
             deletion.is_saved = True
         self.changed.emit()
 
     def _on_removing(self, event: Any) -> None:
         """The first of the layers that go together takes the snapshot."""
-        viewer = self._viewer()
-        layer = viewer.layers[event.index]
-        if self._is_paused or self._is_closed or not _is_work(viewer, layer):
+        workspace = self._workspace
+        layer = workspace.viewer.layers[event.index]
+        if self._is_paused or self._is_closed or not _is_work(workspace, layer):
             return
         if self.deletions and self.deletions[-1].snapshot is not None:
             self.deletions[-1].names.append(layer.name)
-        elif self._study.has_work:
+        elif self._project.has_work:
             with self._noting_failure():
-                snapshot = Snapshot(viewer, quick=True)
-                self.deletions.append(
-                    Deletion([layer.name], snapshot, self._study.is_saved())
-                )
+                snapshot = Snapshot(workspace, quick=True)
+                is_saved = self._project.holds(self._project.state())
+                self.deletions.append(Deletion([layer.name], snapshot, is_saved))
                 self._timer.start(0)
 
     def _write_deletions(self) -> None:
@@ -215,13 +217,13 @@ class SafetyNet(QObject):
             self.forget_deleted(self.deletions.index(deletion))
         with self._noting_failure():
             self._write_deletions()
-            if self._viewer() is not None:
-                self._keep_copy(now=True)
+            self._workspace.look()
+            self._keep_copy(now=True)
         self._copies.close()
 
 
-def _is_work(viewer: Any, layer: Layer) -> bool:
+def _is_work(workspace: Workspace, layer: Layer) -> bool:
     """Whether deleting a layer loses anything. A result lasts as long as any of its layers."""
     return not is_result(layer) or any(
-        r.layers == [layer] for r in results_of(viewer).results
+        r.layers == [layer] for r in OpenResults.of(workspace).results
     )

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from napari.layers import Layer
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
-from ..layers.adapters.tags import file_of
-from ..layers.files.project.saved_state import study_of
-from ..layers.workspace.scans import image_for
+from ..layers.adapters.layer_state import file_of
+from ..layers.files.project.saved_state import ProjectState
+from ..layers.workspace.workspace import Workspace
 
 
 def ask_for_path(
@@ -43,10 +42,14 @@ def ask_for_folder(parent: QWidget, title: str, start: Path) -> str | None:
     return QFileDialog.getExistingDirectory(parent, title, str(start)) or None
 
 
-def suggested_path(viewer: Any, layer: Layer | None, name: str) -> str:
+def suggested_path(workspace: Workspace, layer: Layer | None, name: str) -> str:
     """A file of this name beside that of a layer, or of its image, or beside the project."""
-    layers = [layer, image_for(viewer, layer)] if layer is not None else viewer.layers
+    layers = (
+        [layer, workspace.scans.image_for(layer)]
+        if layer is not None
+        else workspace.viewer.layers
+    )
     files = (file_of(x) for x in layers if x is not None)
-    paths = [*(x.path for x in files if x), study_of(viewer).last_path]
+    paths = [*(x.path for x in files if x), ProjectState.of(workspace).last_path]
     folder = next((Path(x).parent for x in paths if x and "://" not in str(x)), Path())
     return str(folder / re.sub(r'[\\/:*?"<>|]', "_", name))

@@ -11,12 +11,14 @@ from ..core.image import COLOURS
 from ..core.tasks import Monitor
 from ..detection.inputs import POLARITIES
 from ..detection.seeds import OBJECT_ID
+from ..layers.adapters.layer_state import id_of
 from ..layers.annotate.snapping import prepare_batch
 from ..layers.results.canvas.drawing import load_shapes
-from ..layers.results.showing import follow, show
+from ..layers.results.showing import show
+from ..layers.workspace.fit_layer import channels_for
+from ..layers.workspace.workspace import Workspace
 from ..study.annotation.model import SnapSettings
-from ..table.summary import summarise
-from .dock_words import in_dock_words
+from .dock_words import summary_in_dock_words
 from .jobs import JobBar, reported
 from .parts import LayerChoice, button, combo, note, tell
 from .results import open_results
@@ -26,9 +28,12 @@ class SnapControls:
     """`image` chooses the image, and `examples` gives the fits to learn from."""
 
     def __init__(
-        self, viewer: Any, image: ComboBox, examples: Callable[[], pd.DataFrame | None]
+        self,
+        workspace: Workspace,
+        image: ComboBox,
+        examples: Callable[[], pd.DataFrame | None],
     ) -> None:
-        self._viewer = viewer
+        self._workspace = workspace
         self._image = image
         self._examples = examples
         self.on = CheckBox(
@@ -43,7 +48,7 @@ class SnapControls:
         )
         self.channel = combo("Channel", "Of an RGB image.", self._channels)
         self._centres = LayerChoice(
-            viewer,
+            workspace.viewer,
             "Centres",
             "A point in each object, as from a detector or a tracker.",
             lambda layer: isinstance(layer, Points) and OBJECT_ID not in layer.features,
@@ -105,8 +110,9 @@ class SnapControls:
             self.job.start(work, lambda table: self._show(table, centres, image))
 
     def _show(self, table: pd.DataFrame, centres: Points, image: Layer) -> None:
-        source = centres if centres in self._viewer.layers else None
+        source = centres if centres in self._workspace.viewer.layers else None
         name = f"{centres.name} snapped"
-        follow(show(self._viewer, table, source, name, options={"image": image}), None)
-        tell(self.summary, in_dock_words(summarise(table)))
-        open_results(self._viewer)
+        channels = tuple(map(id_of, dict.fromkeys([image, *channels_for([image])])))
+        show(self._workspace, table, source, name, channels=channels)
+        tell(self.summary, summary_in_dock_words(table))
+        open_results(self._workspace.viewer)

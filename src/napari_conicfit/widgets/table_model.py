@@ -14,7 +14,7 @@ from ..core.space import Space
 from ..layers.results.canvas.colors import is_irregular
 from ..study.result_model import ResultModel
 from ..table.columns import bare, heading
-from .dock_words import in_dock_words
+from .dock_words import reason_in_dock_words
 
 _ROOT = QModelIndex()
 _FLAGGED = QColor(240, 80, 80)
@@ -144,7 +144,7 @@ class TableModel(QAbstractTableModel):
             if pd.api.types.is_scalar(value) and pd.isna(value):
                 return ""
             if self.names[index.column()] in _REASONS:
-                return in_dock_words(str(value))
+                return reason_in_dock_words(str(value))
             if self._report:
                 return self._report[index.column()].text(row)
             return _number(value) if column.dtype.kind == "f" else str(value)
@@ -152,7 +152,7 @@ class TableModel(QAbstractTableModel):
             reasons = (
                 str(self.table[x].iloc[row]) for x in _REASONS if x in self.table
             )
-            return in_dock_words(next(reasons, "")) or None
+            return reason_in_dock_words(next(reasons, "")) or None
         if role == Qt.ItemDataRole.FontRole and self._excluded[row]:
             font = QFont()
             font.setStrikeOut(True)

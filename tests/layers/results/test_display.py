@@ -10,11 +10,11 @@ from napari.components import ViewerModel
 from napari.layers import Points, Shapes, Surface, Vectors
 from numpy.testing import assert_allclose
 from shapes import arc, columns, rotation, scaling, solid, surface, turn
+from studies import results_of
 
 import napari_conicfit as cf
 from napari_conicfit.layers.results.canvas.colors import FLAGGED
-from napari_conicfit.layers.results.navigation import pick_row
-from napari_conicfit.layers.results.viewer_results import results_of
+from napari_conicfit.layers.results.canvas.navigation import pick_row
 
 AXES = rotation(3, np.random.default_rng(0))
 TRUTH = cf.Ellipsoid((7.4, 25, 28), (18, 14, 11), AXES)  # cut at z = 0

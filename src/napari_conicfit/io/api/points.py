@@ -9,9 +9,9 @@ import numpy as np
 
 from ...core.file_types import GZIPPED, is_dicom
 from ...core.files import FileError, PathLike, reading
+from ..base.decoding import read_head
 from ..base.sources import PointTable
-from ..delimited.table import Choices, read_sheet, read_text
-from ..delimited.text import read_head
+from ..delimited.table import Choices, read_delimited, read_sheet
 from ..shapes import cellpose, geojson, imagej, markups, meshes
 
 # ImageJ calls its text .xls. Any ending that is not known is read as text too.
@@ -102,7 +102,9 @@ def read_points(
                 raise FileError(f"it is {kind}, and only QuPath's GeoJSON has nuclei")
             read = partial(geojson.read, nuclei=True)
         if read is None:
-            return (read_sheet if ending(path) == ".xlsx" else read_text)(file, choices)
+            return (read_sheet if ending(path) == ".xlsx" else read_delimited)(
+                file, choices
+            )
         without_effect = choices._replace(
             group_by=None if group_by == "none" else group_by,
             encoding=None if kind == _CELLPOSE else encoding,

@@ -1,10 +1,8 @@
 """Tables of fits as CSV, format version 1. docs/files.md describes the format."""
 
-import calendar
 import io
 import re
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,48 +13,19 @@ from ...core.files import FileError, PathLike, reading, writing
 from ...core.space import Space
 from ...table.columns import heading
 from ...table.joining import ABOUT, VERSION, with_about, without_about
+from ..base.decoding import read_head, read_text
+from ..delimited.spreadsheets import with_text_protected
 from ..delimited.table import header_of_fits
-from ..delimited.text import RECORD, check_names, guess, read_head, read_text
+from ..delimited.text import RECORD
 
 _TEXT = ("source", "name", "status", "reason", "kind", *ABOUT[:-1])
 
-_MONTH = (
-    "(" + "|".join(["sept", *calendar.month_abbr[1:], *calendar.month_name[1:]]) + ")"
-)
-# What a spreadsheet, pandas or R would take for a formula, number, date, truth value
-# or missing value; and what begins with the mark that protects those.
-_NOT_TEXT = re.compile(
-    r"(\s*[=+\-@#'\"＝＋－＠]|[\t\r\n]).*"
-    r"|(?=.*\d)[\d\s.,:/%$€£()+\-et]+([ap]m)?"
-    rf"|\d*[\s./-]*{_MONTH}[\s.,/-]*\d[\d\s.,/-]*|\d+[\s./-]*{_MONTH}"
-    r"|\s*(true|false|na|n/a|<na>|nan|null|none|inf|infinity)\s*",
-    re.IGNORECASE | re.DOTALL,
-)
 _TRUTH_VALUES = {"true": True, "false": False}
-
-
-def _protect(value: Any) -> Any:
-    return (
-        f"'{value}" if isinstance(value, str) and _NOT_TEXT.fullmatch(value) else value
-    )
-
-
-def with_text_changed(
-    table: pd.DataFrame, change: Callable[[Any], Any] = _protect
-) -> pd.DataFrame:
-    """A copy with each text and heading changed: by default, kept from being misread."""
-    table = table.copy()
-    for name in table.select_dtypes(exclude=["number", "bool"]):
-        values = table[name].astype(object)
-        changes = {v: change(v) for v in {v for v in values if isinstance(v, str)}}
-        changed = [changes[v] if isinstance(v, str) else v for v in values]
-        table[name] = pd.Series(changed, table.index, object)
-    return table.rename(columns=change)
 
 
 def to_csv(table: pd.DataFrame) -> str:
     """The text of a table's file. Floats are written with all their digits."""
-    return with_text_changed(with_about(table)).to_csv(
+    return with_text_protected(with_about(table)).to_csv(
         index=False, lineterminator="\r\n"
     )
 
@@ -65,7 +34,9 @@ def to_clipboard_text(table: pd.DataFrame) -> str:
     """Tab-separated text for a spreadsheet, with units in the header."""
     space = Space.of(table)
     table = table.rename(columns=lambda name: heading(name, space))
-    return with_text_changed(table).to_csv(sep="\t", index=False, lineterminator="\r\n")
+    return with_text_protected(table).to_csv(
+        sep="\t", index=False, lineterminator="\r\n"
+    )
 
 
 def write_table(table: pd.DataFrame, path: PathLike, overwrite: bool = False) -> None:
@@ -123,9 +94,11 @@ def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
         With one line that names the file and the cause.
     """
     with reading(path, "a table of fits") as file:
-        text = "".join(read_text(file, encoding, 2**24, ""))
-        check_names([text], "give it, as in read_table(path, encoding='cp1251')")
-        text = guess(text)
+        decoded = read_text(file, encoding)
+        text = decoded.content
+        decoded.check_names(
+            [text], "give it, as in read_table(path, encoding='cp1251')"
+        )
         if (start := header_of_fits(text)) is None:
             raise FileError(
                 "it is not a table of fits: it has no column format_version"
@@ -195,15 +168,19 @@ def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
 
 def write_plain(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
     """Save a summary, or any other table that has no fits, as CSV."""
-    text = with_text_changed(table).to_csv(index=False, lineterminator="\r\n")
+    text = with_text_protected(table).to_csv(index=False, lineterminator="\r\n")
     write_text(text, path, overwrite)
 
 
 def report_text(report: pd.DataFrame, separator: str) -> str:
-    """A report for a spreadsheet, which may read its numbers, but must not run its names."""
-    names = [x for x in ("case", "group", "name") if x in report]
-    safe = report.assign(**with_text_changed(report[names]))
-    safe = safe.map(lambda x: f"'{x}" if re.match(r"[=+@]|-.*[^\d.]", x) else x)
+    """A report for a spreadsheet, which reads its numbers as such, and all else as text."""
+    is_plain_number = report.map(
+        lambda x: bool(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", x))
+    )
+    is_plain_number[[x for x in ("case", "group", "name") if x in report]] = False
+    safe = with_text_protected(report).mask(
+        is_plain_number.to_numpy(), report.to_numpy()
+    )
     return safe.to_csv(sep=separator, index=False, lineterminator="\r\n")
 
 

@@ -14,6 +14,7 @@ from ...core.image import Image
 from ...core.placed import Placed
 from ...core.tasks import Monitor, Progress
 from ...detection.fit_clicks import fit_clicks
+from ...detection.seeds import read_seeds
 from ...labels.pipeline.fit_labels import fit_labels
 from ...labels.pipeline.job import LabelJob, plan
 from ...labels.pipeline.outlines import fit_outlines
@@ -140,7 +141,7 @@ class PointTable(Placed):
         table, _ = fit_clicks(
             data,
             self.groups,
-            self.snaps,
+            () if self.snaps is None else read_seeds(self.snaps),
             space,
             monitor,
             weights=self.weights,

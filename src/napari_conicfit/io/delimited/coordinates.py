@@ -1,7 +1,7 @@
 """Which columns of a table are the coordinates and the groups, and in what space."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .headers import GROUP_NAMES, NUMBERED, PATIENT, Grid
 # Slicer's .fcsv has each point's position status after the 14 columns that it names. Those
 # of a point that is undefined, a preview, or missing:
 _FCSV_STATUS = 14
-_UNPLACED = ("0", "1", "3")
+_UNPLACED = "0|1|3"
 
 
 def _is_numeric(column: Sequence[str]) -> bool:
@@ -56,20 +56,16 @@ def patient_frame(grid: Grid) -> str | None:
     )
 
 
-def unplaced_test(grid: Grid) -> Callable[[text.Row], bool] | None:
-    """For Slicer's tables, a test of whether a row is a point that was never placed."""
+def unplaced_marks(grid: Grid) -> tuple[int, str] | None:
+    """For Slicer's tables, the column and the pattern that mark a point as never placed."""
     if not patient_frame(grid):
         return None
     if "defined" in grid.names:
-        at = grid.names.index("defined")
-        return lambda row: bool(re.fullmatch(r"(?i)0([.,]0*)?|false", _cell(row, at)))
-    if grid.names[_FCSV_STATUS - 1 : _FCSV_STATUS] == ["associatednodeid"]:
-        return lambda row: _cell(row, _FCSV_STATUS) in _UNPLACED
+        return grid.names.index("defined"), r"(?i)0([.,]0*)?|false"
+    has_status = grid.names[_FCSV_STATUS - 1 : _FCSV_STATUS] == ["associatednodeid"]
+    if has_status and len(grid.names) > _FCSV_STATUS:
+        return _FCSV_STATUS, _UNPLACED
     return None
-
-
-def _cell(row: text.Row, at: int) -> str:
-    return row.cells[at] if at < len(row.cells) else ""
 
 
 def coordinates(grid: Grid, taken: set[int | None], ending: str) -> list[int]:

@@ -57,7 +57,7 @@ def _parts(rows: Sequence[text.Row]) -> list[_Part]:
     for i, coordinate in enumerate(coords):
         if coordinate in ("x", "y", "z", "likelihood"):
             individual = levels["individuals"][i] if "individuals" in levels else ""
-            key = text.guess(individual), text.guess(levels["bodyparts"][i])
+            key = individual, levels["bodyparts"][i]
             parts.setdefault(key, _Part(*key, {})).columns[coordinate] = i
     if not parts or any(not {"x", "y"} <= set(x.columns) for x in parts.values()):
         raise FileError("its header does not have x and y for each body part")

@@ -8,7 +8,7 @@ from itertools import takewhile
 
 from ...core import units
 from ...core.files import FileError
-from .text import Row, guess, is_number
+from .text import Row, is_number
 
 _ALIASES = {"xm": "x", "ym": "y", "zm": "z", "time": "t", "timepoint": "t"}
 _AFFIX = r"(?:position|pos|centroid|centre|coord|coordinate|(?:\w*location_|\w*shape_)?center)"
@@ -59,7 +59,7 @@ class Grid:
 
 def parse_name(cell: str) -> tuple[str, str]:
     """A column's name in a standard spelling, and its unit: "X (µm)" is x in um."""
-    name = guess(cell).lstrip("#/ ")
+    name = cell.lstrip("#/ ")
     unit = ""
     match = re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]", name) or re.fullmatch(
         r"(.+)[_ /](\S+)", name
@@ -112,7 +112,7 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
         rows = rows[first + 1 :]
     else:
         above, top, rows = _without_known_names(rows)
-    header = list(map(guess, top.cells))
+    header = list(top.cells)
     if separator == " " and header:
         header = (
             " ".join(header).lstrip("# ").replace(" (", "(").replace(" [", "[").split()
@@ -126,7 +126,7 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
         )
     )
     for i, row in reversed(list(enumerate(words))):
-        below = [guess(cell).strip("()[]") for cell in row.cells]
+        below = [cell.strip("()[]") for cell in row.cells]
         if any(map(units.is_unit, below)):
             spelled = [*map(units.standard, below), *spelled[len(below) :]]
             rows = rows[i + 1 :]
@@ -194,4 +194,4 @@ def _without_known_names(rows: list[Row]) -> tuple[list[Row], Row, list[Row]]:
         raise FileError(
             f"line {rows[first].line} could be a point or a header; name the columns"
         )
-    return above, Row(0, [], 0), rows[first:]
+    return above, Row(0, [], 0, 0), rows[first:]

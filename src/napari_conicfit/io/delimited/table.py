@@ -2,24 +2,25 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from contextlib import closing
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ...core import units
 from ...core.arrays import Array
 from ...core.files import FileError
 from ...points.sampling import Contour
+from ..base.decoding import Text, read_text
 from ..base.sources import PointTable
-from . import deeplabcut, text, workbook
-from .body import Body
-from .coordinates import coordinates, group_candidates, space_for, unplaced_test
+from . import body, deeplabcut, text, workbook
+from .coordinates import coordinates, group_candidates, space_for, unplaced_marks
 from .headers import Grid, to_grid
+from .spreadsheets import unprotect
 from .summary_rows import check_last_point
 
 
@@ -36,22 +37,20 @@ class Choices(NamedTuple):
 UNUSED_COLUMNS = "did not use the columns"  # how that note begins
 
 
-def read_text(path: Path, choices: Choices) -> PointTable:
+def read_delimited(path: Path, choices: Choices) -> PointTable:
     """The layout is learnt from the first lines."""
-    with closing(text.read_text(path, choices.encoding, text.BLOCK)) as blocks:
-        head = next(blocks, "")
-        if header_of_fits(head) is not None:
-            raise FileError(
-                "it is a table of fits, not of points; read it with read_table"
-            )
-        separator = text.separator_of(head)
-        rows = text.rows_of(head, separator)
-        if deeplabcut.has_header(rows):
-            separator = "\t" if separator == " " and "\t" in head else separator
-            rows = text.rows_of(head + "".join(blocks), separator)
-            return _read_deeplabcut(rows, separator, choices)
-        grid = to_grid(rows, separator)
-        return _read(grid, separator, blocks, head.count("\n"), path, choices)
+    decoded = read_text(path, choices.encoding)
+    content = decoded.content.rstrip("\0\x1a")  # what some programs end a file with
+    content = content.replace("\r\n", "\n").replace("\r", "\n")
+    decoded, head = decoded._replace(content=content), text.head_of(content)
+    if header_of_fits(head) is not None:
+        raise FileError("it is a table of fits, not of points; read it with read_table")
+    separator = text.separator_of(head)
+    rows = text.rows_of(head, separator)
+    if deeplabcut.has_header(rows):
+        separator = "\t" if separator == " " and "\t" in head else separator
+        return _read_deeplabcut(text.rows_of(content, separator), separator, choices)
+    return _read(to_grid(rows, separator), separator, decoded, path, choices)
 
 
 def header_of_fits(head: str) -> int | None:
@@ -71,7 +70,7 @@ def read_sheet(path: Path, choices: Choices) -> PointTable:
         return _read_deeplabcut(rows, "\t", choices)
     grid = to_grid(rows, "\t")
     grid.notes.extend(notes)
-    return _read(grid, "\t", (), 0, path, choices)
+    return _read(grid, "\t", None, path, choices)
 
 
 def _read_deeplabcut(
@@ -94,11 +93,11 @@ def _read_deeplabcut(
 def _read(
     grid: Grid,
     separator: str,
-    blocks: Iterable[str],
-    lines: int,
+    decoded: Text | None,
     path: Path,
     choices: Choices,
 ) -> PointTable:
+    """The points of a text or, with None, of a grid that has all rows."""
     names = grid.names
     group_by = choices.group_by
     mass = None if choices.weights is None else grid.find(choices.weights)
@@ -121,23 +120,33 @@ def _read(
     at = {name: names.index(name) for name in special if name in names}
     numeric = chosen if mass is None else [*chosen, mass]
     named = [*candidates, *at.values()]
-    body = Body(grid, separator, numeric, named, choices.decimal, unplaced_test(grid))
-    body.add_blocks(blocks, lines)
-    values = body.numbers()
-    if not len(values):
-        raise FileError("it has no control points that are placed")
-    if body.unplaced:
-        grid.notes.append(
-            f"{body.unplaced} of its control points are not placed, and are left out"
+    unplaced = unplaced_marks(grid)
+    if decoded is None:
+        table, comments = body.cells_of_rows(grid)
+    else:
+        sample = [cell for i in numeric for cell in grid.columns[i]]
+        decimal = choices.decimal or text.decimal_mark(sample, separator)
+        named += unplaced[:1] if unplaced else []
+        table, comments = body.parse_cells(
+            decoded.content, grid, separator, numeric, named, decimal
         )
+    count = len(table)
+    table = body.without_unplaced(table, *unplaced) if unplaced else table
+    if not len(table):
+        raise FileError("it has no control points that are placed")
+    if count > len(table):
+        grid.notes.append(
+            f"{count - len(table)} of its control points are not placed, and are left out"
+        )
+    values = body.numbers_in(table, grid, numeric, separator, choices.decimal)
     if grid.stated not in (None, len(values)):
         raise FileError(f"it states {grid.stated} points, but has {len(values)}")
-    if skipped := body.skipped:
+    if skipped := [row.line for row in grid.above] + comments:
         listed = ", ".join(map(str, skipped[:9]))
         grid.notes.append(
             f"skipped the text on line{'s' * (len(skipped) > 1)} {listed}"
         )
-    group, groups = _groups(grid, body, candidates, asked is None)
+    group, groups = _groups(grid, table, candidates, asked is None, decoded)
     used = (*numeric, group, *at.values())
     unused = [
         grid.header[i]
@@ -146,7 +155,7 @@ def _read(
     ]
     if unused:
         grid.notes.append(f"{UNUSED_COLUMNS} {', '.join(unused)}")
-    cells = {name: body.names(i) for name, i in at.items()}
+    cells = {name: body.names_in(table[i]) for name, i in at.items()}
     points = values[:, : len(chosen)]
     grid.notes.extend(check_last_point(points))
     contours = None
@@ -174,7 +183,7 @@ def _read(
 
 def _unit(spelled: Array) -> str:
     """The unit that a column of units gives, as Imaris has one."""
-    stated = {units.standard(text.guess(str(unit))) for unit in spelled}
+    stated = {units.standard(str(unit)) for unit in spelled}
     if len(stated) > 1 and any(map(units.is_unit, stated)):
         raise FileError(
             f"its column of units has {' and '.join(sorted(stated))}; keep one"
@@ -183,18 +192,22 @@ def _unit(spelled: Array) -> str:
 
 
 def _groups(
-    grid: Grid, body: Body, candidates: list[int], guessing: bool
+    grid: Grid,
+    table: pd.DataFrame,
+    candidates: list[int],
+    guessing: bool,
+    decoded: Text | None,
 ) -> tuple[int | None, Array | None]:
     """The first of some columns that groups the points, and its values."""
     for column in candidates:
-        codes, distinct = body.names(column)
+        codes, distinct = body.names_in(table[column])
         # A snapped object is one click, so its id need not repeat.
         are_snaps = grid.header[column] == "object_id" and "snap" in grid.header
         all_differ = len(distinct) == len(codes) and not are_snaps
         if guessing and (all_differ or list(distinct[:2]) == [""]):
             continue
-        if column in body.first_gap:
-            line = body.first_gap[column]
+        if (is_gap := (distinct.astype(object) == "")[codes]).any():
+            line = table.index[is_gap.argmax()]
             raise FileError(f"line {line} has no value in column {grid.header[column]}")
         if guessing:
             grid.notes.append(
@@ -202,10 +215,11 @@ def _groups(
             )
         if distinct.dtype.kind == "i":
             return column, distinct[codes]
-        if text.check_names(distinct, "give it with --encoding, as cp1251"):
+        advice = "give it with --encoding, as cp1251"
+        if decoded is not None and decoded.check_names(distinct, advice):
             grid.notes.append("it is not UTF-8, so its names are read as Windows-1252")
         names = [
-            unicodedata.normalize("NFC", text.guess(x)).replace("\xa0", " ")
+            unicodedata.normalize("NFC", unprotect(x)).replace("\xa0", " ")
             for x in distinct
         ]
         if all(

@@ -12,6 +12,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...core.files import DEFLATE_RATIO, ColourError, FileError, check_size
 from ...core.space import CHANNEL_NAMES, TIME_NAMES, Space
+from ..base.decoding import decode
 from ..base.header_geometry import Geometry, scale_and_shift
 from ..base.sources import LabelImage
 
@@ -30,10 +31,7 @@ MOST_FILES = 2**20
 def _lines(file: BinaryIO) -> Iterator[str]:
     """The header as text. Given bytes, pynrrd would drop the letters beyond ASCII."""
     while line := file.readline(2**20):
-        try:
-            yield line.decode()
-        except UnicodeDecodeError:
-            yield line.decode("latin-1")
+        yield decode(line).content
         if not line.strip() or re.match(rb"data ?file: *LIST\b", line):
             return
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...core.files import FileError
 from ...points.polygons import around_pixel_chain, is_pixel_chain
+from ..base.decoding import read_text
 from ..base.sources import PointTable
-from ..delimited.text import BLOCK, read_text
 from .drawn import Drawn, as_points
 
 LEAST_NUMBERS = 16  # in the longest of the first lines, if the name does not tell
@@ -37,9 +37,7 @@ def holds_outlines(path: Path, head: str) -> bool:
 
 def read(path: Path, encoding: str | None) -> PointTable:
     """The points are an object's outermost pixels, so its outline goes round them."""
-    lines = (
-        x for block in read_text(path, encoding, BLOCK) for x in block.splitlines()
-    )
+    lines = read_text(path, encoding).content.splitlines()
     shapes = []
     for line, cells in enumerate(map(_cells, lines), start=1):
         if len(cells) % 2 or not all(map(str.isdecimal, cells)):

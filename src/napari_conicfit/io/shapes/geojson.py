@@ -11,8 +11,8 @@ import pandas as pd
 from ...core.arrays import Array
 from ...core.files import FileError
 from ...points.polygons import without_repeats
+from ..base.decoding import read_json
 from ..base.sources import PointTable
-from ..delimited.text import read_json
 from . import markups
 from .drawn import PROPERTY, Drawn, Membership, as_points, separate_parts
 from .sections import Ellipse, title

@@ -7,9 +7,9 @@ import numpy as np
 from ...core import units
 from ...core.anatomical import flips
 from ...core.files import FileError
+from ..base.decoding import read_json
 from ..base.header_geometry import make_space
 from ..base.sources import PointTable
-from ..delimited.text import read_json
 
 
 def read(path: Path) -> PointTable:

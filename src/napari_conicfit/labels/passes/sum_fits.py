@@ -20,11 +20,11 @@ from ...solvers.algorithms.direct import sphere_k
 from ...solvers.batch.fits import Fits
 from ...solvers.batch.methods import Method
 from ..sums.direct_fits import Boundaries, VoxelGrid, moment_fits
-from ..uncertainty import status, unseen
+from ..uncertainty import shape_faults, status, unseen
 from ..uncertainty.calibration import Calibration, calibration
 from ..uncertainty.evidence import Evidence, weigh
+from ..uncertainty.findings import Findings
 from ..uncertainty.standard_errors import along_axes, relative_errors
-from ..uncertainty.status import Findings
 
 # `auto`'s 1 / k by an object's roughness: from none, to about that of k = 12.5 and 4.
 _INVERSE_K = {
@@ -153,7 +153,11 @@ def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> No
     """
     d = len(grid.linear)
     roughness = findings.evidence.roughness
-    shell = (findings.seen < SHELL) & (roughness < status.ROUGH[d]) & ~findings.ran_away
+    shell = (
+        (findings.seen < SHELL)
+        & (roughness < shape_faults.ROUGH[d])
+        & ~findings.ran_away
+    )
     whole = fits.has_fit & (sums.data[:, UNSEEN] == 0) & ~shell
     off = np.abs(np.log(findings.seen))
     lumpy = ((findings.rough == 1) & (roughness > LUMPY)) | (off > np.log(MOST_EXCESS))
@@ -183,7 +187,7 @@ def represent(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> No
 
 def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Solved:
     """Give the fits that are still OK the status that the findings support."""
-    shape, apart = status.misshapen(sums, findings, grid)
+    shape, apart = shape_faults.misshapen(sums, findings, grid)
     size = status.undetermined(sums, fits, findings, grid)
     thick = ~status.thin(sums, findings)
     # A misshapen label has large errors for that reason, unless too little of it is seen.
@@ -229,6 +233,6 @@ def conclude_other(
     unsuited = sound & (fits.reasons == Reason.TINY)
     fits.flag(unsuited, Reason.UNSUITED)
     if method is Method.SPHERE:
-        long = evidence.roughness > status.ROUGH[d]
+        long = evidence.roughness > shape_faults.ROUGH[d]
         fits.flag(((fits.status == OK) | unsuited) & long, Reason.NOT_ROUND)
     return solved

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ...learning.named import weights_in_order
 
 PATH = Path(__file__).with_suffix(".json")
-# In the order of `status.neck_features`, which explains them.
+# In the order of `shape_faults.neck_features`, which explains them.
 NECK_FEATURES = ("roughness", "skew", "jitter", "waist", "overfill", "faces_behind")
 
 

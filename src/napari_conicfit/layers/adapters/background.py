@@ -10,7 +10,7 @@ from typing import Any
 from psygnal import Signal
 
 from ...core.tasks import Monitor
-from .window import call_later, has_window
+from .window import call_later
 
 # The window waits this many seconds for a result, which spares it a flicker of "busy".
 SHORT_WAIT = 0.06
@@ -53,13 +53,6 @@ class BackgroundTask:
         self._run: _Run | None = None
         self._next: tuple[Work, Delivery] | None = None
         self._progress = (0, 0)
-
-    @classmethod
-    def for_viewer(
-        cls, viewer: Any, wait: float | None = SHORT_WAIT
-    ) -> "BackgroundTask":
-        """A task that waits to the end if the viewer has no window."""
-        return cls(wait if has_window(viewer) else None)
 
     @property
     def running(self) -> bool:

@@ -1,15 +1,16 @@
 """The options of `fit_layer` as a result keeps them: without layers, and in its own unit."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
+from napari.layers import Layer
 
 from ...core.layer_id import LayerId
 from ...core.space import Space
 from ...core.units import factor
 from .intensity_layers import given_layers
-from .tags import id_of, with_id
+from .layer_state import id_of
 
 
 def by_id(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,23 +25,31 @@ def by_id(options: Mapping[str, Any]) -> dict[str, Any]:
     return {name: convert(value) for name, value in options.items()}
 
 
-def with_layers(options: Mapping[str, Any], layers: Any) -> dict[str, Any] | None:
-    """The options with a layer for each `LayerId`; None if one is not among `layers`."""
+def ids_in(options: Mapping[str, Any], name: str) -> list[LayerId]:
+    """The layers that an option from `by_id` names: none, one or several."""
+    value = options.get(name)
+    return [
+        x for x in (value if isinstance(value, list) else [value]) if type(x) is LayerId
+    ]
+
+
+def with_layers(
+    options: Mapping[str, Any], layer_with: Callable[[LayerId], Layer | None]
+) -> dict[str, Any] | None:
+    """The options with a layer for each `LayerId`; None if one cannot be found."""
     restored = dict(options)
     for name, value in options.items():
-        ids = value if isinstance(value, list) else [value]
-        if ids and all(isinstance(x, LayerId) for x in ids):
-            found = [with_id(layers, x) for x in ids]
-            if None in found:
+        if layers := list(map(layer_with, ids_in(options, name))):
+            if None in layers:
                 return None
-            restored[name] = found if isinstance(value, list) else found[0]
+            restored[name] = layers if isinstance(value, list) else layers[0]
     return restored
 
 
 def in_other_unit(options: Mapping[str, Any], old: Space, new: Space) -> dict[str, Any]:
     """The options with their lengths and sizes converted, if only the unit has changed."""
     ratio = unit_ratio(old, new)
-    powers = {"center": 1, "max_radius": 1, "min_size": len(new.fit_axes)}
+    powers = {"center": 1, "max_radius": 1, "min_size": len(old.fit_axes)}
     return {
         name: np.multiply(value, ratio ** powers[name]).tolist()
         if ratio != 1 and name in powers and value is not None
@@ -52,7 +61,7 @@ def in_other_unit(options: Mapping[str, Any], old: Space, new: Space) -> dict[st
 def unit_ratio(old: Space, new: Space) -> float:
     """What a length is multiplied by, if `new` is `old` in another unit; else 1."""
     ratio = factor(old.unit, new.unit) or 1.0
-    same = old.fit_axes == new.fit_axes and np.allclose(
-        old.steps * ratio, new.steps, atol=0
-    )
-    return ratio if same else 1.0
+    if ratio == 1 or old.ndim != new.ndim:
+        return 1.0
+    steps = new.named(fit_axes=old.fit_axes).steps
+    return ratio if np.allclose(old.steps * ratio, steps, atol=0) else 1.0

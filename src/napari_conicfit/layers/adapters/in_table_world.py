@@ -14,10 +14,8 @@ from ...core.errors import FitError
 from ...core.image import column_suffixes
 from ...core.layer_geometry import layer_affine
 from ...core.units import conversion, factor
-from ..workspace.scans import channel_name
-from .intensity_layers import with_their_channels
 from .transforms import is_placed, table_affine
-from .voxels import image_of
+from .voxels import channel_name, image_of
 
 
 def to_table(layer: Layer, table: pd.DataFrame, source: Layer | None) -> Array:
@@ -75,8 +73,3 @@ def channels_in_table(
         return Channels.of(images[0])
     names = column_suffixes([channel_name(layer) for layer in layers])
     return Channels.together({f"_{x}": y for x, y in zip(names, images, strict=True)})
-
-
-def all_channels(layer: Layer, table: pd.DataFrame, source: Layer | None) -> Channels:
-    """`channels_in_table` of a layer and of the other channels of its image."""
-    return channels_in_table(with_their_channels([layer]), table, source)

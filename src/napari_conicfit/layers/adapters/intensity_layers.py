@@ -16,20 +16,16 @@ from ...core.space import Space
 from ...core.tasks import Monitor
 from ...core.units import conversion
 from ...table.placing import is_curves
-from ..workspace.scans import channel_name, channels_of
 from .transforms import on_same_grid, unwrap
-from .voxels import second_image
-from .window import viewer_of
+from .voxels import channel_name, second_image
 
 
 class Measurable(NamedTuple):
     """An image and its channels, on the voxels of the objects."""
 
     image: Image
-    channels: dict[
-        str, Image
-    ]  # by the end of their column's name; empty if there is one
-    layers: list[Layer]
+    # By the end of their column's name; empty if there is only one.
+    channels: dict[str, Image]
 
 
 def given_layers(image: Any) -> list[Layer]:
@@ -40,29 +36,24 @@ def given_layers(image: Any) -> list[Layer]:
     return values if all(isinstance(x, Layer) for x in values) else []
 
 
-def with_their_channels(images: Sequence[Layer]) -> list[Layer]:
-    """These layers, and the other channels of each."""
-    channels = (x for image in images for x in channels_of(viewer_of(image), image))
-    return list(dict.fromkeys(channels))
+def read_images(
+    image: Layer, channels: Sequence[Layer], place: Callable[[Layer], Image]
+) -> Measurable:
+    """An image and its channels, of which it is one. `place` reads one layer."""
+    placed = {layer: place(layer) for layer in channels}
+    if len(channels) == 1:
+        return Measurable(placed[image], placed[image].by_channel())
+    names = column_suffixes([channel_name(layer) for layer in channels])
+    return Measurable(placed[image], dict(zip(names, placed.values(), strict=True)))
 
 
-def read_images(images: Sequence[Layer], place: Callable[[Layer], Image]) -> Measurable:
-    """The first of these as the image, and all their channels. `place` reads one layer."""
-    layers = with_their_channels(images)
-    placed = {layer: place(layer) for layer in layers}
-    if len(layers) == 1:
-        return Measurable(placed[images[0]], placed[images[0]].by_channel(), layers)
-    names = column_suffixes([channel_name(layer) for layer in layers])
-    channels = dict(zip(names, placed.values(), strict=True))
-    return Measurable(placed[images[0]], channels, layers)
-
-
-def under_points(images: Sequence[Layer], layer: Layer, space: Space) -> Measurable:
-    """The images for fits to Points, Shapes or a Surface, in the world of `space`."""
+def under_points(
+    first: Layer, channels: Sequence[Layer], layer: Layer, space: Space
+) -> Measurable:
+    """An image and its channels for the fits to Points or Shapes, in the world of `space`."""
 
     def place(image_layer: Layer) -> Image:
         image = second_image(image_layer, layer, "image").with_channel_axis(layer.ndim)
-        first = images[0]
         if image.space.ndim != layer.ndim or not (
             on_same_grid(image_layer, first)
             and np.array_equal(image_layer.level_shapes[0], first.level_shapes[0])
@@ -76,7 +67,7 @@ def under_points(images: Sequence[Layer], layer: Layer, space: Space) -> Measura
             image, space=image.space.named(affine=(to_layer @ image.affine).tolist())
         )
 
-    return read_images(images, place)
+    return read_images(first, channels, place)
 
 
 def with_measures(

@@ -1,16 +1,15 @@
 """Puts layers on another grid, and keeps the view on their voxels meanwhile."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Layer
 
 from .transforms import to_viewer
-
-_POSTPONED: list[list[Callable[[], None]]] = []
 
 
 def move(layer: Layer, placement: dict[str, Any]) -> None:
@@ -27,28 +26,15 @@ def move(layer: Layer, placement: dict[str, Any]) -> None:
 
 
 @contextmanager
-def moving_together() -> Iterator[None]:
-    """Move several layers, or one in several steps, before `once_moved` calls anything."""
-    _POSTPONED.append([])
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Inconsistent units")
-            yield
-    finally:
-        for function in dict.fromkeys(_POSTPONED.pop()):
-            once_moved(function)
-
-
-def once_moved(function: Callable[[], None]) -> None:
-    """Call a function now or, while layers are `moving_together`, when all have arrived."""
-    if _POSTPONED:
-        _POSTPONED[-1].append(function)
-    else:
-        function()
+def changing_units() -> Iterator[None]:
+    """Keep napari from warning of layers that take another unit one after another."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Inconsistent units")
+        yield
 
 
 @contextmanager
-def keeping_view(viewer: Any, layer: Layer) -> Iterator[None]:
+def keeping_view(viewer: ViewerModel, layer: Layer) -> Iterator[None]:
     """Show the same slice and region of a layer after its transform has changed."""
     dims, camera = viewer.dims, viewer.scene.camera
     before = to_viewer(viewer, layer)

@@ -9,12 +9,14 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Surface
 from napari.utils.transforms import CompositeAffine
 
 from ...core.arrays import Array
+from ...core.layer_geometry import OUR_KEY
+from .tags import VERTEX_ORDER
 
-ORDER = "vertex_order"
 UNROLLED = (0, 1, 2)
 
 
@@ -33,7 +35,7 @@ def _napari_rolls_vertices() -> bool:
     return hit is not None and hit[0] is not None
 
 
-def vertex_order(viewer: Any, ndim: int) -> tuple[int, ...]:
+def vertex_order(viewer: ViewerModel, ndim: int) -> tuple[int, ...]:
     """The order in which a mesh of `ndim` axes needs its first three columns just now."""
     dims = viewer.dims
     order = tuple(a - dims.ndim + ndim for a in dims.order if a >= dims.ndim - ndim)
@@ -63,13 +65,18 @@ def in_unit_cube(
     return (vertices - low) / size, placement | moved
 
 
+def order_in(metadata: dict[str, Any]) -> tuple[int, ...]:
+    """The `vertex_order` that a layer with this metadata was drawn with."""
+    return tuple(metadata.get(OUR_KEY, {}).get(VERTEX_ORDER, UNROLLED))
+
+
 def unrolled(
     vertices: Array, faces: Array, metadata: dict[str, Any]
 ) -> tuple[Array, Array]:
     """A Surface layer's mesh in the layer's own data coordinates."""
-    return permuted(vertices, faces, np.argsort(metadata.get(ORDER, UNROLLED)))
+    return permuted(vertices, faces, np.argsort(order_in(metadata)))
 
 
-def is_rolled_for(layer: Surface, viewer: Any) -> bool:
+def is_rolled_for(layer: Surface, viewer: ViewerModel) -> bool:
     """Whether a layer's vertices suit the viewer as it is."""
-    return layer.metadata.get(ORDER, UNROLLED) == vertex_order(viewer, layer.ndim)
+    return order_in(layer.metadata) == vertex_order(viewer, layer.ndim)

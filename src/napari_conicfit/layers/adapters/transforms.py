@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer, Points
 
 from ...core.arrays import Array
 from ...core.layer_geometry import layer_affine, layer_space, with_time_named
-from ...core.space import NOT_SPATIAL, Space, same_grid
+from ...core.space import Space, same_grid
 from ...core.units import conversion, known_unit
 from ...table.kind import TableKind
-from .window import viewer_of
+from .layer_state import state_of
 
 # The events of a layer that tell of another place, size or meaning of its axes.
 MOVES = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
@@ -29,21 +30,12 @@ def is_unnamed(name: str) -> bool:
 
 
 def axis_names(layer: Layer) -> list[str]:
-    """The layer's axis labels, or its sliders' where those say otherwise about time.
-
-    A name that is typed beside a slider goes to the viewer, and not to the layer.
-    """
-    names = list(layer.axis_labels)
-    viewer = viewer_of(layer)
-    if viewer is None or not layer.ndim <= viewer.layers.ndim == viewer.dims.ndim:
-        return names
-    for axis in range(-layer.ndim, 0):
-        shown = viewer.dims.axis_labels[axis].strip()
-        counts = is_unnamed(names[axis]) or shown != viewer.layers.axis_labels[axis]
-        differs = (shown.lower() in NOT_SPATIAL) != (names[axis].lower() in NOT_SPATIAL)
-        if counts and differs and not is_unnamed(shown):
-            names[axis] = shown
-    return names
+    """The layer's axis labels. An unnamed axis is time or channels if its workspace says so."""
+    given = state_of(layer).axis_names
+    return [
+        given[axis] if is_unnamed(name) and axis in given else name
+        for axis, name in enumerate(layer.axis_labels, -layer.ndim)
+    ]
 
 
 def axis_kinds(layer: Layer) -> list[str]:
@@ -111,7 +103,7 @@ def placed_like(meta: dict[str, Any]) -> Points:
     return Points(ndim=len(meta["scale"]), metadata=meta["metadata"], **keywords)
 
 
-def current_slice(viewer: Any, layer: Layer) -> tuple[list[int], Array]:
+def current_slice(viewer: ViewerModel, layer: Layer) -> tuple[list[int], Array]:
     """The layer's hidden axes, and the data coordinates of the slice on them.
 
     Like napari, this leaves out any rotation between hidden and displayed axes.
@@ -125,7 +117,7 @@ def current_slice(viewer: Any, layer: Layer) -> tuple[list[int], Array]:
     return hidden, inverse[np.ix_(hidden, hidden)] @ point + inverse[hidden, -1]
 
 
-def to_viewer(viewer: Any, layer: Layer) -> Array:
+def to_viewer(viewer: ViewerModel, layer: Layer) -> Array:
     """The affine from a layer's data to the viewer's world, in the viewer's units."""
     units = viewer.dims.units and viewer.dims.units[-layer.ndim :]
     return conversion(layer.units, units, layer.ndim) @ layer_affine(layer)
@@ -134,6 +126,11 @@ def to_viewer(viewer: Any, layer: Layer) -> Array:
 def is_placed(layer: Layer) -> bool:
     """Whether a layer was given any scale or other transform."""
     return not np.array_equal(layer_affine(layer), np.eye(layer.ndim + 1))
+
+
+def same_shape(layer: Image | Labels, other: Image | Labels) -> bool:
+    """Whether two layers have as many voxels along each axis."""
+    return np.array_equal(layer.level_shapes[0], other.level_shapes[0])
 
 
 def on_same_grid(layer: Layer, other: Layer) -> bool:

@@ -1,6 +1,5 @@
 """The voxels of Labels layers, and of Image layers that hold masks, as input to a fit."""
 
-import weakref
 from dataclasses import replace
 
 from napari.layers import Image, Labels, Layer
@@ -9,31 +8,12 @@ from ...core import image as core_image
 from ...core.arrays import is_lazy
 from ...core.errors import FitError
 from ...core.image_objects import from_layer
+from ...core.layer_geometry import tag_of
 from ...core.looks_like_labels import sample_rows, why_no_mask
 from ...core.space import Space
+from .layer_state import state_of
+from .tags import CHANNEL
 from .transforms import is_placed, space_of
-
-
-class _Strokes:
-    """Counts the edits that are made to one layer with napari's tools."""
-
-    count = 0
-
-    def add(self) -> None:
-        self.count += 1
-
-
-_STROKES: weakref.WeakKeyDictionary[Layer, _Strokes] = weakref.WeakKeyDictionary()
-
-
-def edit_mark(layer: Layer) -> tuple[int, int]:
-    """Something that changes when a layer is painted in, or gets another array."""
-    if layer not in _STROKES:
-        _STROKES[layer] = strokes = _Strokes()
-        layer.events.data.connect(strokes.add, position="first")
-        if isinstance(layer, Labels):
-            layer.events.paint.connect(strokes.add, position="first")
-    return id(layer), _STROKES[layer].count
 
 
 def image_of(layer: Layer, space: Space | None = None) -> core_image.Image:
@@ -54,21 +34,21 @@ def as_labels(image: core_image.Image, name: str) -> core_image.Image:
     return mask
 
 
-_PLAIN: weakref.WeakKeyDictionary[Layer, tuple[object, bool]] = (
-    weakref.WeakKeyDictionary()
-)
-
-
 def is_plain_image(layer: Layer | None) -> bool:
     """Whether a layer is an Image that shows no sign of being a mask."""
     if not isinstance(layer, Image):
         return False
-    mark = edit_mark(layer)
-    if layer not in _PLAIN or _PLAIN[layer][0] != mark:
+    state = state_of(layer)
+    key = is_plain_image, state.edits
+    if key not in state.kept:
         data = layer.data[-1] if layer.multiscale else layer.data
-        plain = layer.rgb or is_lazy(data) or bool(why_no_mask(sample_rows(data)))
-        _PLAIN[layer] = mark, plain
-    return _PLAIN[layer][1]
+        state.kept[key] = layer.rgb or is_lazy(data) or why_no_mask(sample_rows(data))
+    return bool(state.kept[key])
+
+
+def channel_name(layer: Layer) -> str:
+    """What its file calls a channel, or else the layer's name."""
+    return tag_of(layer, CHANNEL, {}).get("name") or layer.name
 
 
 def second_image(layer: Layer, labels: Layer, role: str) -> core_image.Image:

@@ -8,17 +8,14 @@ from typing import Any
 
 from napari import current_viewer
 from napari.components import ViewerModel
-from napari.layers import Layer
-
-_VIEWERS: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
-def has_window(viewer: Any) -> bool:
+def has_window(viewer: ViewerModel) -> bool:
     """Whether this is a `Viewer`, and not a bare `ViewerModel`."""
     return hasattr(viewer, "window")
 
 
-def front_viewer() -> Any:
+def front_viewer() -> ViewerModel | None:
     """The viewer whose window was active last, if there is one."""
     return (
         current_viewer()
@@ -27,24 +24,7 @@ def front_viewer() -> Any:
     )
 
 
-def know(viewer: Any) -> None:
-    """Have `viewer_of` look in this viewer, and keep its canvas safe."""
-    if viewer not in _VIEWERS and has_window(viewer):
-        _guard_canvas(viewer)
-    _VIEWERS.add(viewer)
-
-
-def viewer_of(layer: Layer) -> Any:
-    """A viewer that holds the layer, or None."""
-    return next((v for v in known_viewers() if layer in v.layers), None)
-
-
-def known_viewers() -> list[Any]:
-    """The viewer in front, and those that this plugin has worked in."""
-    return [viewer for viewer in (front_viewer(), *_VIEWERS) if viewer is not None]
-
-
-def canvas_widgets(viewer: Any) -> list[Any]:
+def canvas_widgets(viewer: ViewerModel) -> list[Any]:
     """The Qt widgets that a viewer draws in: one, unless a plugin has added more."""
     from napari.qt import QtViewer, get_qapp
 
@@ -55,7 +35,7 @@ def canvas_widgets(viewer: Any) -> list[Any]:
     ]
 
 
-def _guard_canvas(viewer: Any) -> None:
+def guard_canvas(viewer: ViewerModel) -> None:
     """Make the canvas's GL context current while a layer is removed.
 
     napari frees the layer's buffers in whichever context is current. If that is another,
@@ -83,7 +63,7 @@ def call_later(seconds: float, function: Callable[[], object]) -> None:
     QTimer.singleShot(round(1000 * seconds), lambda: function())
 
 
-def once_idle(viewer: Any, function: Callable[[], object]) -> None:
+def once_idle(viewer: ViewerModel, function: Callable[[], object]) -> None:
     """Call a function when napari has finished the event at hand; with no window, now."""
     if has_window(viewer):
         call_later(0, function)
@@ -91,7 +71,7 @@ def once_idle(viewer: Any, function: Callable[[], object]) -> None:
         function()
 
 
-def calling_viewer() -> Any:
+def calling_viewer() -> ViewerModel | None:
     """The viewer whose `open` has called a reader. napari does not tell, so the stack does."""
     frame = inspect.currentframe()
     while frame is not None:
@@ -101,13 +81,13 @@ def calling_viewer() -> Any:
     return front_viewer()
 
 
-def show_dock(viewer: Any, name: str) -> None:
+def show_dock(viewer: ViewerModel, name: str) -> None:
     """Open the dock "Fit" or "Annotate", if there is a window."""
     if has_window(viewer):
         viewer.window.add_plugin_dock_widget("napari-conicfit", name)[0].show()
 
 
-def show_table(viewer: Any) -> None:
+def show_table(viewer: ViewerModel) -> None:
     """Open the results dock, if there is a window."""
     if not has_window(viewer):
         return

@@ -1,10 +1,11 @@
 """Objects from clicks, fitted as they are made."""
 
-import weakref
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
 from psygnal import Signal
 
@@ -15,13 +16,13 @@ from ...study.annotation import guidance
 from ...study.annotation.find_all import check_min_score
 from ...study.annotation.guidance import ACCEPT_KEY
 from ...study.annotation.model import SnapSettings
-from ..adapters.moving import move, once_moved
-from ..adapters.transforms import MOVES, unwrap
-from ..results.viewer_results import results_of
+from ..adapters.moving import changing_units, move
+from ..adapters.transforms import unwrap
+from ..workspace.workspace import workspace_of
 from . import markers
-from .clicks_layers import annotate, annotated
+from .clicks_layers import OpenAnnotations
 from .finder import Finder
-from .fitter import LiveFits
+from .fitter import AnnotationFitter
 from .mouse import Mouse
 from .points_binding import PointsBinding, remove_object
 from .snapping import intensities_of
@@ -67,47 +68,60 @@ class Annotator:
     changed = Signal()
     # How long a change waits for its fit; see `BackgroundTask`. A script waits to the end.
     _wait: float | None = None
+    # Is applied to the reason in a message.
+    _reword: Callable[[str], str] = staticmethod(str)
 
     def __init__(
         self,
-        viewer: Any,
+        viewer: ViewerModel,
         image: Layer | None = None,
         points: Points | None = None,
         **options: Any,
     ) -> None:
-        self._viewer = viewer = unwrap(viewer)
-        results_of(viewer)  # which must know the viewer before a layer's axes are read
+        self._workspace = workspace = workspace_of(viewer)
+        self._viewer = workspace.viewer
+        annotations = OpenAnnotations.of(workspace)
         points = unwrap(points)
-        if (earlier := annotated(points)) is not None:
-            earlier.stop()
-        image = unwrap(image) or markers.image_to_annotate(viewer, points)
-        self.points: Points = markers.clicks_layer(viewer, image, points)
-        self._image = image if markers.lies_on(self.points, image) else None
-        state = annotate(viewer, self.points)
-        self._annotation = annotation = state.annotation
-        annotation.options = options or annotation.options
-        if not isinstance(self._image, Image):
-            annotation.snap = annotation.snap._replace(on=False)
-        self._fitter = LiveFits(
-            viewer, self.points, self._image, annotation, self._wait
-        )
-        self._fitter.changed.connect(self._on_fits)
-        self._finder = Finder(viewer, self.points, self._image, annotation)
-        self.active = True
-        self.message = ""
-        self._await_clicks()
-        self._fitter.start()
-        self._binding = PointsBinding(
-            self.points, annotation, state.notes, self._fitter
-        )
-        self._binding.clicked_again.connect(self._on_clicked_again)
-        self._mouse = Mouse(
-            viewer, self.points, annotation, self._fitter, self._binding
-        )
-        state.fitter = weakref.ref(self._fitter)
-        state.closer = weakref.WeakMethod(self.close)
-        annotation.events.clicks.connect(self._fitter.refit)
-        self._connect(True)
+        if (earlier := annotations.find(points)) is not None:
+            earlier.taken_over.emit()
+        image = unwrap(image) or markers.image_to_annotate(workspace, points)
+        with workspace.batch():
+            self.points: Points = markers.prepare_points(workspace, image, points)
+            self._image = image if markers.lies_on(self.points, image) else None
+            self._clicks_layer = clicks_layer = annotations.attach(self.points)
+            self._annotation = annotation = clicks_layer.annotation
+            annotation.options = options or annotation.options
+            if not isinstance(self._image, Image):
+                annotation.snap = annotation.snap._replace(on=False)
+            self._fitter = fitter = AnnotationFitter(
+                workspace,
+                self.points,
+                self._image,
+                annotation,
+                self._wait,
+                self._reword,
+            )
+            fitter.changed.connect(self._on_fits)
+            self._finder = Finder(workspace, self.points, self._image, annotation)
+            # Deleting one of these ends the annotation.
+            self._needed = [
+                x for x in self._viewer.layers if x in (self.points, self._image)
+            ]
+            self._image_place = self._place_of_image()
+            self.active = True
+            self.message = ""
+            self._await_clicks()
+            fitter.start()
+            self._binding = PointsBinding(
+                self.points, annotation, clicks_layer.notes, fitter
+            )
+            self._binding.clicked_again.connect(self._on_clicked_again)
+            self._mouse = Mouse(
+                workspace, self.points, annotation, fitter, self._binding
+            )
+            clicks_layer.fitter = fitter
+            self._connect(True)
+            workspace.notify()
 
     @property
     def current(self) -> int:
@@ -292,29 +306,27 @@ class Annotator:
         if not self.active:
             return
         self.active = False
-        self._connect(False)
-        self._fitter.stop_preview()
-        if self.points in self._viewer.layers:
-            self._annotation.accept()
-            self._fitter.refit()  # as `stop_preview` may have dropped one
-        self._annotation.events.clicks.disconnect(self._fitter.refit)
-        self._mouse.close()
-        self._binding.close()
+        with self._workspace.batch():
+            self._fitter.stop_preview()
+            if self.points in self._viewer.layers:
+                self._annotation.accept()
+            self._fitter.close()
+            self._connect(False)
+            self._mouse.close()
+            self._binding.close()
+            self._clicks_layer.fitter = None
         # Otherwise a click to select an object would add a point.
         if self.points.mode == "add":
             self.points.mode = "pan_zoom"
         self.changed.emit()
 
     def _connect(self, on: bool) -> None:
-        pairs = [
-            *((self.points.events[name], self._on_moved) for name in MOVES),
-            (self._viewer.dims.events.axis_labels, self._fitter.refit),
-            (self._viewer.layers.events.removed, self._on_removed),
-        ]
-        if self._image is not None:
-            pairs += [(self._image.events[name], self._follow_image) for name in MOVES]
-        for event, handler in pairs:
-            (event.connect if on else event.disconnect)(handler)
+        for signal, handler in (
+            (self._workspace.changed, self._update),
+            (self._annotation.events.clicks, self._fitter.refit),
+            (self._clicks_layer.taken_over, self.close),
+        ):
+            (signal.connect if on else signal.disconnect)(handler)
         keys = {
             ACCEPT_KEY: lambda _: self._try_to_accept(),
             "Control-Z": lambda _: self.undo(),
@@ -332,9 +344,6 @@ class Annotator:
         self.message = self._fitter.advice
         self.changed.emit()
 
-    def _on_moved(self) -> None:
-        once_moved(self._fitter.follow_move)
-
     def _on_clicked_again(self, object_id: int) -> None:
         self._fitter.select(object_id)
         self.message = guidance.clicked_again(object_id, object_id == self.current)
@@ -347,10 +356,18 @@ class Annotator:
             self.message = str(error)
             self.changed.emit()
 
-    def _on_removed(self, event: Any) -> None:
-        if event.value is self.points or event.value is self._image:
-            self.close()
+    def _place_of_image(self) -> Hashable:
+        return self._image and self._workspace.revisions.of(self._image).place
 
-    def _follow_image(self) -> None:
-        if self._image is not None and self._image.ndim == self.points.ndim:
-            move(self.points, markers.grid_of(self._image))
+    def _update(self) -> None:
+        """Follow the image, and end if it or the clicks have been deleted."""
+        if any(layer not in self._viewer.layers for layer in self._needed):
+            self.close()
+            return
+        before, self._image_place = self._image_place, self._place_of_image()
+        has_axes = self._image is not None and self._image.ndim == self.points.ndim
+        if has_axes and before != self._image_place:
+            with changing_units():
+                move(self.points, markers.grid_of(self._image))
+        self._clicks_layer.follow_unit()
+        self._fitter.update()

@@ -1,6 +1,5 @@
 """Features that let clicks go on from napari's CSV, which keeps no geometry and no result."""
 
-import weakref
 from typing import Any
 
 import pandas as pd
@@ -9,9 +8,11 @@ from napari.utils.notifications import show_info, show_warning
 
 from ...detection.seeds import OBJECT_ID
 from ...study.result_model import ResultModel
-from ..adapters.transforms import MOVES, is_placed
-from ..adapters.voxel_sizes import VoxelSize, parse_size, set_sizes, set_time
-from ..results.viewer_results import key_of, results_of
+from ..adapters.transforms import is_placed
+from ..adapters.voxel_sizes import VoxelSize, parse_size
+from ..results.open_results import OpenResults, key_of
+from ..workspace.calibration import set_sizes, set_time
+from ..workspace.workspace import Workspace
 
 # They are written only where they say something, and are no part of the undo history.
 EXCLUDED = "object_excluded"
@@ -21,34 +22,27 @@ _TIME = "; time on axis "
 
 
 class ClickNotes:
-    """Keeps those features of a layer of clicks up to date, for as long as it lives."""
+    """Keeps those features of a layer of clicks up to date."""
 
-    def __init__(self, viewer: Any, points: Points) -> None:
-        self._points = weakref.ref(points)
-        self._results = weakref.ref(results_of(viewer))
-        features = points.features
-        self._to_exclude: list[int] = []  # as the file said, until there is a result
-        if EXCLUDED in features:
+    def __init__(self, workspace: Workspace, points: Points) -> None:
+        self._workspace = workspace
+        self._points = points
+        self._model: ResultModel | None = None
+        self._written_for: object = None
+        self._excluded: list[int] = []  # as the file said, until there is a result
+        if EXCLUDED in (features := points.features):
             is_excluded = features[EXCLUDED].astype(str).str.lower() == "true"
-            self._to_exclude = features[OBJECT_ID][is_excluded].tolist()
-        results_of(viewer).changed.connect(self._on_result)
-        for name in MOVES:
-            points.events[name].connect(self.update)
-        self._on_result()
+            self._excluded = features[OBJECT_ID][is_excluded].tolist()
 
     def added_to(self, features: pd.DataFrame) -> pd.DataFrame:
         """The features of the clicks with the notes as they are now."""
-        points = self._points()
+        points = self._points
         features = features.drop(columns=NOTES, errors="ignore")
-        if points is None or OBJECT_ID not in features:
+        if OBJECT_ID not in features:
             return features
         notes: dict[str, Any] = {}
-        model = self._model()
-        excluded = (
-            self._to_exclude if model is None else model.table["label"][model.excluded]
-        )
-        if len(excluded):
-            notes[EXCLUDED] = features[OBJECT_ID].isin(excluded)
+        if self._excluded:
+            notes[EXCLUDED] = features[OBJECT_ID].isin(self._excluded)
         grid = VoxelSize.of(points)
         if is_placed(points) or grid.unit != "pixel" or grid.time is not None:
             sizes = " x ".join(f"{size:.14g}" for size in grid.sizes)
@@ -57,27 +51,28 @@ class ClickNotes:
         return features.assign(**notes)
 
     def update(self) -> None:
-        """Write the notes to the layer."""
-        if (points := self._points()) is not None:
+        """Hand the exclusions to a new result, or take them from it; and write the notes."""
+        points = self._points
+        result = OpenResults.of(self._workspace).existing(key_of(points))
+        if (
+            result is not None
+            and len(result.model.table)
+            and result.model is not self._model
+        ):
+            self._model = model = result.model
+            if set(self._excluded) - set(model.excluded_labels):
+                model.exclude(model.table["label"].isin(self._excluded).to_numpy())
+        if self._model is not None:
+            self._excluded = self._model.excluded_labels
+        wanted = self._excluded, self._workspace.revisions.of(points).place
+        if wanted != self._written_for:
+            self._written_for = wanted
             features = self.added_to(points.features)
             if not features.equals(points.features):
                 points.features = features
 
-    def _model(self) -> ResultModel | None:
-        results, points = self._results(), self._points()
-        result = None if results is None else results.existing(key_of(points))
-        return None if result is None else result.model
 
-    def _on_result(self) -> None:
-        if (model := self._model()) is None:
-            return
-        model.events.excluded_keys.connect(self.update, unique=True)
-        if self._to_exclude and len(model.table):
-            model.exclude(model.table["label"].isin(self._to_exclude).to_numpy())
-            self._to_exclude = []
-
-
-def restore_voxel_size(viewer: Any, points: Points, image: Layer) -> None:
+def restore_voxel_size(workspace: Workspace, points: Points, image: Layer) -> None:
     """Give an image that has no voxel size the one that these clicks were made with."""
     notes = points.features.get(VOXEL_SIZE, pd.Series()).dropna()
     if not len(notes) or is_placed(image) or VoxelSize.of(image).unit != "pixel":
@@ -85,8 +80,8 @@ def restore_voxel_size(viewer: Any, points: Points, image: Layer) -> None:
     text, _, time = str(notes.iloc[0]).partition(_TIME)
     try:
         if time:
-            set_time(viewer, image, range(image.ndim).index(int(time)))
-        set_sizes(viewer, image, *parse_size(text))
+            set_time(workspace, image, range(image.ndim).index(int(time)))
+        set_sizes(workspace, image, *parse_size(text))
     except ValueError as error:
         show_warning(
             f"The voxel size of {points.name!r} does not suit this image. {error}"

@@ -1,107 +1,120 @@
 """The annotation of each layer of clicks. It outlasts Stop, with its history and options."""
 
-import weakref
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from collections.abc import Hashable
 
 from napari.layers import Layer, Points
+from psygnal import Signal
 
 from ...core.errors import FitError
 from ...core.space import Space
-from ...study.annotation.click_state import ClickState
 from ...study.annotation.model import Annotation
 from ..adapters.fit_options import in_other_unit, unit_ratio
-from ..adapters.moving import once_moved
+from ..adapters.layer_state import id_of, state_of
 from ..adapters.transforms import space_of
+from ..workspace.workspace import Workspace, WorkspacePart
 from .click_notes import ClickNotes
-from .fitter import LiveFits
+from .fitter import AnnotationFitter
 from .hover import tidy_hover
 from .points_binding import read_clicks
 
 
-@dataclass
-class Annotated:
-    """What belongs to one layer of clicks. None of it keeps that layer alive."""
+class ClicksLayer:
+    """A Points layer with its `Annotation`.
 
-    annotation: Annotation
-    notes: ClickNotes
-    fitter: Callable[[], LiveFits | None] = lambda: None  # of its latest `Annotator`
-    closer: Callable[[], Callable[[], None] | None] = lambda: (
-        None
-    )  # and that one's `close`
+    Attributes
+    ----------
+    fitter : AnnotationFitter or None
+        That of the `Annotator` that follows the layer, while one does.
+    """
 
-    space: Space | None = None  # whose unit the lengths among the options are in
+    taken_over = Signal()  # another `Annotator` is about to start
 
-    def follow_unit(self, points: Points) -> None:
+    def __init__(
+        self, workspace: Workspace, points: Points, annotation: Annotation
+    ) -> None:
+        self._workspace = workspace
+        self.points = points
+        self.annotation = annotation
+        self.notes = ClickNotes(workspace, points)
+        self.fitter: AnnotationFitter | None = None
+        self._place: Hashable = None
+        self._space: Space | None = (
+            None  # whose unit the lengths among the options are in
+        )
+        self.follow_unit()
+
+    def follow_unit(self) -> None:
         """Convert the snap's radius and the options, if the layer is in another unit now."""
         annotation = self.annotation
+        if self._place == (place := self._workspace.revisions.of(self.points).place):
+            return
+        self._place = place
         try:
-            space = space_of(points, annotation.options.get("fit_axes"))
+            space = space_of(self.points, annotation.options.get("fit_axes"))
         except FitError:  # as while the units are changed one by one
             return
-        if self.space is not None and (ratio := unit_ratio(self.space, space)) != 1:
-            annotation.options = in_other_unit(annotation.options, self.space, space)
+        if self._space is not None and (ratio := unit_ratio(self._space, space)) != 1:
+            annotation.options = in_other_unit(annotation.options, self._space, space)
             radius = annotation.snap.radius
             annotation.snap = annotation.snap._replace(radius=radius and radius * ratio)
-        self.space = space
-
-    def stop(self) -> None:
-        """Close any `Annotator` that follows the layer."""
-        if (close := self.closer()) is not None:
-            close()
+        self._space = space
 
 
-_ANNOTATED: weakref.WeakKeyDictionary[Layer, Annotated] = weakref.WeakKeyDictionary()
+class OpenAnnotations(WorkspacePart):
+    """The layers of a workspace that have an annotation."""
 
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        self._layers: dict[Layer, ClicksLayer] = {}
+        workspace.changed.connect(self._update)
+        tidy_hover(workspace.viewer)
 
-def annotated(layer: Layer | None) -> Annotated | None:
-    """The annotation of a layer, if it has one."""
-    return None if layer is None else _ANNOTATED.get(layer)
+    def find(self, layer: Layer | None) -> ClicksLayer | None:
+        """The annotation of a layer, if it has one."""
+        return self._layers.get(layer)
 
+    def attach(
+        self, points: Points, annotation: Annotation | None = None
+    ) -> ClicksLayer:
+        """The annotation of a layer, with any edits that were made while nothing followed it.
 
-def annotate(
-    viewer: Any, points: Points, annotation: Annotation | None = None
-) -> Annotated:
-    """The annotation of a layer, with any edits that were made while nothing followed it.
+        A layer that has none gets `annotation`, or one of its points.
+        """
+        if points not in self._layers:
+            clicks = read_clicks(points)
+            annotation = annotation or Annotation(
+                clicks._replace(current=clicks.next_id)
+            )
+            # A layer that is removed and added again still has it.
+            kept = state_of(points).kept.setdefault(Annotation, annotation)
+            assert isinstance(kept, Annotation)
+            self._layers[points] = ClicksLayer(self.workspace, points, kept)
+        annotation = self._layers[points].annotation
+        annotation.edit(read_clicks(points, annotation.clicks))
+        return self._layers[points]
 
-    A layer that has none gets `annotation`, or one of its points.
-    """
-    if points not in _ANNOTATED:
-        clicks = read_clicks(points, ClickState(points.data, points.features, 0))
-        clicks.check()
-        annotation = annotation or Annotation(clicks._replace(current=clicks.next_id))
-        _ANNOTATED[points] = Annotated(annotation, ClickNotes(viewer, points))
-        _ANNOTATED[points].follow_unit(points)
-        for name in ("scale", "units"):
-            points.events[name].connect(_on_moved)
-        tidy_hover(viewer)
-    annotation = _ANNOTATED[points].annotation
-    clicks = read_clicks(points, annotation.clicks)
-    clicks.check()
-    annotation.edit(clicks)
-    return _ANNOTATED[points]
+    def accept_current(self, source: Layer | None) -> str:
+        """Accept the object that is being clicked in a layer, as its table is about to be used.
 
-
-def _on_moved(event: Any) -> None:
-    once_moved(partial(_ANNOTATED[event.source].follow_unit, event.source))
-
-
-def accept_current(source: Layer | None) -> str:
-    """Accept the object that is being clicked in a layer, as its table is about to be used.
-
-    Returns what to tell the user if that object has no fit yet.
-    """
-    found = annotated(source)
-    if found is None or (fitter := found.fitter()) is None:
+        Returns what to tell the user if that object has no fit yet.
+        """
+        clicks_layer = self.find(source)
+        if clicks_layer is None or (fitter := clicks_layer.fitter) is None:
+            return ""
+        fitter.settle()
+        clicks = clicks_layer.annotation.clicks
+        if clicks.current not in clicks.ids:
+            return ""
+        if not fitter.ready:
+            return f"Object {clicks.current} has no fit yet, so it is left out."
+        clicks_layer.annotation.accept()
+        fitter.settle()
         return ""
-    fitter.settle()
-    clicks = found.annotation.clicks
-    if clicks.current not in clicks.ids:
-        return ""
-    if not fitter.ready:
-        return f"Object {clicks.current} has no fit yet, so it is left out."
-    found.annotation.accept()
-    fitter.settle()
-    return ""
+
+    def _update(self) -> None:
+        for points, clicks_layer in list(self._layers.items()):
+            if self.workspace.layers.get(id_of(points)) is points:
+                clicks_layer.follow_unit()
+                clicks_layer.notes.update()
+            elif clicks_layer.fitter is None:
+                del self._layers[points]

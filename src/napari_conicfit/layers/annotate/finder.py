@@ -1,7 +1,6 @@
 """Find all on an Image layer, and the review of what it has found."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from napari.layers import Layer, Points
@@ -14,8 +13,9 @@ from ...detection.seeds import Seed
 from ...study.annotation import find_all
 from ...study.annotation.model import Annotation
 from ..adapters.transforms import space_of
-from ..results.navigation import focus_row
-from ..results.viewer_results import key_of, results_of
+from ..results.canvas.navigation import focus_row
+from ..results.open_results import OpenResults, key_of
+from ..workspace.workspace import Workspace
 from .snapping import intensities_of
 
 Suggested = tuple[list[Seed], list[str]]
@@ -33,9 +33,13 @@ class Finder:
     """
 
     def __init__(
-        self, viewer: Any, points: Points, image: Layer | None, annotation: Annotation
+        self,
+        workspace: Workspace,
+        points: Points,
+        image: Layer | None,
+        annotation: Annotation,
     ) -> None:
-        self._viewer = viewer
+        self._results = OpenResults.of(workspace)
         self.points = points
         self._image = image
         self._annotation = annotation
@@ -100,10 +104,10 @@ class Finder:
             self._reviewed.clear()
         object_id = min(scores.keys() - self._reviewed, key=lambda i: (scores[i], i))
         self._reviewed.add(object_id)
-        result = results_of(self._viewer).result(key_of(self.points))
-        if result.layers:
-            for row in np.flatnonzero(result.model.table["label"] == object_id)[:1]:
-                focus_row(result, int(row))
+        if (result := self._results.existing(key_of(self.points))) is not None:
+            rows = np.flatnonzero(result.model.table["label"] == object_id)
+            if len(rows):
+                focus_row(result, int(rows[0]))
         return object_id
 
     @property

@@ -1,5 +1,6 @@
 """Fits an annotation after each change, draws the fits, and says what to do next."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any
@@ -16,24 +17,31 @@ from ...detection.seeds import Seed
 from ...solvers.batch.methods import Method
 from ...study.annotation import guidance
 from ...study.annotation.corrections import redrawn
-from ...study.annotation.fitting import AnnotationFits, Clicks, fit_annotation, snap_at
+from ...study.annotation.fitting import (
+    AnnotationFits,
+    ClicksToFit,
+    fit_annotation,
+    snap_at,
+)
 from ...study.annotation.model import Annotation
-from ..adapters.background import BackgroundTask
-from ..adapters.fit_request import Fitted, prepare
+from ...study.result_model import UP_TO_DATE, UPDATING, Freshness, Staleness
+from ..adapters.fit_request import Inputs, inputs_of
 from ..adapters.intensity_layers import Measurable, under_points, with_measures
+from ..adapters.layer_state import id_of
 from ..adapters.transforms import space_of
-from ..adapters.voxels import edit_mark
 from ..results.canvas import drawing
-from ..results.navigation import focus_row
+from ..results.canvas.navigation import focus_row
+from ..results.open_results import OpenResults, key_of
 from ..results.result import Result
-from ..results.showing import follow, show
-from ..results.viewer_results import key_of, results_of
+from ..results.showing import show
+from ..workspace.fit_layer import channels_for
+from ..workspace.workspace import Workspace
 from .snapping import intensities_of
 
 PREVIEW = "#preview"  # ends the key of the result that draws the current object
 
 
-class LiveFits:
+class AnnotationFitter:
     """The fits of the annotation in a Points layer, and the layers that draw them.
 
     Attributes
@@ -50,30 +58,51 @@ class LiveFits:
 
     def __init__(
         self,
-        viewer: Any,
+        workspace: Workspace,
         points: Points,
         image: Layer | None,
         annotation: Annotation,
         wait: float | None,
+        reword: Callable[[str], str],
     ) -> None:
-        self._viewer = viewer
+        self._workspace = workspace
         self._points = points
         self._image = image
         self._annotation = annotation
         self._wait = wait
-        self._task = BackgroundTask.for_viewer(viewer, wait)
-        self._results_in_viewer = results_of(viewer)
-        self._preview: Result | None = self._results_in_viewer.result(
-            key_of(points) + PREVIEW, preview=True
+        self._reword = reword
+        self._task = workspace.new_task(wait)
+        self._results = OpenResults.of(workspace)
+        self._preview: Result | None = self._results.result(
+            key_of(points) + PREVIEW, True
         )
-        # The table that the viewer has from here.
-        self._drawn: pd.DataFrame | None = None
+        self._channels = self._channels_to_measure()
+        self._drawn: pd.DataFrame | None = (
+            None  # the table that the result has from here
+        )
         self._lacking = ""
+        # The `_inputs` of the fits that have arrived, and of those that were started last.
+        self._made_from: Inputs = {}
+        self._attempted: Inputs = {}
         self.fits = AnnotationFits.empty()
         self.table = self.fits.table
-        self._measured_on: list[object] = []  # the `edit_mark` of each channel
         self.advice = ""
         self.go_to_next_preview = False
+
+    def _channels_to_measure(self) -> list[Layer]:
+        """The image's channels; if it has been measured before, the same ones as then."""
+        if not isinstance(self._image, Image):
+            return []
+        ids = () if self.result is None else self.result.model.channels
+        earlier = self._workspace.layers.present(ids)
+        return earlier if self._image in earlier else channels_for([self._image])
+
+    def _inputs(self) -> Inputs:
+        """All that the fits depend on, besides the annotation."""
+        revisions = self._workspace.revisions
+        pick = inputs_of(self._points, {}, self._channels)
+        of_images = pick({id_of(x): revisions.of(x) for x in self._channels})
+        return of_images | {id_of(self._points): revisions.of(self._points).place}
 
     @property
     def ready(self) -> bool:
@@ -85,11 +114,6 @@ class LiveFits:
         )
 
     @property
-    def is_running(self) -> bool:
-        """Whether it still shows the current object."""
-        return self._preview is not None
-
-    @property
     def is_busy(self) -> bool:
         """Whether a fit is awaited."""
         return self._task.busy
@@ -97,7 +121,7 @@ class LiveFits:
     @property
     def result(self) -> Result | None:
         """What draws the accepted objects, once there have been any."""
-        return self._results_in_viewer.existing(key_of(self._points))
+        return self._results.existing(key_of(self._points))
 
     @property
     def shown_table(self) -> pd.DataFrame:
@@ -136,10 +160,10 @@ class LiveFits:
             clicks.fit(Monitor()), self._measurable(clicks), True, Monitor()
         )
 
-    def _measurable(self, clicks: Clicks) -> Measurable | None:
+    def _measurable(self, clicks: ClicksToFit) -> Measurable | None:
         if not isinstance(self._image, Image):
             return None
-        return under_points([self._image], self._points, clicks.space)
+        return under_points(self._image, self._channels, self._points, clicks.space)
 
     def _correct_outlines(self, outlines: dict[int, Array]) -> None:
         """Take over ellipses that were dragged with the tools of their Shapes layer."""
@@ -153,19 +177,25 @@ class LiveFits:
         self._annotation.step(clicks)
 
     def stop_preview(self) -> None:
-        """Drop any fit that is running, and remove the layers of the current object."""
-        self._task.cancel()
-        preview = self._preview
-        self._preview = None
+        """Remove the layers of the current object."""
+        preview, self._preview = self._preview, None
         if self.result is not None:
             self.result.correct_outlines = None
         for layer in preview.layers if preview else ():
-            self._viewer.layers.remove(layer)
+            self._workspace.viewer.layers.remove(layer)
 
-    def clicks(self, used: Array, options: dict[str, Any]) -> Clicks:
+    def close(self) -> None:
+        """Finish, and have the result follow the layer of clicks as any other result does."""
+        if self._points not in self._workspace.viewer.layers:
+            self._task.cancel()
+        self.settle()
+        if (result := self.result) is not None and result.refitter is None:
+            result.follow()
+
+    def clicks(self, used: Array, options: dict[str, Any]) -> ClicksToFit:
         """The points in a mask, ready to be fitted with these options."""
         space = space_of(self._points, options.get("fit_axes"))
-        return Clicks.of(self._annotation.clicks, used, space, options)
+        return ClicksToFit.of(self._annotation.clicks, used, space, options)
 
     def refit(self) -> None:
         """Fit the annotation as it is now. Input that has no fit becomes the advice."""
@@ -174,49 +204,47 @@ class LiveFits:
         except FitError as error:  # as while the units are changed one by one
             self._task.cancel()
             self._lacking = str(error)
+            self._mark(Staleness(Freshness.OUT_OF_DATE, f"Out of date. {error}"))
             self._advise(self._lacking)
 
-    def follow_move(self) -> None:
-        """Take the drawn fits along with the clicks at once, and fit them again."""
-        for result in filter(None, (self.result, self._preview)):
-            result.move_to_source()
-        self.refit()
+    def _mark(self, staleness: Staleness) -> None:
+        if self.result is not None:
+            self.result.model.staleness = staleness
+
+    def update(self) -> None:
+        """Fit again if the image, or the place of the clicks, has changed."""
+        if self._inputs() != self._attempted:
+            self.refit()
+            if self._task.busy:
+                self._mark(UPDATING)
 
     def start(self) -> None:
         """Fit the annotation as it is now, or raise FitError."""
+        self._attempted = inputs = self._inputs()
         state = self._annotation.clicks
         options = self._annotation.options
         settings = self._annotation.snap
         is_current = state.ids == state.current
         current = self.clicks(is_current, options)
         accepted = self.clicks(~is_current, options)
-        image = (
-            intensities_of(self._image)
-            if accepted.waiting() | current.waiting()
-            else None
-        )
+        must_snap = bool(accepted.waiting() or current.waiting())
+        image = intensities_of(self._image) if must_snap else None
         if image is not None:
             image = settings.intensities(image)
         self._lacking = self._lack(current)
-        work = partial(fit_annotation, accepted, current, image, settings, self.fits)
-
         measurable = self._measurable(accepted)
-        marks: list[object] = list(
-            map(edit_mark, measurable.layers if measurable else ())
-        )
-        unchanged = self.fits.table if marks == self._measured_on else None
+        is_same_image = inputs == self._made_from
+        earlier = self.fits if is_same_image else self.fits._replace(learned=None)
         table = self.table
 
-        def in_background(monitor: Monitor) -> tuple[AnnotationFits, pd.DataFrame]:
+        def work(monitor: Monitor) -> tuple[AnnotationFits, pd.DataFrame]:
             drawing.load_shapes()
-            fits = work(monitor)
-            if fits.table is unchanged:
+            fits = fit_annotation(accepted, current, image, settings, earlier, monitor)
+            if is_same_image and fits.table is earlier.table:
                 return fits, table
             return fits, with_measures(fits.table, measurable, True, monitor)
 
-        self._task.start(
-            in_background, partial(self._arrived, image is not None, marks)
-        )
+        self._task.start(work, partial(self._arrived, image is not None, inputs))
         if self._task.busy:
             self._advise(self._lacking or "Fitting…")
 
@@ -224,10 +252,10 @@ class LiveFits:
     def _sphere(self) -> bool:
         return self._annotation.options.get("method") == str(Method.SPHERE)
 
-    def _lack(self, clicks: Clicks) -> str:
+    def _lack(self, clicks: ClicksToFit) -> str:
         return guidance.lack(
             clicks.points,
-            clicks.snaps,
+            clicks.seeds,
             clicks.space,
             self._sphere,
             self._annotation.snap.on,
@@ -236,27 +264,29 @@ class LiveFits:
     def _arrived(
         self,
         snapped: bool,
-        marks: list[object],
+        inputs: Inputs,
         future: Future[tuple[AnnotationFits, pd.DataFrame]],
     ) -> None:
         earlier = self.table
         self.fits, self.table = future.result()
-        self._measured_on = marks
+        self._made_from = inputs
         accepted, current = self.fits.accepted, self.fits.current
         assert accepted is not None
         assert current is not None
         if snapped:
-            texts = np.empty(len(current.used), object)
-            texts[current.used] = current.snaps
-            texts[accepted.used] = accepted.snaps
-            self._annotation.store_snaps(texts)
-        if self._points in self._viewer.layers:
-            self._draw(self.table is not earlier)
+            self._annotation.store_snaps(
+                current.seeds_in_layer() | accepted.seeds_in_layer()
+            )
+        if self._points in self._workspace.viewer.layers:
+            with self._workspace.batch():
+                self._draw(self.table is not earlier)
         self._lacking = self._lack(current)
         places = current.points[:, current.space.fit_axes]
         self._advise(
             self._lacking
-            or guidance.outcome(places, current.snaps, self.fits.preview, self._sphere)
+            or guidance.outcome(
+                places, current.seeds, self.fits.preview, self._sphere, self._reword
+            )
         )
 
     def _advise(self, advice: str) -> None:
@@ -264,32 +294,34 @@ class LiveFits:
         self.changed.emit()
 
     def _draw(self, table_changed: bool) -> None:
-        layers = self._viewer.layers
+        layers, points = self._workspace.viewer.layers, self._points
         count = len(layers)
-        table, preview = self.table, self.fits.preview
-        result = self._results_in_viewer.result(key_of(self._points))
-        replaced = bool(result.layers) and result.model.table is not self._drawn
-        if replaced or (table_changed and (len(table) or self._drawn is not None)):
+        table, preview, result = self.table, self.fits.preview, self.result
+        options = dict(self._annotation.options)
+        is_replaced = result is not None and result.model.table is not self._drawn
+        if is_replaced or (table_changed and (len(table) or self._drawn is not None)):
             result = show(
-                self._viewer, table, self._points, wait=self._wait, refit=True
+                self._workspace,
+                table,
+                points,
+                wait=self._wait,
+                follow=False,
+                refit=True,
+                options=options,
+                channels=tuple(map(id_of, self._channels)),
             )
             self._drawn = result.model.table
-        options = dict(self._annotation.options)
-        result.model.options = options
+        if result is not None:
+            result.model.options, result.model.staleness = options, UP_TO_DATE
         if self._preview is not None:
-            result.correct_outlines = self._correct_outlines
-            self._preview.correct_outlines = self._correct_outlines
-        elif result.layers:  # from now on it follows the layer as any other result does
-            request = prepare(self._points, **options)
-            follow(
-                result, Fitted(table, options, request.space, request.mark, None), True
-            )
-        if self._preview is not None and (len(preview) or self._preview.layers):
-            self._preview.show(preview, self._points, name="current")
-            self._results_in_viewer.keep(self._preview)
+            for drawn in filter(None, (result, self._preview)):
+                drawn.correct_outlines = self._correct_outlines
+            if len(preview) or self._preview.layers:
+                self._preview.show(preview, points, name="current")
+                self._results.keep(self._preview)
             if self.go_to_next_preview and len(preview):
                 focus_row(self._preview, 0)
                 self._preview.model.selection = ()
         self.go_to_next_preview = False
         if len(layers) > count:  # new outlines must not cover the points
-            layers.move(layers.index(self._points), len(layers))
+            layers.move(layers.index(points), len(layers))

@@ -1,21 +1,19 @@
 """Keeps the JSON of a snap out of what napari shows for the point under the pointer."""
 
 import re
-import weakref
 from typing import Any
+
+from napari.components import ViewerModel
 
 from ...detection.seeds import SNAP
 
 _SNAP_TEXT = re.compile(rf"\b{SNAP}: \{{[^{{}}]*\}}")
-_TIDIED: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
-def tidy_hover(viewer: Any) -> None:
+def tidy_hover(viewer: ViewerModel) -> None:
     """From now on, the status bar and the tooltip say only that a point is snapped."""
-    if viewer not in _TIDIED:
-        _TIDIED.add(viewer)
-        viewer.events.status.connect(_tidy_status, position="last")
-        viewer.tooltip.events.text.connect(_tidy_tooltip, position="last")
+    viewer.events.status.connect(_tidy_status, position="last")
+    viewer.tooltip.events.text.connect(_tidy_tooltip, position="last")
 
 
 def _tidy(value: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Points
 
 from ...core.arrays import Array
@@ -16,8 +17,8 @@ from ...study.annotation.model import Annotation
 from ...table.placing import bodies_of
 from ..adapters.tags import is_result
 from ..adapters.transforms import current_slice, space_of, to_viewer
-from ..workspace.scans import same_scan
-from .fitter import LiveFits
+from ..workspace.workspace import Workspace
+from .fitter import AnnotationFitter
 from .points_binding import PointsBinding
 
 # In pixels of the screen: napari takes a shorter drag for a click, and this near an outline a
@@ -31,13 +32,14 @@ class Mouse:
 
     def __init__(
         self,
-        viewer: Any,
+        workspace: Workspace,
         points: Points,
         annotation: Annotation,
-        fitter: LiveFits,
+        fitter: AnnotationFitter,
         binding: PointsBinding,
     ) -> None:
-        self._viewer = viewer
+        self._viewer = viewer = workspace.viewer
+        self._scans = workspace.scans
         self._points = points
         self._annotation = annotation
         self._fitter = fitter
@@ -76,7 +78,7 @@ class Mouse:
     def _lends_clicks(self, layer: Any) -> bool:
         """Whether a layer has no use for a click, and is of the scan that is annotated."""
         return layer.mode == "pan_zoom" and (
-            is_result(layer) or layer in same_scan(self._viewer, self._points)
+            is_result(layer) or layer in self._scans.same_scan(self._points)
         )
 
     def _space(self) -> Space:
@@ -87,7 +89,7 @@ class Mouse:
         if self._points.mode == "add":
             self._points.mouse_pan = not self._annotation.snap.on
 
-    def _on_press_elsewhere(self, viewer: Any, event: Any) -> Iterator[None]:
+    def _on_press_elsewhere(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
         """A click goes on annotating after another layer was chosen, as to set its contrast."""
         points, start = self._points, np.array(event.pos)
         if viewer.layers.selection.active is points or self.obstacle():

@@ -1,19 +1,21 @@
 """Keeps an `Annotation` and a Points layer equal, whichever of them is edited."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from napari.layers import Points
 from psygnal import Signal
 
 from ...core.arrays import Array
-from ...detection.seeds import OBJECT_ID, SNAP
-from ...study.annotation.click_meaning import Gesture, with_seeds
+from ...core.errors import FitError
+from ...detection.seeds import OBJECT_ID, SNAP, read_seeds
+from ...study.annotation.click_meaning import Gesture, with_meanings
 from ...study.annotation.click_state import ClickState
 from ...study.annotation.model import Annotation
 from .click_notes import NOTES, ClickNotes
-from .fitter import LiveFits
-from .markers import hide_markers
+from .fitter import AnnotationFitter
 
 _STYLES = ("size", "symbol", "face_color", "border_color", "border_width", "shown")
 
@@ -30,7 +32,11 @@ class PointsBinding:
     clicked_again = Signal(int)  # a click was on this object, and so added no point
 
     def __init__(
-        self, layer: Points, annotation: Annotation, notes: ClickNotes, fitter: LiveFits
+        self,
+        layer: Points,
+        annotation: Annotation,
+        notes: ClickNotes,
+        fitter: AnnotationFitter,
     ) -> None:
         self._layer = layer
         self._annotation = annotation
@@ -69,7 +75,12 @@ class PointsBinding:
         ):
             if not np.array_equal(layer.data, wanted.points, equal_nan=True):
                 _replace_points(layer, wanted.points)
-            features = self._notes.added_to(wanted.features)
+            features = wanted.features.copy()
+            if SNAP in layer.features or any(wanted.seeds):
+                texts = [seed.text() if seed else "" for seed in wanted.seeds]
+                after_ids = features.columns.get_loc(OBJECT_ID) + 1
+                features.insert(after_ids, SNAP, np.array(texts, object))
+            features = self._notes.added_to(features)
             if not layer.features.equals(features):
                 layer.features = features
             self._hold_defaults()
@@ -98,10 +109,9 @@ class PointsBinding:
         self.gesture = Gesture()
         try:
             clicks = self._read()
-            clicks.check()
             if are_snaps:
                 fitter = self._fitter
-                clicks, again = with_seeds(
+                clicks, again = with_meanings(
                     clicks, self._first_new, gesture, fitter.fits, fitter.snap_at
                 )
             self._annotation.edit(clicks)
@@ -125,10 +135,28 @@ class PointsBinding:
             self._layer.feature_defaults = defaults.assign(**wrong)
 
 
-def read_clicks(layer: Points, like: ClickState) -> ClickState:
-    """A state with a copy of a layer's points and features."""
-    features = layer.features.drop(columns=NOTES, errors="ignore").copy()
-    return like._replace(points=np.array(layer.data), features=features)
+def read_clicks(layer: Points, like: ClickState | None = None) -> ClickState:
+    """A copy of a layer's points and features, with all else as in `like`.
+
+    Raises ValueError unless each point has an id, and any snap can be read.
+    """
+    features = layer.features
+    ids = features.get(OBJECT_ID, pd.Series([np.nan]))
+    if not (pd.to_numeric(ids.astype(object), errors="coerce") % 1 == 0).all():
+        raise ValueError(f"The feature {OBJECT_ID} must hold whole numbers.")
+    seeds = read_seeds(features.get(SNAP, [None] * len(features)))
+    features = features.drop(columns=[SNAP, *NOTES], errors="ignore").copy()
+    points = np.array(layer.data)
+    if like is None:
+        return ClickState(points, features, seeds, current=0)
+    return like._replace(points=points, features=features, seeds=seeds)
+
+
+def has_snaps(layer: Points) -> bool:
+    """Whether any point of a layer stands for a snap."""
+    with suppress(FitError):
+        return any(read_seeds(layer.features.get(SNAP, ())))
+    return False
 
 
 def remove_object(layer: Points, object_id: int) -> None:
@@ -158,3 +186,17 @@ def _replace_points(layer: Points, points: Array) -> None:
     for name, values in styles.items():
         if not np.array_equal(getattr(layer, name), values):
             setattr(layer, name, values)
+
+
+def hide_markers(points: Points, hidden: list[int]) -> None:
+    """Make these points transparent, so that only the user's own stand out, and no others.
+
+    They can still be selected, moved and deleted.
+    """
+    if points.face_color_mode != "direct":
+        return
+    colors = np.array(points.face_color)
+    colors[colors[:, 3] == 0, 3] = 1
+    colors[hidden, 3] = 0
+    if not np.array_equal(colors, points.face_color):
+        points.face_color = colors

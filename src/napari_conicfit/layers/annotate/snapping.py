@@ -19,6 +19,7 @@ from ...study.annotation.model import SnapSettings
 from ..adapters.intensity_layers import under_points, with_measures
 from ..adapters.transforms import space_of
 from ..adapters.voxels import image_of
+from ..workspace.fit_layer import channels_for
 
 
 def intensities_of(layer: Layer | None) -> core_image.Image | None:
@@ -58,7 +59,7 @@ def prepare_batch(
         like is not None and len(like) and Space.of(like).fit_axes == space.fit_axes
     )
     options = settings.radius, settings.polarity, like if usable else None
-    measurable = under_points([image], centres, space)
+    measurable = under_points(image, channels_for([image]), centres, space)
 
     def work(monitor: Monitor) -> pd.DataFrame:
         table = snap_in_space(voxels, indices, space, monitor, *options)

@@ -2,17 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 from uuid import uuid4
 
 from napari import layers as layer_types
+from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ...core.arrays import is_lazy
 from ...core.image import Image
 from ...core.lazy import as_dask
 from ...core.space import CHANNEL_NAMES
-from ..adapters.tags import CHANNEL, FILE, file_of
+from ..adapters.layer_state import file_of, state_of
+from ..adapters.tags import CHANNEL, tagged
 from ..adapters.transforms import axis_names, placement
 from ..adapters.voxels import image_of
 from .image_layers import LayerData
@@ -52,11 +53,11 @@ def as_channels(layers: Mapping[str, LayerData]) -> list[LayerData]:
     channels = []
     for i, (name, (data, keywords, kind)) in enumerate(layers.items()):
         if name:
-            tag = {CHANNEL: {"image": token, "name": name}}
+            tags = {CHANNEL: {"image": token, "name": name}}
             title = f"channel {name}" if name.isdigit() else name
             keywords = keywords | {
                 "name": f"{keywords['name']} {title}",
-                "metadata": keywords["metadata"] | tag,
+                "metadata": tagged(keywords["metadata"], tags),
             }
         if name and kind == "image":
             keywords["colormap"] = COLORMAPS[i % len(COLORMAPS)]
@@ -72,7 +73,7 @@ def has_channel_axis(layer: Layer | None) -> bool:
     )
 
 
-def replace_by_channels(viewer: Any, layer: Layer) -> Layer:
+def replace_by_channels(viewer: ViewerModel, layer: Layer) -> Layer:
     """Put a layer for each channel in the place of one that has all. Returns the first."""
     layers = {}
     for name, channel in split_channels(image_of(layer)).items():
@@ -84,12 +85,11 @@ def replace_by_channels(viewer: Any, layer: Layer) -> Layer:
             "rgb": False,
             **placement(channel.space),
         }
-        if file := file_of(layer):
-            keywords["metadata"][FILE] = file._asdict()
         layers[name] = levels if layer.multiscale else levels[0], keywords, "image"
     new = [Layer.create(*data) for data in as_channels(layers)]
     place = viewer.layers.index(layer)
     viewer.layers.remove(layer)
     for i, channel_layer in enumerate(new):
+        state_of(channel_layer).file = file_of(layer)
         viewer.layers.insert(place + i, channel_layer)
     return new[0]

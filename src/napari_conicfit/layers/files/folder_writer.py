@@ -16,32 +16,28 @@ from napari.utils.notifications import show_warning
 from ...core.anatomical import TO_RAS
 from ...core.arrays import Array, is_lazy
 from ...core.files import FileError, move_to_new, one_line, reading
+from ...core.layer_geometry import tag_of
 from ...io.api.images import write_labels
-from ...io.api.tables import with_text_changed
 from ...io.base.sources import LabelImage
+from ...io.delimited.spreadsheets import with_text_protected
 from ...study.project.archive import IN_FOLDER, read_project
-from ..adapters.tags import LayerFile, id_of
+from ..adapters.layer_state import LayerFile, id_of
+from ..adapters.tags import FRAME
 from ..adapters.transforms import is_placed, placed_like, space_of
+from ..workspace.workspace import Workspace
 from .image_layers import LayerData
 from .project.image_files import OUR_READER
 from .project.save_project import Snapshot
 from .surface_writer import save_surface
 
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}
-# Text that a spreadsheet would run. A signed number is no formula.
-_FORMULA = re.compile(r"\s*[=@＝＠]|\s*[+\-＋－](?![\d.]+(e[+-]?\d+)?$)|[\t\r]")
 # In the project: the SHA-256 of each file that was written with it, by name.
 _WRITTEN = "folder_files"
 
 
-def _no_formula(value: Any) -> Any:
-    """The value, with an apostrophe before it if a spreadsheet would run it."""
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-
-
 def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
     if "features" in meta:
-        features = with_text_changed(meta["features"], _no_formula)
+        features = with_text_protected(meta["features"])
         properties = {name: values.to_numpy() for name, values in features.items()}
         meta = meta | {"features": features, "properties": properties}
     if kind in ("image", "labels") and _write_with_geometry(stem, data, meta):
@@ -67,7 +63,7 @@ def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
 def _write_with_geometry(stem: str, data: Any, meta: dict[str, Any]) -> bool:
     """Write voxels in a format that keeps their geometry, unless they have none or are RGB."""
     placed = placed_like(meta)
-    if meta.get("rgb") or not (is_placed(placed) or "frame" in meta["metadata"]):
+    if meta.get("rgb") or not (is_placed(placed) or tag_of(placed, FRAME)):
         return False
     space = space_of(placed, None)
     if space.unit == "pixel" and not is_placed(placed):
@@ -123,14 +119,14 @@ def _replaceable(folder: Path, names: list[str]) -> set[str]:
 
 
 def save_folder(
-    folder: Path, viewer: Any, chosen: list[Layer], layers: list[LayerData]
+    folder: Path, workspace: Workspace, chosen: list[Layer], layers: list[LayerData]
 ) -> list[str]:
     """Save each layer as a file of its name, and all as a project.
 
     A layer that fails does not stop the others. Only the files of an earlier save are replaced.
     Returns the layers' files or, if there are none, the project.
     """
-    snapshot = Snapshot(viewer, chosen)
+    snapshot = Snapshot(workspace, chosen)
     stems = set()
     folder.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(prefix=".conicfit-", dir=folder) as name:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from scipy.optimize import linear_sum_assignment
 
@@ -13,16 +14,18 @@ from ...core import image as core_image
 from ...core.anatomical import TO_RAS, flips
 from ...core.arrays import Array, is_lazy
 from ...core.files import ColourError, reading
-from ...core.layer_geometry import layer_affine
+from ...core.layer_geometry import frame_of, layer_affine
 from ...core.looks_like_labels import sample_rows, why_no_mask
 from ...core.placed import Placed
 from ...core.units import unit_name
 from ...io.api import images
 from ...io.base.sources import LabelImage
 from ...scan.runs import as_integers
+from ..adapters.layer_state import file_of
 from ..adapters.name_matching import contradict, likeness
-from ..adapters.tags import file_of, is_result
-from ..workspace.scans import image_for, path_or_name
+from ..adapters.tags import is_result
+from ..workspace.scans import path_or_name
+from ..workspace.workspace import Workspace
 
 LayerData = tuple[Any, dict[str, Any], str]
 S = TypeVar("S", bound=Placed)
@@ -99,7 +102,7 @@ def _contrast(rows: Array) -> tuple[float, float] | None:
     return float(low), float(high)
 
 
-def grids_on_view(viewer: Any) -> list[Image | Labels]:
+def grids_on_view(viewer: ViewerModel) -> list[Image | Labels]:
     """The user's layers that have voxels, the uppermost first."""
     layers = reversed(viewer.layers) if viewer is not None else ()
     return [x for x in layers if isinstance(x, Image | Labels) and not is_result(x)]
@@ -112,9 +115,9 @@ def likeliest_grid(path: str, grids: Sequence[Layer]) -> Layer | None:
     return max(possible, key=lambda x: likeness(path_or_name(x), path), default=None)
 
 
-def series_of(viewer: Any, layer: Layer | None) -> str | None:
+def series_of(workspace: Workspace, layer: Layer | None) -> str | None:
     """The DICOM images that a layer, or the image under it, was opened from."""
-    layers = [] if layer is None else [image_for(viewer, layer), layer]
+    layers = [] if layer is None else [workspace.scans.image_for(layer), layer]
     for file in (file_of(x) for x in layers if isinstance(x, Image | Labels)):
         if file and os.path.exists(file.path) and images.is_dicom_scan(file.path):
             return file.path
@@ -133,9 +136,9 @@ def on_time_of(labels: S, image: Layer) -> S:
     )
 
 
-def in_frame_on_view(image: S, viewer: Any) -> S:
+def in_frame_on_view(image: S, viewer: ViewerModel) -> S:
     """The image in the anatomical frame of those on view, as for an LPS mask of an RAS scan."""
-    frames = (layer.metadata.get("frame") for layer in grids_on_view(viewer))
+    frames = (frame_of(layer) for layer in grids_on_view(viewer))
     frame = next((frame for frame in frames if frame in TO_RAS), image.frame)
     if (
         image.frame not in TO_RAS
@@ -179,7 +182,7 @@ def for_viewing(image: LabelImage) -> LabelImage:
     return replace(image, data=data, space=space, coarser=())
 
 
-def face_slices(viewer: Any, image: core_image.Image) -> None:
+def face_slices(viewer: ViewerModel, image: core_image.Image) -> None:
     """Show a picture with x across, and a scan as radiologists do.
 
     That is in axial slices, anterior up and the patient's right on the left; or in the plane
@@ -204,7 +207,7 @@ def face_slices(viewer: Any, image: core_image.Image) -> None:
     viewer.fit_to_view()
 
 
-def turn_camera(viewer: Any, orientation: Sequence[str]) -> None:
+def turn_camera(viewer: ViewerModel, orientation: Sequence[str]) -> None:
     """Turn the 2D axes until the viewer is empty, so that the next image is not mirrored."""
     camera = viewer.scene.camera
     before = camera.orientation2d

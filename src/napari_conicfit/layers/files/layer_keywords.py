@@ -6,8 +6,10 @@ from typing import Any
 from napari.layers import Layer
 from napari.utils.notifications import show_info
 
+from ...core.layer_geometry import frame_of
 from ...core.placed import Placed
-from ..adapters.tags import file_of
+from ..adapters.layer_state import file_of
+from ..adapters.tags import FRAME, tagged
 from ..adapters.transforms import placement, placement_like
 from ..adapters.window import calling_viewer
 
@@ -43,7 +45,7 @@ def keywords_for(path: str, source: Placed, like: Layer | None) -> dict[str, Any
             f"it has no voxel size, so it takes that of {like.name!r}",
         ]
         place = placement_like(like, source.space.ndim)
-        frame = like.metadata.get("frame", "array")
+        frame = frame_of(like)
     if notes:
         show_info(f"{Path(path).name}: {'; '.join(notes)}.")
-    return {"name": _free_name(path), "metadata": {"frame": frame}, **place}
+    return {"name": _free_name(path), "metadata": tagged({}, {FRAME: frame}), **place}

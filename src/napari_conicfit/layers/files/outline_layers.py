@@ -9,11 +9,13 @@ from napari.layers import Layer
 
 from ...core.anatomical import TO_RAS, xyz_axes
 from ...core.arrays import Array
+from ...core.layer_geometry import frame_of
 from ...core.placed import Placed
 from ...io.api.points import read_points
 from ...io.base.points_on_grid import points_as_indices
 from ...io.base.sources import PointTable
 from ...io.shapes.geojson import HAS_NUCLEI
+from ..adapters.tags import GROUP_BY, tagged
 from ..adapters.transforms import is_placed, space_of
 from ..adapters.window import calling_viewer
 from . import image_layers
@@ -32,7 +34,7 @@ def outline_layers(path: str, table: PointTable) -> list[LayerData]:
         tables[" nuclei"] = replace(read_points(path, nuclei=True), notes=())
     grids = image_layers.grids_on_view(calling_viewer())
     if table.frame in TO_RAS:
-        grids = [x for x in grids if x.metadata.get("frame") in TO_RAS]
+        grids = [x for x in grids if frame_of(x) in TO_RAS]
     grid = image_layers.likeliest_grid(path, grids) or next(iter(grids), None)
     return [
         _layer(path, kind + channel, part, grid)
@@ -99,7 +101,9 @@ def _layer(path: str, ending: str, table: PointTable, grid: Layer | None) -> Lay
     features: dict[str, Any] = {k: x for k, x in texts.items() if k == "name" or any(x)}
     if table.group_name:
         features[table.group_name] = table.contour_groups()
-        keywords["metadata"]["group_by"] = table.group_name
+        keywords["metadata"] = tagged(
+            keywords["metadata"], {GROUP_BY: table.group_name}
+        )
     contours = table.contours or ()
     keywords |= {
         "name": keywords["name"] + ending,

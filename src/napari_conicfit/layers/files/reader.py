@@ -14,24 +14,26 @@ from uuid import uuid4
 import npe2
 import numpy as np
 import pandas as pd
-import scans
 from napari.components import ViewerModel
 from napari.utils.notifications import show_info
 
 from ...core.file_types import is_dicom
 from ...core.files import ColourError, FileError
 from ...core.image import Image
+from ...core.layer_geometry import frame_of, tag_of
 from ...core.space import Space
 from ...detection.seeds import OBJECT_ID
 from ...io.api import images, points, tables
 from ...io.delimited.table import UNUSED_COLUMNS
 from ...study.project.archive import ENDING, IN_FOLDER
 from ...table import joining
+from ..adapters.tags import ARRIVAL, GROUP_BY, SEGMENT_NAMES, set_tag, tagged
 from ..adapters.transforms import is_placed
-from ..adapters.window import calling_viewer, know, show_dock, show_table
-from ..annotate.clicks_layers import annotated
-from ..results.result import Result
-from ..results.viewer_results import results_of
+from ..adapters.window import calling_viewer, show_dock, show_table
+from ..annotate.clicks_layers import OpenAnnotations
+from ..results.canvas.view import ResultView
+from ..results.open_results import OpenResults
+from ..workspace.workspace import workspace_of
 from . import image_layers
 from .channels import as_channels, split_channels
 from .image_layers import LayerData
@@ -84,8 +86,10 @@ def _read_project(path: str) -> list[Any]:
     if (viewer := calling_viewer()) is None:
         return [x.as_layer_data_tuple() for x in open_project(ViewerModel(), path)]
     layers = open_project(viewer, path)
-    show_dock(viewer, "Annotate" if any(map(annotated, layers)) else "Fit")
-    if results_of(viewer).results:
+    workspace = workspace_of(viewer)
+    has_clicks = any(map(OpenAnnotations.of(workspace).find, layers))
+    show_dock(viewer, "Annotate" if has_clicks else "Fit")
+    if OpenResults.of(workspace).results:
         show_table(viewer)
     return [(None,)]
 
@@ -98,7 +102,7 @@ def _naparis_own(path: Paths) -> list[Any]:
 def _read_images(path: str) -> list[Any]:
     layers = []
     if (viewer := calling_viewer()) is not None:
-        know(viewer)  # so that a channel finds the others
+        workspace_of(viewer)  # so that a channel finds the others
     for own_path, read in image_layers.read_all(path):
         image = image_layers.for_viewing(image_layers.in_frame_on_view(read, viewer))
         channels = {}
@@ -111,7 +115,7 @@ def _read_images(path: str) -> list[Any]:
             channels[name] = data, keywords | style, kind
         layers += as_channels(channels)
     if viewer is not None and not len(viewer.layers):
-        _on_arrival(viewer, layers, partial(scans.face_slices, viewer, image))
+        _on_arrival(viewer, layers, partial(image_layers.face_slices, viewer, image))
     return layers
 
 
@@ -122,7 +126,7 @@ def _image_keywords(path: str, image: Image, kind: str) -> dict[str, Any]:
         for x in image_layers.grids_on_view(calling_viewer())
         if kind == "labels"
         and tuple(x.level_shapes[0]) == image.data.shape
-        and x.metadata.get("frame", "array") == "array"
+        and frame_of(x) == "array"
     ]
     like = image_layers.likeliest_grid(path, grids)
     if like is not None and not is_placed(like):
@@ -130,8 +134,9 @@ def _image_keywords(path: str, image: Image, kind: str) -> dict[str, Any]:
     if like is not None and image.unit != "pixel":
         image, like = image_layers.on_time_of(image, like), None
     keywords = keywords_for(path, image, like)
-    keywords["metadata"]["segment_names"] = image.names
-    return keywords
+    return keywords | {
+        "metadata": tagged(keywords["metadata"], {SEGMENT_NAMES: image.names})
+    }
 
 
 def _read_points(path: str) -> list[LayerData]:
@@ -163,7 +168,7 @@ def _read_points(path: str) -> list[LayerData]:
     if table.groups is not None:
         name = OBJECT_ID if table.group_name.lower() == OBJECT_ID else table.group_name
         features = {"group": table.groups, **features, name: table.groups}
-        keywords["metadata"]["group_by"] = name
+        keywords["metadata"] = tagged(keywords["metadata"], {GROUP_BY: name})
     size = np.ptp(table.data, axis=0).max() / 60 or 1
     return [
         (table.data, keywords | {"size": size, "features": features or None}, "points")
@@ -183,7 +188,7 @@ def _read_fits(path: str) -> list[LayerData]:
         key = uuid4().hex
         whole = min(Space.of(table).ndim, 3)
         scratch.dims.ndisplay = whole if viewer is None else viewer.dims.ndisplay
-        result = Result(scratch, key)
+        result = ResultView(workspace_of(scratch), key)
         result.show(table, None, name=name)
         layers += [layer.as_layer_data_tuple() for layer in result.layers]
         parts.append((key, table, name))
@@ -193,27 +198,27 @@ def _read_fits(path: str) -> list[LayerData]:
     return layers
 
 
-def _adopt(viewer: Any, parts: list[tuple[str, pd.DataFrame, str]]) -> None:
+def _adopt(viewer: ViewerModel, parts: list[tuple[str, pd.DataFrame, str]]) -> None:
     """Make the outlines follow the sliders, and list the fits."""
-    results = results_of(viewer)
-    for key, table, name in parts:
-        result = results.result(key)
-        result.show(table, None, name=name)
-        results.keep(result)
+    results = OpenResults.of(workspace := workspace_of(viewer))
+    with workspace.batch():
+        for key, table, name in parts:
+            result = results.result(key)
+            result.show(table, None, name=name)
+            results.keep(result)
     show_table(viewer)
 
 
 def _on_arrival(
-    viewer: Any, layers: list[LayerData], action: Callable[[], None]
+    viewer: ViewerModel, layers: list[LayerData], action: Callable[[], None]
 ) -> None:
     """Call `action` once the last of these layers is in the viewer."""
-    mark = "conicfit_arrival"
     token = uuid4().hex
-    layers[-1][1]["metadata"] = layers[-1][1]["metadata"] | {mark: token}
+    layers[-1][1]["metadata"] = tagged(layers[-1][1]["metadata"], {ARRIVAL: token})
 
     def arrived(event: Any) -> None:
-        if event.value.metadata.get(mark) == token:
-            del event.value.metadata[mark]
+        if tag_of(event.value, ARRIVAL) == token:
+            set_tag(event.value, ARRIVAL, None)
             event.source.events.inserted.disconnect(arrived)
             action()
 

@@ -6,15 +6,16 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ..adapters.window import has_window, known_viewers
+from ..adapters.window import has_window
+from ..workspace.workspace import Workspace, known_viewers, workspace_of
 from .folder_writer import save_folder
 from .image_layers import LayerData
 from .project.save_project import Snapshot, save_project
 from .surface_writer import save_surface
 
 
-def viewer_with(layers: list[LayerData]) -> tuple[Any, list[Layer]]:
-    """The viewer that these are the layers of, and those layers.
+def workspace_for(layers: list[LayerData]) -> tuple[Workspace, list[Layer]]:
+    """The workspace that these are the layers of, and those layers.
 
     If this plugin has not met that viewer, it has no results, and a new one stands in.
     """
@@ -26,19 +27,22 @@ def viewer_with(layers: list[LayerData]) -> tuple[Any, list[Layer]]:
             if x.metadata is meta["metadata"]
         ]
         if len(found) == len(layers):
-            return viewer, found
+            return workspace_of(viewer), found
     viewer = ViewerModel()
-    return viewer, [viewer.add_layer(Layer.create(*data)) for data in layers]
+    return workspace_of(viewer), [
+        viewer.add_layer(Layer.create(*data)) for data in layers
+    ]
 
 
 def write_as_project(path: str, layers: list[LayerData]) -> list[str]:
     """Save All Layers as a project. napari's dialog has asked before it replaces a file."""
-    viewer, chosen = viewer_with(layers)
+    workspace, chosen = workspace_for(layers)
+    viewer = workspace.viewer
     overwrite = has_window(viewer)
     if len(chosen) == len(viewer.layers):
         save_project(viewer, path, overwrite)
     else:
-        Snapshot(viewer, chosen).write(path, overwrite)
+        Snapshot(workspace, chosen).write(path, overwrite)
     return [path]
 
 
@@ -49,4 +53,4 @@ def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
 
 def write_folder(path: str, layers: list[LayerData]) -> list[str]:
     """Save each layer as a file of its name, and all as a project."""
-    return save_folder(Path(path), *viewer_with(layers), layers)
+    return save_folder(Path(path), *workspace_for(layers), layers)

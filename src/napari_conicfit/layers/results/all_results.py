@@ -1,19 +1,18 @@
-"""One table across the results of a viewer."""
-
-from typing import Any
+"""One table across the results of a workspace.viewer."""
 
 import pandas as pd
 
 from ...analysis.cases import combine
 from ...core.errors import FitError
+from ..workspace.workspace import Workspace
+from .open_results import OpenResults
 from .result import Result
-from .viewer_results import results_of
 
 
-def case_names(viewer: Any) -> dict[Result, str]:
+def case_names(workspace: Workspace) -> dict[Result, str]:
     """What the user calls each result, or else its file or layer. No two are the same."""
     names: dict[Result, str] = {}
-    for result in results_of(viewer).results:
+    for result in OpenResults.of(workspace).results:
         model = result.model
         wanted = model.case or model.origin.file or model.name
         name, count = wanted, 1
@@ -24,12 +23,10 @@ def case_names(viewer: Any) -> dict[Result, str]:
     return names
 
 
-def combined_table(viewer: Any) -> pd.DataFrame:
+def combined_table(workspace: Workspace) -> pd.DataFrame:
     """The rows of all results, as `combine` gives them, without those that are excluded."""
-    names = case_names(viewer)
-    for result in names:
-        result.adopt_columns()
-    results_of(viewer).settle()
+    names = case_names(workspace)
+    workspace.settle()
     tables = {}
     for result, name in names.items():
         if result.model.stale:

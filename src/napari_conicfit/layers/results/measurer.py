@@ -1,8 +1,6 @@
 """Keeps the `measured` columns of a result up to date with its fits and with other layers."""
 
-import weakref
-import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,18 +13,13 @@ from ...analysis.intensities import intensity_columns
 from ...analysis.locate import inside_columns
 from ...analysis.tracking.track import find_links, track_columns
 from ...core.errors import FitError
-from ...core.layer_geometry import layer_affine
 from ...core.layer_id import LayerId
 from ...core.tasks import Monitor
-from ..adapters.background import BackgroundTask
-from ..adapters.in_table_world import all_channels, points_in_table
-from ..adapters.intensity_layers import with_their_channels
-from ..adapters.moving import once_moved
-from ..adapters.tags import id_of, with_id
-from ..adapters.transforms import MOVES
-from ..adapters.voxels import edit_mark
-from .result import Result
-from .viewer_results import results_of
+from ...study.result_model import Measurements, ResultModel
+from ..adapters.in_table_world import channels_in_table, points_in_table
+from ..adapters.layer_state import id_of
+from ..workspace.fit_layer import channels_for
+from ..workspace.workspace import Workspace
 
 Work = Callable[[Monitor], dict[str, Any]]
 
@@ -34,157 +27,160 @@ Work = Callable[[Monitor], dict[str, Any]]
 class _Plan(NamedTuple):
     """One measurement, as things are now."""
 
-    asked: object  # its options
-    inputs: object  # equal as long as what it reads is; None if that has been deleted
+    options: object
+    inputs: dict[Hashable, Hashable]  # what it reads, but for what has been deleted
     prepare: Callable[[], Work]  # for the GUI thread; what it returns is for any
 
 
-def _place(layer: Layer | None) -> object:
-    return None if layer is None else (layer_affine(layer).tobytes(), layer.units)
-
-
-def inner_objects(result: Result, inner: LayerId | str) -> Any:
-    """What is counted in a result's fits: points in their world, or another result's rows."""
-    if isinstance(inner, LayerId):
-        if (layer := with_id(result.viewer.layers, inner)) is not None:
-            return points_in_table(layer, result.model.table, result.source)
-    elif (other := results_of(result.viewer).existing(inner)) is not None:
-        if other.model.stale:
-            raise FitError(f"The fits of {other.model.name!r} are out of date.")
-        return other.model.table[~other.model.excluded]
-    raise FitError("The layer that was counted has been deleted.")
-
-
 class Measurer:
-    """Makes the `measurements` of one result; see `measurer_of`.
+    """Makes the `measurements` of one `ResultModel`. `model_with` finds another by its key.
 
     Columns that no longer hold are dropped at once, and come back when they are ready. Those
     of a layer that is deleted, or missing from a project, stay until the fits change.
     """
 
-    def __init__(self, result: Result) -> None:
-        self._result = weakref.proxy(result)
-        self.task = BackgroundTask.for_viewer(result.viewer)
-        self._source_place = _place(result.source)
-        # What each part of `measured` was made from: as it is, or as it will be when ready.
-        self._made_from = {name: x[:2] for name, x in self._plans().items()}
-        events = result.model.events
-        events.table.connect(self._on_table)
-        for name in ("measurements", "excluded_keys", "staleness"):
-            events[name].connect(self.update)
-        result.viewer.layers.events.inserted.connect(self._on_layer, position="last")
+    def __init__(
+        self,
+        workspace: Workspace,
+        model: ResultModel,
+        model_with: Callable[[str], ResultModel | None],
+    ) -> None:
+        self._workspace = workspace
+        self._model = model
+        self._model_with = model_with
+        self.task = workspace.new_task()
+        # By measurement, its options and inputs: of those that are done, and of those that are
+        # running or have failed.
+        self._made_from: dict[str, tuple[object, dict[Hashable, Hashable]]] = {}
+        self._attempted: dict[str, tuple[object, dict[Hashable, Hashable]]] = {}
+        self._attempted_for: pd.DataFrame | None = None
+
+    def measure(self, **changes: Any) -> None:
+        """Change some of the `Measurements`, and make them afresh."""
+        workspace, model = self._workspace, self._model
+        if "image" in changes:
+            images = workspace.layers.present([changes["image"]])
+            changes["channels"] = tuple(map(id_of, channels_for(images)))
+        parts = {"image": "intensities", "inner": "counts", "tracking": "tracks"}
+        again = {parts.get(name) for name in changes}
+        with workspace.batch():
+            model.measurements = model.measurements._replace(**changes)
+            model.measured = {k: x for k, x in model.measured.items() if k not in again}
+            self._attempted_for = None
+            workspace.notify()
+
+    def distrust(self) -> None:
+        """Note that the columns which the model has may not be of the layers as they are."""
+        self._made_from = {name: (x.options, {}) for name, x in self._plans().items()}
+
+    def inner_objects(self, inner: LayerId | str) -> Any:
+        """What is counted in the fits: points in their world, or another result's rows."""
+        layers, model = self._workspace.layers, self._model
+        if isinstance(inner, LayerId):
+            if (layer := layers.get(inner)) is not None:
+                return points_in_table(layer, model.table, layers.get(model.source))
+        elif (other := self._model_with(inner)) is not None:
+            if other.stale:
+                raise FitError(f"The fits of {other.name!r} are out of date.")
+            return other.table[~other.excluded]
+        raise FitError("The layer that was counted has been deleted.")
 
     def update(self) -> None:
-        """Measure what is not up to date."""
-        model = self._result.model
-        plans = self._plans()
-        valid = {}
-        for name, plan in plans.items():
-            asked, inputs = self._made_from.get(name, (None, None))
-            if (
-                name in model.measured
-                and plan.asked == asked
-                and plan.inputs in (inputs, None)
-            ):
-                valid[name] = model.measured[name]
-        self.task.cancel()
+        """Drop the columns that no longer hold, and measure what is missing."""
+        model, plans = self._model, self._plans()
+        valid = {
+            k: x for k, x in model.measured.items() if self._holds(k, plans.get(k))
+        }
         if len(valid) < len(model.measured):
             model.measured = valid
-        # A source that has moved is about to be fitted again.
-        if model.stale or self._source_place not in (_place(self._result.source), None):
+        wanted = {
+            k: x[:2] for k, x in plans.items() if k not in valid and not model.stale
+        }
+        if model.table is self._attempted_for and wanted == self._attempted:
             return
+        self._attempted, self._attempted_for = wanted, model.table
+        self.task.cancel()
         works, failures = {}, []
-        for name in [x for x in plans if x not in valid]:
-            self._made_from[name] = plans[name][:2]
+        for name in wanted:
             try:
                 works[name] = plans[name].prepare()
             except ValueError as error:
                 failures.append(f"No {name}: {error}")
         model.measure_message = " ".join(failures)
         if works:
+            read = [x for name in works for x in wanted[name][1] if type(x) is LayerId]
             self.task.start(partial(_run, works), self._arrived)
+            self._workspace.revisions.read_if_quick(
+                self._workspace.layers.present(read)
+            )
 
-    def _arrived(self, future: Future[dict[str, Any]]) -> None:
-        model = self._result.model
-        parts = future.result()
-        failures = [f"No {k}: {x}" for k, x in parts.items() if isinstance(x, str)]
+    def _holds(self, name: str, plan: _Plan | None) -> bool:
+        """Columns that came with the model, as from a project, hold at first sight."""
+        if plan is None:
+            return False
+        options, inputs = self._made_from.setdefault(name, plan[:2])
+        return plan.options == options and plan.inputs.items() <= inputs.items()
+
+    def _arrived(self, future: Future[dict[str, pd.DataFrame | str]]) -> None:
+        model, failures, done = self._model, [], dict(self._model.measured)
+        for name, part in future.result().items():
+            if isinstance(part, str):
+                failures.append(f"No {name}: {part}")
+            else:
+                done[name], self._made_from[name] = part, self._attempted.pop(name)
         model.measure_message = " ".join([model.measure_message, *failures]).strip()
-        done = model.measured | {
-            k: x for k, x in parts.items() if not isinstance(x, str)
-        }
         model.measured = {name: done[name] for name in self._plans() if name in done}
 
-    def _on_table(self) -> None:
-        self._source_place = _place(self._result.source)
-        self.update()
-
-    def _on_layer(self) -> None:
-        try:
-            is_drawn = bool(self._result.layers)
-        except ReferenceError:
-            return
-        if is_drawn and any(self._result.model.measurements):
-            once_moved(self.update)
-
-    def _watch(self, layers: Iterable[Layer]) -> None:
-        for layer in layers:
-            for name in ("data", *MOVES):
-                layer.events[name].connect(self._on_layer)
-
     def _plans(self) -> dict[str, _Plan]:
-        asked = self._result.model.measurements
+        asked = self._model.measurements
         plans = {}
         if asked.image is not None:
-            plans["intensities"] = self._plan_intensities(asked.image, asked.shell)
+            plans["intensities"] = self._plan_intensities(asked)
         if asked.inner is not None:
             plans["counts"] = self._plan_counts(asked.inner)
         if asked.tracking is not None:
             plans["tracks"] = self._plan_tracks(asked.tracking)
         return plans
 
-    def _plan_intensities(
-        self, image: LayerId, shell: tuple[float, float] | None
-    ) -> _Plan:
-        result = self._result
-        layer = with_id(result.viewer.layers, image)
-        layers = [] if layer is None else with_their_channels([layer])
-        inputs = [(id_of(x), edit_mark(x), _place(x)) for x in layers]
-        self._watch(layers)
+    def _input(self, layer: Layer) -> Hashable:
+        revision = self._workspace.revisions.of(layer)
+        return revision.data, revision.place
+
+    def _plan_intensities(self, asked: Measurements) -> _Plan:
+        layers, model = self._workspace.layers, self._model
+        image, channels = layers.get(asked.image), layers.present(asked.channels)
 
         def prepare() -> Work:
-            if layer is None:
+            if image is None:
                 raise FitError("Their image has been deleted. Choose another.")
-            table, name = result.model.table, layer.name
-            channels = all_channels(layer, table, result.source)
+            table, name = model.table, image.name
+            placed = channels_in_table(channels, table, layers.get(model.source))
             return lambda monitor: {
-                **intensity_columns(table, channels, shell, monitor),
+                **intensity_columns(table, placed, asked.shell, monitor),
                 "image": [name] * len(table),
             }
 
-        return _Plan((image, shell), inputs or None, prepare)
+        # The names are those of the column `image`, and the ends of the others' headings.
+        inputs: dict[Hashable, Hashable] = {
+            id_of(x): (self._input(x), x.name) for x in channels
+        }
+        return _Plan((asked.image, asked.shell), inputs, prepare)
 
     def _plan_counts(self, inner: LayerId | str) -> _Plan:
-        result = self._result
-        inputs: object = None
+        inputs: dict[Hashable, Hashable] = {}
         if isinstance(inner, LayerId):
-            if (layer := with_id(result.viewer.layers, inner)) is not None:
-                inputs = zlib.crc32(layer.data.tobytes()), _place(layer)
-                self._watch([layer])
-        elif (other := results_of(result.viewer).existing(inner)) is not None:
-            model = other.model
-            inputs = model.table_number, model.excluded_keys, model.stale
-            for name in ("table", "excluded_keys", "staleness"):
-                model.events[name].connect(self._on_layer, unique=True)
+            if (layer := self._workspace.layers.get(inner)) is not None:
+                inputs[inner] = self._input(layer)
+        elif (other := self._model_with(inner)) is not None:
+            inputs[inner] = other.digest, other.excluded.tobytes(), other.stale
 
         def prepare() -> Work:
-            return partial(
-                inside_columns, inner_objects(result, inner), result.model.table
-            )
+            return partial(inside_columns, self.inner_objects(inner), self._model.table)
 
         return _Plan(inner, inputs, prepare)
 
     def _plan_tracks(self, options: dict[str, Any]) -> _Plan:
-        model = self._result.model
+        model = self._model
 
         def prepare() -> Work:
             table, kept = model.table, ~model.excluded
@@ -199,7 +195,7 @@ class Measurer:
 
             return work
 
-        return _Plan(options, model.excluded_keys, prepare)
+        return _Plan(options, {"excluded": model.excluded.tobytes()}, prepare)
 
 
 def _run(works: dict[str, Work], monitor: Monitor) -> dict[str, Any]:
@@ -211,21 +207,3 @@ def _run(works: dict[str, Work], monitor: Monitor) -> dict[str, Any]:
         except (ValueError, OSError, MemoryError) as error:
             parts[name] = str(error) or "There is not enough memory."
     return parts
-
-
-def measurer_of(result: Result) -> Measurer:
-    """The result's measurer. A new one trusts the columns that the model has."""
-    if result.measurer is None:
-        result.measurer = Measurer(result)
-    return result.measurer
-
-
-def measure(result: Result, **changes: Any) -> None:
-    """Change some of a result's `Measurements`, and make them afresh."""
-    measurer, model = measurer_of(result), result.model
-    parts = {"image": "intensities", "inner": "counts", "tracking": "tracks"}
-    again = {parts.get(name) for name in changes}
-    with model.events.measurements.blocked():
-        model.measurements = model.measurements._replace(**changes)
-    model.measured = {k: x for k, x in model.measured.items() if k not in again}
-    measurer.update()

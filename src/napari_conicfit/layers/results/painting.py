@@ -4,18 +4,20 @@ from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 
 from ...core.space import Space
 from ...core.tasks import Monitor
 from ...table.painting import paint
-from ..adapters.tags import MADE_ON, id_of
+from ..adapters.layer_state import id_of
+from ..adapters.tags import MADE_ON, tagged
 from ..adapters.transforms import placement_like, table_affine, unwrap
 from ..adapters.voxels import image_of
-from ..workspace.scans import image_for
+from ..workspace.workspace import Workspace, workspace_of
 
 
-def add_painted(viewer: Any, table: pd.DataFrame, source: Layer) -> Labels:
+def add_painted(viewer: ViewerModel, table: pd.DataFrame, source: Layer) -> Labels:
     """Paint a table into a new Labels layer; see `paint`.
 
     Parameters
@@ -33,17 +35,17 @@ def add_painted(viewer: Any, table: pd.DataFrame, source: Layer) -> Labels:
     Labels
         The new layer. It is lazy if the grid is.
     """
-    work, keywords = prepare_painting(viewer, table, source)
+    work, keywords = prepare_painting(workspace_of(viewer), table, source)
     return viewer.add_labels(work(Monitor()), **keywords)
 
 
 def prepare_painting(
-    viewer: Any, table: pd.DataFrame, source: Layer | None
+    workspace: Workspace, table: pd.DataFrame, source: Layer | None
 ) -> tuple[Callable[[Monitor], Any], dict[str, Any]]:
     """The painting as work that any thread can do, and the keywords of its layer."""
     ndim = Space.of(table).ndim
-    image = None if source is None else image_for(unwrap(viewer), unwrap(source))
-    candidates = map(unwrap, [source, image, *reversed(viewer.layers)])
+    image = None if source is None else workspace.scans.image_for(unwrap(source))
+    candidates = map(unwrap, [source, image, *reversed(workspace.viewer.layers)])
     grids = [c for c in candidates if isinstance(c, Image | Labels) and c.ndim == ndim]
     if not grids:
         raise ValueError(
@@ -59,6 +61,6 @@ def prepare_painting(
         )
 
     name = f"{(source or grid).name} painted"
-    metadata = {MADE_ON: id_of(grid).unique_id}
+    metadata = tagged({}, {MADE_ON: id_of(grid)})
     keywords = {"name": name, "multiscale": False, "metadata": metadata}
     return work, keywords | placement_like(grid)

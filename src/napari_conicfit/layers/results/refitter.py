@@ -1,219 +1,245 @@
-"""Keeps a result up to date with its layer, or says that it no longer is."""
+"""Keeps a table up to date with the layers that it was fitted to, or says that it is not."""
 
 import time
-import zlib
-from collections.abc import Callable
+from collections.abc import Mapping
 from concurrent.futures import Future
 from typing import Any
 
-import numpy as np
+import pandas as pd
+from napari.layers import Image, Labels, Layer, Points, Shapes, Surface
 from napari.utils.notifications import show_info
 
+from ...core.arrays import is_lazy
+from ...core.errors import FitError
+from ...core.layer_geometry import levels_of
+from ...core.layer_id import LayerId
+from ...core.space import Space
 from ...core.tasks import Monitor
-from ...study.result_model import UP_TO_DATE, UPDATING, Freshness, Staleness
-from ..adapters.background import BackgroundTask
-from ..adapters.fit_options import in_other_unit, unit_ratio
-from ..adapters.fit_request import Fitted, Request, prepare
-from ..adapters.intensity_layers import given_layers, with_their_channels
+from ...detection.seeds import OBJECT_ID
+from ...study.result_model import (
+    UP_TO_DATE,
+    UPDATING,
+    Freshness,
+    ResultModel,
+    Staleness,
+)
+from ...table.kind import TableKind
+from ..adapters.fit_options import by_id, ids_in, in_other_unit, with_layers
+from ..adapters.fit_request import (
+    FitRequest,
+    Fitted,
+    Inputs,
+    default_group,
+    inputs_of,
+    prepare_fit,
+)
+from ..adapters.intensity_layers import given_layers
+from ..adapters.layer_state import id_of
+from ..adapters.transforms import space_of
 from ..adapters.window import has_window
-from .edit_watcher import EditWatcher
-from .result import Result
+from ..workspace.fit_layer import channels_for, click_defaults
+from ..workspace.workspace import Workspace
 
 # After two refits in a row of more seconds than this, the next waits to be asked for.
 SLOW = 2.0
-# Looking for edits that napari does not announce takes at most this share of the time.
-IDLE_SHARE = 0.01
-CHECKSUM_PAUSE = 10.0  # seconds, if it looks by a checksum
 
 
-def _checksum(arrays: list[Any]) -> int:
-    total = 0
-    for array in arrays:
-        array = np.asarray(array)
-        for part in array.T if array.flags.f_contiguous else np.atleast_2d(array):
-            total = zlib.crc32(np.ascontiguousarray(part).view(np.uint8).data, total)
-    return total
+def has_lasting_labels(
+    table: pd.DataFrame, source: Layer | None, options: Mapping[str, Any] | None
+) -> bool:
+    """Whether an object keeps its label when others come or go.
+
+    Pieces, shapes and the objects that a script has found are merely counted.
+    """
+    if source is None or isinstance(source, Surface) or "source_label" in table:
+        return False
+    if isinstance(source, Shapes):
+        return (options or {}).get("group_by", default_group(source)) is not None
+    are_clicks = isinstance(source, Points) and OBJECT_ID in source.features
+    return are_clicks or TableKind.of(table) is not TableKind.SNAPS
 
 
-class LiveRefit:
-    """Follows the layer that a result was fitted to.
+class Refitter:
+    """Follows the layers of one `ResultModel`.
 
-    `fitted` is None for a table of unknown origin, which can only be marked out of date.
-    `draw` shows a newer fit. A `trusted` table, as from a project, is known to be of the
-    voxels as they are, so it keeps its digits until they change.
+    Without `fitted`, the table is taken to be of the layers as they are now, unless it is
+    stale. A table whose options are unknown can only be marked out of date.
     """
 
     def __init__(
-        self,
-        result: Result,
-        fitted: Fitted | None,
-        draw: Callable[[Fitted], None],
-        trusted: bool = False,
+        self, workspace: Workspace, model: ResultModel, fitted: Fitted | None
     ) -> None:
-        self._result = result
+        self._workspace = workspace
+        self._model = model
         self._fitted = fitted
-        self._draw = draw
-        self._options = fitted.options if fitted else {}
-        self._task = BackgroundTask.for_viewer(result.viewer)
-        self._windowed = has_window(result.viewer)
-        self._slow = 0
-        self._next_look = 0.0
-        self._closed = False
-        request = prepare(result.source, **self._options)
-        self._read = (fitted or request).space, (fitted or request).mark
-        self._options_space = self._read[0]  # whose unit the options are in
-        self._sum: int | None = None
-        self._is_trusted = trusted
-        if trusted and not request.lazy:
-            self._sum = _checksum(request.voxels)
-        layers = [
-            result.source,
-            *given_layers(self._options.get("mask")),
-            *with_their_channels(given_layers(self._options.get("image"))),
-        ]
-        self._watcher = EditWatcher(
-            result.viewer, layers, self.check, self._expire, result.move_to_source
-        )
-        self._watcher.is_lazy = request.lazy
-        if fitted and fitted.mark != request.mark:  # it was edited during the fit
-            self._fitted = fitted._replace(measured=None)
-        same = self._read == (request.space, request.mark)
-        if not (same and fitted) or (self._windowed and not trusted):
-            self.check(quiet=same)
+        self._task = workspace.new_task()
+        self._slow_refits = 0
+        self._made_from: Inputs | None = {} if fitted is None else fitted.inputs
+        self._attempted: Inputs | None = None  # the latest that differed from those
+        # The layers that count as unchanged when they are first seen. One may be missing.
+        self._trusted: set[LayerId | None] = set()
+        if model.stale:
+            self._made_from = None
+        elif fitted is None:
+            self._trusted = {model.source, *self._other_ids()}
+        layers = map(self._layer_with, [model.source, *self._other_ids()])
+        workspace.revisions.read_now([x for x in layers if x is not None])
 
     @property
     def can_refit(self) -> bool:
         """Whether `refit` would help."""
-        return bool(
-            self._fitted
-            and self._result.source
-            and self._result.model.staleness != UPDATING
-        )
+        model = self._model
+        has_source = self._workspace.layers.get(model.source) is not None
+        return has_source and model.options is not None and model.staleness != UPDATING
 
     @property
-    def _automatic(self) -> bool:
-        costly = self._watcher.is_lazy or self._slow > 1
-        return not (self._fitted is None or costly or self._options.get("selected"))
+    def is_automatic(self) -> bool:
+        """Whether an edit leads to a refit without being asked for."""
+        options = self._model.options
+        if options is None or options.get("selected") or self._slow_refits > 1:
+            return False
+        layers = map(self._layer_with, [self._model.source, *self._other_ids()])
+        arrays = [levels_of(x)[0] for x in layers if isinstance(x, Image | Labels)]
+        return not any(map(is_lazy, [*arrays, *options.values()]))
 
     def close(self) -> None:
-        """Stop following."""
-        self._closed = True
+        """Drop any refit that is running."""
         self._task.cancel()
-        self._watcher.close()
 
-    def settle(self) -> None:
-        """Look for edits now, and wait until the result is up to date or says it is not."""
-        self.check(quiet=True)
-        self._task.settle()
+    def distrust(self) -> None:
+        """Note that the table may not be of the layers as they are."""
+        self._made_from = self._attempted = None
 
-    def poll(self) -> None:
-        """Look for voxels that were changed in place, unless that was just done."""
-        idle = not (
-            self._task.busy
-            or self._watcher.check_due
-            or self._result.model.stale
-            or self._watcher.is_lazy
-        )
-        if (
-            idle
-            and self._fitted
-            and (self._fitted.measured or self._is_trusted)
-            and time.monotonic() > self._next_look
-        ):
-            self.check(quiet=True)
+    def update(self) -> None:
+        """Compare the table with its layers, and refit it or mark it if they have changed."""
+        if (source := self._workspace.layers.get(self._model.source)) is None:
+            if self._task.busy:
+                self._attempted = None
+                self._expire("Its layer was deleted before it was fitted again.")
+            return
+        inputs = self._inputs(source)
+        if self._made_from is not None:
+            self._made_from = self._made_from | {
+                i: x for i, x in inputs.items() if i in self._trusted
+            }
+            self._trusted -= inputs.keys()
+        # A layer that was deleted has no input, and so changes nothing.
+        if self._made_from is not None and inputs.items() <= self._made_from.items():
+            self._task.cancel()
+            self._attempted = None
+            self._model.staleness = UP_TO_DATE
+        elif inputs != self._attempted:
+            self._attempted = inputs
+            if self.is_automatic:
+                self.refit()
+            else:
+                self._expire("Fit it again." if self._model.options is None else "")
 
     def refit(self) -> None:
-        """Bring the result up to date, whatever it costs."""
-        self.check(forced=True)
-
-    def check(self, quiet: bool = False, forced: bool = False) -> None:
-        """Compare the result with its layer. If `quiet`, no change is expected."""
-        self._watcher.checked()
-        if self._closed or (source := self._result.source) is None:
+        """Bring the table up to date, whatever it costs."""
+        workspace, model = self._workspace, self._model
+        if (source := workspace.layers.get(model.source)) is None:
             return
-        try:
-            request = prepare(source, **self._options)
-            if unit_ratio(self._options_space, request.space) != 1:
-                self._options = in_other_unit(
-                    self._options, self._options_space, request.space
-                )
-                request = prepare(source, **self._options)
-            self._options_space = request.space
-        except (ValueError, TypeError) as error:
-            self._expire(str(error))
-            return
-        same = self._read == (request.space, request.mark)
-        self._watcher.is_lazy = request.lazy
-        if not forced and same and not request.voxels:
-            self._task.cancel()
-            self._result.model.staleness = UP_TO_DATE
-        elif forced or (self._automatic and not (same and self._is_trusted)):
-            self._start(request, quiet and same)
-        elif not same:
-            self._expire()
-        elif not (self._watcher.is_lazy or self._result.model.stale):
-            self._task.start(lambda _: _checksum(request.voxels), self._compare, False)
+        with workspace.batch():
+            workspace.revisions.read_if_quick(self._layers(source))
+            self._attempted = self._inputs(source)
+            try:
+                request = self._request(source)
+            except (ValueError, TypeError) as error:
+                self._expire(str(error))
+                return
+            earlier = self._fitted
 
-    def _start(self, request: Request, quiet: bool) -> None:
-        earlier = self._fitted
-        self._is_trusted = False
+            def work(monitor: Monitor) -> tuple[Fitted, float]:
+                start = time.monotonic()
+                return request.run(monitor, earlier), time.monotonic() - start
 
-        def work(monitor: Monitor) -> tuple[Fitted, float, int | None]:
-            start = time.monotonic()
-            wanted = self._slow and not request.lazy
-            total = _checksum(request.voxels) if wanted else None
-            return request.run(monitor, earlier), time.monotonic() - start, total
+            self._task.start(work, self._arrived)
+            if self._task.busy:
+                model.staleness = UPDATING
 
-        self._task.start(work, self._arrived, not quiet)
-        if self._task.busy and not quiet:
-            self._result.model.staleness = UPDATING
+    def _other_ids(self) -> list[LayerId]:
+        return [*ids_in(self._model.options or {}, "mask"), *self._model.channels]
 
-    def _arrived(self, future: Future[tuple[Fitted, float, int | None]]) -> None:
+    def _layer_with(self, layer_id: LayerId | None) -> Layer | None:
+        """A layer of the viewer, or a mask or image of the last fit that is not in it."""
+        fitted = self._fitted
+        used = (
+            [*given_layers(fitted.options.get("mask")), *fitted.channels]
+            if fitted
+            else []
+        )
+        return self._workspace.layers.get(layer_id) or next(
+            (layer for layer in used if id_of(layer) == layer_id), None
+        )
+
+    def _channels(self, source: Layer) -> list[Layer]:
+        """Those that a refit would measure, which leaves out any that were opened since."""
+        options = self._model.options
+        channels = [
+            x for x in map(self._layer_with, self._model.channels) if x is not None
+        ]
+        if options is None or "image" in options:
+            return channels
+        clicked = click_defaults(self._workspace, source, options).get("image")
+        if clicked is None:
+            return []
+        return channels if clicked in channels else channels_for([clicked])
+
+    def _layers(self, source: Layer) -> list[Layer]:
+        others = (x for x in map(self._layer_with, self._other_ids()) if x is not None)
+        return list(dict.fromkeys([source, *others, *self._channels(source)]))
+
+    def _inputs(self, source: Layer) -> Inputs:
+        revisions = {
+            id_of(x): self._workspace.revisions.of(x) for x in self._layers(source)
+        }
+        pick = inputs_of(source, self._model.options or {}, self._channels(source))
+        return pick(revisions)
+
+    def _request(self, source: Layer) -> FitRequest:
+        options = with_layers(self._model.options or {}, self._layer_with)
+        if options is None:
+            raise FitError("Its image or mask is not open.")
+        table_space = Space.of(self._model.table)
+        space = space_of(
+            source, options.get("fit_axes"), min(table_space.ndim, source.ndim)
+        )
+        options = in_other_unit(options, table_space, space)
+        defaults = click_defaults(self._workspace, source, options)
+        return prepare_fit(
+            source, options, self._channels(source), defaults, self._attempted
+        )
+
+    def _arrived(self, future: Future[tuple[Fitted, float]]) -> None:
         if future.exception() is not None:
             self._expire(str(future.exception()) or "There is not enough memory.")
             return
-        fitted, seconds, self._sum = future.result()
-        self._slow = self._slow + 1 if seconds > SLOW else 0
-        self._next_look = time.monotonic() + seconds / IDLE_SHARE
-        moved = self._read[0] != fitted.space
-        self._read = (fitted.space, fitted.mark)
-        old = self._fitted
-        self._fitted = fitted
-        if self._result.source is None or not self._result.layers:
-            return
-        if (
-            moved
-            or old is None
-            or not (fitted.table is old.table or fitted.table.equals(old.table))
-        ):
-            self._draw(fitted)
-        else:
-            self._result.model.staleness = UP_TO_DATE
+        fitted, seconds = future.result()
+        model = self._model
+        self._slow_refits = self._slow_refits + 1 if seconds > SLOW else 0
+        self._fitted, self._made_from, self._attempted = fitted, fitted.inputs, None
+        self._trusted = set()
+        with self._workspace.batch():
+            model.options = by_id(fitted.options)
+            model.channels = tuple(map(id_of, fitted.channels))
+            if (
+                fitted.table.equals(model.table)
+                and fitted.table.attrs == model.table.attrs
+            ):
+                model.staleness = UP_TO_DATE
+            else:
+                source = self._workspace.layers.get(model.source)
+                by_label = has_lasting_labels(fitted.table, source, model.options)
+                model.set_table(fitted.table, refit=True, by_label=by_label)
+            self._workspace.notify()
 
-    def _compare(self, future: Future[int]) -> None:
-        self._next_look = time.monotonic() + CHECKSUM_PAUSE
-        if self._sum is None:
-            self._sum = future.result()
-        elif self._sum != future.result() and self._is_trusted and self._automatic:
-            self._is_trusted = False
-            self.check()
-        elif self._sum != future.result():
-            self._expire()
-
-    def _expire(self, cause: str = "") -> None:
-        result = self._result
-        source = self._result.source
+    def _expire(self, advice: str) -> None:
         self._task.cancel()
-        if source is None:
-            return
-        if (
-            result.model.staleness.freshness is not Freshness.OUT_OF_DATE
-            and self._windowed
-        ):
-            show_info(
-                f"The fits of {source.name!r} are out of date, and shown in grey."
-            )
-        result.move_to_source()
-        advice = cause or ("Fit it again." if self._fitted is None else "")
-        message = f"Out of date: {source.name!r} has changed. {advice}".strip()
-        result.model.staleness = Staleness(Freshness.OUT_OF_DATE, message)
+        model = self._model
+        name = model.origin.source or model.name
+        is_news = model.staleness.freshness is not Freshness.OUT_OF_DATE
+        if is_news and has_window(self._workspace.viewer):
+            show_info(f"The fits of {name!r} are out of date, and shown in grey.")
+        message = f"Out of date: {name!r} has changed. {advice}".strip()
+        model.staleness = Staleness(Freshness.OUT_OF_DATE, message)

@@ -1,274 +1,129 @@
-"""The layers that draw a `ResultModel`, and keep in step with it and with the sliders."""
+"""A result in a viewer: its layers, and what keeps its numbers up to date."""
 
-import weakref
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from pathlib import PurePath
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from napari.layers import Layer, Shapes, Vectors
-from napari.utils.notifications import show_info
-from psygnal import Signal
+from napari.layers import Image, Layer, Points
 
-from ...core.arrays import Array
-from ...study.result_model import ResultModel
-from ..adapters import rolling
-from ..adapters.moving import move, moving_together
-from ..adapters.tags import find, id_of, with_id
-from ..adapters.transforms import placement_like
-from ..adapters.window import once_idle
-from .canvas import colors, drawing, numbers
-from .canvas.centres import CentresLayer
-from .canvas.scene import Scene
-from .canvas.shape_layers import MeshLayer, OutlineLayer
-from .canvas.tracks import draw_tracks
-
-ROLES = ("ellipsoids", "outlines", "axes", "centres", "points", "tracks")
+from ...core.layer_id import LayerId
+from ...study.result_model import Origin, ResultModel
+from ..adapters.background import SHORT_WAIT
+from ..adapters.fit_options import ids_in
+from ..adapters.fit_request import Fitted
+from ..adapters.layer_state import file_of
+from ..workspace.workspace import Workspace
+from .canvas.residuals import show_points
+from .canvas.view import ResultView
+from .measurer import Measurer
+from .refitter import Refitter
 
 
-class Result:
-    """The view of one result on the canvas. Change its `model`, and the layers follow.
+def measured_images(
+    workspace: Workspace,
+    source: Layer | None,
+    options: Mapping[str, Any] | None,
+    channels: Sequence[LayerId],
+) -> list[Layer]:
+    """The images that a result's `options` name, or that it was clicked or snapped on."""
+    layers = workspace.layers
+    if options is not None and "image" in options:
+        return layers.present(ids_in(options, "image"))
+    clicked = workspace.scans.made_on(source) if isinstance(source, Points) else None
+    return [clicked] if isinstance(clicked, Image) else layers.present(channels[:1])
+
+
+def origin_of(source: Layer | None, images: Sequence[Layer]) -> Origin:
+    """The origin of fits to a layer, which were measured on these images."""
+    if source is None:
+        return Origin()
+    file = next(filter(None, map(file_of, [source, *images[:1]])), None)
+    return Origin(
+        source.name,
+        images[0].name if images else "",
+        "" if file is None else "/".join(PurePath(file.path).parts[-2:]),
+    )
+
+
+class Result(ResultView):
+    """A `ResultView` whose table follows the layers that it is of.
+
+    `model_with` finds another result's model by its key.
 
     Attributes
     ----------
-    key : str
-        What its layers are tagged with.
-    preview : bool
-        Whether it shows an object that is still being clicked. It then has no centres, and
-        keeps an unused mesh layer, as removing one is slow.
-    live : Live or None
-        What refits it when its source is edited.
-    measurer : Measurer or None
-        What makes its measurements, once there are any.
-    correct_outlines : callable or None
-        What takes the corners of the ellipses that the user has dragged, by their label.
+    refitter : Refitter or None
+        None while the table follows no layer, or an annotation gives it its tables.
+    measurer : Measurer
     """
 
-    scene: Scene
-    shown: Scene  # the same with only the rows that are drawn
-    # From the viewer. Adding and removing layers sets them off, so they are blocked then.
-    view_changed = Signal()
-    layer_removed = Signal()
-
-    def __init__(self, viewer: Any, key: str, preview: bool = False) -> None:
-        self._viewer = weakref.ref(viewer)
-        self.key = key
-        self.preview = preview
-        self.live: Any = None
-        self.measurer: Any = None
-        self._has_drawn_tracks = False
-        self.correct_outlines: Callable[[dict[Any, Array]], None] | None = None
-        self.model = model = ResultModel()
-        self._mesh = MeshLayer(viewer.dims.ndisplay)
-        self._outlines = OutlineLayer()
-        self._centres = CentresLayer(model)
-        model.events.table.connect(self._on_table)
-        model.events.excluded_keys.connect(self._redraw)
-        model.events.status_filter.connect(self._redraw)
-        model.events.color_by.connect(self._recolor)
-        model.events.staleness.connect(self._recolor)
-        model.events.show_axes.connect(self._draw_axes)
-        model.events.show_numbers.connect(self._draw_numbers)
-        model.events.origin.connect(self._redraw)
-        for name in ("measured", "link_corrections", "case", "group", "show_tracks"):
-            model.events[name].connect(self._redraw)
-        model.events.selection.connect(self._highlight)
-        self.view_changed.connect(self._follow_view)
-        self.layer_removed.connect(self._note_deleted_layers)
-        self._next: tuple[Scene, bool] | None = None
+    def __init__(
+        self,
+        workspace: Workspace,
+        key: str,
+        model_with: Callable[[str], ResultModel | None],
+        preview: bool = False,
+        model: ResultModel | None = None,
+    ) -> None:
+        super().__init__(workspace, key, preview, model)
+        self.refitter: Refitter | None = None
+        self.measurer = Measurer(workspace, self.model, model_with)
+        self._source_place: Hashable = None
+        if not preview:
+            self.model.events.table.connect(self._on_refit)
+            for name in (
+                "table",
+                "decisions",
+                "staleness",
+                "measurements",
+                "case",
+                "group",
+            ):
+                self.model.events[name].connect(workspace.notify)
 
     @property
-    def viewer(self) -> Any:
-        """The viewer, which this does not keep alive."""
-        return self._viewer()
-
-    @property
-    def canvas(self) -> drawing.Canvas:
-        """What adds and removes the layers."""
-        return drawing.Canvas(self.viewer.layers, self.key, self.model.name, self.scene)
-
-    @property
-    def source(self) -> Layer | None:
-        """The layer that was fitted, while it is in the viewer."""
-        return with_id(self.viewer.layers, self.model.source)
-
-    @property
-    def layers(self) -> list[Layer]:
-        """The layers that the user has not deleted."""
-        return [layer for role in ROLES if (layer := self.layer(role)) is not None]
-
-    def layer(self, role: str) -> Any:
-        """The layer with one of the ROLES, or None."""
-        return find(self.viewer.layers, self.key, role)
-
-    def show(self, table: pd.DataFrame, source: Layer | None, **fields: Any) -> None:
-        """Give the model a new table and other `fields`, and bring back deleted layers."""
-        self._next = Scene(table, source), True  # which refuses what cannot be drawn
-        self.adopt_columns()
-        self.model.set_table(table, source=source and id_of(source), **fields)
-
-    def adopt_columns(self) -> None:
-        """Bring the model's `own_columns` up to date with the layer of centres."""
-        self._centres.adopt_columns()
-
-    def move_to_source(self) -> None:
-        """Put the layers on the source's grid, as they are, until there is a new table."""
-        source = self.source
-        if source is None or not self.layers or self.scene.space.ndim > source.ndim:
-            return
-        placement = placement_like(source, self.scene.space.ndim)
-        if not all(
-            np.array_equal(v, self.scene.placement[k]) for k, v in placement.items()
-        ):
-            self.scene.placement = placement
-            with moving_together():
-                self._redraw()
-            if (points := self.layer("points")) is not None:
-                move(points, placement)
-
-    def repaint(self) -> None:
-        """Colour the meshes and outlines again."""
-        self._mesh.repaint(self.layer("ellipsoids"), self._palette)
-        self._outlines.repaint(self.layer("outlines"), self._palette)
-
-    @contextmanager
-    def _drawing(self) -> Iterator[None]:
-        with self.view_changed.blocked(), self.layer_removed.blocked():
-            yield
-
-    def _on_table(self) -> None:
-        scene, restore = self._next or (Scene(self.model.table, self.source), False)
-        self._next = None
-        deleted = set() if restore else self._deleted_roles()
-        if not restore and not self.scene.solid:
-            deleted.discard("ellipsoids")  # it was never needed
-        self.scene = scene
-        self._draw(deleted, measure=restore and not self.preview)
-
-    def _deleted_roles(self) -> set[str]:
-        return {role for role in ROLES if self.layer(role) is None}
-
-    def _redraw(self) -> None:
-        self.adopt_columns()
-        self._draw(self._deleted_roles())
-
-    def _draw(self, deleted: set[str], measure: bool = False) -> None:
-        self._colors = colors.model_colors(self.model)
-        self.shown = self.scene.only(self.model.shown)
-        solid = self.scene.solid
-        with self._drawing():
-            if not solid and not self.preview:
-                self.canvas.discard("ellipsoids")
-            elif "ellipsoids" not in deleted and (solid or self.layer("ellipsoids")):
-                self._mesh.draw(
-                    self.viewer, self.canvas, self.shown, self._palette, measure
-                )
-            if "outlines" not in deleted:
-                outlines = self.canvas.outlines(self.viewer.dims.ndisplay)
-                if isinstance(outlines, Shapes):
-                    outlines.events.data.connect(self._on_outlines_edited)
-            self._draw_axes()
-            if not self.preview and "centres" not in deleted:
-                self._centres.draw(self.canvas.centres(), self.scene, self._colors)
-            self._draw_tracks()
-        self._follow_view()
-
-    def _follow_view(self) -> None:
-        mesh = self.layer("ellipsoids")
-        with self._drawing():
-            self._mesh.follow(self.viewer.dims.ndisplay, mesh)
-            if mesh is not None and not rolling.is_rolled_for(mesh, self.viewer):
-                self._mesh.draw(
-                    self.viewer, self.canvas, self.shown, self._palette, True
-                )
-            if (outlines := self.layer("outlines")) is not None:
-                self._outlines.follow(self.viewer, outlines, self.shown, self._palette)
-            self._draw_numbers()
-
-    def _note_deleted_layers(self) -> None:
-        if self.layer("axes") is None:
-            self.model.show_axes = False
-        if self.layer("points") is None:
-            self.model.points_color_by = None
-        if self._has_drawn_tracks and self.layer("tracks") is None:
-            with self.model.events.show_tracks.blocked():
-                self.model.show_tracks = False
-
-    def _palette(self, rows: Array) -> Array:
-        palette = self._colors.copy()
-        palette[list(self.model.selection)] = colors.highlight(self.viewer)
-        return palette.take(rows, axis=0)
-
-    def _recolor(self) -> None:
-        new = colors.model_colors(self.model)
-        if np.array_equal(new, self._colors):
-            return
-        self._colors = new
-        if (layer := self._centres.intact) is not None:
-            layer.face_color = new
-        self._draw_axes()
-        self.repaint()
-
-    def _highlight(self) -> None:
-        self.repaint()
-        self._centres.show_selection()
-
-    def _draw_numbers(self) -> None:
-        """Outlines carry the numbers if they can, as they are in every slice of an object."""
-        outlines = self.layer("outlines")
-        wanted = self.model.show_numbers
-        if isinstance(outlines, Shapes):
-            numbers.number_outlines(outlines, self.shown, wanted)
-        has_outlines = isinstance(outlines, Shapes) and not (
-            self.scene.solid and self.viewer.dims.ndisplay == 3
-        )
-        if (centres := self._centres.intact) is not None:
-            wanted = wanted and not has_outlines
-            numbers.number_centres(self.viewer, centres, self.scene, wanted)
-
-    def _on_outlines_edited(self, event: Any) -> None:
-        """Pass a shape that the user has dragged on, and draw what the table says again."""
-        if event.action == "changed" and (
-            shapes := self._outlines.edited(event.source)
-        ):
-            labels = self.model.table["label"].tolist()
-            edited = {labels[row]: corners for row, corners in shapes.items()}
-            once_idle(self.viewer, partial(self._correct, edited))
-
-    def _correct(self, edited: dict[Any, Array]) -> None:
-        if self.viewer is None or not self.layers:
-            return
-        self._outlines.forget()
-        try:
-            if self.correct_outlines is None:
-                show_info(
-                    "These outlines follow their layer. Edit that or, for clicked objects, "
-                    "press Start in Annotate."
-                )
-            else:
-                self.correct_outlines(edited)
-        finally:
-            self._follow_view()
-
-    def _draw_tracks(self) -> None:
-        """While the tracks are being found again, their layer stays as it is."""
+    def images(self) -> list[Layer]:
+        """Its `measured_images`."""
         model = self.model
-        if model.show_tracks and model.has_tracks:
-            draw_tracks(self.canvas, self.scene, model.measured_table(), model.shown)
-        elif not model.show_tracks or model.measurements.tracking is None:
-            self.canvas.discard("tracks")
-        self._has_drawn_tracks = self.layer("tracks") is not None
-
-    def _draw_axes(self) -> None:
-        if not self.model.show_axes:
-            self.canvas.discard("axes")
-            return
-        layer = self.canvas.obtain("axes", Vectors, vector_style="line", opacity=1)
-        if self.scene.solid:
-            layer.blending = "translucent_no_depth"  # or the mesh would hide them
-        vectors, rows = self.shown.principal_axes()
-        drawing.set_vectors(
-            layer, vectors, self._colors[rows], self.scene.line_width / 2
+        return measured_images(
+            self.workspace, self.source, model.options, model.channels
         )
+
+    def follow(self, fitted: Fitted | None = None) -> None:
+        """From now on, follow the source; see `Refitter`."""
+        with self.workspace.batch():
+            self.stop_following()
+            self.refitter = Refitter(self.workspace, self.model, fitted)
+            self.workspace.notify()
+
+    def stop_following(self) -> None:
+        """Leave the table as it is, whatever becomes of its source."""
+        if self.refitter is not None:
+            self.refitter.close()
+        self.refitter = None
+
+    def close(self) -> None:
+        """Drop all work, as the result's layers have been deleted."""
+        self.stop_following()
+        self.measurer.task.cancel()
+
+    def update(self) -> None:
+        """Bring the place, the names, the fits and the measurements up to date."""
+        model = self.model
+        if (source := self.source) is not None:
+            place = self.workspace.revisions.of(source).place
+            if self._source_place not in (None, place):
+                self.move_to_source()
+            self._source_place = place
+        if self.refitter is not None:
+            self.refitter.update()
+        if source is not None and not self.preview:
+            now = origin_of(source, self.images)
+            # An image that is deleted or missing is still the one that was measured.
+            image = now.image or (model.origin.image if model.channels else "")
+            model.origin = Origin(now.source, image, model.origin.file or now.file)
+        self.measurer.update()
+
+    def _on_refit(self) -> None:
+        if self.refitter is not None and self.layer("points") is not None:
+            show_points(self, SHORT_WAIT)

@@ -1,33 +1,30 @@
 """Fits into a viewer."""
 
-import weakref
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
+from napari.components import ViewerModel
 from napari.layers import Layer, Points
 
-from ...core.errors import FitError
-from ...study.result_model import Origin
-from ...table.members import recall_members
 from ..adapters.background import SHORT_WAIT
 from ..adapters.fit_options import by_id
-from ..adapters.fit_request import Fitted, origin_of
+from ..adapters.fit_request import Fitted
+from ..adapters.layer_state import id_of
 from ..adapters.transforms import unwrap
-from ..workspace.scans import choose_images
+from ..workspace.fit_layer import fit_behind
+from ..workspace.workspace import Workspace, workspace_of
 from .canvas.drawing import Canvas
+from .canvas.navigation import focus_row
+from .canvas.residuals import draw_points, show_points
 from .canvas.scene import Scene
-from .navigation import focus_row
-from .origins import measured_images, origin_of_layer
-from .refitter import LiveRefit
-from .residuals import draw_points
-from .result import Result
-from .viewer_results import key_of, results_of
+from .open_results import OpenResults, key_of
+from .refitter import has_lasting_labels
+from .result import Result, measured_images, origin_of
 
 
 def add_fits(
-    viewer: Any,
+    viewer: ViewerModel,
     table: pd.DataFrame,
     source: Layer | None = None,
     *,
@@ -68,62 +65,74 @@ def add_fits(
         The layers that draw the table.
     """
     source = unwrap(source)
-    fitted = None if source is None else origin_of(table, source)
-    options = fitted and fitted.options
     result = show(
-        viewer,
+        workspace_of(viewer),
         table,
         source,
         name,
-        None,
-        options,
+        wait=None,
+        fitted=None if source is None else fit_behind(table, source),
         color_by=color_by,
         show_axes=axes,
         from_script=True,
     )
-    follow(result, fitted)
     return result.layers
 
 
 def show(
-    viewer: Any,
+    workspace: Workspace,
     table: pd.DataFrame,
     source: Layer | None,
     name: str | None = None,
+    *,
     wait: float | None = SHORT_WAIT,
-    options: Mapping[str, Any] | None = None,
+    fitted: Fitted | None = None,
+    follow: bool = True,
     **fields: Any,
 ) -> Result:
-    """Draw a table that does not follow its source.
+    """Draw a table, and have it `follow` its source.
 
-    `wait` is as in `BackgroundTask`. The `options` of its fit tell which image was measured.
-    The `fields` that are not None go to `ResultModel.set_table`.
+    If it is known how it was `fitted`, it is fitted again after each edit. Otherwise it is
+    then marked out of date. `wait` is as in `BackgroundTask`. The `fields` that are not None
+    go to `ResultModel.set_table`.
     """
-    results = results_of(viewer)
+    results = OpenResults.of(workspace)
     result = results.result(key_of(source) + (f"/{name}" if name else ""))
     defaults = {
         "name": name or ("fit" if source is None else source.name),
-        "options": None,
-        "origin": Origin()
-        if source is None
-        else origin_of_layer(result.viewer, source, by_id(options or {})),
+        "options": None if fitted is None else by_id(fitted.options),
+        "channels": () if fitted is None else tuple(map(id_of, fitted.channels)),
         "from_script": False,
     }
-    given = {field: value for field, value in fields.items() if value is not None}
-    result.show(table, source, **defaults | given)
-    if result.live is not None:
-        result.live.close()
-        result.live = None
-    show_points(result, wait)
-    results.keep(result)
+    fields = defaults | {k: x for k, x in fields.items() if x is not None}
+    images = measured_images(workspace, source, fields["options"], fields["channels"])
+    with workspace.batch():
+        result.stop_following()
+        result.show(
+            table,
+            source,
+            by_label=has_lasting_labels(table, source, fields["options"]),
+            origin=origin_of(source, images),
+            **fields,
+        )
+        show_points(result, wait)
+        if source is not None:
+            workspace.axis_names.mark_fitted(source)
+            if images:
+                workspace.scans.choose_images(source, images)
+            if follow:
+                result.follow(fitted)
+        results.keep(result)
     return result
 
 
-def make_room(viewer: Any, table: pd.DataFrame, source: Layer) -> Iterator[Layer]:
+def make_room(
+    workspace: Workspace, table: pd.DataFrame, source: Layer
+) -> Iterator[Layer]:
     """Add the layers that `show` would, empty and one by one, as each takes a while."""
-    scene = Scene(table, source)
+    scene, viewer = Scene(table, source), workspace.viewer
     ndisplay = viewer.dims.ndisplay
-    canvas = Canvas(viewer.layers, key_of(source), source.name, scene)
+    canvas = Canvas(workspace, key_of(source), source.name, scene)
     makers = {
         "ellipsoids": lambda: canvas.ellipsoids(ndisplay),
         "outlines": lambda: canvas.outlines(ndisplay),
@@ -137,53 +146,7 @@ def make_room(viewer: Any, table: pd.DataFrame, source: Layer) -> Iterator[Layer
             return
 
 
-def follow(result: Result, fitted: Fitted | None, trusted: bool = False) -> None:
-    """Keep a result up to date with its source or, without `fitted`, watch that.
-
-    `trusted` is as in `LiveRefit`.
-    """
-    owner = weakref.ref(result)
-
-    def draw(fitted: Fitted) -> None:
-        if (result := owner()) is not None:
-            had_points = result.layer("points") is not None
-            result.adopt_columns()
-            result.model.set_table(fitted.table, refit=True)
-            result.model.options = by_id(fitted.options)
-            if had_points:
-                show_points(result, SHORT_WAIT)
-
-    if (source := result.source) is None:
-        return
-    with suppress(FitError):  # a layer that only lends its grid cannot be read
-        options = None if fitted is None else by_id(fitted.options)
-        result.model.options = options
-        if result.live is not None:
-            result.live.close()
-        result.live = LiveRefit(result, fitted, draw, trusted)
-        if options is not None and (
-            images := measured_images(result.viewer, source, options)
-        ):
-            choose_images(source, images)
-
-
-def show_points(result: Result, wait: float | None) -> None:
-    """Draw the fitted points again, if the fit was robust or their distances are wanted."""
-    source = result.source
-    members = recall_members(result.model.table)
-    fitted_points = (
-        isinstance(source, Points)
-        and members is not None
-        and len(members) == len(source.data)
-    )
-    by_distance = result.model.points_color_by == "distance"
-    if fitted_points and ("n_inliers" in result.model.table or by_distance):
-        draw_points(result, "distance" if by_distance else "inlier", wait)
-    else:
-        result.canvas.discard("points")
-
-
-def focus(viewer: Any, layer: Layer, row: int) -> None:
+def focus(viewer: ViewerModel, layer: Layer, row: int) -> None:
     """Move the camera and sliders to an object, and highlight it.
 
     Parameters
@@ -207,4 +170,31 @@ def focus(viewer: Any, layer: Layer, row: int) -> None:
     IndexError
         If the table has no such row.
     """
-    focus_row(results_of(viewer).owner(layer), row)
+    focus_row(OpenResults.of(workspace_of(viewer)).owner(layer), row)
+
+
+def add_distances(viewer: ViewerModel, layer: Layer) -> Points:
+    """Add the fitted points again, blue inside their fit and orange outside.
+
+    Parameters
+    ----------
+    viewer : napari.Viewer or ViewerModel
+        The viewer that shows the fits.
+    layer : Layer
+        A Points layer whose fits `add_fits` has drawn, or one of its result layers.
+
+    Returns
+    -------
+    Points
+        The new layer, with the features `distance`, in world units, and `inlier`.
+
+    Raises
+    ------
+    ValueError
+        If no fits of these points are shown, or the points have changed since.
+    """
+    workspace = workspace_of(viewer)
+    result = OpenResults.of(workspace).owner(layer)
+    workspace.settle()
+    draw_points(result, "distance", None)
+    return result.layer("points")

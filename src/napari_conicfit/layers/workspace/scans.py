@@ -1,24 +1,52 @@
 """Which layers belong together: the channels of an image, and the labels and clicks on it.
 
-Scans of different patients often have the same shape and voxel size, so that says little.
+It is guessed as each layer is added, and then stored. Renaming, reordering and restyling
+layers changes nothing. Scans of different patients often have the same shape and voxel size,
+so that says little.
 """
 
 import re
-import weakref
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from ...core.layer_geometry import tag_of
 from ...core.layer_id import LayerId
+from ..adapters.layer_state import file_of, id_of
 from ..adapters.name_matching import contradict, likeness
-from ..adapters.tags import CHANNEL, file_of, id_of, is_result, made_on, with_id
-from ..adapters.transforms import is_placed, on_same_grid
+from ..adapters.tags import CHANNEL, MADE_ON
+from ..adapters.transforms import is_placed, on_same_grid, same_shape
 from ..adapters.voxels import is_plain_image
+from .layer_index import LayerIndex
 
 _REPEAT = re.compile(r" \[\d+\]$")  # what napari adds to a name that is taken
-_CHOSEN: weakref.WeakKeyDictionary[Layer, list[LayerId]] = weakref.WeakKeyDictionary()
+
+
+@dataclass
+class Belonging:
+    """What one layer belongs to. A project keeps it.
+
+    Attributes
+    ----------
+    channel_of : LayerId
+        The same for all channels of one image.
+    made_on : LayerId or None
+        The layer that it was clicked on, or split or painted from.
+    images : list of LayerId
+        Those that its objects lie on. Unless they are chosen, several mean that it is unclear.
+    is_chosen : bool
+        Whether it was measured on those images, which ends all guessing.
+    beside : LayerId or None
+        For want of an image, the labels that it goes with.
+    """
+
+    channel_of: LayerId
+    made_on: LayerId | None
+    images: list[LayerId]
+    is_chosen: bool = False
+    beside: LayerId | None = None
 
 
 def path_or_name(layer: Layer) -> str:
@@ -27,21 +55,13 @@ def path_or_name(layer: Layer) -> str:
     return _REPEAT.sub("", layer.name) if file is None else file.path
 
 
-def _users_layers(viewer: Any) -> list[Layer]:
-    return [layer for layer in viewer.layers if not is_result(layer)]
-
-
 def _has_voxels(layer: Layer) -> bool:
     return isinstance(layer, Image | Labels)
 
 
-def _same_shape(layer: Layer, other: Layer) -> bool:
-    return np.array_equal(layer.level_shapes[0], other.level_shapes[0])
-
-
 def _is_next_channel(below: Layer, layer: Layer) -> bool:
     """Whether a layer is a further channel of the image just below it."""
-    if not (_same_shape(below, layer) and on_same_grid(below, layer)):
+    if not (same_shape(below, layer) and on_same_grid(below, layer)):
         return False
     files = file_of(below), file_of(layer)
     if files[0] is not None and files[0] == files[1]:
@@ -52,132 +72,211 @@ def _is_next_channel(below: Layer, layer: Layer) -> bool:
     )
 
 
-def channels_of(viewer: Any, image: Layer) -> list[Layer]:
-    """The layers that are the channels of one image, this one included, lowest first."""
-    if viewer is None or image not in viewer.layers:
-        return [image]
-    if (tag := image.metadata.get(CHANNEL)) is not None:
-        return [
-            x
-            for x in _users_layers(viewer)
-            if x.metadata.get(CHANNEL, {}).get("image") == tag["image"]
-            and _same_shape(x, image)
-            and on_same_grid(x, image)
-        ]
-    runs: list[list[Layer]] = []
-    for layer in _users_layers(viewer):
-        if isinstance(layer, Image) and CHANNEL not in layer.metadata:
-            if runs and _is_next_channel(runs[-1][-1], layer):
-                runs[-1].append(layer)
-            else:
-                runs.append([layer])
-    return next((run for run in runs if image in run), [image])
-
-
-def channel_name(layer: Layer) -> str:
-    """What its file calls a channel, or else the layer's name."""
-    return layer.metadata.get(CHANNEL, {}).get("name") or layer.name
-
-
-def choose_images(layer: Layer, images: Sequence[Layer]) -> None:
-    """Note that a layer's objects were measured on these images. That outweighs any guess."""
-    _CHOSEN[layer] = [id_of(image) for image in images]
-
-
 def _could_be_image(image: Layer, layer: Layer) -> bool:
-    if image is layer or not isinstance(image, Image):
+    if image is layer or not isinstance(image, Image) or is_plain_image(layer):
         return False
     if not _has_voxels(layer):
         return on_same_grid(image, layer)
     return (
-        _same_shape(image, layer)
-        and (on_same_grid(image, layer) or not is_placed(image))
+        same_shape(image, layer)
+        and (not is_placed(image) or on_same_grid(image, layer))
         and (isinstance(layer, Labels) or is_plain_image(image))
     )
 
 
-def is_of_another_case(viewer: Any, image: Layer, layer: Layer) -> bool:
-    """Whether their names differ in a number, or the image has its own labels beside it."""
-    name = path_or_name(image)
-    if contradict(name, path_or_name(layer)):
-        return True
-    return (
-        file_of(layer) is not None
-        and not likeness(name, path_or_name(layer))[0]
-        and any(
-            isinstance(x, Labels) and likeness(name, path_or_name(x))[0]
-            for x in _users_layers(viewer)
+class Scans:
+    """The `Belonging` of each layer of one viewer, by its id. That of a deleted one stays."""
+
+    def __init__(self, layers: LayerIndex) -> None:
+        self._layers = layers
+        self.belongings: dict[LayerId, Belonging] = {}
+        self._ranks: dict[
+            LayerId, tuple[Any, ...]
+        ] = {}  # of each layer's guessed images
+
+    def add(self, layer: Layer) -> None:
+        """Guess what a new layer belongs to, and whether it suits any other better."""
+        if id_of(layer) in self.belongings:
+            return
+        self.belongings[id_of(layer)] = Belonging(
+            self._guess_channel(layer), tag_of(layer, MADE_ON), []
         )
-    )
+        self.guess_image(layer)
+        for other in self._guessing():
+            self._offer(layer, other)
+            images = self._layers.present(self._of(other).images)
+            # These labels may show that an image is theirs, and not the other layer's.
+            if isinstance(layer, Labels) and any(
+                likeness(path_or_name(x), path_or_name(layer))[0]
+                and self.is_of_another_case(x, other)
+                for x in images
+            ):
+                self.guess_image(other)
 
+    def guess_image(self, layer: Layer) -> None:
+        """Guess afresh which image a layer lies on, unless that is known."""
+        belonging = self._of(layer)
+        if belonging.is_chosen or belonging.made_on is not None:
+            return
+        belonging.images = []
+        self._ranks.pop(id_of(layer), None)
+        for image in self._known():
+            self._offer(image, layer)
+        belonging.beside = self._guess_labels_beside(layer)
 
-def _likely_images(viewer: Any, layer: Layer) -> list[Layer]:
-    """The images that a layer is likeliest to lie on, each as one of its channels.
+    def guess_for_unplaced(self) -> None:
+        """Guess again for the layers that have no image, as after one was moved or deleted."""
+        for layer in self._guessing():
+            if not self._layers.present(self._of(layer).images):
+                self.guess_image(layer)
 
-    Names count first. Among equals, it is those that were opened just before the layer.
-    """
-    layers = _users_layers(viewer)
-    chosen = (with_id(layers, layer_id) for layer_id in _CHOSEN.get(layer, ()))
-    if images := [image for image in chosen if image is not None]:
-        return images
-    if (parent := made_on(layers, layer)) not in (None, layer):
-        assert parent is not None
-        is_image = not _has_voxels(layer) or is_plain_image(parent)
-        return [parent] if is_image else _likely_images(viewer, parent)
-    if layer not in layers or is_plain_image(layer):
-        return []
-    place = layers.index(layer)
+    def choose_images(self, layer: Layer, images: Sequence[Layer]) -> None:
+        """Note that a layer's objects were measured on these images. That outweighs a guess."""
+        belonging = self._of(layer)
+        belonging.images, belonging.is_chosen = list(map(id_of, images)), True
 
-    def rank(image: Layer) -> tuple[Any, ...]:
-        low, high = sorted((layers.index(image), place))
-        between = sum(isinstance(x, Labels) for x in layers[low + 1 : high])
-        names = likeness(path_or_name(image), path_or_name(layer))
-        in_step = _REPEAT.findall(image.name) == _REPEAT.findall(layer.name)
-        return is_plain_image(image), names, -between, low < place, in_step
+    def set_made_on(self, layer: Layer, parent: Layer) -> None:
+        """Note that a layer is clicked on another."""
+        belonging = self._of(layer)
+        belonging.made_on, belonging.images = id_of(parent), []
+        belonging.is_chosen = False
 
-    ranks = {
-        image: rank(image)
-        for image in layers
-        if _could_be_image(image, layer)
-        and not is_of_another_case(viewer, image, layer)
-    }
-    best = [image for image in ranks if ranks[image] == max(ranks.values())]
-    return list({channels_of(viewer, x)[0]: x for x in reversed(best)}.values())
+    def is_made_on_any(self, layer: Layer) -> bool:
+        """Whether a layer was made on another, which may have been deleted since."""
+        return self._of(layer).made_on is not None
 
+    def made_on(self, layer: Layer) -> Layer | None:
+        """The layer that this one was clicked on, or was split or painted from."""
+        return self._layers.get(self._of(layer).made_on)
 
-def image_for(viewer: Any, layer: Layer) -> Layer | None:
-    """The image that a layer's objects lie on. None if there is none, or it is not clear."""
-    images = _likely_images(viewer, layer)
-    is_clear = len(images) == 1 or (images and _CHOSEN.get(layer))
-    return images[0] if is_clear else None
+    def channels_of(self, image: Layer) -> list[Layer]:
+        """The layers that are the channels of one image, in the order that they were added."""
+        token = self._of(image).channel_of
+        ids = (i for i, x in self.belongings.items() if x.channel_of == token)
+        channels = [
+            x
+            for x in self._layers.present(ids)
+            if x is image or (same_shape(x, image) and on_same_grid(x, image))
+        ]
+        return channels if image in channels else [image]
 
+    def image_for(self, layer: Layer) -> Layer | None:
+        """The image that a layer's objects lie on. None if there is none, or it is unclear."""
+        belonging = self._of(layer)
+        images = self._layers.present(belonging.images)
+        if images:
+            return images[0] if belonging.is_chosen or len(images) == 1 else None
+        parent = self.made_on(layer)
+        if parent is None or not _has_voxels(layer) or is_plain_image(parent):
+            return parent
+        return self.image_for(parent)
 
-def _scans(viewer: Any, layer: Layer) -> set[Layer | None]:
-    """The scans that a layer is part of, each as its lowest layer."""
-    layers = _users_layers(viewer)
-    images = _likely_images(viewer, layer)
-    alike = [x for x in layers if isinstance(x, Labels) and on_same_grid(x, layer)]
-    if images and (image_for(viewer, layer) is not None or alike in ([], [layer])):
-        return {channels_of(viewer, image)[0] for image in images}
-    if isinstance(layer, Image) or CHANNEL in layer.metadata:
-        return {channels_of(viewer, layer)[0]}
-    if (parent := made_on(layers, layer)) not in (None, layer):
-        return _scans(viewer, parent)
-    if not isinstance(layer, Labels):
-        below = [x for x in alike if layers.index(x) < layers.index(layer)]
-        return _scans(viewer, (below or alike)[-1]) if alike else {None}
-    if images or file_of(layer) is not None:
-        return {layer}
-    # Labels that were drawn or computed here go with those before them.
-    for other in reversed(alike[: alike.index(layer)]):
-        if _same_shape(other, layer) and not contradict(other.name, layer.name):
-            return _scans(viewer, other)
-    return {layer}
+    def same_scan(self, layer: Layer) -> list[Layer]:
+        """The user's layers that are of the same scan as this one, itself included."""
+        if self._layers.get(id_of(layer)) is not layer:
+            return [layer]
+        scans = self._scans_of(layer)
+        return [x for x in self._layers.users if scans & self._scans_of(x)]
 
+    def is_of_another_case(self, image: Layer, layer: Layer) -> bool:
+        """Whether their names differ in a number, or the image has its own labels beside it."""
+        name = path_or_name(image)
+        if contradict(name, path_or_name(layer)):
+            return True
+        return (
+            file_of(layer) is not None
+            and not likeness(name, path_or_name(layer))[0]
+            and any(
+                isinstance(x, Labels) and likeness(name, path_or_name(x))[0]
+                for x in self._layers.users
+            )
+        )
 
-def same_scan(viewer: Any, layer: Layer) -> list[Layer]:
-    """The user's layers that are of the same scan as this one, itself included."""
-    if layer not in _users_layers(viewer):
-        return [layer]
-    scans = _scans(viewer, layer)
-    return [x for x in _users_layers(viewer) if scans & _scans(viewer, x)]
+    def _of(self, layer: Layer) -> Belonging:
+        return self.belongings.get(id_of(layer)) or Belonging(id_of(layer), None, [])
+
+    def _known(self) -> list[Layer]:
+        return [x for x in self._layers.users if id_of(x) in self.belongings]
+
+    def _guessing(self) -> list[Layer]:
+        """The layers that may have an image, of which there is only a guess."""
+        return [
+            layer
+            for layer in self._known()
+            if not (self._of(layer).is_chosen or self.is_made_on_any(layer))
+            and not is_plain_image(layer)
+        ]
+
+    def _guess_channel(self, layer: Layer) -> LayerId:
+        if (tag := tag_of(layer, CHANNEL)) is not None:
+            return LayerId(tag["image"])
+        users = self._layers.users
+        below = [
+            x
+            for x in users[: users.index(layer)]
+            if isinstance(x, Image) and tag_of(x, CHANNEL) is None
+        ]
+        if isinstance(layer, Image) and below and _is_next_channel(below[-1], layer):
+            return self._of(below[-1]).channel_of
+        return id_of(layer)
+
+    def _offer(self, image: Layer, layer: Layer) -> None:
+        """Make an image the layer's guess, or one of its guesses, if none is better.
+
+        Names count first. Among equals, it is the one that was opened just before the layer.
+        """
+        if not _could_be_image(image, layer) or self.is_of_another_case(image, layer):
+            return
+        users, belonging = self._layers.users, self._of(layer)
+        place = users.index(layer)
+        low, high = sorted((users.index(image), place))
+        rank = (
+            is_plain_image(image),
+            likeness(path_or_name(image), path_or_name(layer)),
+            -sum(isinstance(x, Labels) for x in users[low + 1 : high]),
+            low < place,
+            _REPEAT.findall(image.name) == _REPEAT.findall(layer.name),
+        )
+        images = self._layers.present(belonging.images)
+        # A guess from a project has no rank, and stays.
+        best = self._ranks.get(id_of(layer))
+        if not images or (best is not None and rank > best):
+            belonging.images, self._ranks[id_of(layer)] = [id_of(image)], rank
+        elif rank == best and not set(images) & set(self.channels_of(image)):
+            belonging.images.append(id_of(image))
+
+    def _guess_labels_beside(self, layer: Layer) -> LayerId | None:
+        """Points go with the labels below them, as do labels that were drawn or computed."""
+        if isinstance(layer, Image) or (_has_voxels(layer) and file_of(layer)):
+            return None
+        users = self._layers.users
+        place = users.index(layer)
+        others = [
+            *reversed(users[:place]),
+            *(() if _has_voxels(layer) else users[place:]),
+        ]
+        for other in others:
+            is_alike = isinstance(other, Labels) and (
+                not _has_voxels(layer)
+                or (same_shape(other, layer) and not contradict(other.name, layer.name))
+            )
+            if is_alike and on_same_grid(other, layer):
+                return id_of(other)
+        return None
+
+    def _scans_of(self, layer: Layer, depth: int = 20) -> set[LayerId | None]:
+        """The scans that a layer is part of, each as the `channel_of` of its image."""
+        belonging = self._of(layer)
+        images = self._layers.present(belonging.images)
+        is_unclear = len(images) > 1 and not belonging.is_chosen
+        # A scan's only labels are of all its images, as for channels in separate files.
+        has_rivals = is_unclear and any(
+            isinstance(x, Labels) and x is not layer and on_same_grid(x, layer)
+            for x in self._layers.users
+        )
+        if images and not has_rivals:
+            return {self._of(image).channel_of for image in images}
+        parents = self._layers.present([belonging.made_on, belonging.beside])
+        if parents and depth and not (images and _has_voxels(layer)):
+            return self._scans_of(parents[0], depth - 1)
+        return {belonging.channel_of if _has_voxels(layer) else None}

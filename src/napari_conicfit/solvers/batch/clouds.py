@@ -26,7 +26,14 @@ from ...jit.lanes import (
     zeros,
 )
 from .point_groups import PointGroups
-from .repeats import FEW, PAIRED, count_places, count_repeats, may_repeat, spread_out
+from .repeats import (
+    LEAST_SAMPLE,
+    MOST_FOR_PAIRS,
+    count_apart_in_block,
+    count_places,
+    count_repeats,
+    may_repeat,
+)
 
 _NONE = frozen(np.empty(0))
 # With this many places beyond those needed, the points are well spread.
@@ -124,7 +131,7 @@ def _gather(
     lane = across(wide, np.arange(float(WIDTH)))[0]
     d = dimension(wide, points.shape[1])
     seen = np.empty(needed + SPARE_PLACES, np.int64)
-    keys = np.empty(PAIRED)
+    keys = np.empty(MOST_FOR_PAIRS)
     row = zeros(wide, (d + 1,))
     sums = zeros(wide, (d + 1, d + 1))
     blocks = across(wide, columns)
@@ -185,7 +192,7 @@ def _gather(
             status[n] = NOT_FINITE
             continue
         repeats = 0
-        sample_size = min(len(group), max(FEW, 8 * int(np.sqrt(len(group)))))
+        sample_size = min(len(group), max(LEAST_SAMPLE, 8 * int(np.sqrt(len(group)))))
         if len(group) > len(keys) or may_repeat(
             wide, blocks, d, begin, len(group), keys
         ):
@@ -196,7 +203,9 @@ def _gather(
                     break
         counts[n] -= repeats
         n_places = len(seen)
-        if spread_out(wide, columns, blocks, d, begin, lane, spreads[n]) < len(seen):
+        if count_apart_in_block(
+            wide, columns, blocks, d, begin, lane, spreads[n]
+        ) < len(seen):
             n_places = count_places(group, d, masses, spreads[n], seen)
         places[n] = n_places if n_places < len(seen) else counts[n]
         if counts[n] >= needed:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
-from ...core.reasons import STATUS_OF, Reason, in_words
+from ...core.reasons import Reason
 from ...core.space import Space
-from ...detection.seeds import OBJECT_ID, SNAP, Seed
+from ...detection.seeds import OBJECT_ID, Seed
+from ...table.columns import reasons_of
 from ...table.placing import bodies_of
 from .click_state import ClickState
 from .fitting import AnnotationFits
@@ -21,16 +22,13 @@ INSIDE = 0.7
 ON_EDGE = 1.2
 NEXT_OBJECT = 1.7
 # A snap that is flagged for one of these has found no object.
-NO_OBJECT = {
-    reason.name
-    for reason in (
-        Reason.BACKGROUND,
-        Reason.NO_CONTRAST,
-        Reason.NOISE,
-        Reason.OFF_IMAGE,
-        Reason.ON_NAN,
-    )
-}
+NO_OBJECT = (
+    Reason.BACKGROUND,
+    Reason.NO_CONTRAST,
+    Reason.NOISE,
+    Reason.OFF_IMAGE,
+    Reason.ON_NAN,
+)
 
 
 class _Meaning(Enum):
@@ -71,7 +69,7 @@ def radial_positions(table: pd.DataFrame, point: Array) -> pd.Series:
     return pd.Series(np.linalg.norm(units, axis=(1, 2))[near], labels[near])
 
 
-def with_seeds(
+def with_meanings(
     clicks: ClickState,
     first_new: int,
     gesture: Gesture,
@@ -83,14 +81,14 @@ def with_seeds(
     `fits` are from before the new points. `snap_at` snaps a point whose meaning is in doubt.
     """
     ids = clicks.ids.copy()
-    snaps = clicks.snaps
+    seeds = list(clicks.seeds)
     current = clicks.current
     dropped = np.zeros(len(ids), bool)
     again = None
     for new in range(first_new, len(ids)):
         earlier = np.flatnonzero((ids == current)[:new] & ~dropped[:new])
-        seeds = [Seed.read(snaps[i]) for i in earlier]
-        click = _read(clicks.points[new], gesture, seeds, fits, snap_at)
+        of_current = [seeds[i] for i in earlier]
+        click = _read(clicks.points[new], gesture, of_current, fits, snap_at)
         if click.meaning is _Meaning.AGAIN:
             dropped[new], again = True, click.object_id
         elif click.meaning is not _Meaning.EDGE:
@@ -99,9 +97,10 @@ def with_seeds(
             elif len(earlier):
                 current = max(int(ids.max()) + 1, clicks.next_id)
             ids[new:] = current
-            snaps[new] = click.seed.text()
-    features = clicks.features.assign(**{OBJECT_ID: ids, SNAP: snaps})
-    return clicks._replace(features=features, current=current).without(dropped), again
+            seeds[new] = click.seed
+    features = clicks.features.assign(**{OBJECT_ID: ids})
+    clicks = clicks._replace(features=features, seeds=tuple(seeds), current=current)
+    return clicks.without(dropped), again
 
 
 def _read(
@@ -146,8 +145,7 @@ def _read(
 
 def _objects(table: pd.DataFrame) -> pd.DataFrame:
     """The rows without the snaps that have found no object."""
-    texts = [in_words(STATUS_OF[Reason[name]], Reason[name]) for name in NO_OBJECT]
-    return table[~table["reason"].isin(texts)] if len(table) else table
+    return table[~np.isin(reasons_of(table), NO_OBJECT)]
 
 
 def _by_its_snap(
@@ -159,7 +157,7 @@ def _by_its_snap(
     """
     assert fits.current is not None
     space, point = fits.current.space, np.array(trial.at)
-    is_object = trial.reason not in {*NO_OBJECT, Reason.NO_EDGE.name}
+    is_object = trial.reason not in (*NO_OBJECT, Reason.NO_EDGE)
     if not (is_object and trial.reach(point, point, space) < INSIDE):
         return _Click(_Meaning.EDGE)
     is_same = trial.reach(point, np.array(seed.at), space) < 1

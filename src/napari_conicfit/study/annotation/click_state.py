@@ -1,14 +1,15 @@
 """The clicks of an annotation at one moment, with what Find all has suggested."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array
 from ...detection.detect import MIN_SCORE
-from ...detection.seeds import OBJECT_ID, SNAP, Seed
+from ...detection.seeds import OBJECT_ID, Seed, Seeds
 
 
 class Suggestion(NamedTuple):
@@ -28,10 +29,11 @@ class Suggestions(NamedTuple):
 
 
 class ClickState(NamedTuple):
-    """The clicks at one moment. Neither array is changed afterwards."""
+    """The clicks at one moment. Nothing in it is changed afterwards."""
 
     points: Array  # (n, ndim), in array coordinates
-    features: pd.DataFrame  # OBJECT_ID, perhaps SNAP, and any that the user has added
+    features: pd.DataFrame  # OBJECT_ID, and any that the user has added
+    seeds: Seeds
     current: int  # the object that new points belong to
     suggestions: Suggestions = Suggestions()
     # Of any object so far but the current one, even if it has been deleted or undone.
@@ -43,9 +45,15 @@ class ClickState(NamedTuple):
         return self.features[OBJECT_ID].to_numpy(np.int64)
 
     @property
-    def snaps(self) -> Array:
-        """A copy of each point's `Seed` as text, which is empty for a point on an edge."""
-        return snap_texts(self.features)
+    def on_edge(self) -> Array:
+        """The mask of the points that have no seed."""
+        return np.array([seed is None for seed in self.seeds], bool)
+
+    def with_seeds(self, seeds: Mapping[int, Seed]) -> "ClickState":
+        """The state in which the points at these positions have other seeds."""
+        return self._replace(
+            seeds=tuple(seeds.get(i, x) for i, x in enumerate(self.seeds))
+        )
 
     @property
     def next_id(self) -> int:
@@ -67,19 +75,11 @@ class ClickState(NamedTuple):
             return state._replace(current=state.next_id)
         return state
 
-    def check(self) -> None:
-        """Raise ValueError unless each point has an id, and any snap can be read."""
-        ids = self.features.get(OBJECT_ID, pd.Series([np.nan]))
-        if not (pd.to_numeric(ids.astype(object), errors="coerce") % 1 == 0).all():
-            raise ValueError(f"The feature {OBJECT_ID} must hold whole numbers.")
-        for text in self.snaps:
-            Seed.read(text)
-
     def unsettled(self) -> dict[int, Suggestion]:
         """By their point, the found objects that the user has neither kept nor edited."""
-        ids, snaps = self.ids, self.snaps
+        ids = self.ids
         _, first, counts = np.unique(ids, return_index=True, return_counts=True)
-        seeds = {i: Seed.read(snaps[i]) for i in first[counts == 1].tolist()}
+        seeds = {i: self.seeds[i] for i in first[counts == 1].tolist()}
         return {
             i: Suggestion(int(ids[i]), seed)
             for i, seed in seeds.items()
@@ -88,13 +88,12 @@ class ClickState(NamedTuple):
 
     def with_settled(self, object_id: int) -> "ClickState":
         """The state in which a found object counts as the user's own."""
-        snaps = self.snaps
-        for i in np.flatnonzero(self.ids == object_id):
-            if (seed := Seed.read(snaps[i])) and seed.score is not None:
-                snaps[i] = seed._replace(score=None).text()
-        if np.array_equal(snaps, self.snaps):
-            return self
-        return self._replace(features=self.features.assign(**{SNAP: snaps}))
+        seeds = {
+            i: self.seeds[i] for i in np.flatnonzero(self.ids == object_id).tolist()
+        }
+        return self.with_seeds(
+            {i: x._replace(score=None) for i, x in seeds.items() if x}
+        )
 
     def with_rejections_since(self, earlier: "ClickState") -> "ClickState":
         """The state in which the found objects that have since been deleted are rejected."""
@@ -106,41 +105,33 @@ class ClickState(NamedTuple):
         return self._replace(suggestions=self.suggestions._replace(rejected=rejected))
 
     def with_points(
-        self, points: Array, ids: Sequence[int], snaps: Sequence[str]
+        self, points: Array, ids: Sequence[int], seeds: Sequence[Seed | None]
     ) -> "ClickState":
         """The state with more points, which have no value in the user's features."""
-        features = self.features
-        if SNAP in features or any(snaps):
-            features = features.assign(**{SNAP: self.snaps})
-        added: dict[str, Sequence[Any]] = {OBJECT_ID: ids, SNAP: snaps}
         columns = {
-            name: [*values, *added.get(name, [np.nan] * len(ids))]
-            for name, values in features.to_dict("list").items()
+            name: [*values, *(ids if name == OBJECT_ID else [np.nan] * len(ids))]
+            for name, values in self.features.to_dict("list").items()
         }
         return self._replace(
-            points=np.r_[self.points, points], features=pd.DataFrame(columns)
+            points=np.r_[self.points, points],
+            features=pd.DataFrame(columns),
+            seeds=(*self.seeds, *seeds),
         )
 
     def without(self, points: Array) -> "ClickState":
         """The state without the points in a mask."""
-        features = self.features[~points].reset_index(drop=True)
-        return self._replace(points=self.points[~points], features=features)
+        return self._replace(
+            points=self.points[~points],
+            features=self.features[~points].reset_index(drop=True),
+            seeds=tuple(compress(self.seeds, ~points)),
+        )
 
     def equals(self, other: "ClickState") -> bool:
         """Whether nothing differs."""
         return (
             self.current == other.current
             and self.suggestions == other.suggestions
+            and self.seeds == other.seeds
             and np.array_equal(self.points, other.points, equal_nan=True)
             and self.features.equals(other.features)
         )
-
-
-def snap_texts(features: pd.DataFrame) -> Array:
-    """The feature SNAP as text. A file may have made it numbers, categories or NaN."""
-    values = (
-        features[SNAP].to_numpy(object) if SNAP in features else [""] * len(features)
-    )
-    return np.array(
-        [x if isinstance(x, str) and x != "nan" else "" for x in values], object
-    )

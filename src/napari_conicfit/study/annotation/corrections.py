@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.space import Space
-from ...detection.seeds import SNAP, Seed
 from .click_state import ClickState
 
 # A drag from this many radii beside an earlier click on a snap's edge moves that click.
@@ -33,33 +32,31 @@ def _points_of(clicks: ClickState, object_id: int, place: Array, space: Space) -
 
 def _with_edge_clicks(clicks: ClickState, object_id: int, points: Array) -> ClickState:
     count = len(points)
-    return clicks.with_points(points, [object_id] * count, [""] * count)
+    return clicks.with_points(points, [object_id] * count, [None] * count)
 
 
 def dragged(clicks: ClickState, grip: Grip, end: Array, space: Space) -> ClickState:
     """The clicks after a drag. From inside it moves the object, and from its edge that side."""
     clicks = clicks.with_settled(grip.object_id)
-    own = _points_of(clicks, grip.object_id, grip.point, space)
-    points, snaps = clicks.points.copy(), clicks.snaps
+    rows = _points_of(clicks, grip.object_id, grip.point, space)
+    points = clicks.points.copy()
     shift = end - grip.point
     if not grip.on_edge:
-        points[own] += shift
-        for i in own:
-            if seed := Seed.read(
-                snaps[i]
-            ):  # which keeps its outline, and is not snapped again
-                snaps[i] = seed._replace(at=points[i].tolist()).text()
-                clicks = clicks._replace(
-                    features=clicks.features.assign(**{SNAP: snaps})
-                )
-        return clicks._replace(points=points)
+        points[rows] += shift
+        # A seed that is told of its new place keeps its outline, and is not snapped again.
+        moved = {
+            i: seed._replace(at=tuple(points[i].tolist()))
+            for i in rows.tolist()
+            if (seed := clicks.seeds[i])
+        }
+        return clicks._replace(points=points).with_seeds(moved)
     to_ball = np.linalg.pinv(grip.semi_axes, rcond=1e-9)
     held = (grip.point - grip.center) @ to_ball
-    on_edge = own[snaps[own] == ""]
+    on_edge = rows[clicks.on_edge[rows]]
     units = (points[on_edge] - grip.center) @ to_ball
-    if len(on_edge) == len(own):
+    if len(on_edge) == len(rows):
         # An affine stretch, so that the far side stays and the clicks keep their scatter.
-        points[own] += (1 + units @ held)[:, None] / 2 * shift
+        points[rows] += (1 + units @ held)[:, None] / 2 * shift
         return clicks._replace(points=points)
     gaps = np.linalg.norm(units - held, axis=1)
     if gaps.min(initial=np.inf) > NEAR_CLICK:
@@ -78,12 +75,12 @@ def redrawn(
     clicks = clicks.with_settled(object_id)
     center = corners.mean(0)
     semi_axes = np.diff(corners[:3], axis=0) / 2
-    own = _points_of(clicks, object_id, center, space)
+    rows = _points_of(clicks, object_id, center, space)
     if is_solid:
         level = ~semi_axes.any(0)
-        in_slice = (np.abs(clicks.points[own] - center)[:, level] <= 0.5).all(1)
-        own = own[in_slice & (clicks.snaps[own] == "")]
+        in_slice = (np.abs(clicks.points[rows] - center)[:, level] <= 0.5).all(1)
+        rows = rows[in_slice & clicks.on_edge[rows]]
     turns = np.arange(ELLIPSE_CLICKS) * 2 * np.pi / ELLIPSE_CLICKS
     ring = center + np.c_[np.cos(turns), np.sin(turns)] @ semi_axes
-    rest = clicks.without(np.isin(np.arange(len(clicks.points)), own))
+    rest = clicks.without(np.isin(np.arange(len(clicks.points)), rows))
     return _with_edge_clicks(rest, object_id, ring)

@@ -23,7 +23,7 @@ from ...detection.seeds import Seed, fits_of
 from ...detection.snap_table import tabulate
 from ...detection.suppression import without_overlaps
 from .click_state import ClickState, Suggestion
-from .fitting import Clicks
+from .fitting import ClicksToFit
 
 LOWEST_SCORE = 0.05  # that the slider can show
 SAME_AS_REJECTED = 0.25  # a dissimilarity; such an outline is not suggested again
@@ -36,14 +36,14 @@ def _table_of(seeds: Sequence[Seed], space: Space) -> pd.DataFrame:
 
 def _rejected(clicks: ClickState, space: Space) -> pd.DataFrame:
     seeds = [x.seed for x in clicks.suggestions.rejected]
-    return _table_of([x for x in seeds if x.axes == list(space.fit_axes)], space)
+    return _table_of([x for x in seeds if x.axes == space.fit_axes], space)
 
 
 def _settled(clicks: ClickState, space: Space, options: dict[str, Any]) -> pd.DataFrame:
     """The settled objects that have a fit over the axes of `space`."""
     used = np.ones(len(clicks.points), bool)
     used[list(clicks.unsettled())] = False
-    table = Clicks.of(clicks, used, space, options).fit(Monitor())
+    table = ClicksToFit.of(clicks, used, space, options).fit(Monitor())
     if len(table) and Space.of(table).fit_axes != space.fit_axes:
         raise FitError(
             "Find all takes ellipsoids in a volume, but these objects are outlined in one "
@@ -135,7 +135,7 @@ def _showing(
     settled_fits: pd.DataFrame,
 ) -> ClickState:
     """The state with those of these suggestions among its clicks that reach a score."""
-    pool = [x for x in pool if x.seed.axes == list(space.fit_axes)]
+    pool = [x for x in pool if x.seed.axes == space.fit_axes]
     free = _is_free([x.seed for x in pool], clicks, space, settled_fits)
     shown = free & (np.array([x.seed.score for x in pool], float) >= min_score)
     wanted = [x for x, is_shown in zip(pool, shown, strict=True) if is_shown]
@@ -151,7 +151,7 @@ def _showing(
         clicks = clicks.with_points(
             np.array([x.seed.at for x in new]),
             [x.object_id for x in new],
-            [x.seed.text() for x in new],
+            [x.seed for x in new],
         )
     suggestions = clicks.suggestions._replace(hidden=hidden, min_score=min_score)
     return clicks._replace(suggestions=suggestions)

@@ -1,5 +1,6 @@
 """The fits of an annotation, as a function of its state."""
 
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...detection.inputs import POLARITIES
 from ...detection.learned.appearance import Appearance
 from ...detection.learned.search import Search
 from ...detection.like import Taught, taught_by
-from ...detection.seeds import Seed
+from ...detection.seeds import Seed, Seeds
 from ...detection.snap import snap_each
 from ...table.members import remember_members
 from .click_state import ClickState
@@ -24,12 +25,12 @@ from .model import SnapSettings
 MOST_EXAMPLES = 6  # that a snap learns from; more would keep the click waiting
 
 
-class Clicks(NamedTuple):
+class ClicksToFit(NamedTuple):
     """Some of an annotation's points, with all that their fits depend on."""
 
     points: Array
     ids: Array
-    snaps: Array  # the text of each point; see `Seed`
+    seeds: Seeds
     used: Array  # which of the layer's points they are
     space: Space
     options: dict[str, Any]
@@ -37,33 +38,36 @@ class Clicks(NamedTuple):
     @classmethod
     def of(
         cls, state: ClickState, used: Array, space: Space, options: dict[str, Any]
-    ) -> "Clicks":
+    ) -> "ClicksToFit":
         """Copies of the points in a mask, which any thread may fit."""
         options = {name: value for name, value in options.items() if name != "fit_axes"}
         points = np.array(state.points, float)[used]
-        return cls(points, state.ids[used], state.snaps[used], used, space, options)
+        seeds = tuple(compress(state.seeds, used))
+        return cls(points, state.ids[used], seeds, used, space, options)
 
     def fit(self, monitor: Monitor) -> pd.DataFrame:
         """A row for each object."""
         members = np.zeros(len(self.used), np.int32)
         table, members[self.used] = fit_clicks(
-            self.points, self.ids, self.snaps, self.space, monitor, **self.options
+            self.points, self.ids, self.seeds, self.space, monitor, **self.options
         )
         remember_members(table, members)
         return table
 
     def waiting(self) -> dict[int, Seed]:
         """The seeds that are new, or have moved since their snap."""
-        seeds = {
-            int(i): Seed.read(self.snaps[i]) for i in np.flatnonzero(self.snaps != "")
-        }
         return {
-            i: s
-            for i, s in seeds.items()
-            if s and not s.is_for(self.points[i], self.space)
+            i: seed
+            for i, seed in enumerate(self.seeds)
+            if seed and not seed.is_for(self.points[i], self.space)
         }
 
-    def equals(self, other: "Clicks | None") -> bool:
+    def seeds_in_layer(self) -> dict[int, Seed]:
+        """The seeds, by the position of their point among all of the annotation's."""
+        pairs = zip(np.flatnonzero(self.used).tolist(), self.seeds, strict=True)
+        return {position: seed for position, seed in pairs if seed}
+
+    def equals(self, other: "ClicksToFit | None") -> bool:
         """Whether both have the same fits."""
         return (
             other is not None
@@ -71,7 +75,7 @@ class Clicks(NamedTuple):
             and all(self.options[name] is other.options[name] for name in self.options)
             and np.array_equal(self.points, other.points)
             and np.array_equal(self.ids, other.ids)
-            and np.array_equal(self.snaps, other.snaps)
+            and self.seeds == other.seeds
         )
 
 
@@ -87,8 +91,10 @@ class AnnotationFits(NamedTuple):
 
     table: pd.DataFrame  # of the accepted objects
     preview: pd.DataFrame  # of the current one
-    accepted: Clicks | None = None  # what `table` was fitted to, with any new snaps
-    current: Clicks | None = None  # and what `preview` was fitted to
+    accepted: ClicksToFit | None = (
+        None  # what `table` was fitted to, with any new snaps
+    )
+    current: ClicksToFit | None = None  # and what `preview` was fitted to
     learned: Learned | None = None
 
     @classmethod
@@ -103,7 +109,7 @@ class AnnotationFits(NamedTuple):
         if self.accepted is None:
             return sound, np.zeros(0, bool)
         sound = sound[sound["score"].isna()] if "score" in sound else sound
-        on_edges = self.accepted.ids[self.accepted.snaps == ""]
+        on_edges = self.accepted.ids[[seed is None for seed in self.accepted.seeds]]
         return sound, sound["label"].isin(on_edges).to_numpy()
 
     @property
@@ -123,8 +129,8 @@ class AnnotationFits(NamedTuple):
 
 
 def fit_annotation(
-    accepted: Clicks,
-    current: Clicks,
+    accepted: ClicksToFit,
+    current: ClicksToFit,
     image: Image | None,
     settings: SnapSettings,
     earlier: AnnotationFits,
@@ -137,14 +143,14 @@ def fit_annotation(
 
     teacher = None if image is None else _Teacher(image, settings, earlier.learned)
 
-    def snapped(clicks: Clicks, fits: AnnotationFits) -> Clicks:
+    def snapped(clicks: ClicksToFit, fits: AnnotationFits) -> ClicksToFit:
         if teacher is None or not (waiting := clicks.waiting()):
             return clicks
-        texts = clicks.snaps.copy()
+        seeds = list(clicks.seeds)
         for i, seed in waiting.items():
             point = clicks.points[i]
-            texts[i] = teacher.snapped(seed, point, clicks.space, fits, monitor).text()
-        return clicks._replace(snaps=texts)
+            seeds[i] = teacher.snapped(seed, point, clicks.space, fits, monitor)
+        return clicks._replace(seeds=tuple(seeds))
 
     fits = earlier
     accepted = snapped(accepted, earlier)

@@ -1,24 +1,26 @@
 """What to tell someone who is clicking an object."""
 
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 
 from ...core.arrays import Array, rounded
 from ...core.space import Space
-from ...detection.seeds import Seed
+from ...detection.seeds import Seeds
 
 ACCEPT_KEY = "Enter"
 
 
-def lack(points: Array, snaps: Array, space: Space, ball: bool, snapping: bool) -> str:
+def lack(points: Array, seeds: Seeds, space: Space, ball: bool, snapping: bool) -> str:
     """What the clicks of one object still lack for a fit; empty if nothing."""
     if snapping and not len(points):
         return "Click inside an object, or drag from its middle to its edge."
-    if any(seeds := list(map(Seed.read, snaps))):
+    if any(seeds):
         failed = all(seed.at and not seed.body for seed in seeds if seed)
         if not failed or all(seeds):
             return ""
-        points = points[snaps == ""]
+        points = points[[seed is None for seed in seeds]]
     times = rounded(points[:, space.other_axes], 6, points)
     _, at = np.unique(times, axis=0, return_inverse=True)
     parts = [points[at.ravel() == i] for i in range(at.max(initial=0) + 1)]
@@ -59,14 +61,20 @@ def _lack(points: Array, ball: bool) -> str:
     return ""
 
 
-def outcome(points: Array, snaps: Array, preview: pd.DataFrame, ball: bool) -> str:
-    """What the clicks, on the fitted axes, have given."""
+def outcome(
+    points: Array,
+    seeds: Seeds,
+    preview: pd.DataFrame,
+    ball: bool,
+    reword: Callable[[str], str],
+) -> str:
+    """What the clicks, on the fitted axes, have given. `reword` is for a reason."""
     if len(preview) > 1:
         return "These points are at several times, so they are several objects."
     row = preview.iloc[0]
-    snapped = bool((snaps != "").any())
+    snapped = any(seeds)
     if np.isnan(row["radius_0"]) and snapped:
-        return f"No snap ({row['reason']}). Undo, or click along its edge."
+        return f"No snap ({reword(row['reason'])}). Undo, or click along its edge."
     if np.isnan(row["radius_0"]):
         return f"No fit ({row['status'].replace('_', ' ')}). Spread the points round the edge."
     radii = " x ".join(f"{r:.3g}" for r in row.filter(regex=r"^radius_\d$"))
@@ -77,7 +85,7 @@ def outcome(points: Array, snaps: Array, preview: pd.DataFrame, ball: bool) -> s
             text += " If it is off, drag its edge."
     else:
         doubt = "Poor fit" if row["status"] == "poor_fit" else "The size is uncertain"
-        text += f"{doubt} ({row['reason']})."
+        text += f"{doubt} ({reword(row['reason'])})."
     if _is_flat(rounded(points, 6, points)) and points.shape[1] == 3 and not snapped:
         in_slice, in_all = _needed(ball)
         text += f" For an ellipsoid: {_more(in_all - in_slice)}, on other slices."

@@ -1,6 +1,6 @@
 """The state of an annotation: the clicks, their objects, the options, and the undo history."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from operator import is_
@@ -9,12 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from psygnal import Signal, evented
 
-from ...core.arrays import Array
 from ...core.errors import FitError, choose
 from ...core.image import COLOURS, Image
 from ...detection.examples import Examples
 from ...detection.inputs import POLARITIES
-from ...detection.seeds import SNAP
+from ...detection.seeds import Seed
 from .click_state import ClickState
 from .history import History
 
@@ -117,11 +116,9 @@ class Annotation:
         with self.events.clicks.blocked():
             self.clicks = clicks
 
-    def store_snaps(self, texts: Array) -> None:
-        """Keep the snaps that a fit has found for the points."""
-        self.amend(
-            self.clicks._replace(features=self.clicks.features.assign(**{SNAP: texts}))
-        )
+    def store_snaps(self, seeds: Mapping[int, Seed]) -> None:
+        """Keep the snaps that a fit has found, by the positions of their points."""
+        self.amend(self.clicks.with_seeds(seeds))
         self.snapped.emit()
 
     def accept(self) -> None:

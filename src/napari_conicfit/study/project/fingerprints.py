@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import is_lazy, read_box
-from .members import slabs
+from ...core.arrays import is_lazy, read_box, slabs
 
 # Of a lazy image with more bytes than this, only SAMPLES boxes are read.
 MOST_HASHED = 2**28

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.archive import ArchiveReader, ArchiveWriter
 from ...core.arrays import is_lazy
 from ...core.files import FileError
 from ...core.layer_id import LayerId
 from ...table.columns import bare
-from .members import MemberReader, MemberWriter
 
 KIND = "$"
 _PLAIN_KINDS = "biufcmMSU"  # of the dtypes that an .npy file holds without a pickle
@@ -51,7 +51,7 @@ def is_storable(value: Any, depth: int = 20) -> bool:
     return value is None or isinstance(value, (*_SINGLE, pd.DataFrame))
 
 
-def encode(value: Any, members: MemberWriter) -> Any:
+def encode(value: Any, members: ArchiveWriter) -> Any:
     """The value as JSON can hold it."""
     if isinstance(value, Enum):
         value = value.value
@@ -85,7 +85,7 @@ def encode(value: Any, members: MemberWriter) -> Any:
     return str(value)
 
 
-def _encode_array(array: Any, members: MemberWriter) -> dict[str, Any]:
+def _encode_array(array: Any, members: ArchiveWriter) -> dict[str, Any]:
     if np.dtype(array.dtype).kind not in _PLAIN_KINDS:
         items = encode(np.ravel(array).tolist(), members)
         return {KIND: "objects", "items": items, "shape": list(array.shape)}
@@ -95,7 +95,7 @@ def _encode_array(array: Any, members: MemberWriter) -> dict[str, Any]:
     return {KIND: "array", "member": members.add_array(array)}
 
 
-def _encode_table(table: pd.DataFrame, members: MemberWriter) -> dict[str, Any]:
+def _encode_table(table: pd.DataFrame, members: ArchiveWriter) -> dict[str, Any]:
     index = table.index
     is_counted = index.equals(pd.RangeIndex(len(table))) and index.name is None
     levels = () if is_counted else index.to_frame(index=False).items()
@@ -112,7 +112,7 @@ def _encode_table(table: pd.DataFrame, members: MemberWriter) -> dict[str, Any]:
 
 
 def _encode_column(
-    name: Any, values: pd.Series, members: MemberWriter
+    name: Any, values: pd.Series, members: ArchiveWriter
 ) -> dict[str, Any]:
     dtype = values.dtype
     column = {"name": encode(name, members), "dtype": str(dtype)}
@@ -128,7 +128,7 @@ def _encode_column(
     return column | {"values": encode(plain, members)}
 
 
-def decode(value: Any, members: MemberReader) -> Any:
+def decode(value: Any, members: ArchiveReader) -> Any:
     """The value that `encode` was given."""
     if isinstance(value, list):
         return [x if type(x) is str else decode(x, members) for x in value]

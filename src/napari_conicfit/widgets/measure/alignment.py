@@ -1,13 +1,12 @@
 """The rose plot of a result's long axes, and their nematic order."""
 
-from typing import Any
-
 import numpy as np
 
 from ...analysis.nematic_order import alignment, long_axes
 from ...core.errors import FitError
 from ...core.space import Space
-from ...layers.results.navigation import in_this_frame
+from ...layers.results.canvas.navigation import in_this_frame
+from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar
 from ..parts import note
 from ..small_plots import plot_rose, small_canvas
@@ -17,16 +16,16 @@ from .section import Section
 class AlignmentSection(Section):
     """While it is unfolded, it follows the rows that are shown and the time slider."""
 
-    fields = ("table", "excluded_keys", "status_filter")
+    fields = ("table", "decisions", "status_filter")
 
-    def __init__(self, viewer: Any, job: JobBar) -> None:
+    def __init__(self, workspace: Workspace, job: JobBar) -> None:
         self.summary = note()
-        super().__init__(viewer, job, "Alignment", [self.summary])
+        super().__init__(workspace, job, "Alignment", [self.summary])
         self.canvas = small_canvas(170)
         self.folded.add_native(self.canvas)
         self.folded.section.toggled.connect(lambda _: self.refresh())
         for name in ("point", "order"):
-            getattr(viewer.dims.events, name).connect(self._on_change)
+            getattr(workspace.viewer.dims.events, name).connect(self._on_change)
 
     def refresh(self) -> None:
         if not self.folded.section.isExpanded():
@@ -45,7 +44,8 @@ class AlignmentSection(Section):
         order, direction = alignment(rows)
         axes = long_axes(rows)
         displayed = [
-            i - self.viewer.dims.ndim + space.ndim for i in self.viewer.dims.displayed
+            i - self.workspace.viewer.dims.ndim + space.ndim
+            for i in self.workspace.viewer.dims.displayed
         ]
         to_canvas = space.basis[np.clip(displayed[-2:], 0, None)].T
         plot_rose(self.canvas.figure, axes @ to_canvas, direction @ to_canvas)

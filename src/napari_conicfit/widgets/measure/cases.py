@@ -7,8 +7,9 @@ from napari.utils.notifications import show_info
 
 from ...analysis.cases import case_summary
 from ...io.api.tables import write_plain, write_table
-from ...layers.annotate.clicks_layers import accept_current
+from ...layers.annotate.clicks_layers import OpenAnnotations
 from ...layers.results.all_results import case_names, combined_table
+from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar, on_click
 from ..parts import button, group, row
 from ..saving import ask_for_path, suggested_path
@@ -20,7 +21,7 @@ class CaseSection(Section):
 
     fields = ("case", "group", "origin")
 
-    def __init__(self, viewer: Any, job: JobBar) -> None:
+    def __init__(self, workspace: Workspace, job: JobBar) -> None:
         self.case = LineEdit(
             label="Case", tooltip="What to call this result in the tables."
         )
@@ -36,7 +37,7 @@ class CaseSection(Section):
             group([self.case, self.group]),
             row(self.all_button, self.cases_button, self.groups_button),
         ]
-        super().__init__(viewer, job, "All cases", widgets)
+        super().__init__(workspace, job, "All cases", widgets)
         self.case.native.editingFinished.connect(self._take_names)
         self.group.native.editingFinished.connect(self._take_names)
         on_click(self.all_button, self._save_all)
@@ -47,7 +48,7 @@ class CaseSection(Section):
         model = self.model
         self.case.value = "" if model is None else model.case
         self.group.value = "" if model is None else model.group
-        names: dict[Any, str] = case_names(self.viewer)
+        names: dict[Any, str] = case_names(self.workspace)
         self.case.native.setPlaceholderText(names.get(self.result, ""))
 
     def _take_names(self) -> None:
@@ -66,11 +67,11 @@ class CaseSection(Section):
 
     def _save(self, by: str | None, name: str) -> None:
         self._take_names()
-        for result in (results := case_names(self.viewer)):
-            accept_current(result.source)
-        table = combined_table(self.viewer)
+        for result in (results := case_names(self.workspace)):
+            OpenAnnotations.of(self.workspace).accept_current(result.source)
+        table = combined_table(self.workspace)
         summary = by and case_summary(table, by)
-        offer = suggested_path(self.viewer, None, name)
+        offer = suggested_path(self.workspace, None, name)
         if path := ask_for_path(
             self.folded.native, "Save", offer, {".csv": "CSV files"}
         ):

@@ -1,7 +1,5 @@
 """Counts the points or the objects of another result that lie in each fit."""
 
-from typing import Any
-
 import pandas as pd
 from magicgui.widgets import ComboBox
 from napari.layers import Points
@@ -10,11 +8,12 @@ from ...analysis.locate import places_table
 from ...core.errors import FitError
 from ...core.layer_id import LayerId
 from ...io.api.tables import write_plain
-from ...layers.adapters.tags import id_of, is_result
-from ...layers.annotate.clicks_layers import annotated
-from ...layers.results.measurer import inner_objects, measure
+from ...layers.adapters.layer_state import id_of
+from ...layers.adapters.tags import is_result
+from ...layers.annotate.clicks_layers import OpenAnnotations
+from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar, on_click
-from ..parts import alive, button, combo, note, row
+from ..parts import alive, button, combo, keep_choice, note, row
 from ..result_choice import named_results
 from .section import Section
 
@@ -24,8 +23,8 @@ class CountSection(Section):
 
     fields = ("measured",)
 
-    def __init__(self, viewer: Any, job: JobBar) -> None:
-        self.viewer, self.result = viewer, None
+    def __init__(self, workspace: Workspace, job: JobBar) -> None:
+        self.workspace, self.result = workspace, None
         self.inner = combo(
             "Inside", "The points, or the smaller objects.", self._choices
         )
@@ -38,10 +37,10 @@ class CountSection(Section):
         )
         self.summary = note()
         widgets = [self.inner, row(self.count_button, self.save_button), self.summary]
-        super().__init__(viewer, job, "Count inside", widgets)
+        super().__init__(workspace, job, "Count inside", widgets)
         on_click(self.count_button, self._count)
         on_click(self.save_button, self._save)
-        events = viewer.layers.events
+        events = workspace.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
             event.connect(self._update_choices)
 
@@ -58,19 +57,19 @@ class CountSection(Section):
 
     def _update_choices(self) -> None:
         if alive(self.inner):
-            self.inner.reset_choices()
+            keep_choice(self.inner)
 
     def _choices(self, _: ComboBox) -> list[tuple[str, LayerId | str]]:
         points = [
             (layer.name, id_of(layer))
-            for layer in reversed(self.viewer.layers)
+            for layer in reversed(self.workspace.viewer.layers)
             if isinstance(layer, Points)
             and not is_result(layer)
-            and not annotated(layer)
+            and not OpenAnnotations.of(self.workspace).find(layer)
         ]
         others = [
             (f"fits of {n}", x.key)
-            for n, x in named_results(self.viewer)
+            for n, x in named_results(self.workspace)
             if x is not self.result
         ]
         return [*points, *others]
@@ -83,13 +82,11 @@ class CountSection(Section):
         return self.inner.value
 
     def _count(self) -> None:
-        measure(self.chosen, inner=self._inner())
+        self.chosen.measurer.measure(inner=self._inner())
 
     def _save(self) -> None:
-        inner, table = (
-            inner_objects(self.chosen, self._inner()),
-            self.chosen.model.table,
-        )
+        table = self.current_model().table
+        inner = self.chosen.measurer.inner_objects(self._inner())
         if path := self.ask_for_path("places", {".csv": "CSV files"}):
 
             def save(places: pd.DataFrame) -> None:

@@ -6,12 +6,8 @@ import napari
 from magicgui.widgets import Container
 from napari.layers import Image
 
-from ...layers.adapters.tags import with_id
-from ...layers.adapters.transforms import unwrap
-from ...layers.results.measurer import measurer_of
-from ...layers.results.origins import measured_images
 from ...layers.results.result import Result
-from ...layers.workspace.scans import image_for, is_of_another_case
+from ...layers.workspace.workspace import workspace_of
 from ..dock_words import in_dock_words
 from ..focus import DockFocus
 from ..jobs import JobBar, warm_up
@@ -38,7 +34,7 @@ class _Progress(ResultPart):
 
     def bind(self, result: Result | None) -> None:
         if result is not None:
-            task = measurer_of(result).task
+            task = result.measurer.task
             for signal in (task.progressed, task.ended):
                 signal.connect(self._on_change, unique=True)
         super().bind(result)
@@ -46,7 +42,7 @@ class _Progress(ResultPart):
     def refresh(self) -> None:
         if self.result is None:
             tell(self.notice, "Fit or annotate something first.")
-        elif measurer_of(self.result).task.busy:
+        elif self.result.measurer.task.busy:
             tell(self.notice, "Measuring…")
         else:
             tell(self.notice, in_dock_words(self.result.model.measure_message))
@@ -56,10 +52,10 @@ class MeasureWidget(Container):
     """Chooses a result and its image, and binds the sections to them."""
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        self._viewer = model = unwrap(viewer)
-        self._choice = ResultChoice(model, "The fits to measure.")
+        self._workspace = workspace = workspace_of(viewer)
+        self._choice = ResultChoice(workspace, "The fits to measure.")
         self._images = LayerChoice(
-            model,
+            workspace.viewer,
             "Image",
             "For intensities and the figure. Its other channels are taken too.",
             lambda layer: isinstance(layer, Image),
@@ -67,12 +63,12 @@ class MeasureWidget(Container):
         )
         self.result, self.image = self._choice.box, self._images.box
         self.job = job = JobBar()
-        self.intensities = IntensitySection(model, job, self.image)
-        self.counts = CountSection(model, job)
-        self.alignment = AlignmentSection(model, job)
-        self.tracks = TrackSection(model, job)
-        self.cases = CaseSection(model, job)
-        self.figure = FigureSection(model, job, self.image)
+        self.intensities = IntensitySection(workspace, job, self.image)
+        self.counts = CountSection(workspace, job)
+        self.alignment = AlignmentSection(workspace, job)
+        self.tracks = TrackSection(workspace, job)
+        self.cases = CaseSection(workspace, job)
+        self.figure = FigureSection(workspace, job, self.image)
         self._sections = (
             self.intensities,
             self.counts,
@@ -84,7 +80,7 @@ class MeasureWidget(Container):
         self._progress = _Progress()
         self.notice = self._progress.notice
         self.image_warning = warning()
-        self.project = ProjectBar(viewer)
+        self.project = ProjectBar(workspace)
         self._scrolled = Scrolled([section.folded for section in self._sections])
         choices = group([self.result, self.image])
         super().__init__(
@@ -98,7 +94,7 @@ class MeasureWidget(Container):
             ],
             labels=False,
         )
-        DockFocus(model, self.native)
+        DockFocus(workspace.viewer, self.native)
         self._choice.changed.connect(self._bind)
         self.image.native.currentIndexChanged.connect(self._warn)
         self.native_parent_changed.connect(self._on_parent)
@@ -117,12 +113,12 @@ class MeasureWidget(Container):
 
     def _image_of(self, result: Result) -> Any:
         """The image that a result was measured on, or else the one that it lies on."""
-        viewer, model, source = self._viewer, result.model, result.source
-        images = [with_id(viewer.layers, model.measurements.image)]
+        workspace, source = self._workspace, result.source
+        images = [workspace.layers.get(result.model.measurements.image)]
         if source is not None:
             images += [
-                *measured_images(viewer, source, model.options),
-                image_for(viewer, source),
+                *result.images,
+                workspace.scans.image_for(source),
                 source,  # for the fits of a script, which were found in it
             ]
         return next(
@@ -136,7 +132,9 @@ class MeasureWidget(Container):
                 self.image.value,
             )
             is_other = (
-                source and image and is_of_another_case(self._viewer, image, source)
+                source
+                and image
+                and self._workspace.scans.is_of_another_case(image, source)
             )
             tell(
                 self.image_warning,

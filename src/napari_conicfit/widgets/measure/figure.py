@@ -11,8 +11,9 @@ from ...analysis.figures.contrast import CT_WINDOWS, Contrast, usual_contrasts
 from ...analysis.figures.panels import draw_figure
 from ...io.api.figures import save_figure
 from ...layers.adapters.in_table_world import channels_in_table
-from ...layers.adapters.intensity_layers import with_their_channels
-from ...layers.results.navigation import in_this_frame
+from ...layers.results.canvas.navigation import in_this_frame
+from ...layers.workspace.fit_layer import channels_for
+from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar, on_click
 from ..parts import button, combo, row
 from .intensities import chosen_image
@@ -32,7 +33,7 @@ def _as_shown(layer: Layer, window: tuple[float, float] | None) -> list[Contrast
 class FigureSection(Section):
     """The figure has the channels that are visible, and goes through the selected object."""
 
-    def __init__(self, viewer: Any, job: JobBar, image: ComboBox) -> None:
+    def __init__(self, workspace: Workspace, job: JobBar, image: ComboBox) -> None:
         self._image = image
         windows = [(f"CT: {name}", limits) for name, limits in CT_WINDOWS.items()]
         self.window = combo(
@@ -51,7 +52,7 @@ class FigureSection(Section):
             "The sections through the selected object, or else the largest.",
         )
         widgets = [self.window, row(self.numbers, self.calipers), self.save_button]
-        super().__init__(viewer, job, "Figure", widgets)
+        super().__init__(workspace, job, "Figure", widgets)
         on_click(self.save_button, self._save)
 
     def refresh(self) -> None:
@@ -59,13 +60,13 @@ class FigureSection(Section):
 
     def _save(self) -> None:
         result, image = self.chosen, chosen_image(self._image)
-        model = result.model
-        layers = [x for x in with_their_channels([image]) if x.visible] or [image]
+        model = self.current_model()
+        layers = [x for x in channels_for([image]) if x.visible] or [image]
         channels = channels_in_table(layers, model.table, result.source)
         contrasts = [
             x for layer in layers for x in _as_shown(layer, self.window.value or None)
         ]
-        table, shown, row = self.shown_rows(), model.shown, None
+        table, shown, row = model.full_table()[model.shown], model.shown, None
         if model.selected is not None and shown[model.selected]:
             row = int(shown[: model.selected].sum())
         elif (now := in_this_frame(result)[shown]).any():

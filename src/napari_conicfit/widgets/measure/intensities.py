@@ -1,7 +1,5 @@
 """Intensities inside the fits and in a shell, and their profile from centre to rim."""
 
-from typing import Any
-
 import pandas as pd
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
 from napari.layers import Layer
@@ -10,11 +8,12 @@ from ...analysis.intensities import check_between
 from ...analysis.profiles import measure_profiles
 from ...core.errors import FitError
 from ...io.api.tables import write_plain
-from ...layers.adapters.in_table_world import all_channels
-from ...layers.adapters.tags import id_of
-from ...layers.results.measurer import measure
+from ...layers.adapters.in_table_world import channels_in_table
+from ...layers.adapters.layer_state import id_of
+from ...layers.workspace.fit_layer import channels_for
+from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar, on_click
-from ..parts import button, row
+from ..parts import alive, button, row
 from ..small_plots import plot_profiles, small_canvas
 from .section import Section
 
@@ -31,9 +30,9 @@ def chosen_image(box: ComboBox) -> Layer:
 class IntensitySection(Section):
     """Measures the image that is chosen in the dock's `image`."""
 
-    fields = ("table",)
+    fields = ("table", "status_filter")
 
-    def __init__(self, viewer: Any, job: JobBar, image: ComboBox) -> None:
+    def __init__(self, workspace: Workspace, job: JobBar, image: ComboBox) -> None:
         self._image = image
         self.shell = CheckBox(
             text="Shell",
@@ -54,7 +53,7 @@ class IntensitySection(Section):
             "Save profiles…", "Save the profile of each object as CSV."
         )
         super().__init__(
-            viewer,
+            workspace,
             job,
             "Intensities",
             [
@@ -65,33 +64,52 @@ class IntensitySection(Section):
         self.canvas = small_canvas(150)
         self.folded.add_native(self.canvas)
         self.profiles: pd.DataFrame | None = None
+        self._profiled: list[Layer] = []  # the channels of those
+        self._made_from: object = ()
+        workspace.changed.connect(self._drop_old_profiles)
         on_click(self.measure_button, self._measure)
         on_click(self.profile_button, self._profile)
         on_click(self.save_button, self._save)
 
     def refresh(self) -> None:
-        self.profiles = None
-        self.canvas.hide()
-        self.save_button.visible = False
+        self._drop_old_profiles()
         if self.model is not None and self.model.measurements.image is not None:
             shell = self.model.measurements.shell
             self.shell.value = shell is not None
             self.inner.value, self.outer.value = shell or CYTOPLASM
+
+    def _inputs(self) -> object:
+        """All that the profiles depend on."""
+        if (model := self.model) is None:
+            return None
+        revisions = list(map(self.workspace.revisions.of, self._profiled))
+        return self.result, model.digest, model.stale, model.shown.tobytes(), revisions
+
+    def _drop_old_profiles(self) -> None:
+        if alive(self.owner) and self._inputs() != self._made_from:
+            self.profiles = None
+            self.canvas.hide()
+            self.save_button.visible = False
 
     def _measure(self) -> None:
         limits = self.inner.value, self.outer.value
         if self.shell.value and limits[0] >= limits[1]:
             raise FitError("The shell must end further out than it begins.")
         shell = check_between(limits) if self.shell.value else None
-        measure(self.chosen, image=id_of(chosen_image(self._image)), shell=shell)
+        self.chosen.measurer.measure(
+            image=id_of(chosen_image(self._image)), shell=shell
+        )
 
     def _profile(self) -> None:
         result = self.chosen
-        table, shown = result.model.table, result.model.shown
-        channels = all_channels(chosen_image(self._image), table, result.source)
+        table, shown = self.current_model().table, result.model.shown
+        self._profiled = channels_for([chosen_image(self._image)])
+        channels = channels_in_table(self._profiled, table, result.source)
+        inputs = self._inputs()
 
         def show(shells: pd.DataFrame) -> None:
-            if self.result is result and result.model.table is table:
+            if self._inputs() == inputs:
+                self._made_from = inputs
                 # Objects that are not shown are still neighbours of those that are.
                 self.profiles = shells[shown.repeat(len(shells) // max(len(table), 1))]
                 plot_profiles(self.canvas.figure, self.profiles)
@@ -102,5 +120,9 @@ class IntensitySection(Section):
         self.job.start(lambda monitor: measure_profiles(table, channels, monitor), show)
 
     def _save(self) -> None:
+        self.workspace.settle()
+        if self.profiles is None:
+            raise FitError("The image or the fits have changed. Press Profile again.")
+        profiles = self.profiles
         if path := self.ask_for_path("profiles", {".csv": "CSV files"}):
-            write_plain(self.profiles, path, overwrite=True)
+            write_plain(profiles, path, overwrite=True)

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-import pandas as pd
 from magicgui.widgets import Widget
 from napari.utils.notifications import show_warning
 
 from ...core.errors import FitError
 from ...layers.results.result import Result
+from ...layers.workspace.workspace import Workspace
+from ...study.result_model import ResultModel
 from ..jobs import JobBar
 from ..parts import Folded
 from ..result_part import ResultPart
@@ -19,9 +20,9 @@ class Section(ResultPart):
     """Controls under a heading that folds them away."""
 
     def __init__(
-        self, viewer: Any, job: JobBar, title: str, widgets: Sequence[Widget]
+        self, workspace: Workspace, job: JobBar, title: str, widgets: Sequence[Widget]
     ) -> None:
-        self.viewer = viewer
+        self.workspace = workspace
         self.job = job
         self.folded = Folded(title, widgets, labels=False)
         super().__init__(self.folded)
@@ -33,16 +34,16 @@ class Section(ResultPart):
             raise FitError("Fit or annotate something first.")
         return self.result
 
-    def shown_rows(self) -> pd.DataFrame:
-        """The rows that are drawn, with all their columns."""
-        model = self.chosen.model
-        if model.stale:
+    def current_model(self) -> ResultModel:
+        """The model of the chosen result, with all edits so far, or else with a warning."""
+        self.workspace.settle()
+        if (model := self.chosen.model).stale:
             show_warning("These fits are from before the layer changed.")
-        return model.full_table()[model.shown]
+        return model
 
     def ask_for_path(self, what: str, kinds: dict[str, str]) -> Any:
         """A file to save to. The one that is offered is named after the result."""
         result = self.chosen
         name = f"{result.model.case or result.model.name} {what}{next(iter(kinds))}"
-        offer = suggested_path(self.viewer, result.source, name)
+        offer = suggested_path(self.workspace, result.source, name)
         return ask_for_path(self.folded.native, f"Save the {what}", offer, kinds)

@@ -1,14 +1,14 @@
 """Tracks a result through time, and corrects its links."""
 
-from typing import Any
-
+import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 from napari.utils.notifications import show_info
 
 from ...analysis.tracking.track import time_axis
 from ...core.errors import FitError
 from ...core.space import Space
-from ...layers.results.measurer import measure
+from ...layers.results.result import Result
+from ...layers.workspace.workspace import Workspace
 from ...study import link_corrections
 from ..jobs import JobBar, on_click, reported
 from ..parts import button, group, note, row
@@ -18,9 +18,9 @@ from .section import Section
 class TrackSection(Section):
     """Join takes two selected rows, or else the selected one and the next that is clicked."""
 
-    fields = ("table", "measured", "link_corrections", "selection")
+    fields = ("table", "measured", "decisions", "selection")
 
-    def __init__(self, viewer: Any, job: JobBar) -> None:
+    def __init__(self, workspace: Workspace, job: JobBar) -> None:
         self.max_distance = FloatSpinBox(
             label="Longest link", max=1e6, tooltip="In the unit of the fits."
         )
@@ -44,9 +44,7 @@ class TrackSection(Section):
         self.join_button.native.setCheckable(True)
         self.forget_button = button("Reset", "Forget all your cuts and joins.")
         self.summary = note()
-        self._joining: tuple[int, int] | None = (
-            None  # the table's number, and a row of it
-        )
+        self._joining: int | None = None  # the id of the object that waits for another
         widgets = [
             group([self.max_distance, self.max_gap]),
             self.divisions,
@@ -55,14 +53,14 @@ class TrackSection(Section):
             ),
             self.summary,
         ]
-        super().__init__(viewer, job, "Tracks", widgets)
+        super().__init__(workspace, job, "Tracks", widgets)
         on_click(self.track_button, self._track)
         on_click(self.cut_button, self._cut)
         on_click(self.join_button, self._join)
         on_click(self.forget_button, self._forget)
         self._shown_options: object = None
 
-    def bind(self, result: Any) -> None:
+    def bind(self, result: Result | None) -> None:
         if result is not self.result:
             self._joining = None
         super().bind(result)
@@ -70,13 +68,13 @@ class TrackSection(Section):
     def refresh(self) -> None:
         model = self.model
         if model is not None and self._joining is not None:
-            number, first = self._joining
-            if number != model.table_number:
+            first = np.flatnonzero(model.ids == self._joining).tolist()
+            if not first:
                 self._joining = None
-            elif model.selected not in (None, first):
+            elif model.selected not in (None, *first):
                 self._joining = None
                 with reported():
-                    self._link([first, *model.selection])
+                    self._link([*first, *model.selection])
         options = model and model.measurements.tracking
         if options and options is not self._shown_options:
             self._shown_options = options
@@ -87,7 +85,7 @@ class TrackSection(Section):
             )
         has_tracks = model is not None and model.has_tracks
         self.cut_button.enabled = self.join_button.enabled = has_tracks
-        self.forget_button.enabled = bool(model and model.link_corrections)
+        self.forget_button.enabled = bool(model and model.decisions.links)
         self.join_button.native.setChecked(self._joining is not None)
         self.summary.value = self._describe() if has_tracks else ""
 
@@ -100,7 +98,7 @@ class TrackSection(Section):
             len(set(table[x]) - {0}) for x in ("track_id", "parent_track_id")
         )
         text = f"Tracks: {tracks}. Divisions: {parents}."
-        if corrections := len(model.corrected_links()):
+        if corrections := len(model.decisions.links_among(model.ids)):
             text += f" Corrections: {corrections}."
         if model.selected is not None:
             text += f" Selected: track {table['track_id'].iloc[model.selected]}."
@@ -114,7 +112,7 @@ class TrackSection(Section):
             "max_gap": self.max_gap.value,
             "divisions": self.divisions.value,
         }
-        measure(result, tracking=options)
+        result.measurer.measure(tracking=options)
         result.model.show_tracks = True
         result.model.color_by = "track_id"
 
@@ -126,7 +124,7 @@ class TrackSection(Section):
         was_waiting, self._joining = self._joining, None
         try:
             if was_waiting is None and model.selected is not None:
-                self._joining = model.table_number, model.selected
+                self._joining = int(model.ids[model.selected])
             elif was_waiting is None:
                 if len(model.selection) != 2:
                     raise FitError("Select an object first.")
@@ -139,4 +137,5 @@ class TrackSection(Section):
             show_info("That makes a division. If it is none, cut the other daughter.")
 
     def _forget(self) -> None:
-        self.chosen.model.link_corrections = {}
+        model = self.chosen.model
+        model.decisions = model.decisions._replace(links={})

@@ -51,7 +51,7 @@ def npy(array):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda index, _: index.update(version=2), "upgrade napari-conicfit"),
+        (lambda index, _: index.update(version=3), "upgrade napari-conicfit"),
         (lambda index, _: index.update(format="other"), "no project"),
         (lambda index, _: index["results"][0].update(color_by=[]), "damaged"),
         (lambda index, _: index["results"][0]["layers"].update(outlines=3), "damaged"),
@@ -82,7 +82,7 @@ def test_cut_short_or_with_a_changed_byte(model, saved):
 
 def test_past_the_limit_it_is_neither_opened_nor_saved(model, saved, monkeypatch):
     whole = saved.read_bytes()
-    monkeypatch.setattr(archive, "MOST_BYTES", 20_000)
+    monkeypatch.setattr(archive, "PROJECT", archive.PROJECT._replace(most_bytes=20_000))
     assert_refused(model, saved, "past the limit")
     with pytest.raises(ValueError, match="was not saved"):
         cf.save_project(model, saved, overwrite=True)

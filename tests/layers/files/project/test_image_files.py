@@ -17,6 +17,7 @@ from studies import (
     assert_same_tables,
     fit_and_show,
     open_files,
+    project_of,
     reopened,
     scan,
     tables,
@@ -29,7 +30,7 @@ from napari_conicfit.layers.files.project.missing_images import (
     ChangedImageError,
     locate_image,
 )
-from napari_conicfit.layers.files.project.saved_state import study_of
+from napari_conicfit.layers.workspace.workspace import workspace_of
 from napari_conicfit.study.project import fingerprints
 
 
@@ -66,7 +67,7 @@ def test_a_missing_image_is_asked_for_and_not_forgotten(model, saved, tmp_path):
     assert_same_tables(model, other)
     cf.save_project(other, saved, overwrite=True)
     cf.open_project(third := ViewerModel(), saved, images={"scan": moved})
-    locate_image(other, study_of(other).missing[0], moved)
+    locate_image(workspace_of(other), project_of(other).missing[0], moved)
     for viewer in (other, third):
         viewer.layers["mask"].fill(CENTERS[0], 0)
         assert (
@@ -80,10 +81,10 @@ def test_a_changed_image_is_used_only_if_the_user_says_so(model, saved):
     with pytest.warns(UserWarning, match="scan.tif has changed"):
         cf.open_project(other := ViewerModel(), saved)
     assert_same_tables(model, other)
-    (missing,) = study_of(other).missing
+    (missing,) = project_of(other).missing
     with pytest.raises(ChangedImageError):
-        locate_image(other, missing, path)
-    locate_image(other, missing, path, allow_changed=True)
+        locate_image(workspace_of(other), missing, path)
+    locate_image(workspace_of(other), missing, path, allow_changed=True)
     assert (tables(other)[0].intensity_mean > 190).all()
 
 

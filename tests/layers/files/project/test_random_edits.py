@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from studies import CENTERS, LABELS, reopened, scan, tables
+from studies import CENTERS, LABELS, reopened, results_of, scan, tables
 
 import napari_conicfit as cf
-from napari_conicfit.layers.adapters.voxel_sizes import set_unit
-from napari_conicfit.layers.results.viewer_results import results_of
+from napari_conicfit.layers.workspace.calibration import set_unit
+from napari_conicfit.layers.workspace.workspace import workspace_of
 
 AREAS = np.bincount(LABELS.ravel())[1:] / 4  # in um², at 0.5 um
 IN_UM = {"um": 1, "nm": 1e-3, "mm": 1e3}
@@ -104,7 +104,7 @@ class Player:
 
     def change_unit(self):
         self.expected.unit = str(self.rng.choice(list(IN_UM)))
-        set_unit(self.viewer, self.viewer.layers[0], self.expected.unit)
+        set_unit(workspace_of(self.viewer), self.viewer.layers[0], self.expected.unit)
 
     def stop(self):
         self.annotator.close()
@@ -132,7 +132,7 @@ class Player:
             lambda: annotator.find_all(7),
             lambda: annotator.configure(method="guess"),
             lambda: annotator.set_snap(radius=-1),
-            lambda: set_unit(self.viewer, self.viewer.layers[0], "kg"),
+            lambda: set_unit(workspace_of(self.viewer), self.viewer.layers[0], "kg"),
             lambda: setattr(
                 points, "features", points.features.drop(columns="object_id")
             ),

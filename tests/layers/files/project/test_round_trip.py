@@ -16,15 +16,15 @@ from studies import (
     assert_same_tables,
     fit_and_show,
     open_files,
+    project_of,
     reopened,
+    results_of,
     scan,
     tables,
     write_case,
 )
 
 import napari_conicfit as cf
-from napari_conicfit.layers.files.project.saved_state import study_of
-from napari_conicfit.layers.results.viewer_results import results_of
 
 
 @pytest.fixture
@@ -59,14 +59,14 @@ def test_a_fit_with_its_options_exclusions_and_own_columns(model, tmp_path, path
         0.7,
     )
     assert other.layers["mask outlines"].opacity == 0.3
-    assert study_of(other).is_saved()
+    assert project_of(other).is_saved()
     other.layers["mask"].fill(CENTERS[1], 0)
     (table,) = tables(other)
     assert table.label.tolist() == [3, 4, 5, 6, 9]
     assert table.grade.tolist() == list("bcdef")
     assert table.excluded.tolist() == [True] + [False] * 4
     assert {"feret_max", "intensity_mean"} <= set(table)
-    assert not study_of(other).is_saved()
+    assert not project_of(other).is_saved()
 
 
 def test_columns_of_every_type(model, path):

@@ -6,10 +6,10 @@ from napari.layers import Points
 
 from ....detection.examples import examples_from_bytes, examples_to_bytes
 from ....detection.seeds import Seed
-from ....study.annotation.click_state import ClickState, Suggestion, Suggestions
+from ....study.annotation.click_state import Suggestion, Suggestions
 from ....study.annotation.model import Annotation, SnapSettings
 from ....study.project.values import File
-from ...adapters.tags import id_of
+from ...adapters.layer_state import id_of
 from ...annotate.points_binding import read_clicks
 from .layer_records import Record
 
@@ -19,8 +19,8 @@ def annotation_record(layer: Points, annotation: Annotation, accept: bool) -> Re
     clicks = annotation.clicks
     suggestions = clicks.suggestions
 
-    def plain(found: tuple[Suggestion, ...]) -> list[list[Any]]:
-        return [[x.object_id, x.seed.text()] for x in found]
+    def plain(listed: tuple[Suggestion, ...]) -> list[list[Any]]:
+        return [[x.object_id, x.seed.text()] for x in listed]
 
     examples = annotation.examples
     return {
@@ -39,19 +39,17 @@ def annotation_record(layer: Points, annotation: Annotation, accept: bool) -> Re
 def annotation_of(record: Record, layer: Points) -> Annotation:
     """The annotation that a record stands for, with the points of its layer."""
 
-    def found(name: str) -> tuple[Suggestion, ...]:
+    def listed(name: str) -> tuple[Suggestion, ...]:
         seeds = ((int(i), Seed.read(text)) for i, text in record[name])
         return tuple(Suggestion(i, seed) for i, seed in seeds if seed is not None)
 
-    state = ClickState(
-        layer.data,
-        layer.features,
-        int(record["current"]),
-        Suggestions(found("hidden"), found("rejected"), float(record["min_score"])),
-        int(record["highest_id"]),
+    clicks = read_clicks(layer)._replace(
+        current=int(record["current"]),
+        suggestions=Suggestions(
+            listed("hidden"), listed("rejected"), float(record["min_score"])
+        ),
+        highest_id=int(record["highest_id"]),
     )
-    clicks = read_clicks(layer, state)
-    clicks.check()
     examples = record["examples"]
     return Annotation(
         clicks,

@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import npe2
+from napari.layers import Layer
 
 from ....core.arrays import is_lazy
 from ....core.files import FileError, PathLike
 from ....core.layer_geometry import levels_of
 from ....core.lazy import as_dask
+from ....io.api.images import split_dataset
+from ....study.digests import file_stamp
 from ....study.project.archive import ENDING
 from ....study.project.fingerprints import fingerprint
-from ...adapters.tags import LayerFile, file_of
+from ...adapters.layer_state import LayerFile, file_of
+from ...adapters.revision import stored_at
 from .. import image_layers
 from ..channels import split_channels
 
@@ -73,27 +77,25 @@ def position_in_file(file: LayerFile, wanted: dict[str, Any]) -> int | None:
     The file is read once for as long as it does not change.
     """
     try:
-        stat = os.stat(file.path)
-        return _position(file, stat.st_size, stat.st_mtime_ns, json.dumps(wanted))
+        if "://" in file.path:
+            return None
+        stamp = file_stamp(split_dataset(file.path)[0])
+        return _position(file, stamp, json.dumps(wanted))
     except Exception:  # whatever another plugin's reader raises
         return None
 
 
 @lru_cache(maxsize=256)
-def _position(file: LayerFile, size: int, modified: int, text: str) -> int | None:
+def _position(file: LayerFile, stamp: int, text: str) -> int | None:
     wanted = json.loads(text)
     return position_of(arrays_of_shape(file, wanted["shape"]), wanted)
 
 
-def file_behind(layer: Any) -> LayerFile | None:
+def file_behind(layer: Layer) -> LayerFile | None:
     """The file of a layer, or the folder of a zarr array that a script gave it."""
-    data = levels_of(layer)[0]
-    root = getattr(getattr(data, "store", None), "root", None)
-    if isinstance(root, Path):
-        return file_of(layer) or LayerFile(
-            os.path.abspath(root / data.path), OUR_READER
-        )
-    return file_of(layer)
+    voxels = levels_of(layer)[0]
+    folder = stored_at(voxels) if hasattr(voxels, "store") else None
+    return file_of(layer) or (None if folder is None else LayerFile(folder, OUR_READER))
 
 
 def relative(path: str, project: PathLike) -> str:

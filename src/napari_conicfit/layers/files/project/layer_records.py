@@ -8,10 +8,20 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, DirectLabelColormap
 
+from ....core.layer_geometry import OUR_KEY, tag_of
 from ....core.units import known_unit, unit_name
 from ....study.project.identifiers import without_identifiers
 from ....study.project.values import is_storable
-from ...adapters.tags import FILE, TAG, give_id, id_of
+from ...adapters.layer_state import id_of, state_of
+from ...adapters.tags import (
+    CHANNEL,
+    FRAME,
+    FROM_CLUMPS,
+    GROUP_BY,
+    SEGMENT_NAMES,
+    VERTEX_ORDER,
+    tagged,
+)
 from ...adapters.transforms import MOVES, axis_names, placement_like
 
 Record = dict[str, Any]
@@ -32,10 +42,11 @@ KINDS: dict[str, tuple[Any, str]] = {
         "border_width_is_relative shown canvas_size_limits projection_mode",
     ),
     "shapes": (Shapes, "features shape_type edge_width edge_color face_color z_index"),
-    "surface": (Surface, f"{_INTENSITY} shading vertex_colors"),
+    "surface": (Surface, f"{_INTENSITY} shading vertex_colors features"),
     "vectors": (Vectors, "features edge_color edge_width length vector_style"),
     "tracks": (Tracks, "features graph tail_length head_length tail_width"),
 }
+_KEPT_TAGS = FRAME, SEGMENT_NAMES, GROUP_BY, CHANNEL, FROM_CLUMPS, VERTEX_ORDER
 _ESSENTIAL = (
     "name",
     "metadata",
@@ -55,6 +66,12 @@ _STYLES = (
 def kind_of(layer: Layer) -> str:
     """The layer's key in KINDS."""
     return next(kind for kind, (cls, _) in KINDS.items() if isinstance(layer, cls))
+
+
+def users_metadata(layer: Layer) -> dict[Any, Any]:
+    """A copy of those entries of a layer's metadata that a project can hold, without ours."""
+    entries = layer.metadata.items()
+    return {k: copy(x) for k, x in entries if k != OUR_KEY and is_storable(x)}
 
 
 def record_of(layer: Layer) -> Record:
@@ -79,13 +96,8 @@ def record_of(layer: Layer) -> Record:
             for name in _STYLES
             if hasattr(layer, f"current_{name}")
         },
-        "metadata": without_identifiers(
-            {
-                name: copy(value)
-                for name, value in layer.metadata.items()
-                if name not in (TAG, FILE) and is_storable(value)
-            }
-        ),
+        "metadata": without_identifiers(users_metadata(layer)),
+        "tags": {name: tag_of(layer, name) for name in _KEPT_TAGS},
     }
     return record | _data_and_colours(layer)
 
@@ -134,6 +146,8 @@ def layer_of(record: Record, levels: list[Any] | None = None) -> Layer:
     keywords["units"] = tuple(map(known_unit, keywords["units"]))
     keywords["affine"] = np.array(keywords["affine"])
     keywords |= {"name": record["name"], "metadata": dict(record["metadata"])}
+    if any(value is not None for value in record["tags"].values()):
+        keywords["metadata"] = tagged(keywords["metadata"], record["tags"])
     data = record["data"] if levels is None else levels
     if cls in (Image, Labels):
         keywords["multiscale"] = keywords["multiscale"] and len(data) > 1
@@ -151,7 +165,7 @@ def layer_of(record: Record, levels: list[Any] | None = None) -> Layer:
         layer = cls(
             data, **{k: x for k, x in keywords.items() if k in (*_ESSENTIAL, *MOVES)}
         )
-    give_id(layer, record["id"])
+    state_of(layer).layer_id = record["id"]
     return layer
 
 

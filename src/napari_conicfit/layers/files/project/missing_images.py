@@ -4,17 +4,18 @@ import os
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 from napari.layers import Layer
 
 from ....core.files import FileError, PathLike, one_line
 from ....io.api.images import split_dataset
-from ...adapters.tags import FILE, LayerFile
+from ...adapters.fit_options import ids_in
+from ...adapters.layer_state import LayerFile, id_of, state_of
+from ...results.open_results import OpenResults
+from ...workspace.workspace import Workspace
 from .image_files import Levels, absolute, arrays_of_shape, position_of
 from .layer_records import Record, layer_of
-from .result_records import reconnect_results
-from .saved_state import Missing, study_of
+from .saved_state import Missing, ProjectState
 
 
 class ChangedImageError(FileError):
@@ -47,7 +48,7 @@ def read_referred(
     if position is None:
         position = min(about["position"] or 0, len(candidates) - 1)
     layer = layer_of(record, candidates[position])
-    layer.metadata[FILE] = file._asdict()
+    state_of(layer).file = file
     return layer
 
 
@@ -79,24 +80,32 @@ def open_referred(
 
 
 def locate_image(
-    viewer: Any, missing: Missing, path: PathLike, allow_changed: bool = False
+    workspace: Workspace, missing: Missing, path: PathLike, allow_changed: bool = False
 ) -> None:
     """Open a missing image from a file, and any other channels that were in the same file."""
-    study = study_of(viewer)
-    was_saved = study.is_saved()
+    project = ProjectState.of(workspace)
+    was_saved = project.is_saved()
     old_path = missing.record["file"]["path"]
-    found = [
+    together = [
         x
-        for x in study.missing
+        for x in project.missing
         if x is missing or (old_path and x.record["file"]["path"] == old_path)
     ]
-    read = cache(arrays_of_shape)
+    read_file = cache(arrays_of_shape)
     new_path = os.path.abspath(path)
-    layers = [read_referred(x.record, new_path, read, allow_changed) for x in found]
-    study.missing = [x for x in study.missing if not any(x is y for y in found)]
-    for i, layer in enumerate(layers):
-        viewer.layers.insert(i, layer)
-    reconnect_results(viewer, layers, allow_changed)
-    if was_saved and new_path == old_path and not allow_changed and study.path:
-        study.mark_saved(study.path)
-    study.changed.emit()
+    layers = [
+        read_referred(x.record, new_path, read_file, allow_changed) for x in together
+    ]
+    project.missing = [x for x in project.missing if not any(x is y for y in together)]
+    with workspace.batch():
+        for i, layer in enumerate(layers):
+            workspace.viewer.layers.insert(i, layer)
+        changed = set(map(id_of, layers)) if allow_changed else set()
+        for result in OpenResults.of(workspace).results:
+            model = result.model
+            read = {model.source, *model.channels, *ids_in(model.options or {}, "mask")}
+            if result.refitter is not None and changed & read:
+                result.refitter.distrust()
+    if was_saved and new_path == old_path and not allow_changed and project.path:
+        project.mark_saved(project.path)
+    project.changed.emit()

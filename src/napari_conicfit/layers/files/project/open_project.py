@@ -6,29 +6,31 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4, uuid5
 
+from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ....core.files import FileError, PathLike, reading
 from ....core.layer_id import LayerId
 from ....study.project.archive import read_project
-from ...adapters.tags import CHANNEL, MADE_ON, id_of
-from ...adapters.transforms import unwrap
+from ...adapters.layer_state import id_of
+from ...adapters.tags import CHANNEL
 from ...adapters.window import has_window
-from ...annotate.clicks_layers import annotate
-from ...results.measurer import measurer_of
-from ...results.viewer_results import results_of
+from ...annotate.clicks_layers import OpenAnnotations
+from ...results.open_results import OpenResults
+from ...workspace.scans import Belonging
+from ...workspace.workspace import Workspace, workspace_of
 from .annotation_records import annotation_of
 from .image_files import arrays_of_shape
 from .layer_records import Record, layer_of
 from .missing_images import open_referred
-from .result_records import draw_result, model_of, reconnect_results
+from .result_records import draw_result, model_of
 from .save_project import tell_user
-from .saved_state import Missing, study_of
+from .saved_state import Missing, ProjectState
 from .view_records import restore_view
 
 
 def open_project(
-    viewer: Any, path: PathLike, *, images: Mapping[str, PathLike] | None = None
+    viewer: ViewerModel, path: PathLike, *, images: Mapping[str, PathLike] | None = None
 ) -> list[Layer]:
     """Open a study that `save_project` saved, and go on with it.
 
@@ -54,8 +56,7 @@ def open_project(
     ValueError
         If the file is damaged, too large or from a later release. The viewer is unchanged.
     """
-    viewer = unwrap(viewer)
-    project = Project(viewer, path, images or {})
+    project = ReadProject(workspace_of(viewer), path, images or {})
     layers = project.add()
     advice = (
         "Press Locate in the dock" if has_window(viewer) else "Give its file in images"
@@ -65,7 +66,7 @@ def open_project(
     return layers
 
 
-class Project:
+class ReadProject:
     """A project that has been read, and is ready to be added to a viewer.
 
     With `only_deleted` it is a copy of that viewer's own study, of which only the layers and
@@ -79,26 +80,32 @@ class Project:
 
     def __init__(
         self,
-        viewer: Any,
+        workspace: Workspace,
         path: PathLike,
         images: Mapping[str, PathLike],
         only_deleted: bool = False,
     ) -> None:
-        self._viewer = viewer
+        self._workspace = workspace
         self._path = path
         self._layers: dict[LayerId, Layer] = {}
         self.missing: list[Missing] = []
         with reading(path, "a project", by_ending=False) as file:
             contents = read_project(file)
             taken = {
-                *map(id_of, viewer.layers),
-                *(x.record["id"] for x in study_of(viewer).missing),
+                *map(id_of, workspace.viewer.layers),
+                *(x.record["id"] for x in ProjectState.of(workspace).missing),
             }
             if only_deleted:
-                contents = _without_open(contents, taken, viewer)
+                contents = _without_open(contents, taken, workspace)
             elif taken & {record["id"] for record in contents["layers"]}:
                 contents = _with_new_ids(contents)
             self._contents = contents
+            self._resume = contents["annotating"]
+            self._belongings = {
+                record["id"]: Belonging(**record["belonging"])
+                for record in contents["layers"]
+                if record["belonging"] is not None
+            }
             self._read_layers(file, images)
             self._annotations = [
                 (layer, annotation_of(record, layer))
@@ -133,44 +140,42 @@ class Project:
 
         With `as_saved` it becomes the file that Save replaces, if the viewer has nothing else.
         """
-        viewer = self._viewer
+        viewer = self._workspace.viewer
         before = list(viewer.layers)
-        try:
-            with reading(self._path, "a project", by_ending=False):
-                self._add(not before)
-        except FileError:
-            for layer in [x for x in viewer.layers if x not in before]:
-                viewer.layers.remove(layer)
-            raise
-        study = study_of(viewer)
-        study.missing += self.missing
-        study.resume = self._contents["annotating"]
+        with self._workspace.batch():
+            try:
+                with reading(self._path, "a project", by_ending=False):
+                    self._add(not before)
+            except FileError:
+                for layer in [x for x in viewer.layers if x not in before]:
+                    viewer.layers.remove(layer)
+                raise
+        state = ProjectState.of(self._workspace)
+        state.missing += self.missing
+        state.resume = self._resume
         layers = [layer for layer in viewer.layers if layer not in before]
         if as_saved and layers and not before:
-            study.mark_saved(self._path)
-        study.changed.emit()
+            state.mark_saved(self._path)
+        state.changed.emit()
         return layers
 
     def _add(self, is_alone: bool) -> None:
-        viewer, contents = self._viewer, self._contents
+        workspace, contents = self._workspace, self._contents
+        viewer, results = workspace.viewer, OpenResults.of(workspace)
         first = len(viewer.layers)
-        results = results_of(viewer)
+        workspace.scans.belongings.update(self._belongings)
         viewer.layers.extend(self._layers.values())
         if is_alone and len(viewer.layers):  # before the outlines, which depend on it
-            restore_view(viewer, contents["view"])
-        reconnect_results(viewer, list(self._layers.values()), False)
+            restore_view(workspace, contents["view"])
         drawn = {}
         for record, model in zip(contents["results"], self._models, strict=True):
             key = record["key"]
             key += f"#{uuid4().hex}" if results.existing(key) else ""
-            drawn[record["key"]] = draw_result(viewer, key, model, record)
+            drawn[record["key"]] = draw_result(workspace, key, model, record)
         if is_alone and not self._layers:
-            restore_view(viewer, contents["view"])
+            restore_view(workspace, contents["view"])
         for layer, annotation in self._annotations:
-            annotate(viewer, layer, annotation)
-        for result in drawn.values():
-            if any(result.model.measurements):
-                measurer_of(result).update()
+            OpenAnnotations.of(workspace).attach(layer, annotation)
         order = [
             self._layers.get(x)
             if isinstance(x, LayerId)
@@ -184,9 +189,11 @@ class Project:
                 viewer.layers.move(viewer.layers.index(layer), place)
 
 
-def _without_open(contents: Record, taken: set[LayerId], viewer: Any) -> Record:
+def _without_open(
+    contents: Record, taken: set[LayerId], workspace: Workspace
+) -> Record:
     """The contents without the layers and results that the viewer has."""
-    results = results_of(viewer)
+    results = OpenResults.of(workspace)
     return contents | {
         "layers": [x for x in contents["layers"] if x["id"] not in taken],
         "results": [x for x in contents["results"] if not results.existing(x["key"])],
@@ -220,9 +227,6 @@ def _with_new_ids(contents: Record) -> Record:
     for entry in contents["order"]:
         if not isinstance(entry, LayerId):
             entry[0] = keys.get(entry[0], entry[0])
-    for metadata in (record["metadata"] for record in contents["layers"]):
-        if isinstance(metadata.get(MADE_ON), str):
-            metadata[MADE_ON] = new(metadata[MADE_ON])
-        if CHANNEL in metadata:
-            metadata[CHANNEL]["image"] = new(metadata[CHANNEL]["image"])
+    for channel in filter(None, (x["tags"].get(CHANNEL) for x in contents["layers"])):
+        channel["image"] = new(channel["image"])
     return contents

@@ -3,36 +3,39 @@
 import os
 import warnings
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+from napari.components import ViewerModel
 from napari.layers import Image, Labels, Layer
 from napari.utils.notifications import show_warning
 
 from ....core.arrays import is_lazy
 from ....core.files import GIB, FileError, PathLike, check_target
-from ....core.layer_geometry import levels_of
+from ....core.layer_geometry import levels_of, tag_of
 from ....core.layer_id import LayerId
-from ....study.project.archive import write_project
+from ....study.project.archive import ENDING, check_room, write_project
 from ....study.project.fingerprints import (
     byte_count,
     fingerprint,
     is_sampled,
     unread_fingerprint,
 )
-from ...adapters.tags import TAG, LayerFile, file_of, id_of, is_result
-from ...adapters.transforms import unwrap
-from ...adapters.voxels import edit_mark
+from ...adapters.layer_state import LayerFile, id_of, state_of
+from ...adapters.revision import paths_behind
+from ...adapters.tags import RESULT, ROLE, is_result
 from ...adapters.window import has_window
-from ...annotate.clicks_layers import annotated
+from ...annotate.clicks_layers import ClicksLayer, OpenAnnotations
 from ...annotate.fitter import PREVIEW
-from ...results.viewer_results import key_of, results_of
+from ...results.open_results import OpenResults, key_of
+from ...workspace.workspace import Workspace, workspace_of
 from .annotation_records import annotation_record
 from .image_files import OUR_READER, file_behind, position_in_file, relative
 from .layer_records import Record, record_of
 from .result_records import first_result_record, result_record
-from .saved_state import study_of
+from .saved_state import ProjectState
 from .view_records import view_record
 
 # A lazy array that no file holds is computed and stored, up to this size.
@@ -47,7 +50,7 @@ class _Voxels(NamedTuple):
     is_painted: bool
 
 
-def save_project(viewer: Any, path: PathLike, overwrite: bool = False) -> None:
+def save_project(viewer: ViewerModel, path: PathLike, overwrite: bool = False) -> None:
     """Save a viewer's whole study in one file: layers, results and annotations.
 
     An image that a file still holds is referred to by a relative path and a fingerprint. All
@@ -75,15 +78,10 @@ def save_project(viewer: Any, path: PathLike, overwrite: bool = False) -> None:
     ValueError
         If the path is that of an open image, or the study is past the format's size limit.
     """
-    viewer = unwrap(viewer)
-    target = check_target(path, overwrite).resolve()
-    for layer in viewer.layers:
-        if (file := file_of(layer)) is not None and Path(file.path).resolve() == target:
-            raise FileError(
-                f"{path} is the file of {layer.name!r}. Choose another name."
-            )
-    left_out = Snapshot(viewer).write(path, overwrite)
-    study_of(viewer).mark_saved(path)
+    workspace = workspace_of(viewer)
+    check_target(path, overwrite)
+    left_out = Snapshot(workspace).write(path, overwrite)
+    ProjectState.of(workspace).mark_saved(path)
     for name in left_out:
         tell_user(
             viewer,
@@ -92,7 +90,7 @@ def save_project(viewer: Any, path: PathLike, overwrite: bool = False) -> None:
         )
 
 
-def tell_user(viewer: Any, message: str) -> None:
+def tell_user(viewer: ViewerModel, message: str) -> None:
     """Warn in the viewer's window or, if it has none, in Python's way."""
     if has_window(viewer):
         show_warning(message)
@@ -113,35 +111,52 @@ class Snapshot:
     """
 
     def __init__(
-        self, viewer: Any, layers: Sequence[Layer] | None = None, quick: bool = False
+        self,
+        workspace: Workspace,
+        layers: Sequence[Layer] | None = None,
+        quick: bool = False,
     ) -> None:
         self._quick = quick
-        study = study_of(viewer)
+        viewer = workspace.viewer
         if not quick:
-            _settle(viewer)
-        chosen = [x for x in viewer.layers if layers is None or x in layers]
-        results = [r for r in results_of(viewer).results if set(r.layers) & set(chosen)]
-        drawn = {x: [r.key, x.metadata[TAG]["role"]] for r in results for x in r.layers}
-        own = [x for x in chosen if x not in drawn and not _is_preview(x)]
-        self._voxels = {
-            id_of(x): _voxels_of(x) for x in own if isinstance(x, Image | Labels)
+            workspace.settle()
+        self._open_files = {
+            path: x.name for x in viewer.layers for path in paths_behind(x)
         }
-        annotations, tables, running = _annotations(own)
+        chosen = [x for x in viewer.layers if layers is None or x in layers]
+        results = [
+            r for r in OpenResults.of(workspace).results if set(r.layers) & set(chosen)
+        ]
+        drawn = {x: [r.key, tag_of(x, ROLE)] for r in results for x in r.layers}
+        undrawn = [x for x in chosen if x not in drawn and not _is_preview(x)]
+        self._voxels = {
+            id_of(x): _voxels_of(x) for x in undrawn if isinstance(x, Image | Labels)
+        }
+        clicks = [
+            x for x in map(OpenAnnotations.of(workspace).find, undrawn) if x is not None
+        ]
+        annotations, tables, running = _annotations(clicks)
         records = [
             result_record(r, tables.pop(r.key, None), not quick) for r in results
         ]
         # An only object that is still being clicked has no result yet.
         records += [
-            first_result_record(viewer, x, tables[key_of(x)], found.annotation.options)
-            for x in own
-            if key_of(x) in tables and (found := annotated(x))
+            first_result_record(workspace, x.points, tables[key], x.annotation.options)
+            for x in clicks
+            if (key := key_of(x.points)) in tables
         ]
-        missing = [x.record for x in study.missing] if layers is None else []
+        missing = (
+            [x.record for x in ProjectState.of(workspace).missing]
+            if layers is None
+            else []
+        )
         self.contents: Record = {
-            "layers": missing + [record_of(layer) for layer in own],
+            "layers": missing + [_layer_record(workspace, layer) for layer in undrawn],
             "annotations": annotations,
             "results": records,
-            "order": [drawn.get(x, id_of(x)) for x in chosen if x in drawn or x in own],
+            "order": [
+                drawn.get(x, id_of(x)) for x in chosen if x in drawn or x in undrawn
+            ],
             "annotating": running,
             "view": view_record(viewer),
         }
@@ -153,6 +168,7 @@ class Snapshot:
 
     def write(self, path: PathLike, overwrite: bool) -> list[str]:
         """Write the project. Returns the names of the layers whose voxels it could not keep."""
+        self._check_target(Path(path).resolve())
         layers, left_out = [], []
         for record in self.contents["layers"]:
             if (voxels := self._voxels.get(record["id"])) is not None:
@@ -163,8 +179,29 @@ class Snapshot:
                 place = {"path": relative(record["file"]["path"], path)}
                 record = record | {"file": record["file"] | place}
             layers.append(record)
+        # Before any lazy array is computed.
+        levels = [
+            x
+            for record in layers
+            if record["id"] in self._voxels
+            for x in record.get("data", ())
+        ]
+        check_room(sum(map(byte_count, levels)), path)
         write_project(self.contents | {"layers": layers}, path, overwrite)
         return left_out
+
+    def _check_target(self, target: Path) -> None:
+        """Refuse to replace a folder, or any file that an open layer was read from."""
+        for path, name in self._open_files.items():
+            is_inside = target.is_relative_to(Path(path).resolve()) and target.exists()
+            if target == Path(path).resolve() or (
+                is_inside and target.suffix != ENDING
+            ):
+                raise FileError(
+                    f"{target} is the file of {name!r}. Choose another name."
+                )
+        if target.is_dir():
+            raise IsADirectoryError(f"{target} is a folder. Give the name of a file.")
 
     def _stored_or_referred(self, voxels: _Voxels) -> Record:
         levels, file, is_painted = voxels
@@ -185,43 +222,38 @@ class Snapshot:
         return {"file": place | {"position": position, "fingerprint": wanted}}
 
 
+def _layer_record(workspace: Workspace, layer: Layer) -> Record:
+    belonging = workspace.scans.belongings.get(id_of(layer))
+    return record_of(layer) | {"belonging": belonging and deepcopy(vars(belonging))}
+
+
 def _is_preview(layer: Layer) -> bool:
-    return is_result(layer) and layer.metadata[TAG]["key"].endswith(PREVIEW)
+    return is_result(layer) and tag_of(layer, RESULT).endswith(PREVIEW)
 
 
 def _voxels_of(layer: Layer) -> _Voxels:
     """Labels compress well, so they are stored unless they are lazy and unpainted."""
     levels = levels_of(layer)
-    is_painted = isinstance(layer, Labels) and edit_mark(layer)[1] > 0
+    is_painted = state_of(layer).is_painted
     is_stored = is_painted or (isinstance(layer, Labels) and not is_lazy(levels[0]))
     return _Voxels(levels, None if is_stored else file_behind(layer), is_painted)
 
 
-def _settle(viewer: Any) -> None:
-    """Wait for the fits that are running, and look for edits that napari has not announced."""
-    for found in filter(None, map(annotated, list(viewer.layers))):
-        if (fitter := found.fitter()) is not None:
-            fitter.settle()
-    results_of(viewer).settle()
-
-
 def _annotations(
-    layers: list[Layer],
+    clicks_layers: list[ClicksLayer],
 ) -> tuple[list[Record], dict[str, pd.DataFrame], LayerId | None]:
     """Their records; by result, the tables that gain a current object; and the running one."""
     records, tables, running = [], {}, None
-    for layer in layers:
-        if (found := annotated(layer)) is None:
-            continue
-        fitter = found.fitter()
-        clicks = found.annotation.clicks
+    for clicks_layer in clicks_layers:
+        layer, annotation = clicks_layer.points, clicks_layer.annotation
+        clicks = annotation.clicks
         accept = False
-        if fitter is not None and fitter.is_running:
+        if (fitter := clicks_layer.fitter) is not None:
             running = id_of(layer)
             accept = (
                 clicks.current in clicks.ids and fitter.ready and not fitter.is_busy
             )
             if accept:
                 tables[key_of(layer)] = fitter.whole_table()
-        records.append(annotation_record(layer, found.annotation, accept))
+        records.append(annotation_record(layer, annotation, accept))
     return records, tables, running

@@ -1,21 +1,20 @@
-"""What a viewer's study has besides its layers: its file, and the images that are missing."""
+"""Which project file a workspace belongs to, and whether that holds all of its work."""
 
-import weakref
-from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from napari.layers import Image
+from napari.layers import Image, Layer
 from psygnal import Signal
 
 from ....core.files import PathLike
 from ....core.layer_id import LayerId
-from ...adapters.tags import id_of
-from ...adapters.transforms import unwrap
-from ...results.viewer_results import results_of
-from .changes import StudyState
-from .layer_records import Record
+from ....study.digests import digest, file_stamp
+from ....study.result_model import ResultModel
+from ...adapters.layer_state import id_of
+from ...annotate.clicks_layers import OpenAnnotations
+from ...results.open_results import OpenResults
+from ...workspace.workspace import Workspace, WorkspacePart
+from .layer_records import Record, users_metadata
 
 
 class Missing(NamedTuple):
@@ -30,8 +29,8 @@ class Missing(NamedTuple):
         return f"{self.record['name']!r} was not opened: {self.cause}."
 
 
-class Study:
-    """One for each viewer; see `study_of`.
+class ProjectState(WorkspacePart):
+    """A workspace is saved while its `state` is the one that its file was written from.
 
     Attributes
     ----------
@@ -39,76 +38,87 @@ class Study:
         They stay in the project when it is saved again.
     resume : LayerId or None
         The layer of clicks that was being annotated, until a dock goes on with it.
+    last_path : Path or None
+        The project that was last saved or opened, whatever has become of it.
     """
 
     changed = Signal()  # it was saved or opened, or an image was found
 
-    def __init__(self, viewer: Any) -> None:
-        self._viewer: Callable[[], Any] = weakref.ref(viewer)
-        self._state_of = StudyState()
-        self._saved_state: object = None
-        self._path: Path | None = None
-        self._modified = 0
-        self._members: set[LayerId] = set()
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
         self.missing: list[Missing] = []
         self.resume: LayerId | None = None
-        viewer.layers.events.removed.connect(self._on_removed)
+        self.last_path: Path | None = None
+        self._stamp = 0
+        self._saved_state: object = None
+        self._members: set[LayerId] = set()
+        workspace.viewer.layers.events.removed.connect(self._on_removed)
 
     @property
     def path(self) -> Path | None:
-        """The project that Save would replace; None if there is none, or another wrote it."""
-        with suppress(OSError):
-            if (
-                self._path is not None
-                and self._path.stat().st_mtime_ns == self._modified
-            ):
-                return self._path
-        return None
-
-    @property
-    def last_path(self) -> Path | None:
-        """The project that was last saved or opened, whatever has become of it."""
-        return self._path
+        """The project that Save replaces; None if it is gone, or another has written it."""
+        is_ours = (
+            self.last_path is not None and file_stamp(self.last_path) == self._stamp
+        )
+        return self.last_path if is_ours else None
 
     @property
     def has_work(self) -> bool:
         """Whether there is more than images."""
-        return any(not isinstance(x, Image) for x in self._viewer().layers)
+        return any(not isinstance(x, Image) for x in self.workspace.viewer.layers)
 
     def state(self) -> object:
-        """A value that is equal for as long as the work does not change."""
-        return self._state_of(self._viewer())
+        """A value that is equal for as long as the work is, as of the workspace's last look."""
+        layers = list(map(self._layer_state, self.workspace.layers.users))
+        results = OpenResults.of(self.workspace).results
+        return layers, [(result.key, _result_state(result.model)) for result in results]
 
-    def is_saved(self, state: object = None) -> bool:
-        """Whether nothing would be lost. `state` spares finding it again."""
-        if self._path is None:
+    def holds(self, state: object) -> bool:
+        """Whether nothing would be lost of the work in this `state`."""
+        if self.last_path is None:
             return not self.has_work
-        return (state or self.state()) == self._saved_state
+        return self.path is not None and state == self._saved_state
+
+    def is_saved(self) -> bool:
+        """Whether nothing would be lost, edits that napari has not announced included."""
+        self.workspace.look()
+        return self.holds(self.state())
 
     def mark_saved(self, path: PathLike) -> None:
-        """Note that a file holds the study as it is now."""
-        self._path = Path(path).absolute()
-        self._modified = self._path.stat().st_mtime_ns
+        """Note that a file holds the work as it is now."""
+        self.last_path = Path(path).absolute()
+        self._stamp = file_stamp(self.last_path)
         self._saved_state = self.state()
-        self._members = set(map(id_of, self._viewer().layers))
+        self._members = set(map(id_of, self.workspace.viewer.layers))
         self.changed.emit()
+
+    def _layer_state(self, layer: Layer) -> object:
+        state = [
+            id_of(layer),
+            layer.name,
+            self.workspace.revisions.of(layer),
+            digest(users_metadata(layer)),
+            tuple(getattr(layer, "contrast_limits", ())),  # which a snap goes by
+        ]
+        if (clicks_layer := OpenAnnotations.of(self.workspace).find(layer)) is not None:
+            annotation = clicks_layer.annotation
+            state += [annotation.clicks.suggestions, annotation.snap]
+            state += [digest(annotation.options), id(annotation.examples)]
+        return state
 
     def _on_removed(self) -> None:
         """Once all its layers are gone, the next Save must not replace the project."""
-        layers = self._viewer().layers
+        layers = self.workspace.viewer.layers
         if self._members.isdisjoint(map(id_of, layers)):
-            self._path = None
+            self.last_path = None
         if not len(layers):
             self.missing = []
 
 
-_STUDIES: weakref.WeakKeyDictionary[Any, Study] = weakref.WeakKeyDictionary()
-
-
-def study_of(viewer: Any) -> Study:
-    """The viewer's study, which lives as long as the viewer."""
-    viewer = unwrap(viewer)
-    if viewer not in _STUDIES:
-        results_of(viewer)
-        _STUDIES[viewer] = Study(viewer)
-    return _STUDIES[viewer]
+def _result_state(model: ResultModel) -> object:
+    excluded, columns, links = model.decisions
+    values = digest(
+        [[name, x.sort_index().reset_index(name="")] for name, x in columns.items()]
+    )
+    asked = model.measurements, model.case, model.group
+    return model.digest, excluded, values, links, asked

@@ -1,13 +1,14 @@
 """Where the user was looking, as plain values and back."""
 
-from typing import Any
+from napari.components import ViewerModel
 
-from ...adapters.tags import id_of, with_id
+from ...adapters.layer_state import id_of
+from ...workspace.workspace import Workspace
 from ..image_layers import turn_camera
 from .layer_records import Record
 
 
-def view_record(viewer: Any) -> Record:
+def view_record(viewer: ViewerModel) -> Record:
     """The sliders, the camera and the active layer."""
     dims, camera = viewer.dims, viewer.scene.camera
     active = viewer.layers.selection.active
@@ -23,10 +24,11 @@ def view_record(viewer: Any) -> Record:
     }
 
 
-def restore_view(viewer: Any, record: Record) -> None:
+def restore_view(workspace: Workspace, record: Record) -> None:
     """Look there again, unless the layers that are open have other axes."""
+    viewer = workspace.viewer
     dims, camera = viewer.dims, viewer.scene.camera
-    if (active := with_id(viewer.layers, record["active"])) is not None:
+    if (active := workspace.layers.get(record["active"])) is not None:
         viewer.layers.selection.active = active
     if len(record["order"]) != dims.ndim:
         return

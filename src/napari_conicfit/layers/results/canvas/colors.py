@@ -1,16 +1,15 @@
 """The colours of fits. Red and orange are kept for those that are flagged."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from napari.components import ViewerModel
 from napari.utils.colormaps import ensure_colormap
 from skimage.color import hsv2rgb
 
 from ....core.arrays import Array
-from ....core.errors import POOR_FIT
-from ....core.reasons import Reason, in_words
+from ....core.reasons import Reason
 from ....study.result_model import ResultModel
+from ....table.columns import reasons_of
 
 FLAGGED = (1.0, 0.15, 0.15, 1.0)
 # For a label that is no ellipsoid, as a lesion may well be. Its own size and calipers hold.
@@ -20,7 +19,7 @@ MAGENTA = (1.0, 0.0, 0.9, 1.0)
 MISSING = (0.6, 0.6, 0.6, 1.0)
 
 
-def highlight(viewer: Any) -> tuple[float, ...]:
+def highlight(viewer: ViewerModel) -> tuple[float, ...]:
     """The colour of the selected fit. On a light canvas it must show on dark images too."""
     return WHITE if np.mean(viewer.canvas.background_color[:3]) < 0.5 else MAGENTA
 
@@ -42,9 +41,7 @@ def limits(table: pd.DataFrame, column: str) -> tuple[float, float]:
 
 def is_irregular(table: pd.DataFrame) -> Array:
     """The mask of the rows whose only flag is that their label is no ellipsoid."""
-    if "reason" not in table:
-        return np.zeros(len(table), bool)
-    return (table["reason"] == in_words(POOR_FIT, Reason.IRREGULAR)).to_numpy(bool)
+    return reasons_of(table) == Reason.IRREGULAR
 
 
 def row_colors(table: pd.DataFrame, column: str) -> Array:

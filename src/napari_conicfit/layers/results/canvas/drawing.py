@@ -12,7 +12,8 @@ from napari.layers import Layer, Points, Shapes, Surface, Vectors
 from ....core.arrays import Array
 from ....table.columns import bare
 from ...adapters.moving import move
-from ...adapters.tags import TAG, find
+from ...adapters.tags import RESULT, ROLE, tagged
+from ...workspace.workspace import Workspace
 from .scene import Scene
 
 
@@ -20,8 +21,9 @@ class Canvas:
     """The layers of one result, by role. They are found by a tag in their metadata,
     so the user may rename or delete them."""
 
-    def __init__(self, layers: Any, key: str, name: str, scene: Scene) -> None:
-        self._layers = layers
+    def __init__(self, workspace: Workspace, key: str, name: str, scene: Scene) -> None:
+        self._layers = workspace.viewer.layers
+        self._index = workspace.layers
         self._key = key
         self._name = name
         self._scene = scene
@@ -36,7 +38,7 @@ class Canvas:
     ) -> Layer:
         """The layer for a role, by default on the scene's grid; a new one if it is missing."""
         placement = placement or self._scene.placement
-        layer = find(self._layers, self._key, role)
+        layer = self._index.drawn(self._key, role)
         if layer is not None and not (
             isinstance(layer, kind) and layer.ndim == self._ndim
         ):
@@ -49,7 +51,7 @@ class Canvas:
                 style["ndim"] = self._ndim
             layer = kind(
                 name=f"{self._name} {role}",
-                metadata={TAG: {"key": self._key, "role": role}},
+                metadata=tagged({}, {RESULT: self._key, ROLE: role}),
                 **placement,
                 **style,
             )
@@ -92,7 +94,7 @@ class Canvas:
 
     def discard(self, role: str) -> None:
         """Remove the layer for a role, if there is one."""
-        if (layer := find(self._layers, self._key, role)) is not None:
+        if (layer := self._index.drawn(self._key, role)) is not None:
             self._layers.remove(layer)
 
     def _no_mesh(self) -> tuple[Array, Array]:

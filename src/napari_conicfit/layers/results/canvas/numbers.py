@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Layer, Points, Shapes
 
 from ....core.arrays import Array
@@ -37,7 +38,9 @@ def number_outlines(layer: Shapes, scene: Scene, wanted: bool) -> None:
         _style(layer, scene, "{label}", wanted)
 
 
-def number_centres(viewer: Any, layer: Points, scene: Scene, wanted: bool) -> None:
+def number_centres(
+    viewer: ViewerModel, layer: Points, scene: Scene, wanted: bool
+) -> None:
     """Show the labels of the centres in view, if they are few. napari is slow with many."""
     rows = _in_view(viewer, layer) if wanted else np.empty(0, int)
     if not 0 < len(rows) <= MOST_NUMBERS:
@@ -50,7 +53,7 @@ def number_centres(viewer: Any, layer: Points, scene: Scene, wanted: bool) -> No
         _style(layer, scene, strings.tolist(), True)
 
 
-def _in_view(viewer: Any, layer: Points) -> Array:
+def _in_view(viewer: ViewerModel, layer: Points) -> Array:
     hidden, point = current_slice(viewer, layer)
     near = layer.shown & (np.abs(layer.data[:, hidden] - point) <= 0.5).all(1)
     if viewer.dims.ndisplay == 2:

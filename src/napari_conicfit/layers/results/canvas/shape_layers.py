@@ -1,13 +1,14 @@
 """The two layers of a result that follow the view: the meshes, and the outlines in a slice."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Layer, Shapes, Surface
 
 from ....core.arrays import Array
 from ...adapters import rolling
+from ...adapters.tags import VERTEX_ORDER, set_tag
 from ...adapters.transforms import current_slice, to_viewer
 from . import drawing
 from .drawing import Canvas
@@ -21,7 +22,7 @@ FLAGGED_WIDTH = 0.6  # of a flagged outline, as a share of the others'
 SCREEN_WIDTH = 1.8  # of an outline, in pixels of the screen
 
 
-def outline_width(viewer: Any, layer: Layer, scene: Scene) -> float:
+def outline_width(viewer: ViewerModel, layer: Layer, scene: Scene) -> float:
     """The width in the layer's voxels that keeps outlines thin at the present zoom.
 
     napari stretches a line with the voxels, so it is thicker along their longer side. The
@@ -42,7 +43,12 @@ class MeshLayer:
         self._vertex_rows: Array = np.empty(0, int)
 
     def draw(
-        self, viewer: Any, canvas: Canvas, scene: Scene, palette: Palette, measure: bool
+        self,
+        viewer: ViewerModel,
+        canvas: Canvas,
+        scene: Scene,
+        palette: Palette,
+        measure: bool,
     ) -> None:
         """Add or update the layer. With `measure`, the sliders take notice of its extent."""
         vertices, faces, self._vertex_rows = scene.mesh()
@@ -51,7 +57,7 @@ class MeshLayer:
         if order != rolling.UNROLLED and len(vertices):
             vertices, placement = rolling.in_unit_cube(vertices, placement)
         layer = canvas.ellipsoids(self._ndisplay, placement)
-        layer.metadata[rolling.ORDER] = order
+        set_tag(layer, VERTEX_ORDER, order)
         mesh = rolling.permuted(vertices, faces, order)
         drawing.set_mesh(layer, *mesh, palette(self._vertex_rows), measure)
 
@@ -93,7 +99,9 @@ class OutlineLayer:
         """Have the next `follow` draw, as the user has changed the layer."""
         self._drawn_for = None
 
-    def follow(self, viewer: Any, layer: Layer, scene: Scene, palette: Palette) -> None:
+    def follow(
+        self, viewer: ViewerModel, layer: Layer, scene: Scene, palette: Palette
+    ) -> None:
         """Draw the outlines, unless they are those of this scene, slice and zoom already."""
         hidden, point = (
             current_slice(viewer, layer) if scene.by_slice else ([], np.empty(0))

@@ -1,14 +1,13 @@
 """Keeps the viewer's sliders on the slices of the user's own layers."""
 
-from typing import Any
-
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Image, Labels
 
 from ...adapters.tags import is_result
 
 
-def align_sliders(viewer: Any) -> None:
+def align_sliders(viewer: ViewerModel) -> None:
     """Undo what fits that reach past the image do to the sliders.
 
     napari counts steps from the lowest coordinate of any layer. An ellipsoid that

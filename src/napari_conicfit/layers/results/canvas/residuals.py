@@ -1,22 +1,20 @@
 """A copy of the fitted points, coloured by their distance or as inliers."""
 
 from concurrent.futures import Future
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from napari.layers import Layer, Points
+from napari.layers import Points
 from napari.utils.colormaps import Colormap
 
-from ...core.arrays import Array
-from ...geometry.closest import closest
-from ...geometry.conic import first_order_distances
-from ...table.members import recall_members
-from ..adapters.background import SHORT_WAIT, BackgroundTask
-from .canvas import colors, drawing
-from .canvas.scene import Scene
-from .result import Result
-from .viewer_results import results_of
+from ....core.arrays import Array
+from ....geometry.closest import closest
+from ....geometry.conic import first_order_distances
+from ....table.members import recall_members
+from ...adapters.background import SHORT_WAIT
+from . import colors, drawing
+from .scene import Scene
+from .view import ResultView
 
 INLIER = (0.2, 0.9, 0.4, 1.0)
 OUTLIER = (1.0, 0.2, 0.9, 1.0)
@@ -24,34 +22,25 @@ COLOR_QUANTILE = 0.98  # of the distances, at which the colours saturate
 OVERSIZE = 1.1  # of the markers, so that they cover the points
 
 
-def add_distances(viewer: Any, layer: Layer) -> Points:
-    """Add the fitted points again, blue inside their fit and orange outside.
-
-    Parameters
-    ----------
-    viewer : napari.Viewer or ViewerModel
-        The viewer that shows the fits.
-    layer : Layer
-        A Points layer whose fits `add_fits` has drawn, or one of its result layers.
-
-    Returns
-    -------
-    Points
-        The new layer, with the features `distance`, in world units, and `inlier`.
-
-    Raises
-    ------
-    ValueError
-        If no fits of these points are shown, or the points have changed since.
-    """
-    result = results_of(viewer).owner(layer)
-    if result.live is not None:
-        result.live.settle()
-    draw_points(result, "distance", None)
-    return result.layer("points")
+def show_points(result: ResultView, wait: float | None) -> None:
+    """Draw the fitted points again, if the fit was robust or their distances are wanted."""
+    source = result.source
+    members = recall_members(result.model.table)
+    fitted_points = (
+        isinstance(source, Points)
+        and members is not None
+        and len(members) == len(source.data)
+    )
+    by_distance = result.model.points_color_by == "distance"
+    if fitted_points and ("n_inliers" in result.model.table or by_distance):
+        draw_points(result, "distance" if by_distance else "inlier", wait)
+    else:
+        result.canvas.discard("points")
 
 
-def draw_points(result: Result, color_by: str, wait: float | None = SHORT_WAIT) -> None:
+def draw_points(
+    result: ResultView, color_by: str, wait: float | None = SHORT_WAIT
+) -> None:
     """Draw the points of a result's source, coloured by "distance" or "inlier".
 
     The distances are found in a `BackgroundTask` that waits so many seconds.
@@ -78,13 +67,13 @@ def draw_points(result: Result, color_by: str, wait: float | None = SHORT_WAIT) 
         if result.scene is scene and result.layers:
             _draw(result, color_by, points, inlier, sizes, future.result())
 
-    BackgroundTask.for_viewer(result.viewer, wait).start(
+    result.workspace.new_task(wait).start(
         lambda _: _distances(scene, scene.space.to_world(points), rows[used]), draw
     )
 
 
 def _draw(
-    result: Result,
+    result: ResultView,
     color_by: str,
     points: Array,
     inlier: Array,

@@ -1,25 +1,22 @@
 """From a row to its place in the viewer, and from a click to its row."""
 
-from typing import Any
-
 import numpy as np
+from napari.components import ViewerModel
 from napari.layers import Layer
 
-from ...core.arrays import Array
-from ..adapters.rolling import ORDER, UNROLLED
-from ..adapters.transforms import current_slice, to_viewer
-from .canvas.scene import Scene
-from .result import Result
+from ....core.arrays import Array
+from ...adapters.rolling import UNROLLED, order_in
+from ...adapters.transforms import current_slice, to_viewer
+from .scene import Scene
+from .view import ResultView
 
 
-def _layer_on_grid(result: Result) -> Layer | None:
+def _layer_on_grid(result: ResultView) -> Layer | None:
     """A layer of the result that is in the source's coordinates: any but a rolled mesh."""
-    return next(
-        (x for x in result.layers if x.metadata.get(ORDER, UNROLLED) == UNROLLED), None
-    )
+    return next((x for x in result.layers if order_in(x.metadata) == UNROLLED), None)
 
 
-def focus_row(result: Result, row: int) -> None:
+def focus_row(result: ResultView, row: int) -> None:
     """Move the sliders and the camera to a row's object, and highlight it."""
     count = len(result.model.table)
     if not -count <= row < count:
@@ -31,7 +28,7 @@ def focus_row(result: Result, row: int) -> None:
 
 
 def pick_row(
-    result: Result, position: Array, direction: Array | None = None
+    result: ResultView, position: Array, direction: Array | None = None
 ) -> int | None:
     """The row that is drawn at a position in the viewer's world, or on a ray through it."""
     layer = _layer_on_grid(result)
@@ -40,7 +37,7 @@ def pick_row(
     return _row_at(result.viewer, layer, result.shown, position, direction)
 
 
-def in_this_frame(result: Result) -> Array:
+def in_this_frame(result: ResultView) -> Array:
     """The mask of the rows that are at the sliders' place on the axes that are not fitted."""
     scene = result.scene
     is_here = np.ones(len(scene.locations), bool)
@@ -51,7 +48,7 @@ def in_this_frame(result: Result) -> Array:
     return is_here
 
 
-def go_to(viewer: Any, layer: Layer, place: Array) -> None:
+def go_to(viewer: ViewerModel, layer: Layer, place: Array) -> None:
     """Move the sliders and the camera to a point in a layer's data."""
     matrix = to_viewer(viewer, layer)
     dims = viewer.dims
@@ -75,7 +72,11 @@ def go_to(viewer: Any, layer: Layer, place: Array) -> None:
 
 
 def _row_at(
-    viewer: Any, layer: Layer, scene: Scene, position: Array, direction: Array | None
+    viewer: ViewerModel,
+    layer: Layer,
+    scene: Scene,
+    position: Array,
+    direction: Array | None,
 ) -> int | None:
     """The row at a position in the viewer's world, or on a ray through it."""
     ndim = scene.space.ndim

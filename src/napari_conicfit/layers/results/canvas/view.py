@@ -1,0 +1,297 @@
+"""The layers that draw a `ResultModel`, and keep in step with it and with the sliders."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from napari.layers import Layer, Shapes, Vectors
+from napari.utils.notifications import show_info
+
+from ....core.arrays import Array
+from ....study.result_model import ResultModel
+from ...adapters import rolling
+from ...adapters.layer_state import id_of
+from ...adapters.moving import changing_units, move
+from ...adapters.transforms import placement_like
+from ...adapters.window import once_idle
+from ...workspace.workspace import Workspace
+from . import colors, drawing, numbers
+from .centres import CentresLayer
+from .scene import Scene
+from .shape_layers import MeshLayer, OutlineLayer
+from .tracks import draw_tracks
+
+ROLES = ("ellipsoids", "outlines", "axes", "centres", "points", "tracks")
+
+
+class ResultView:
+    """The layers of one result. Change its `model`, and they follow.
+
+    Attributes
+    ----------
+    key : str
+        What its layers are tagged with.
+    preview : bool
+        Whether it shows an object that is still being clicked. It then has no centres, and
+        keeps an unused mesh layer, as removing one is slow.
+    correct_outlines : callable or None
+        What takes the corners of the ellipses that the user has dragged, by their label.
+    """
+
+    scene: Scene
+    shown: Scene  # the same with only the rows that are drawn
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        key: str,
+        preview: bool = False,
+        model: ResultModel | None = None,
+    ) -> None:
+        self.workspace = workspace
+        self.viewer = workspace.viewer
+        self.key = key
+        self.preview = preview
+        self.correct_outlines: Callable[[dict[Any, Array]], None] | None = None
+        self.model = model = model or ResultModel()
+        self._mesh = MeshLayer(self.viewer.dims.ndisplay)
+        self._outlines = OutlineLayer()
+        self._centres = CentresLayer(model)
+        self._next: Scene | None = None  # of the table that `show` is giving the model
+        self._is_drawing = self._has_drawn_tracks = False
+        handlers = {
+            "table": self._on_table,
+            "decisions": self._on_decisions,
+            "color_by": self._recolor,
+            "staleness": self._recolor,
+            "show_axes": self._draw_axes,
+            "show_numbers": self._draw_numbers,
+            "selection": self._highlight,
+        }
+        redrawn_for = (
+            "status_filter",
+            "origin",
+            "measured",
+            "case",
+            "group",
+            "show_tracks",
+        )
+        for name, handler in (
+            handlers | dict.fromkeys(redrawn_for, self._redraw)
+        ).items():
+            model.events[name].connect(handler)
+
+    @property
+    def canvas(self) -> drawing.Canvas:
+        """What adds and removes the layers."""
+        return drawing.Canvas(self.workspace, self.key, self.model.name, self.scene)
+
+    @property
+    def source(self) -> Layer | None:
+        """The layer that was fitted, while it is in the viewer."""
+        return self.workspace.layers.get(self.model.source)
+
+    @property
+    def layers(self) -> list[Layer]:
+        """The layers that the user has not deleted."""
+        return [layer for role in ROLES if (layer := self.layer(role)) is not None]
+
+    def layer(self, role: str) -> Any:
+        """The layer with one of the ROLES, or None."""
+        return self.workspace.layers.drawn(self.key, role)
+
+    def show(self, table: pd.DataFrame, source: Layer | None, **fields: Any) -> None:
+        """Give the model a new table and other `fields`, and bring back deleted layers."""
+        self._next = Scene(table, source)  # which refuses what cannot be drawn
+        self.adopt_columns()
+        try:
+            self.model.set_table(table, source=source and id_of(source), **fields)
+        finally:
+            self._next = None
+
+    def draw(self) -> None:
+        """Draw the table that the model was given with."""
+        self._next = Scene(self.model.table, self.source)
+        self._on_table()
+
+    def adopt_columns(self) -> None:
+        """Bring the model's `decisions` up to date with the layer of centres."""
+        self._centres.adopt_columns()
+
+    def move_to_source(self) -> None:
+        """Put the layers on the source's grid, as they are, until there is a new table."""
+        source = self.source
+        if source is None or not self.layers or self.scene.space.ndim > source.ndim:
+            return
+        placement = placement_like(source, self.scene.space.ndim)
+        if not all(
+            np.array_equal(v, self.scene.placement[k]) for k, v in placement.items()
+        ):
+            self.scene.placement = placement
+            with changing_units():
+                self._redraw()
+            if (points := self.layer("points")) is not None:
+                move(points, placement)
+
+    def repaint(self) -> None:
+        """Colour the meshes and outlines again."""
+        self._mesh.repaint(self.layer("ellipsoids"), self._palette)
+        self._outlines.repaint(self.layer("outlines"), self._palette)
+
+    @contextmanager
+    def _drawing(self) -> Iterator[None]:
+        """Adding and removing layers moves the sliders, which must not start a drawing."""
+        with self.workspace.batch():
+            was_drawing, self._is_drawing = self._is_drawing, True
+            try:
+                yield
+            finally:
+                self._is_drawing = was_drawing
+
+    def _on_table(self) -> None:
+        restore = self._next is not None
+        scene, self._next = self._next or Scene(self.model.table, self.source), None
+        deleted = set() if restore else self._deleted_roles()
+        if not restore and not self.scene.solid:
+            deleted.discard("ellipsoids")  # it was never needed
+        self.scene = scene
+        self._draw(deleted, measure=restore and not self.preview)
+
+    def _on_decisions(self) -> None:
+        if not self._centres.is_reading:
+            self._redraw()
+
+    def _deleted_roles(self) -> set[str]:
+        return {role for role in ROLES if self.layer(role) is None}
+
+    def _redraw(self) -> None:
+        self.adopt_columns()
+        self._draw(self._deleted_roles())
+
+    def _draw(self, deleted: set[str], measure: bool = False) -> None:
+        self._colors = colors.model_colors(self.model)
+        self.shown = self.scene.only(self.model.shown)
+        solid = self.scene.solid
+        with self._drawing():
+            if not solid and not self.preview:
+                self.canvas.discard("ellipsoids")
+            elif "ellipsoids" not in deleted and (solid or self.layer("ellipsoids")):
+                self._mesh.draw(
+                    self.viewer, self.canvas, self.shown, self._palette, measure
+                )
+            if "outlines" not in deleted:
+                outlines = self.canvas.outlines(self.viewer.dims.ndisplay)
+                if isinstance(outlines, Shapes):
+                    outlines.events.data.connect(self._on_outlines_edited)
+            self._draw_axes()
+            if not self.preview and "centres" not in deleted:
+                self._centres.draw(self.canvas.centres(), self.scene, self._colors)
+            self._draw_tracks()
+            self._draw_for_view()
+
+    def follow_view(self) -> None:
+        """Draw what depends on the slice, the order of the axes and the zoom."""
+        if not self._is_drawing:
+            self._draw_for_view()
+
+    def _draw_for_view(self) -> None:
+        mesh = self.layer("ellipsoids")
+        with self._drawing():
+            self._mesh.follow(self.viewer.dims.ndisplay, mesh)
+            if mesh is not None and not rolling.is_rolled_for(mesh, self.viewer):
+                self._mesh.draw(
+                    self.viewer, self.canvas, self.shown, self._palette, True
+                )
+            if (outlines := self.layer("outlines")) is not None:
+                self._outlines.follow(self.viewer, outlines, self.shown, self._palette)
+            self._draw_numbers()
+
+    def note_deleted_layers(self) -> None:
+        """Turn off what the user has deleted the layer of."""
+        if self.layer("axes") is None:
+            self.model.show_axes = False
+        if self.layer("points") is None:
+            self.model.points_color_by = None
+        if self._has_drawn_tracks and self.layer("tracks") is None:
+            with self.model.events.show_tracks.blocked():
+                self.model.show_tracks = False
+
+    def _palette(self, rows: Array) -> Array:
+        palette = self._colors.copy()
+        palette[list(self.model.selection)] = colors.highlight(self.viewer)
+        return palette.take(rows, axis=0)
+
+    def _recolor(self) -> None:
+        new = colors.model_colors(self.model)
+        if np.array_equal(new, self._colors):
+            return
+        self._colors = new
+        if (layer := self._centres.intact) is not None:
+            layer.face_color = new
+        self._draw_axes()
+        self.repaint()
+
+    def _highlight(self) -> None:
+        self.repaint()
+        self._centres.show_selection()
+
+    def _draw_numbers(self) -> None:
+        """Outlines carry the numbers if they can, as they are in every slice of an object."""
+        outlines = self.layer("outlines")
+        wanted = self.model.show_numbers
+        if isinstance(outlines, Shapes):
+            numbers.number_outlines(outlines, self.shown, wanted)
+        has_outlines = isinstance(outlines, Shapes) and not (
+            self.scene.solid and self.viewer.dims.ndisplay == 3
+        )
+        if (centres := self._centres.intact) is not None:
+            wanted = wanted and not has_outlines
+            numbers.number_centres(self.viewer, centres, self.scene, wanted)
+
+    def _on_outlines_edited(self, event: Any) -> None:
+        """Pass a shape that the user has dragged on, and draw what the table says again."""
+        if event.action == "changed" and (
+            shapes := self._outlines.edited(event.source)
+        ):
+            labels = self.model.table["label"].tolist()
+            edited = {labels[row]: corners for row, corners in shapes.items()}
+            once_idle(self.viewer, partial(self._correct, edited))
+
+    def _correct(self, edited: dict[Any, Array]) -> None:
+        if self.viewer is None or not self.layers:
+            return
+        self._outlines.forget()
+        try:
+            if self.correct_outlines is None:
+                show_info(
+                    "These outlines follow their layer. Edit that or, for clicked objects, "
+                    "press Start in Annotate."
+                )
+            else:
+                self.correct_outlines(edited)
+        finally:
+            self.follow_view()
+
+    def _draw_tracks(self) -> None:
+        """While the tracks are being found again, their layer stays as it is."""
+        model = self.model
+        if model.show_tracks and model.has_tracks:
+            draw_tracks(self.canvas, self.scene, model.measured_table(), model.shown)
+        elif not model.show_tracks or model.measurements.tracking is None:
+            self.canvas.discard("tracks")
+        self._has_drawn_tracks = self.layer("tracks") is not None
+
+    def _draw_axes(self) -> None:
+        if not self.model.show_axes:
+            self.canvas.discard("axes")
+            return
+        layer = self.canvas.obtain("axes", Vectors, vector_style="line", opacity=1)
+        if self.scene.solid:
+            layer.blending = "translucent_no_depth"  # or the mesh would hide them
+        vectors, rows = self.shown.principal_axes()
+        drawing.set_vectors(
+            layer, vectors, self._colors[rows], self.scene.line_width / 2
+        )

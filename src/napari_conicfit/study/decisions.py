@@ -1,0 +1,69 @@
+"""What the user has decided about the objects of one result. It outlasts every refit."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from ..core.arrays import Array
+from ..table.columns import bare
+
+
+class Decisions(NamedTuple):
+    """All is by the objects' ids; see `identities`. Nothing is changed in place."""
+
+    excluded: frozenset[int] = frozenset()
+    # By name, the columns that the user has added, such as notes.
+    columns: Mapping[Hashable, pd.Series] = {}
+    # For an object, the one that it comes from in its track, or None where the user has cut.
+    links: Mapping[int, int | None] = {}
+
+    def concern(self, ids: Array) -> Array:
+        """The mask of the objects that anything has been decided about."""
+        earlier = [x for x in self.links.values() if x is not None]
+        decided = np.isin(ids, [*self.excluded, *self.links, *earlier])
+        for values in self.columns.values():
+            decided |= values.reindex(ids).notna().to_numpy()
+        return decided
+
+    def columns_of(self, ids: Array) -> pd.DataFrame:
+        """The user's columns, with a row for each of these objects."""
+        columns = {
+            name: values.reindex(ids).array for name, values in self.columns.items()
+        }
+        return pd.DataFrame(columns, pd.RangeIndex(len(ids)))
+
+    def with_columns(self, ids: Array, table: pd.DataFrame) -> Self:
+        """The decisions with new values for these objects. Other objects keep theirs."""
+        columns = dict(self.columns)
+        for name, values in bare(table).set_axis(ids).items():
+            others = columns.get(name, values).drop(ids, errors="ignore").dropna()
+            columns[name] = (
+                pd.concat([values, others]) if len(others) else values.copy()
+            )
+        return self._replace(columns=columns)
+
+    def without_columns(self, names: set[Hashable]) -> Self:
+        """The decisions without some of the user's columns."""
+        kept = {name: x for name, x in self.columns.items() if name not in names}
+        return self._replace(columns=kept)
+
+    def links_among(self, ids: Array) -> dict[int, int]:
+        """The links between these objects, by their positions, with -1 for a cut."""
+        if not self.links:
+            return {}
+        rows: dict[Any, int] = {x: row for row, x in enumerate(ids.tolist())} | {
+            None: -1
+        }
+        return {
+            rows[later]: rows[earlier]
+            for later, earlier in self.links.items()
+            if later in rows and earlier in rows
+        }
+
+    def with_links(self, ids: Array, links: Mapping[int, int]) -> Self:
+        """The decisions with more links, given as `links_among` gives them."""
+        names: list[Any] = [*ids.tolist(), None]
+        added = {names[later]: names[earlier] for later, earlier in links.items()}
+        return self._replace(links={**self.links, **added})
