@@ -15,7 +15,7 @@ def dock(viewer, name):
 
 
 def settle(annotate):
-    while annotate.find.job.running or "Fitting" in annotate.message.value:
+    while annotate.find.job.running or annotate.annotator.fitter.is_busy:
         QTest.qWait(20)
 
 
@@ -23,7 +23,7 @@ def measured(widget, section, button):
     section.folded.section.expand(animate=False)
     button.native.click()
     QTest.qWait(100)
-    while widget.job.running or "Measuring" in widget.notice.value:
+    while widget.job.running or section.workspace.is_busy:
         QTest.qWait(50)
 
 

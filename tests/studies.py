@@ -67,6 +67,22 @@ def tables(viewer):
     return [x.model.full_table().assign(excluded=x.model.excluded) for x in results]
 
 
+def table_of(viewer, name):
+    """The same for the result of one layer."""
+    workspace_of(viewer).settle()
+    model = results_of(viewer).owner(viewer.layers[name]).model
+    return model.full_table().assign(excluded=model.excluded)
+
+
+def snapping(viewer, image, centers):
+    """An annotator that has snapped at these points. The last object is not yet accepted."""
+    annotator = cf.Annotator(viewer, image)
+    annotator.set_snap()
+    for center in centers:
+        annotator.points.add(center)
+    return annotator
+
+
 def assert_same_tables(viewer, other):
     for table, again in zip(tables(viewer), tables(other), strict=True):
         pd.testing.assert_frame_equal(again, table, check_exact=True)

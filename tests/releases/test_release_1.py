@@ -207,13 +207,13 @@ def test_every_widget(make_napari_viewer, model, qtbot):
     }
     assert set(docks) == {"Fit", "Results", "Annotate"}
     docks["Fit"].fit_button.native.click()
-    qtbot.waitUntil(lambda: len(docks["Results"].rows()) == 1, timeout=120_000)
+    qtbot.waitUntil(lambda: len(docks["Results"].rows()) == 1)
     assert docks["Results"].rows().volume[0] == pytest.approx(BALL.sum(), rel=0.02)
     docks["Annotate"].start_button.native.click()
     annotator = docks["Annotate"].annotator
     annotator.points.add(surface((9, 7, 5), 30, np.random.default_rng(0), center=12))
     annotator.accept()
-    qtbot.waitUntil(lambda: len(annotator.table) == 1, timeout=120_000)
+    qtbot.waitUntil(lambda: len(annotator.table) == 1)
     assert annotator.table.volume[0] == pytest.approx(4 / 3 * np.pi * 9 * 7 * 5)
 
 

@@ -1,17 +1,24 @@
 import pytest
+from plain_window import PlainViewer
 
 from napari_conicfit.layers.workspace.workspace import workspace_of
 from napari_conicfit.widgets import fit, jobs
 
 
 @pytest.fixture
-def viewer(make_napari_viewer):
-    jobs.warm_up().result()
+def viewer(request, qtbot):
+    """napari's own window for a test that uses the canvas, and else one that is far quicker."""
     from npe2 import PluginManager
 
-    viewer = make_napari_viewer(show=True)
-    PluginManager.instance().discover()
-    return viewer
+    jobs.warm_up().result()
+    if "canvas" in request.fixturenames:
+        viewer = request.getfixturevalue("make_napari_viewer")(show=True)
+        PluginManager.instance().discover()
+        yield viewer
+    else:
+        PluginManager.instance().discover()
+        yield (viewer := PlainViewer())
+        viewer.window.close()
 
 
 @pytest.fixture
@@ -37,23 +44,18 @@ def click(qtbot):
 
     def press(button, job=None):
         qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
-        qtbot.waitUntil(lambda: job is None or not job.running, timeout=120_000)
+        qtbot.waitUntil(lambda: job is None or not job.running)
 
     return press
 
 
 @pytest.fixture
-def click_canvas(viewer, qtbot):
+def click_canvas(viewer, canvas, qtbot):
     """Clicks the real canvas at world coordinates on the displayed axes."""
     import numpy as np
     from qtpy.QtCore import QPoint, Qt
-    from qtpy.QtWidgets import QApplication
 
     def press(y, x):
-        widgets = QApplication.allWidgets()
-        (canvas,) = (
-            w for w in widgets if w.inherits("QOpenGLWidget") and w.isVisible()
-        )
         camera = viewer.scene.camera
         offset = (np.array([x, y]) - camera.center[:0:-1]) * camera.zoom
         place = np.round(offset + (canvas.width() / 2, canvas.height() / 2)).astype(int)
@@ -110,11 +112,17 @@ def type_in(qtbot):
 
 
 @pytest.fixture
-def settled(viewer, widget, qtbot):
+def settle(viewer, qtbot):
+    """Lets the window run until no fit or measurement is due."""
+    return lambda: qtbot.waitUntil(lambda: not workspace_of(viewer).is_busy)
+
+
+@pytest.fixture
+def settled(widget, settle):
     """Waits until the Annotate dock `widget` has its fits, and gives its annotator."""
 
     def wait():
-        qtbot.waitUntil(lambda: not workspace_of(viewer).is_busy, timeout=60_000)
+        settle()
         return widget.annotator
 
     return wait

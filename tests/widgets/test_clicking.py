@@ -28,11 +28,11 @@ def widget(viewer, dock, click, qtbot):
 
 
 @pytest.fixture
-def outline(widget, click_canvas, qtbot):
+def outline(widget, click_canvas, settle):
     def clicks(center, count=6):
         for y, x in 2 * arc((15, 10), 6, center=center)[:count]:
             click_canvas(y, x)
-        qtbot.waitUntil(lambda: "Fitting" not in widget.message.value)
+        settle()
 
     return clicks
 
@@ -70,7 +70,7 @@ def test_enter_accepts_wherever_the_focus_is(
     assert len(three.ids) == 5
 
 
-def test_undo_and_redo(widget, three, outline, canvas, click, drag, qtbot):
+def test_undo_and_redo(widget, three, outline, canvas, click, drag, qtbot, settle):
     def undo(modifiers=CTRL):
         qtbot.keyClick(canvas, Qt.Key.Key_Z, modifiers)
         return three.ids, len(three.points.data)
@@ -88,7 +88,7 @@ def test_undo_and_redo(widget, three, outline, canvas, click, drag, qtbot):
     assert_allclose(three.points.data[0], before[0] + 4, atol=0.6)
     click(widget.undo_button)
     assert_allclose(three.points.data, before)
-    qtbot.waitUntil(lambda: "Fitting" not in widget.message.value)
+    settle()
     assert_allclose(columns(three.table, "radius"), [(30, 20)] * 3, atol=0.6)
 
 
@@ -153,11 +153,11 @@ def test_no_fit_through_time(viewer, dock, click, qtbot, where):
     assert (widget.grid.time.value, widget.grid.warning.value) == (0, "")
 
 
-def test_the_voxel_size_is_edited_in_the_dock(viewer, widget, three, type_in, qtbot):
+def test_the_voxel_size_is_edited_in_the_dock(viewer, widget, three, type_in, settle):
     assert (widget.grid.voxel_size.value, widget.grid.unit.value) == ("2 x 2", "um")
     type_in(widget.grid.voxel_size.native, "0,2 0,2 mm")
     assert three.ids == [1, 2, 3]
-    qtbot.waitUntil(lambda: "Fitting" not in widget.message.value)
+    settle()
     assert {(*x.scale, str(x.units[0])) for x in viewer.layers} == {
         (0.2, 0.2, "millimeter")
     }

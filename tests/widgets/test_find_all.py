@@ -84,7 +84,7 @@ def test_cancel_changes_nothing(
 
     monkeypatch.setattr(find_all, "suggest", endless)
     click(widget.find.button)
-    qtbot.waitUntil(lambda: widget.find.job.bar.max == 4, timeout=20_000)
+    qtbot.waitUntil(lambda: widget.find.job.bar.max == 4)
     click(widget.find.job.cancel_button, widget.find.job)
     assert len(settled().points.data) == 3
 

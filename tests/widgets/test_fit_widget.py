@@ -213,7 +213,7 @@ def test_clumps_become_a_layer_that_the_brush_corrects(
     viewer.layers.selection.active = objects
     objects.mode, objects.selected_label, objects.brush_size = "paint", 3, 9
     drag((20, 20), (22, 20))
-    qtbot.waitUntil(lambda: len(results.rows()) == 3, timeout=20_000)
+    qtbot.waitUntil(lambda: len(results.rows()) == 3)
     assert (source.data == mask).all()
 
 

@@ -27,8 +27,7 @@ def press(click, qtbot):
 
 
 def measured(qtbot, result):
-    qtbot.wait(30)
-    qtbot.waitUntil(lambda: not result.measurer.task.busy, timeout=120_000)
+    qtbot.waitUntil(lambda: not result.workspace.is_busy)
     return result.model.full_table()
 
 
@@ -79,7 +78,7 @@ def test_measures_follow_edits_and_survive_the_night(
     spots.add((62, 102))
     image.data = 2 * image.data
     labels.fill((22, 62), 0)
-    qtbot.waitUntil(lambda: len(result.model.table) == 5, timeout=60_000)
+    qtbot.waitUntil(lambda: len(result.model.table) == 5)
     table = measured(qtbot, result)
     assert table.n_inside.tolist() == [1, 0, 0, 0, 1]
     assert_allclose(table.intensity_sum, 2 * before.intensity_sum.drop(1))

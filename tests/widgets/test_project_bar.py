@@ -101,7 +101,9 @@ def test_open_shows_the_options_and_asks_before_it_closes_layers(
     assert len(offered) == 1, "another study must not replace the project unasked"
 
 
-def test_a_missing_image_is_asked_for(viewer, dock, project, click, monkeypatch, qtbot):
+def test_a_missing_image_is_asked_for(
+    viewer, canvas, dock, project, click, monkeypatch, qtbot
+):
     moved = project.with_name("scan.tif").rename(project.with_name("moved.tif"))
     drop(viewer, project)
     bar = dock("Fit").project
@@ -154,7 +156,7 @@ def test_the_next_window_offers_what_was_not_saved(
                 return [len(x) for x in tables(other)] == [2]
             return False
 
-        qtbot.waitUntil(lambda: net.is_saved or has_all(), timeout=30_000)
+        qtbot.waitUntil(lambda: net.is_saved or has_all())
         (folder,) = recovery_folder.iterdir()
         shutil.copytree(
             folder, folder.with_name("window-0"), ignore=lambda *_: ["lock"]

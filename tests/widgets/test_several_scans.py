@@ -152,7 +152,7 @@ def test_advice_names_controls_that_exist(widget):
             )
 
 
-def test_all_docks_fit_a_laptop(viewer, widget, fit, dock, qtbot):
+def test_all_docks_fit_a_laptop(viewer, canvas, widget, fit, dock, qtbot):
     viewer.window.resize(1366, 768)
     noise = np.random.default_rng(0).random(LABELS.shape)
     viewer.add_image(scan())

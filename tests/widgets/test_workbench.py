@@ -36,7 +36,7 @@ def fit(viewer, dock, click, qtbot):
     return press
 
 
-def test_deleting_result_layers_and_fitting_again(viewer, fit):
+def test_deleting_result_layers_and_fitting_again(viewer, canvas, fit):
     viewer.add_labels(BODY, scale=SPACING)
     for _ in range(4):
         fit()
@@ -50,7 +50,9 @@ def test_deleting_result_layers_and_fitting_again(viewer, fit):
 
 
 @pytest.mark.parametrize("order", [(2, 0, 1), (1, 2, 0), (0, 2, 1)])
-def test_meshes_stay_on_their_objects_when_rolled(viewer, fit, qtbot, order, tmp_path):
+def test_meshes_stay_on_their_objects_when_rolled(
+    viewer, canvas, fit, qtbot, order, tmp_path
+):
     labels = viewer.add_labels(BODY, scale=SPACING)
     fit()
     viewer.dims.ndisplay, viewer.dims.order = 3, order
@@ -116,8 +118,7 @@ def test_nothing_outlives_its_data(viewer, fit, qtbot):
     widget, results = fit(), open_results(viewer)
     results.status.value = "flagged"
     viewer.layers.clear()
-    qtbot.wait(50)
-    assert widget.summary.value == ""
+    qtbot.waitUntil(lambda: widget.summary.value == "")
     viewer.add_labels(BODY)
     fit()
     assert (results.status.value, len(results.rows())) == ("all", 1)

@@ -67,7 +67,7 @@ def fit_in_space(
         options=options,
     )
     table = _fit_all(rows, space, keep_axes)
-    members = np.zeros(len(order), np.int64)
+    members = np.zeros(is_used.size, np.int64)
     members[is_used] = np.where(rows.is_inlier, row_of_point + 1, -row_of_point - 1)
     return table.reset_index(drop=True), members
 

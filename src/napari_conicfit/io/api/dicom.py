@@ -1,13 +1,15 @@
 """Fits as DICOM, for a clinic's viewer or planning system."""
 
-import os
 import warnings
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydicom import dcmread
 
 from ...core.errors import choose
+from ...core.file_types import is_dicom
 from ...core.files import PathLike, check_target, reading, writing
 from ...table.columns import bare
 from ...table.placing import is_curves
@@ -78,13 +80,19 @@ def export_dicom(
     with quietly():
         with reading(series, "DICOM", by_ending=False) as folder:
             referenced = Referenced.read(folder)
-        files = {frame.header.filename for frame in referenced.frames}
-        if target.exists() and any(os.path.samefile(x, target) for x in files):
-            raise ValueError(f"{path} is of the series, which is never overwritten.")
+        if is_dicom(target) and not _holds_segments(target):
+            raise ValueError(
+                f"{path} is a DICOM image of a series, which is never overwritten."
+            )
         dataset, notes = _encode(table, referenced, kind)
         with writing(path, overwrite) as scratch:
             dataset.save_as(scratch, enforce_file_format=True)
     return notes
+
+
+def _holds_segments(path: Path) -> bool:
+    header = dcmread(path, stop_before_pixels=True, force=True)
+    return header.get("Modality") in ("SEG", "RTSTRUCT")
 
 
 def _encode(

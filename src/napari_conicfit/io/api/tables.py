@@ -174,13 +174,9 @@ def write_plain(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
 
 def report_text(report: pd.DataFrame, separator: str) -> str:
     """A report for a spreadsheet, which reads its numbers as such, and all else as text."""
-    is_plain_number = report.map(
-        lambda x: bool(re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", x))
-    )
-    is_plain_number[[x for x in ("case", "group", "name") if x in report]] = False
-    safe = with_text_protected(report).mask(
-        is_plain_number.to_numpy(), report.to_numpy()
-    )
+    names = [x for x in ("case", "group", "name") if x in report]
+    safe = with_text_protected(report, but_numbers=True)
+    safe = safe.assign(**with_text_protected(report[names]))
     return safe.to_csv(sep=separator, index=False, lineterminator="\r\n")
 
 

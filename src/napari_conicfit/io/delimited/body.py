@@ -65,7 +65,7 @@ def parse_cells(
         to_columns(rows, width, separator)
         return max(row.width for row in rows)
 
-    kinds = dict.fromkeys(named, "category")
+    kinds = dict.fromkeys(named, "object")
     most_fields = max(width, *(row.width for row in grid.rows))
     try:
         table = parse(kinds, most_fields)

@@ -18,6 +18,7 @@ _NOT_TEXT = re.compile(
     r"|\s*(true|false|na|n/a|<na>|nan|null|none|inf|infinity)\s*",
     re.IGNORECASE | re.DOTALL,
 )
+_NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e[+-]\d+)?")
 
 
 def protect(value: Any) -> Any:
@@ -32,12 +33,15 @@ def unprotect(text: str) -> str:
     return text[1:] if text == protect(text[1:]) else text
 
 
-def with_text_protected(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy in which each text and heading is protected."""
+def with_text_protected(table: pd.DataFrame, but_numbers: bool = False) -> pd.DataFrame:
+    """A copy in which each text and heading is protected, but perhaps not plain numbers."""
     table = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]):
         values = table[name].astype(object)
-        changes = {v: protect(v) for v in {v for v in values if isinstance(v, str)}}
+        changes = {
+            text: text if but_numbers and _NUMBER.fullmatch(text) else protect(text)
+            for text in {v for v in values if isinstance(v, str)}
+        }
         changed = [changes[v] if isinstance(v, str) else v for v in values]
         table[name] = pd.Series(changed, table.index, object)
     return table.rename(columns=protect)

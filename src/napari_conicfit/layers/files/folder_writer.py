@@ -37,7 +37,7 @@ _WRITTEN = "folder_files"
 
 def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
     if "features" in meta:
-        features = with_text_protected(meta["features"])
+        features = with_text_protected(meta["features"], but_numbers=True)
         properties = {name: values.to_numpy() for name, values in features.items()}
         meta = meta | {"features": features, "properties": properties}
     if kind in ("image", "labels") and _write_with_geometry(stem, data, meta):

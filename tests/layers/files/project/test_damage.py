@@ -57,6 +57,8 @@ def npy(array):
         (lambda index, _: index["results"][0]["layers"].update(outlines=3), "damaged"),
         (lambda index, _: index["layers"][1].update(kind="os.system"), "damaged"),
         (lambda index, _: index["layers"].append(index["layers"][1]), "used twice"),
+        (lambda index, _: index.pop("annotating"), "damaged"),
+        (lambda index, _: index.pop("order"), "damaged"),
         (lambda _, files: files.pop("arrays/0.npy"), "is missing"),
         (lambda _, files: files.update({"arrays/0.npy": npy([{}])}), "pickle"),
         (lambda _, files: files.update({"arrays/0.npy": npy([1, 2])[:-8]}), "size"),

@@ -1,14 +1,31 @@
-"""Random sequences of edits, against a plain model of what a user expects."""
+"""Random sequences of edits, against a plain model of what a user expects.
 
+After each edit, every table equals a fresh computation, the user's decisions are on the right
+objects, and if the work is said to be saved, the file holds it. For a long run, set WALKS to
+the number of seeds.
+"""
+
+import os
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 import pytest
-from numpy.testing import assert_allclose
-from studies import CENTERS, LABELS, reopened, results_of, scan, tables
+from napari.components import ViewerModel
+from numpy.testing import assert_allclose, assert_array_equal
+from studies import (
+    CENTERS,
+    LABELS,
+    fit_and_show,
+    project_of,
+    reopened,
+    results_of,
+    scan,
+)
 
 import napari_conicfit as cf
+from napari_conicfit.layers.adapters.layer_state import id_of
+from napari_conicfit.layers.results.open_results import key_of
 from napari_conicfit.layers.workspace.calibration import set_unit
 from napari_conicfit.layers.workspace.workspace import workspace_of
 
@@ -30,10 +47,14 @@ class Expected:
     excluded: set = field(default_factory=set)
     used: set = field(default_factory=set)  # all ids that were ever accepted
     unit: str = "um"
+    notes: dict = field(default_factory=dict)  # by id
+    is_hiding: bool = False  # the found objects, by their score
+    offset: int = 0  # that has been added to the image
 
     @property
     def accepted(self):
-        return sorted(set(self.objects) - {self.current})
+        hidden = self.found if self.is_hiding else set()
+        return sorted(set(self.objects) - {self.current} - hidden)
 
     def step(self, **changes):
         names = "objects", "found", "rejected", "current"
@@ -41,6 +62,10 @@ class Expected:
         if before | changes != before:
             self.past.append(before)
             vars(self).update(changes)
+
+
+def notes_in(table):
+    return [x if isinstance(x, str) else None for x in table.get("note", table.label)]
 
 
 class Player:
@@ -52,6 +77,49 @@ class Player:
         image = viewer.add_image(scan(), scale=(0.5, 0.5), units=("um", "um"))
         self.annotator = cf.Annotator(viewer, image)
         self.annotator.set_snap()
+
+    def result(self, name):
+        layer = self.viewer.layers[name]
+        return results_of(self.viewer).existing(key_of(layer))
+
+    def table(self, name):
+        workspace_of(self.viewer).settle()
+        model = self.result(name).model
+        assert not model.stale
+        return model.full_table().assign(excluded=model.excluded)
+
+    def write_note(self, name, row):
+        """As in napari's table of features. Returns the note."""
+        centres, note = self.result(name).layer("centres"), f"n{self.rng.integers(999)}"
+        notes = centres.features.get(
+            "note", pd.Series([None] * len(centres.data))
+        ).tolist()
+        notes[row] = note
+        centres.features = centres.features.assign(note=pd.Series(notes, dtype=object))
+        return note
+
+    def note(self):
+        if accepted := self.expected.accepted:
+            row = int(self.rng.integers(len(accepted)))
+            self.expected.notes[accepted[row]] = self.write_note("clicks", row)
+
+    def edit_image(self):
+        image, more = self.viewer.layers[0], int(self.rng.integers(1, 5))
+        self.expected.offset += more
+        if self.rng.random() < 0.5:
+            image.data = image.data + more
+        else:
+            image.data[...] += more  # of which napari tells nobody
+
+    def hide(self):
+        """The found objects are out of sight while something else is done."""
+        self.annotator.set_min_score(1)
+        self.expected.is_hiding = True
+        self.check()
+        getattr(self, self.rng.choice(["reopen", "note", "exclude", "change_unit"]))()
+        self.check()
+        self.annotator.set_min_score(0.05)
+        self.expected.is_hiding = False
 
     def snap(self):
         expected, place = self.expected, int(self.rng.integers(len(CENTERS)))
@@ -94,7 +162,7 @@ class Player:
     def exclude(self):
         if accepted := self.expected.accepted:
             row = int(self.rng.integers(len(accepted)))
-            results_of(self.viewer).results[0].model.toggle_excluded([row])
+            self.result("clicks").model.toggle_excluded([row])
             self.expected.excluded ^= {accepted[row]}
 
     def undo(self):
@@ -116,10 +184,12 @@ class Player:
 
     def save(self):
         cf.save_project(self.viewer, self.path, overwrite=True)
+        assert project_of(self.viewer).is_saved()
 
     def reopen(self):
         self.viewer = reopened(self.viewer, self.path)
         self.expected.current, self.expected.past = None, []
+        assert project_of(self.viewer).is_saved()
         self.check_result()
         self.annotator = cf.Annotator(self.viewer, points=self.viewer.layers["clicks"])
 
@@ -145,10 +215,10 @@ class Player:
     def check_result(self):
         expected = self.expected
         expected.used |= set(expected.accepted)
-        if not (shown := tables(self.viewer)):
+        if self.result("clicks") is None:
             assert not expected.accepted
             return
-        (table,) = shown
+        table = self.table("clicks")
         places = [expected.objects[i] for i in expected.accepted]
         scale = IN_UM[expected.unit]
         assert table.label.tolist() == expected.accepted
@@ -159,7 +229,10 @@ class Player:
             table[["center_0", "center_1"]] * scale, CENTERS[places] / 2, atol=0.3
         )
         assert_allclose(table.area * scale**2, AREAS[places], rtol=0.08)
-        assert_allclose(table.intensity_mean, 114, atol=4)
+        assert_allclose(table.intensity_mean - expected.offset, 114, atol=4)
+        assert notes_in(table) == list(map(expected.notes.get, expected.accepted))
+        inside = cf.intensities(table, self.viewer.layers[0]) if len(table) else table
+        assert_allclose(table.intensity_mean, inside.intensity_mean)
 
     def check(self):
         self.check_result()
@@ -169,17 +242,192 @@ class Player:
         )
 
 
-EDITS = {
+class StudyPlayer(Player):
+    """Beside the clicks there are labels, a mask in pieces and a movie, each with a result."""
+
+    def __init__(self, viewer, path, seed):
+        super().__init__(viewer, path, seed)
+        place = {"scale": (0.5, 0.5), "units": ("um", "um")}
+        self.drawn = {
+            "labels": LABELS,
+            "mask": np.uint8(LABELS > 0),
+            "movie": np.stack([np.roll(LABELS, t, 1) for t in range(3)]),
+        }
+        self.names = {name: name for name in self.drawn}
+        # By layer and then by object, which is its frame and its position in CENTERS.
+        self.excluded = {name: set() for name in self.drawn}
+        self.notes = {name: {} for name in self.drawn}
+        self.asked = set()  # the measurements
+        self.spots = viewer.add_points(CENTERS[:4], name="spots", **place)
+        labels = viewer.add_labels(LABELS.copy(), name="labels", **place)
+        fit_and_show(viewer, labels, image=viewer.layers[0])
+        mask = viewer.add_labels(self.drawn["mask"].copy(), name="mask", **place)
+        fit_and_show(viewer, mask, split="pieces")
+        place = {"scale": (5, 0.5, 0.5), "units": ("s", "um", "um")}
+        fit_and_show(
+            viewer, viewer.add_labels(self.drawn["movie"].copy(), name="movie", **place)
+        )
+        self.last_painted = "labels"
+
+    def any_labels(self):
+        name = str(self.rng.choice(list(self.drawn)))
+        return name, self.viewer.layers[self.names[name]]
+
+    def objects_in(self, name, table):
+        step = self.viewer.layers[self.names[name]].scale[-1]
+        centers = table[["centroid_0", "centroid_1"]].to_numpy() / step
+        places = np.linalg.norm(centers[:, None] - CENTERS, axis=2).argmin(1)
+        return list(
+            zip(table.get("index_0", 0 * table.label), places.tolist(), strict=True)
+        )
+
+    def paint(self):
+        """Erase an object, or touch up its edge. The first always stays."""
+        self.last_painted, layer = self.any_labels()
+        frame = [int(self.rng.integers(3))] * (layer.ndim - 2)
+        center = (*frame, *CENTERS[self.rng.integers(1, 6)])
+        if self.rng.random() < 0.5:
+            layer.fill(center, 0)
+        elif layer.data[center]:
+            layer.brush_size = 3
+            layer.paint((*center[:-2], center[-2] + 12, center[-1]), layer.data[center])
+
+    def undo_paint(self):
+        self.viewer.layers[self.names[self.last_painted]].undo()
+
+    def redo_paint(self):
+        self.viewer.layers[self.names[self.last_painted]].redo()
+
+    def restore_labels(self):
+        """With new data or, as napari's history would not suit that, in place."""
+        name, layer = self.any_labels()
+        if self.rng.random() < 0.5:
+            layer.data = self.drawn[name].copy()
+        else:
+            layer.data[...] = np.maximum(layer.data, self.drawn[name])
+
+    def decide(self):
+        name, layer = self.any_labels()
+        objects = self.objects_in(name, self.table(layer.name))
+        row = int(self.rng.integers(len(objects)))
+        if self.rng.random() < 0.5:
+            self.result(layer.name).model.toggle_excluded([row])
+            self.excluded[name] ^= {objects[row]}
+        else:
+            self.notes[name][objects[row]] = self.write_note(layer.name, row)
+
+    def rename(self):
+        name, layer = self.any_labels()
+        layer.name = self.names[name] = f"{name} {self.rng.integers(99)}"
+        self.viewer.layers[0].name = f"image {self.rng.integers(99)}"
+
+    def move_spot(self):
+        spots = self.viewer.layers["spots"]
+        if self.rng.random() < 0.5:
+            spots.data = np.r_[spots.data[1:], [CENTERS[self.rng.integers(6)]]]
+        else:
+            spots.data[0] = CENTERS[self.rng.integers(6)]
+
+    def measure(self):
+        layers, what = self.viewer.layers, str(self.rng.choice(list(MEASURED_ON)))
+        changes = {
+            "intensities": {"image": id_of(layers[0])},
+            "spots": {"inner": id_of(layers["spots"])},
+            "labels": {"inner": self.result(self.names["labels"]).key},
+            "tracks": {"tracking": {}},
+        }
+        self.result(self.names[MEASURED_ON[what]]).measurer.measure(**changes[what])
+        self.asked.add(what)
+
+    def fresh(self, name):
+        """The table from copies of the layers, in no viewer."""
+
+        def copy(layer):
+            return type(layer)(layer.data.copy(), scale=layer.scale, units=layer.units)
+
+        layers = self.viewer.layers
+        image, spots = copy(layers[0]), layers["spots"]
+        options = {"labels": {"image": image}, "mask": {"split": "pieces"}, "movie": {}}
+        table = cf.fit_layer(copy(layers[self.names[name]]), **options[name])
+        is_kept = [x not in self.excluded[name] for x in self.objects_in(name, table)]
+        for what in [x for x in self.asked if MEASURED_ON[x] == name]:
+            if what == "intensities":
+                table = cf.intensities(table, image)
+            elif what == "spots":
+                table = cf.count_inside(spots.data * spots.scale, table)
+            elif what == "labels":
+                table = cf.count_inside(self.fresh("labels").query("~excluded"), table)
+            else:
+                tracks = cf.track(table[is_kept]).track_id
+                table = table.assign(track_id=tracks.reindex(table.index, fill_value=0))
+        return table.assign(excluded=np.logical_not(is_kept))
+
+    def check(self):
+        super().check()
+        for name, layer_name in self.names.items():
+            table, fresh = self.table(layer_name), self.fresh(name)
+            pd.testing.assert_frame_equal(
+                table[list(fresh)], fresh, rtol=1e-9, atol=1e-12
+            )
+            assert notes_in(table) == list(
+                map(self.notes[name].get, self.objects_in(name, table))
+            )
+            assert set(table.source) == {layer_name}
+            if "image" in table:
+                assert set(table.image) == {self.viewer.layers[0].name}
+        if project_of(self.viewer).is_saved():
+            self.check_file()
+
+    def check_file(self):
+        cf.open_project(other := ViewerModel(), self.path)
+        for layer in workspace_of(self.viewer).layers.users:
+            assert_array_equal(other.layers[layer.name].data, layer.data)
+            assert_array_equal(other.layers[layer.name].scale, layer.scale)
+        viewer, self.viewer = self.viewer, other
+        saved = {name: self.table(name) for name in self.names.values()}
+        self.viewer = viewer
+        for name, table in saved.items():
+            now = self.table(name)
+            assert notes_in(table) == notes_in(now)
+            pd.testing.assert_frame_equal(
+                *(x.drop(columns="note", errors="ignore") for x in (table, now))
+            )
+
+
+MEASURED_ON = {
+    "intensities": "mask",
+    "spots": "labels",
+    "labels": "mask",
+    "tracks": "movie",
+}
+CLICK_EDITS = {
     "snap": 6, "find": 1, "delete": 2, "exclude": 2, "undo": 3, "change_unit": 1, "stop": 1,
-    "save": 1, "reopen": 1, "fail": 2,
+    "save": 1, "reopen": 1, "fail": 2, "note": 2, "hide": 1, "edit_image": 1,
+}  # fmt: skip
+STUDY_EDITS = {
+    "paint": 5, "undo_paint": 3, "redo_paint": 2, "restore_labels": 1, "decide": 5, "rename": 1,
+    "move_spot": 1, "measure": 5, "edit_image": 2, "change_unit": 1, "snap": 2, "save": 2,
+    "reopen": 1,
 }  # fmt: skip
 
 
+def walk(player, counts, rounds):
+    edits = np.repeat(list(counts), list(counts.values()))
+    for _ in range(rounds):
+        for name in player.rng.permutation(edits):
+            getattr(player, name)()
+            player.check()
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WALKS", 3))))
 def test_random_edits(model, tmp_path, seed):
-    player = Player(model, tmp_path / "a.conicfit", seed)
-    edits = np.repeat(list(EDITS), list(EDITS.values()))
-    for name in np.r_[player.rng.permutation(edits), player.rng.permutation(edits)]:
-        getattr(player, name)()
-        player.check()
+    walk(Player(model, tmp_path / "a.conicfit", seed), CLICK_EDITS, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WALKS", 1))))
+def test_random_edits_of_a_whole_study(model, tmp_path, seed):
+    player = StudyPlayer(model, tmp_path / "a.conicfit", seed)
+    is_long = "WALKS" in os.environ
+    walk(player, CLICK_EDITS | STUDY_EDITS if is_long else STUDY_EDITS, 1 + is_long)

@@ -20,24 +20,12 @@ from studies import (
     reopened,
     results_of,
     scan,
+    snapping,
     tables,
     write_case,
 )
 
 import napari_conicfit as cf
-
-
-@pytest.fixture
-def path(tmp_path):
-    return tmp_path / "study.conicfit"
-
-
-def snapping(viewer, image, centers):
-    annotator = cf.Annotator(viewer, image)
-    annotator.set_snap()
-    for center in centers:
-        annotator.points.add(center)
-    return annotator
 
 
 def test_a_fit_with_its_options_exclusions_and_own_columns(model, tmp_path, path):
@@ -101,7 +89,7 @@ def test_layers_of_every_kind_keep_their_data_and_geometry(model, path, caplog):
     model.add_points(ndim=3, face_color="red", **place)
     model.add_shapes([ring, ring[:4]], shape_type=["polygon", "path"], **place)
     model.add_shapes(ndim=3, **place)
-    model.add_surface((ring, np.array([[0, 1, 2]])), **place)
+    model.add_surface((ring, np.array([[0, 1, 2]])), features={"k": range(7)}, **place)
     model.add_vectors(np.stack([ring, ring / 9], 1), edge_color="blue", **place)
     model.add_tracks(
         [[1, 0, 2, 2], [1, 1, 3, 3], [2, 2, 4, 4]], graph={2: [1]}, **place
@@ -131,6 +119,7 @@ def test_layers_of_every_kind_keep_their_data_and_geometry(model, path, caplog):
             assert_array_equal(getattr(again, name, 0), getattr(layer, name, 0))
     assert other.layers[0].metadata == {"mine": {"dose": (1, 2)}}
     assert other.layers[2].get_color(1).tolist() == [1, 0, 0, 1]
+    assert other.layers[7].features.k.tolist() == list(range(7))
     assert other.layers[4].current_face_color == "red"
     assert (other.dims.order, other.dims.point) == (model.dims.order, model.dims.point)
 
