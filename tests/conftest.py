@@ -74,3 +74,8 @@ def pytest_collection_modifyitems(items):
         item.add_marker(
             pytest.mark.xdist_group("gui" if has_window else item.path.stem)
         )
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Archives hold the time that they were made, and all processes must name a test alike."""
+    return argname if isinstance(val, bytes) else None

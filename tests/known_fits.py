@@ -16,7 +16,8 @@ from scipy.ndimage import gaussian_filter
 from shapes import arc, solid, surface
 
 import napari_conicfit as cf
-from napari_conicfit.jit.policy import POLICY, Kernel
+from napari_conicfit.jit.dispatcher import Kernel
+from napari_conicfit.jit.policy import POLICY
 
 RADII = {2: (30, 9), 3: (8, 6.5, 5)}
 # The edge of the image cuts these.

@@ -1,10 +1,12 @@
 """`locate`, `count_inside` and `alignment`, against closed forms and exhaustive search."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial import KDTree
 from shapes import arc, directions, exact_fits, rotation, solid, turn
+from studies import LABELS
 
 import napari_conicfit as cf
 
@@ -110,3 +112,12 @@ def test_alignment_in_a_volume():
     assert_allclose([order, *direction], [1, 0, 1, 0], atol=1e-9)
     with pytest.raises(cf.FitError, match="long axis"):
         cf.alignment(exact_fits((0, (3, 3, 3))))
+
+
+def test_a_new_count_leaves_nothing_of_the_last():
+    outer = cf.fit_labels(LABELS)
+    counted = cf.count_inside(outer, outer)
+    assert "diameter_ratio" in counted
+    pd.testing.assert_frame_equal(
+        cf.count_inside([(0, 0)], counted), cf.count_inside([(0, 0)], outer)
+    )

@@ -1,5 +1,6 @@
 """`conicfit measure` gives what the library gives, for a batch of files."""
 
+import signal
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from studies import CENTERS, LABELS, scan, write_case
 
 import napari_conicfit as cf
 from napari_conicfit.cli import main
+from napari_conicfit.io.api import images
 
 
 def run(command):
@@ -90,3 +92,31 @@ def test_a_missing_image_stops_only_its_case(capsys):
 def test_bad_options(options, cause, capsys):
     assert run(f"measure fits.csv {options}") == 2
     assert cause in capsys.readouterr().err
+
+
+def test_a_users_column_is_not_taken_for_an_old_intensity():
+    cf.write_table(cf.read_table("fits.csv").assign(intensity_class="dim"), "own.csv")
+    assert run("measure own.csv --image {name}-scan.tif -o all.csv") == 0
+    assert set(cf.read_table("all.csv").intensity_class) == {"dim"}
+
+
+def test_a_signal_keeps_the_cases_that_are_done(monkeypatch):
+    read = images.read_image
+
+    def read_or_stop(path, *arguments, **options):
+        if "drug1" in str(path):
+            signal.raise_signal(signal.SIGTERM)
+        return read(path, *arguments, **options)
+
+    monkeypatch.setattr(images, "read_image", read_or_stop)
+    assert run("measure fits.csv --image {name}-scan.tif -o all.csv") == 143
+    assert set(cf.read_table("all.csv").case) == {"ctrl1", "ctrl2"}
+
+
+def test_the_report_keeps_labels_as_text():
+    labels = ["MAR1", "007", "\t=1+1"]
+    cf.write_table(cf.fit_labels(LABELS)[:3].assign(label=labels), "own.csv")
+    assert run("measure own.csv --report report.csv") == 0
+    assert pd.read_csv("report.csv", dtype=str).label.tolist() == [
+        f"'{x}" for x in labels
+    ]

@@ -222,3 +222,15 @@ def test_real_objects_from_five_other_images(name, least):
     figures = score.taught(score.load(DATA / "others" / name))
     assert figures["like"][0] > least
     assert figures["trust"][0] >= 0.5
+
+
+def test_a_crop_that_is_named_many_times_is_not_unpacked_as_often(examples, tmp_path):
+    def repeat(index, members):
+        np.save(crop := io.BytesIO(), np.zeros((512, 512, 1), "f4"))  # 1 MiB
+        members["crops/0.npy"] = crop.getvalue()
+        index["images"][0]["examples"] = index["images"][0]["examples"][:1] * 200
+
+    examples.save(path := tmp_path / "a.examples")
+    rewritten(path, repeat)
+    with pytest.raises(ValueError, match="a.examples: .*damaged"):
+        cf.Examples.load(path)

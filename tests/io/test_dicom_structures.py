@@ -237,3 +237,18 @@ def test_structures_open_on_their_scans_slices(model, tmp_path, affine):
     table = cf.fit_layer(shapes)
     assert table.name.tolist() == ["1", "2"]
     assert_allclose(columns(table, "center"), centers, atol=0.1)
+
+
+@pytest.mark.parametrize("kind", ["seg", "rtstruct"])
+def test_no_slice_is_ever_replaced(tmp_path, kind):
+    series = save_series(tmp_path / "ct", organs(UPRIGHT)[0], UPRIGHT)
+    table, before = cf.read_labels(series).fit(), (series / "3.dcm").read_bytes()
+    for source in (series, series / "4.dcm"):
+        with pytest.raises(ValueError, match="never overwritten"):
+            cf.write_dicom(table, source, series / "3.dcm", kind=kind, overwrite=True)
+    assert (series / "3.dcm").read_bytes() == before
+    for count in (2, 1):  # but an earlier export is
+        cf.write_dicom(
+            table[:count], series, series / "a.dcm", kind=kind, overwrite=True
+        )
+    assert len(volumes_by_peers(series / "a.dcm", UPRIGHT)) == 1

@@ -236,3 +236,13 @@ def test_a_workbook(tmp_path):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(ValueError, match="line 7 has 'n/a'"):
         cf.read_points(tmp_path / "a.xlsx")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "name", ["Zelle ä", "cœur", "l’œil", "5 €", "10–20 µm", "Škoda"]
+)
+def test_names_in_each_encoding(read, name, encoding):
+    names = ["a"] * 6 + [name] * 6
+    content = FRAME.assign(Group=names).to_csv(index=False)
+    assert read(content.encode(encoding)).groups.tolist() == names

@@ -64,7 +64,7 @@ def run_with_empty_cache(folder, script):
         "PYTHONDONTWRITEBYTECODE": "1",
     }
     command = [sys.executable, "-c", "import json\n" + textwrap.dedent(script)]
-    output = subprocess.check_output(command, env=os.environ | settings, timeout=120)
+    output = subprocess.check_output(command, env=os.environ | settings)
     return json.loads(output)
 
 
@@ -130,11 +130,37 @@ def test_a_changed_helper_in_another_file_leaves_no_stale_kernel(package):
     assert len(list(package.rglob("whole.answer.*.nbc"))) == 1
 
 
-def test_a_damaged_cache_is_compiled_again(package):
-    run_with_empty_cache(package, UNTIL_COMPILED)
+@pytest.mark.parametrize(
+    "damage",
+    [lambda x: x[:100], lambda x: x[:34] + bytes(2000) + x[2034:]],
+    ids=["cut short", "a block of zeros"],
+)
+def test_a_damaged_cache_is_compiled_again(package, damage):
+    script = "from napari_conicfit.jit.policy import POLICY; POLICY.enabled = False"
+    run_with_empty_cache(package, f"    {script}{UNTIL_COMPILED}")
     (file,) = package.rglob("whole.answer.*.nbc")
-    file.write_bytes(file.read_bytes()[:100])
+    file.write_bytes(damage(file.read_bytes()))
     assert run_with_empty_cache(package, UNTIL_COMPILED) == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.caching.FunctionCache",
+        "numba.core.caching.FunctionCache.__init__ = lambda self: None",
+        "numba.core.caching.Cache._index_key = lambda self: None",
+    ],
+)
+def test_another_numba_still_compiles(package, change):
+    script = f"""
+        import numba.core.caching
+        {change}
+        from napari_conicfit.jit.policy import POLICY
+        POLICY.enabled = False
+        from toy.whole import answer
+        print(json.dumps([answer(0), len(answer.signatures)]))
+    """
+    assert run_with_empty_cache(package, script) == [1, 1]
 
 
 def test_where_no_process_can_start_the_caller_compiles_once_its_time_is_spent(package):

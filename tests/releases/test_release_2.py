@@ -3,39 +3,30 @@
 The files in release_2 were written by that release's own code, with `record_release.py`.
 """
 
-import gzip
 import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from correct_tables import CORRECTIONS
 from napari.layers import Points
 from numpy.testing import assert_allclose
 from record_release import snapped_scene
 from recorded_fits import CALLS
+from recorded_tables import (
+    assert_same_values,
+    corrected_tables,
+    read_json,
+    tolerance_of,
+)
 from shapes import columns
 
 import napari_conicfit as cf
 
 SAVED = Path(__file__).with_name("release_2")
-TABLES = json.loads(gzip.decompress((SAVED / "tables.json.gz").read_bytes()))
+TABLES = corrected_tables("release_2")
 SMALLEST_CAP = 4
-
-
-# Whole objects' sizes, cut objects' errors and the ties of clumps have been corrected.
-CORRECTED = json.loads(
-    gzip.decompress((SAVED / "corrected_tables.json.gz").read_bytes())
-)
-
-
-def assert_same_values(table, recorded, tolerance):
-    assert [name for name in table if name in recorded] == list(recorded)
-    for name, values in recorded.items():
-        if table[name].dtype.kind == "f":
-            assert_allclose(table[name], values, tolerance, tolerance, err_msg=name)
-        else:
-            assert table[name].fillna("").tolist() == list(values), name
 
 
 def symmetry_axes(table):
@@ -45,7 +36,7 @@ def symmetry_axes(table):
 
 @pytest.mark.parametrize("name", TABLES)
 def test_recorded_tables(name):
-    table, recorded = CALLS[name](), (TABLES | CORRECTED)[name]["columns"]
+    table, recorded = CALLS[name](), TABLES[name]["columns"]
     if name.startswith("snaps"):
         # The models have been trained again, so the same objects are found, not the digits.
         assert [name for name in table if name in recorded] == list(recorded)
@@ -75,11 +66,7 @@ def test_recorded_tables(name):
         )
         free = ("axis_", "azimuth", "elevation", "roll")
         recorded = {k: v for k, v in recorded.items() if not k.startswith(free)}
-    # This search stops 1e-6 from its optimum. Rounding moves where, in release 2 as well.
-    tolerance = 1e-5 if name.startswith("labels inscribed") else 1e-9
-    if name == "points spheroid 3D":  # rounding picks among starts that end this near
-        tolerance = 1e-5
-    assert_same_values(table, recorded, tolerance)
+    assert_same_values(table, recorded, tolerance_of(name))
     for key, value in TABLES[name]["attrs"].items():
         assert json.loads(json.dumps(table.attrs[key])) == value
 
@@ -117,3 +104,10 @@ def test_exported_shapes_open(ending):
     table = cf.read_points(SAVED / f"ellipse{ending}").fit()
     assert_allclose(columns(table, "radius"), [(9, 4)], rtol=0.04)
     assert_allclose(columns(table, "center"), np.full((1, 2), 12.2), atol=0.1)
+
+
+def test_each_correction_has_its_reason():
+    entries = read_json(SAVED / "corrected_tables.json.gz").values()
+    reasons = {reason for entry in entries for reason in entry["reasons"]}
+    assert all(entry["reasons"] for entry in entries)
+    assert reasons == {x.reason for x in CORRECTIONS if "release_2" in x.releases}

@@ -43,6 +43,7 @@ def click(qtbot):
     from qtpy.QtCore import Qt
 
     def press(button, job=None):
+        qtbot.waitUntil(lambda: button.native.height() > 0)  # once it is laid out
         qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
         qtbot.waitUntil(lambda: job is None or not job.running)
 

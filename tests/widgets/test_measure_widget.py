@@ -9,6 +9,7 @@ from shapes import solid
 from studies import LABELS, assert_same_tables, fit_and_show, reopened, results_of, scan
 
 import napari_conicfit as cf
+from napari_conicfit.layers.adapters.layer_state import id_of
 from napari_conicfit.layers.results.all_results import combined_table
 from napari_conicfit.layers.workspace.workspace import workspace_of
 from napari_conicfit.widgets.results import open_results
@@ -198,3 +199,19 @@ def test_a_lesion_opens_as_a_report(viewer, dock, click):
     assert volume in QApplication.clipboard().text()
     widget.report.value = False
     assert widget.model.columnCount() > 30
+
+
+def test_the_choices_outlast_a_rename_and_profiles_no_edit(viewer, dock, press, qtbot):
+    image, spots = viewer.add_image(scan()), viewer.add_points([(22, 22)])
+    viewer.add_points([(1, 1)])
+    fit_and_show(viewer, viewer.add_labels(LABELS))
+    widget = dock("Measure")
+    widget.counts.inner.value = id_of(spots)
+    spots.name, image.name = "foci", "DAPI"
+    assert widget.counts.inner.current_choice == "foci"
+    assert widget.image.current_choice == "DAPI"
+    section = widget.intensities
+    press(section, section.profile_button)
+    assert section.profiles.intensity_mean.max() == pytest.approx(120, abs=5)
+    image.data = 2 * image.data
+    qtbot.waitUntil(lambda: section.profiles is None)

@@ -2,6 +2,7 @@
 
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 from napari.components import ViewerModel
@@ -10,6 +11,7 @@ from qtpy.QtGui import QDropEvent
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 from studies import (
     CENTERS,
+    LABELS,
     assert_same_tables,
     fit_and_show,
     open_files,
@@ -180,3 +182,30 @@ def test_the_next_window_offers_what_was_not_saved(
             True,
             [],
         )
+
+
+def test_the_recovery_copy_follows_an_undo(viewer, dock, qtbot, recovery_folder):
+    def copy_has(expected):
+        for copy in recovery_folder.glob("*/latest.conicfit"):
+            cf.open_project(other := ViewerModel(), copy)
+            return np.array_equal(other.layers[0].data, expected)
+        return False
+
+    labels = viewer.add_labels(LABELS.copy())
+    labels.fill(tuple(CENTERS[0]), 0)
+    dock("Fit")
+    qtbot.waitUntil(lambda: copy_has(labels.data))
+    labels.undo()
+    qtbot.waitUntil(lambda: copy_has(LABELS))
+
+
+def test_work_is_unsaved_once_another_window_replaces_its_file(
+    viewer, model, dock, says, path
+):
+    viewer.add_labels(LABELS)
+    state = dock("Fit").project.state
+    cf.save_project(viewer, path)
+    says(state, "Saved")
+    model.add_points(CENTERS)
+    cf.save_project(model, path, overwrite=True)
+    says(state, "Unsaved")
