@@ -32,6 +32,7 @@ def test_real_embryos(name):
     [{}, {"d": 3, "shrink": 0.8}, {"step": 0.6}, {"shrink": 1}, {"missed": 0.03}],
     ids=str,
 )
+@pytest.mark.slow
 def test_never_below_laptrack_alone(movie):
     table = lineages.nuclei(80, 15, **movie)
     ours, theirs = (lineages.f1(x(table)) for x in (cf.track, lineages.laptrack_alone))

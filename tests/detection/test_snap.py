@@ -1,4 +1,5 @@
 import threading
+from importlib import import_module
 
 import dask.array as da
 import numpy as np
@@ -79,6 +80,7 @@ def test_touching_textured_and_cut_objects():
 
 
 @pytest.mark.parametrize("grow", [0, 2, -1.5])
+@pytest.mark.slow
 def test_like_learns_where_the_edge_is_put(grow):
     image, centers, radii, like = field(grow)
     table = cf.snap(-image, centers[3:] + 2, like=like)
@@ -168,7 +170,17 @@ def test_the_table_is_like_any_other(tmp_path):
 
 @needs_data
 @pytest.mark.parametrize("name", ["fluorescent", "stained"])
-def test_real_nuclei_beside_a_threshold_and_watershed(name):
+def test_real_nuclei_beside_a_threshold_and_watershed(name, monkeypatch):
+    snap = import_module("napari_conicfit.detection.snap")
+    teach, last = snap.taught_by, {}
+
+    def teach_once(like, *arguments):
+        """The measure clicks one object at a time, with the same examples for an image."""
+        if last.get("like") is not like:
+            last.update(like=like, taught=teach(like, *arguments))
+        return last["taught"]
+
+    monkeypatch.setattr(snap, "taught_by", teach_once)
     score = scorer()
     figures = score.snap(score.load(DATA / "pairs" / name)[::3])
     for mode in ("like", "radius", "alone"):

@@ -202,6 +202,7 @@ def test_large_files_lose_nothing(read, options):
         ('1,2,3,"4', "has a quotation mark"),
     ],
 )
+@pytest.mark.slow
 def test_a_fault_deep_in_a_large_file_is_named(read, line, cause):
     lines = large()[0].splitlines()
     lines[50_000] = line

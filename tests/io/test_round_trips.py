@@ -109,6 +109,7 @@ def test_an_ellipsoid_on_two_slices_is_remarked_on(tmp_path, ending):
 
 @pytest.mark.parametrize(("d", "others", "oblique"), SCENES)
 @pytest.mark.parametrize("ending", [".ply", ".stl", ".obj"])
+@pytest.mark.slow
 def test_meshes(tmp_path, d, others, oblique, ending):
     table, path = scene(d, others, oblique)[1], tmp_path / f"a{ending}"
     if d == 2:
@@ -173,6 +174,7 @@ def test_tables(tmp_path, d, others, oblique):
 @pytest.mark.parametrize("affine", [scans.UPRIGHT, scans.OBLIQUE])
 @pytest.mark.parametrize("fit_axes", [None, (0, 1)])
 @pytest.mark.parametrize("repeats", ["TriggerTime", "EchoTime"])
+@pytest.mark.slow
 def test_dicom(tmp_path, kind, affine, fit_axes, repeats):
     labels = scans.organs(affine)[0] == 1
     for n in (0, 1):

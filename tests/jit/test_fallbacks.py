@@ -154,6 +154,7 @@ def test_a_damaged_cache_is_compiled_again(package, damage):
 def test_another_numba_still_compiles(package, change):
     script = f"""
         import numba.core.caching
+        numba.njit(lambda: 0)()  # so that numba has imported what it needs itself
         {change}
         from napari_conicfit.jit.policy import POLICY
         POLICY.enabled = False

@@ -35,6 +35,7 @@ def symmetry_axes(table):
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_recorded_tables(name):
     table, recorded = CALLS[name](), TABLES[name]["columns"]
     if name.startswith("snaps"):

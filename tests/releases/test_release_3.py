@@ -28,6 +28,7 @@ TABLES = corrected_tables("release_3")
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_recorded_tables(name):
     table, recorded = CALLS[name](), TABLES[name]["columns"]
     if name.startswith(("snaps", "found")):

@@ -25,6 +25,7 @@ def test_exact_with_too_few_points_for_a_free_fit(radii, axes, options):
 
 
 @pytest.mark.parametrize(("radii", "axes", "options"), CASES)
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_and_beat_the_free_fit(radii, axes, options):
     points = surface(radii, 40 * 400, np.random.default_rng(1), 0.05, -0.3, axes, 3)
     groups = np.arange(400).repeat(40)

@@ -102,6 +102,7 @@ def test_projection_takes_weights():
 
 @pytest.mark.parametrize("noise", [0, 0.03])
 @pytest.mark.parametrize(("d", "count"), [(2, 6), (2, 7), (2, 9), (3, 11), (3, 14)])
+@pytest.mark.slow
 def test_a_stray_among_few_points(d, count, noise):
     rng, right, wrong, radii = np.random.default_rng(0), 0, 0, (10, 8, 6)[:d]
     for seed in range(100):

@@ -52,6 +52,7 @@ def test_clicks_that_are_no_new_object(
     assert (annotator.table.status == "ok").all()
 
 
+@pytest.mark.slow
 def test_the_order_of_snaps_does_not_matter(model):
     areas = []
     for step in (1, -1):

@@ -123,6 +123,7 @@ def label_at(table, place):
     ]
 
 
+@pytest.mark.slow
 def test_the_next_search_keeps_what_is_settled_and_learns_what_was_deleted(model):
     faint = np.arange(len(TRUTH.radii) + 1) % 2 == 0
     is_faint = faint[TRUTH.fits(99).label]
@@ -150,6 +151,7 @@ def test_the_next_search_keeps_what_is_settled_and_learns_what_was_deleted(model
     assert is_found[~faint[1:]].mean() > 0.85
 
 
+@pytest.mark.slow
 def test_found_objects_resume_from_their_file_with_the_users_columns(model, tmp_path):
     annotator = annotated(model, TRUTH.image, WHOLE[:3])
     annotator.points.features = annotator.points.features.assign(note=["a", "b", "c"])
@@ -185,6 +187,7 @@ def test_a_snap_goes_by_the_layers_contrast_limits(model):
     assert_allclose(columns(annotator.table, "radius"), [(20, 15)], rtol=0.04)
 
 
+@pytest.mark.slow
 def test_an_object_that_is_half_clicked_stays_the_current_one(model):
     annotator = annotated(model, TRUTH.image, WHOLE[:3])
     annotator.set_snap(False)

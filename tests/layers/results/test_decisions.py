@@ -32,6 +32,7 @@ def decided(viewer, name):
     return "".join(table.note.fillna("?")), "".join(table.note[table.excluded])
 
 
+@pytest.mark.slow
 def test_hidden_objects_keep_theirs_through_an_edit_and_a_project(model, path):
     annotator = snapping(model, model.add_image(scan()), CENTERS[:3])
     annotator.find_all()

@@ -30,6 +30,7 @@ def restyle(viewer):
 
 
 @pytest.mark.parametrize("change", [add_channel, duplicate, restyle])
+@pytest.mark.slow
 def test_the_channels_of_a_result_stay(model, path, change):
     workspace_of(model)  # as a window has, so that a layer's channels can be found
     dapi, _ = model.add_image(

@@ -90,6 +90,7 @@ def test_a_write_between_the_fit_and_its_drawing(model):
 
 
 @pytest.mark.parametrize("in_place", [True, False])
+@pytest.mark.slow
 def test_an_edit_of_the_image_reaches_all_intensities(model, path, in_place):
     image = model.add_image(scan() * 1.0)
     fit_and_show(model, model.add_labels(LABELS, name="fitted"), image=image)

@@ -124,6 +124,7 @@ def test_layers_of_every_kind_keep_their_data_and_geometry(model, path, caplog):
     assert (other.dims.order, other.dims.point) == (model.dims.order, model.dims.point)
 
 
+@pytest.mark.slow
 def test_an_annotation_goes_on_with_what_was_hidden_and_deleted(model, path):
     annotator = snapping(model, model.add_image(scan(), scale=(2, 2)), CENTERS[:2])
     annotator.find_all()
@@ -157,6 +158,7 @@ def test_half_an_outline_stays_the_current_object(model, path):
     assert (resumed.current, resumed.message) == (1, "1 more point.")
 
 
+@pytest.mark.slow
 def test_examples_from_another_image(model, path):
     first = snapping(model, model.add_image(scan()), CENTERS[:3])
     second = cf.Annotator(model, model.add_image(scan(1), name="second"))
