@@ -114,6 +114,7 @@ def test_groups(read):
         content.encode("cp1252"),
         content.replace("ä", "a\u0308", 2),
         content.split("\n", 1)[1],
+        content.replace("ä", "ä\0\0", 2),
     ):
         assert read(saved).groups.tolist() == names
     assert read(content, group_by="none").groups is None

@@ -20,6 +20,8 @@ from studies import (
 )
 
 import napari_conicfit as cf
+from napari_conicfit.layers.files.project.save_project import Snapshot
+from napari_conicfit.layers.workspace.workspace import workspace_of
 from napari_conicfit.widgets import recovery
 from napari_conicfit.widgets.results import open_results
 
@@ -209,3 +211,14 @@ def test_work_is_unsaved_once_another_window_replaces_its_file(
     model.add_points(CENTERS)
     cf.save_project(model, path, overwrite=True)
     says(state, "Unsaved")
+
+
+def test_the_last_copy_is_written_although_python_is_exiting(model):
+    model.add_labels(LABELS)
+    copies = recovery.RecoveryCopies()
+    copies._pool.shutdown()  # as Python does before the window of a script closes
+    copies.remove()
+    copies.write(Snapshot(workspace_of(model), quick=True)).result()
+    copies.close()
+    cf.open_project(other := ViewerModel(), *recovery.left_copies())
+    assert np.array_equal(other.layers[0].data, LABELS)

@@ -7,9 +7,11 @@ by a window that was closed without saving.
 import os
 import shutil
 import time
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import TypeVar
 from uuid import uuid4
 
 import platformdirs
@@ -21,6 +23,8 @@ from ..study.project.archive import ENDING
 FOLDER_VARIABLE = "NAPARI_CONICFIT_RECOVERY"
 MOST_KEPT = 10  # folders of earlier windows
 LATEST = f"latest{ENDING}"
+
+T = TypeVar("T")
 
 
 def recovery_folder() -> Path:
@@ -77,11 +81,24 @@ class RecoveryCopies:
             snapshot.write(self.folder / name, True)
             return time.monotonic() - start
 
-        return self._pool.submit(work)
+        return self._in_turn(work)
 
     def remove(self, name: str = LATEST) -> None:
         """Delete a copy, if it exists."""
-        self._pool.submit((self.folder / name).unlink, True)
+        self._in_turn(lambda: (self.folder / name).unlink(missing_ok=True))
+
+    def _in_turn(self, work: Callable[[], T]) -> Future[T]:
+        try:
+            return self._pool.submit(work)
+        except (
+            RuntimeError
+        ):  # Python is exiting with the window open, and starts no thread
+            future = Future[T]()
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+            return future
 
     def close(self) -> None:
         """Finish all writing, and leave what remains to the next window."""

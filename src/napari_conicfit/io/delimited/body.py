@@ -156,7 +156,10 @@ def names_in(column: pd.Series) -> tuple[Array, Array]:
     They are whole numbers if all are plainly written so, and else text: 007 is not 7.
     """
     codes, written = pd.factorize(column, use_na_sentinel=False)
-    names = np.array(["" if pd.isna(x) else x.strip() for x in written], object)
+    # Exports of a fixed width fill their texts up with NUL.
+    names = np.array(
+        ["" if pd.isna(x) else x.rstrip("\0").strip() for x in written], object
+    )
     merged, distinct = pd.factorize(names)
     if all(map(_WHOLE.fullmatch, distinct)):
         distinct = distinct.astype(np.int64)

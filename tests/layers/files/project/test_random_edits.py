@@ -52,9 +52,12 @@ class Expected:
     offset: int = 0  # that has been added to the image
 
     @property
+    def on_view(self):
+        return sorted(set(self.objects) - (self.found if self.is_hiding else set()))
+
+    @property
     def accepted(self):
-        hidden = self.found if self.is_hiding else set()
-        return sorted(set(self.objects) - {self.current} - hidden)
+        return [x for x in self.on_view if x != self.current]
 
     def step(self, **changes):
         names = "objects", "found", "rejected", "current"
@@ -237,9 +240,7 @@ class Player:
     def check(self):
         self.check_result()
         assert self.annotator.ids == self.expected.accepted
-        assert sorted(self.annotator.points.features.object_id) == sorted(
-            self.expected.objects
-        )
+        assert sorted(self.annotator.points.features.object_id) == self.expected.on_view
 
 
 class StudyPlayer(Player):
@@ -258,7 +259,7 @@ class StudyPlayer(Player):
         self.excluded = {name: set() for name in self.drawn}
         self.notes = {name: {} for name in self.drawn}
         self.asked = set()  # the measurements
-        self.spots = viewer.add_points(CENTERS[:4], name="spots", **place)
+        self.spots = viewer.add_points(CENTERS[:4].copy(), name="spots", **place)
         labels = viewer.add_labels(LABELS.copy(), name="labels", **place)
         fit_and_show(viewer, labels, image=viewer.layers[0])
         mask = viewer.add_labels(self.drawn["mask"].copy(), name="mask", **place)
@@ -415,18 +416,25 @@ def walk(player, counts, rounds):
     edits = np.repeat(list(counts), list(counts.values()))
     for _ in range(rounds):
         for name in player.rng.permutation(edits):
+            print(name, end=" ")  # for the report of a failure
             getattr(player, name)()
             player.check()
 
 
+def seeds(*short_run):
+    return range(int(os.environ["WALKS"])) if "WALKS" in os.environ else short_run
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(int(os.environ.get("WALKS", 3))))
+@pytest.mark.parametrize(
+    "seed", seeds(0, 9, 13)
+)  # in the last two, found objects are hidden
 def test_random_edits(model, tmp_path, seed):
     walk(Player(model, tmp_path / "a.conicfit", seed), CLICK_EDITS, 2)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(int(os.environ.get("WALKS", 1))))
+@pytest.mark.parametrize("seed", seeds(0))
 def test_random_edits_of_a_whole_study(model, tmp_path, seed):
     player = StudyPlayer(model, tmp_path / "a.conicfit", seed)
     is_long = "WALKS" in os.environ
