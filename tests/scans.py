@@ -17,6 +17,8 @@ STORAGE = {
     "loop": "3.1",
     "DX": "1.1",
     "SC": "7",
+    "captures": "7.3",
+    "NM": "20",
 }
 
 
@@ -33,7 +35,9 @@ def save(path, pixels, kind, **attributes):
         SOPInstanceUID=generate_uid(),
         SeriesInstanceUID="1.2.3.4",
         StudyInstanceUID="1.2.3",
-        Modality={"enhanced": "CT", "loop": "US", "SC": "OT"}.get(kind, kind),
+        Modality={"enhanced": "CT", "loop": "US", "SC": "OT", "captures": "OT"}.get(
+            kind, kind
+        ),
         PatientName=NAME,
         PatientID=ID,
     )
@@ -109,3 +113,35 @@ def organs(affine):
         solid(SHAPE, c, r, affine=affine) for c, r in zip(centers, radii, strict=True)
     ]
     return (masks[0] + 2 * masks[1]).astype("u1"), centers, radii
+
+
+def rewrite(path, change):
+    """Call `change` on a file's dataset, or on that of each file in a folder, and save it."""
+    for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+        change(dataset := pydicom.dcmread(file))
+        dataset.save_as(file)
+    return path
+
+
+def save_spect(path, xyz, gates=1):
+    """A reconstructed tomogram on the grid UPRIGHT, perhaps at several times."""
+    count = xyz.shape[2]
+    measures, orientation = plane(UPRIGHT)
+    about = {"TimeSlotVector": np.arange(1, gates + 1).repeat(count).tolist()}
+    return save(
+        path,
+        np.tile(xyz.T, (gates, 1, 1)),
+        "NM",
+        ImageType=[
+            "ORIGINAL",
+            "PRIMARY",
+            f"RECON{' GATED' * (gates > 1)} TOMO",
+            "EMISSION",
+        ],
+        FrameOfReferenceUID="1.2.5",
+        SliceVector=list(range(1, count + 1)) * gates,
+        SpacingBetweenSlices=2,
+        DetectorInformationSequence=[item(**orientation, **position(UPRIGHT, 0))],
+        **measures,
+        **about if gates > 1 else {},
+    )

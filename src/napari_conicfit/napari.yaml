@@ -23,6 +23,9 @@ contributions:
     - id: napari-conicfit.write_mesh
       python_name: napari_conicfit.layers.files.writer:write_surface
       title: Save a Surface layer in world coordinates
+    - id: napari-conicfit.write_voxels
+      python_name: napari_conicfit.layers.files.writer:write_voxels
+      title: Save an Image or Labels layer with its geometry, on the grid of its file
     - id: napari-conicfit.write_folder
       python_name: napari_conicfit.layers.files.writer:write_folder
       title: Save layers to a folder, with their geometry and as a project
@@ -65,12 +68,17 @@ contributions:
          "*.mha", "*.mhd", "*.mgz", "*.mgh", "*.mrc", "*.dcm", "*.dicom", "*.ima",
          "*.mrc.gz", "*.map.gz", "*.csv.gz", "*.geojson.gz",
          "*.roi", "*.zip", "*oi?et*.zip", "*.geojson", "*.fcsv", "*.mrk.json", "*.ply", "*.stl",
-         "*.conicfit"]
+         "*.nd2", "*.czi", "*.lif", "*.conicfit"]
   writers:
     - command: napari-conicfit.write_mesh
       display_name: mesh
       layer_types: ["surface"]
       filename_extensions: [".ply", ".stl", ".obj"]
+    # As a writer for one type of layer, it could take the place of napari's own.
+    - command: napari-conicfit.write_voxels
+      display_name: NIfTI or NRRD
+      layer_types: ["image?", "labels?"]
+      filename_extensions: [".nii.gz", ".nii", ".nrrd"]
     - command: napari-conicfit.write_project
       display_name: project
       layer_types: ["image*", "labels*", "points*", "shapes*", "surface*", "vectors*", "tracks*"]

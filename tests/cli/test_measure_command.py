@@ -120,3 +120,25 @@ def test_the_report_keeps_labels_as_text():
     assert pd.read_csv("report.csv", dtype=str).label.tolist() == [
         f"'{x}" for x in labels
     ]
+
+
+def test_points_with_no_unit_are_said_to_be_in_the_world(capsys):
+    pd.DataFrame(CENTERS, columns=["y", "x"]).to_csv("spots.csv", index=False)
+    assert run("measure fits.csv --count spots.csv -o a.csv") == 0
+    assert "spots.csv names no unit" in capsys.readouterr().err
+    assert run("measure fits.csv --count spots.csv --points-in voxels -o b.csv") == 0
+    assert (cf.read_table("b.csv").n_inside == 1).all()
+    assert not capsys.readouterr().err
+
+
+def test_wildcards_that_no_shell_has_expanded(capsys):
+    Path("drug1.tif").rename("drug[1].tif")
+    assert run("fit ctrl?.tif drug[1].tif -o some.csv") == 0
+    assert run("measure so*.csv -o again.csv") == 0
+    assert cf.read_table("again.csv").case.unique().tolist() == [
+        "ctrl1",
+        "ctrl2",
+        "drug[1]",
+    ]
+    assert run("fit none*.tif") == 1
+    assert "none*.tif: there is no such file" in capsys.readouterr().err

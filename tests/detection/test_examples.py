@@ -234,3 +234,12 @@ def test_a_crop_that_is_named_many_times_is_not_unpacked_as_often(examples, tmp_
     rewritten(path, repeat)
     with pytest.raises(ValueError, match="a.examples: .*damaged"):
         cf.Examples.load(path)
+
+
+def test_like_may_be_a_file(examples, tmp_path):
+    examples.save(path := tmp_path / "a.examples")
+    assert cf.detect(SHEATH.image, like=str(path)).equals(
+        cf.detect(SHEATH.image, like=examples)
+    )
+    with pytest.raises(TypeError, match="like must be Examples"):
+        cf.snap(SHEATH.image, [(9, 9)], like=[examples])

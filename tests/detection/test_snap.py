@@ -277,3 +277,20 @@ def test_like_from_a_coarser_level_of_the_same_world():
     table = cf.snap(image, centers[3:], like=like)
     assert_allclose(columns(table, "radius"), radii[3:], atol=0.7)
     assert "world coordinates" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("radius", "width"), [(12, 1), (25, 1), (25, 3), (40, 2)])
+def test_a_thin_ring_is_its_middle_line(sign, radius, width):
+    ring = disc(radius + width / 2) - disc(radius - width / 2)
+    noise = np.random.default_rng(0).normal(0, 0.08, ring.shape)
+    table = cf.snap(photograph(sign * ring) + noise, [(60 + radius / 3, 60)])
+    assert_allclose(columns(table, "radius"), radius, atol=0.4)
+
+
+def test_a_ct_window_by_its_name():
+    ct = photograph(disc(20)) * 100 + 3000 * disc(4, (60, 70))
+    named = cf.snap(ct, [(60, 55)], contrast_limits="soft tissue")
+    assert named.equals(cf.snap(ct, [(60, 55)], contrast_limits=(-160, 240)))
+    with pytest.raises(ValueError, match="CT window.*lung"):
+        cf.snap(ct, [(60, 55)], contrast_limits="soft")

@@ -252,3 +252,25 @@ def test_no_slice_is_ever_replaced(tmp_path, kind):
             table[:count], series, series / "a.dcm", kind=kind, overwrite=True
         )
     assert len(volumes_by_peers(series / "a.dcm", UPRIGHT)) == 1
+
+
+@pytest.mark.parametrize("width", [0, 0.1])
+@pytest.mark.parametrize("start", [0, 11, 45])  # the last is on the hole
+def test_a_keyhole_is_a_hole(tmp_path, width, start):
+    heights, aside = range(-6, 7, 2), (0, width, 0)
+    rings = []
+    for outer in sections((12, 9, 7), heights):
+        hole = outer * (0.4, 0.4, 1)
+        ring = np.r_[outer, outer[:1] - aside, hole[:1] - aside, hole[::-1]]
+        rings.append(np.roll(ring, -start, 0))
+    structures = {"keyholes": rings, "solid": sections((12, 9, 7), heights)}
+    table = cf.read_points(structure_set(tmp_path / "a.dcm", structures)).fit()
+    assert table.volume[0] == pytest.approx(table.volume[1], rel=0.003)
+
+
+def test_holes_are_found_in_each_structures_own_planes(tmp_path):
+    hollow = sections((12, 9, 7), range(-6, 7, 2)) + sections((5, 4, 3), [-2, 0, 2])
+    turn = OBLIQUE[:3, :3] / (0.8, 0.6, 2)
+    structures = {"axial": hollow, "oblique": [x @ turn.T for x in hollow]}
+    table = cf.read_points(structure_set(tmp_path / "a.dcm", structures)).fit()
+    assert_allclose(columns(table, "radius"), [(12, 9, 7)] * 2, 0.01)

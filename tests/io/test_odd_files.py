@@ -207,9 +207,9 @@ def test_hdf5_behind_a_link():
 @pytest.mark.parametrize(
     ("name", "head", "advice"),
     [
-        ("a.czi", b"ZISRAWFILE", "pip install ndevio bioio-czi"),
-        ("a.lif", b"p\0\0\0\x99\0\0\0*", "pip install ndevio bioio-lif"),
-        ("a.nd2", b"\xda\xce\xbe\x0a", "pip install ndevio bioio-nd2"),
+        ("czi.tif", b"ZISRAWFILE", "give it the ending .czi"),
+        ("lif.tif", b"p\0\0\0\x99\0\0\0*", "give it the ending .lif"),
+        ("nd2.tif", b"\xda\xce\xbe\x0a", "give it the ending .nd2"),
         ("a.tif.gz", gzip.compress(b"II*\0" + bytes(99)), "with gzip; unpack it$"),
     ],
 )

@@ -154,3 +154,11 @@ def test_export_takes_the_ending_from_the_chosen_kind(
     click(results.export_button, results.job)
     again = cf.read_points(tmp_path / "cells.geojson").fit()
     assert_allclose(again[["radius_0", "radius_1"]], [(15, 10)], rtol=0.01)
+
+
+def test_a_heading_with_dollar_signs_is_plotted_as_it_is(viewer):
+    cf.add_fits(viewer, cf.fit_labels(LABELS).assign(**{"$_a_$": 1.0}))
+    plot = open_results(viewer).plot
+    plot.x.value = "$_a_$"
+    plot.canvas.draw()
+    assert plot.axes.get_xlabel() == "$_a_$"

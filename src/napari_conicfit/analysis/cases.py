@@ -11,7 +11,7 @@ from ..core.errors import FitError, choose
 from ..core.space import Space
 from ..core.units import factor
 from ..table.columns import bare, length_power
-from ..table.joining import join, parts
+from ..table.joining import empty_case, empty_cases, join, parts, with_first_columns
 from .nematic_order import alignment, long_axes
 
 # The columns whose mean says nothing: names, places, directions and the fit's own errors.
@@ -42,7 +42,8 @@ def combine(
     -------
     pandas.DataFrame
         All rows, with `case` and `group` first. As in a saved table, each row keeps its own
-        `unit` and geometry, so no number is converted.
+        `unit` and geometry, so no number is converted. Cases with no objects have no row, and
+        are listed in `attrs`, for `case_summary`.
 
     Raises
     ------
@@ -62,9 +63,8 @@ def combine(
 def as_case(table: pd.DataFrame, case: Any, group: Any = None) -> pd.DataFrame:
     """A copy with `case` and `group` first. Without a `group`, it keeps any that it has."""
     if group is None:
-        group = table.get("group", "")
-    named = table.assign(case=case, group=group)
-    return named[["case", "group", *named.columns.drop(["case", "group"])]]
+        group = (table if len(table) else empty_case(table)).get("group", "")
+    return with_first_columns(table, case=case, group=group)
 
 
 def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
@@ -72,6 +72,8 @@ def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
 
     Only rows that are `ok` are averaged. But `label_size` and the Feret diameters of a label
     count wherever it is not cut, as they do not depend on its fit. Each time stays apart.
+    A case or a frame with no objects counts, with totals of 0. A total is NaN if there are
+    objects, and none of them was measured.
 
     Parameters
     ----------
@@ -117,16 +119,24 @@ def _in_one_unit(tables: list[pd.DataFrame]) -> tuple[list[pd.DataFrame], str]:
         powers = {x: length_power(str(x), len(space.fit_axes)) for x in table}
         changed = {x: table[x].astype(float) * scale**n for x, n in powers.items() if n}
         for axis in set(space.other_axes) & set(first.other_axes):
-            if space.units and first.units:
-                ratio = factor(space.units[axis], first.units[axis]) or 1
-                changed[f"position_{axis}"] = table[f"position_{axis}"] * ratio
+            name = f"position_{axis}"
+            changed[name] = table[name] * _time_ratio(space, first, axis)
         converted.append(table.assign(**changed))
     return converted, first.unit
 
 
+def _time_ratio(space: Space, first: Space, axis: int) -> float:
+    """What takes a position on an axis that is not fitted to the unit that `first` has."""
+    if space.units and first.units and axis in first.other_axes:
+        return factor(space.units[axis], first.units[axis]) or 1
+    return 1
+
+
 def _summarise_cases(table: pd.DataFrame) -> pd.DataFrame:
     if not len(table):
-        return pd.DataFrame(columns=["case", "group", "unit", "n_objects", "n_ok"])
+        cases = _without_objects(table, [], pd.DataFrame(index=[0]))
+        names = ["case", "group", "unit", "n_objects", "n_ok"]
+        return cases.assign(unit="unknown", n_objects=0, n_ok=0).reindex(columns=names)
     tables, unit = _in_one_unit(parts(table))
     rows = pd.concat([bare(x) for x in tables], ignore_index=True).infer_objects()
     rows = as_case(rows, rows.get("case", rows.get("source", "")))
@@ -165,10 +175,75 @@ def _summarise_cases(table: pd.DataFrame) -> pd.DataFrame:
         columns[f"sd_{name}"] = cases[name].std()
         columns[f"median_{name}"] = cases[name].median()
         if name in _TOTALS:
-            columns[f"total_{name}"] = cases[name].sum()
+            columns[f"total_{name}"] = cases[name].sum(min_count=1)
     summary = pd.DataFrame(columns).reset_index()
+    seen = rows[times].drop_duplicates() if times else pd.DataFrame(index=[0])
+    if len(empty := _without_objects(table, tables, seen)):
+        summary = _with_zeros(summary, empty, rows[keys])
     summary.insert(len(keys), "unit", unit or "unknown")
     return summary
+
+
+def _without_objects(
+    table: pd.DataFrame, cases: list[pd.DataFrame], times: pd.DataFrame
+) -> pd.DataFrame:
+    """The `case`, `group` and time of what has no rows, at the `times` that any case has."""
+    missing = [
+        {
+            "case": entry.get("case", entry.get("source", "")),
+            "group": entry.get("group") or "",
+            "before": entry["before"],
+            **time,
+        }
+        for entry in empty_cases(table)
+        for time in times.to_dict("index").values()
+    ]
+    for case in cases:
+        first = bare(case).iloc[0]
+        group = first.get("group", "")
+        about = {
+            "case": first.get("case", first.get("source", "")),
+            "group": "" if pd.isna(group) else group,
+        }
+        frames = _empty_frames(case, Space.of(cases[0]), times)
+        missing += [about | time for time in frames.to_dict("records")]
+    return pd.DataFrame(missing, columns=["case", "group", "before", *times])
+
+
+def _empty_frames(
+    case: pd.DataFrame, first: Space, times: pd.DataFrame
+) -> pd.DataFrame:
+    """Those `times`, in the units of `first`, at which a case has a frame and no object."""
+    space = Space.of(case)
+    names = [f"position_{axis}" for axis in space.other_axes]
+    if space.shape is None or not names or names != list(times):
+        return times[:0]
+    is_frame = np.ones(len(times), bool)
+    for axis in space.other_axes:
+        step, start = space.matrix[space.world_axes[axis], [axis, -1]]
+        index = (
+            times[f"position_{axis}"] / _time_ratio(space, first, axis) - start
+        ) / step
+        is_frame &= np.isclose(
+            index, index.round().clip(0, space.shape[axis] - 1), 0, 1e-6
+        )
+    occupied = set(bare(case)[list(times)].round(9).itertuples(index=False))
+    return times[is_frame & [x not in occupied for x in times.itertuples(index=False)]]
+
+
+def _with_zeros(
+    summary: pd.DataFrame, empty: pd.DataFrame, rows: pd.DataFrame
+) -> pd.DataFrame:
+    """The summary with rows for what is `empty`, in the order of the cases' own `rows`."""
+    zeros = dict.fromkeys(summary.filter(regex="^(n_objects$|n_ok$|total_)"), 0)
+    whole = pd.concat([summary, empty.assign(**zeros)], ignore_index=True)
+    first_rows = dict(zip(rows["case"][::-1], rows.index[::-1], strict=True))
+    places = [
+        first_rows.get(case, before - 0.5)
+        for case, before in zip(whole["case"], whole.pop("before"), strict=True)
+    ]
+    times = [whole[name] for name in rows.columns[:1:-1]]
+    return whole.iloc[np.lexsort([*times, places])].reset_index(drop=True)
 
 
 def _order(fits: pd.DataFrame) -> float:

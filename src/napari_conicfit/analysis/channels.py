@@ -37,9 +37,8 @@ class Channels(NamedTuple):
         names = [suffix.removeprefix("_") for suffix in images]
         return cls(next(iter(images.values())), read, names, list(images))
 
-    def values_at(self, box: Box, places: Array) -> Array:
-        """(channels, voxels) as floats, at these places of a flattened box."""
+    def reader_of(self, box: Box) -> Callable[[Array], Array]:
+        """Reads a box once, and gives (channels, voxels) floats at its flat indices."""
         part = self.read(box)
-        return np.array(
-            [part[..., i].ravel().take(places) for i in range(part.shape[-1])], float
-        )
+        flat = [part[..., i].ravel() for i in range(part.shape[-1])]
+        return lambda places: np.array([x.take(places) for x in flat], float)

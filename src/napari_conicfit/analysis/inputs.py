@@ -1,5 +1,6 @@
 """The checks of a table of fits, and of an image that it is measured on."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,11 +15,13 @@ from ..core.errors import FitError
 from ..core.image import Image
 from ..core.image_objects import as_image
 from ..core.space import Space, check_affine
-from ..core.units import conversion
+from ..core.units import conversion, factor
 from ..detection.inputs import check_intensities
 from ..table.kind import TableKind
 from ..table.painting import check_geometry
 from ..table.placing import is_curves, locations
+
+RESAMPLED = 1.2  # a shape that differs by this factor along two axes is no mere crop
 
 
 def space_of_fits(table: pd.DataFrame) -> Space:
@@ -57,6 +60,12 @@ def between_worlds(source: Space, target: Space) -> Array:
     if source.frame in TO_RAS and target.frame in TO_RAS and len(spatial) == 3:
         matrix[spatial] *= flips(source.frame, target.frame)[:, None]
     return matrix
+
+
+def has_time_step(space: Space, axis: int) -> bool:
+    """Whether an axis that is not fitted does more than count its frames."""
+    has_unit = bool(space.units and factor(space.units[axis], "s"))
+    return has_unit or bool(space.matrix[axis, axis] != 1)
 
 
 def _with_channels(image: Image, ndim: int, channel_axis: int | None) -> Image:
@@ -102,22 +111,63 @@ def image_under(
             f"The fits have {space.ndim} axes, but the image has the shape "
             f"{tuple(given.data.shape)}.{advice}"
         )
-    # Such a table counts the voxels of its own image, whatever their size.
-    in_voxels = space.unit == "pixel" and TableKind.of(table) is not TableKind.POINTS
     if spacing is not None or affine is not None:
         matrix = check_affine(space.ndim, spacing, affine)
-    elif (given.has_geometry or given.geometry_error) and not in_voxels:
+    elif (given.has_geometry or given.geometry_error) and not _is_by_voxel(
+        table, space, given
+    ):
         own = given.fit_space(None, None, None)
         matrix = between_worlds(own, space) @ own.matrix
         # If either has no time step, the frames are counted as the table counts them.
         for axis in set(space.other_axes) & set(own.other_axes):
-            if 1 in (own.matrix[axis, axis], space.matrix[axis, axis]):
+            if not (has_time_step(own, axis) and has_time_step(space, axis)):
                 matrix[axis] = space.matrix[axis]
+    elif _is_unscaled_original(given, space):
+        matrix = given.affine
     else:
         check_geometry(table, space)
         matrix = space.matrix
+        levels = map(given.level, range(1 + len(given.coarser)))
+        given = next((x for x in levels if x.shape == space.shape), given)
         _check_holds_labels(table, space, given.shape)
+        _check_same_shape(space, given.shape)
     return replace(given, space=space.named(affine=matrix.tolist()))
+
+
+def _is_by_voxel(table: pd.DataFrame, space: Space, image: Image) -> bool:
+    """Whether a table counts the voxels of its own image, whatever size this one gives them.
+
+    Layers in pixels share their world, so a scale or a shift between them counts.
+    """
+    if space.unit != "pixel" or TableKind.of(table) is TableKind.POINTS:
+        return False
+    is_of_bare_array = space.axis_labels is None and space.shape in (None, image.shape)
+    return image.unit != "pixel" or is_of_bare_array
+
+
+def _is_unscaled_original(image: Image, space: Space) -> bool:
+    """Whether labels in pixels were given a scale or a shift to lie on this layer or file."""
+    is_moved = not np.array_equal(space.matrix, np.eye(space.ndim + 1))
+    is_other = bool(image.axes) and space.shape not in (None, image.shape)
+    return is_moved and is_other and space.unit == image.unit == "pixel"
+
+
+def _check_same_shape(space: Space, shape: Sequence[int]) -> None:
+    """An image with no place of its own should have the shape of the one that was fitted."""
+    if space.shape is None:
+        return
+    axes = list(space.fit_axes)
+    ratios = np.array(shape)[axes] / np.array(space.shape)[axes]
+    if (ratios == 1).all():
+        return
+    cause = f"The image has the shape {tuple(shape)}, but {space.shape} was fitted"
+    advice = "If it is on another grid, give its spacing or affine."
+    is_resampled = (ratios > RESAMPLED).sum() > 1 or (ratios < 1 / RESAMPLED).sum() > 1
+    if is_resampled:
+        raise FitError(f"{cause}, as if one were binned. {advice}")
+    warnings.warn(
+        f"{cause}. It is taken to begin at the same voxel. {advice}", stacklevel=4
+    )
 
 
 def _check_holds_labels(

@@ -1,6 +1,7 @@
 """`intensities`: the statistics of an image inside fits, or in a shell of each."""
 
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from threading import Event
 from typing import Any, NamedTuple
 
@@ -168,13 +169,15 @@ def measure_fits(
     """The statistics of each row, between two multiples of its fit."""
     fits = FitsOnGrid(table, channels.grid, *check_between(between))
 
-    def measure(tile: TileWithFits) -> tuple[Array, Array, Array]:
-        places, _, voxels, rows = fits.voxels(tile)
-        rows, voxels = rows[voxels > 0], voxels[voxels > 0]
-        with np.errstate(invalid="ignore"):  # infinite voxels
-            return rows, voxels, _reduce(channels.values_at(tile.box, places), voxels)
+    def measure(tile: TileWithFits) -> list[tuple[Array, Array, Array]]:
+        values_at, parts = channels.reader_of(tile.box), []
+        for places, _, voxels, rows in fits.voxels(tile):
+            rows, voxels = rows[voxels > 0], voxels[voxels > 0]
+            with np.errstate(invalid="ignore"):  # infinite voxels
+                parts.append((rows, voxels, _reduce(values_at(places), voxels)))
+        return parts
 
-    parts = run_threads(measure, fits.tiles(), monitor)
+    parts = chain.from_iterable(run_threads(measure, fits.tiles(), monitor))
     shape = len(table), len(channels.names)
     counts, sums, squares = np.zeros((3, *shape))
     least, most = np.full((2, *shape), np.nan)

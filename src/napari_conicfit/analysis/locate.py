@@ -8,15 +8,16 @@ import pandas as pd
 import scipy
 from numpy.typing import ArrayLike
 
+from ..core.anatomical import xyz_axes
 from ..core.arrays import Array, as_floats
 from ..core.errors import FitError
-from ..core.space import Space
+from ..core.space import TIME_NAMES, Space
 from ..core.tasks import Monitor, Progress
 from ..core.units import factor
 from ..geometry.nearest import Nearest, nearest_ellipsoids
 from ..table.columns import bare, numbered, read_numbered
 from ..table.placing import bodies_of, locations
-from .inputs import between_worlds, space_of_one_case
+from .inputs import between_worlds, has_time_step, space_of_one_case
 
 
 def locate(
@@ -35,7 +36,7 @@ def locate(
     ----------
     points : (n, ndim) array_like or pandas.DataFrame
         In the table's world, with time if the table has several; or other fits, whose centres
-        count, in any unit.
+        count, in any unit. Columns that are named x, y, z and t are taken by their names.
     table : pandas.DataFrame
         Ellipses or ellipsoids. Flagged ones count too.
     progress : callable, optional
@@ -162,6 +163,33 @@ def _diameters(table: pd.DataFrame) -> Array:
     return 2 * np.exp(np.ma.log(np.ma.masked_invalid(radii)).mean(1).filled(np.nan))
 
 
+def _in_world_of(space: Space, world: Array, own: Space) -> Array:
+    """Places in their `own` world, in that of another table with as many axes."""
+    converted = world * np.diag(between_worlds(own, space))[:-1]
+    # If either has no time step, the frames are counted as the other counts them.
+    for axis in set(space.other_axes) & set(own.other_axes):
+        if not (has_time_step(own, axis) and has_time_step(space, axis)):
+            step, start = space.matrix[axis, [axis, -1]]
+            converted[:, axis] = start + step * own.to_index(world)[:, axis].round(6)
+    return converted
+
+
+def _in_order_of(space: Space, points: Any) -> Any:
+    """Of a table with the columns x and y, the coordinates along the axes of a space."""
+    headings = points.columns if isinstance(points, pd.DataFrame) else ()
+    columns = {str(name).strip().lower(): name for name in headings}
+    if not {"x", "y"} <= set(columns):
+        return points
+    axes = dict(zip(xyz_axes(space), "xyz", strict=False))
+    if "z" in columns and len(axes) == 2:  # slices that were fitted one by one
+        axes |= dict.fromkeys(space.other_axes[-1:], "z")
+    others = [axis for axis in range(space.ndim) if axis not in axes]
+    axes |= zip(others, (x for x in TIME_NAMES if x in columns), strict=False)
+    if missing := [name for name in axes.values() if name not in columns]:
+        raise FitError(f"The points have no column {missing[0]}, which the fits need.")
+    return points[[columns[axes[axis]] for axis in sorted(axes)]]
+
+
 def _world_points(points: Any, table: pd.DataFrame, space: Space) -> Array:
     """(n, ndim) points in the table's world."""
     if isinstance(points, pd.DataFrame) and "center_0" in points:
@@ -173,11 +201,11 @@ def _world_points(points: Any, table: pd.DataFrame, space: Space) -> Array:
             )
         world = locations(points, own)
         if own.ndim == space.ndim:
-            world = world * np.diag(between_worlds(own, space))[:-1]
+            world = _in_world_of(space, world, own)
         else:
             world = world * (factor(own.unit, space.unit) or 1)
     else:
-        world = np.atleast_2d(as_floats(points, "points"))
+        world = np.atleast_2d(as_floats(_in_order_of(space, points), "points"))
     if not world.size:
         return np.empty((0, space.ndim))
     positions = table[

@@ -1,5 +1,6 @@
 """`profiles`: the mean intensity from each fit's centre to beyond its rim."""
 
+from itertools import chain
 from numbers import Integral, Real
 from threading import Event
 from typing import Any
@@ -14,7 +15,7 @@ from ..table.columns import bare
 from .channels import Channels
 from .inputs import image_under
 from .intensities import COVERAGE, coverage
-from .voxels_in_fits import FitsOnGrid, TileWithFits
+from .voxels_in_fits import FitsOnGrid, TileWithFits, Voxels
 
 
 def profiles(
@@ -85,12 +86,18 @@ def measure_profiles(
     fits = FitsOnGrid(table, channels.grid, 0, float(reach))
     bounds = np.linspace(0, reach, shells + 1)
 
-    def measure(tile: TileWithFits) -> tuple[Array, Array, Array]:
-        places, radial, voxels, rows = fits.voxels(tile)
+    def measure(tile: TileWithFits) -> list[tuple[Array, Array, Array]]:
+        values_at = channels.reader_of(tile.box)
+        return [
+            by_shell(listed, values_at(listed.places)) for listed in fits.voxels(tile)
+        ]
+
+    def by_shell(listed: Voxels, intensities: Array) -> tuple[Array, Array, Array]:
+        _, radial, voxels, rows = listed
         bins = np.searchsorted(bounds[1:-1] ** 2, radial)
         bins += np.repeat(np.arange(len(rows)) * shells, voxels)
         totals = np.empty((2, len(channels.names), len(rows) * shells))
-        for i, values in enumerate(channels.values_at(tile.box, places)):
+        for i, values in enumerate(intensities):
             known = ~np.isnan(values)
             totals[0, i] = np.bincount(bins[known], values[known], totals.shape[2])
             totals[1, i] = np.bincount(bins[known], minlength=totals.shape[2])
@@ -102,7 +109,9 @@ def measure_profiles(
 
     sums, counts = totals = np.zeros((2, len(table), len(channels.names), shells))
     voxels = np.zeros(len(table))
-    for rows, more, part in run_threads(measure, fits.tiles(), monitor):
+    for rows, more, part in chain.from_iterable(
+        run_threads(measure, fits.tiles(), monitor)
+    ):
         totals[:, rows] += part
         voxels[rows] += more
     row, channel, shell = np.indices(sums.shape).reshape(3, -1)

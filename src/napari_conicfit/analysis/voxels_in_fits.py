@@ -1,5 +1,6 @@
 """The voxels of an image that lie in fits, tile by tile. Only tiles with a fit are visited."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,7 @@ from ..table.placing import bodies_of
 
 # The size of a tile on the fitted axes, by their number. On all others it is 1.
 TILE = {2: (512, 512), 3: (64, 192, 192)}
-
-
+MOST_LISTED = 2**19  # voxels at a time, unless one fit has more
 MOST_COUNTED = 300  # voxels of radius; the size of a larger fit is computed
 
 
@@ -87,20 +87,30 @@ class FitsOnGrid:
             )
         return tiles
 
-    def voxels(self, tile: TileWithFits) -> Voxels:
-        """The voxels of a tile that count."""
+    def voxels(self, tile: TileWithFits) -> Iterator[Voxels]:
+        """The voxels of a tile that count, for some of its fits at a time.
+
+        Wide shells overlap, so together they may have many times the voxels of their tile.
+        """
         owner = self._solids.owners(tile.fits, tile.box)
         solids, shape = self._solids.within(tile.fits, tile.box)
         inner, outer = self._limits
-        most = sweep(
+        sizes = sweep(
             *solids.scaled(max(outer, 1) + 1e-9), shape, owner[:0], np.empty(0)
-        ).sum()
-        places, radial = np.empty(most, np.int64), np.empty(most)
-        counts = list_voxels(*solids, shape, owner, inner, outer, places, radial)
-        total = counts.sum()
-        return Voxels(
-            places[:total], radial[:total], counts, self._bodies.rows[tile.fits]
         )
+        batches = (sizes.cumsum() - sizes) // MOST_LISTED
+        for batch in np.unique(batches):
+            is_listed = batches == batch
+            # The others keep their positions, which `owner` refers to, with an empty box.
+            listed = solids._replace(
+                high=np.where(is_listed[:, None], solids.high, solids.low - 1)
+            )
+            most = sizes[is_listed].sum()
+            places, radial = np.empty(most, np.int64), np.empty(most)
+            counts = list_voxels(*listed, shape, owner, inner, outer, places, radial)
+            total = counts.sum()
+            rows = self._bodies.rows[tile.fits[is_listed]]
+            yield Voxels(places[:total], radial[:total], counts[is_listed], rows)
 
     def shares_in_image(self, row_count: int) -> Array:
         """For each row, the share of its region that is in the image. NaN without a fit."""

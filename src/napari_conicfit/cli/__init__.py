@@ -11,13 +11,13 @@ from .interruptions import on_stopping_signals, unfailing_stderr
 from .parser import make_parser
 
 
-def _start_quickly(files: int) -> None:
+def _start_quickly(files: list[str]) -> None:
     """Shorten the start of a process that runs only this command."""
     gc.disable()  # what is imported stays, so no time need go into searching it
     from ..jit.policy import POLICY
     from . import batch  # noqa: F401
 
-    POLICY.preferred = files == 1
+    POLICY.preferred = len(files) == 1 and os.path.exists(files[0])
     gc.freeze()
     gc.enable()
 
@@ -41,7 +41,7 @@ def _run(arguments: Namespace, alone: bool) -> int:
 
         return run_measure(arguments)
     if alone:
-        _start_quickly(len(arguments.files))
+        _start_quickly(arguments.files)
     from .batch import run
 
     return run(arguments)

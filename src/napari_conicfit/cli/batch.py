@@ -13,6 +13,7 @@ from ..core.files import one_line
 from ..core.tasks import Progress
 from ..io.api import images
 from .exports import export_paths
+from .inputs import each_image, with_wildcards
 from .names import named
 from .one_file import Report, attempt, fit_file
 from .outputs import check_outputs, hides_bar, save
@@ -24,13 +25,14 @@ def run(arguments: Namespace) -> int:
     """Fit every file that can be fitted. Returns 1 if any could not."""
     if arguments.objects and arguments.split in (None, "none"):
         raise ValueError("--objects needs --split pieces or --split clumps")
+    paths = each_image(with_wildcards(arguments.files), arguments)
     check_batch_outputs(
         arguments,
-        arguments.files,
+        paths,
         label_outputs=(arguments.paint, arguments.objects),
         other_inputs=(arguments.mask, arguments.image),
     )
-    return run_each(arguments.files, partial(fit_file, arguments), arguments)
+    return run_each(paths, partial(fit_file, arguments), arguments)
 
 
 def run_each(
@@ -96,7 +98,8 @@ def check_batch_outputs(
         images.check_writable(pattern)
         outputs += [named(pattern, path) for path in paths]
     outputs += [x for path in paths for x in export_paths(arguments, path)]
-    others = [named(x, path) for path in paths for x in filter(None, other_inputs)]
+    patterns = [*filter(None, [*other_inputs, arguments.series])]
+    others = [named(pattern, path) for path in paths for pattern in patterns]
     check_outputs(outputs, [*paths, *others], arguments.force)
 
 

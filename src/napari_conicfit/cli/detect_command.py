@@ -7,10 +7,12 @@ from pathlib import Path
 from ..core.tasks import Monitor, Progress
 from ..detection.detect import detect_in_space, with_channels_like
 from ..detection.examples import Examples
-from ..io.api import images
+from ..io.api import image_formats, images
+from ..table.joining import with_first_columns
 from ..table.summary import summarise
 from . import batch
 from .exports import write_exports
+from .inputs import each_image, with_wildcards
 from .names import named
 from .one_file import Report
 
@@ -21,7 +23,8 @@ def run(arguments: Namespace) -> int:
         raise ValueError(
             "say what to find: give --like with saved examples, or --radius"
         )
-    paths = [file for path in arguments.images for file in _images_in(path)]
+    files = [x for path in with_wildcards(arguments.images) for x in _images_in(path)]
+    paths = each_image(files, arguments)
     batch.check_batch_outputs(
         arguments,
         paths,
@@ -38,13 +41,13 @@ def run(arguments: Namespace) -> int:
 
 def _images_in(path: str) -> list[str]:
     """The images in a folder, by name. A zarr store or a DICOM series is one image."""
-    if not os.path.isdir(path) or images.ending(path) == ".zarr":
+    if not os.path.isdir(path) or image_formats.ending(path) == ".zarr":
         return [path]
     names = sorted(x for x in os.listdir(path) if not x.startswith("."))
     found = [
         os.path.join(path, name)
         for name in names
-        if name.lower().endswith(tuple(images.FORMATS))
+        if name.lower().endswith(tuple(image_formats.FORMATS))
         and Path(name).suffix.lower() != ".dcm"
     ]
     return found or [path]
@@ -57,18 +60,12 @@ def _search_file(
     progress: Progress,
     report: Report,
 ) -> None:
-    # A cluster's workers may have another working folder.
-    locate = os.path.abspath if arguments.scheduler else str
     image = images.read_image(
-        locate(path), channel=arguments.channel, dataset=arguments.dataset
+        path, channel=arguments.channel, dataset=arguments.dataset
     )
     image = with_channels_like(image, like, None, arguments.fit_axes)
     image = image.calibrated(arguments.spacing, arguments.unit)
-    mask = (
-        images.read_labels(locate(named(arguments.mask, path)))
-        if arguments.mask
-        else None
-    )
+    mask = images.read_labels(named(arguments.mask, path)) if arguments.mask else None
     if mask is not None and mask.has_geometry:
         mask = mask.calibrated(arguments.spacing, arguments.unit)
     table = detect_in_space(
@@ -81,8 +78,7 @@ def _search_file(
         mask=mask,
         **({} if arguments.min_score is None else {"min_score": arguments.min_score}),
     )
-    table.insert(0, "source", path)
-    report.table = table
+    report.table = table = with_first_columns(table, source=path)
     notes = image.all_notes()
     if arguments.paint:
         grey = image if image.channel_axis is None else image.channel(0)

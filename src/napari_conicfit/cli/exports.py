@@ -4,7 +4,7 @@ from argparse import Namespace
 
 import pandas as pd
 
-from ..io.api import export, images
+from ..io.api import export, image_formats
 from .names import named
 
 _DICOM = ("seg", "rtstruct")
@@ -35,7 +35,7 @@ def write_exports(
             from ..io.api.dicom import export_dicom  # pydicom is slow to import
 
             series = named(arguments.series or image, path)
-            if not (arguments.series or images.is_dicom_scan(series)):
+            if not (arguments.series or image_formats.is_dicom_scan(series)):
                 raise ValueError(
                     f"--{kind} refers to DICOM images; give them with --series"
                 )

@@ -1,32 +1,38 @@
 """`conicfit measure`: saved fits in, and their intensities, counts, tracks and figures out."""
 
 import sys
+import warnings
 from argparse import Namespace
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
+from itertools import accumulate
+from operator import itemgetter
 from pathlib import PurePath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
 from ..analysis.cases import as_case, case_summary
 from ..analysis.channels import Channels
-from ..analysis.figures.contrast import check_limits
 from ..analysis.inputs import image_under
 from ..analysis.intensities import check_between, intensity_columns, without_intensities
 from ..analysis.locate import count_inside, places_table
 from ..analysis.profiles import measure_profiles
 from ..analysis.short_report import report
 from ..analysis.tracking.track import track
-from ..core.files import one_line
+from ..core.contrast_limits import check_limits
+from ..core.files import NoPointsError, one_line
 from ..core.placed import Placed
 from ..core.space import Space, same_grid
 from ..core.tasks import Monitor
 from ..core.units import factor
 from ..io.api import figures, images, points, tables
 from ..io.base.points_on_grid import points_as_indices
-from ..table.joining import join, parts
+from ..table.joining import EMPTY_CASES, empty_case, empty_cases, join, parts
+from .inputs import with_wildcards
 from .interruptions import uninterrupted
 from .names import named
 from .outputs import check_outputs, hides_bar, save
@@ -36,7 +42,7 @@ _NEEDS = {
     **dict.fromkeys(("shell", "profiles", "spacing", "unit", "figure"), "image"),
     **dict.fromkeys(("max_distance", "max_gap", "no_divisions"), "track"),
     **dict.fromkeys(("window", "contrast_limits"), "figure"),
-    "places": "count",
+    **dict.fromkeys(("places", "points_in"), "count"),
 }
 
 
@@ -57,6 +63,7 @@ class _Case:
 def run(arguments: Namespace) -> int:
     """Measure every case that can be measured. Returns 1 if any could not."""
     _check_options(arguments)
+    arguments.tables = with_wildcards(arguments.tables)
     cases = _read_cases(arguments)
     wholes = ("output", "profiles", "places", "summary", "group_summary", "report")
     outputs = [path for name in wholes if (path := getattr(arguments, name))]
@@ -71,7 +78,10 @@ def run(arguments: Namespace) -> int:
             try:
                 needs_image = arguments.figure or (arguments.image and len(case.table))
                 image = _read_image(case, arguments) if needs_image else None
-                notes = _measure(case, image, arguments)
+                with warnings.catch_warnings(record=True) as caught:
+                    warnings.simplefilter("always", UserWarning)
+                    notes = _measure(case, image, arguments)
+                notes += [str(x.message) for x in caught if x.category is UserWarning]
                 done.append(case)
                 if arguments.figure:
                     _draw(case, image, arguments)
@@ -105,20 +115,31 @@ def _check_options(arguments: Namespace) -> None:
         check_between(arguments.shell)
 
 
+def _cases_in(path: str) -> Iterator[_Case]:
+    """Those of one table, with the ones that have no objects in their places."""
+    whole = tables.read_table(path)
+    if (
+        "case" in whole
+        and (is_blank := whole["case"].isna() | (whole["case"] == "")).any()
+    ):
+        raise ValueError(f"{path}: row {is_blank.argmax() + 1} has no case; fill it in")
+    found = parts(whole)
+    starts = accumulate(map(len, found), initial=0)
+    placed: list[tuple[float, pd.DataFrame]] = list(zip(starts, found, strict=False))
+    for entry in empty_cases(whole):
+        nothing = found[0][:0].copy()
+        Space.of(found[0]).named(shape=None, reference=None).store(nothing)
+        nothing.attrs[EMPTY_CASES] = [entry]
+        placed.append((entry["before"] - 0.5, nothing))
+    for _, table in sorted(placed, key=itemgetter(0)):
+        about = table.iloc[0] if len(table) else empty_case(table)
+        source = str(about.get("source") or path)
+        yield _Case(str(about.get("case", named("{name}", source))), source, table)
+
+
 def _read_cases(arguments: Namespace) -> list[_Case]:
     """A case for each source. Those with the same name are told apart by their folders."""
-    cases = []
-    for path in arguments.tables:
-        for table in parts(tables.read_table(path)):
-            given = {
-                x: str(table[x].iloc[0])
-                for x in ("case", "source")
-                if x in table and len(table)
-            }
-            source = given.get("source", path)
-            cases.append(
-                _Case(given.get("case") or named("{name}", source), source, table)
-            )
+    cases = [case for path in arguments.tables for case in _cases_in(path)]
     names = [case.name for case in cases]
     for case in cases:
         if names.count(case.name) > 1:
@@ -163,7 +184,7 @@ def _measure(case: _Case, image: Any, arguments: Namespace) -> list[str]:
         if arguments.profiles:
             case.others["profiles"] = measure_profiles(table, channels, Monitor())
     if arguments.count and len(table):
-        inner = _read_inner(case, case.path(arguments.count))
+        inner = _read_inner(case, arguments, notes)
         table = count_inside(inner, table)
         if arguments.places:
             case.others["places"] = places_table(inner, table)
@@ -178,16 +199,24 @@ def _measure(case: _Case, image: Any, arguments: Namespace) -> list[str]:
     return notes
 
 
-def _read_inner(case: _Case, path: str) -> Any:
+def _read_inner(case: _Case, arguments: Namespace, notes: list[str]) -> Any:
     """Fits, or points in the case's world. Points in pixels are on the grid that was fitted."""
+    path, space = case.path(arguments.count), Space.of(case.table)
     if tables.is_table(path):
-        return tables.read_table(path)
-    space, read = Space.of(case.table), points.read_points(path, group_by="none")
+        inner = tables.read_table(path)
+        return inner if len(inner) else np.empty((0, space.ndim))
+    try:
+        read = points.read_points(path, group_by="none")
+    except NoPointsError:
+        return np.empty((0, space.ndim))
     if read.contours is not None or read.faces is not None:
         raise ValueError(f"{path} holds outlines; fit them, and count their table")
     if read.unit not in ("", "pixel") and factor(read.unit, space.unit) is None:
         raise ValueError(f"{path} is in {read.unit}, but the fits are not")
-    indices, _ = points_as_indices(read, Placed(None, space), None)
+    indices, note = points_as_indices(read, Placed(None, space), arguments.points_in)
+    matters = not np.array_equal(space.matrix, np.eye(space.ndim + 1))
+    if matters and not (read.unit or arguments.points_in):
+        notes.append(f"{path} names no unit, so {note}")
     return space.to_world(indices)
 
 

@@ -34,6 +34,11 @@ def add_measure_options(measure: argparse.ArgumentParser) -> None:
     add(
         "--count", metavar="FILE", help="count its points, or its fits, inside each fit"
     )
+    add(
+        "--points-in",
+        choices=["world", "voxels"],
+        help="default: world, unless the file is in pixels, as napari's is",
+    )
     add("--places", metavar="OUT.csv", help="write where each of those lies")
 
     add = measure.add_argument_group("time").add_argument

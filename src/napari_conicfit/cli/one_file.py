@@ -16,10 +16,11 @@ from ..core.arrays import Array
 from ..core.file_types import other_kind
 from ..core.files import FileError, one_line
 from ..core.tasks import Monitor, Progress
-from ..io.api import images, points
+from ..io.api import image_formats, images, points
 from ..io.base.sources import LabelImage, PointTable
 from ..solvers.batch.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..split.split_image import split_image
+from ..table.joining import with_first_columns
 from ..table.summary import summarise
 from .exports import write_exports
 from .names import named
@@ -59,14 +60,14 @@ def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _read(path: str, arguments: Namespace) -> LabelImage | PointTable:
     is_structure_set = points.is_structure_set(path)
-    if images.ending(path) and not is_structure_set:
+    if image_formats.ending(path) and not is_structure_set:
         return images.read_labels(
-            os.path.abspath(path) if arguments.scheduler else path,
+            path,
             arguments.level,
             dataset=arguments.dataset,
         )
     if not (points.ending(path) or is_structure_set) and os.path.exists(path):
-        known = ", ".join([*images.FORMATS, *points.ENDINGS])
+        known = ", ".join([*image_formats.FORMATS, *points.ENDINGS])
         unknown = f"unknown type of file; the known endings are {known}"
         raise FileError(f"{path}: {other_kind(Path(path)) or unknown}")
     return points.read_points(path, **_given(arguments, _READ_OPTIONS))
@@ -92,14 +93,13 @@ def fit_file(
     for role, reader in (("mask", images.read_labels), ("image", images.read_image)):
         if role in options and isinstance(original, LabelImage):
             other = os.path.abspath(named(options[role], path))
-            level = arguments.level if images.ending(other) == ".zarr" else 0
+            level = arguments.level if image_formats.ending(other) == ".zarr" else 0
             aligned = aligned_to(reader(other, level), original, role)
             options[role] = replace(aligned, space=source.space)
     if "axes" in options:
         options["axes"] = _directions(options["axes"], source.space.ndim)
     table = source.fit(arguments.fit_axes, progress=progress, **options)
-    table.insert(0, "source", path)
-    report.table = table
+    report.table = table = with_first_columns(table, source=path)
     if isinstance(source, PointTable) and not table["rms"].notna().any():
         raise ValueError(f"nothing could be fitted. {summarise(table)}")
     others = (

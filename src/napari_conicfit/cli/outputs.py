@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ..core.files import check_access, check_target
-from ..io.api import export, images, tables
+from ..io.api import export, image_formats, tables
 from ..io.shapes import meshes
 from ..table.joining import join
 from .interruptions import uninterrupted
@@ -26,7 +26,7 @@ def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
         raise ValueError(
             "two outputs have the same name; put {name} in their paths, or rename inputs"
         )
-    sources = {Path(images.split_dataset(path)[0]).resolve() for path in inputs}
+    sources = {x.resolve() for path in inputs for x in image_formats.files_of(path)}
     protected = sources | {parent for path in sources for parent in path.parents}
     for folder in filter(Path.is_dir, sources):  # whose slices may be links
         links = filter(Path.is_symlink, folder.iterdir())

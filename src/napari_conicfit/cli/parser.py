@@ -52,7 +52,11 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
         metavar="FOLDER",
         help="the DICOM images that those refer to; default: --image, or else the input",
     )
-    add("--dataset", metavar="NAME", help="the array to read from an HDF5 or .npz file")
+    add(
+        "--dataset",
+        metavar="NAME",
+        help="the position, image or array to read, by its name or its number from 0",
+    )
     _add_run_options(command)
 
     add = command.add_argument_group("geometry").add_argument

@@ -7,6 +7,8 @@ from .space import Space
 
 # For each anatomical frame, the signs that take it to RAS.
 TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
+# That of a SimpleITK image of a patient: LPS, in the order of the axes of its array.
+ITK_FRAME = "SPL"
 
 
 def anatomical(space: Space) -> str | None:
@@ -37,3 +39,11 @@ def xyz_axes(space: Space) -> list[int]:
     if anatomical(space) or names[0] == "column1":
         return list(space.fit_axes)
     return list(space.fit_axes[::-1])
+
+
+def patient_directions(space: Space) -> Array | None:
+    """(3, ndim): the patient's left-right, front-back and head-foot axes, without signs."""
+    if space.frame == ITK_FRAME:
+        return np.eye(space.ndim)[:-4:-1]
+    axes = xyz_axes(space)
+    return np.eye(space.ndim)[axes] if anatomical(space) and len(axes) == 3 else None

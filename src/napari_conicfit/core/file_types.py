@@ -14,10 +14,6 @@ GZIPPED = tuple(
 )
 _HEAD = 352  # bytes
 
-_BY_PLUGIN = (
-    "open it in napari with the plugin ndevio (pip install ndevio bioio-{}), or save it "
-    "as OME-TIFF with Fiji's Bio-Formats"
-)
 _LOSSY = "save the labels as PNG or TIFF"
 # The end of a member's name, and the archive that it belongs in.
 _ARCHIVES: dict[str, Kind] = {
@@ -50,9 +46,9 @@ _MARKS: dict[tuple[int, bytes], Kind] = {
         (),
         "save it as .xlsx or CSV",
     ),
-    (0, b"ZISRAWFILE"): ("a Zeiss CZI image", (), _BY_PLUGIN.format("czi")),
-    (0, b"\xda\xce\xbe\x0a"): ("a Nikon ND2 image", (), _BY_PLUGIN.format("nd2")),
-    (0, b"p\0\0\0"): ("a Leica LIF image", (), _BY_PLUGIN.format("lif")),
+    (0, b"ZISRAWFILE"): ("a Zeiss CZI image", (".czi",), ""),
+    (0, b"\xda\xce\xbe\x0a"): ("a Nikon ND2 image", (".nd2",), ""),
+    (0, b"p\0\0\0"): ("a Leica LIF image", (".lif",), ""),
     (0, b"MATLAB"): ("a MATLAB file", (), "save the array as TIFF or HDF5"),
     (0, b"\x80\4\x95"): (
         "a pickle, which is never loaded",

@@ -3,9 +3,13 @@
 import atexit
 import errno
 import os
+import platform
+import re
 import shutil
+import time
+import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from math import prod
 from pathlib import Path
@@ -23,11 +27,17 @@ MOST_LAZY = 16 * 2**40
 MOST_CHUNK = 8 * GIB
 MOST_TEXT = 4 * GIB
 _OF_THE_DISK = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT, errno.EROFS)
+_SCRATCH = ".conicfit-"
+_LONGEST_SAVE = 7 * 24 * 3600  # seconds
 DEFLATE_RATIO = 1040  # no gzip or PNG stream expands by more
 
 
 class FileError(ValueError):
     """A file cannot be read. The message is one line, and begins with its name."""
+
+
+class NoPointsError(FileError):
+    """A table has its header, and no rows."""
 
 
 class ColourError(FileError):
@@ -141,7 +151,28 @@ def check_access(path: PathLike) -> None:
 
 
 def _scratch_folder(target: Path) -> Path:
-    return target.with_name(f".conicfit-{uuid4().hex[:12]}")
+    return scratch_folder_in(target.parent)
+
+
+def scratch_folder_in(folder: Path) -> Path:
+    """A free, hidden name that says whose it is. Those of processes that were killed go."""
+    machine = zlib.crc32(platform.node().encode())
+    with suppress(OSError):
+        for left in folder.glob(f"{_SCRATCH}*"):
+            # One with an old file in it may hold the only copy of that.
+            if _is_abandoned(left, machine) and not any(left.glob("old-*")):
+                shutil.rmtree(left, ignore_errors=True)
+    return folder / f"{_SCRATCH}{uuid4().hex[:12]}-{machine}-{os.getpid()}"
+
+
+def _is_abandoned(scratch: Path, machine: int) -> bool:
+    """Whether its process has ended or, if that cannot be known here, it is very old."""
+    import psutil
+
+    match = re.fullmatch(rf"{_SCRATCH}[0-9a-f]{{12}}(?:-(\d+)-(\d+))?", scratch.name)
+    if match and match[1] == str(machine):
+        return not psutil.pid_exists(int(match[2]))
+    return bool(match) and time.time() - scratch.stat().st_mtime > _LONGEST_SAVE
 
 
 def move_to_new(source: Path, target: Path) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, as_floats, is_lazy, read_box
+from .contrast_limits import check_limits
 from .errors import FitError
 from .looks_like_labels import sample_rows
 from .placed import Placed
@@ -121,6 +122,8 @@ class Image(Placed):
         Whether it comes from a library that gave it the identity as its geometry.
     limits : tuple of float or None
         The contrast limits, to which intensities are clipped as they are read.
+    file_axes : tuple of int or None
+        The axes in the order of the file, if the array has been turned to be shown.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -133,6 +136,7 @@ class Image(Placed):
     geometry_error: str = ""
     default_geometry: bool = False
     limits: tuple[float, float] | None = None
+    file_axes: tuple[int, ...] | None = None
 
     @property
     def channel_count(self) -> int:
@@ -144,7 +148,8 @@ class Image(Placed):
     @property
     def shape(self) -> tuple[int, ...]:
         """The shape without the channel axis."""
-        return tuple(n for i, n in enumerate(self.data.shape) if i != self.channel_axis)
+        lengths = enumerate(self.data.shape)
+        return tuple(int(n) for i, n in lengths if i != self.channel_axis)
 
     def read_channels(self, box: tuple[slice, ...]) -> Array:
         """The intensities in a box, with the channels along a further, last axis.
@@ -165,17 +170,10 @@ class Image(Placed):
         """The intensities in a box, averaged over any channels."""
         return mean_of_channels(self.read_channels(box))
 
-    def within(self, contrast_limits: ArrayLike | None) -> Self:
-        """The image with its intensities clipped to a low and a high limit, if given."""
-        if contrast_limits is None:
-            return self
-        limits = as_floats(contrast_limits, "contrast_limits")
-        if limits.shape != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
-            raise FitError(
-                "contrast_limits must be a low and a higher intensity, not "
-                f"{limits.tolist()}."
-            )
-        return replace(self, limits=(float(limits[0]), float(limits[1])))
+    def within(self, contrast_limits: ArrayLike | str | None) -> Self:
+        """The image with its intensities clipped to two limits or a CT window, if given."""
+        limits = check_limits(contrast_limits)
+        return self if limits is None else replace(self, limits=limits)
 
     def check_numbers(self, subject: str, kind: str) -> None:
         """Refuse voxels that are no real numbers, as "`subject` must be an array of `kind`"."""
@@ -216,13 +214,14 @@ class Image(Placed):
         """The space of a fit: from the caller's geometry or, without one, from the image's."""
         if spacing is not None or affine is not None:
             axes = self.space_over(None).fit_axes if fit_axes is None else fit_axes
-            return Space.create(self.space.ndim, spacing, affine, axes)
+            space = Space.create(self.space.ndim, spacing, affine, axes)
+            return space.named(shape=self.shape)
         if self.geometry_error:
             raise FitError(
                 f"The image has a geometry, but {self.geometry_error}. Give spacing "
                 "(--spacing) or affine."
             )
-        return self.space_over(fit_axes)
+        return self.space_over(fit_axes).named(shape=self.shape)
 
     def level(self, number: int) -> Self:
         """One level of a multiscale image, with the geometry of its larger voxels."""
@@ -259,7 +258,12 @@ class Image(Placed):
                 fit_axes=default_axes(space.ndim, dims or space.axis_labels)
             )
         rgb = not named and is_colour(self.data)
-        return replace(self, space=space, dims=dims, channel_axis=axis, rgb=rgb)
+        in_file = self.file_axes and tuple(
+            i - (i > axis) for i in self.file_axes if i != axis
+        )
+        return replace(
+            self, space=space, dims=dims, channel_axis=axis, rgb=rgb, file_axes=in_file
+        )
 
     def channel(self, number: int | None) -> Self:
         """One channel, without its axis. None leaves the image as it is."""

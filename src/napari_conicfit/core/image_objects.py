@@ -5,14 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from .anatomical import ITK_FRAME
 from .arrays import Array, as_voxels, is_lazy
 from .errors import FitError
 from .image import Image, is_colour
-from .layer_geometry import layer_space, levels_of, segment_names_of
+from .layer_geometry import layer_space, levels_of, segment_names_of, tag_of
 from .space import NOT_SPATIAL, Space, default_axes
+from .stores import with_absolute_paths
+from .units import standard
 
 # An xarray's coordinates count as evenly spaced within this share of a step.
 EVEN_STEPS = 0.02
+# What ITK keeps of the header of NIfTI, of a NRRD in a patient's space, and of DICOM.
+_MEDICAL_KEYS = "xyzt_units", "NRRD_space", "0028|0030", "0020|0032"
+_ITK_READER = "ITK_InputFilterName"
 
 
 def as_image(value: Any) -> Image:
@@ -54,7 +60,8 @@ def _is_pyramid(value: Any) -> bool:
 
 
 def _in_voxels(data: Any, dims: tuple[str, ...] | None = None) -> Image:
-    data = data if is_lazy(data) and 0 not in data.shape else as_voxels(data)
+    is_kept = is_lazy(data) and 0 not in data.shape
+    data = with_absolute_paths(data) if is_kept else as_voxels(data)
     ndim = len(data.shape)
     space = Space.create(ndim).named(fit_axes=default_axes(ndim, dims))
     return Image(data, space, dims=dims, has_geometry=False)
@@ -90,6 +97,7 @@ def from_layer(layer: Any, space: Space) -> Image:
         dims=None,
         has_geometry=True,
         geometry_error="",
+        file_axes=tag_of(layer, "file_axes"),
     )
 
 
@@ -110,7 +118,22 @@ def _from_itk(image: Any) -> Image:
     if voxels.ndim > d:  # it has a vector in each voxel
         rgb = is_colour(voxels)
         result = replace(result, space=Space.create(d), channel_axis=d, rgb=rgb)
-    return _placed(result, affine, axis_labels=tuple("tzyx"[-d:]) if d < 5 else None)
+    names: dict[str, Any] = {"axis_labels": tuple("tzyx"[-d:]) if d < 5 else None}
+    if _is_from_medical_file(image):
+        names["units"] = [*[""] * (d - 3), *["mm"] * min(d, 3)]
+        names["frame"] = ITK_FRAME if d > 2 else "array"
+    return _placed(result, affine, **names)
+
+
+def _is_from_medical_file(image: Any) -> bool:
+    """Whether ITK has read an image from a format whose geometry it gives in LPS and mm."""
+    if not hasattr(image, "GetMetaDataKeys"):
+        return False
+    header = {
+        key: image.GetMetaData(key)
+        for key in set(image.GetMetaDataKeys()) & {*_MEDICAL_KEYS, _ITK_READER}
+    }
+    return header.pop(_ITK_READER, "") == "MetaImageIO" or bool(header)
 
 
 def _from_nibabel(image: Any) -> Image:
@@ -121,7 +144,12 @@ def _from_nibabel(image: Any) -> Image:
     affine = np.eye(voxels.ndim + 1)
     affine[np.ix_([0, 1, 2, -1], [0, 1, 2, -1])] = image.affine
     names = ("R", "A", "S", "t", *["c"] * voxels.ndim)[: voxels.ndim]
-    return _placed(_in_voxels(voxels), affine, axis_labels=names, frame="RAS")
+    stated = getattr(image.header, "get_xyzt_units", lambda: ["mm"])()[0]
+    unit = standard(stated)
+    units = [*[unit] * 3, *[""] * (voxels.ndim - 3)] if unit else None
+    return _placed(
+        _in_voxels(voxels), affine, axis_labels=names, frame="RAS", units=units
+    )
 
 
 def _from_xarray(image: Any) -> Image:

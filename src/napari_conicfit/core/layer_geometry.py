@@ -67,8 +67,10 @@ def layer_space(
     units = list(layer.units[-ndim:])
     names = names[-ndim:]
     matrix = layer_affine(layer)[-ndim - 1 :, -ndim - 1 :]
+    shape = None
+    if hasattr(layer, "level_shapes"):
+        shape = list(map(int, layer.level_shapes[0][: layer.ndim][-ndim:]))
     if fit_axes is None:
-        shape = layer.level_shapes[0] if hasattr(layer, "level_shapes") else None
         fit_axes = default_axes(ndim, with_time_named(names, units), shape)
     space = Space.create(ndim, affine=matrix, fit_axes=fit_axes)
     spanned = space.world_axes[list(space.fit_axes)]
@@ -85,6 +87,8 @@ def layer_space(
         units=[unit_name(unit) for unit in wanted],
         axis_labels=names,
         frame=frame_of(layer),
+        shape=shape,
+        reference=tag_of(layer, "reference"),
     )
 
 

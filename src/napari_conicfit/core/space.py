@@ -4,13 +4,14 @@ import json
 import operator
 import warnings
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
 
 from .arrays import Array, as_floats
@@ -22,6 +23,10 @@ CHANNEL_NAMES = ("c", "channel")
 # Axes with these names are not fitted unless they are asked for.
 NOT_SPATIAL = (*TIME_NAMES, *CHANNEL_NAMES, "segment")
 GRID_TOLERANCE = 0.01
+# In `attrs`, and as a column of a saved table: the fields of a space that only describe the
+# image that was fitted. Tables that differ in these are still in the same space.
+SOURCE_GRID = "source_grid"
+_OF_THE_GRID = ("shape", "reference")
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,9 @@ class Space:
     units: tuple[str, ...] | None = None  # by world axis; None if unknown
     axis_labels: tuple[str, ...] | None = None
     frame: str = "array"
+    shape: tuple[int, ...] | None = field(default=None, compare=False)  # in voxels
+    # Digests of the study and of the frame of reference, if the image is DICOM.
+    reference: tuple[str, str] | None = field(default=None, compare=False)
 
     @classmethod
     def create(
@@ -60,8 +68,11 @@ class Space:
             if table["space"].nunique() > 1:
                 raise FitError("The rows have different geometries. Select one source.")
             stored = json.loads(table["space"].iloc[0])
+        grid = table.attrs.get(SOURCE_GRID, {})
+        if has_json_column(table, SOURCE_GRID) and table[SOURCE_GRID].nunique() == 1:
+            grid = json.loads(table[SOURCE_GRID].iloc[0])
         if stored is not None:
-            return cls(**{k: _nested(v) for k, v in stored.items()})
+            return cls(**{k: _nested(v) for k, v in (stored | grid).items()})
         names = [str(name) for name in table.columns]
         d = sum(f"center_{i}" in names for i in range(len(names)))
         if d < 2:
@@ -73,12 +84,22 @@ class Space:
 
     def store(self, table: pd.DataFrame) -> pd.DataFrame:
         """Put this in the table's `attrs`, as plain values, and return the table."""
-        table.attrs["space"] = asdict(self)
+        table.attrs["space"] = self._geometry()
+        table.attrs.pop(SOURCE_GRID, None)
+        if grid := self.source_grid():
+            table.attrs[SOURCE_GRID] = grid
         return table
+
+    def _geometry(self) -> dict[str, Any]:
+        return {k: x for k, x in asdict(self).items() if k not in _OF_THE_GRID}
+
+    def source_grid(self) -> dict[str, Any]:
+        """What is known of the image that was fitted, besides its geometry."""
+        return {k: getattr(self, k) for k in _OF_THE_GRID if getattr(self, k)}
 
     def to_json(self) -> str:
         """The text that a saved table has in its `space` column."""
-        return json.dumps(asdict(self), separators=(",", ":"))
+        return json.dumps(self._geometry(), separators=(",", ":"))
 
     def named(self, **names: Any) -> "Space":
         """A copy with other units, axis labels or frame."""
@@ -92,6 +113,22 @@ class Space:
             affine=self.matrix[np.ix_([*kept, -1], [*kept, -1])].tolist(),
             units=self.units and [self.units[i] for i in kept],
             axis_labels=self.axis_labels and [self.axis_labels[i] for i in kept],
+            shape=self.shape and [self.shape[i] for i in kept],
+        )
+
+    def along_world_axes(self) -> "Space":
+        """The same world, with each array axis in the place of the world axis nearest to it.
+
+        napari can slice only such a grid.
+        """
+        linear = np.abs(self.matrix[:-1, :-1])
+        order = scipy.optimize.linear_sum_assignment(
+            linear / np.linalg.norm(linear, axis=0), maximize=True
+        )[1].tolist()
+        return self.named(
+            fit_axes=sorted(order.index(i) for i in self.fit_axes),
+            affine=self.matrix[:, [*order, -1]].tolist(),
+            shape=self.shape and [self.shape[i] for i in order],
         )
 
     def without(self, axis: int) -> "Space":
@@ -272,6 +309,11 @@ def check_affine(
     return matrix
 
 
+def has_json_column(table: pd.DataFrame, name: str) -> bool:
+    """Whether a column is that of a saved table, and not the user's own of the same name."""
+    return name in table and all(str(x).startswith("{") for x in table[name][:1])
+
+
 def has_space_column(table: pd.DataFrame) -> bool:
-    """Whether each row has its geometry, as in a file. A user's column `space` is none."""
-    return "space" in table and all(str(x).startswith("{") for x in table["space"][:1])
+    """Whether each row has its geometry, as in a file."""
+    return has_json_column(table, "space")

@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..core.errors import OK, FitError, choose
+from ..core.files import PathLike
 from ..core.image import Image
 from ..core.image_objects import as_image
 from ..core.space import Space
@@ -23,7 +24,7 @@ from .learned.appearance import learn
 from .learned.crops import source_of, space_of_examples
 from .learned.search import Search
 from .learned.tiles import Found, TileSearch, search_image
-from .like import Like, Taught, taught_by
+from .like import Like, Taught, loaded, taught_by
 from .snap_table import tabulate
 
 MIN_SCORE = 0.3  # it gives the best F1 on the training images
@@ -48,12 +49,12 @@ def detect(
     spacing: ArrayLike | None = None,
     affine: ArrayLike | None = None,
     *,
-    like: Like | None = None,
+    like: Like | PathLike | None = None,
     radius: float | None = None,
     polarity: str = "auto",
     mask: Any = None,
     fit_axes: Sequence[int] | None = None,
-    contrast_limits: ArrayLike | None = None,
+    contrast_limits: ArrayLike | str | None = None,
     min_score: float = MIN_SCORE,
     progress: Progress | None = None,
     cancel: Event | None = None,
@@ -69,8 +70,9 @@ def detect(
         Of any kind that `fit_labels` takes. It may have channels, as in `Examples`.
     spacing, affine : array_like, optional
         As in `fit_labels`. By default the image's own, or else that of a table in `like`.
-    like : Examples or pandas.DataFrame, optional
-        How the objects look: `Examples`, or a few good fits on this image. At least two.
+    like : Examples, pandas.DataFrame or path-like, optional
+        How the objects look: `Examples` or their file, or a few good fits on this image. At
+        least two.
     radius : float, optional
         The objects' typical radius in world units; by default that of the examples. Without
         `like`, the clearest blobs of this size serve as examples.
@@ -80,8 +82,9 @@ def detect(
         Only objects whose centres are where it is not 0 are found. It broadcasts to the image.
     fit_axes : sequence of int, optional
         As in `fit_labels`. Each position on the other axes is searched alone.
-    contrast_limits : (low, high), optional
-        Intensities are clipped to these; by default to those of the `Examples`.
+    contrast_limits : (low, high) or str, optional
+        Intensities are clipped to these, or to a CT window such as "soft tissue". By default
+        to those of the `Examples`.
     min_score : float
         Objects with a lower `score` are left out. Lower it to miss fewer.
     progress : callable, optional
@@ -114,6 +117,7 @@ def detect(
     """
     given = as_image(image)
     check_intensities(given)
+    like = loaded(like)
     given = with_channels_like(given, like, _axes_in(spacing, affine), fit_axes)
     space = given.fit_space(spacing, affine, fit_axes)
     unplaced = spacing is None and affine is None and not given.has_geometry

@@ -34,7 +34,7 @@ class Examples:
         ok are used first.
     rejected : pandas.DataFrame, optional
         Outlines that are no such object. `detect` gives those like them a lower score.
-    contrast_limits : (low, high), optional
+    contrast_limits : (low, high) or str, optional
         Intensities are clipped to these, here and by default wherever the examples are used.
 
     Attributes
@@ -68,7 +68,7 @@ class Examples:
         table: pd.DataFrame,
         *,
         rejected: pd.DataFrame | None = None,
-        contrast_limits: ArrayLike | None = None,
+        contrast_limits: ArrayLike | str | None = None,
     ) -> None:
         space = space_of_examples(table)
         given = with_channels(as_image(image), space.ndim).within(contrast_limits)

@@ -1,10 +1,12 @@
 """The argument `like`: examples, or a table of fits on the image itself."""
 
+import os
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from ..core.errors import FitError
+from ..core.files import PathLike
 from ..core.image import Image
 from ..core.space import Space, same_grid
 from .examples import Examples, appearance_of
@@ -17,6 +19,18 @@ from .learned.scorer import load_scorer
 from .learned.search import Search
 
 Like: TypeAlias = Examples | pd.DataFrame
+
+
+def loaded(like: Like | PathLike | None) -> Like | None:
+    """The argument `like`, with a path as the examples in that file."""
+    if isinstance(like, str | os.PathLike):
+        return Examples.load(like)
+    if not (like is None or isinstance(like, Examples | pd.DataFrame)):
+        raise TypeError(
+            "like must be Examples, the path of their file, or a table of fits, not a "
+            f"{type(like).__name__}."
+        )
+    return like
 
 
 class Taught(NamedTuple):

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..core.arrays import Array, as_floats, is_lazy
 from ..core.blas import one_blas_thread
 from ..core.errors import OK, FitError, choose
+from ..core.files import PathLike
 from ..core.image import Image
 from ..core.image_objects import as_image
 from ..core.reasons import Reason
@@ -19,7 +20,7 @@ from ..core.tasks import Monitor, Progress, run_threads
 from ..solvers.batch.fits import Fits
 from .clicks import failed, is_near_nan, why_no_snap
 from .inputs import POLARITIES, check_intensities, with_channels
-from .like import Like, Taught, taught_by
+from .like import Like, Taught, loaded, taught_by
 from .snap_table import tabulate
 from .step_edge.snap_model import load_snap_model
 from .step_edge.snapper import Snapper
@@ -33,9 +34,9 @@ def snap(
     *,
     radius: ArrayLike | None = None,
     polarity: str = "auto",
-    like: Like | None = None,
+    like: Like | PathLike | None = None,
     fit_axes: Sequence[int] | None = None,
-    contrast_limits: ArrayLike | None = None,
+    contrast_limits: ArrayLike | str | None = None,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> pd.DataFrame:
@@ -58,13 +59,14 @@ def snap(
         needed beyond about 100 pixels, or 40 voxels in 3D.
     polarity : {"auto", "bright", "dark"}
         Whether objects are brighter or darker than their surroundings.
-    like : Examples or pandas.DataFrame, optional
-        How the objects look, and where you put the edge: `Examples`, or a few good fits on
-        this image. Without it, the edge is a step in brightness.
+    like : Examples, pandas.DataFrame or path-like, optional
+        How the objects look, and where you put the edge: `Examples` or their file, or a few
+        good fits on this image. Without it, the edge is a step in brightness.
     fit_axes : sequence of int, optional
         As in `fit_labels`. Each point is snapped at its own position on the other axes.
-    contrast_limits : (low, high), optional
-        Intensities are clipped to these, as to a window in CT.
+    contrast_limits : (low, high) or str, optional
+        Intensities are clipped to these, or to a CT window: "soft tissue", "lung", "bone",
+        "brain" or "liver".
     progress : callable, optional
         Called with (done, total) after each point.
     cancel : threading.Event, optional
@@ -93,6 +95,7 @@ def snap(
     places = np.atleast_2d(as_floats(points, "points"))
     if not places.size:
         places = np.empty((0, places.shape[1] or len(given.shape)))
+    like = loaded(like)
     given = _with_channels_for(given, places, like).within(contrast_limits)
     space = given.fit_space(spacing, affine, fit_axes)
     with np.errstate(invalid="ignore"):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 import skimage
 
 from ..core.arrays import Array
@@ -82,3 +83,31 @@ def around_pixel_chain(ring: Array) -> Array:
     corners = np.where(midpoints % 1, midpoints, following)
     is_corner = (corners % 1).all(1)
     return without_repeats(corners[is_corner]) + low
+
+
+def without_keyholes(ring: Array, width: float) -> Array:
+    """The positions of those vertices of an (n, 2) ring that are on its outer outline.
+
+    A keyhole is a hole that the ring runs round, by way of a channel of at most this width.
+    That part of the ring turns the other way than the whole, so the rest has a larger area.
+    """
+    kept = np.arange(len(ring))
+    while len(
+        pairs := scipy.spatial.KDTree(ring[kept]).query_pairs(
+            width, output_type="ndarray"
+        )
+    ):
+        x, y = (ring[kept] - ring[0]).T
+        swept = np.r_[0, np.cumsum(x * np.roll(y, -1) - y * np.roll(x, -1))] / 2
+        i, j = pairs.T
+        between = swept[j] - swept[i] + (x[j] * y[i] - y[j] * x[i]) / 2
+        # The areas of the loop from i to j, and of the loop that is left.
+        areas = np.sign(swept[-1]) * np.array([between, swept[-1] - between])
+        if areas.min() > -((4 * width) ** 2):
+            break
+        # A channel with no width has no area. Of equal loops, the one with it goes.
+        areas -= 1e-6 * width**2 * np.array([j - i, len(kept) - (j - i)])
+        is_outside, pair = np.unravel_index(areas.argmin(), areas.shape)
+        first, last = pairs[pair]
+        kept = kept[first:last] if is_outside else np.delete(kept, slice(first, last))
+    return kept

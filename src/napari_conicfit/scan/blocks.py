@@ -23,17 +23,40 @@ BLOCK_VOXELS = 2**23
 
 @dataclass(frozen=True)
 class Layout:
-    """The shape of a whole image, and which of its axes become z, y and x."""
+    """The shape of a whole image, and which of its axes become z, y and x.
+
+    Pieces are numbered in the order of their first voxels, with the axes taken as they are or
+    else as in `file_axes`.
+    """
 
     shape: tuple[int, ...]
     axes: tuple[int, ...]
+    file_axes: tuple[int, ...] | None = None
 
     @classmethod
-    def of(cls, labels: Any, fit_axes: Sequence[int]) -> "Layout":
+    def of(
+        cls,
+        labels: Any,
+        fit_axes: Sequence[int],
+        file_axes: Sequence[int] | None = None,
+    ) -> "Layout":
         """The layout whose rows run the way that the array is stored."""
         strides = getattr(labels, "strides", [0] * len(labels.shape))
         axes = sorted(fit_axes, key=lambda axis: -abs(strides[axis]))
-        return cls(tuple(map(int, labels.shape)), tuple(axes))
+        shape = tuple(map(int, labels.shape))
+        # A tag outlasts new data, and a change of the layer's axes.
+        applies = file_axes is not None and len(file_axes) == len(shape)
+        return cls(shape, tuple(axes), tuple(file_axes or ()) if applies else None)
+
+    @property
+    def voxel_strides(self) -> Array:
+        """By how much a step along each axis raises a voxel's place in the numbering."""
+        order = list(self.file_axes or range(len(self.shape)))
+        strides = np.empty(len(order), np.int64)
+        strides[order] = np.cumprod([1, *(self.shape[axis] for axis in order[:0:-1])])[
+            ::-1
+        ]
+        return strides
 
     @property
     def others(self) -> list[int]:

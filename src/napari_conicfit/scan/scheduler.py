@@ -1,5 +1,6 @@
 """Lazy arrays as dask tasks, run on the active scheduler with progress and cancelling."""
 
+import os
 import time
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +19,9 @@ from dask.delayed import Delayed
 from dask.system import CPU_COUNT
 
 from ..core.arrays import read_box
+from ..core.errors import FitError
 from ..core.lazy import as_dask, part_of_shard
+from ..core.stores import arrays_viewed_by, local_folder
 from ..core.tasks import Monitor
 from .sparse_stores import held_chunks
 
@@ -45,6 +48,7 @@ def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
     """The chunks that hold voxels, by their place in a grid. Any that is missing is all 0."""
     if isinstance(lazy, SparseArray):
         return lazy.chunks
+    check_workers_see(lazy)
     if (held := held_chunks(lazy)) is not None:
         store = shared(lazy)
         size = np.array(part_of_shard(lazy))
@@ -81,6 +85,20 @@ def delayed_chunks(lazy: Any) -> dict[tuple[int, ...], Chunk]:
         index, start, shape = zip(*map(getitem, spans, at), strict=True)
         chunks[at] = Chunk(blocks[index], list(start), shape)
     return chunks
+
+
+def check_workers_see(lazy: Any) -> None:
+    """Refuse a zarr array whose folder some worker of the active cluster does not have."""
+    client: Any = getattr(get_scheduler(), "__self__", None)
+    if not hasattr(client, "run"):
+        return
+    arrays = lazy, *arrays_viewed_by(getattr(lazy, "dask", None)).values()
+    for folder in filter(None, map(local_folder, arrays)):
+        if not all(client.run(os.path.isdir, str(folder)).values()):
+            raise FitError(
+                f"A worker of the cluster cannot see {folder}. Put the array on a disk that "
+                "all workers have, under the same path."
+            )
 
 
 def task(name: str, function: Callable[..., Any], *inputs: Delayed) -> Delayed:

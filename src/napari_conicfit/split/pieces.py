@@ -26,7 +26,7 @@ class Pieces(NamedTuple):
     frames: Array
     labels: Array  # int64, holding the 64 bits of the label
     sizes: Array  # in voxels
-    firsts: Array  # the flat index in the image, in C order, of its first voxel
+    firsts: Array  # the flat index of its first voxel, by the layout's `voxel_strides`
 
     def take(self, rows: Array) -> "Pieces":
         """Some of the pieces."""
@@ -66,7 +66,7 @@ def _own_runs(
 
 def pieces_of(collected: BlockRuns, numbers: Array, layout: Layout) -> Pieces:
     """The pieces that runs make if each has one of these numbers. They become its owners."""
-    strides = np.cumprod([1, *layout.shape[:0:-1]])[::-1]
+    strides = layout.voxel_strides
     along = np.r_[0, strides[list(layout.axes)]][-3:]
     objects, sizes, firsts = _own_runs(
         collected.runs, numbers, along, numbers.max(initial=-1) + 1

@@ -171,3 +171,8 @@ def heading(column: str, space: Space) -> str:
     """A column's name with its unit."""
     unit = unit_in_print(unit_of(str(column), space))
     return f"{column} ({unit})" if unit else str(column)
+
+
+def printable(text: Any) -> str:
+    """A user's text with a space for each control character, which XML and fonts lack."""
+    return "".join(x if x.isprintable() else " " for x in str(text))

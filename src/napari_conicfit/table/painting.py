@@ -13,6 +13,7 @@ from ..core.errors import FitError
 from ..core.image import Image
 from ..core.image_objects import as_image
 from ..core.space import KEEP_ATTRS, Space, check_affine, warn_if_lost
+from ..core.stores import with_absolute_paths
 from ..core.tasks import Monitor, Progress, run_threads
 from ..geometry.properties import content
 from ..geometry.raster import Solids
@@ -215,7 +216,7 @@ def _paint_lazily(
     import dask.array as da  # slow to import
 
     from ..core.lazy import chunks_of
-    from ..scan.scheduler import run_all, shared, task
+    from ..scan.scheduler import check_workers_see, run_all, shared, task
 
     if out is not None or chunks is None:
         chunks = chunks_of(like) if out is None else chunks_of(out, writing=True)
@@ -231,8 +232,9 @@ def _paint_lazily(
     if not _shared_store(out):
         run_threads(lambda box: _paint_into(out, box, painter), boxes, monitor)
         return out
+    check_workers_see(target := with_absolute_paths(out))
     run_all(
-        [task("paint", partial(_paint_into, out, box), common) for box in boxes],
+        [task("paint", partial(_paint_into, target, box), common) for box in boxes],
         monitor,
     )
     return out

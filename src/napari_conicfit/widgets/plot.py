@@ -14,7 +14,7 @@ from ..analysis.tracking.track import is_tracked, links_of, time_axis
 from ..core.arrays import Array
 from ..core.space import Space
 from ..layers.results.canvas.colors import FLAGGED, row_colors
-from ..table.columns import heading
+from ..table.columns import heading, printable
 from .parts import combo, row
 from .small_plots import BLUE, INK, clear, small_canvas
 
@@ -179,9 +179,12 @@ class Plot(Container):
             (self._marks,) = axes.plot([], [], **_MARKS)
             self._marks.set_in_layout(False)
             self._draw_marks()
-            labels = [heading(name, Space.of(table)) for name in names] + ["objects"]
+            labels = [printable(heading(x, Space.of(table))) for x in names] + [
+                "objects"
+            ]
             # The plot is low, so a long title of its y axis takes several lines.
             labels[1] = textwrap.fill(labels[1], MOST_LETTERS)
-            axes.set_xlabel(labels[0], color=INK, fontsize=8)
-            axes.set_ylabel(labels[1], color=INK, fontsize=8)
+            style = {"color": INK, "fontsize": 8, "parse_math": False}
+            axes.set_xlabel(labels[0], **style)
+            axes.set_ylabel(labels[1], **style)
         self.canvas.draw_idle()

@@ -8,6 +8,7 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 
 from ..core.arrays import Array
+from ..table.columns import printable
 
 # Legible on napari's dark and light themes.
 BLUE = "#4aa8ff"
@@ -42,14 +43,15 @@ def plot_profiles(figure: Figure, shells: pd.DataFrame) -> None:
     for channel, rows in shells.groupby("channel", sort=False):
         means = rows["intensity_mean"].groupby(middles)
         mean, spread = means.mean(), means.std()
-        (line,) = axes.plot(mean.index, mean, ".-", label=str(channel))
+        (line,) = axes.plot(mean.index, mean, ".-", label=printable(channel))
         band = mean - spread, mean + spread
         axes.fill_between(mean.index, *band, color=line.get_color(), alpha=0.25, lw=0)
     axes.axvline(1, color=INK, linewidth=0.6, linestyle=":")
     axes.set_xlabel("from centre (0) to rim (1)", color=INK, fontsize=8)
     axes.set_ylabel("mean intensity", color=INK, fontsize=8)
     if shells["channel"].nunique() > 1:
-        axes.legend(fontsize=7, frameon=False, labelcolor=INK)
+        for text in axes.legend(fontsize=7, frameon=False, labelcolor=INK).get_texts():
+            text.set_parse_math(False)
 
 
 def plot_rose(figure: Figure, directions: Array, mean: Array) -> None:

@@ -1,21 +1,12 @@
 """From the intensities of channels to colours."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Array, as_floats
-from ...core.errors import choose
+from ...core.arrays import Array
 
-# The low and the high limit in Hounsfield units, from the usual widths and levels.
-CT_WINDOWS = {
-    "soft tissue": (-160.0, 240.0),
-    "lung": (-1350.0, 150.0),
-    "bone": (-500.0, 1300.0),
-    "brain": (0.0, 80.0),
-    "liver": (-15.0, 135.0),
-}
 PERCENTILES = (0.1, 99.9)  # the limits of a channel that is given none
 BLACK, WHITE = (0, 0, 0), (1, 1, 1)
 RGB = ((1, 0, 0), (0, 1, 0), (0, 0, 1))
@@ -28,21 +19,6 @@ class Contrast(NamedTuple):
 
     colors: Array  # (n, 3): RGB, evenly spaced from the low limit to the high one
     limits: tuple[float, float] | None = None
-
-
-def check_limits(contrast_limits: Any) -> tuple[float, float] | None:
-    """The limits that a pair of numbers or the name of a CT window stands for."""
-    if contrast_limits is None:
-        return None
-    if isinstance(contrast_limits, str):
-        choose(contrast_limits, CT_WINDOWS, "CT window")
-        return CT_WINDOWS[contrast_limits]
-    limits = as_floats(contrast_limits, "contrast_limits")
-    if limits.shape != (2,) or not -np.inf < limits[0] < limits[1] < np.inf:
-        raise ValueError(
-            f"contrast_limits must be a low and a higher intensity, not {limits.tolist()}."
-        )
-    return float(limits[0]), float(limits[1])
 
 
 def usual_contrasts(

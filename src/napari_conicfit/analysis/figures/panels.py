@@ -16,7 +16,7 @@ from ...core.space import Space
 from ...core.units import factor
 from ...geometry.bodies import Bodies
 from ...geometry.properties import content
-from ...table.columns import read_numbered, unit_in_print
+from ...table.columns import printable, read_numbered, unit_in_print
 from ...table.placing import bodies_of
 from ..channels import Channels
 from ..short_report import rounded_text
@@ -33,6 +33,7 @@ _TEXT: dict[str, Any] = {
     "fontsize": 7,
     "color": "white",
     "clip_on": True,
+    "parse_math": False,
     "bbox": {"facecolor": "black", "alpha": 0.45, "pad": 0.6, "linewidth": 0},
 }
 
@@ -158,9 +159,7 @@ def _draw_outlines(
         names = table.get("track_id", table["label"]).to_numpy()[outlines.rows]
         tops = outlines.centers - outlines.reach * (0, 1)
         for name, (x, y) in zip(names, tops, strict=True):
-            axes.text(
-                x, y, str(name), ha="center", va="center", parse_math=False, **_TEXT
-            )
+            axes.text(x, y, printable(name), ha="center", va="center", **_TEXT)
 
 
 def _draw_calipers(axes: Any, outlines: Bodies, unit: str, with_lengths: bool) -> None:

@@ -201,8 +201,10 @@ def _search_tile(tile: Tile, search: TileSearch) -> Found:
 
 def _search_lazily(search: TileSearch, tiles: Tiling, monitor: Monitor) -> list[Found]:
     """The tiles as tasks of dask's, so that they run on its cluster if there is one."""
-    from ...scan.scheduler import reduce, run, shared, task  # dask is slow to import
+    # dask is slow to import.
+    from ...scan.scheduler import check_workers_see, reduce, run, shared, task
 
+    check_workers_see(search.search.image.data)
     space = search.search.space
     common = shared(search)
     firsts = range(0, len(tiles), TILES_AT_ONCE)

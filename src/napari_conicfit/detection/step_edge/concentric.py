@@ -16,6 +16,7 @@ from .patches import Neighbourhood, Patch
 from .ray_profiles import rays_of
 from .rays import fit_to_edge
 from .refine import REFINEMENT
+from .thin_lines import thin_line
 
 RAYS = {2: 32, 3: 60}
 MOST_STEPS = {2: 24, 3: 10}  # of the patch, in a radius
@@ -44,16 +45,7 @@ class Choice(NamedTuple):
 def _edges(patch: Patch, body: Array) -> tuple[Array, Array]:
     """The radii and the signed slopes of the edges round a body, from the inside out."""
     d = body.shape[1]
-    places = (
-        body[-1] + (even_directions(d, RAYS[d]) @ body[:-1])[:, None] * RADII[:, None]
-    )
-    indices = places @ patch.to_index[:, :-1].T + patch.to_index[:, -1]
-    profiles = scipy.ndimage.map_coordinates(
-        patch.values.reshape(patch.shape),
-        np.moveaxis(indices, 2, 0),
-        order=1,
-        cval=np.nan,
-    )
+    profiles = patch.along_rays(body, even_directions(d, RAYS[d]), RADII)
     slopes = np.nan_to_num(scipy.ndimage.gaussian_filter1d(profiles, 1, order=1))
     median = np.median(slopes, 0)
     steepness = np.abs(median)
@@ -87,6 +79,11 @@ def choose_edge(
     size = float(mean_radius(found))
     step = max(around.steps.min(), size / MOST_STEPS[d])
     patch = around.patch(found[-1], REACH * np.linalg.norm(found[:-1], 2), step)
+    line = thin_line(patch, found, sign)
+    if line is not None and not abs(np.log(mean_radius(line) / expected)) > np.log(
+        THIN_LINE
+    ):
+        return Choice(line, True)
     # A fit between two edges leans to one here and the other there. One to the foot does not.
     body = found.copy()
     fit_to_edge(patch, rays_of(d, RAYS[d]), FOOT._replace(sign=sign), body)

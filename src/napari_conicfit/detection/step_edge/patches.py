@@ -33,6 +33,17 @@ class Patch(NamedTuple):
     step: float  # the resolution that it was made for
     noise: float  # between neighbours, before smoothing
 
+    def along_rays(self, body: Array, directions: Array, radii: Array) -> Array:
+        """(directions, radii): the values at these multiples of a body; NaN off the patch."""
+        places = body[-1] + (directions @ body[:-1])[:, None] * radii[:, None]
+        indices = places @ self.to_index[:, :-1].T + self.to_index[:, -1]
+        return scipy.ndimage.map_coordinates(
+            self.values.reshape(self.shape),
+            np.moveaxis(indices, 2, 0),
+            order=1,
+            cval=np.nan,
+        )
+
 
 class Neighbourhood:
     """The voxels of one frame within `reach` of an index, which are read once.

@@ -16,7 +16,7 @@ from ...table.placing import is_curves
 from ..formats.dicom.headers import quietly
 from ..shapes.sections import LEAST_SECTIONS, about_rows
 from ..shapes.to_dicom import seg, structure_set
-from ..shapes.to_dicom.referenced import Referenced, name_of, place
+from ..shapes.to_dicom.referenced import Referenced, check_is_of, name_of, place
 
 KINDS = ("seg", "rtstruct")
 
@@ -58,12 +58,14 @@ def write_dicom(
     FileExistsError
         If the file exists and `overwrite` is not set.
     ValueError
-        If the fits do not lie in the series, or the format cannot refer to it.
+        If the fits are of another study or do not lie in the series, or the format cannot refer
+        to it.
 
     Warns
     -----
     UserWarning
-        For fits that the format cannot hold whole, such as those past the series' end.
+        For fits that the format cannot hold whole, such as those past the series' end; and for
+        those that may be of another scan.
     """
     for note in export_dicom(table, series, path, overwrite, kind):
         warnings.warn(note, stacklevel=2)
@@ -98,6 +100,7 @@ def _holds_segments(path: Path) -> bool:
 def _encode(
     table: pd.DataFrame, series: Referenced, kind: str
 ) -> tuple[Any, list[str]]:
+    notes = check_is_of(table, series)
     bodies, series = place(table, series)
     table = bare(table)
     is_flat = bodies.flat
@@ -139,6 +142,6 @@ def _encode(
         ],
         "on so few slices that their contours are scaled to keep their volume": scaled,
     }
-    return dataset, [
+    return dataset, notes + [
         x for text, rows in remarks.items() for x in about_rows(table, rows, text)
     ]

@@ -1,5 +1,6 @@
 """`write_figure`: an image with its fits, as SVG, PDF or PNG."""
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -7,8 +8,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...analysis.channels import Channels
-from ...analysis.figures.contrast import check_limits, usual_contrasts
+from ...analysis.figures.contrast import usual_contrasts
 from ...analysis.inputs import image_under
+from ...core.contrast_limits import check_limits
 from ...core.files import PathLike, check_target, writing
 
 ENDINGS = (".svg", ".png", ".pdf")
@@ -95,8 +97,9 @@ def save_figure(figure: Any, path: PathLike, overwrite: bool) -> None:
     """Write a matplotlib figure, with its text as text."""
     from matplotlib import rc_context
 
-    with (
-        rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}),
-        writing(check_ending(path), overwrite) as scratch,
-    ):
-        figure.savefig(scratch, dpi=DOTS_PER_INCH)
+    # matplotlib's own handling of a file hides the error of a full disk.
+    content, kind = io.BytesIO(), Path(check_ending(path)).suffix[1:].lower()
+    with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):
+        figure.savefig(content, format=kind, dpi=DOTS_PER_INCH)
+    with writing(path, overwrite) as scratch:
+        scratch.write_bytes(content.getvalue())

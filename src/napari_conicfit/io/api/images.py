@@ -1,10 +1,7 @@
 """Label images from and to files, by the ending of the name."""
 
-import os
-import re
 from collections.abc import Callable
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -12,91 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ...core.anatomical import TO_RAS, xyz_axes
-from ...core.file_types import is_dicom
 from ...core.files import ColourError, FileError, PathLike, reading, writing
 from ...core.space import Space
 from ...core.units import factor
 from ...table.painting import label_values, paint
 from ..base.sources import LabelImage
 from ..formats.plain import axis_letters, seconds_per_step
-
-# Ending: the format's name, its module, and the functions that read and write it.
-FORMATS = {
-    ".nii": ("NIfTI", "nifti", "read", "write"),
-    ".nii.gz": ("NIfTI", "nifti", "read", "write"),
-    ".mgz": ("MGZ", "nifti", "read_mgh", None),
-    ".mgh": ("MGH", "nifti", "read_mgh", None),
-    ".nrrd": ("NRRD", "nrrd", "read", "write"),
-    ".nhdr": ("NRRD", "nrrd", "read", None),
-    ".mha": ("MetaImage", "metaimage", "read", None),
-    ".mhd": ("MetaImage", "metaimage", "read", None),
-    ".dcm": ("DICOM", "dicom.image", "read", None),
-    ".mrc": ("MRC", "mrc", "read", None),
-    ".rec": ("MRC", "mrc", "read", None),
-    ".map": ("MRC", "mrc", "read", None),
-    ".mrc.gz": ("MRC", "mrc", "read", None),
-    ".map.gz": ("MRC", "mrc", "read", None),
-    ".tif": ("TIFF", "tiff", "read", "write"),
-    ".tiff": ("TIFF", "tiff", "read", "write"),
-    ".png": ("PNG", "plain", "read_png", None),
-    ".npy": ("a NumPy array", "plain", "read_npy", "write_npy"),
-    ".npz": ("a NumPy archive", "datasets", "read_npz", None),
-    ".h5": ("HDF5", "datasets", "read_hdf5", None),
-    ".hdf5": ("HDF5", "datasets", "read_hdf5", None),
-    ".hdf": ("HDF5", "datasets", "read_hdf5", None),
-    ".zarr": ("zarr", "ngff", "read", "write"),
-}
-_ZARR_MARKS = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
-
-
-def split_dataset(path: PathLike) -> tuple[PathLike, str | None]:
-    """A file and the dataset in it, from a path that goes on inside it, as ilastik's do."""
-    match = re.fullmatch(
-        r"(.+?\.(?:h5|hdf5?|npz))[:/\\]+(.+)", str(path), re.IGNORECASE
-    )
-    inside = match and os.path.isfile(match[1]) and not os.path.exists(path)
-    return (match[1], match[2]) if match and inside else (path, None)
-
-
-def ending(path: PathLike) -> str | None:
-    """The key in FORMATS for a path. A folder is zarr, TIFF slices or else DICOM.
-
-    DICOM files often have no ending, so they are known by their content too.
-    """
-    file = Path(split_dataset(path)[0])
-    if not file.is_dir():
-        key = next(filter(file.name.lower().endswith, FORMATS), None)
-        return ".dcm" if key is None and is_dicom(file) else key
-    if file.suffix == ".zarr" or any((file / mark).exists() for mark in _ZARR_MARKS):
-        return ".zarr"
-    tiffs = any(name.lower().endswith((".tif", ".tiff")) for name in os.listdir(file))
-    return ".tif" if tiffs else ".dcm"
-
-
-def is_dicom_scan(path: PathLike) -> bool:
-    """Whether a path is a folder of DICOM, or a file of it that is no SEG or RTSTRUCT."""
-    if ending(path) != ".dcm":
-        return False
-    if os.path.isdir(path):
-        return any(map(is_dicom, Path(path).iterdir()))
-    from ..formats.dicom import headers  # pydicom is slow to import
-
-    with reading(path, "DICOM", by_ending=False) as file, headers.quietly():
-        header = headers.read_dataset(file)
-        return "Rows" in header and not headers.is_segmentation(header)
-
-
-def _function(module: str, name: str) -> Any:
-    return getattr(import_module(f"..formats.{module}", __package__), name)
+from .image_formats import FORMATS, MICROSCOPES, ending, function_of, split_dataset
 
 
 def read_labels(
-    path: PathLike, level: int = 0, *, dataset: str | None = None
+    path: PathLike, level: int = 0, *, dataset: str | int | None = None
 ) -> LabelImage:
     """Read a label image, or a grey one, with its geometry.
 
-    It may be NIfTI, NRRD, MetaImage, MGZ, MRC, DICOM (also SEG), TIFF, OME-Zarr, HDF5, PNG
-    or NumPy's.
+    It may be NIfTI, NRRD, MetaImage, MGZ, MRC, DICOM (also SEG), TIFF, OME-Zarr, HDF5, PNG,
+    NumPy's, ND2, CZI or LIF. Of an OME-Zarr image that holds a label image, that one is read.
 
     Parameters
     ----------
@@ -104,8 +32,9 @@ def read_labels(
         A file, whose ending gives the format; or a folder of zarr, TIFF slices or DICOM.
     level : int
         The level of an OME-Zarr pyramid.
-    dataset : str, optional
-        Which array of an HDF5 or .npz file. It may also follow the file's name in `path`.
+    dataset : str or int, optional
+        Which position, image or array of a file with several: its name, or its number from 0.
+        It may also follow the file's name in `path`, behind a slash.
 
     Returns
     -------
@@ -118,7 +47,7 @@ def read_labels(
     ValueError
         With one line that names the file and the cause.
     """
-    image = read_image(path, level, dataset=dataset)
+    image = _read(path, level, dataset, wants_labels=True)
     if image.colour:
         raise ColourError(
             f"{path}: it is a colour image, not labels; save one integer for each "
@@ -131,7 +60,7 @@ def read_image(
     path: PathLike,
     level: int = 0,
     channel: int | None = None,
-    dataset: str | None = None,
+    dataset: str | int | None = None,
 ) -> LabelImage:
     """Read an image of intensities with its geometry. It may be in colour.
 
@@ -143,8 +72,8 @@ def read_image(
         The level of an OME-Zarr pyramid.
     channel : int, optional
         The one channel or colour to keep, from 0.
-    dataset : str, optional
-        Which array of an HDF5 or .npz file.
+    dataset : str or int, optional
+        As in `read_labels`.
 
     Returns
     -------
@@ -156,6 +85,12 @@ def read_image(
     ValueError
         With one line that names the file and the cause.
     """
+    return _read(path, level, dataset, wants_labels=False).channel(channel)
+
+
+def _read(
+    path: PathLike, level: int, dataset: str | int | None, wants_labels: bool
+) -> LabelImage:
     key = ending(path)
     path, inside = split_dataset(path)
     by_ending = key != ".dcm" or str(path).lower().endswith(key)
@@ -165,17 +100,20 @@ def read_image(
         _, module, reader, _ = FORMATS[key]
         if level and key != ".zarr":
             raise FileError("only OME-Zarr has levels")
-        if dataset and (inside or module != "datasets"):
-            raise FileError(
-                "only HDF5 and .npz files have datasets, and one is named at a time"
-            )
-        extra: list[Any] = [level] if level else []
-        if module == "datasets":
-            extra = [dataset or inside]
-        image = _function(module, reader)(file, *extra)
+        options: dict[str, Any] = {}
+        dataset = None if dataset == "" else dataset
+        if module in ("datasets", "tiff", "ngff") or key in MICROSCOPES:
+            if inside and dataset is not None:
+                raise FileError("one dataset is named at a time")
+            options["dataset"] = inside or dataset
+        elif dataset is not None:
+            raise FileError("this format has one image in a file, and no datasets")
+        if key == ".zarr":
+            options |= {"level": level, "wants_labels": wants_labels}
+        image = function_of(module, reader)(file, **options)
         if image.data.dtype.kind not in "buif":
             raise FileError(f"it holds values of type {image.data.dtype}, not labels")
-    return image.channel(channel)
+    return image
 
 
 def check_writable(path: PathLike) -> str:
@@ -212,7 +150,7 @@ def _write(
         order = [*others, *xyz[::-1]] if microscopy else [*xyz, *others]
         order = sorted(order) if module == "nrrd" and xyz == sorted(xyz) else order
     space = space.transposed(order)
-    write = _function(module, str(writer))
+    write = function_of(module, str(writer))
     with writing(path, overwrite) as scratch:
         if key == ".zarr":
             shape = tuple(like.data.shape[axis] for axis in order)

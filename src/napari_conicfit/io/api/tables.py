@@ -1,6 +1,7 @@
 """Tables of fits as CSV, format version 1. docs/files.md describes the format."""
 
 import io
+import json
 import re
 import zlib
 from pathlib import Path
@@ -12,7 +13,14 @@ import pandas as pd
 from ...core.files import FileError, PathLike, reading, writing
 from ...core.space import Space
 from ...table.columns import heading
-from ...table.joining import ABOUT, VERSION, with_about, without_about
+from ...table.joining import (
+    ABOUT,
+    EMPTY_CASES,
+    VERSION,
+    empty_cases,
+    with_about,
+    without_about,
+)
 from ..base.decoding import read_head, read_text
 from ..delimited.spreadsheets import with_text_protected
 from ..delimited.table import header_of_fits
@@ -25,9 +33,13 @@ _TRUTH_VALUES = {"true": True, "false": False}
 
 def to_csv(table: pd.DataFrame) -> str:
     """The text of a table's file. Floats are written with all their digits."""
-    return with_text_protected(with_about(table)).to_csv(
-        index=False, lineterminator="\r\n"
-    )
+    whole = with_about(table)
+    if (cases := empty_cases(table)) and len(table):
+        text = json.dumps({"cases": cases}, default=str)
+        whole = whole.copy(deep=False)
+        place = whole.columns.get_loc(ABOUT[0])
+        whole.insert(place, EMPTY_CASES, [text, *[""] * (len(table) - 1)])
+    return with_text_protected(whole).to_csv(index=False, lineterminator="\r\n")
 
 
 def to_clipboard_text(table: pd.DataFrame) -> str:
@@ -115,8 +127,13 @@ def read_table(path: PathLike, *, encoding: str | None = None) -> pd.DataFrame:
             raise FileError(
                 f"it has format version {version}; update napari-conicfit to read it"
             )
-        parsed = {name: _parse(name, cells[name], separator != ",") for name in cells}
-        return without_about(pd.DataFrame(parsed))
+        lists = [x for x in cells.get(EMPTY_CASES, ()) if x.startswith('{"cases"')]
+        names = cells.columns.drop([EMPTY_CASES] if lists else [])
+        table = pd.DataFrame({x: _parse(x, cells[x], separator != ",") for x in names})
+        if lists:
+            cases = [case for text in lists for case in json.loads(text)["cases"]]
+            table.attrs[EMPTY_CASES] = cases
+        return without_about(table)
 
 
 def _cells(text: str) -> tuple[pd.DataFrame, str]:

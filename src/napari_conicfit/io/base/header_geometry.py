@@ -13,6 +13,9 @@ from ...core.files import FileError
 from ...core.space import Space
 from .sources import LabelImage
 
+Calibration = dict[str, tuple[float, str, float]]  # by axis: step, unit and origin
+JITTER = 0.1  # of the time step, by which a microscope's frames may come early or late
+
 
 def make_space(
     names: Sequence[str],
@@ -94,3 +97,31 @@ class Geometry(NamedTuple):
                 error = str(failure).rstrip(".")
         notes = (*notes, error)
         return LabelImage(data, in_pixels, notes, geometry_error=error, **about)
+
+
+def along_the_axes(
+    names: Sequence[str], sizes: Calibration, notes: list[str]
+) -> Geometry:
+    """That of a grid whose axes are letters. Unless all of z, y and x have a size, none has."""
+    spatial = [i for i, name in enumerate(names) if name in "zyx"]
+    if missing := [names[i] for i in spatial if names[i] not in sizes]:
+        if "x" in sizes:
+            notes.append(f"it gives no voxel size along {missing[0]}, so none is used")
+        time = {"t": sizes["t"]} if "t" in sizes else {}
+        sizes = dict.fromkeys(names, (1, "pixel", 0)) | time
+    steps, units, origin = zip(*(sizes.get(x, (1, "", 0)) for x in names), strict=True)
+    return Geometry(names, spatial, scale_and_shift(steps, origin), units)
+
+
+def time_step(seconds: ArrayLike, notes: list[str]) -> Calibration:
+    """The calibration of t from the times of the frames, if they are evenly spaced."""
+    gaps = np.diff(np.asarray(seconds, float))
+    if not len(gaps) or not np.isfinite(gaps).all() or not gaps.any():
+        return {}
+    if np.abs(gaps - gaps.mean()).max() < JITTER * gaps.mean():
+        return {"t": (float(gaps.mean()), "s", 0.0)}
+    notes.append(
+        f"its frames are from {gaps.min():.3g} to {gaps.max():.3g} s apart, so times are "
+        "counted in frames"
+    )
+    return {}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
-from ...core.files import FileError
+from ...core.files import FileError, NoPointsError
 from ..base.header_geometry import make_space
 from ..base.sources import PointTable
 from . import text
@@ -116,7 +116,7 @@ def read(
     header = rows[_header(rows)["coords"]]
     rows = [x for x in rows if x.line > header.line and not x.cells[0].startswith("# ")]
     if not rows:
-        raise FileError("it has a header but no rows of points")
+        raise NoPointsError("it has a header but no rows of points")
     for row in rows:
         if not row.width >= len(header.cells) >= len(row.cells):
             raise FileError(

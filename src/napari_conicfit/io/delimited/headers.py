@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import takewhile
 
 from ...core import units
-from ...core.files import FileError
+from ...core.files import FileError, NoPointsError
 from .text import Row, is_number
 
 _ALIASES = {"xm": "x", "ym": "y", "zm": "z", "time": "t", "timepoint": "t"}
@@ -136,7 +136,7 @@ def to_grid(rows: list[Row], separator: str) -> Grid:
         count = int(rows[0].cells[0])
         rows = rows[1:]
     if not (data := [row for row in rows if not is_comment(row)]):
-        raise FileError("it has a header but no rows of points")
+        raise NoPointsError("it has a header but no rows of points")
     width = len(header) or len(data[0].cells)
     row_width = len(data[0].cells)
     counted = all(row.cells[0] == str(i) for i, row in enumerate(data, start=1))

@@ -7,27 +7,18 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from ...core.files import FileError, check_size, require
+from ...core.files import check_size, require
 from ..base.header_geometry import Geometry, make_space, scale_and_shift
+from ..base.several_images import chosen
 from ..base.sources import LabelImage
 from .plain import check_npy, in_pixels
 
 
-def _chosen(names: list[str], wanted: str | None) -> str:
-    if wanted is None and len(names) == 1:
-        return names[0]
-    if wanted is not None and wanted.strip("/") in names:
-        return wanted.strip("/")
-    listed = ", ".join(names[:20]) + (" and more" if len(names) > 20 else "")
-    if not names:
-        raise FileError("it holds no image")
-    cause = "several arrays" if wanted is None else f"no image {wanted!r}"
-    raise FileError(
-        f"it holds {cause}; add one to the path, or give --dataset: {listed}"
-    )
+def _chosen(names: list[str], wanted: str | int | None) -> str:
+    return names[chosen(names, wanted, "arrays")]
 
 
-def read_npz(path: Path, dataset: str | None) -> LabelImage:
+def read_npz(path: Path, dataset: str | int | None) -> LabelImage:
     """The only array, or a named one."""
     with ZipFile(path) as archive:
         names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
@@ -38,7 +29,7 @@ def read_npz(path: Path, dataset: str | None) -> LabelImage:
             return in_pixels(np.lib.format.read_array(file, allow_pickle=False))
 
 
-def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
+def read_hdf5(path: Path, dataset: str | int | None) -> LabelImage:
     """The only image, or a named one, with ilastik's `axistags` and `element_size_um`."""
     h5py = require("h5py", "HDF5")
     names = []
@@ -53,7 +44,7 @@ def read_hdf5(path: Path, dataset: str | None) -> LabelImage:
 
     with h5py.File(path, "r") as file:
         file.visititems(note)
-        if dataset:  # which may be a link, and so not among those
+        if isinstance(dataset, str):  # which may be a link, and so not among those
             note(dataset.strip("/"), file.get(dataset))
         node = file[_chosen(names, dataset)]
         check_size(node.shape, node.dtype.itemsize)

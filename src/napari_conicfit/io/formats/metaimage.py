@@ -44,11 +44,29 @@ def _geometry(reader: Any) -> Geometry:
     return Geometry(names, range(d)[:3], affine, ["mm", "mm", "mm", "", ""][:d], frame)
 
 
-def _check_data(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
-    """Refuse data that is missing, short or damaged, for which ITK returns noise."""
+def other_files(path: Path) -> list[Path]:
+    """The data files of a detached header: one, a LIST, or a format with its numbers."""
+    header, line = _header(path)
+    name = line[1].strip()
+    names = [] if name.upper() == "LOCAL" else [name]
+    if name.upper().startswith("LIST"):
+        names = [x.strip() for x in header[line.end() :].splitlines() if x.strip()]
+    elif "%" in name:
+        pattern = re.sub(r"%\d*[diu]", "*", name.split()[0])
+        return sorted(path.parent.glob(pattern))
+    return [path.parent / x for x in names]
+
+
+def _header(path: Path) -> tuple[str, re.Match[str]]:
+    """The beginning of a file, and in it the last line of its header."""
     with path.open("rb") as file:
         header = file.read(2**16).decode("latin-1")
-    line = next(re.finditer(r"ElementDataFile\s*=\s*(.*)\n?", header))
+    return header, next(re.finditer(r"ElementDataFile\s*=\s*(.*)\n?", header))
+
+
+def _check_data(path: Path, shape: tuple[int, ...], itemsize: int) -> None:
+    """Refuse data that is missing, short or damaged, for which ITK returns noise."""
+    header, line = _header(path)
     name = line[1].strip()
     if name.upper().startswith("LIST") or "%" in name:
         check_size(shape, itemsize)

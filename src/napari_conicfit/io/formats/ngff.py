@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from ...core.files import MOST_CHUNK, MOST_LAZY, FileError, check_size
 from ...core.image import to_finest_level
 from ...core.space import Space
 from ..base.header_geometry import Geometry, scale_and_shift
+from ..base.several_images import chosen
 from ..base.sources import LabelImage
 from .plain import in_pixels, microscopy_axes
 
@@ -41,15 +43,40 @@ def label_paths(path: Path) -> list[Path]:
     return [path / "labels" / name for name in _ome(node["labels"]).get("labels", ())]
 
 
-def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
-    """Read an image or, unless `itself`, the only one that it holds under `labels`."""
+def image_names(path: Path) -> list[str]:
+    """The paths of the images in a converted file, a plate or a well. Empty for one image."""
+    return _images_in(zarr.open(str(path), mode="r"))
+
+
+def _images_in(node: Any) -> list[str]:
+    if isinstance(node, zarr.Array) or (about := _ome(node)).get("multiscales"):
+        return []
+    if "plate" in about:
+        wells = [well["path"] for well in about["plate"]["wells"]]
+        return [f"{well}/{field}" for well in wells for field in _images_in(node[well])]
+    if "well" in about:
+        return [image["path"] for image in about["well"]["images"]]
+    if "bioformats2raw.layout" not in about:
+        return []
+    stated = _ome(node["OME"]).get("series") if "OME" in node else None
+    return stated or list(takewhile(node.__contains__, map(str, count())))
+
+
+def read(
+    path: Path, dataset: str | int | None, level: int, wants_labels: bool
+) -> LabelImage:
+    """Read an image or, if labels are wanted, the only one that it holds under `labels`."""
     node = zarr.open(str(path.resolve()), mode="r")
+    if images := _images_in(node):
+        return read(path / images[chosen(images, dataset)], None, level, wants_labels)
+    if dataset is not None:
+        raise FileError("it is one image, and has no datasets")
     notes = []
     if isinstance(node, zarr.Array):
         if level:
             raise FileError("it is one array, so it has no levels")
         return replace(_bare_array(_checked(node)), notes=_parent_note(path))
-    holder = node if itself else node.get("labels", node)
+    holder = node.get("labels", node) if wants_labels else node
     if names := _ome(holder).get("labels"):
         if len(names) > 1:
             raise FileError(
@@ -68,8 +95,7 @@ def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
         raise FileError(
             f"it has the levels 0 to {len(pyramid['datasets']) - 1}, not {level}"
         )
-    datasets = pyramid["datasets"][level:]
-    data, *coarser = (_checked(node[dataset["path"]]) for dataset in datasets)
+    data, *coarser = (_checked(node[x["path"]]) for x in pyramid["datasets"][level:])
     axes = [
         a if isinstance(a, dict) else {"name": a} for a in pyramid.get("axes", "tczyx")
     ]
@@ -82,7 +108,10 @@ def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
     ]
     finest = node[pyramid["datasets"][0]["path"]]
     affine = _level_affine(pyramid, level, finest.shape, data.shape)
-    step = None if itself else _image_step(node, pyramid, spatial)
+    spelled = [a.get("unit", "") for a in axes]
+    step, image_unit = _from_their_image(node, pyramid, spatial)
+    if image_unit and (step is not None or not any(spelled[i] for i in spatial)):
+        spelled = [image_unit if i in spatial else x for i, x in enumerate(spelled)]
     if step is not None:
         sizes_text = " ".join(f"{x:g}" for x in np.diag(affine)[spatial])
         affine = step @ affine
@@ -91,7 +120,6 @@ def read(path: Path, level: int = 0, itself: bool = False) -> LabelImage:
             f"{np.diag(step)[spatial].tolist()}, which is used; "
             f"for their own, give --spacing {sizes_text}"
         )
-    spelled = [a.get("unit", "") for a in axes]
     is_unscaled = (np.diag(_affine(pyramid, 0, data.ndim))[spatial] == 1).all()
     if not any(spelled[i] for i in spatial) and is_unscaled and step is None:
         spelled = [unit or "pixel" for unit in spelled]
@@ -143,33 +171,36 @@ def _level_affine(
     return stated
 
 
-def _image_step(
+def _from_their_image(
     labels: Any, pyramid: dict[str, Any], spatial: list[int]
-) -> Array | None:
-    """The geometry of the image that holds these labels, if theirs was left at its default."""
+) -> tuple[Array | None, str]:
+    """What labels take from the image that holds them.
+
+    That is its geometry, if theirs was left at the default; and its unit, if they then have its
+    voxel size.
+    """
     folder = Path(labels.store.root, labels.path)
-    finest = labels[pyramid["datasets"][0]["path"]]
-    image_affine = _affine(pyramid, 0, finest.ndim)
-    d = len(spatial)
-    marked = any(
+    if folder.parent.name != "labels" or not any(
         (folder.parents[1] / name).exists() for name in (".zattrs", "zarr.json")
-    )
-    if (
-        folder.parent.name != "labels"
-        or not marked
-        or (np.diag(image_affine)[spatial] != 1).any()
     ):
-        return None
+        return None, ""
+    finest = labels[pyramid["datasets"][0]["path"]]
+    own = np.diag(_affine(pyramid, 0, finest.ndim))[spatial]
+    d = len(spatial)
     image = zarr.open(str(folder.parents[1]), mode="r")
     for theirs in _ome(image).get("multiscales", ())[:1]:
+        last_axis = theirs.get("axes", "x")[-1]
+        unit = last_axis.get("unit", "") if isinstance(last_axis, dict) else ""
         for level, dataset in enumerate(theirs["datasets"]):
             voxels = image[dataset["path"]]
             if voxels.shape[-d:] == finest.shape[-d:]:
-                step = np.eye(len(image_affine))
+                step = np.eye(finest.ndim + 1)
                 last = slice(-d - 1, None)
                 step[last, last] = _affine(theirs, level, voxels.ndim)[last, last]
-                return step if (np.diag(step) != 1).any() else None
-    return None
+                if np.allclose(np.diag(step)[spatial], own):
+                    return None, unit
+                return (step, unit) if (own == 1).all() else (None, "")
+    return None, ""
 
 
 def _parent_note(path: Path) -> tuple[str, ...]:

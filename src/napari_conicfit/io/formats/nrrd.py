@@ -58,6 +58,14 @@ def read(path: Path) -> LabelImage:
     return geometry.image(data, notes, names=_segments(header))
 
 
+def other_files(path: Path) -> list[Path]:
+    """The data files of a detached header."""
+    with path.open("rb") as file:
+        header = nrrd.read_header(_lines(file))
+        stated = header.get("data file", header.get("datafile"))
+        return [path.parent / x for x in _data_files(stated, file)] if stated else []
+
+
 def _data_files(stated: str, file: BinaryIO) -> list[str]:
     """One name; a format with its first, last and step; or LIST, and then the names."""
     if re.fullmatch(r"LIST( +\d+)?", stated):
@@ -128,13 +136,15 @@ def _from_directions(
     notes: tuple[str, ...] = ()
     for axis, unit in zip(placed, header.get("space units", ()), strict=False):
         units[axis] = unit
-    spatial = placed[:3]
+    spatial = [axis for axis in placed if kinds[axis] != "time"][:3]
     if frame in _FRAMES and not any(units):
         units = ["mm" if axis in spatial else "" for axis in range(len(kinds))]
         notes = (
             "the file names no unit, so millimetres are assumed, as in Slicer and ITK",
         )
-    kinds = ["time" if axis in placed[3:] else kind for axis, kind in enumerate(kinds)]
+    frame = frame if len(spatial) == 3 or frame not in _FRAMES else "array"
+    times = set(placed) - set(spatial)
+    kinds = ["time" if axis in times else kind for axis, kind in enumerate(kinds)]
     names = _names(kinds, spatial, frame if frame in _FRAMES else "xyz")
     steps, origin = _steps_and_origin(header, len(rows))
     for axis in np.flatnonzero(np.isfinite(steps)).tolist():
@@ -148,6 +158,11 @@ def _steps_and_origin(header: dict[str, Any], ndim: int) -> tuple[Array, Array]:
     """A step is NaN if it is not stated. A cell-centred axis begins at its first's edge."""
     steps = header.get("spacings", np.full(ndim, np.nan))
     cell = np.array(header.get("centerings", header.get("centers", "cell"))) != "node"
+    # From the first to the last edge of cells, or from the first to the last node.
+    extent = header.get("axis maxs", np.nan) - header.get("axis mins", np.nan)
+    gaps = header["sizes"][:ndim] - 1 + cell
+    implied = extent / np.where(gaps > 0, gaps, np.nan)
+    steps = np.where(np.isfinite(steps) | (implied == 0), steps, implied)
     half = cell * np.where(np.isfinite(steps), steps, 1) / 2
     return steps, np.nan_to_num(header.get("axis mins", np.nan) + half)
 

@@ -15,19 +15,25 @@ from ...core.files import FileError, check_size, reading, require
 from ...core.image import merge_equal_channels
 from ...core.looks_like_labels import sample_rows, why_no_mask
 from ...core.space import Space
-from ..base.header_geometry import Geometry, make_space, scale_and_shift
+from ..base.header_geometry import along_the_axes, make_space
 from ..base.logs import captured
+from ..base.several_images import chosen, distinct, listed
 from ..base.sources import LabelImage
+from . import ome_files
 from .plain import microscopy_axes, seconds_per_step
 from .tiff_calibration import calibration, ome_pixels
 
 
-def read(path: Path) -> LabelImage:
-    """Read the first series, or a folder of slices. An unnamed stack is taken as z."""
+def read(path: Path, dataset: str | int | None = None) -> LabelImage:
+    """Read a series, by default the first, or a folder of slices. An unnamed stack is z."""
     if path.is_dir():
-        return _read_slices(path)
-    with captured("tifffile") as complaints, tifffile.TiffFile(path) as file:
-        series, first = file.series[0], file.pages[0]
+        return _read_folder(path, dataset)
+    with (
+        captured("tifffile") as complaints,
+        tifffile.TiffFile(path, omexml=ome_files.external_document(path)) as file,
+    ):
+        number = 0 if dataset is None else chosen(_image_names(file), dataset)
+        series, first = file.series[number], file.pages[0]
         raw = first.compression == 1 and not file.is_ome  # OME may span files
         held = file.filehandle.size * 8 if raw else np.inf
         check_size(series.shape, series.dtype.itemsize, held)
@@ -44,9 +50,9 @@ def read(path: Path) -> LabelImage:
                 "imagecodecs",
                 f"TIFF with {getattr(first.compression, 'name', 'this')} compression",
             )
-        data, axes, notes = _pixels(file)
-        sizes = calibration(file)
-        channel_names = _channel_names(file)
+        data, axes, notes = _pixels(file, number, dataset is not None)
+        sizes = calibration(file, number, notes)
+        channel_names = _channel_names(file, number)
     damage = "corrupt|missing|failed|invalid (page|offset|value offset)|does not match"
     for text in complaints:
         if re.search(damage, text):
@@ -70,20 +76,16 @@ def read(path: Path) -> LabelImage:
         and data.shape[names.index("c")] > 4
     ):
         notes.append("its planes are marked as channels, so each is fitted alone")
-    spatial = [i for i, name in enumerate(names) if name in "zyx"]
-    if missing := [names[i] for i in spatial if names[i] not in sizes]:
-        if "x" in sizes:
-            notes.append(f"it gives no voxel size along {missing[0]}, so none is used")
-        time = {"t": sizes["t"]} if file.is_ome and "t" in sizes else {}
-        sizes = dict.fromkeys(names, (1, "pixel", 0)) | time
-    elif file.is_imagej and "z" in names and "spacing" not in file.imagej_metadata:
+    if (
+        file.is_imagej
+        and "z" in names
+        and "z" in sizes
+        and "spacing" not in file.imagej_metadata
+    ):
         notes.append(
             f"it gives no slice spacing, which ImageJ takes as 1 {sizes['z'][1]}"
         )
-    steps, spelled, origin = zip(
-        *(sizes.get(x, (1, "", 0)) for x in names), strict=True
-    )
-    geometry = Geometry(names, spatial, scale_and_shift(steps, origin), spelled)
+    geometry = along_the_axes(names, sizes, notes)
     return geometry.image(data, notes, channel_names=channel_names).in_colour(colour)
 
 
@@ -93,10 +95,10 @@ def _are_channels(page: Any) -> bool:
     return is_grey and page.samplesperpixel > 1 and not any(page.extrasamples)
 
 
-def _channel_names(file: Any) -> tuple[str, ...]:
+def _channel_names(file: Any, image: int) -> tuple[str, ...]:
     """OME's names or, in ImageJ's files, the labels of the planes if they go by channel."""
     if file.is_ome:
-        channels = ome_pixels(file).iterfind("{*}Channel")
+        channels = ome_pixels(file, image).iterfind("{*}Channel")
         return tuple(channel.get("Name", "") for channel in channels)
     info = file.imagej_metadata or {}
     count = info.get("channels", 1)
@@ -106,9 +108,13 @@ def _channel_names(file: Any) -> tuple[str, ...]:
     return tuple(str(label).partition("\n")[0] for label in labels[:count])
 
 
-def _pixels(file: Any) -> tuple[Array, str, list[str]]:
-    """The first series with its axes or, where each plane was saved as one, all of them."""
-    first, *others = file.series
+def _image_names(file: Any) -> list[str]:
+    return distinct([series.name for series in file.series])
+
+
+def _pixels(file: Any, number: int, is_chosen: bool) -> tuple[Array, str, list[str]]:
+    """A series with its axes or, where each plane was saved as one, all of them."""
+    first, *others = [file.series[number]] if is_chosen else file.series
     axes = first.axes.lower()
     same = all(x.shape == first.shape for x in others)
     if others and same and axes in ("yx", "yxs") and not file.is_ome:
@@ -116,7 +122,10 @@ def _pixels(file: Any) -> tuple[Array, str, list[str]]:
         return np.stack([x.asarray() for x in file.series]), "q" + axes, []
     data, notes = _calibrated_values(first.asarray(), file.imagej_metadata or {})
     if others:
-        notes.append(f"only the first of its {len(file.series)} images is read")
+        notes.append(
+            f"only the first of its {len(file.series)} images is read; for another, add its "
+            f"name or number to the path: {listed(_image_names(file))}"
+        )
     return data, axes, notes
 
 
@@ -144,12 +153,35 @@ def _calibrated_values(data: Array, info: dict[str, Any]) -> tuple[Array, list[s
     ]
 
 
-def _read_slices(folder: Path) -> LabelImage:
+def other_files(path: Path) -> list[Path]:
+    """Those that an OME-TIFF goes on in."""
+    with captured("tifffile"):
+        return ome_files.other_files(path)
+
+
+def _read_folder(folder: Path, dataset: str | int | None) -> LabelImage:
+    """One OME-TIFF in several files, or else a stack."""
+    files = [
+        x
+        for x in sorted(folder.iterdir())
+        if x.suffix.lower() in (".tif", ".tiff") and not x.name.startswith(".")
+    ]
+    with reading(files[0], "TIFF") as first:
+        parts = {first, *other_files(first)}
+        if len(parts) > 1 and parts >= set(files):
+            return read(first, dataset)
+    if len(parts & set(files)) > 1:
+        raise FileError(
+            "it holds several OME-TIFF images in several files each; give one file"
+        )
+    if dataset is not None:
+        raise FileError("it is a stack of slices, which has no datasets")
+    return _read_slices(folder, [x.name for x in files])
+
+
+def _read_slices(folder: Path, names: list[str]) -> LabelImage:
     """Files in the order of the numbers in their names."""
-    names = [x.name for x in folder.iterdir() if x.suffix.lower() in (".tif", ".tiff")]
-    parts = {
-        name: re.split(r"(\d+)", name) for name in names if not name.startswith(".")
-    }
+    parts = {name: re.split(r"(\d+)", name) for name in names}
     numbers = {name: list(map(int, pieces[1::2])) for name, pieces in parts.items()}
     names = sorted(parts, key=numbers.__getitem__)
     if len({tuple(pieces[::2]) for pieces in parts.values()}) > 1:
@@ -161,7 +193,8 @@ def _read_slices(folder: Path) -> LabelImage:
         raise FileError(
             "more than one number changes in its files' names; stack them in Fiji"
         )
-    for i in np.flatnonzero((steps != steps.min(0, initial=2**62)).any(1))[:1]:
+    if (is_gap := (steps != steps.min(0, initial=2**62)).any(1)).any():
+        i = is_gap.argmax()
         raise FileError(f"a slice is missing between {names[i]} and {names[i + 1]}")
     with reading(folder / names[0], "TIFF") as file:
         first = read(file)

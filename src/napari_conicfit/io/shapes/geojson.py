@@ -125,7 +125,11 @@ def write(path: Path, table: pd.DataFrame, ellipses: list[Ellipse]) -> None:
         }
         if ellipse.place:
             geometry["plane"] = {"c": -1, "z": 0, "t": 0} | ellipse.place
-        known = {name: x for name, x in measures[ellipse.row].items() if np.isfinite(x)}
+        known = {
+            name: x
+            for name, x in measures[ellipse.row].items()
+            if pd.notna(x) and np.isfinite(x)
+        }
         about = {
             "objectType": "annotation",
             "name": titles[ellipse.row],

@@ -72,6 +72,12 @@ def read(path: Path) -> PointTable:
             number = shapes[-1].number + 1 if shapes else 1
             shape = Drawn(number, name, kind, xy, *place, membership=membership)
             shapes += _by_counter(shape, roi) if kind == "points" else [shape]
+        if roi.counters is not None and np.ptp(roi.counter_positions):
+            notes.append(
+                "its points are placed by the numbers of their planes, which are taken as "
+                "slices; on a hyperstack those count channels and times too, so click on a "
+                "stack of one channel"
+            )
     return as_points(shapes, notes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...core.files import FileError
-from ...points.polygons import holes_among, without_repeats
+from ...points.polygons import holes_among, without_keyholes, without_repeats
 from ...points.sampling import Contour
 from ..base.header_geometry import make_space
 from ..base.sources import PointTable
@@ -18,10 +18,13 @@ from ..formats.dicom.headers import (
     kind_of,
     quietly,
     read_dataset,
+    reference_of,
 )
 
 # Millimetres by which rounding may move a vertex off its contour's plane.
 IN_PLANE = 0.05
+# The widest channel that joins a hole to its contour: in mm, and as a share of that contour.
+CHANNEL, CHANNEL_SHARE = 0.5, 0.02
 
 
 def read(path: Path) -> PointTable:
@@ -40,6 +43,7 @@ def read(path: Path) -> PointTable:
         if "ROIContourSequence" not in dataset:
             raise FileError("the file is truncated or incomplete: it has no contours")
         structures = dict(map(_contours, dataset.ROIContourSequence))
+        reference = reference_of(dataset)
     outlined = {
         number: lines
         for number, contours in structures.items()
@@ -51,14 +55,16 @@ def read(path: Path) -> PointTable:
     left_out = ", ".join(repr(name) for n, name in names.items() if n not in used)
     notes = [f"points or empty, and left out: {left_out}"] if left_out else []
     basis = _slice_basis([x for contours in outlined.values() for x in contours])
-    used = {n: _in_slices(contours, basis) for n, contours in used.items()}
+    used = {n: _along(basis, _without_holes(contours)) for n, contours in used.items()}
     contours = [x for own in used.values() for x in own]
     counts = [sum(len(x.vertices) for x in own) for own in used.values()]
     affine = np.eye(4)
     affine[:3, :3] = basis
     return PointTable(
         np.vstack([x.vertices for x in contours]),
-        make_space("LPS", range(3), affine, ["mm"] * 3, "LPS"),
+        make_space("LPS", range(3), affine, ["mm"] * 3, "LPS").named(
+            reference=reference
+        ),
         tuple(notes),
         np.repeat(list(used), counts),
         group_name="structure",
@@ -110,22 +116,42 @@ def _slice_basis(contours: list[Contour]) -> Array:
     return mirror * (1 - 2 * np.eye(3)[axis])
 
 
-def _in_slices(contours: list[Contour], basis: Array) -> list[Contour]:
-    """One structure's contours along `basis`, each exactly in its plane, without holes."""
+def _along(basis: Array, contours: list[Contour]) -> list[Contour]:
+    """Contours in the coordinates of `basis`. Those in a plane of it lie exactly there."""
+    turned = [Contour(vertices @ basis, closed) for vertices, closed in contours]
+    for contour in turned:
+        if (axis := _axis_across(contour)) is not None:
+            contour.vertices[:, axis] = contour.vertices[:, axis].mean()
+    return turned
+
+
+def _axis_across(contour: Contour) -> int | None:
+    """The axis along which a closed contour has no extent."""
+    extents = np.ptp(contour.vertices, axis=0)
+    is_level = contour.closed and extents.min() < 2 * IN_PLANE
+    return int(extents.argmin()) if is_level else None
+
+
+def _without_holes(contours: list[Contour]) -> list[Contour]:
+    """One structure's outer contours. It may lie in other planes than the other structures."""
     kept = []
     by_plane = defaultdict(list)
-    for vertices, closed in contours:
-        vertices = vertices @ basis
-        axis = int(np.ptp(vertices, axis=0).argmin())
-        if closed and np.ptp(vertices[:, axis]) < 2 * IN_PLANE:
-            vertices[:, axis] = height = vertices[:, axis].mean()
-            by_plane[axis, round(height / IN_PLANE)].append(vertices)
+    turned = _along(_slice_basis(contours), contours)
+    for contour, level in zip(contours, turned, strict=True):
+        if (axis := _axis_across(level)) is None:
+            kept.append(contour)
         else:
-            kept.append(Contour(vertices, closed))
-    for (axis, _), rings in by_plane.items():
-        flat = [np.delete(ring, axis, 1) for ring in rings]
-        holes = holes_among(flat)
+            flat = np.delete(level.vertices, axis, 1)
+            outer = without_keyholes(
+                flat, min(CHANNEL, CHANNEL_SHARE * np.ptp(flat, axis=0).max())
+            )
+            plane = axis, round(level.vertices[0, axis] / IN_PLANE)
+            by_plane[plane].append((contour.vertices[outer], flat[outer]))
+    for rings in by_plane.values():
+        holes = holes_among([flat for _, flat in rings])
         kept += [
-            Contour(x, True) for x, hole in zip(rings, holes, strict=True) if not hole
+            Contour(x, True)
+            for (x, _), hole in zip(rings, holes, strict=True)
+            if not hole
         ]
     return kept

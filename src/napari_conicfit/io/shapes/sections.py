@@ -158,4 +158,4 @@ def title(table: pd.DataFrame, row: int) -> str:
     values = table.iloc[row]
     flag = f"({values['status']})" if values.get("status", "ok") != "ok" else ""
     parts = values.get("label", row + 1), values.get("name", ""), flag
-    return " ".join(str(part) for part in parts if str(part) not in ("", "nan"))
+    return " ".join(str(part) for part in parts if not pd.isna(part) and part != "")

@@ -104,7 +104,7 @@ def plan(
             f"{option} needs whole objects, so it cannot work on a chunked array. Load "
             "the array, or a part or coarser level of it, with numpy.asarray."
         )
-    layout = Layout.of(voxels, space.fit_axes)
+    layout = Layout.of(voxels, space.fit_axes, given.file_axes)
     linear = space.linear[:, [space.fit_axes.index(axis) for axis in layout.axes]]
     faces = Faces(np.linalg.norm(linear, axis=0), contacts == "keep", layout.size)
     intensities = None if image is None else check_image(image, given)

@@ -8,11 +8,24 @@ import os
 import weakref
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from napari.layers import Labels, Layer
 
 from ...core.layer_id import LayerId
+
+# The keys of a mapping, each with those of its value if that is a mapping too.
+KeyTree: TypeAlias = dict[Any, "KeyTree | None"]
+
+
+def key_tree(*mappings: dict[Any, Any], depth: int = 8) -> KeyTree:
+    """The keys that any of these has."""
+    tree: KeyTree = {}
+    for key in {key for mapping in mappings for key in mapping}:
+        values = [mapping[key] for mapping in mappings if key in mapping]
+        is_nested = depth and all(isinstance(x, dict) for x in values)
+        tree[key] = key_tree(*values, depth=depth - 1) if is_nested else None
+    return tree
 
 
 class LayerFile(NamedTuple):
@@ -38,6 +51,8 @@ class LayerState:
         Whether the present data has been painted in.
     axis_names : dict
         By negative axis, names for those that the layer leaves unnamed; see `AxisNames`.
+    readers_keys : KeyTree or None
+        Those of the metadata that it was read with, if they are known.
     kept : dict
         What other modules have worked out from the layer, each under a key of its own.
     """
@@ -47,6 +62,7 @@ class LayerState:
     edits: int = 0
     is_painted: bool = False
     axis_names: dict[int, str] = field(default_factory=dict)
+    readers_keys: KeyTree | None = None
     kept: dict[Hashable, object] = field(default_factory=dict)
 
     def _on_data(self) -> None:
@@ -83,3 +99,13 @@ def id_of(layer: Layer) -> LayerId:
 def file_of(layer: Layer) -> LayerFile | None:
     """Where a layer came from, if it did from a file."""
     return state_of(layer).file
+
+
+def note_arrival(layer: Layer) -> None:
+    """Remember the metadata that a reader has just given a layer, or gave its original."""
+    if layer in _STATES:  # it is back, and the user may have added more
+        return
+    if (parent := layer.source.parent and layer.source.parent()) is not None:
+        state_of(layer).readers_keys = state_of(parent).readers_keys
+    elif layer.source.reader_plugin:
+        state_of(layer).readers_keys = key_tree(layer.metadata)

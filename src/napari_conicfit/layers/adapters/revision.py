@@ -13,7 +13,8 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes, Surface
 
 from ...core.layer_geometry import frame_of, layer_affine, levels_of, segment_names_of
-from ...io.api.images import split_dataset
+from ...core.stores import arrays_viewed_by, local_folder
+from ...io.api.image_formats import files_of
 from ...study.digests import array_digest, digest, file_stamp
 from ...study.project.fingerprints import MOST_HASHED, byte_count
 from ...table.columns import bare
@@ -76,9 +77,7 @@ def _arrays_behind(array: Any) -> list[Any]:
     """An array and, if it is dask's view of stores, those. dask's own name follows edits."""
     if hasattr(array, "coords"):  # of xarray
         array = array.data
-    graph = getattr(getattr(array, "dask", None), "layers", {})
-    views = [graph[name][name] for name in graph if name.startswith("original-")]
-    return [array, *(x for x in views if hasattr(x, "shape"))]
+    return [array, *arrays_viewed_by(getattr(array, "dask", None)).values()]
 
 
 def _is_in_memory(array: Any) -> bool:
@@ -93,8 +92,8 @@ def _is_in_memory(array: Any) -> bool:
 
 def stored_at(array: Any) -> str | None:
     """The folder of a local zarr array, or the file of an HDF5 dataset or a memory map."""
-    if isinstance(root := getattr(getattr(array, "store", None), "root", None), Path):
-        return os.path.abspath(root / array.path)
+    if (folder := local_folder(array)) is not None:
+        return os.path.abspath(folder)
     name = getattr(getattr(array, "file", array), "filename", None)
     return os.path.abspath(name) if isinstance(name, str | Path) else None
 
@@ -108,7 +107,7 @@ def paths_behind(layer: Layer) -> list[str]:
         and "://" not in file.path
         and not any(paths)
     ):
-        paths.append(str(split_dataset(file.path)[0]))
+        paths += map(str, files_of(file.path))
     return list(dict.fromkeys(filter(None, paths)))
 
 

@@ -15,7 +15,7 @@ from napari.utils.transforms import CompositeAffine
 
 from ...core.arrays import Array
 from ...core.layer_geometry import OUR_KEY
-from .tags import VERTEX_ORDER
+from .tags import VERTEX_ORDER, is_result
 
 UNROLLED = (0, 1, 2)
 
@@ -80,3 +80,27 @@ def unrolled(
 def is_rolled_for(layer: Surface, viewer: ViewerModel) -> bool:
     """Whether a layer's vertices suit the viewer as it is."""
     return order_in(layer.metadata) == vertex_order(viewer, layer.ndim)
+
+
+def unroll_in_3d(viewer: ViewerModel) -> None:
+    """For a mesh that is the user's, and so is never changed: roll the axes back in 3D view.
+
+    This lasts until the viewer has no Surface layer of the user's.
+    """
+    dims, order_in_2d = viewer.dims, viewer.dims.order
+
+    def on_view() -> None:
+        nonlocal order_in_2d
+        if not any(isinstance(x, Surface) and not is_result(x) for x in viewer.layers):
+            dims.events.ndisplay.disconnect(on_view)
+        elif dims.ndisplay == 3:
+            order_in_2d, dims.order = dims.order, tuple(range(dims.ndim))
+        elif len(order_in_2d) == dims.ndim:
+            dims.order = order_in_2d
+
+    is_first = (
+        sum(isinstance(x, Surface) and not is_result(x) for x in viewer.layers) == 1
+    )
+    if is_first and not _napari_rolls_vertices():
+        dims.events.ndisplay.connect(on_view)
+        on_view()

@@ -8,8 +8,7 @@ from napari.layers import Layer
 from ...core.tasks import Monitor
 from ...split.split_image import split_image
 from .fit_request import prepare_labels
-from .layer_state import id_of
-from .tags import FROM_CLUMPS, MADE_ON, tagged
+from .tags import FROM_CLUMPS, tagged, tags_made_on
 from .transforms import placement_like, space_of
 
 SPLIT_OPTIONS = ("split", "min_size", "image", "mask", "holes", "fit_axes")
@@ -27,10 +26,7 @@ def prepare_objects(
         labels = split_image(job.source, job.split, job.min_size, monitor).labels
         return getattr(labels, "filled", lambda _: labels)(0)
 
-    tags = {
-        FROM_CLUMPS: options["split"] == "clumps",
-        MADE_ON: id_of(layer),
-    }
+    tags = tags_made_on(layer) | {FROM_CLUMPS: options["split"] == "clumps"}
     keywords = {
         "name": f"{layer.name} objects",
         "multiscale": False,

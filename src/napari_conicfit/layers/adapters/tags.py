@@ -4,13 +4,16 @@ from typing import Any
 
 from napari.layers import Layer
 
-from ...core.layer_geometry import OUR_KEY, tag_of
+from ...core.layer_geometry import OUR_KEY, frame_of, tag_of
+from .layer_state import id_of
 
 # On a layer that draws fits: the key of its result, and which of that one's layers it is.
 RESULT = "key"
 ROLE = "role"
 # From a reader: the anatomical frame, the names of labels, and the feature that groups points.
 FRAME = "frame"
+REFERENCE = "reference"  # a `Space.reference`
+FILE_AXES = "file_axes"  # an `Image.file_axes`
 SEGMENT_NAMES = "segment_names"
 GROUP_BY = "group_by"
 CHANNEL = "channel"  # a token for its "image", and the channel's "name"
@@ -34,3 +37,9 @@ def set_tag(layer: Layer, name: str, value: Any) -> None:
 def is_result(layer: Layer) -> bool:
     """Whether a layer is one that draws fits."""
     return tag_of(layer, ROLE) is not None
+
+
+def tags_made_on(layer: Layer) -> dict[str, Any]:
+    """The tags for a new layer on the voxels of this one."""
+    inherited = {name: tag_of(layer, name) for name in (REFERENCE, FILE_AXES)}
+    return inherited | {FRAME: frame_of(layer), MADE_ON: id_of(layer)}

@@ -9,9 +9,8 @@ from napari.layers import Image, Labels, Layer, Points
 from ...core.layer_geometry import frame_of
 from ...detection.seeds import OBJECT_ID, SNAP
 from ..adapters.fit_request import default_group
-from ..adapters.layer_state import id_of
 from ..adapters.moving import move
-from ..adapters.tags import FRAME, MADE_ON, is_result, set_tag, tagged
+from ..adapters.tags import FRAME, is_result, set_tag, tagged, tags_made_on
 from ..adapters.transforms import axis_names, is_placed, on_same_grid, placement_like
 from ..workspace.workspace import Workspace
 from .click_notes import restore_voxel_size
@@ -75,7 +74,7 @@ def prepare_points(
             canvas_size_limits=SIZE_LIMITS,
             face_color="yellow",
             border_width=0,
-            metadata=tagged({}, {FRAME: frame_of(image), MADE_ON: id_of(image)}),
+            metadata=tagged({}, tags_made_on(image)),
             **grid_of(image),
         )
     if OBJECT_ID not in points.features:

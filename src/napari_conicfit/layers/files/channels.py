@@ -47,16 +47,21 @@ def split_channels(image: Image) -> dict[str, Image]:
     return {name: apart.channel(i) for i, name in enumerate(names)}
 
 
-def as_channels(layers: Mapping[str, LayerData]) -> list[LayerData]:
-    """The layers of `split_channels`, named, coloured and tagged as those of one image."""
+def as_channels(
+    layers: Mapping[str, LayerData], is_whole_file: bool = True
+) -> list[LayerData]:
+    """The layers of `split_channels`, named, coloured and tagged as those of one image.
+
+    An only channel needs the tag too, if its file has other images.
+    """
     token = uuid4().hex
     channels = []
     for i, (name, (data, keywords, kind)) in enumerate(layers.items()):
-        if name:
+        if name or not is_whole_file:
             tags = {CHANNEL: {"image": token, "name": name}}
             title = f"channel {name}" if name.isdigit() else name
             keywords = keywords | {
-                "name": f"{keywords['name']} {title}",
+                "name": f"{keywords['name']} {title}".strip(),
                 "metadata": tagged(keywords["metadata"], tags),
             }
         if name and kind == "image":
@@ -91,5 +96,6 @@ def replace_by_channels(viewer: ViewerModel, layer: Layer) -> Layer:
     viewer.layers.remove(layer)
     for i, channel_layer in enumerate(new):
         state_of(channel_layer).file = file_of(layer)
+        state_of(channel_layer).readers_keys = state_of(layer).readers_keys
         viewer.layers.insert(place + i, channel_layer)
     return new[0]

@@ -3,46 +3,42 @@
 import hashlib
 import os
 import re
+import shutil
+from contextlib import ExitStack
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import npe2
 import numpy as np
 import pandas as pd
-from napari.layers import Layer
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_warning
 
-from ...core.anatomical import TO_RAS
-from ...core.arrays import Array, is_lazy
-from ...core.files import FileError, move_to_new, one_line, reading
-from ...core.layer_geometry import tag_of
-from ...io.api.images import write_labels
-from ...io.base.sources import LabelImage
+from ...core.files import FileError, move_to_new, one_line, reading, scratch_folder_in
 from ...io.delimited.spreadsheets import with_text_protected
 from ...study.project.archive import IN_FOLDER, read_project
 from ..adapters.layer_state import LayerFile, id_of
-from ..adapters.tags import FRAME
-from ..adapters.transforms import is_placed, placed_like, space_of
+from ..annotate.clicks_layers import OpenAnnotations
 from ..workspace.workspace import Workspace
-from .image_layers import LayerData
 from .project.image_files import OUR_READER
 from .project.save_project import Snapshot
 from .surface_writer import save_surface
+from .voxel_writer import ending_for, save_voxels
 
 _OWN_ENDINGS = {"image": ".tif", "labels": ".tif", "points": ".csv", "shapes": ".csv"}
 # In the project: the SHA-256 of each file that was written with it, by name.
 _WRITTEN = "folder_files"
 
 
-def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
+def _write_layer(stem: str, workspace: Workspace, layer: Layer) -> None:
+    data, keywords, kind = layer.as_layer_data_tuple()
+    meta = dict(keywords)
     if "features" in meta:
         features = with_text_protected(meta["features"], but_numbers=True)
         properties = {name: values.to_numpy() for name, values in features.items()}
         meta = meta | {"features": features, "properties": properties}
-    if kind in ("image", "labels") and _write_with_geometry(stem, data, meta):
-        return
-    if kind in _OWN_ENDINGS:
+    if kind in ("image", "labels") and (ending := ending_for(workspace, layer)):
+        save_voxels(workspace, layer, stem + ending, False)
+    elif kind in _OWN_ENDINGS:
         if kind != "shapes" or len(data):
             npe2.write(
                 stem + _OWN_ENDINGS[kind], [(data, meta, kind)], plugin_name="napari"
@@ -58,44 +54,6 @@ def _write_layer(stem: str, data: Any, meta: dict[str, Any], kind: str) -> None:
         table = pd.DataFrame(np.reshape(data, (len(data), len(names))), columns=names)
         features = meta["features"].drop(columns=names, errors="ignore")
         table.join(features).to_csv(f"{stem}.csv", index=False)
-
-
-def _write_with_geometry(stem: str, data: Any, meta: dict[str, Any]) -> bool:
-    """Write voxels in a format that keeps their geometry, unless they have none or are RGB."""
-    placed = placed_like(meta)
-    if meta.get("rgb") or not (is_placed(placed) or tag_of(placed, FRAME)):
-        return False
-    space = space_of(placed, None)
-    if space.unit == "pixel" and not is_placed(placed):
-        return False
-    voxels = data[0] if meta["multiscale"] else data
-    if (
-        voxels.dtype.kind in "biu"
-        and voxels.dtype.itemsize in (1, 8)
-        and not is_lazy(voxels)
-    ):
-        voxels = voxels.astype(_narrowest(voxels))
-    spatial = list(space.fit_axes)
-    is_upright = np.array_equal(
-        space.matrix[spatial][:, [*spatial, -1]],
-        np.eye(len(spatial), len(spatial) + 1) * [*space.steps, 0],
-    )
-    ending = ".nii.gz" if space.frame == "RAS" else ".nrrd"
-    if space.frame not in TO_RAS and (
-        (is_upright and space.unit != "pixel") or space.other_axes
-    ):
-        ending = ".tif"
-    if space.unit == "pixel":  # which would say that there is no voxel size
-        space = space.named(units=[""] * space.ndim)
-    write_labels(voxels, LabelImage(voxels, space), stem + ending, False)
-    return True
-
-
-def _narrowest(voxels: Array) -> Any:
-    """A type for whole numbers that all formats have, if the values allow."""
-    if voxels.dtype.itemsize == 1:
-        return np.uint8 if voxels.dtype.kind == "b" else voxels.dtype
-    return np.int32 if np.abs(voxels).max(initial=0) < 2**31 else voxels.dtype
 
 
 def _digest(path: Path) -> str:
@@ -118,32 +76,45 @@ def _replaceable(folder: Path, names: list[str]) -> set[str]:
     return same | {IN_FOLDER} if same else set()
 
 
-def save_folder(
-    folder: Path, workspace: Workspace, chosen: list[Layer], layers: list[LayerData]
-) -> list[str]:
+def _with_last_objects(workspace: Workspace, chosen: list[Layer]) -> list[Layer]:
+    """Accept what is being clicked in these layers, which may add the layers of a result."""
+    before = list(workspace.viewer.layers)
+    for layer in chosen:
+        if left_out := OpenAnnotations.of(workspace).accept_current(layer):
+            show_warning(left_out)
+    return [x for x in workspace.viewer.layers if x in chosen or x not in before]
+
+
+def save_folder(folder: Path, workspace: Workspace, chosen: list[Layer]) -> list[str]:
     """Save each layer as a file of its name, and all as a project.
 
     A layer that fails does not stop the others. Only the files of an earlier save are replaced.
     Returns the layers' files or, if there are none, the project.
     """
+    chosen = _with_last_objects(workspace, chosen)
     snapshot = Snapshot(workspace, chosen)
     stems = set()
     folder.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(prefix=".conicfit-", dir=folder) as name:
-        scratch = Path(name)
-        for layer, (data, meta, kind) in zip(chosen, layers, strict=True):
-            stem = re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", meta["name"])
+    with ExitStack() as cleanup:
+        (scratch := scratch_folder_in(folder)).mkdir()
+        cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
+        for layer in chosen:
+            stem = re.sub(r'[\\/:*?"<>|\x00-\x1f]', "_", layer.name)
             while stem.lower() in stems:
                 stem += "_"
             stems.add(stem.lower())
             before = set(scratch.iterdir())
             try:
-                _write_layer(str(scratch / stem), data, meta, kind)
+                _write_layer(str(scratch / stem), workspace, layer)
             except Exception as error:  # whatever another library's writer raises
                 show_warning(
-                    f"{meta['name']!r} has no file of its own: {one_line(error)}"
+                    f"{layer.name!r} has no file of its own: {one_line(error)}"
                 )
-            own = [str(x) for x in set(scratch.iterdir()) - before if kind == "image"]
+            own = [
+                str(x)
+                for x in set(scratch.iterdir()) - before
+                if isinstance(layer, Image)
+            ]
             snapshot.refer_to(
                 id_of(layer), LayerFile(own[0], OUR_READER) if own else None
             )

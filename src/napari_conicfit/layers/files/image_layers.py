@@ -18,9 +18,11 @@ from ...core.layer_geometry import frame_of, layer_affine
 from ...core.looks_like_labels import sample_rows, why_no_mask
 from ...core.placed import Placed
 from ...core.units import unit_name
-from ...io.api import images
-from ...io.base.sources import LabelImage
+from ...io.api import image_formats, images
+from ...io.base.header_geometry import make_space
+from ...io.base.sources import LabelImage, PointTable
 from ...scan.runs import as_integers
+from ...study.project.fingerprints import byte_count
 from ..adapters.layer_state import file_of
 from ..adapters.name_matching import contradict, likeness
 from ..adapters.tags import is_result
@@ -33,33 +35,45 @@ S = TypeVar("S", bound=Placed)
 SATURATED = 0.002
 # If more than this share of a scan is above its lowest value, that is no background.
 MOSTLY_SIGNAL = 0.9
+MOST_LOADED = 2**28  # bytes; a microscope's file that is larger stays on disk
 
 
 def read_all(path: str) -> list[tuple[str, LabelImage]]:
-    """The image of a file, and any label images that it holds, each with its path."""
-    if images.ending(path) == ".zarr":
-        from ...io.formats import ngff
+    """Each image of a file, and any label images that those hold, each with its path."""
+    found = [x for each in image_formats.image_paths(path) for x in _with_labels(each)]
+    size = sum(byte_count(image.data) for _, image in found)
+    if image_formats.ending(path) in image_formats.MICROSCOPES and size <= MOST_LOADED:
+        # Results follow the edits of an array in memory, and it is quicker to look through.
+        return [(own, replace(x, data=np.asarray(x.data))) for own, x in found]
+    return found
 
-        with reading(path, "zarr") as folder:
-            if inner := list(map(str, ngff.label_paths(folder))):
-                image = ngff.read(folder, itself=True)
-                return [(path, image), *((x, images.read_labels(x)) for x in inner)]
-    image = images.read_image(path)
-    if image.colour and not (image.has_geometry or images.ending(path) == ".dcm"):
+
+def _with_labels(path: str) -> list[tuple[str, LabelImage]]:
+    image, key = images.read_image(path), image_formats.ending(path)
+    if image.colour and not (
+        image.has_geometry or key in (".dcm", *image_formats.MICROSCOPES)
+    ):
         raise ColourError(f"{path}: it is a colour image with no voxel size")
-    return [(path, image)]
+    if key != ".zarr":
+        return [(path, image)]
+    from ...io.formats import ngff
+
+    with reading(path, "zarr") as folder:
+        inner = list(map(str, ngff.label_paths(folder)))
+    return [(path, image), *((x, images.read_labels(x)) for x in inner)]
 
 
 def voxels_and_style(path: str, image: core_image.Image) -> LayerData:
     """The data of a layer, the keywords that suit it, and its kind."""
     levels = [image.data, *image.coarser]
     many = bool(image.coarser)
-    with reading(path, "an image"):
+    is_acquired = image_formats.ending(path) in image_formats.MICROSCOPES
+    with reading(image_formats.split_dataset(path)[0], "an image"):
         rows = sample_rows(levels[-1])
         if image.rgb:
             kind = "image"
             style: dict[str, Any] = {"rgb": True}
-        elif image.names or not why_no_mask(rows):
+        elif image.names or not (is_acquired or why_no_mask(rows)):
             kind = "labels"
             style = {}
             if image.data.dtype.kind == "f" or not image.data.dtype.isnative:
@@ -119,7 +133,11 @@ def series_of(workspace: Workspace, layer: Layer | None) -> str | None:
     """The DICOM images that a layer, or the image under it, was opened from."""
     layers = [] if layer is None else [workspace.scans.image_for(layer), layer]
     for file in (file_of(x) for x in layers if isinstance(x, Image | Labels)):
-        if file and os.path.exists(file.path) and images.is_dicom_scan(file.path):
+        if (
+            file
+            and os.path.exists(file.path)
+            and image_formats.is_dicom_scan(file.path)
+        ):
             return file.path
     return None
 
@@ -157,6 +175,31 @@ def in_frame_on_view(image: S, viewer: ViewerModel) -> S:
     return replace(image, space=space, notes=(*image.notes, note))
 
 
+def mesh_on_view(mesh: PointTable, viewer: ViewerModel) -> PointTable:
+    """A mesh that names no frame, in that of a patient's scan that is open.
+
+    Such meshes are in LPS as Slicer writes them, or in RAS as it used to.
+    """
+    scans = [x for x in grids_on_view(viewer) if frame_of(x) in TO_RAS and x.ndim == 3]
+    if mesh.frame != "array" or mesh.unit not in ("", "mm") or not scans:
+        return mesh
+    xyz, scan = mesh.data[:, ::-1], scans[0]
+
+    def share_inside(frame: str) -> float:
+        world = xyz * flips(frame, frame_of(scan))
+        low, high = scan.extent.world
+        return float(((world >= low) & (world <= high)).all(1).mean())
+
+    frame = max(("LPS", "RAS"), key=share_inside)
+    if share_inside(frame) < 0.5:  # it is of something else
+        return mesh
+    note = f"it names no frame, and is taken as {frame} in mm, to lie in {scan.name!r}"
+    if frame == "LPS" and share_inside("RAS") >= 0.5:
+        note += "; if it is in RAS, it is shown turned by half a circle"
+    space = make_space(frame, range(3), np.eye(4), ["mm"] * 3, frame)
+    return replace(mesh, data=xyz, space=space, notes=(*mesh.notes, note))
+
+
 def for_viewing(image: LabelImage) -> LabelImage:
     """The image with space last, and each array axis beside its nearest world axis.
 
@@ -179,7 +222,8 @@ def for_viewing(image: LabelImage) -> LabelImage:
         axis_labels=[image.axes[i] for i in world],
     )
     data = image.data.transpose(*array, *range(len(array), image.data.ndim))
-    return replace(image, data=data, space=space, coarser=())
+    file_axes = tuple(np.argsort(array).tolist())
+    return replace(image, data=data, space=space, coarser=(), file_axes=file_axes)
 
 
 def face_slices(viewer: ViewerModel, image: core_image.Image) -> None:

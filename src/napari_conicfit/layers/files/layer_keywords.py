@@ -8,16 +8,18 @@ from napari.utils.notifications import show_info
 
 from ...core.layer_geometry import frame_of
 from ...core.placed import Placed
+from ...io.api.image_formats import split_dataset
 from ..adapters.layer_state import file_of
-from ..adapters.tags import FRAME, tagged
+from ..adapters.tags import FILE_AXES, FRAME, REFERENCE, tagged
 from ..adapters.transforms import placement, placement_like
 from ..adapters.window import calling_viewer
 
 
 def name_for(path: str) -> str:
-    """The file's name without its endings."""
-    name = Path(path).name
-    return name.split(".")[0] or name
+    """The file's name without its endings, and that of any position or image in it."""
+    file, inside = split_dataset(path)
+    name = Path(file).name
+    return " ".join(filter(None, [name.split(".")[0] or name, inside]))
 
 
 def _free_name(path: str) -> str:
@@ -25,7 +27,7 @@ def _free_name(path: str) -> str:
     viewer = calling_viewer()
     name = name_for(path)
     files = map(file_of, viewer.layers if viewer is not None else ())
-    here = Path(path).absolute()
+    here = Path(split_dataset(path)[0]).absolute()
     if any(
         x and name_for(x.path) == name and Path(x.path).parent != here.parent
         for x in files
@@ -48,4 +50,9 @@ def keywords_for(path: str, source: Placed, like: Layer | None) -> dict[str, Any
         frame = frame_of(like)
     if notes:
         show_info(f"{Path(path).name}: {'; '.join(notes)}.")
-    return {"name": _free_name(path), "metadata": tagged({}, {FRAME: frame}), **place}
+    tags = {
+        FRAME: frame,
+        REFERENCE: source.space.reference,
+        FILE_AXES: getattr(source, "file_axes", None),
+    }
+    return {"name": _free_name(path), "metadata": tagged({}, tags), **place}

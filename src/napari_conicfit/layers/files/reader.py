@@ -23,10 +23,11 @@ from ...core.image import Image
 from ...core.layer_geometry import frame_of, tag_of
 from ...core.space import Space
 from ...detection.seeds import OBJECT_ID
-from ...io.api import images, points, tables
+from ...io.api import image_formats, points, tables
 from ...io.delimited.table import UNUSED_COLUMNS
 from ...study.project.archive import ENDING, IN_FOLDER
 from ...table import joining
+from ..adapters.rolling import unroll_in_3d
 from ..adapters.tags import ARRIVAL, GROUP_BY, SEGMENT_NAMES, set_tag, tagged
 from ..adapters.transforms import is_placed
 from ..adapters.window import calling_viewer, show_dock, show_table
@@ -50,7 +51,9 @@ def get_reader(path: Paths) -> Callable[[Paths], list[Any]]:
 
 
 def _read(path: Paths) -> list[Any]:
-    if not isinstance(path, str) or not os.path.exists(images.split_dataset(path)[0]):
+    if not isinstance(path, str) or not os.path.exists(
+        image_formats.split_dataset(path)[0]
+    ):
         # A stack, or a URL.
         return _naparis_own(path)
     if os.path.isfile(os.path.join(path, IN_FOLDER)):
@@ -60,10 +63,13 @@ def _read(path: Paths) -> list[Any]:
     if tables.is_table(path):
         return _read_fits(path)
     try:
-        is_image = images.ending(path) and not points.is_structure_set(path)
+        is_image = image_formats.ending(path) and not points.is_structure_set(path)
         return _read_images(path) if is_image else _read_points(path)
     except FileError as error:
-        if _holds_dicom(path):
+        if (
+            _holds_dicom(path)
+            or image_formats.ending(path) in image_formats.MICROSCOPES
+        ):
             raise  # napari's own would stack whatever it finds
         try:
             layers = _naparis_own(path)
@@ -100,20 +106,26 @@ def _naparis_own(path: Paths) -> list[Any]:
 
 
 def _read_images(path: str) -> list[Any]:
-    layers = []
+    layers: list[LayerData] = []
     if (viewer := calling_viewer()) is not None:
         workspace_of(viewer)  # so that a channel finds the others
+    is_one = len(image_formats.image_paths(path)) == 1
     for own_path, read in image_layers.read_all(path):
         image = image_layers.for_viewing(image_layers.in_frame_on_view(read, viewer))
         channels = {}
         keywords = None
         for name, channel in split_channels(image).items():
             data, style, kind = image_layers.voxels_and_style(own_path, channel)
-            if kind == "image" and images.ending(path) in (".png", ".npy"):
+            if kind == "image" and image_formats.ending(path) in (".png", ".npy"):
                 return _naparis_own(path)  # no geometry is lost, and palettes are kept
             keywords = keywords or _image_keywords(own_path, channel, kind)
             channels[name] = data, keywords | style, kind
-        layers += as_channels(channels)
+        new = as_channels(channels, is_whole_file=is_one)
+        if layers and not is_one:  # positions lie on top of each other
+            new = [
+                (data, style | {"visible": False}, kind) for data, style, kind in new
+            ]
+        layers += new
     if viewer is not None and not len(viewer.layers):
         _on_arrival(viewer, layers, partial(image_layers.face_slices, viewer, image))
     return layers
@@ -145,6 +157,8 @@ def _read_points(path: str) -> list[LayerData]:
     saved_by_napari = table.axes[0] == "axis_0"
     if table.contours is not None:
         return _naparis_own(path) if saved_by_napari else outline_layers(path, table)
+    if table.faces is not None:
+        table = image_layers.mesh_on_view(table, calling_viewer())
     table = image_layers.in_frame_on_view(table, calling_viewer())
     if saved_by_napari and path.endswith(".csv"):
         try:  # it keeps all features
@@ -164,7 +178,10 @@ def _read_points(path: str) -> list[LayerData]:
     if saved_by_napari and like is None:
         del keywords["axis_labels"]  # which would rename the sliders
     if table.faces is not None:
-        return [((table.data, table.faces), keywords, "surface")]
+        mesh: list[LayerData] = [((table.data, table.faces), keywords, "surface")]
+        if (viewer := calling_viewer()) is not None:
+            _on_arrival(viewer, mesh, partial(unroll_in_3d, viewer))
+        return mesh
     if table.groups is not None:
         name = OBJECT_ID if table.group_name.lower() == OBJECT_ID else table.group_name
         features = {"group": table.groups, **features, name: table.groups}

@@ -1,4 +1,4 @@
-"""napari's writers: for a Surface layer, a project, and a folder."""
+"""napari's writers: for a mesh, voxels with their geometry, a project, and a folder."""
 
 from pathlib import Path
 from typing import Any
@@ -10,8 +10,9 @@ from ..adapters.window import has_window
 from ..workspace.workspace import Workspace, known_viewers, workspace_of
 from .folder_writer import save_folder
 from .image_layers import LayerData
-from .project.save_project import Snapshot, save_project
+from .project.save_project import Snapshot, save_project, tell_user
 from .surface_writer import save_surface
+from .voxel_writer import save_voxels
 
 
 def workspace_for(layers: list[LayerData]) -> tuple[Workspace, list[Layer]]:
@@ -51,6 +52,16 @@ def write_surface(path: str, data: Any, meta: dict[str, Any]) -> list[str]:
     return save_surface(path, data, meta)
 
 
+def write_voxels(path: str, layers: list[LayerData]) -> list[str]:
+    """Save an Image or Labels layer. napari's dialog has asked before it replaces a file."""
+    workspace, (layer, *others) = workspace_for(layers)
+    if others:
+        raise ValueError(f"{path} can hold one layer. Select one, or save to a folder.")
+    for note in save_voxels(workspace, layer, path, has_window(workspace.viewer)):
+        tell_user(workspace.viewer, note)
+    return [path]
+
+
 def write_folder(path: str, layers: list[LayerData]) -> list[str]:
     """Save each layer as a file of its name, and all as a project."""
-    return save_folder(Path(path), *workspace_for(layers), layers)
+    return save_folder(Path(path), *workspace_for(layers))

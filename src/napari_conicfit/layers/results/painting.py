@@ -10,8 +10,7 @@ from napari.layers import Image, Labels, Layer
 from ...core.space import Space
 from ...core.tasks import Monitor
 from ...table.painting import paint
-from ..adapters.layer_state import id_of
-from ..adapters.tags import MADE_ON, tagged
+from ..adapters.tags import tagged, tags_made_on
 from ..adapters.transforms import placement_like, table_affine, unwrap
 from ..adapters.voxels import image_of
 from ..workspace.workspace import Workspace, workspace_of
@@ -61,6 +60,6 @@ def prepare_painting(
         )
 
     name = f"{(source or grid).name} painted"
-    metadata = tagged({}, {MADE_ON: id_of(grid)})
+    metadata = tagged({}, tags_made_on(grid))
     keywords = {"name": name, "multiscale": False, "metadata": metadata}
     return work, keywords | placement_like(grid)

@@ -7,6 +7,8 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Layer, Points
 
+from ...geometry.ellipsoid import Ellipsoid
+from ...table.single_fit import as_table
 from ..adapters.background import SHORT_WAIT
 from ..adapters.fit_options import by_id
 from ..adapters.fit_request import Fitted
@@ -25,7 +27,7 @@ from .result import Result, measured_images, origin_of
 
 def add_fits(
     viewer: ViewerModel,
-    table: pd.DataFrame,
+    table: pd.DataFrame | Ellipsoid,
     source: Layer | None = None,
     *,
     name: str | None = None,
@@ -46,8 +48,8 @@ def add_fits(
     ----------
     viewer : napari.Viewer or ViewerModel
         Where to draw.
-    table : pandas.DataFrame
-        The fits, in world units.
+    table : pandas.DataFrame or Ellipsoid
+        The fits, in world units; or one fit, as from `fit_ellipsoid`.
     source : Layer, optional
         The layer that was fitted. The new layers take its transform, units and axis
         labels.
@@ -64,7 +66,7 @@ def add_fits(
     list of Layer
         The layers that draw the table.
     """
-    source = unwrap(source)
+    table, source = as_table(table), unwrap(source)
     result = show(
         workspace_of(viewer),
         table,
@@ -146,7 +148,7 @@ def make_room(
             return
 
 
-def focus(viewer: ViewerModel, layer: Layer, row: int) -> None:
+def focus(viewer: ViewerModel, layer: Layer, row: int | str) -> None:
     """Move the camera and sliders to an object, and highlight it.
 
     Parameters
@@ -155,8 +157,8 @@ def focus(viewer: ViewerModel, layer: Layer, row: int) -> None:
         The viewer that shows the fits.
     layer : Layer
         The layer that was fitted, or one from `add_fits`.
-    row : int
-        The object's position in the table.
+    row : int or str
+        The object's position in the table, or its `name` or text `label`.
 
     Returns
     -------
@@ -166,11 +168,18 @@ def focus(viewer: ViewerModel, layer: Layer, row: int) -> None:
     Raises
     ------
     ValueError
-        If no fits of the layer are shown.
+        If no fits of the layer are shown, or none has that name.
     IndexError
         If the table has no such row.
     """
-    focus_row(OpenResults.of(workspace_of(viewer)).owner(layer), row)
+    result = OpenResults.of(workspace_of(viewer)).owner(layer)
+    if isinstance(row, str):
+        result.adopt_columns()
+        names = result.model.full_table().filter(["name", "label"])
+        if not (is_named := (names.astype(object) == row).any(axis=1).to_numpy()).any():
+            raise ValueError(f"No object has the name or the label {row!r}.")
+        row = int(is_named.argmax())
+    focus_row(result, row)
 
 
 def add_distances(viewer: ViewerModel, layer: Layer) -> Points:

@@ -12,6 +12,7 @@ from napari.utils.events import Event
 from psygnal import Signal
 
 from ..adapters.background import SHORT_WAIT, BackgroundTask
+from ..adapters.layer_state import note_arrival
 from ..adapters.tags import is_result
 from ..adapters.transforms import MOVES, unwrap
 from ..adapters.window import call_later, front_viewer, guard_canvas, has_window
@@ -164,6 +165,7 @@ class Workspace:
     def _on_inserted(self, event: Event) -> None:
         self._is_list_changing = False
         if not is_result(event.value):
+            note_arrival(event.value)
             self._meet(event.value)
             self._has_new_layers = True
             self.notify()

@@ -7,8 +7,9 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Layer
 from napari.utils.notifications import show_info
 
-from ...analysis.figures.contrast import CT_WINDOWS, Contrast, usual_contrasts
+from ...analysis.figures.contrast import Contrast, usual_contrasts
 from ...analysis.figures.panels import draw_figure
+from ...core.contrast_limits import CT_WINDOWS
 from ...io.api.figures import save_figure
 from ...layers.adapters.in_table_world import channels_in_table
 from ...layers.results.canvas.navigation import in_this_frame

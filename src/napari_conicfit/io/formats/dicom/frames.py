@@ -9,6 +9,7 @@ from ....core.files import FileError, check_size
 from .headers import Dataset
 
 AXIAL = np.array([1.0, 0, 0, 0, 1, 0])
+_OFFSET_VECTORS = "GridFrameOffsetVector", "SliceLocationVector"
 
 
 def numbers(value: Any, count: int | None = None) -> Array | None:
@@ -32,14 +33,38 @@ class Frame(NamedTuple):
     header: Dataset
     number: int  # from 0
 
+    def items(self, group: str) -> list[Dataset]:
+        """Those of a functional group: the frame's own, or else the shared ones (C.7.6.16)."""
+        return next(filter(None, (x.get(group) for x in self._groups())), [])
+
     def get(self, group: str, keyword: str) -> Any:
-        """An attribute: the frame's own, else the shared one, else the file's (C.7.6.16)."""
-        own = self.header.get("PerFrameFunctionalGroupsSequence")
-        shared = first_item(self.header, "SharedFunctionalGroupsSequence")
-        for groups in (own[self.number] if own else {}, shared):
+        """An attribute: the frame's own, else the shared one, else the file's."""
+        for groups in self._groups():
             if (value := first_item(groups, group).get(keyword)) is not None:
                 return value
         return self.header.get(keyword)
+
+    def _groups(self) -> tuple[Dataset, Dataset]:
+        own = self.header.get("PerFrameFunctionalGroupsSequence")
+        shared = first_item(self.header, "SharedFunctionalGroupsSequence")
+        return own[self.number] if own else {}, shared
+
+    def in_vector(self, keyword: str) -> float | None:
+        """This frame's entry in an attribute that has one for each frame of the file."""
+        values = numbers(self.header.get(keyword))
+        return (
+            values[self.number]
+            if values is not None and self.number < len(values)
+            else None
+        )
+
+    def slice_location(self) -> float | None:
+        """Its place across the slices, in millimetres from an origin that is not known."""
+        for keyword in _OFFSET_VECTORS:
+            if (offset := self.in_vector(keyword)) is not None:
+                return offset
+        stated = numbers(self.header.get("SliceLocation"), 1)
+        return None if stated is None or frame_count(self.header) > 1 else stated[0]
 
     def length(self, keyword: str) -> float | None:
         """SliceThickness or SpacingBetweenSlices, if it is stated and not 0."""
@@ -77,7 +102,7 @@ class Frame(NamedTuple):
         if position is None:
             stated = self.get("PlanePositionVolumeSequence", "ImagePositionVolume")
             position = numbers(stated, 3)
-        if position is None or not self.number:
+        if position is None or frame_count(self.header) == 1:
             return position
         directions = self.directions()
         normal = np.cross(*(AXIAL.reshape(2, 3) if directions is None else directions))
@@ -88,22 +113,23 @@ class Frame(NamedTuple):
         header = self.header
         if "PerFrameFunctionalGroupsSequence" in header or is_timed(header):
             return 0.0
-        for keyword in ("GridFrameOffsetVector", "SliceLocationVector"):
-            offsets = numbers(header.get(keyword))
-            if offsets is not None and self.number < len(offsets):
-                return offsets[self.number] - offsets[0]
-        return self.number * (self.length("SpacingBetweenSlices") or 0.0)
+        own, first = self.slice_location(), Frame(header, 0).slice_location()
+        if own is not None and first is not None:
+            return own - first
+        index = (self.in_vector("SliceVector") or self.number + 1) - 1
+        return index * (self.length("SpacingBetweenSlices") or 0.0)
 
 
 def _is_tomogram(header: Dataset) -> bool:
     """Whether the frames of nuclear medicine are slices, and not views or times."""
-    return "RECON TOMO" in (header.get("ImageType") or ())
+    kinds = header.get("ImageType") or ()
+    return "RECON TOMO" in kinds or "RECON GATED TOMO" in kinds
 
 
 def is_timed(header: Dataset) -> bool:
     """Whether a file's frames follow each other in time, as in a cine loop (C.7.6.5)."""
     has_clock = "FrameTime" in header or "FrameTimeVector" in header
-    if "GridFrameOffsetVector" in header or "SliceLocationVector" in header:
+    if any(keyword in header for keyword in _OFFSET_VECTORS):
         return False
     is_plane = header.get("Modality") in (
         "US",

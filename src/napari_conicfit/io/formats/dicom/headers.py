@@ -1,5 +1,6 @@
 """The headers of DICOM files, and the series that a folder holds."""
 
+import hashlib
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -69,6 +70,23 @@ def kind_of(header: Dataset) -> str:
     """What the standard calls this kind of file, such as "RT Plan"."""
     uid = _storage_class(header)
     return uid.name.removesuffix(" Storage") if uid.keyword else "private or unnamed"
+
+
+def reference_of(header: Dataset) -> tuple[str, str]:
+    """Digests of a file's study and of its frame of reference; empty for one that it lacks.
+
+    They tell whether coordinates are of the same patient, and identify nobody.
+    """
+    structures = header.get("StructureSetROISequence") or [{}]
+    frame = structures[0].get("ReferencedFrameOfReferenceUID")
+    study, frame = (
+        hashlib.sha256(str(uid).encode()).hexdigest()[:16] if uid else ""
+        for uid in (
+            header.get("StudyInstanceUID"),
+            frame or header.get("FrameOfReferenceUID"),
+        )
+    )
+    return study, frame
 
 
 def _has_lost_pixels(header: Dataset) -> bool:

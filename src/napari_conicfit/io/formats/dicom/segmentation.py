@@ -7,6 +7,7 @@ from ....core.files import FileError, check_size
 from ...base.header_geometry import Geometry
 from ...base.sources import LabelImage
 from .frames import Frame
+from .headers import Dataset
 from .pixels import decoded
 from .series import UNEVEN, Plane, slice_step, slices_of, uneven_error
 
@@ -27,24 +28,20 @@ def read(frames: list[Frame]) -> LabelImage:
         indices, geometry = _on_source_frames(frames, plane)
         count = indices.max() + 1
     else:
-        margin = int(all(mask.any() for mask in masks))
+        margin = int(all((mask != _background(header)).any() for mask in masks))
         indices, count, geometry = _on_slices(frames, plane, margin)
     shape = count, header.Rows, header.Columns
     names = {
         int(x.SegmentNumber): str(x.get("SegmentLabel") or "")
         for x in header.get("SegmentSequence") or ()
-        if x.SegmentNumber
     }
     if header.SegmentationType == "LABELMAP":
         _check_once(indices)
-        check_size(shape, masks[0].itemsize)
-        layers = [np.zeros(shape, masks[0].dtype)]
-        layers[0][indices] = masks
+        labels = _with_background_0(np.array(masks), header, names, notes)
+        check_size(shape, labels.itemsize)
+        layers = [np.zeros(shape, labels.dtype)]
+        layers[0][indices] = labels
         layer_of = dict.fromkeys(names, 0)
-        if (background := header.get("PixelPaddingValue")) and not (
-            layers[0] == 0
-        ).any():
-            layers[0][layers[0] == background] = 0
     else:
         layers, layer_of = _in_layers(frames, masks, indices, shape)
     named = {
@@ -55,6 +52,31 @@ def read(frames: list[Frame]) -> LabelImage:
     notes.append(f"its segments overlap, so they lie in {len(layers)} layers on axis 0")
     data = np.stack(layers).transpose(0, 3, 2, 1)
     return geometry.with_axis("segment", first=True).image(data, notes, names=named)
+
+
+def _background(header: Dataset) -> int:
+    """The value of a label map that is no segment (PS3.3 C.8.20.2)."""
+    is_map = header.SegmentationType == "LABELMAP"
+    return int(header.get("PixelPaddingValue") or 0) if is_map else 0
+
+
+def _with_background_0(
+    values: Array, header: Dataset, names: dict[int, str], notes: list[str]
+) -> Array:
+    """A label map's values. A segment 0 gets the first number above the others in `names`."""
+    background = _background(header)
+    names.pop(background, None)
+    is_background = values == background
+    if background and 0 in names:
+        number = max(names) + 1
+        names[number] = names.pop(0)
+        values = values.astype(
+            np.promote_types(values.dtype, np.min_scalar_type(number))
+        )
+        values[values == 0] = number
+        notes.append(f"its segment 0 has the label {number}")
+    values[is_background] = 0
+    return values
 
 
 def _check_once(indices: Array) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from pydicom.valuerep import DT
 
 from ....core.arrays import Array
 from ....core.files import FileError
@@ -12,7 +13,9 @@ from .frames import AXIAL, Frame, is_timed, numbers
 from .pixel_size import pixel_size
 
 UNEVEN = 0.02  # of the step between slices or times
+DRIFT = 0.1  # of that step, by which a slice may lie off an even grid
 SAME_PLACE = 1e-3  # millimetres
+DAY = 86_400  # seconds
 # What tells frames at one place apart: its group, the axis, and its unit if it is a time.
 _REPEATS = {
     "NominalCardiacTriggerDelayTime": ("CardiacSynchronizationSequence", "t", "ms"),
@@ -20,10 +23,14 @@ _REPEATS = {
     "FrameReferenceTime": ("", "t", "ms"),
     "TemporalPositionIndex": ("FrameContentSequence", "t", ""),
     "TemporalPositionIdentifier": ("", "t", ""),
+    "TimeSlotVector": ("", "t", ""),
+    "EnergyWindowVector": ("", "c", ""),
     "EffectiveEchoTime": ("MREchoSequence", "c", ""),
     "EchoTime": ("", "c", ""),
     "DiffusionBValue": ("MRDiffusionSequence", "c", ""),
     "AcquisitionNumber": ("", "t", ""),
+    "FrameAcquisitionDateTime": ("", "t", ""),
+    "AcquisitionDateTime": ("", "t", ""),
     "AcquisitionTime": ("", "t", ""),
 }
 
@@ -109,6 +116,18 @@ def uneven_error(places: Array) -> FileError:
     )
 
 
+def _step_between(places: Array) -> Array:
+    """The step between slices at these places. Small errors must not add up to a large one."""
+    step = (places[-1] - places[0]) / (len(places) - 1)
+    grid = np.linspace(places[0], places[-1], len(places))
+    is_even = np.abs(np.diff(places, axis=0) - step).max() < UNEVEN * np.linalg.norm(
+        step
+    )
+    if not (is_even and np.abs(places - grid).max() < DRIFT * np.linalg.norm(step)):
+        raise uneven_error(places)
+    return step
+
+
 def arrange(frames: list[Frame]) -> Series:
     """Put frames in order, by their own positions and times."""
     plane = Plane.of(frames)
@@ -118,10 +137,7 @@ def arrange(frames: list[Frame]) -> Series:
     slices, places = slices_of(np.array(positions), plane.normal)
     step = plane.normal * (slice_step(frames[0]) or 1)
     if len(places) > 1:
-        step = (places[-1] - places[0]) / (len(places) - 1)
-        misses = np.abs(np.diff(places, axis=0) - step)
-        if not misses.max() < UNEVEN * np.linalg.norm(step):
-            raise uneven_error(places)
+        step = _step_between(places)
     geometry = plane.geometry(frames[0], places[0], step)
     if len(places) == len(frames):
         ordered = [frames[i] for i in np.argsort(slices)]
@@ -146,10 +162,9 @@ def _repeated(
     """A series with several frames at each place, if one attribute puts them in order."""
     counts = np.bincount(slices)
     for keyword, (group, axis, unit) in () if np.ptp(counts) else _REPEATS.items():
-        stated = [
-            frame.get(group or "FrameContentSequence", keyword) for frame in frames
-        ]
-        if (values := numbers(stated, len(frames))) is None:
+        if (
+            values := _values_of(frames, group or "FrameContentSequence", keyword)
+        ) is None:
             continue
         order = np.lexsort([values, slices]).reshape(len(counts), -1)
         gaps = np.diff(values[order], axis=1)
@@ -166,6 +181,29 @@ def _repeated(
                 [*notes, note],
             )
     return None
+
+
+def _values_of(frames: list[Frame], group: str, keyword: str) -> Array | None:
+    """An attribute of all frames, as numbers that rise with time."""
+    if keyword.endswith("Vector"):
+        return numbers([frame.in_vector(keyword) for frame in frames], len(frames))
+    stated = [frame.get(group, keyword) for frame in frames]
+    if not keyword.endswith(("AcquisitionTime", "DateTime")):
+        return numbers(stated, len(frames))
+    days = [x.header.get("AcquisitionDate") for x in frames]
+    is_undated = keyword == "AcquisitionTime" and not all(days)
+    if keyword == "AcquisitionTime":
+        days = ["20000101"] * len(frames) if is_undated else days
+        stated = [
+            time and f"{day}{time}" for day, time in zip(days, stated, strict=True)
+        ]
+    try:
+        moments = [DT(str(x)).replace(tzinfo=None) for x in stated]
+    except (ValueError, AttributeError):
+        return None
+    seconds = np.array([(x - moments[0]).total_seconds() for x in moments])
+    # No series takes half a day, so what seems that much earlier is past midnight.
+    return seconds + DAY * is_undated * (seconds < seconds.max() - DAY / 2)
 
 
 def _even_step(gaps: Array) -> float | None:
@@ -193,7 +231,17 @@ def _unplaced(frames: list[Frame], plane: Plane) -> Series:
         geometry = plane.flat_geometry().with_axis("t", *_frame_time(frames, notes))
         return Series(frames, (len(frames),), geometry, notes)
     step = slice_step(first)
-    if len(frames) > 1:
+    locations = numbers([frame.slice_location() for frame in frames], len(frames))
+    if locations is not None and np.ptp(locations) > SAME_PLACE:
+        # The file's own order is kept, unless the locations go to and fro.
+        sign = 1 if locations[-1] > locations[0] else -1
+        order = np.argsort(sign * locations, kind="stable")
+        frames = [frames[i] for i in order]
+        step = abs(_step_between(locations[order, None])[0])
+        notes.append(
+            "its images have no positions, and are spaced by their slice locations"
+        )
+    elif len(frames) > 1:
         notes.append(
             "its images have no positions, so they are slices in their own order"
         )

@@ -1,31 +1,33 @@
 """The series that a SEG or an RTSTRUCT refers to, and a table's fits on its voxels."""
 
-from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pydicom
 
 from ....core.anatomical import anatomical, flips, xyz_axes
 from ....core.arrays import Array
 from ....core.files import FileError
-from ....core.space import Space
+from ....core.space import GRID_TOLERANCE, Space
 from ....core.units import factor
 from ....geometry.bodies import Bodies
 from ....geometry.properties import content
+from ....table.columns import printable
+from ....table.kind import TableKind
 from ....table.placing import bodies_of
 from ...base.header_geometry import make_space
-from ...formats.dicom.frames import Frame, frames_of
-from ...formats.dicom.headers import Dataset, is_segmentation, read_headers
+from ...formats.dicom.frames import Frame, frame_count, frames_of
+from ...formats.dicom.headers import (
+    Dataset,
+    is_segmentation,
+    read_headers,
+    reference_of,
+)
 from ...formats.dicom.series import arrange
 from ..sections import title
 
-# Attributes that the standard lets be empty, but not missing, as anonymisers leave them.
-_MAY_BE_EMPTY = (
-    "PatientID PatientName PatientBirthDate PatientSex AccessionNumber StudyID StudyDate "
-    "StudyTime ReferringPhysicianName"
-)
 _NEEDED = "StudyInstanceUID SeriesInstanceUID SOPInstanceUID SOPClassUID Modality"
 _MOST_BYTES = 64  # of a name
 MAKER = "napari-conicfit"
@@ -50,8 +52,6 @@ class Referenced(NamedTuple):
             if missing := [x for x in _NEEDED.split() if not header.get(x)]:
                 raise FileError(f"it has no {missing[0]}, so nothing can refer to it")
             header.decode()
-            for keyword in _MAY_BE_EMPTY.split():
-                setattr(header, keyword, deepcopy(header.get(keyword, "")))
         series = arrange(frames_of(headers))
         if series.geometry.error:
             raise FileError(f"it cannot be referred to, as {series.geometry.error}")
@@ -60,7 +60,10 @@ class Referenced(NamedTuple):
                 "its frames have no place in a patient, as those of an ultrasound loop, so "
                 "neither a SEG nor an RTSTRUCT can be written for it; export ROIs"
             )
-        return cls(series.frames, series.counts, make_space(*series.geometry[:-1]))
+        space = make_space(*series.geometry[:-1]).named(
+            reference=reference_of(headers[0])
+        )
+        return cls(series.frames, series.counts, space)
 
     @property
     def shape(self) -> Array:
@@ -72,6 +75,47 @@ class Referenced(NamedTuple):
     def is_placed(self) -> bool:
         """Whether it lies in a patient's coordinates."""
         return self.space.frame == "LPS"
+
+    def origin_of(self, plane: int) -> Array:
+        """The place of a plane's first pixel, as its own header has it."""
+        position = self.frames[plane].position()
+        assert position is not None
+        return position
+
+
+def check_is_of(table: pd.DataFrame, series: Referenced) -> list[str]:
+    """Refuse fits that are known to be of another study. Returns notes on any doubt."""
+    space = Space.of(table)
+    if space.reference is None:
+        is_on_voxels = TableKind.of(table) is not TableKind.POINTS
+        if is_on_voxels and series.is_placed and not _has_voxels_of(space, series):
+            return [
+                "the fits were made on other voxels than those of this series; check that "
+                "they are of this patient and scan"
+            ]
+        return []
+    assert series.space.reference is not None
+    (study, frame), (its_study, its_frame) = space.reference, series.space.reference
+    if frame and frame == its_frame:
+        return []
+    if study and study != its_study:
+        raise ValueError(
+            "The fits are of another study than this series, and perhaps of another patient. "
+            "Give the series that they were made on."
+        )
+    note = "the fits were made in another frame of reference of this study, so they may be off"
+    return [note] if frame else []
+
+
+def _has_voxels_of(space: Space, series: Referenced) -> bool:
+    """Whether a grid in a patient is the series' own, though turned, cropped or extended."""
+    xyz, frame = xyz_axes(space), anatomical(space)
+    if not frame or len(xyz) != 3:
+        return True  # which `place` refuses
+    to_lps = np.diag([*flips(frame, "LPS") * (factor(space.unit, "mm") or 1), 1])
+    own = to_lps @ space.matrix[np.ix_([*xyz, -1], [*xyz, -1])]
+    indices = np.linalg.solve(series.space.matrix[np.ix_(*[[0, 1, 2, -1]] * 2)], own)
+    return bool(np.abs(indices - indices.round()).max() < 5 * GRID_TOLERANCE)
 
 
 def place(table: pd.DataFrame, series: Referenced) -> tuple[Bodies, Referenced]:
@@ -124,9 +168,7 @@ def voxel_count(body: Bodies) -> float:
 
 def name_of(table: pd.DataFrame, row: int) -> str:
     """An object's `title`, as a DICOM string can hold it. A flag at its end is kept."""
-    text = "".join(
-        x if x.isprintable() and x != "\\" else " " for x in title(table, row)
-    )
+    text = printable(title(table, row)).replace("\\", " ")
     stored: Any = text.encode()
     if len(stored) > _MOST_BYTES:
         stored = stored[: _MOST_BYTES - 24] + b"..." + stored[-21:]
@@ -136,3 +178,26 @@ def name_of(table: pd.DataFrame, row: int) -> str:
 def sources_of(frames: list[Frame]) -> list[Dataset]:
     """The headers of some frames, each once."""
     return list({id(frame.header): frame.header for frame in frames}.values())
+
+
+def item_with(**attributes: Any) -> Dataset:
+    """A dataset, as for a sequence."""
+    item = pydicom.Dataset()
+    item.update(attributes)
+    return item
+
+
+def pointer_to(header: Dataset) -> Dataset:
+    """The item by which an image is referred to."""
+    return item_with(
+        ReferencedSOPClassUID=header.SOPClassUID,
+        ReferencedSOPInstanceUID=header.SOPInstanceUID,
+    )
+
+
+def pointer_to_frame(frame: Frame) -> Dataset:
+    """The same, with the frame's number if its file has several."""
+    item = pointer_to(frame.header)
+    if frame_count(frame.header) > 1:
+        item.ReferencedFrameNumber = frame.number + 1
+    return item

@@ -1,27 +1,37 @@
 """A binary SEG (DICOM PS3.3 A.51), with a segment for each fit. highdicom encodes it."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from pydicom.sr.codedict import codes
-from pydicom.uid import generate_uid
+from pydicom.uid import CTImageStorage, SecondaryCaptureImageStorage, generate_uid
 
 from .... import __version__
 from ....core.arrays import Array
 from ....core.files import GIB, require
 from ....geometry.bodies import Bodies
+from ...formats.dicom.frames import Frame
 from ...formats.dicom.headers import Dataset
+from .patient import patient_and_study
 from .referenced import (
     CHARACTER_SET,
     COLOURS,
     MAKER,
     Referenced,
+    pointer_to,
+    pointer_to_frame,
     sources_of,
     voxel_count,
 )
 
 MOST_SEGMENTS = 2**16 - 1
 MOST_BYTES = 4 * GIB  # of the masks, when segments overlap and each needs a whole one
+_COMPRESSION = (
+    "LossyImageCompression",
+    "LossyImageCompressionRatio",
+    "LossyImageCompressionMethod",
+)
 MARGIN = 1.1  # voxels are chosen from the box round so large a multiple of a fit
 
 
@@ -61,22 +71,12 @@ def make(
     highdicom = require("highdicom", "Writing a SEG")
     if len(voxels) > MOST_SEGMENTS:
         raise ValueError(f"A SEG holds at most {MOST_SEGMENTS:,} objects.")
-    frames = series.frames
-    sources = sources_of(frames)
-    if len(sources) == len(frames):
-        # A file for each slice, of which the outer are not needed.
-        used = np.concatenate([plane for plane, _, _ in voxels])
-        first = max(used.min() - 1, 0)
-        sources = sources[first : used.max() + 2]
-        positions, count = np.arange(len(frames)) - first, len(sources)
-    elif len(sources) == 1 and len(frames) == int(sources[0].NumberOfFrames):
-        positions, count = np.array([frame.number for frame in frames]), len(frames)
-    else:
-        raise ValueError(
-            "A SEG cannot refer to some of the frames of a file. Write an RTSTRUCT."
-        )
-    shape = count, sources[0].Rows, sources[0].Columns
-    masks = _masks([(positions[plane], y, x) for plane, y, x in voxels], shape)
+    # One empty plane at each end shows that no object is cut off there.
+    used = np.concatenate([plane for plane, _, _ in voxels])
+    planes = range(max(used.min() - 1, 0), min(used.max() + 2, len(series.frames)))
+    sources = _plain_slices(series, planes)
+    shape = len(planes), sources[0].Rows, sources[0].Columns
+    masks = _masks([(plane - planes.start, y, x) for plane, y, x in voxels], shape)
     algorithm = highdicom.AlgorithmIdentificationSequence(
         MAKER, codes.cid7162.DeformableModels, __version__
     )
@@ -94,7 +94,7 @@ def make(
         )
         for number, name in enumerate(names, start=1)
     ]
-    return highdicom.seg.Segmentation(
+    seg = highdicom.seg.Segmentation(
         sources,
         masks,
         "BINARY",
@@ -109,8 +109,16 @@ def make(
         device_serial_number="0",
         series_description="Fitted ellipsoids",
         specific_character_set=CHARACTER_SET,
-        pixel_measures=_pixel_measures(highdicom, series),
     )
+    frames = {
+        x.SOPInstanceUID: series.frames[at]
+        for x, at in zip(sources, planes, strict=True)
+    }
+    _refer_to(frames, seg)
+    seg.update(patient_and_study(series.frames[0].header))
+    if not series.is_placed:
+        seg.PatientOrientation = series.frames[0].header.get("PatientOrientation")
+    return seg
 
 
 def _masks(voxels: list[tuple[Array, ...]], shape: tuple[int, int, int]) -> Array:
@@ -133,12 +141,56 @@ def _masks(voxels: list[tuple[Array, ...]], shape: tuple[int, int, int]) -> Arra
     return np.moveaxis(masks, 0, -1)
 
 
-def _pixel_measures(highdicom: Any, series: Referenced) -> Any:
-    """With the true distance between slices, which readers take as a voxel's depth."""
-    if series.space.unit != "mm":
-        return None
+def _plain_slices(series: Referenced, planes: range) -> list[Dataset]:
+    """Headers that stand in for some planes, a file for each, with their true geometry.
+
+    highdicom takes over the distance between slices that its sources state, which is often
+    wrong, and takes only some of the ways in which a series may state its geometry.
+    """
+    first = series.frames[0].header
+    common = patient_and_study(first)
+    common.update(
+        {x: first.get(x) for x in ("SeriesInstanceUID", "Modality", "Rows", "Columns")}
+    )
+    common.update({x: first.get(x) for x in _COMPRESSION if x in first})
+    common.SOPClassUID = (
+        CTImageStorage if series.is_placed else SecondaryCaptureImageStorage
+    )
     x, y, step = series.space.matrix[:3, :3].T
-    normal = np.cross(x, y)
-    depth = float(abs(step @ normal) / np.linalg.norm(normal))
-    spacing = [float(np.linalg.norm(y)), float(np.linalg.norm(x))]
-    return highdicom.PixelMeasuresSequence(spacing, depth, depth)
+    widths = np.linalg.norm([x, y], axis=1)
+    if series.space.unit == "mm":
+        common.PixelSpacing = _decimals(widths[::-1])
+    if series.is_placed:
+        common.FrameOfReferenceUID = first.get("FrameOfReferenceUID") or generate_uid()
+        common.PositionReferenceIndicator = first.get("PositionReferenceIndicator")
+        common.ImageOrientationPatient = _decimals(np.r_[x / widths[0], y / widths[1]])
+        # Readers take either as a voxel's depth. With a tilted gantry it is less than the step.
+        depth = abs(step @ np.cross(x, y)) / np.linalg.norm(np.cross(x, y))
+        common.SliceThickness = common.SpacingBetweenSlices = _decimals([depth])[0]
+    slices = [deepcopy(common) for _ in planes]
+    for header, plane in zip(slices, planes, strict=True):
+        header.SOPInstanceUID = generate_uid()
+        if series.is_placed:
+            header.ImagePositionPatient = _decimals(series.origin_of(plane))
+    return slices
+
+
+def _decimals(values: Any) -> list[str]:
+    return [f"{value:.9g}" for value in values]
+
+
+def _refer_to(frames: dict[str, Frame], seg: Dataset) -> None:
+    """Have a SEG refer to these frames, in the place of the headers that stood in for them."""
+    for groups in seg.PerFrameFunctionalGroupsSequence:
+        # Frames share their items, which would be changed twice.
+        groups.DerivationImageSequence = deepcopy(
+            groups.get("DerivationImageSequence", [])
+        )
+        for derivation in groups.DerivationImageSequence:
+            for source in derivation.SourceImageSequence:
+                source.update(pointer_to_frame(frames[source.ReferencedSOPInstanceUID]))
+    files = sources_of(list(frames.values()))
+    seg.SourceImageSequence = list(map(pointer_to, files))
+    seg.ReferencedSeriesSequence[0].ReferencedInstanceSequence = list(
+        map(pointer_to, files)
+    )

@@ -1,7 +1,6 @@
 """An RTSTRUCT (DICOM PS3.3 A.19), with a structure for each fit."""
 
 from datetime import datetime
-from typing import Any
 
 import numpy as np
 import pydicom
@@ -10,14 +9,18 @@ from pydicom.uid import generate_uid
 from .... import __version__
 from ....core.arrays import Array
 from ....geometry.bodies import Bodies
-from ...formats.dicom.frames import Frame, frame_count
+from ...formats.dicom.frames import Frame
 from ...formats.dicom.headers import Dataset
 from ..sections import sections_along
+from .patient import patient_and_study
 from .referenced import (
     CHARACTER_SET,
     COLOURS,
     MAKER,
     Referenced,
+    item_with,
+    pointer_to,
+    pointer_to_frame,
     sources_of,
     voxel_count,
 )
@@ -25,10 +28,6 @@ from .referenced import (
 VERTICES = 120  # of a contour, whose area is then within 0.05% of its ellipse's
 VOLUME_TOLERANCE = 0.01
 _DETACHED_STUDY = "1.2.840.10008.3.1.2.3.1"  # the class by which a study is referred to
-_COPIED = (
-    "PatientName PatientID PatientBirthDate PatientSex IssuerOfPatientID StudyInstanceUID "
-    "StudyDate StudyTime StudyID AccessionNumber ReferringPhysicianName FrameOfReferenceUID"
-)
 
 
 def contours_of(body: Bodies, count: int) -> tuple[dict[int, Array], float]:
@@ -47,25 +46,9 @@ def contours_of(body: Bodies, count: int) -> tuple[dict[int, Array], float]:
     return {at: outline for at, outline in pairs if 0 <= at < count}, float(scale)
 
 
-def _item(**attributes: Any) -> Dataset:
-    item = pydicom.Dataset()
-    item.update(attributes)
-    return item
-
-
-def _image(header: Dataset) -> Dataset:
-    return _item(
-        ReferencedSOPClassUID=header.SOPClassUID,
-        ReferencedSOPInstanceUID=header.SOPInstanceUID,
-    )
-
-
 def _contour(world: Array, frame: Frame) -> Dataset:
-    image = _image(frame.header)
-    if frame_count(frame.header) > 1:
-        image.ReferencedFrameNumber = frame.number + 1
-    return _item(
-        ContourImageSequence=[image],
+    return item_with(
+        ContourImageSequence=[pointer_to_frame(frame)],
         ContourGeometricType="CLOSED_PLANAR",
         NumberOfContourPoints=len(world),
         ContourData=[f"{x:.4f}" for x in world.ravel()],
@@ -83,7 +66,7 @@ def make(
             "and MR do. Write a SEG."
         )
     now = datetime.now()
-    dataset = _item(
+    dataset = item_with(
         SpecificCharacterSet=CHARACTER_SET,
         SOPClassUID=pydicom.uid.RTStructureSetStorage,
         SOPInstanceUID=generate_uid(),
@@ -103,12 +86,13 @@ def make(
         StructureSetROISequence=[],
         ROIContourSequence=[],
         RTROIObservationsSequence=[],
-        **{x: source.get(x) for x in _COPIED.split() if x in source},
+        FrameOfReferenceUID=source.FrameOfReferenceUID,
     )
-    to_world = series.space.matrix[:3, [0, 1, 2, -1]]
+    dataset.update(patient_and_study(source))
+    in_plane = series.space.matrix[:3, :2].T
     for number, (own, name) in enumerate(zip(contours, names, strict=True), start=1):
         dataset.StructureSetROISequence.append(
-            _item(
+            item_with(
                 ROINumber=number,
                 ReferencedFrameOfReferenceUID=source.FrameOfReferenceUID,
                 ROIName=name,
@@ -116,17 +100,19 @@ def make(
             )
         )
         dataset.ROIContourSequence.append(
-            _item(
+            item_with(
                 ReferencedROINumber=number,
                 ROIDisplayColor=list(COLOURS[(number - 1) % len(COLOURS)]),
                 ContourSequence=[
-                    _contour(x @ to_world[:, :3].T + to_world[:, 3], series.frames[at])
+                    _contour(
+                        series.origin_of(at) + x[:, :2] @ in_plane, series.frames[at]
+                    )
                     for at, x in own.items()
                 ],
             )
         )
         dataset.RTROIObservationsSequence.append(
-            _item(
+            item_with(
                 ObservationNumber=number,
                 ReferencedROINumber=number,
                 RTROIInterpretedType="",
@@ -140,16 +126,16 @@ def make(
 
 def _frame_of_reference(series: Referenced) -> Dataset:
     source = series.frames[0].header
-    images = _item(
+    images = item_with(
         SeriesInstanceUID=source.SeriesInstanceUID,
-        ContourImageSequence=list(map(_image, sources_of(series.frames))),
+        ContourImageSequence=list(map(pointer_to, sources_of(series.frames))),
     )
-    study = _item(
+    study = item_with(
         ReferencedSOPClassUID=_DETACHED_STUDY,
         ReferencedSOPInstanceUID=source.StudyInstanceUID,
         RTReferencedSeriesSequence=[images],
     )
-    return _item(
+    return item_with(
         FrameOfReferenceUID=source.FrameOfReferenceUID,
         RTReferencedStudySequence=[study],
     )

@@ -14,7 +14,7 @@ from ....core.arrays import is_lazy
 from ....core.files import FileError, PathLike
 from ....core.layer_geometry import levels_of
 from ....core.lazy import as_dask
-from ....io.api.images import split_dataset
+from ....io.api.image_formats import split_dataset
 from ....study.digests import file_stamp
 from ....study.project.archive import ENDING
 from ....study.project.fingerprints import fingerprint

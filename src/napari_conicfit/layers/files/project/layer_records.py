@@ -1,28 +1,29 @@
 """A user's layer as plain values, and the layer that those stand for."""
 
 import logging
-from copy import copy
 from typing import Any
 
 import numpy as np
 from napari.layers import Image, Labels, Layer, Points, Shapes, Surface, Tracks, Vectors
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, DirectLabelColormap
 
-from ....core.layer_geometry import OUR_KEY, tag_of
+from ....core.layer_geometry import tag_of
 from ....core.units import known_unit, unit_name
 from ....study.project.identifiers import without_identifiers
-from ....study.project.values import is_storable
 from ...adapters.layer_state import id_of, state_of
 from ...adapters.tags import (
     CHANNEL,
+    FILE_AXES,
     FRAME,
     FROM_CLUMPS,
     GROUP_BY,
+    REFERENCE,
     SEGMENT_NAMES,
     VERTEX_ORDER,
     tagged,
 )
 from ...adapters.transforms import MOVES, axis_names, placement_like
+from .users_metadata import users_metadata
 
 Record = dict[str, Any]
 
@@ -46,7 +47,16 @@ KINDS: dict[str, tuple[Any, str]] = {
     "vectors": (Vectors, "features edge_color edge_width length vector_style"),
     "tracks": (Tracks, "features graph tail_length head_length tail_width"),
 }
-_KEPT_TAGS = FRAME, SEGMENT_NAMES, GROUP_BY, CHANNEL, FROM_CLUMPS, VERTEX_ORDER
+_KEPT_TAGS = (
+    FRAME,
+    REFERENCE,
+    FILE_AXES,
+    SEGMENT_NAMES,
+    GROUP_BY,
+    CHANNEL,
+    FROM_CLUMPS,
+    VERTEX_ORDER,
+)
 _ESSENTIAL = (
     "name",
     "metadata",
@@ -66,12 +76,6 @@ _STYLES = (
 def kind_of(layer: Layer) -> str:
     """The layer's key in KINDS."""
     return next(kind for kind, (cls, _) in KINDS.items() if isinstance(layer, cls))
-
-
-def users_metadata(layer: Layer) -> dict[Any, Any]:
-    """A copy of those entries of a layer's metadata that a project can hold, without ours."""
-    entries = layer.metadata.items()
-    return {k: copy(x) for k, x in entries if k != OUR_KEY and is_storable(x)}
 
 
 def record_of(layer: Layer) -> Record:
@@ -96,7 +100,7 @@ def record_of(layer: Layer) -> Record:
             for name in _STYLES
             if hasattr(layer, f"current_{name}")
         },
-        "metadata": without_identifiers(users_metadata(layer)),
+        "metadata": without_identifiers(users_metadata(layer) or {}),
         "tags": {name: tag_of(layer, name) for name in _KEPT_TAGS},
     }
     return record | _data_and_colours(layer)
@@ -165,7 +169,7 @@ def layer_of(record: Record, levels: list[Any] | None = None) -> Layer:
         layer = cls(
             data, **{k: x for k, x in keywords.items() if k in (*_ESSENTIAL, *MOVES)}
         )
-    state_of(layer).layer_id = record["id"]
+    state_of(layer).layer_id, state_of(layer).readers_keys = record["id"], {}
     return layer
 
 

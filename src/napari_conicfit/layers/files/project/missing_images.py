@@ -8,7 +8,7 @@ from pathlib import Path
 from napari.layers import Layer
 
 from ....core.files import FileError, PathLike, one_line
-from ....io.api.images import split_dataset
+from ....io.api.image_formats import split_dataset
 from ...adapters.fit_options import ids_in
 from ...adapters.layer_state import LayerFile, id_of, state_of
 from ...results.open_results import OpenResults

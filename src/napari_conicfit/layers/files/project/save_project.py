@@ -36,6 +36,7 @@ from .image_files import OUR_READER, file_behind, position_in_file, relative
 from .layer_records import Record, record_of
 from .result_records import first_result_record, result_record
 from .saved_state import ProjectState
+from .users_metadata import users_metadata
 from .view_records import view_record
 
 # A lazy array that no file holds is computed and stored, up to this size.
@@ -82,6 +83,13 @@ def save_project(viewer: ViewerModel, path: PathLike, overwrite: bool = False) -
     check_target(path, overwrite)
     left_out = Snapshot(workspace).write(path, overwrite)
     ProjectState.of(workspace).mark_saved(path)
+    for layer in workspace.layers.users:
+        if users_metadata(layer) is None:
+            tell_user(
+                viewer,
+                f"The metadata of {layer.name!r} is not saved: without its file, yours cannot "
+                "be told from its header's, which may name a patient.",
+            )
     for name in left_out:
         tell_user(
             viewer,

@@ -14,7 +14,8 @@ from ...adapters.layer_state import id_of
 from ...annotate.clicks_layers import OpenAnnotations
 from ...results.open_results import OpenResults
 from ...workspace.workspace import Workspace, WorkspacePart
-from .layer_records import Record, users_metadata
+from .layer_records import Record
+from .users_metadata import storable_metadata
 
 
 class Missing(NamedTuple):
@@ -97,7 +98,7 @@ class ProjectState(WorkspacePart):
             id_of(layer),
             layer.name,
             self.workspace.revisions.of(layer),
-            digest(users_metadata(layer)),
+            digest(storable_metadata(layer)),
             tuple(getattr(layer, "contrast_limits", ())),  # which a snap goes by
         ]
         if (clicks_layer := OpenAnnotations.of(self.workspace).find(layer)) is not None:

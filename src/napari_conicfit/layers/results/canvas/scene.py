@@ -27,14 +27,15 @@ class Scene:
 
     def __init__(self, table: pd.DataFrame, source: Layer | None) -> None:
         self.table = table
-        self.space = Space.of(table)
-        space = self.space
+        space = Space.of(table)
+        # That of the result layers. Without a source, it is the table's own if napari allows.
+        self.space = space.along_world_axes() if source is None else space
         d = len(self.space.fit_axes)
         numbers = bare(table)
         if d > 3:
             raise ValueError(f"Fits that span {d} axes cannot be drawn, only 2 or 3.")
-        self.placement: dict[str, Any] = placement(space)
-        matrix = space.matrix
+        self.placement: dict[str, Any] = placement(self.space)
+        matrix = self.space.matrix
         if source is not None:
             if source.ndim < space.ndim:
                 raise ValueError(
@@ -46,7 +47,7 @@ class Scene:
 
         def to_data(world: Array) -> Array:
             data = world @ inverse[:-1, :-1].T + inverse[:-1, -1]
-            for axis in space.other_axes:  # exactly in a slice
+            for axis in self.space.other_axes:  # exactly in a slice
                 data[:, axis] = rounded(data[:, axis], 9, data)
             return data
 
