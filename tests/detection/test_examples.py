@@ -241,5 +241,5 @@ def test_like_may_be_a_file(examples, tmp_path):
     assert cf.detect(SHEATH.image, like=str(path)).equals(
         cf.detect(SHEATH.image, like=examples)
     )
-    with pytest.raises(TypeError, match="like must be Examples"):
+    with pytest.raises(cf.FitError, match="like must be a table"):
         cf.snap(SHEATH.image, [(9, 9)], like=[examples])

@@ -26,8 +26,8 @@ def loaded(like: Like | PathLike | None) -> Like | None:
     if isinstance(like, str | os.PathLike):
         return Examples.load(like)
     if not (like is None or isinstance(like, Examples | pd.DataFrame)):
-        raise TypeError(
-            "like must be Examples, the path of their file, or a table of fits, not a "
+        raise FitError(
+            "like must be a table of fits, Examples, or the path of their file, not a "
             f"{type(like).__name__}."
         )
     return like

@@ -30,7 +30,10 @@ def thin_line(patch: Patch, step: Array, sign: float) -> Array | None:
     d = step.shape[1]
     directions = even_directions(d, RAYS[d])
     profiles = sign * patch.along_rays(step, directions, RADII)
-    is_seen = np.isfinite(profiles).all(1)
+    # Beyond the image, a ray goes on with its value at the end of the search.
+    last = profiles[:, IS_SEARCHED][:, -1:]
+    is_seen = np.isfinite(profiles[:, RADII[IS_SEARCHED][-1] >= RADII]).all(1)
+    profiles = np.where(np.isfinite(profiles), profiles, last)
     if is_seen.mean() < LEAST_SEEN:
         return None
     directions, profiles = directions[is_seen], profiles[is_seen]
