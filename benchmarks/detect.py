@@ -1,12 +1,15 @@
 """Learning, taught snaps and `detect`, beside a watershed that is told the size."""
 
+import resource
 import sys
+import time
 import tracemalloc
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import scipy.ndimage as ndi
+from distributed import Client
 from skimage.filters import threshold_otsu
 from split import by_watershed
 from timing import header, line, ms, race, seconds
@@ -27,6 +30,22 @@ def packed(look, size, radius, d=2):
     """A field of touching objects, and a larger image that repeats it."""
     truth = field(look, (256, 256) if d == 2 else (64, 64, 64), radius=radius, gap=0.9)
     return truth, np.tile(truth.image, [n // truth.image.shape[0] for n in size])
+
+
+def tissue(size, radius):
+    """Stained nuclei of mixed sizes and shades, in a stroma with a texture of its own."""
+    truth = field("bright", (512, 512), radius=radius, spread=0.2, gap=1.1)
+    rng = np.random.default_rng(0)
+    stroma, chromatin = (
+        (x := ndi.gaussian_filter(rng.normal(size=(512, 512)), sigma)) / x.std()
+        for sigma in ((2, 6), 1.2)
+    )
+    shades = rng.uniform(0.6, 1.1, truth.labels.max() + 1)[truth.labels]
+    nuclei = truth.image * (shades + 0.12 * chromatin)
+    eosin = (0.35 + 0.15 * stroma).clip(0) * (1 - truth.image)
+    density = np.stack([nuclei, eosin], -1) @ [(0.9, 1.1, 0.45), (0.1, 0.9, 0.25)]
+    image = (240 * np.exp(-density)).clip(0, 255).astype("u1")
+    return truth._replace(image=image), np.tile(image, (size // 512, size // 512, 1))
 
 
 def learned(truth):
@@ -72,13 +91,46 @@ def times():
         )
 
 
+def processor_times():
+    header("Processor time", "Objects", "Learning and finding", "Watershed", "Ratio")
+    for radius in (8, 12):
+        truth, image = tissue(1024, radius)
+        ours, peer = race(
+            lambda x=image, truth=truth: cf.detect(x, like=truth.examples()),
+            lambda x=image, radius=radius: watershed(-x.mean(-1), radius),
+            rounds=3,
+            clock=time.process_time,
+        )
+        count = len(cf.detect(image, like=truth.examples()))
+        name = f"1024 x 1024, RGB tissue, radius {radius}"
+        line(name, count, ms(ours), ms(peer), f"{ours / peer:.1f}")
+
+
+def peak_memory():
+    """Of this process, in GiB, on Linux."""
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def on_a_cluster():
+    header("On two workers", "Objects", "Time", "Peak memory of each")
+    truth, block = packed("bright", (1024, 1024), 22)
+    examples = learned(truth)
+    image = da.tile(da.from_array(block), (16, 16))
+    with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
+        start = time.perf_counter()
+        count = len(cf.detect(image, like=examples))
+        taken = time.perf_counter() - start
+        peaks = (f"{x:.2f} GiB" for x in client.run(peak_memory).values())
+        line("16384 x 16384", count, f"{taken:.0f} s", ", ".join(peaks))
+
+
 def growth():
     header("A dask array", "Objects", "Time", "Peak memory")
     truth, _ = packed("bright", (256, 256), 11)
     examples = learned(truth)
     for repeats in (4, 12):
         image = da.tile(da.from_array(truth.image), (repeats, repeats))
-        time = seconds(lambda image=image: cf.detect(image, like=examples))
+        taken = seconds(lambda image=image: cf.detect(image, like=examples))
         tracemalloc.start()
         count = len(cf.detect(image, like=examples))
         peak = tracemalloc.get_traced_memory()[1]
@@ -86,11 +138,13 @@ def growth():
         line(
             " x ".join(map(str, image.shape)),
             count,
-            ms(time),
+            ms(taken),
             f"{peak / 2**20:.0f} MiB",
         )
 
 
 if __name__ == "__main__":
     times()
+    processor_times()
     growth()
+    on_a_cluster()

@@ -34,6 +34,11 @@ FIRST_CALLS = {
     "2,205 labels in 3D": "cf.fit_labels(tiled(ball(8, 9, 11), 5, 21, 21))",
     "a snap in 2D": "cf.snap(noisy(ball(12, 20)), [(41, 55)])",
     "a snap in 3D": "cf.snap(noisy(ball(9, 12, 15)), [(40, 43, 50)])",
+    "three snaps, finding all and painting": (
+        "from skimage.data import coins; image = coins()\n"
+        "three = cf.snap(image, [(125, 45), (195, 155), (265, 300)])\n"
+        "cf.paint(cf.detect(image, like=three), image.shape)"
+    ),
     "an ellipse through 5,000 points": "cf.fit_ellipse(ring(5000))",
     "an ellipse through 50,000 points": "cf.fit_ellipse(ring(50_000))",
     "one label, `quality=True`": "cf.fit_labels(ball(20, 30), quality=True)",
@@ -72,7 +77,11 @@ def first_answers():
         [processor_and_clock(python("-c", IMPORTS)) for _ in range(5)], 0
     )
     header(
-        "A whole new process", "Processor", "Over the imports", "Clock", "Once compiled"
+        "A whole new process",
+        "Processor",
+        "Over the imports",
+        "Clock",
+        "Processor, once compiled",
     )
     line("the imports alone", f"{imports[0]:.2f} s", 1, f"{imports[1]:.2f} s", "")
     compiling = "from napari_conicfit.jit.policy import POLICY; POLICY.enabled = False"
@@ -82,7 +91,7 @@ def first_answers():
             processor, clock = processor_and_clock(run)
             python("-c", compiling + START + code, NUMBA_CACHE_DIR=cache)()
             ratio = processor / imports[0]
-            times = f"{clock:.1f} s", f"{seconds(run):.1f} s"
+            times = f"{clock:.1f} s", f"{processor_and_clock(run)[0]:.1f} s"
             line(name, f"{processor:.1f} s", f"{ratio:.1f}", *times)
 
 

@@ -7,16 +7,16 @@ import numpy as np
 from napari_conicfit.jit.policy import POLICY
 
 
-def seconds(function):
-    start = time.perf_counter()
+def seconds(function, clock=time.perf_counter):
+    start = clock()
     function()
-    return time.perf_counter() - start
+    return clock() - start
 
 
-def race(*functions, rounds=9):
+def race(*functions, rounds=9, clock=time.perf_counter):
     """The median time of each function, warm. They take turns, so they share the load."""
     POLICY.enabled = False  # so the first round, which is not counted, compiles
-    times = [[seconds(function) for function in functions] for _ in range(rounds + 1)]
+    times = [[seconds(x, clock) for x in functions] for _ in range(rounds + 1)]
     return np.median(times[1:], axis=0)
 
 

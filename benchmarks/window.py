@@ -11,6 +11,7 @@ import numpy as np
 import workloads
 from qtpy.QtCore import QEvent, QEventLoop, QObject, QTimer
 from qtpy.QtWidgets import QOpenGLWidget
+from skimage.data import coins
 from timing import header, line, ms, seconds
 
 from napari_conicfit.widgets.jobs import warm_up
@@ -130,6 +131,34 @@ def first_use():
     viewer.close()
 
 
+def first_search():
+    """From a click straight after Start to its outline, and from Find all to its result."""
+    viewer, widget = open_widget("Annotate")
+    viewer.add_image(coins())
+    idle(1000)
+    widget.snap.on.value = True
+    widget.start_button.native.click()
+    annotator = widget.annotator
+
+    def answer_to(action):
+        start = time.perf_counter()
+        action()
+        while widget.find.job.running or annotator.fitter.is_busy:
+            idle(10)
+        idle(0)
+        return time.perf_counter() - start
+
+    clicks = [
+        answer_to(lambda point=point: annotator.points.add(point))
+        for point in [(125, 45), (195, 155), (265, 300)]
+    ]
+    line("the first snap", ms(clicks[0]))
+    line("the slower of the next two", ms(max(clicks[1:])))
+    line("the first search", ms(answer_to(widget.find.button.native.click)))
+    assert len(annotator.table) == 24
+    viewer.close()
+
+
 def preview(d, ndisplay=2):
     viewer, widget = open_widget("Annotate")
     viewer.add_image(np.zeros((64, 512, 512)[-d:], np.uint8))
@@ -167,12 +196,17 @@ def preview(d, ndisplay=2):
 
 
 if __name__ == "__main__":
-    if "--first-use" in sys.argv:
-        sys.exit(first_use())
-    header("With an empty compile cache", "Longest freeze", "Without painting")
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        subprocess.run([sys.executable, __file__, "--first-use"], env=environment)
+    first_uses = {
+        "first_use": ("Longest freeze", "Without painting"),
+        "first_search": ("Clock",),
+    }
+    if len(sys.argv) > 1:
+        sys.exit(globals()[sys.argv[1]]())
+    for name, columns in first_uses.items():
+        header("With an empty compile cache", *columns)
+        with tempfile.TemporaryDirectory() as cache:
+            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run([sys.executable, __file__, name], env=environment)
     warm_up().result()
     header("From a stroke to the new table", "Median", "95th percentile")
     strokes()

@@ -73,6 +73,7 @@ def nuclei(viewer):
 def organs(viewer):
     (scan,) = viewer.open_sample("napari-conicfit", "ct")
     annotate = start_snapping(viewer, scan)
+    annotate.snap.window.native.setCurrentText("soft tissue")
     yield "organs-1", annotate.grid.voxel_size.value
     z = viewer.dims.point[0]
     snap(annotate, (z, 84, 90))

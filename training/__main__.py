@@ -25,10 +25,10 @@ def train(name, folder, d):
     return MODELS[name].stored(MODELS[name].train(folder, d))
 
 
-def forms_of(name, folder):
+def forms_of(name, folder, finders):
     """A model for each dimension or, of the scorer, one for both."""
     if MODELS[name] is scorer:
-        return {"2D and 3D": scorer.stored(scorer.train(folder))}
+        return {"2D and 3D": scorer.stored(scorer.train(folder, finders))}
     with ProcessPoolExecutor(len(DIMENSIONS)) as pool:
         models = pool.map(partial(train, name, folder), DIMENSIONS)
     return {f"{d}D": model for d, model in zip(DIMENSIONS, models, strict=True)}
@@ -38,6 +38,9 @@ def main():
     parser = argparse.ArgumentParser("python -m training", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder that README.md describes")
     parser.add_argument("--only", choices=MODELS, help="one model, instead of all")
+    parser.add_argument(
+        "--finders", type=Path, help="the folder that python -m training.finder wrote"
+    )
     target = parser.add_mutually_exclusive_group()
     target.add_argument(
         "--write", action="store_true", help="replace the shipped files"
@@ -54,7 +57,7 @@ def main():
     except FileNotFoundError as error:
         parser.error(str(error))
     for name in names:
-        forms = forms_of(name, arguments.data)
+        forms = forms_of(name, arguments.data, arguments.finders)
         path = MODELS[name].PATH
         if arguments.out:
             arguments.out.mkdir(parents=True, exist_ok=True)

@@ -5,9 +5,17 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.ndimage as ndi
 import tifffile
 
+from napari_conicfit.geometry.properties import content
+
 LEAST_VOXELS = 100  # smaller labels are too coarse to serve as the truth
+# A finder is trained without each of these, to show what it does on a new kind of object.
+HELD_OUT = (
+    ("fluorescent", "fibres", "axons", "cervical", "fruit", "organoids", "cortex"),
+    ("stained", "bubbles", "myoblasts", "pebbles", "embryo"),
+)
 
 
 class Pair(NamedTuple):
@@ -57,8 +65,30 @@ def whole_objects(labels, least=LEAST_VOXELS):
     return np.flatnonzero(whole[1:] & (counts[1:] >= least)) + 1
 
 
+def fit_for_examples(labels, least=LEAST_VOXELS):
+    """The labels that a user would choose from: the whole ones, or else the larger half."""
+    if len(whole := whole_objects(labels, least)) >= 4:
+        return whole
+    counts = np.bincount(labels.ravel())[1:]
+    return np.argsort(-counts)[: -(-np.count_nonzero(counts > 12) // 2)] + 1
+
+
 def typical_radius(labels, spacing):
     """The radius of a disc or ball that is as large as the median object."""
     _, counts = np.unique(labels[labels > 0], return_counts=True)
     unit_ball = {2: np.pi, 3: 4 * np.pi / 3}[labels.ndim]
     return (np.median(counts) * spacing.prod() / unit_ball) ** (1 / labels.ndim)
+
+
+def true_bodies(labels, wanted, spacing):
+    """The ellipsoid with the moments and the size of each of these labels."""
+    boxes = ndi.find_objects(labels)
+    bodies = []
+    for label in wanted:
+        box = boxes[label - 1]
+        places = (np.argwhere(labels[box] == label) + [s.start for s in box]) * spacing
+        values, vectors = np.linalg.eigh(np.cov(places.T) + np.diag(spacing**2 / 12))
+        radii = np.sqrt(values)
+        radii *= (len(places) * spacing.prod() / content(radii)) ** (1 / len(spacing))
+        bodies.append(np.r_[(vectors * radii).T, [places.mean(0)]])
+    return np.array(bodies)

@@ -8,19 +8,25 @@ import scipy.ndimage as ndi
 from napari_conicfit.core.image_objects import as_image
 from napari_conicfit.core.space import Space
 from napari_conicfit.detection.bodies import bodies_at, mean_radius
+from napari_conicfit.detection.learned import network_starts
 from napari_conicfit.detection.learned.appearance import learn
 from napari_conicfit.detection.learned.crops import Outlines, source_of
-from napari_conicfit.detection.learned.exposure import exposure_of
-from napari_conicfit.detection.learned.search import Candidates, Search
+from napari_conicfit.detection.learned.search import Search
 from napari_conicfit.detection.learned.tiles import TileSearch, Tiling
 from napari_conicfit.detection.suppression import points_in_ball
 from napari_conicfit.geometry.properties import content
 
 from . import data, looks, scenes
-from .data import Pair
+from .data import Pair, true_bodies
 
 # How often each image gives its own examples. The other sets have few objects in an image.
-REPEATS = {"fluorescent": 2, "stained": 4, "embryo": 3, "fibres": 5, "axons": 4}
+REPEATS = {
+    "fluorescent": 2, "stained": 3, "embryo": 2, "fibres": 4, "axons": 3, "bubbles": 2,
+    "cervical": 2, "myoblasts": 2, "pebbles": 2, "fruit": 2, "organoids": 3, "cortex": 3,
+}  # fmt: skip
+# These sets mix microscopes. In the others, examples are carried to other images too.
+MIXED = "fluorescent", "stained"
+CARRIED = -1  # the seed of such an episode
 ACROSS_IMAGES = {"heads": 4, "yeast": 9, "ct": 6, "nodules": 4}
 GENERATED = {"generated 2D": 190, "generated 3D": 30, "noise": 70}
 SETS = (*REPEATS, *ACROSS_IMAGES)
@@ -32,7 +38,7 @@ OVERLAP_GRID = {2: 24, 3: 12}
 
 
 class Episode(NamedTuple):
-    """What to run. `fold` is that of the images that are searched."""
+    """What to run. Where examples come from other images, those of `fold` are searched."""
 
     name: str
     number: int  # of the image, or of the draw
@@ -70,25 +76,17 @@ def all_episodes(folder):
         for seed in range(repeats)
     ]
     episodes += [
+        Episode(name, fold, CARRIED, fold)
+        for name in REPEATS
+        if name not in MIXED
+        for fold in range(FOLDS)
+    ]
+    episodes += [
         Episode(name, i, 0, i % FOLDS)
         for name, count in (ACROSS_IMAGES | GENERATED).items()
         for i in range(count)
     ]
     return episodes
-
-
-def true_bodies(labels, wanted, spacing):
-    """The ellipsoid with the moments and the size of each of these labels."""
-    boxes = ndi.find_objects(labels)
-    bodies = []
-    for label in wanted:
-        box = boxes[label - 1]
-        places = (np.argwhere(labels[box] == label) + [s.start for s in box]) * spacing
-        values, vectors = np.linalg.eigh(np.cov(places.T) + np.diag(spacing**2 / 12))
-        radii = np.sqrt(values)
-        radii *= (len(places) * spacing.prod() / content(radii)) ** (1 / len(spacing))
-        bodies.append(np.r_[(vectors * radii).T, [places.mean(0)]])
-    return np.array(bodies)
 
 
 def judged(candidates, pair, label=None):
@@ -111,7 +109,7 @@ def judged(candidates, pair, label=None):
     errors = np.log(sizes / true_sizes[best])
     errors[~np.isin(best, data.whole_objects(labels, least=1))] = np.nan
     features = {name: x.astype("f4") for name, x in candidates.features.items()}
-    candidates = Candidates(bodies, features, None)
+    candidates = candidates._replace(features=features, measures=None)
     return Trial(candidates, dice[np.arange(len(bodies)), best], errors)
 
 
@@ -124,7 +122,7 @@ def source(pair, bodies):
     image, space = placed(pair)
     is_ok = np.ones(len(bodies), bool)
     outlines = Outlines(bodies[:, -1] / pair.spacing, bodies[:, :-1], is_ok)
-    return source_of(image, space, outlines, exposure=exposure_of(image, space))
+    return source_of(image, space, outlines)
 
 
 def noise_episode(number, rng):
@@ -153,11 +151,23 @@ def noise_episode(number, rng):
     return [source(pair, bodies)], [pair]
 
 
+def carried_episode(pairs, fold, rng):
+    """Three examples in each of two images, and the images of a fold."""
+    teachers = [x for i, x in enumerate(pairs) if data.fold_of(i, FOLDS) != fold]
+    sources = []
+    for x in (teachers[i] for i in rng.permutation(len(teachers))[:2]):
+        chosen = rng.permutation(data.fit_for_examples(x.labels))[:3]
+        sources.append(source(x, true_bodies(x.labels, chosen, x.spacing)))
+    return sources, [x for i, x in enumerate(pairs) if data.fold_of(i, FOLDS) == fold]
+
+
 def setting(episode, folder, rng):
     """The sources of examples, the pairs to search, and the labels that were examples."""
     name, number, seed, fold = episode
     if name == "noise":
         return *noise_episode(number, rng), []
+    if seed == CARRIED:
+        return *carried_episode(data.load(folder, name), fold, rng), []
     if name in ACROSS_IMAGES:
         pairs = [
             x
@@ -178,12 +188,12 @@ def setting(episode, folder, rng):
         if generated
         else data.load(folder, name)[number]
     )
-    whole = rng.permutation(data.whole_objects(pair.labels))
-    if len(whole) < 5:
+    whole = rng.permutation(data.fit_for_examples(pair.labels))
+    if len(whole) < 3:
         return [], [], []
     # The first two of each real image are as the report wants them.
     count = 3 if seed < 2 and not generated else rng.choice([1, 2, 3, 3, 5, 8])
-    chosen = whole[: min(count, len(whole) - 2)]
+    chosen = whole[:count]
     return (
         [source(pair, true_bodies(pair.labels, chosen, pair.spacing))],
         [pair],
@@ -219,10 +229,17 @@ def clicked(search, pair, examples, share_given, rng):
     return [(labels, spacing, *x) for x in trials]
 
 
-def run(episode, folder):
-    """The candidates of an episode; None if its image has too few objects."""
+def run(episode, folder, finders=None):
+    """The candidates of an episode; None if its image has too few objects.
+
+    `finders` is the folder that `finder.py` wrote. Of those, one that has not seen the set
+    gives the starts, so that they are as good as they will be for a user.
+    """
     name, number, seed, _ = episode
-    rng = np.random.default_rng([number, seed, sum(name.encode())])
+    if finders is not None:
+        unseen = (k for k, names in enumerate(data.HELD_OUT) if name in names)
+        network_starts.PATH = finders / f"without_{next(unseen, number % 2)}.onnx"
+    rng = np.random.default_rng([number, seed % 100, sum(name.encode())])
     sources, pairs, examples = setting(episode, folder, rng)
     if not sources:
         return None
@@ -231,8 +248,9 @@ def run(episode, folder):
     share_given = 1 if name in ACROSS_IMAGES else 0.3 * (seed >= 2 or name in GENERATED)
     for i, pair in enumerate(pairs):
         image, space = placed(pair)
-        search = Search(appearance, image, space, exposure_of(image, space))
-        outcome.clicks.extend(clicked(search, pair, examples, share_given, rng))
+        search = Search(appearance, image, space)
+        if seed != CARRIED:
+            outcome.clicks.extend(clicked(search, pair, examples, share_given, rng))
         if i < MOST_SEARCHED:
             in_tiles = TileSearch(search, search.radius, None, 0)
             tiles = Tiling(image.shape, space, search.radius)

@@ -24,6 +24,7 @@ from napari_conicfit.geometry.properties import content
 from napari_conicfit.learning.network import NamedNetwork, Network
 
 from . import episodes, scoring
+from .episodes import CARRIED
 
 PATH = scorer.PATH
 SETS = {"2D and 3D": episodes.SETS}
@@ -31,26 +32,33 @@ DECIMALS = 4
 # The weight of each set. Generated ones stand for the looks that the real ones lack.
 WEIGHTS = {
     "fluorescent": 1.0,
-    "stained": 1.3,
-    "embryo": 1.3,
-    "fibres": 0.7,
-    "axons": 0.5,
+    "stained": 1.2,
+    "embryo": 1.0,
+    "fibres": 0.6,
+    "axons": 0.4,
+    "bubbles": 0.5,
+    "cervical": 0.5,
+    "myoblasts": 0.3,
+    "pebbles": 0.5,
+    "fruit": 0.3,
+    "organoids": 0.4,
+    "cortex": 0.3,
     "heads": 0.3,
     "yeast": 0.3,
     "ct": 0.3,
     "nodules": 0.2,
-    "generated 2D": 1.8,
+    "generated 2D": 0.9,
     "generated 3D": 0.3,
-    "noise": 0.7,
+    "noise": 0.4,
 }
 # Sets that are held out together. Fibres and axons share their images.
 SOURCES = (
-    ("fluorescent", "heads", "nodules"),
-    ("stained", "yeast"),
-    ("fibres", "axons"),
-    ("embryo", "ct"),
+    ("fluorescent", "cervical", "organoids", "heads"),
+    ("fibres", "axons", "fruit", "cortex", "ct"),
+    ("stained", "myoblasts", "yeast", "nodules"),
+    ("embryo", "bubbles", "pebbles"),
 )
-ROWS_PER_WEIGHT = 30_000
+ROWS_PER_WEIGHT = 25_000
 MEMBERS = 3  # networks that are averaged into one
 HIDDEN_UNITS = 48
 EPOCHS = 8
@@ -68,7 +76,8 @@ class Restraint(NamedTuple):
     feature_noise: float  # in standard deviations
 
 
-FOR_SCORES = Restraint(0.15, 0.1)
+FOR_CLICKS = Restraint(0.15, 0.1)
+FOR_SEARCHES = Restraint(1.0, 0.3)
 FOR_SIZES = Restraint(3.0, 0.6)  # which have far fewer rows to learn from
 
 
@@ -81,7 +90,8 @@ def pooled(outcomes, trials_of):
         if not (trials := [t for t in trials if len(t.dice)]):
             continue
         # Only the features that all have, which leaves out a click's among others.
-        names = list(min((t.candidates.features for t in trials), key=len))
+        first, *others = (t.candidates.features for t in trials)
+        names = [x for x in first if all(x in features for features in others)]
         rows = np.hstack(
             [
                 [*map(t.candidates.features.get, names), t.dice, t.size_errors]
@@ -117,7 +127,7 @@ def fit_network(kind, names, features, targets_of, restraint):
     return NamedNetwork(tuple(names), Network.mean_of(members))
 
 
-def fit_score(names, features, dice, _):
+def fit_score(names, features, dice, _, restraint):
     """A classifier takes no soft targets, so each row is drawn as true by its chance."""
     chance = np.interp(dice, DICE_RAMP, (0, 1))
     return fit_network(
@@ -125,7 +135,7 @@ def fit_score(names, features, dice, _):
         names,
         features,
         lambda rng: rng.random(len(dice)) < chance,
-        FOR_SCORES,
+        restraint,
     )
 
 
@@ -174,8 +184,8 @@ def clicked(outcome):
 
 
 def fit(outcomes):
-    found = fit_score(*pooled(outcomes, searched))
-    at_click = fit_score(*pooled(outcomes, clicked))
+    found = fit_score(*pooled(outcomes, searched), FOR_SEARCHES)
+    at_click = fit_score(*pooled(outcomes, clicked), FOR_CLICKS)
     given = pooled(outcomes, partial(winners, found=found, at_click=at_click))
     return Scorer(found, at_click, fit_size_error(*given))
 
@@ -205,6 +215,16 @@ def search_counts(judge, labels, spacing, trials):
     ]
 
 
+def total_counts(judges):
+    return np.sum(
+        [search_counts(judge, *s) for x, judge in judges for s in x.searches], 0
+    )
+
+
+def f1(counts):
+    return 2 * counts[0] / max(counts[1] + counts[2], 1)
+
+
 def click_row(judge, labels, spacing, label, trial):
     """Whether a snap is ok, its Dice, and whether its intervals hold the size and radii."""
     space = Space.create(labels.ndim, spacing)
@@ -229,15 +249,15 @@ def report(outcomes, scorer_of):
     for name in WEIGHTS:
         chosen = [x for x in outcomes if x.episode.name == name and x.episode.seed < 2]
         judges = [(x, Judge(x.appearance, scorer_of(x.episode))) for x in chosen]
-        every, sound = np.sum(
-            [search_counts(judge, *s) for x, judge in judges for s in x.searches], 0
-        )
+        every, sound = total_counts(x for x in judges if x[0].episode.seed != CARRIED)
         row = rows[name] = {
             "explained": np.mean([judge.explained for _, judge in judges]),
-            "F1": 2 * every[0] / max(every[1] + every[2], 1),
+            "F1": f1(every),
             "ok rows": sound[2],
             "of those, real": sound[0] / max(sound[2], 1),
         }
+        if carried := [x for x in judges if x[0].episode.seed == CARRIED]:
+            row["F1, carried"] = f1(total_counts(carried)[0])
         clicks = pd.DataFrame(
             click_row(judge, *click)
             for x, judge in judges
@@ -252,25 +272,25 @@ def report(outcomes, scorer_of):
     return pd.DataFrame(rows).T.round(3).to_string()
 
 
-def held_out(outcomes, group_of, count):
-    """The report in which each group is scored by networks that are fitted to the others."""
-    scorers = [
-        fit([x for x in outcomes if group_of(x.episode) != k]) for k in range(count)
+def held_out(outcomes):
+    """For each of SOURCES, the networks that are fitted to the other sets."""
+    return [
+        fit([x for x in outcomes if source_of(x.episode) != k])
+        for k in range(len(SOURCES))
     ]
-    return report(outcomes, lambda episode: scorers[max(group_of(episode), 0)])
 
 
 def source_of(episode):
     return next((i for i, names in enumerate(SOURCES) if episode.name in names), -1)
 
 
-def train(folder):
-    """Print the scores with images and with whole sources held out, and fit to all."""
+def train(folder, finders=None):
+    """Print the scores with whole sources held out, and fit to all."""
     with ProcessPoolExecutor() as pool:
-        run = partial(episodes.run, folder=folder)
+        run = partial(episodes.run, folder=folder, finders=finders)
         outcomes = list(filter(None, pool.map(run, episodes.all_episodes(folder))))
-    print("By image\n" + held_out(outcomes, lambda x: x.fold, episodes.FOLDS))
-    print("By source\n" + held_out(outcomes, source_of, len(SOURCES)))
+    scorers = held_out(outcomes)
+    print(report(outcomes, lambda episode: scorers[max(source_of(episode), 0)]))
     return fit(outcomes)
 
 

@@ -187,6 +187,7 @@ def test_a_blank_image_gives_an_empty_table(examples):
         ({"like": BRIGHT.fits(), "polarity": "dark"}, "same polarity"),
         ({"radius": -1}, "radius must be"),
         ({"radius": [4, 5]}, "radius must be"),
+        ({"radius": 9, "radius_range": (8, 3)}, "radius_range must be"),
         ({"radius": 9, "min_score": 30}, "from 0 to 1"),
         ({"radius": 9, "mask": np.ones((7, 7))}, "does not broadcast"),
     ],

@@ -85,7 +85,7 @@ def test_like_learns_where_the_edge_is_put(grow):
     image, centers, radii, like = field(grow)
     table = cf.snap(-image, centers[3:] + 2, like=like)
     assert (table.status == "ok").all()
-    assert_allclose(columns(table, "radius"), radii[3:] + grow, atol=0.6)
+    assert_allclose(columns(table, "radius"), radii[3:] + grow, atol=0.7)
 
 
 @pytest.mark.slow

@@ -35,9 +35,13 @@ def test_recorded_tables(name):
         # These work in 32 bits, and their search amplifies what a processor rounds otherwise.
         assert [name for name in table if name in recorded] == list(recorded)
         assert table.status.tolist() == recorded["status"]
+        # The second click is on the background, where examples give an arbitrary outline.
+        has_edge = (table.index != 1) | (not name.startswith("snaps like"))
         for part in ("center", "radius"):
             expected = columns(pd.DataFrame(recorded), part).astype(float)
-            assert_allclose(columns(table, part), expected, atol=0.4)
+            assert_allclose(
+                columns(table, part)[has_edge], expected[has_edge], atol=0.4
+            )
         return
     if name == "points spheroid 3D":  # two equal axes may point anywhere in their plane
         free = ("axis_", "azimuth", "elevation", "roll")

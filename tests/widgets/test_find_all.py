@@ -1,6 +1,8 @@
 """Find all in the Annotate dock, by real keys and clicks, and in a script."""
 
+import json
 import time
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from qtpy.QtWidgets import QFileDialog, QSlider
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
+from napari_conicfit.jit.compiler_process import COMPILER
 from napari_conicfit.study.annotation import find_all
 
 CTRL = Qt.KeyboardModifier.ControlModifier
@@ -108,9 +111,9 @@ def test_too_few_examples_and_saving_them(
     assert other.f1(cf.detect(other.image, like=examples)) > 0.93
 
 
-def annotated(model, image, centers, **layer):
+def annotated(model, image, centers, contrast_limits=None, **layer):
     annotator = cf.Annotator(model, model.add_image(image, **layer))
-    annotator.set_snap()
+    annotator.set_snap(contrast_limits=contrast_limits)
     for center in centers:
         annotator.points.add(center)
         annotator.accept()
@@ -124,7 +127,7 @@ def label_at(table, place):
 
 
 @pytest.mark.slow
-def test_the_next_search_keeps_what_is_settled_and_learns_what_was_deleted(model):
+def test_after_a_correction_the_next_search_only_adds(model):
     faint = np.arange(len(TRUTH.radii) + 1) % 2 == 0
     is_faint = faint[TRUTH.fits(99).label]
     image = TRUTH.image * np.where(faint[TRUTH.labels], 0.55, 1)
@@ -144,9 +147,12 @@ def test_the_next_search_keeps_what_is_settled_and_learns_what_was_deleted(model
     annotator.accept()
     before = annotator.table[annotator.table.score.isna()].reset_index(drop=True)
     assert before.label.tolist() == [1, 2, 3, edited]
+    reviewed = annotator.table
     annotator.find_all()
-    pd.testing.assert_frame_equal(annotator.table[:4], before)
-    is_found = TRUTH.nearest(annotator.table)[1] < 0.3
+    pd.testing.assert_frame_equal(annotator.table[: len(reviewed)], reviewed)
+    assert (TRUTH.nearest(annotator.table)[1] < 0.3).sum() <= len(TRUTH.radii) - 2
+    # What was deleted is a lesson for the next image.
+    is_found = TRUTH.nearest(cf.detect(image, like=annotator.to_examples()))[1] < 0.3
     assert is_found[faint[1:]].mean() < 0.3
     assert is_found[~faint[1:]].mean() > 0.85
 
@@ -179,12 +185,55 @@ def test_each_time_of_a_movie_from_clicks_on_edges(model):
     assert (annotator.table.index_0 == 1).sum() >= len(TRUTH.radii) - 1
 
 
-def test_a_snap_goes_by_the_layers_contrast_limits(model):
+def test_a_ct_window_is_a_setting_that_is_saved(model, tmp_path):
     body, organ = (solid((120, 120), (60, 60), x) for x in ((30, 30), (15, 20)))
     slice_ = np.where(body, 40.0 + 90 * organ, -1000)
     slice_ += np.random.default_rng(0).normal(0, 8, organ.shape)
     annotator = annotated(model, slice_, [(62, 57)], contrast_limits=(20, 160))
     assert_allclose(columns(annotator.table, "radius"), [(20, 15)], rtol=0.04)
+    cf.save_project(model, tmp_path / "ct.conicfit")
+    with zipfile.ZipFile(tmp_path / "ct.conicfit") as archive:
+        (name,) = (
+            x for x in archive.namelist() if x.endswith(".json") and "/" not in x
+        )
+        assert "20.0" in str(json.loads(archive.read(name))["annotations"][0]["snap"])
+
+
+def test_the_dock_shows_and_sets_the_ct_window_and_the_radii(
+    widget, three_clicks, settled, click
+):
+    widget.annotator.set_snap(contrast_limits=(-5, 5), radius_range=(2, 11))
+    assert widget.snap.window.current_choice == "-5 to 5"
+    assert widget.snap.radius_range.value == "2 to 11"
+    widget.snap.window.native.setCurrentText("soft tissue")
+    assert widget.annotator.finder.examples()._sources[0].limits == (-160, 240)
+    click(widget.find.button, widget.find.job)
+    found = settled().table.dropna(subset="score")
+    assert 20 < found.equivalent_diameter.max() <= 22
+
+
+def test_the_dock_says_while_anything_compiles(widget, qtbot, monkeypatch):
+    for is_busy in (True, False):
+        monkeypatch.setattr(type(COMPILER), "is_busy", is_busy)
+        qtbot.waitUntil(lambda x=is_busy: ("Compiling" in widget.compiling.value) == x)
+
+
+@pytest.mark.slow
+def test_objects_keep_their_numbers_through_searches(model):
+    annotator = annotated(model, TRUTH.image, WHOLE[:3])
+    annotator.set_snap(radius_range=(0, 11))
+    annotator.find_all()
+    small = annotator.table
+    annotator.set_snap(radius=10)
+    annotator.find_all()
+    assert TRUTH.f1(annotator.table) == 1
+    assert len(small) < len(annotator.table)
+    assert [label_at(annotator.table, x) for x in columns(small, "center")] == [
+        *small.label
+    ]
+    annotator.set_snap(radius_range=(0, 11))
+    annotator.find_all()
+    assert annotator.table.label.tolist() == small.label.tolist()
 
 
 @pytest.mark.slow

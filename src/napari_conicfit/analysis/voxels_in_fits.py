@@ -10,7 +10,7 @@ from ..core.arrays import Array
 from ..core.image import Image
 from ..core.space import Space
 from ..geometry.properties import content
-from ..geometry.raster import Solids, list_voxels, sweep
+from ..geometry.raster import Solids, count_voxels, list_voxels
 from ..scan.blocks import Box
 from ..table.placing import bodies_of
 
@@ -95,9 +95,7 @@ class FitsOnGrid:
         owner = self._solids.owners(tile.fits, tile.box)
         solids, shape = self._solids.within(tile.fits, tile.box)
         inner, outer = self._limits
-        sizes = sweep(
-            *solids.scaled(max(outer, 1) + 1e-9), shape, owner[:0], np.empty(0)
-        )
+        sizes = count_voxels(*solids.scaled(max(outer, 1) + 1e-9), shape)
         batches = (sizes.cumsum() - sizes) // MOST_LISTED
         for batch in np.unique(batches):
             is_listed = batches == batch
@@ -131,7 +129,7 @@ class FitsOnGrid:
 
 def _count(centers: Array, semi_axes: Array, shape: Array) -> Array:
     solids = Solids.create(centers, semi_axes, shape)
-    return sweep(*solids, shape, np.empty(0, np.int32), np.empty(0))
+    return count_voxels(*solids, shape)
 
 
 def _count_all(centers: Array, semi_axes: Array) -> Array:

@@ -74,6 +74,7 @@ def _search_file(
         Monitor(progress),
         like=like,
         radius=arguments.radius,
+        radius_range=arguments.radius_range,
         polarity=arguments.polarity,
         mask=mask,
         **({} if arguments.min_score is None else {"min_score": arguments.min_score}),

@@ -134,6 +134,13 @@ def _add_detect_options(detect: argparse.ArgumentParser) -> None:
     )
     add("--min-score", type=float, metavar="S", help="from 0 to 1; default: 0.3")
     add(
+        "--radius-range",
+        type=float,
+        nargs=2,
+        metavar=("LEAST", "GREATEST"),
+        help="find only objects of these radii",
+    )
+    add(
         "--paint",
         metavar="PATH",
         help="also write the objects as labels; {name} stands for each input's name",

@@ -20,9 +20,8 @@ from ..core.space import Space
 from ..core.tasks import Monitor
 from .bodies import bodies_at, mean_radius
 from .learned.crops import Outlines, spread_over
-from .learned.exposure import spread_evenly
 from .learned.noise import blob_response, is_noise
-from .learned.regions import bins_for, read_region
+from .learned.regions import read_region
 from .learned.tiles import Tile, Tiling, read_mask
 from .snap import snap_each
 from .suppression import without_overlaps
@@ -39,7 +38,7 @@ def _blobs(
     image: Image, space: Space, tile: Tile, radius: float, mask: Any
 ) -> tuple[Array, Array]:
     """The indices of a tile's extremes on all axes, and their responses, with their sign."""
-    region = read_region(image, space, *tile, bins_for(space, radius))
+    region = read_region(image, space, *tile, radius)
     grey = region.values.mean(-1)
     if (
         not (known := np.isfinite(grey)).any()
@@ -100,7 +99,8 @@ def blob_examples(
 ) -> Outlines | None:
     """Examples of the polarity whose blobs snap best; None if none snaps."""
     tiles = Tiling(image.shape, space, radius)
-    order = np.argsort(spread_evenly(len(tiles), 1)[:, 0])
+    # By a Weyl sequence, so that any first few are spread over the image.
+    order = np.argsort((0.5 + np.sqrt(2) * np.arange(len(tiles))) % 1)
     snaps: dict[float, list[Outlines]] = {sign: [] for sign in signs}
     strengths = dict.fromkeys(signs, 0.0)
     best = signs[0]

@@ -9,7 +9,8 @@ from ..core.space import Space
 from ..solvers.batch.fits import Fits
 
 MOST_UNSEEN = 0.5  # the share of an edge that may be outside the image
-LEAST_VOXELS = 1.5  # in a radius
+# In a radius. Blur makes a ball on two slices look 1.6 slices in radius.
+LEAST_VOXELS = {2: 1.5, 3: 1.7}
 NAN_SAMPLES = 64  # along each axis of the box that is searched
 
 

@@ -14,12 +14,19 @@ from ..core.errors import OK, FitError, choose
 from ..core.files import PathLike
 from ..core.image import Image
 from ..core.image_objects import as_image
+from ..core.reasons import Reason
 from ..core.space import Space
 from ..core.tasks import Monitor, Progress
 from ..labels.pipeline.inputs import check_mask
 from .blobs import blob_examples
 from .examples import Examples
-from .inputs import POLARITIES, AnyImage, check_intensities, with_channels
+from .inputs import (
+    POLARITIES,
+    AnyImage,
+    check_intensities,
+    check_radius_range,
+    with_channels,
+)
 from .learned.appearance import learn
 from .learned.crops import source_of, space_of_examples
 from .learned.search import Search
@@ -51,6 +58,7 @@ def detect(
     *,
     like: Like | PathLike | None = None,
     radius: float | None = None,
+    radius_range: ArrayLike | None = None,
     polarity: str = "auto",
     mask: Any = None,
     fit_axes: Sequence[int] | None = None,
@@ -61,8 +69,9 @@ def detect(
 ) -> pd.DataFrame:
     """Find every object in an image, from a few examples or from a radius.
 
-    Objects may touch, be cut by the edge, and be from about a third to twice the expected
-    size. A lazy image is read tile by tile, on dask's cluster if there is one.
+    Objects may touch, be cut by the edge, and be from a fifth to five times the expected
+    radius. Each place is brought to the examples' exposure by the objects round it. A lazy
+    image is read tile by tile, on dask's cluster if there is one.
 
     Parameters
     ----------
@@ -76,6 +85,8 @@ def detect(
     radius : float, optional
         The objects' typical radius in world units; by default that of the examples. Without
         `like`, the clearest blobs of this size serve as examples.
+    radius_range : (least, greatest), optional
+        Only objects with half of their `equivalent_diameter` in this range are found.
     polarity : {"auto", "bright", "dark"}
         Whether objects are brighter or darker than their surroundings.
     mask : image, optional
@@ -84,7 +95,7 @@ def detect(
         As in `fit_labels`. Each position on the other axes is searched alone.
     contrast_limits : (low, high) or str, optional
         Intensities are clipped to these, or to a CT window such as "soft tissue". By default
-        to those of the `Examples`.
+        to those of the `Examples`. With limits, the exposure is not adjusted.
     min_score : float
         Objects with a lower `score` are left out. Lower it to miss fewer.
     progress : callable, optional
@@ -135,6 +146,7 @@ def detect(
         Monitor(progress, cancel),
         like=like,
         radius=radius,
+        radius_range=radius_range,
         polarity=polarity,
         mask=mask,
         min_score=min_score,
@@ -180,7 +192,7 @@ def _taught_by_blobs(
     outlines = blob_examples(image, space, radius, signs, mask, monitor.silent())
     if outlines is None or not (source := source_of(image, space, outlines)).crops:
         return None
-    return Taught.of(Search(learn((source,)), image, space, None), [])
+    return Taught.of(Search(learn((source,)), image, space), [])
 
 
 def find_objects(
@@ -190,6 +202,7 @@ def find_objects(
     *,
     like: Like | None = None,
     radius: float | None = None,
+    radius_range: ArrayLike | None = None,
     polarity: str = "auto",
     mask: Any = None,
     min_score: float = MIN_SCORE,
@@ -203,6 +216,7 @@ def find_objects(
         raise ValueError(f"radius must be one positive number, not {radius!r}.")
     if not (isinstance(min_score, Real) and 0 <= min_score <= 1):
         raise ValueError(f"min_score must be from 0 to 1, not {min_score!r}.")
+    radii = check_radius_range(radius_range) or (0, np.inf)
     mask = None if mask is None else check_mask(mask, image)
     taught: Taught | None
     if like is not None:
@@ -218,12 +232,18 @@ def find_objects(
     ) is None:
         return Detected(Found.joined([], space), [NO_BLOBS])
     search = TileSearch(
-        taught.search, radius or taught.search.radius, taught.judge, min_score, mask
+        taught.search,
+        radius or taught.search.radius,
+        taught.judge,
+        min_score,
+        mask,
+        radii,
     )
     found = search_image(search, monitor)
     order = (*space.other_axes, *space.fit_axes)
     found = found.take(np.lexsort(found.indices(space).round().T[list(order[::-1])]))
-    if taught.judge.explained and not (found.fits.status == OK).any():
+    is_like = (found.fits.status == OK) | (found.fits.reasons == Reason.TINY)
+    if taught.judge.explained and not is_like.any():
         return Detected(
             found, [*taught.notes, NO_BLOBS if like is None else NONE_SOUND]
         )

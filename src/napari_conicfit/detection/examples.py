@@ -14,7 +14,6 @@ from .examples_file import read_examples, write_examples
 from .inputs import check_intensities, with_channels
 from .learned.appearance import Appearance, learn
 from .learned.crops import Outlines, Source, source_of, space_of_examples
-from .learned.exposure import exposure_of
 
 
 class Examples:
@@ -83,7 +82,6 @@ class Examples:
             space,
             Outlines.of(table, space),
             None if rejected is None else Outlines.of(rejected, space),
-            exposure_of(given, space),
         )
         if not source.crops:
             raise FitError(

@@ -12,7 +12,6 @@ import numpy as np
 from ..core.archive import ArchiveFormat, ArchiveReader, ArchiveWriter
 from ..core.files import GIB, FileError
 from .learned.crops import Crop, Source
-from .learned.exposure import Exposure
 from .learned.regions import Region
 
 EXAMPLES = ArchiveFormat(
@@ -40,7 +39,6 @@ def write_examples(sources: tuple[Source, ...], file: IO[bytes]) -> None:
                 "unit": source.unit,
                 "step": source.step,
                 "contrast_limits": source.limits,
-                "exposure": source.exposure and source.exposure._asdict(),
                 "examples": list(map(entry, source.crops)),
                 "rejected": list(map(entry, source.rejected)),
             }
@@ -85,18 +83,13 @@ def _read_source(archive: ArchiveReader, image: dict[str, Any]) -> Source:
     )
     if not crops or not _numbers(image["step"], (), "step") > 0:
         raise FileError("it is damaged: an image lacks its examples or its voxel size")
-    channels = crops[0].region.values.shape[-1:]
-    limits, exposure = image["contrast_limits"], image["exposure"]
+    limits = image["contrast_limits"]
     return Source(
         crops,
         rejected,
         str(image["unit"]),
         float(image["step"]),
         limits and tuple(_numbers(limits, (2,), "contrast_limits").tolist()),
-        Exposure(
-            tuple(_numbers(exposure["median"], channels, "median").tolist()),
-            float(_numbers(exposure["range"], (), "range")),
-        ),
     )
 
 

@@ -1,8 +1,9 @@
 """The checks of an image that is snapped on or searched."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
+from ..core.arrays import as_floats
 from ..core.errors import FitError
 from ..core.image import Image
 
@@ -32,3 +33,15 @@ def with_channels(image: AnyImage, ndim: int) -> AnyImage:
         return image
     names = tuple("c" if i == axis else f"axis_{i}" for i in range(ndim + 1))
     return replace(replace(image, dims=names).with_channel_axis(ndim), dims=None)
+
+
+def check_radius_range(radius_range: Any) -> tuple[float, float] | None:
+    """The least and the greatest radius as floats, if they are given."""
+    if radius_range is None:
+        return None
+    radii = as_floats(radius_range, "radius_range")
+    if radii.shape != (2,) or not 0 <= radii[0] < radii[1]:
+        raise ValueError(
+            f"radius_range must be a least and a greater radius, not {radii.tolist()}."
+        )
+    return float(radii[0]), float(radii[1])

@@ -13,10 +13,10 @@ from .examples import Examples, appearance_of
 from .learned.appearance import learn
 from .learned.channels import NO_EDGE, edge_consistency
 from .learned.crops import Outlines, Source, source_of, space_of_examples
-from .learned.exposure import exposure_of
 from .learned.judging import UNEXPLAINED_NOTE, Judge
 from .learned.scorer import load_scorer
 from .learned.search import Search
+from .learned.templates import LEAST_VOXELS
 
 Like: TypeAlias = Examples | pd.DataFrame
 
@@ -88,12 +88,17 @@ def taught_by(
         _check_suits(like, image, space)
         appearance = appearance_of(like)
         clipped = image if image.limits else image.within(appearance.sources[0].limits)
-        search = Search(appearance, clipped, space, exposure_of(clipped, space))
+        search = Search(appearance, clipped, space)
     else:
         source, notes = _source_of_table(like, image, space)
         if not source.crops:
             raise FitError(NO_EDGE)
-        search = Search(learn((source,)), image, space, None)
+        search = Search(learn((source,)), image, space)
     if -search.appearance.channels.polarity in signs and len(signs) == 1:
         raise FitError(NO_EDGE)
+    if (voxels := search.radius / space.steps.min()) < LEAST_VOXELS:
+        notes.append(
+            f"by this image's spacing the examples have a radius of {voxels:.1f} voxels, "
+            f"and under {LEAST_VOXELS} they cannot be found: check the spacing and its unit"
+        )
     return Taught.of(search, notes)

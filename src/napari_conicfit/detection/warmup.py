@@ -14,20 +14,22 @@ from ..table.painting import paint
 from .snap import snap
 
 
-def _snap_like_an_example(mask: Array) -> None:
-    snap(mask, [(8, 8)], like=fit_labels(mask.astype(np.int32)))
+def _snap_like_a_snap(mask: Array) -> None:
+    snap(mask, [(8, 8)], like=snap(mask, [(8, 8)]))
 
 
-def compile_kernels() -> None:
+def compile_kernels(snaps_first: bool = False) -> None:
     """Run small fits, the most used first. Stops early if the program is exiting."""
     mask = np.pad(np.ones((4, 4, 4)), 1)[1:]
     points = np.argwhere(mask[0] == 0)
-    jobs: list[Callable[[], object]] = [
+    fits: list[Callable[[], object]] = [
         lambda: fit_labels(mask.astype(np.int32)),
         lambda: fit_groups(points, None),
-        lambda: snap(np.pad(mask[1], 6), [(8, 8)]),
+    ]
+    snaps: list[Callable[[], object]] = [lambda: _snap_like_a_snap(np.pad(mask[1], 6))]
+    jobs: list[Callable[[], object]] = [
+        *(snaps + fits if snaps_first else fits + snaps),
         lambda: paint(fit_groups(points, None), mask.shape[1:]),
-        lambda: _snap_like_an_example(np.pad(mask[1], 6)),
         lambda: fit_groups(np.argwhere(mask == 0), None),
         lambda: fit_labels(mask.astype(np.uint16), quality=True),
         lambda: fit_labels(np.tile(mask, 3).astype(np.uint16)),  # in pieces

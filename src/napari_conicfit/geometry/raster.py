@@ -5,7 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit.kernels import helper, kernel
+from ..jit.kernels import allocating, helper, kernel_or_python_up_to
+
+# Painting so many voxels takes Python about as long as the compiler would.
+MOST_VOXELS_IN_PYTHON = 1_200_000
+MOST_COUNTED_IN_PYTHON = 1000  # numbers, which describe 50 to 100 solids
 
 
 class Solids(NamedTuple):
@@ -55,7 +59,7 @@ class Solids(NamedTuple):
         """
         solids, shape = self.within(near, box)
         owner = np.zeros(np.prod(shape), np.int32)
-        sweep(*solids, shape, owner, np.empty(len(owner)))
+        _fill(*solids, shape, owner)
         return owner
 
 
@@ -115,8 +119,8 @@ def _start_of_row(index: Array, shape: Array) -> int:
     return start
 
 
-@kernel
-def sweep(
+@allocating
+def _sweep(
     centers: Array,
     forms: Array,
     low: Array,
@@ -152,7 +156,22 @@ def sweep(
     return voxels
 
 
-@kernel
+@kernel_or_python_up_to(MOST_COUNTED_IN_PYTHON)
+def count_voxels(
+    centers: Array, forms: Array, low: Array, high: Array, shape: Array
+) -> Array:
+    """The number of each solid's voxels within its box."""
+    return _sweep(centers, forms, low, high, shape, np.empty(0, np.int32), np.empty(0))
+
+
+@kernel_or_python_up_to(MOST_VOXELS_IN_PYTHON)
+def _fill(
+    centers: Array, forms: Array, low: Array, high: Array, shape: Array, owner: Array
+) -> None:
+    _sweep(centers, forms, low, high, shape, owner, np.empty(len(owner)))
+
+
+@kernel_or_python_up_to(MOST_VOXELS_IN_PYTHON)
 def list_voxels(
     centers: Array,
     forms: Array,
@@ -167,8 +186,8 @@ def list_voxels(
 ) -> Array:
     """List each solid's voxels between two multiples of it, and return their numbers.
 
-    Those that `owner`, from `sweep`, gives to another solid are left out. `places` gets their
-    positions in the flattened block, and `radial` the form's values there.
+    Those that `owner`, from `Solids.owners`, gives to another solid are left out. `places` gets
+    their positions in the flattened block, and `radial` the form's values there.
     """
     count, d = centers.shape
     counts, index = np.zeros(count, np.int64), np.empty(d, np.int64)

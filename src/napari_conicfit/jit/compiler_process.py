@@ -66,6 +66,12 @@ class CompilerProcess:
         self._process: Any = None
         self._usable = _can_start_python()
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether any request has not ended."""
+        with self._lock:
+            return not all(x.is_set() for x in self._ended.values())
+
     def has_request(self, kernel: Any, signature: tuple[Any, ...]) -> bool:
         """Whether this signature was requested earlier."""
         return (kernel, signature) in self._ended

@@ -70,6 +70,13 @@ def kernel_or_python(function: Callable[..., R]) -> Callable[..., R]:
     return _compile(function, function, MOST_VALUES_IN_PYTHON)
 
 
+def kernel_or_python_up_to(
+    most_values: int,
+) -> Callable[[Callable[..., R]], Callable[..., R]]:
+    """A `kernel_or_python` that does less for each number of its input."""
+    return lambda function: _compile(function, function, most_values)
+
+
 def kernel_or_python_at_any_size(function: Callable[..., R]) -> Callable[..., R]:
     """A `kernel` that runs as Python until it is compiled, as it does little for its input."""
     return _compile(function, function)

@@ -1,4 +1,4 @@
-"""Multilayer perceptrons that scikit-learn has fitted, as plain arrays.
+"""Multilayer perceptrons that have been fitted, as plain arrays.
 
 In this form they are stored without a pickle, and evaluated without scikit-learn's checks of
 its input, which would take longer than the products.

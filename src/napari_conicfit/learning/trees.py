@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array
-from ..jit.kernels import kernel_or_python_at_any_size
+from ..jit.kernels import kernel_or
 from .named import positions_of
 
 
@@ -47,7 +47,14 @@ class Trees:
         )
 
 
-@kernel_or_python_at_any_size
+def _total_in_numpy(
+    features: Array, asked: Array, limits: Array, leaves: Array
+) -> Array:
+    reached = (features[:, asked] > limits) @ (1 << np.arange(asked.shape[1]))
+    return leaves[np.arange(len(leaves)), reached].sum(1, float)
+
+
+@kernel_or(_total_in_numpy)
 def _total(features: Array, asked: Array, limits: Array, leaves: Array) -> Array:
     totals = np.zeros(len(features))
     for n in range(len(features)):

@@ -19,6 +19,7 @@ from ..layers.files.project.saved_state import ProjectState
 from ..layers.workspace.workspace import workspace_of
 from ..solvers.batch.methods import DEFAULT_METHOD, Method
 from ..study.annotation.guidance import ACCEPT_KEY
+from .compiling import compiling_note
 from .dock_words import in_dock_words, reason_in_dock_words
 from .find_controls import FindControls
 from .focus import DockFocus
@@ -147,6 +148,8 @@ class AnnotateWidget(Container):
         ]
         self.more = Folded("More options", options)
         widgets += [self.table_button, self.more, self.snap.job, self.snap.summary]
+        self.compiling = compiling_note()
+        widgets.append(self.compiling)
         self.project = ProjectBar(workspace)
         controls = Scrolled(widgets)
         super().__init__(widgets=[self.project, controls], labels=False)
@@ -171,9 +174,15 @@ class AnnotateWidget(Container):
         self.table_button.clicked.connect(lambda: open_results(self._viewer))
         for option in (self.method, self.robust):
             option.changed.connect(lambda: self._call("configure", **self._options()))
-        for choice in (self.snap.on, self.snap.polarity, self.snap.channel):
+        for choice in (
+            self.snap.on,
+            self.snap.polarity,
+            self.snap.channel,
+            self.snap.window,
+        ):
             choice.changed.connect(self._set_snap)
-        self.snap.radius.native.editingFinished.connect(self._set_snap)
+        for field in (self.snap.radius, self.snap.radius_range):
+            field.native.editingFinished.connect(self._set_snap)
         self.native_parent_changed.connect(self._on_parent)
         keys = {
             "Return": "accept",
@@ -193,7 +202,7 @@ class AnnotateWidget(Container):
         self._offer_clicks()
         self._update()
         self._resume()
-        warm_up()
+        warm_up(snaps_first=True)
 
     def _offer_clicks(self) -> None:
         """Go on with the clicks that this image has, unless the user chooses otherwise."""

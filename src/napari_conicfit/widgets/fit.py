@@ -26,6 +26,7 @@ from ..layers.workspace.fit_layer import channels_for, request_fit
 from ..layers.workspace.workspace import workspace_of
 from ..study.result_model import ResultModel
 from ..table.summary import IN_PIECES
+from .compiling import compiling_note
 from .dock_words import in_dock_words, summary_in_dock_words
 from .focus import DockFocus
 from .grid import GridPanel
@@ -103,6 +104,7 @@ class FitWidget(Container):
                 self.project,
                 options,
                 self.notice,
+                compiling_note(),
                 self.fit_button,
                 self.add_objects,
                 self.split_button,

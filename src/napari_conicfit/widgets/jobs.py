@@ -46,12 +46,12 @@ def on_click(widget: PushButton, action: Callable[[], object]) -> None:
 
 
 @cache
-def warm_up() -> Future[None]:
+def warm_up(snaps_first: bool = False) -> Future[None]:
     """Load the kernels in the background, once. Those that are not cached are compiled."""
 
     def work() -> None:
         load_shapes()
-        compile_kernels()
+        compile_kernels(snaps_first)
 
     return in_thread(work)
 

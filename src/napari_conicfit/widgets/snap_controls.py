@@ -7,6 +7,7 @@ import pandas as pd
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from napari.layers import Layer, Points
 
+from ..core.contrast_limits import CT_WINDOWS
 from ..core.image import COLOURS
 from ..core.tasks import Monitor
 from ..detection.inputs import POLARITIES
@@ -47,6 +48,16 @@ class SnapControls:
             "Objects are", "Against their surroundings.", list(POLARITIES)
         )
         self.channel = combo("Channel", "Of an RGB image.", self._channels)
+        self._limits: tuple[float, float] | None = None  # that a script has set
+        self.window = combo(
+            "CT window",
+            "Intensities are clipped to it. It is saved with the examples.",
+            self._windows,
+        )
+        self.radius_range = LineEdit(
+            label="Find radii",
+            tooltip="The radii that Find all may give, like 2.5 to 8. May be empty.",
+        )
         self._centres = LayerChoice(
             workspace.viewer,
             "Centres",
@@ -57,7 +68,13 @@ class SnapControls:
         self.button = button(
             "Snap all", "Snap at each of these points, like the accepted objects."
         )
-        self.options = [self.radius, self.polarity, self.channel]
+        self.options = [
+            self.radius,
+            self.radius_range,
+            self.polarity,
+            self.channel,
+            self.window,
+        ]
         self.job = JobBar()
         self.summary = note()
         tell(self.summary, "")
@@ -67,6 +84,23 @@ class SnapControls:
     def _channels(self, _: ComboBox) -> list[tuple[str, str | None]]:
         names = COLOURS if getattr(self._image.value, "rgb", False) else ()
         return [("all", None), *((name, name) for name in names)]
+
+    def _windows(self, _: ComboBox) -> list[tuple[str, tuple[float, float] | None]]:
+        choices = [("none", None), *CT_WINDOWS.items()]
+        if self._limits is not None and self._limits not in CT_WINDOWS.values():
+            choices.append(("{:g} to {:g}".format(*self._limits), self._limits))
+        return choices
+
+    def _radius_range(self) -> tuple[float, float] | None:
+        if not (text := self.radius_range.value.strip()):
+            return None
+        try:
+            least, greatest = map(float, text.split("to"))
+        except ValueError:
+            raise ValueError(
+                f"Find radii takes two numbers like 2.5 to 8, not {text!r}."
+            ) from None
+        return least, greatest
 
     def values(self) -> dict[str, Any]:
         """The keywords of `Annotator.set_snap`."""
@@ -80,6 +114,8 @@ class SnapControls:
             "radius": radius,
             "polarity": self.polarity.value,
             "channel": self.channel.value,
+            "contrast_limits": self.window.value,
+            "radius_range": self._radius_range(),
         }
 
     def set_values(self, settings: SnapSettings) -> None:
@@ -88,6 +124,14 @@ class SnapControls:
             self.on.value = settings.on
             self.polarity.value = settings.polarity
         self.radius.value = "" if settings.radius is None else f"{settings.radius:.12g}"
+        radii = settings.radius_range
+        self.radius_range.value = (
+            "" if radii is None else "{:.12g} to {:.12g}".format(*radii)
+        )
+        self._limits = settings.contrast_limits
+        with self.window.changed.blocked():
+            self.window.reset_choices()
+            self.window.value = self._limits
         if settings.channel in self.channel.choices:
             with self.channel.changed.blocked():
                 self.channel.value = settings.channel

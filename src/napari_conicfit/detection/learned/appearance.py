@@ -6,6 +6,7 @@ seen it. That gives an honest measure of how a new object will look, and of the 
 objects are judged by the mean of the classifiers.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,9 +21,11 @@ from . import edge_classifier
 from .channels import ChannelTransform, saturated
 from .contours import REACHING, SETTLING, fit_to_edges
 from .crops import MOST_EXAMPLES, Crop, Source, spread_over
-from .exposure import Rescaling, rescaling
+from .exposure import Exposure, exposed_like
 from .features import Features, ImageEvidence, compared, measure, placed
+from .network_inputs import Lesson
 from .scale_space import ScaleSpace
+from .slice_starts import middle_section
 
 FOLDS = 3
 TRIALS = 5  # starts near an example, of which the middle result counts
@@ -54,7 +57,8 @@ class Appearance:
     proportions: Array  # S of a typical one, of determinant 1
     channels: ChannelTransform
     classifier: Network
-    template: Array  # (channels, samples): their mean profile
+    exposure: Exposure
+    lesson: Lesson
     examples: ImageEvidence
     log_sizes: Array
     trials: Trials
@@ -114,28 +118,29 @@ def _thinned(groups: list[tuple[Crop, ...]]) -> tuple[list[Crop], list[int]]:
     return [crop for crop, _ in pairs], [i for _, i in pairs]
 
 
+def _exposed_alike(sources: tuple[Source, ...]) -> tuple[Source, ...]:
+    """The sources at the exposure of the first. Contrast limits fix what intensities mean."""
+    first, *others = sources
+    return first, *(x if x.limits else exposed_like(x, first) for x in others)
+
+
 @one_blas_thread()
 def learn(sources: tuple[Source, ...]) -> Appearance:
     """The same sources always give the same appearance."""
     rng = np.random.default_rng(0)
     first = sources[0]
-    known = [source.exposure for source in sources]
-    rescalings: list[Rescaling] = [rescaling(exposure, known) for exposure in known]
+    sources = _exposed_alike(sources)
     lengths = np.array([first.length_in(x.unit, x.step) for x in sources])
     crops, owners = _thinned([source.crops for source in sources])
     bodies = np.array([crop.body for crop in crops])
     log_radii = np.log(mean_radius(bodies) / lengths[owners])
     radius = float(np.exp(log_radii.mean()))
     radii = radius * lengths
-    channels = ChannelTransform.fit(
-        crops, [rescalings[i] for i in owners], radii[owners].tolist()
-    )
+    channels = ChannelTransform.fit(crops, radii[owners].tolist())
 
     def prepared(crops: list[Crop], owners: list[int]) -> list[_Example]:
         return [
-            _Example(
-                channels.of(crop.region, rescalings[i], radii[i]), crop.body, radii[i]
-            )
+            _Example(channels.of(crop.region, radii[i]), crop.body, radii[i])
             for crop, i in zip(crops, owners, strict=True)
         ]
 
@@ -171,14 +176,20 @@ def learn(sources: tuple[Source, ...]) -> Appearance:
             np.log([mean_radius(x.body) / x.radius for x in false]),
         )
     logs = log_shape(bodies).sum(0) / (count + BALLS)
-    profiles = [x.image.profiles(x.body[None]).values[0] for x in examples]
+    proportions = from_log(logs - np.trace(logs) / len(logs) * np.eye(len(logs)))
+    sections: Sequence[tuple[ScaleSpace, Array, float]] = (
+        examples
+        if len(logs) == 2
+        else [middle_section(*x, proportions) for x in examples]
+    )
     return Appearance(
         sources=tuple(source._replace(crops=(), rejected=()) for source in sources),
         radius=radius,
-        proportions=from_log(logs - np.trace(logs) / len(logs) * np.eye(len(logs))),
+        proportions=proportions,
         channels=channels,
         classifier=classifier,
-        template=np.median(profiles, 1).mean(0),
+        exposure=Exposure.of(crops, channels.mixes[:, 0]),
+        lesson=Lesson.of(sections),
         examples=measures,
         log_sizes=log_radii - log_radii.mean(),
         trials=_trials(

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from ...core.arrays import Array
 from ...core.errors import FitError
 from .crops import Crop
-from .exposure import Rescaling
 from .regions import Region
 from .scale_space import AT_EDGE, ScaleSpace, smoothed
 
@@ -28,24 +28,32 @@ LINEAR_RANGE = 3.0
 DETAIL_PER_RADIUS = 16  # finer detail than this is texture
 LEAST_DETAIL = 0.02  # of the contrast; below it all is equally smooth
 LEAST_TEXTURE_RANGE = 0.1
+WIDEST_SEAM = 0.3  # radii; across a narrower gap of NaN the image is taken to go on
 NO_EDGE = (
     "No fit in like has an edge in this image. Give fits of its objects, in the same spacing "
     "or affine and of the same polarity."
 )
 
 
-def _filled(region: Region) -> tuple[Array, Array | None]:
-    """The values with the median for NaN, and which were known, unless all were."""
+def filled(region: Region) -> tuple[Array, Array | None]:
+    """The values with the nearest known one for NaN, and which were known, unless all were.
+
+    So NaN looks as the image's edge does, beyond which its last voxels go on.
+    """
     known: Array = np.asarray(np.isfinite(region.values).all(-1))
     if known.all():
         return region.values, None
-    median = np.median(region.values[known], 0) if known.any() else 0
-    return np.where(known[..., None], region.values, np.float32(median)), known
+    if not known.any():
+        return np.zeros_like(region.values), known
+    nearest = scipy.ndimage.distance_transform_edt(
+        ~known, region.steps, return_distances=False, return_indices=True
+    )
+    return region.values[tuple(nearest)], known
 
 
 def raw_profiles(crop: Crop) -> Array:
     """(rays, channels, samples): an example's profiles in the image's own intensities."""
-    values, known = _filled(crop.region)
+    values, known = filled(crop.region)
     space = ScaleSpace(crop.region._replace(values=values), known)
     return space.profiles(crop.body[None]).values[0].astype(float)
 
@@ -63,7 +71,7 @@ def edge_consistency(crops: Sequence[Crop]) -> float:
 
 @dataclass(frozen=True)
 class ChannelTransform:
-    """The transform from intensities, after their `Rescaling`."""
+    """The transform from intensities at the examples' exposure."""
 
     center: Array  # (image channels,)
     mixes: Array  # (image channels, mixes)
@@ -75,16 +83,9 @@ class ChannelTransform:
     texture_gain: float = 1.0
 
     @classmethod
-    def fit(
-        cls, crops: list[Crop], rescalings: list[Rescaling], radii: list[float]
-    ) -> "ChannelTransform":
+    def fit(cls, crops: list[Crop], radii: list[float]) -> "ChannelTransform":
         """From examples, each with the typical radius in its image's unit."""
-        profiles = np.array(
-            [
-                (gain * raw_profiles(crop).mT + offset).mT
-                for crop, (gain, offset) in zip(crops, rescalings, strict=True)
-            ]
-        )
+        profiles = np.array([raw_profiles(crop) for crop in crops])
         medians = np.median(profiles, 1)
         typical = medians.mean(0)
         center = typical[:, NEAR_EDGE].mean(1)
@@ -105,29 +106,28 @@ class ChannelTransform:
         first = np.abs(np.einsum("nrck,c->nrk", centred, mixes[:, 0]))
         mixes = mixes / max(np.median(first), 0.1 * first.mean())
         around = [
-            gain * np.median(_filled(crop.region)[0].reshape(-1, len(center))[::7], 0)
-            + offset
-            for crop, (gain, offset) in zip(crops, rescalings, strict=True)
+            np.median(filled(crop.region)[0].reshape(-1, len(center))[::7], 0)
+            for crop in crops
         ]
         background = _compressed((np.median(around, 0) - center) @ mixes)
         plain = cls(center, mixes, background, float(np.sign(fall.mean())))
         textures = np.array(
             [
-                plain.of(crop.region, scale, radius)
-                .profiles(crop.body[None])
-                .values[0, :, -1]
-                for crop, scale, radius in zip(crops, rescalings, radii, strict=True)
+                plain.of(crop.region, radius).profiles(crop.body[None]).values[0, :, -1]
+                for crop, radius in zip(crops, radii, strict=True)
             ]
         )[..., NEAR_EDGE]
         middle = float(np.median(textures))
         spread = 2 * float(np.abs(textures - middle).mean()) + LEAST_TEXTURE_RANGE
         return replace(plain, texture_center=middle, texture_gain=1 / spread)
 
-    def of(self, region: Region, rescaling: Rescaling, radius: float) -> ScaleSpace:
+    def of(self, region: Region, radius: float) -> ScaleSpace:
         """A region in these channels, where the examples' typical radius is `radius`."""
-        values, known = _filled(region)
-        center = ((self.center - rescaling.offset) / rescaling.gain).astype(np.float32)
-        mixes = (rescaling.gain * self.mixes).astype(np.float32)
+        values, known = filled(region)
+        if known is not None:
+            gap = 2 * (WIDEST_SEAM * radius / region.steps / 2).round().astype(int) + 1
+            known = scipy.ndimage.grey_closing(known, gap, mode="nearest")
+        center, mixes = self.center.astype(np.float32), self.mixes.astype(np.float32)
         mixed = _compressed(np.dot((values - center).reshape(-1, len(mixes)), mixes))
         mixed = mixed.reshape(*values.shape[:-1], -1)
         sigma = max(region.steps.min(), radius / DETAIL_PER_RADIUS) / region.steps

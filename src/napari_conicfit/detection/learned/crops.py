@@ -10,10 +10,10 @@ from ...core.arrays import Array
 from ...core.errors import FitError
 from ...core.image import Image
 from ...core.space import Space
+from ...geometry.bodies import Bodies
 from ...table import columns
-from ...table.placing import bodies_of, is_curves
+from ...table.placing import bodies_of, is_curves, locations
 from ..bodies import bodies_at, mean_radius, semi_axis_lengths
-from .exposure import Exposure
 from .regions import Region, region_round
 
 MOST_EXAMPLES = 24  # of one image, and in one model; more add time and little else
@@ -35,7 +35,6 @@ class Source(NamedTuple):
     unit: str
     step: float  # the image's shortest voxel step
     limits: tuple[float, float] | None  # the contrast limits that it was read with
-    exposure: Exposure | None  # None if the examples will see no other image
 
     def length_in(self, unit: str, step: float) -> float:
         """What a length of 1 here is in another image.
@@ -71,7 +70,11 @@ class Outlines(NamedTuple):
                 f"like holds fits over the axes {own.fit_axes} of {own.ndim}, but the "
                 f"image is fitted over {space.fit_axes} of {space.ndim}."
             )
-        rows, centers, semi_axes = bodies_of(columns.bare(table), own)
+        bare = columns.bare(table)
+        rows, centers, semi_axes = map(
+            np.concatenate,
+            zip(bodies_of(bare, own), _in_one_slice(bare, own), strict=True),
+        )
         indices = (own if by_voxel else space).to_index(centers)
         indices[:, space.other_axes] = indices[:, space.other_axes].round()
         shapes = semi_axes @ space.basis
@@ -85,6 +88,27 @@ class Outlines(NamedTuple):
     def bodies(self, space: Space) -> Array:
         """As bodies, each in its own frame."""
         return bodies_at(self.indices[:, space.fit_axes] @ space.linear.T, self.shapes)
+
+
+def _in_one_slice(table: pd.DataFrame, space: Space) -> Bodies:
+    """Spheroids for the labels that have no fit as they lie in one thick slice.
+
+    Each has its label's area in that slice, and its volume.
+    """
+    d = len(space.fit_axes)
+    if d < 3 or not {"status", "label_size", "centroid_0"} <= set(table):
+        return Bodies(
+            np.empty(0, int), np.empty((0, space.ndim)), np.empty((0, d, space.ndim))
+        )
+    thickness = space.steps.max()
+    radii = np.sqrt(table["label_size"].to_numpy(float) / thickness / np.pi)
+    is_flat = (table["status"] == "flat").to_numpy(bool)
+    rows = np.flatnonzero(is_flat & (radii > thickness / 2) & (radii < 2 * thickness))
+    lengths = np.where(
+        np.arange(d) == space.steps.argmax(), 0.75 * thickness, radii[rows, None]
+    )
+    semi_axes = lengths[..., None] * (space.linear / space.steps).T @ space.basis.T
+    return Bodies(rows, locations(table, space)[rows], semi_axes)
 
 
 def space_of_examples(table: pd.DataFrame) -> Space:
@@ -123,7 +147,6 @@ def source_of(
     space: Space,
     outlines: Outlines,
     rejected: Outlines | None = None,
-    exposure: Exposure | None = None,
 ) -> Source:
     """The examples at these outlines. It has no crops if none lies in the image."""
     return Source(
@@ -132,5 +155,4 @@ def source_of(
         space.unit,
         float(space.steps.min()),
         image.limits,
-        exposure,
     )

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...core.arrays import Array
+from ...learning.adam import train_classifier
 from ...learning.network import Network
 from ..bodies import from_log
 from .channels import NEAR_EDGE, ChannelTransform, saturated
@@ -188,17 +189,6 @@ def training_set(
 
 def train(sets: list[tuple[Array, Array]], seed: int) -> Network:
     """The classifier from the `training_set` of some examples."""
-    from sklearn.neural_network import MLPClassifier  # slow to import
-
     features, on_edge = map(np.concatenate, zip(*sets, strict=True))
-    model = MLPClassifier(
-        HIDDEN_UNITS,
-        alpha=0.01,
-        batch_size=min(256, len(features)),
-        learning_rate_init=0.007,
-        random_state=np.random.RandomState(seed),
-    )
     # It stops early on purpose, so as not to learn a few examples by heart.
-    for _ in range(EPOCHS):
-        model.partial_fit(features, on_edge, classes=[False, True])
-    return Network.of(model.coefs_, model.intercepts_)
+    return train_classifier(features, on_edge, HIDDEN_UNITS, EPOCHS, seed)

@@ -1,7 +1,7 @@
 """The score, standard errors and status of candidates, calibrated on the examples."""
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from ...core.arrays import Array
 from ...core.errors import OK
@@ -16,11 +16,20 @@ from .features import Features, profile_distances
 from .scorer import Scorer
 from .search import Candidates
 
+# The share of a found object's score that is the quality of its start, by dimension.
+QUALITY_SHARE = {2: 0.35, 3: 0.2}
+# The scorer has seen few real objects far smaller than their examples, and doubts even clear
+# ones. So between these multiples of the expected radius, the share goes up to the next.
+SMALL = 0.25, 0.45
+SHARE_IF_SMALL = 0.7
 # From these scores a found object and a snap are `ok`. Below the third, a click is taken to
 # be on the background.
 SOUND = 0.65
 SOUND_SNAP = 0.55
 BACKGROUND = 0.1
+# A snap that the image's edge cuts must show an edge along this share of its whole outline.
+# Else it may have reached from a click on the background to an object beside it.
+LEAST_ON_EDGE = 0.45
 # The examples explain their image if one of them, found from the others, has this score and
 # is within this dissimilarity of the user's outline.
 EXPLAINED = 0.15
@@ -50,6 +59,12 @@ UNEXPLAINED_NOTE = (
 )
 
 
+def reported_radii(bodies: Array) -> Array:
+    """The mean radii that `Judge.fits` gives these bodies."""
+    d = bodies.shape[2]
+    return np.exp(-SIZE_BIAS[d] / d) * mean_radius(bodies)
+
+
 class Judge:
     """Judges candidates for one appearance.
 
@@ -77,10 +92,13 @@ class Judge:
 
     def scores(self, candidates: Candidates) -> Array:
         """From 0 to 1; see `scorer.DICE_RAMP`."""
-        clicked = "click" in candidates.features
-        network = self._scorer.clicked if clicked else self._scorer.found
-        log_odds = network(candidates.features)
-        return expit(log_odds if clicked else log_odds - self._rejection(candidates))
+        if candidates.qualities is None:
+            return expit(self._scorer.clicked(candidates.features))
+        shares = SHARE_IF_SMALL, QUALITY_SHARE[candidates.bodies.shape[2]]
+        share = np.interp(candidates.features["log_size"], np.log(SMALL), shares)
+        own = expit(self._scorer.found(candidates.features))
+        both = (1 - share) * own + share * candidates.qualities
+        return expit(logit(both) - self._rejection(candidates))
 
     def _rejection(self, candidates: Candidates) -> Array | float:
         if (rejected := self._appearance.rejected) is None:
@@ -111,7 +129,7 @@ class Judge:
         """A row for each body, whose centre is its place in its frame."""
         count, _, d = bodies.shape
         growth = np.exp(-SIZE_BIAS[d] / d)
-        sizes = growth * mean_radius(bodies)
+        sizes = reported_radii(bodies)
         fits = Fits.blank(np.full(count, OK), d)
         fits.centers[:] = bodies[:, -1]
         fits.radii[:], fits.axes[:] = principal_axes(growth * bodies[:, :-1])
@@ -126,12 +144,14 @@ class Judge:
         in_voxels = np.linalg.norm(
             bodies[:, :-1] @ np.linalg.inv(space.linear).T, axis=1
         )
+        seen = features["seen"]
+        is_unsupported = (seen < 1) & (seen * (1 - features["gaps"]) < LEAST_ON_EDGE)
         causes = {
             Reason.UNEXPLAINED: np.full(count, not self.explained),
             Reason.BACKGROUND: clicked & (scores < BACKGROUND),
-            Reason.OUTSIDE: features["seen"] < 1 - MOST_UNSEEN,
+            Reason.OUTSIDE: (seen < 1 - MOST_UNSEEN) | (clicked & is_unsupported),
             Reason.UNLIKE_EXAMPLES: scores < (SOUND_SNAP if clicked else SOUND),
-            Reason.TINY: in_voxels.min(1) < LEAST_VOXELS,
+            Reason.TINY: in_voxels.min(1) < LEAST_VOXELS[d],
         }
         reasons = np.select(list(causes.values()), list(causes), Reason.NONE)
         fits.flag(reasons != Reason.NONE, reasons[reasons != Reason.NONE])

@@ -5,6 +5,8 @@ linear filter of Gaussian noise is Gaussian, while objects give it a skew, heavy
 outlier: at their own scale, or by their edges at the finest.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from ...core.arrays import Array
@@ -41,6 +43,20 @@ def _is_gaussian(values: Array) -> bool:
     )
 
 
+def _without_hot_voxels(values: Array) -> Array:
+    """(..., channels) values, each within the range of its four neighbours in a slice."""
+    padded = np.pad(
+        values, [(0, 0)] * (values.ndim - 3) + [(1, 1), (1, 1), (0, 0)], "reflect"
+    )
+    neighbours = [
+        padded[..., 1:-1, :-2, :],
+        padded[..., 1:-1, 2:, :],
+        padded[..., :-2, 1:-1, :],
+        padded[..., 2:, 1:-1, :],
+    ]
+    return values.clip(reduce(np.minimum, neighbours), reduce(np.maximum, neighbours))
+
+
 def is_noise(region: Region, radius: float) -> bool:
     """Whether no channel of a region shows a sign of objects of about this radius."""
     d = len(region.origin)
@@ -50,7 +66,7 @@ def is_noise(region: Region, radius: float) -> bool:
     ):
         return False
     bins = np.maximum(radius / VOXELS_PER_RADIUS / region.steps, 1).astype(int)
-    values = binned(region.values, bins)
+    values = binned(_without_hot_voxels(region.values), bins)
     steps = region.steps * bins
     # Near the edge the filters see fewer voxels, and so vary more.
     rims = np.minimum(np.ceil(radius / steps), np.array(values.shape[:-1]) // 4).astype(

@@ -13,6 +13,7 @@ from ...core.image import Image
 from ...core.space import Space
 from ..binning import binned
 from ..boxes import box_in_frame, voxels_per_length
+from .padding import padding_in
 
 # Voxels are binned as far as leaves this many in an object's radius, by dimension.
 VOXELS_PER_RADIUS = {2: 16, 3: 8}
@@ -23,7 +24,9 @@ READ_PER_BIN = {2: 3, 3: 2}
 class Region(NamedTuple):
     """A box of one frame."""
 
-    values: Array  # (..., channels) float32, NaN where the image is NaN or masked
+    values: (
+        Array  # (..., channels) float32, NaN where the image is NaN, masked or padding
+    )
     linear: Array  # (d, d): the step along each of its axes, as a column
     origin: Array  # the place of its first voxel
     bounds: Array  # (2, d): where the whole image begins and ends, in its indices
@@ -41,9 +44,13 @@ def bins_for(space: Space, radius: float) -> Array:
 
 
 def read_region(
-    image: Image, space: Space, index: Array, low: Array, high: Array, bins: Array
+    image: Image, space: Space, index: Array, low: Array, high: Array, radius: float
 ) -> Region:
-    """The voxels from `low` up to `high` on the fitted axes, in the frame of an index."""
+    """The voxels from `low` up to `high` on the fitted axes, in the frame of an index.
+
+    They are binned for objects of this radius.
+    """
+    bins = bins_for(space, radius)
     size = np.array(image.shape)[list(space.fit_axes)]
     strides = np.maximum(bins // READ_PER_BIN[len(size)], 1)
     low = np.floor(low).clip(0, size - 1).astype(int)
@@ -51,6 +58,12 @@ def read_region(
     spans = list(map(slice, low.tolist(), high.tolist(), strides.tolist()))
     voxels = image.read_channels(box_in_frame(space, index, spans))
     voxels = voxels.squeeze(space.other_axes)
+    # Contrast limits make zeros of their own.
+    if (
+        image.limits is None
+        and (padding := padding_in(voxels, radius / space.steps / strides)) is not None
+    ):
+        voxels = np.where(padding[..., None], np.float32(np.nan), voxels)
     bins = bins // strides
     first = low + (bins - 1) / 2 * strides
     sizes = bins * strides
@@ -66,5 +79,4 @@ def region_round(
     """The voxels within `reach` of an index, for objects of this radius."""
     half = reach * voxels_per_length(space.linear) + 1
     middle = index[list(space.fit_axes)]
-    bins = bins_for(space, radius)
-    return read_region(image, space, index, middle - half, middle + half, bins)
+    return read_region(image, space, index, middle - half, middle + half, radius)

@@ -12,7 +12,7 @@ import scipy
 
 from ...core.arrays import Array
 from ...geometry.bodies import even_directions
-from ...jit.kernels import force_inlined, kernel
+from ...jit.kernels import force_inlined, kernel_or
 from ..binning import binned
 from ..bodies import mean_radius
 from .regions import Region
@@ -66,6 +66,7 @@ class ScaleSpace:
 
     def __init__(self, region: Region, known: Array | None) -> None:
         self.region = region
+        self.known = known
         self.d = len(region.origin)
         self.channel_count = region.values.shape[-1]
         values = region.values
@@ -121,6 +122,27 @@ class ScaleSpace:
         return Profiles(values[:, :, : self.channel_count], seen)
 
 
+def _sample_in_numpy(
+    voxels: Array,
+    bounds: Array,
+    bodies: Array,
+    units: Array,
+    radii: Array,
+    rows: Array,
+    values: Array,
+    seen: Array,
+) -> None:
+    d = units.shape[1]
+    along = np.moveaxis(units @ bodies[:, :-1], 2, 0)[..., None]
+    places = bodies[:, -1].T[..., None, None] + along * radii
+    low, high = bounds[..., None, None, None]
+    seen[rows] = ((low <= places) & (places <= high)).all(0)
+    for channel, plane in enumerate(np.moveaxis(voxels[(0,) * (3 - d)], -1, 0)):
+        values[rows, :, channel] = scipy.ndimage.map_coordinates(
+            plane, places[3 - d :], order=1, mode="nearest"
+        )
+
+
 @force_inlined
 def _between(position: float, size: int) -> tuple[Any, Any, float]:
     """The voxels on both sides of a position, and the weight of the second."""
@@ -129,7 +151,7 @@ def _between(position: float, size: int) -> tuple[Any, Any, float]:
     return np.uint64(first), np.uint64(min(first + 1, size - 1)), position - first
 
 
-@kernel
+@kernel_or(_sample_in_numpy)
 def _sample(
     voxels: Array,
     bounds: Array,

@@ -22,15 +22,18 @@ from ...solvers.batch.fits import Fits
 from ..bodies import bodies_at
 from ..boxes import box_in_frame, voxels_per_length
 from ..suppression import without_overlaps
-from .judging import Judge
+from .judging import Judge, reported_radii
 from .noise import is_noise
 from .regions import Region, bins_for, read_region
 from .search import Candidates, Search
 
 TILE_VOXELS = {2: 512, 3: 128}  # at most, along each axis, after binning
+# In 2D it has at most so many radii too, as small objects are enlarged for the network.
+TILE_RADII = 100
+LEAST_TILE = 200  # voxels
 # A tile is read with a margin of so many radii, which holds the largest objects that start
 # in it.
-MARGIN = {2: 4.5, 3: 3.0}
+MARGIN = {2: 6.0, 3: 3.0}
 TILES_AT_ONCE = (
     4096  # in one graph of dask's, which would otherwise grow with the image
 )
@@ -87,6 +90,10 @@ class Tiling:
         self._space = space
         self._size = np.array(shape)[list(space.fit_axes)]
         most = TILE_VOXELS[len(self._size)] * bins_for(space, radius)
+        if len(most) == 2:
+            most = np.minimum(
+                most, np.maximum(TILE_RADII * radius / space.steps, LEAST_TILE)
+            ).astype(int)
         self._counts = -(-self._size // most)
         self._grid = (
             *(shape[axis] for axis in space.other_axes),
@@ -129,6 +136,7 @@ class TileSearch:
     judge: Judge
     min_score: float
     mask: Any = None  # objects have their centres where it is set
+    radius_range: tuple[float, float] = (0, np.inf)
 
     def __call__(self, tile: Tile) -> Found:
         space = self.search.space
@@ -138,7 +146,13 @@ class TileSearch:
                 return Found.joined([], space)
             scores = self.judge.scores(candidates)
             rows = np.argsort(-scores, kind="stable")
-            rows = rows[scores[rows] >= self.min_score]
+            radii = reported_radii(candidates.bodies[rows])
+            least, greatest = self.radius_range
+            rows = rows[
+                (scores[rows] >= self.min_score)
+                & (least <= radii)
+                & (radii <= greatest)
+            ]
             rows = rows[without_overlaps(candidates.bodies[rows])]
             features = {name: x[rows] for name, x in candidates.features.items()}
             fits = self.judge.fits(
@@ -178,7 +192,7 @@ class TileSearch:
             and not read_mask(self.mask, space, wide, image.shape).any()
         ):
             return None
-        region = read_region(image, space, *wide, bins_for(space, self.radius))
+        region = read_region(image, space, *wide, self.radius)
         values = region.values.reshape(-1, region.values.shape[-1])
         return (
             region if (np.fmax.reduce(values) > np.fmin.reduce(values)).any() else None
@@ -186,13 +200,12 @@ class TileSearch:
 
     def candidates(self, tile: Tile, region: Region) -> Candidates | None:
         """All candidates that start in a tile, if any."""
-        space = self.search.space
-        scale_space = self.search.scale_space(region)
-        starts = self.search.starts(scale_space, self.radius)
-        voxels = self._voxels_at(starts[:, -1])
-        starts = starts[((voxels >= tile.low) & (voxels < tile.high)).all(1)]
-        volume = np.prod(tile.high - tile.low) * abs(np.linalg.det(space.linear))
-        return self.search.from_starts(scale_space, starts, self.radius, volume)
+
+        def is_in_tile(places: Array) -> Array:
+            voxels = self._voxels_at(places)
+            return np.all((voxels >= tile.low) & (voxels < tile.high), axis=1)
+
+        return self.search.in_region(region, self.radius, is_in_tile)
 
 
 def _search_tile(tile: Tile, search: TileSearch) -> Found:

@@ -21,7 +21,7 @@ import numpy as np
 from ...core.arrays import Array
 from ...geometry.linalg import cholesky, solve
 from ...geometry.quadric import ROOT2
-from ...jit.kernels import allocating, helper, kernel_or_python_at_any_size
+from ...jit.kernels import allocating, helper_or, kernel_or_python_at_any_size
 from .patches import Patch
 from .ray_profiles import (
     AT_EDGE,
@@ -64,7 +64,15 @@ class RayOptions(NamedTuple):
     stiffness: float  # the pull towards the proportions that it began with
 
 
-@helper
+def _level_in_numpy(
+    profiles: Array, span: tuple[int, int], share: float, means: Array
+) -> float:
+    totals = np.sort(profiles[:, slice(*span)].sum(1))
+    count = np.count_nonzero(totals == totals)
+    return totals[int(share * count)] / (span[1] - span[0]) if count else np.nan
+
+
+@helper_or(_level_in_numpy)
 def _level(profiles: Array, span: tuple[int, int], share: float, means: Array) -> float:
     """A quantile over the rays of their mean in a span of samples."""
     count = 0
@@ -197,6 +205,24 @@ RAY_FEATURES = (
 )
 
 
+def _level_sums_in_numpy(profiles: Array, floor: float, contrast: float) -> Array:
+    levels = ((profiles - floor) / contrast).clip(-1, 2.5)
+    return np.nansum([levels == levels, levels, levels**2, levels > 0.5], 1) + 1e-9
+
+
+@helper_or(_level_sums_in_numpy)
+def _level_sums(profiles: Array, floor: float, contrast: float) -> Array:
+    """For each sample, over the rays: the count, level, its square, and the count over half."""
+    sums = np.full((4, SAMPLES), 1e-9)
+    for n, k in np.ndindex(len(profiles), SAMPLES):
+        level = float((profiles[n, k] - floor) / contrast)
+        if level == level:
+            level = min(max(level, -1.0), 2.5)
+            sums[0, k], sums[1, k] = sums[0, k] + 1, sums[1, k] + level
+            sums[2, k], sums[3, k] = sums[2, k] + level**2, sums[3, k] + (level > 0.5)
+    return sums
+
+
 @kernel_or_python_at_any_size
 def ray_features(
     profiles: Array, edges: Array, floor: float, contrast: float, noise: float
@@ -205,14 +231,7 @@ def ray_features(
     features = np.zeros(10 + len(PROFILE))
     count = len(edges)
     features[0] = np.log(contrast / (noise + contrast / 300))
-    # Count, level, its square, and the count over half.
-    sums = np.full((4, SAMPLES), 1e-9)
-    for n, k in np.ndindex(count, SAMPLES):
-        level = float((profiles[n, k] - floor) / contrast)
-        if level == level:
-            level = min(max(level, -1.0), 2.5)
-            sums[0, k], sums[1, k] = sums[0, k] + 1, sums[1, k] + level
-            sums[2, k], sums[3, k] = sums[2, k] + level**2, sums[3, k] + (level > 0.5)
+    sums = _level_sums(profiles, floor, contrast)
     seen = 1e-9
     for n in range(count):
         if profiles[n, AT_EDGE + 2] > -np.inf:

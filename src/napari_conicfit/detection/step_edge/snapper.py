@@ -177,4 +177,4 @@ class Snapper:
             return Reason.OUTSIDE
         if log_odds < SOUND:
             return Reason.NO_EDGE
-        return Reason.TINY if reach.min() < LEAST_VOXELS else Reason.NONE
+        return Reason.TINY if reach.min() < LEAST_VOXELS[len(reach)] else Reason.NONE

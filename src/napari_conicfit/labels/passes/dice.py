@@ -6,7 +6,7 @@ import numpy as np
 
 from ...core.arrays import Array
 from ...geometry.linalg import each_times
-from ...geometry.raster import Solids, chord, inside, sweep
+from ...geometry.raster import Solids, chord, count_voxels, inside
 from ...jit.kernels import kernel
 from ...scan.runs import BACKGROUND, Runs, encode, encode_mask, next_object
 from ...scan.sums import ORIGIN, VOXELS, Index, Sums
@@ -26,7 +26,7 @@ class Overlap:
             np.pad(semi_axes, [(0, 0), (0, 0), (missing, 0)]),
             np.array([1, *grid.faces.size][-3:]),
         )
-        counts = sweep(*solids, grid.faces.size, np.empty(0, np.int32), np.empty(0))
+        counts = count_voxels(*solids, grid.faces.size)
         self._sizes = np.where(fits.has_fit, counts + sums.data[:, VOXELS], np.nan)
         self._solids = solids
         self._frames = sums.frames

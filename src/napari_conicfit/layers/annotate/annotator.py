@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
+from numpy.typing import ArrayLike
 from psygnal import Signal
 
+from ...core.contrast_limits import check_limits
 from ...core.errors import FitError
 from ...core.tasks import Monitor
 from ...detection.examples import Examples
+from ...detection.inputs import check_radius_range
 from ...study.annotation import guidance
 from ...study.annotation.find_all import check_min_score
 from ...study.annotation.guidance import ACCEPT_KEY
@@ -203,13 +206,15 @@ class Annotator:
         radius: float | None = None,
         polarity: str = "auto",
         channel: str | None = None,
+        contrast_limits: ArrayLike | str | None = None,
+        radius_range: ArrayLike | None = None,
     ) -> None:
         """Turn snapping on or off. Objects that are snapped already stay as they are.
 
         While it is on, an object's first point is a click inside it, and a drag also gives
         its radius. Further points near its edge pull the fit there, and a point inside an
-        object that has a fit is dropped. The accepted objects serve as `like`, and the
-        layer's contrast limits apply.
+        object that has a fit is dropped. The accepted objects serve as `like`. How the
+        layer is displayed changes nothing. These settings apply to `find_all` too.
 
         Parameters
         ----------
@@ -221,8 +226,19 @@ class Annotator:
             As in `snap`.
         channel : {"red", "green", "blue"}, optional
             Of an RGB image; by default their mean.
+        contrast_limits : (low, high) or str, optional
+            As in `snap`, such as a CT window. They are saved with the examples.
+        radius_range : (least, greatest), optional
+            As in `detect`.
         """
-        settings = SnapSettings(on, radius, polarity, channel)
+        settings = SnapSettings(
+            on,
+            radius,
+            polarity,
+            channel,
+            check_limits(contrast_limits),
+            check_radius_range(radius_range),
+        )
         if on:
             settings.intensities(intensities_of(self._image))
         self._annotation.snap = settings
@@ -233,8 +249,9 @@ class Annotator:
     ) -> None:
         """Find the other objects that look like those clicked so far, as one step.
 
-        The objects that you have clicked, edited or kept are the examples, and stay. Those that
-        an earlier call found are replaced, and the ones that you deleted count as false.
+        The objects that you have clicked, edited or kept are the examples, and stay. Found
+        ones that you deleted count as false. Objects keep their numbers. Once you have
+        corrected what was found, all that is shown stays, and another call only adds to it.
 
         Parameters
         ----------

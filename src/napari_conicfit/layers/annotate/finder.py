@@ -67,16 +67,16 @@ class Finder:
         """The search as work that any thread can do. Give its result to `add`."""
         image, space = self._intensities(), self._space()
         clicks, options = self._annotation.clicks, self._annotation.options
-        radius = self._annotation.snap.radius
+        settings = self._annotation.snap
 
         def work(monitor: Monitor) -> Suggested:
             examples = find_all.examples_of(clicks, image, space, options, others)
-            return find_all.suggest(examples, image, space, radius, monitor)
+            return find_all.suggest(examples, image, space, settings, monitor)
 
         return work
 
     def add(self, suggested: Suggested) -> None:
-        """Replace the earlier suggestions, as one step."""
+        """Take the suggestions of a search, as one step."""
         seeds, self.notes = suggested
         annotation = self._annotation
         annotation.step(

@@ -7,10 +7,8 @@ import pandas as pd
 from napari.layers import Image, Layer, Points
 
 from ...core import image as core_image
-from ...core.arrays import is_lazy
 from ...core.errors import FitError
 from ...core.layer_geometry import layer_affine
-from ...core.looks_like_labels import sample_rows
 from ...core.space import Space
 from ...core.tasks import Monitor
 from ...core.units import conversion
@@ -23,17 +21,8 @@ from ..workspace.fit_layer import channels_for
 
 
 def intensities_of(layer: Layer | None) -> core_image.Image | None:
-    """The voxels of an Image layer, within its contrast limits. No other can be snapped on."""
-    if not isinstance(layer, Image):
-        return None
-    image = image_of(layer)
-    low, high = layer.contrast_limits
-    # Limits that clip nothing say nothing, and would only clip the next image.
-    if not is_lazy(image.data):
-        sample = sample_rows(image.data)
-        if not ((sample < low) | (sample > high)).any():
-            return image
-    return image.within((low, high))
+    """The voxels of an Image layer, however it is displayed. No other can be snapped on."""
+    return image_of(layer) if isinstance(layer, Image) else None
 
 
 def prepare_batch(

@@ -26,6 +26,7 @@ class Suggestions(NamedTuple):
     hidden: tuple[Suggestion, ...] = ()
     rejected: tuple[Suggestion, ...] = ()  # the user has deleted them
     min_score: float = MIN_SCORE
+    first_id: int | None = None  # of the first search; all objects from it on are later
 
 
 class ClickState(NamedTuple):
@@ -85,6 +86,14 @@ class ClickState(NamedTuple):
             for i, seed in seeds.items()
             if seed is not None and seed.score is not None
         }
+
+    @property
+    def is_corrected(self) -> bool:
+        """Whether the user has deleted, kept or edited a found object, or added one since."""
+        found = {x.object_id for x in self.unsettled().values()}
+        first = self.suggestions.first_id or min(found, default=self.next_id)
+        settled = set(self.ids.tolist()) - found
+        return bool(self.suggestions.rejected) or max(settled, default=0) >= first
 
     def with_settled(self, object_id: int) -> "ClickState":
         """The state in which a found object counts as the user's own."""

@@ -1,14 +1,17 @@
 """Find all, as functions of an annotation's state.
 
 An object is settled if the user has clicked, edited or kept it. The settled objects are the
-examples, and stay as they are. The others are suggestions, which the next search replaces.
+examples, and stay as they are. The others are suggestions. The next search replaces them,
+until the user has corrected any: from then on it only adds.
 """
 
 from collections.abc import Sequence
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from ...core.arrays import Array
 from ...core.errors import FitError
@@ -24,9 +27,11 @@ from ...detection.snap_table import tabulate
 from ...detection.suppression import without_overlaps
 from .click_state import ClickState, Suggestion
 from .fitting import ClicksToFit
+from .model import SnapSettings
 
 LOWEST_SCORE = 0.05  # that the slider can show
 SAME_AS_REJECTED = 0.25  # a dissimilarity; such an outline is not suggested again
+SAME_OBJECT = 0.5  # within this one, a new suggestion takes the number of an old one
 
 
 def _table_of(seeds: Sequence[Seed], space: Space) -> pd.DataFrame:
@@ -76,12 +81,18 @@ def suggest(
     examples: Examples,
     image: Image,
     space: Space,
-    radius: float | None,
+    settings: SnapSettings,
     monitor: Monitor,
 ) -> tuple[list[Seed], list[str]]:
     """A seed for each object that is like the examples, and the notes of the search."""
     found, notes = find_objects(
-        image, space, monitor, like=examples, radius=radius, min_score=LOWEST_SCORE
+        image,
+        space,
+        monitor,
+        like=examples,
+        radius=settings.radius,
+        radius_range=settings.radius_range,
+        min_score=LOWEST_SCORE,
     )
     indices = found.indices(space)
     # A point lies in the image and on a slice, even if its object's centre does not.
@@ -157,10 +168,49 @@ def _showing(
     return clicks._replace(suggestions=suggestions)
 
 
+def _numbered(
+    seeds: list[Seed], old: list[Suggestion], next_id: int, space: Space
+) -> list[Suggestion]:
+    """New suggestions, each with the number of the old one in its place, or else a new one."""
+    inherited: dict[int, int] = {}
+    if seeds and old:
+        bodies, frames = _bodies_by_frame(_table_of(seeds, space), space)
+        before, old_frames = _bodies_by_frame(
+            _table_of([x.seed for x in old], space), space
+        )
+        apart = 1e3 * np.ptp(np.r_[bodies, before])  # frames, from each other
+        tree = scipy.spatial.KDTree(np.c_[before[:, -1], apart * old_frames])
+        nearest = tree.query(np.c_[bodies[:, -1], apart * frames])[1]
+        distances = dissimilarity(bodies, before[nearest])
+        distances[(frames != old_frames[nearest]).any(1)] = np.inf
+        # Of two that are nearest to the same old one, the more like it is written last.
+        rows = [
+            i for i in np.argsort(-distances).tolist() if distances[i] < SAME_OBJECT
+        ]
+        heirs = {old[nearest[i]].object_id: i for i in rows}
+        inherited = {i: object_id for object_id, i in heirs.items()}
+    unused = count(next_id)
+    return [
+        Suggestion(inherited.get(i) or next(unused), x) for i, x in enumerate(seeds)
+    ]
+
+
+def _updated(clicks: ClickState, pool: list[Suggestion]) -> ClickState:
+    """The state in which suggestions that are shown have their new outlines."""
+    new = dict(pool)
+    seeds = {
+        i: new[x.object_id] for i, x in clicks.unsettled().items() if x.object_id in new
+    }
+    points = clicks.points.copy()
+    for i, seed in seeds.items():
+        points[i] = seed.at
+    return clicks.with_seeds(seeds)._replace(points=points)
+
+
 def with_found(
     clicks: ClickState, seeds: list[Seed], space: Space, options: dict[str, Any]
 ) -> ClickState:
-    """The state with new suggestions in place of the old.
+    """The state with new suggestions in place of the old, or beside those on view.
 
     The current object is accepted, unless it is still too few points for a fit.
     """
@@ -168,9 +218,19 @@ def with_found(
     settled_fits = _settled(clicks, space, options)
     fitted = settled_fits["label"].to_numpy()
     unfinished = clicks.current in clicks.ids and clicks.current not in fitted
-    free = _is_free(seeds, clicks, space, settled_fits)
-    seeds = [seed for seed, is_free in zip(seeds, free, strict=True) if is_free]
-    pool = [Suggestion(i, seed) for i, seed in enumerate(seeds, clicks.next_id)]
+    shown, hidden = (
+        [x for x in listed if x.seed.axes == space.fit_axes]
+        for listed in (clicks.unsettled().values(), clicks.suggestions.hidden)
+    )
+    staying, replaced = (shown, hidden) if clicks.is_corrected else ([], shown + hidden)
+    for taken in (settled_fits, _table_of([x.seed for x in staying], space)):
+        seeds = list(compress(seeds, _is_free(seeds, clicks, space, taken)))
+    pool = staying + _numbered(seeds, replaced, clicks.next_id, space)
+    first_id = clicks.suggestions.first_id or min(
+        (x.object_id for x in pool), default=None
+    )
+    suggestions = clicks.suggestions._replace(first_id=first_id)
+    clicks = _updated(clicks, pool)._replace(suggestions=suggestions)
     clicks = _showing(clicks, pool, clicks.suggestions.min_score, space, settled_fits)
     return clicks if unfinished else clicks._replace(current=clicks.next_id)
 

@@ -204,7 +204,7 @@ class _Teacher:
             self.learned = Learned(key, appearance)
         if self.learned.appearance is None:
             return None
-        return Taught.of(Search(self.learned.appearance, self._image, space, None), [])
+        return Taught.of(Search(self.learned.appearance, self._image, space), [])
 
     def snapped(
         self,

@@ -12,7 +12,7 @@ from psygnal import Signal, evented
 from ...core.errors import FitError, choose
 from ...core.image import COLOURS, Image
 from ...detection.examples import Examples
-from ...detection.inputs import POLARITIES
+from ...detection.inputs import POLARITIES, check_radius_range
 from ...detection.seeds import Seed
 from .click_state import ClickState
 from .history import History
@@ -25,6 +25,8 @@ class SnapSettings(NamedTuple):
     radius: float | None = None
     polarity: str = "auto"
     channel: str | None = None
+    contrast_limits: tuple[float, float] | None = None
+    radius_range: tuple[float, float] | None = None
 
     def intensities(self, image: Image | None) -> Image:
         """The channel of an image to snap on. Raises if these settings do not suit it."""
@@ -37,6 +39,8 @@ class SnapSettings(NamedTuple):
             raise ValueError(
                 f"The radius must be a positive number, not {self.radius}."
             )
+        check_radius_range(self.radius_range)
+        image = image.within(self.contrast_limits)
         if self.channel is None:
             return image
         choose(self.channel, COLOURS if image.rgb else (), "channel")

@@ -8,6 +8,7 @@ from napari.layers import Image
 
 from ...layers.results.result import Result
 from ...layers.workspace.workspace import workspace_of
+from ..compiling import compiling_note
 from ..dock_words import in_dock_words
 from ..focus import DockFocus
 from ..jobs import JobBar, warm_up
@@ -88,6 +89,7 @@ class MeasureWidget(Container):
                 self.project,
                 choices,
                 self.image_warning,
+                compiling_note(),
                 self._scrolled,
                 self.notice,
                 job,

@@ -38,7 +38,7 @@ class Expected:
     """Which of the six objects of the image have been taken, and under which ids."""
 
     objects: dict = field(default_factory=dict)  # by id: its position in CENTERS
-    found: frozenset = frozenset()  # the ids that the next search replaces
+    found: frozenset = frozenset()  # the ids that a search gave
     rejected: frozenset = (
         frozenset()
     )  # the positions of found objects that were deleted
@@ -147,8 +147,10 @@ class Player:
         centers = table[["center_0", "center_1"]].to_numpy() * 2 * IN_UM[expected.unit]
         nearest = np.linalg.norm(centers[:, None] - CENTERS, axis=2).argmin(1).tolist()
         assert sorted(nearest) == places
-        assert not expected.used & set(table.label)
         found = dict(zip(table.label, nearest, strict=True))
+        again = {i: x for i, x in expected.objects.items() if i in expected.found}
+        assert again.items() <= found.items()
+        assert not expected.used & (found.keys() - again.keys())
         expected.step(objects=own | found, found=frozenset(found), current=None)
 
     def delete(self):

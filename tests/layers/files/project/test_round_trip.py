@@ -137,8 +137,8 @@ def test_an_annotation_goes_on_with_what_was_hidden_and_deleted(model, path):
     resumed.set_min_score(0.3)
     pd.testing.assert_frame_equal(resumed.table, shown)
     resumed.find_all()
-    assert len(resumed.ids) == 5
-    assert min(resumed.ids[2:]) > deleted
+    assert resumed.ids == shown.label.tolist()
+    assert deleted not in resumed.ids
 
 
 @pytest.mark.parametrize("count", [1, 3])

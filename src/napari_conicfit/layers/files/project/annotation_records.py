@@ -30,6 +30,7 @@ def annotation_record(layer: Points, annotation: Annotation, accept: bool) -> Re
         "hidden": plain(suggestions.hidden),
         "rejected": plain(suggestions.rejected),
         "min_score": suggestions.min_score,
+        "first_found_id": suggestions.first_id,
         "options": dict(annotation.options),
         "snap": annotation.snap._asdict(),
         "examples": examples and File(examples_to_bytes(examples), ".examples"),
@@ -46,14 +47,20 @@ def annotation_of(record: Record, layer: Points) -> Annotation:
     clicks = read_clicks(layer)._replace(
         current=int(record["current"]),
         suggestions=Suggestions(
-            listed("hidden"), listed("rejected"), float(record["min_score"])
+            listed("hidden"),
+            listed("rejected"),
+            float(record["min_score"]),
+            record.get("first_found_id"),
         ),
         highest_id=int(record["highest_id"]),
     )
     examples = record["examples"]
+    snap: dict[str, Any] = {
+        k: tuple(v) if isinstance(v, list) else v for k, v in record["snap"].items()
+    }
     return Annotation(
         clicks,
         dict(record["options"]),
-        SnapSettings(**record["snap"]),
+        SnapSettings(**snap),
         examples and examples_from_bytes(examples.data),
     )

@@ -99,7 +99,7 @@ class ProjectState(WorkspacePart):
             layer.name,
             self.workspace.revisions.of(layer),
             digest(storable_metadata(layer)),
-            tuple(getattr(layer, "contrast_limits", ())),  # which a snap goes by
+            tuple(getattr(layer, "contrast_limits", ())),
         ]
         if (clicks_layer := OpenAnnotations.of(self.workspace).find(layer)) is not None:
             annotation = clicks_layer.annotation
