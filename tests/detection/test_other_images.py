@@ -82,6 +82,12 @@ def test_dust_changes_nothing_far_from_it(examples):
     assert_allclose(table.area, expected.area, 0.02)
 
 
+def test_saturated_dust_hides_no_dim_object(examples):
+    dim = np.pad(100 + 10 * OTHER.image, ((0, 0), (0, 60)), constant_values=100)
+    dim[80:84, 240:244] = 65_535
+    assert_sound(cf.detect(dim, like=examples), OTHER)
+
+
 def test_each_frame_of_a_bleaching_movie_is_judged_alone(examples):
     movie = np.stack([100 + gain * OTHER.image for gain in (1000, 60)])
     table = cf.detect(movie, like=examples, fit_axes=(1, 2))
@@ -115,6 +121,13 @@ def test_a_black_background_is_no_padding(level):
         (counts(OTHER) - level).clip(0) if level else counts(OTHER) * (OTHER.labels > 0)
     )
     assert padding_in(image[..., None], np.array([11.0, 11.0])) is None
+
+
+def test_padding_beside_integers_with_little_noise():
+    image = np.random.default_rng(0).normal(40, 0.3, (120, 160, 1)).round()
+    image[:, 130:] = 0
+    padding = padding_in(image, np.array([11.0, 11.0]))
+    assert padding.tolist() == (image[..., 0] == 0).tolist()
 
 
 def test_a_hot_pixel_makes_no_object_of_noise():

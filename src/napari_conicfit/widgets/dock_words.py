@@ -47,6 +47,7 @@ _ADVICE_BY_STATUS = {
 _CONTROLS = {
     "holes='fill'": "Fill holes",
     "max_radius": "Max. radius",
+    "radius_range": "Find radii",
     "min_size": "Min. size",
     "fit_axes": "axes in Fit over",
 }

@@ -9,6 +9,7 @@ from ...core.arrays import Array
 LEAST_LENGTH = 4.0
 LEAST_JUMP = 2.5  # from zero to nearly all voxels beside it, in the noise of a voxel
 SHARE_BELOW_JUMP = 0.05
+LEAST_NOISY = 0.1  # the share of voxels that differ from the next, in an image with noise
 
 
 def padding_in(values: Array, voxels_per_radius: Array) -> Array | None:
@@ -33,9 +34,8 @@ def padding_in(values: Array, voxels_per_radius: Array) -> Array | None:
     grey = np.where(is_zero, np.nan, np.abs(values).mean(-1))
     rim = grey[scipy.ndimage.binary_dilation(padding) & np.isfinite(grey)]
     steps = np.abs(np.diff(grey))
-    if not len(rim) or not len(steps := steps[np.isfinite(steps)]):
+    differences = steps[steps > 0]  # in integers, most neighbours may be equal
+    if not len(rim) or len(differences) <= LEAST_NOISY * np.isfinite(steps).sum():
         return None
-    noise = np.median(steps)
-    return (
-        padding if 0 < LEAST_JUMP * noise < np.quantile(rim, SHARE_BELOW_JUMP) else None
-    )
+    jump = np.quantile(rim, SHARE_BELOW_JUMP)
+    return padding if jump > LEAST_JUMP * np.median(differences) else None

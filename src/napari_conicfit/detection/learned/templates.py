@@ -57,12 +57,13 @@ def match(values: Array, template: Array, window: Window) -> Match:
     """Of an image with a template, which has the window's shape."""
     weights = window.weights
     half = np.array(weights.shape) // 2
-    values = np.pad(values, np.c_[half, half], "edge")
+    # In single precision, the rounding of one saturated speck would drown dim objects.
+    values = np.pad(values.astype(float), np.c_[half, half], "edge")
     shape = [scipy.fft.next_fast_len(n, True) for n in values.shape]
     valid = tuple(map(slice, 2 * half, values.shape))
 
     def transform(array: Array) -> Array:
-        return scipy.fft.rfftn(array.astype(np.float32), shape)
+        return scipy.fft.rfftn(array, shape)
 
     def restored(spectrum: Array) -> Array:
         return scipy.fft.irfftn(spectrum, shape)[valid]
