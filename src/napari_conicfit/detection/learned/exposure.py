@@ -26,7 +26,7 @@ BACKGROUND = slice(AT_EDGE + 2, AT_EDGE + 6)  # the samples from 1.2 to 1.5 radi
 # least, which noise seldom reaches.
 TRUSTED = 0.8, 0.96
 LEAST_CORRELATION = 0.6
-ROUNDING = 1e-13  # of the largest square; a lower variance is the error of the transform
+ROUNDING = 1e-13  # of the largest square; a lower variance is only rounding
 SAME_OBJECT = 0.8  # radii between two peaks
 NEIGHBOURS = 16  # the peaks that count at a place
 SURROUNDINGS = 12.0  # radii: the deviation of their Gaussian weights

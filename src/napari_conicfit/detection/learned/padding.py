@@ -9,7 +9,7 @@ from ...core.arrays import Array
 LEAST_LENGTH = 4.0
 LEAST_JUMP = 2.5  # from zero to nearly all voxels beside it, in the noise of a voxel
 SHARE_BELOW_JUMP = 0.05
-LEAST_NOISY = 0.1  # the share of voxels that differ from the next, in an image with noise
+LEAST_NOISY = 0.1  # with noise, this share of the voxels differ from the next
 
 
 def padding_in(values: Array, voxels_per_radius: Array) -> Array | None:
