@@ -115,6 +115,21 @@ def test_objects_that_are_partly_covered_are_restored(examples, blank, covered):
     assert_allclose(table.area, np.pi * 11**2, 0.12)
 
 
+@pytest.mark.parametrize("limits", [(100, 1500), (300, 1300), (0, 2000)])
+def test_padding_is_seen_within_contrast_limits_too(limits):
+    centers = [(25, 40), (25, 116), (60, 114), (95, 112)]
+    image = drawn((120, 160), centers, 11)
+    image[:, 120:] = 0
+    like = cf.Examples(counts(TRUTH), TRUTH.fits(), contrast_limits=limits)
+    assert_allclose(cf.detect(image, like=like).area, [np.pi * 11**2] * 4, 0.12)
+
+
+def test_the_black_round_a_closely_cropped_object_is_no_padding():
+    image = drawn((28, 28), [(13.5, 13.5)], 11)
+    image[image < 800] = 0
+    assert padding_in(image[..., None], np.array([11.0, 11.0])) is None
+
+
 @pytest.mark.parametrize("level", [0, 300, 330, 800])
 def test_a_black_background_is_no_padding(level):
     image = (

@@ -162,9 +162,13 @@ class Image(Placed):
         voxels = read_box(self.data, box)
         if np.ma.is_masked(voxels):
             voxels = np.ma.filled(voxels.astype(float), np.nan)
-        if self.limits is not None:
-            voxels = np.clip(voxels, *self.limits, dtype=float)
+        voxels = self.clipped(voxels)
         return voxels[..., None] if axis is None else np.moveaxis(voxels, axis, -1)
+
+    def clipped(self, voxels: Array) -> Array:
+        """Intensities within `limits`, if there are any."""
+        limits = self.limits
+        return voxels if limits is None else np.clip(voxels, *limits, dtype=float)
 
     def read(self, box: tuple[slice, ...]) -> Array:
         """The intensities in a box, averaged over any channels."""

@@ -7,6 +7,8 @@ from ...core.arrays import Array
 
 # In radii: a straight run of zeros is at least so long, and a box of this side has no zero.
 LEAST_LENGTH = 4.0
+# In a small image they are half of its size, but a shorter box could lie within one object.
+SHORTEST_BOX = 2.0
 LEAST_JUMP = 2.5  # from zero to nearly all voxels beside it, in the noise of a voxel
 SHARE_BELOW_JUMP = 0.05
 LEAST_NOISY = 0.1  # with noise, this share of the voxels differ from the next
@@ -22,6 +24,8 @@ def padding_in(values: Array, voxels_per_radius: Array) -> Array | None:
     if is_zero.all() or not is_zero.any():
         return None
     lengths = np.minimum(LEAST_LENGTH * voxels_per_radius, np.array(is_zero.shape) / 2)
+    if (lengths / voxels_per_radius).max() < SHORTEST_BOX:
+        return None
     lengths = 2 * (lengths // 2).astype(int) + 1
     if scipy.ndimage.maximum_filter(is_zero, lengths, mode="mirror").all():
         return None

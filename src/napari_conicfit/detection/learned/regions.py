@@ -4,6 +4,7 @@ A place is `Space.linear` times the indices on the fitted axes. So it is in worl
 `Space.basis`, and starts at the first voxel of its frame.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,7 @@ READ_PER_BIN = {2: 3, 3: 2}
 class Region(NamedTuple):
     """A box of one frame."""
 
-    values: (
-        Array  # (..., channels) float32, NaN where the image is NaN, masked or padding
-    )
+    values: Array  # (..., channels) float32, NaN where NaN, masked or padding
     linear: Array  # (d, d): the step along each of its axes, as a column
     origin: Array  # the place of its first voxel
     bounds: Array  # (2, d): where the whole image begins and ends, in its indices
@@ -56,14 +55,13 @@ def read_region(
     low = np.floor(low).clip(0, size - 1).astype(int)
     high = np.ceil(high).clip(low + 1, size).astype(int)
     spans = list(map(slice, low.tolist(), high.tolist(), strides.tolist()))
-    voxels = image.read_channels(box_in_frame(space, index, spans))
+    # Padding is looked for before clipping, which would hide its zeros and make others.
+    stored = replace(image, limits=None)
+    voxels = stored.read_channels(box_in_frame(space, index, spans))
     voxels = voxels.squeeze(space.other_axes)
-    # Contrast limits make zeros of their own.
-    if (
-        image.limits is None
-        and (padding := padding_in(voxels, radius / space.steps / strides)) is not None
-    ):
+    if (padding := padding_in(voxels, radius / space.steps / strides)) is not None:
         voxels = np.where(padding[..., None], np.float32(np.nan), voxels)
+    voxels = image.clipped(voxels)
     bins = bins // strides
     first = low + (bins - 1) / 2 * strides
     sizes = bins * strides
