@@ -16,6 +16,7 @@ from shapes import arc, columns, solid
 import napari_conicfit as cf
 from napari_conicfit.jit.compiler_process import COMPILER
 from napari_conicfit.study.annotation import find_all
+from napari_conicfit.widgets.jobs import warm_up
 
 CTRL = Qt.KeyboardModifier.ControlModifier
 TRUTH = field(shape=(150, 170))
@@ -210,6 +211,10 @@ def test_the_dock_shows_and_sets_the_ct_window_and_the_radii(
     click(widget.find.button, widget.find.job)
     found = settled().table.dropna(subset="score")
     assert 20 < found.equivalent_diameter.max() <= 22
+
+
+def test_all_docks_share_one_warm_up(widget):
+    assert warm_up(snaps_first=True) is warm_up()
 
 
 def test_the_dock_says_while_anything_compiles(widget, qtbot, monkeypatch):

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any
 from weakref import WeakMethod
 
@@ -17,6 +17,8 @@ from ..layers.adapters.background import BackgroundTask, Delivery, in_thread
 from ..layers.results.canvas.drawing import load_shapes
 from .dock_words import in_dock_words
 from .parts import alive, button
+
+_warming: Future[None] | None = None
 
 
 @contextmanager
@@ -45,15 +47,19 @@ def on_click(widget: PushButton, action: Callable[[], object]) -> None:
     widget.clicked.connect(act)
 
 
-@cache
 def warm_up(snaps_first: bool = False) -> Future[None]:
-    """Load the kernels in the background, once. Those that are not cached are compiled."""
+    """Load the kernels in the background, once. Those that are not cached are compiled.
+
+    The first dock to open chooses the order.
+    """
+    global _warming
 
     def work() -> None:
         load_shapes()
         compile_kernels(snaps_first)
 
-    return in_thread(work)
+    _warming = _warming or in_thread(work)
+    return _warming
 
 
 class JobBar(Container):
