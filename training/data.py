@@ -8,9 +8,13 @@ import numpy as np
 import scipy.ndimage as ndi
 import tifffile
 
+from napari_conicfit.core.image_objects import as_image
+from napari_conicfit.core.space import Space
 from napari_conicfit.geometry.properties import content
 
 LEAST_VOXELS = 100  # smaller labels are too coarse to serve as the truth
+# These sets mix microscopes, so examples are not carried between their images.
+MIXED = "fluorescent", "stained"
 # A finder is trained without each of these, to show what it does on a new kind of object.
 HELD_OUT = (
     ("fluorescent", "fibres", "axons", "cervical", "fruit", "organoids", "cortex"),
@@ -55,6 +59,12 @@ def load(folder, name):
 def fold_of(image_number, folds):
     """Neighbouring embryo images are an early and a late stage, so they stay together."""
     return image_number // 2 % folds
+
+
+def placed(pair):
+    """Its image with any channels known, and its space."""
+    d = len(pair.spacing)
+    return as_image(pair.image).with_channel_axis(d), Space.create(d, pair.spacing)
 
 
 def whole_objects(labels, least=LEAST_VOXELS):

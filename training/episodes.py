@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 import scipy.ndimage as ndi
 
-from napari_conicfit.core.image_objects import as_image
-from napari_conicfit.core.space import Space
 from napari_conicfit.detection.bodies import bodies_at, mean_radius
 from napari_conicfit.detection.learned import network_starts
 from napari_conicfit.detection.learned.appearance import learn
@@ -17,16 +15,14 @@ from napari_conicfit.detection.suppression import points_in_ball
 from napari_conicfit.geometry.properties import content
 
 from . import data, looks, scenes
-from .data import Pair, true_bodies
+from .data import Pair, placed, true_bodies
 
 # How often each image gives its own examples. The other sets have few objects in an image.
 REPEATS = {
     "fluorescent": 2, "stained": 3, "embryo": 2, "fibres": 4, "axons": 3, "bubbles": 2,
     "cervical": 2, "myoblasts": 2, "pebbles": 2, "fruit": 2, "organoids": 3, "cortex": 3,
 }  # fmt: skip
-# These sets mix microscopes. In the others, examples are carried to other images too.
-MIXED = "fluorescent", "stained"
-CARRIED = -1  # the seed of such an episode
+CARRIED = -1  # the seed of an episode whose examples are from other images of its set
 ACROSS_IMAGES = {"heads": 4, "yeast": 9, "ct": 6, "nodules": 4}
 GENERATED = {"generated 2D": 190, "generated 3D": 30, "noise": 70}
 SETS = (*REPEATS, *ACROSS_IMAGES)
@@ -78,7 +74,7 @@ def all_episodes(folder):
     episodes += [
         Episode(name, fold, CARRIED, fold)
         for name in REPEATS
-        if name not in MIXED
+        if name not in data.MIXED
         for fold in range(FOLDS)
     ]
     episodes += [
@@ -111,11 +107,6 @@ def judged(candidates, pair, label=None):
     features = {name: x.astype("f4") for name, x in candidates.features.items()}
     candidates = candidates._replace(features=features, measures=None)
     return Trial(candidates, dice[np.arange(len(bodies)), best], errors)
-
-
-def placed(pair):
-    d = len(pair.spacing)
-    return as_image(pair.image).with_channel_axis(d), Space.create(d, pair.spacing)
 
 
 def source(pair, bodies):

@@ -9,8 +9,6 @@ import numpy as np
 import scipy.ndimage as ndi
 
 from napari_conicfit.core.errors import FitError
-from napari_conicfit.core.image_objects import as_image
-from napari_conicfit.core.space import Space
 from napari_conicfit.detection.bodies import mean_radius
 from napari_conicfit.detection.learned import network_inputs as inputs
 from napari_conicfit.detection.learned.channels import ChannelTransform
@@ -19,7 +17,7 @@ from napari_conicfit.detection.learned.network_starts import COARSER, RAYS
 from napari_conicfit.detection.learned.regions import region_round
 
 from . import data, fields
-from .data import Pair
+from .data import Pair, placed
 
 # The number of tasks. Those of a volume are slices.
 TASKS = {
@@ -70,10 +68,6 @@ def spoiler(rng):
         return image + noise * image.std() * rng.standard_normal(image.shape, "f4")
 
     return spoil
-
-
-def placed(pair):
-    return as_image(pair.image).with_channel_axis(2), Space.create(2, pair.spacing)
 
 
 def examples_in(pair, rng):
@@ -130,8 +124,7 @@ def sample(task, folder):
     rng = np.random.default_rng([number, sum(name.encode())])
     teacher = pair = drawn_pair(name, folder, rng)
     if name != "generated":
-        is_alike = name not in ("fluorescent", "stained")  # which mix microscopes
-        if is_alike and rng.random() < SHARE_CARRIED:
+        if name not in data.MIXED and rng.random() < SHARE_CARRIED:
             pair = drawn_pair(name, folder, rng)
         spoil = spoiler(rng)
         teacher, pair = (x._replace(image=spoil(x.image)) for x in (teacher, pair))
