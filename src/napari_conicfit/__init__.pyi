@@ -1,5 +1,6 @@
 from .analysis.cases import case_summary as case_summary
 from .analysis.cases import combine as combine
+from .analysis.comparison import compare as compare
 from .analysis.intensities import intensities as intensities
 from .analysis.locate import count_inside as count_inside
 from .analysis.locate import locate as locate
@@ -39,6 +40,7 @@ from .solvers.api.single_curve import fit_conic as fit_conic
 from .solvers.api.single_curve import fit_line as fit_line
 from .solvers.api.single_ellipsoid import fit_ellipse as fit_ellipse
 from .solvers.api.single_ellipsoid import fit_ellipsoid as fit_ellipsoid
+from .study.cases.study import Study as Study
 from .table.painting import paint as paint
 
 __version__: str

@@ -160,3 +160,34 @@ def test_rows_of_several_images_are_refused():
         cf.intensities(cf.combine({"a": table, "b": table}), np.zeros((20, 20)))
     with pytest.raises(cf.FitError):
         cf.intensities(pd.DataFrame({"a": [1]}), np.zeros((20, 20)))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_the_median_of_objects_on_several_tiles(lazy):
+    labels = np.zeros((700, 1100), int)
+    for label, (y, x, radius) in enumerate(
+        [(510, 515, 90), (100, 100, 9), (60, 1020, 30)], 1
+    ):
+        labels[np.hypot(*(np.indices(labels.shape).T - (y, x)).T) < radius] = label
+    image = np.random.default_rng(0).exponential(size=(*labels.shape, 2))
+    image[505:, :500, 1] = np.nan
+    table = cf.fit_labels(labels)
+    given = da.from_array(image, 300) if lazy else image
+    measured = cf.intensities(table, given, channel_axis=-1)
+    painted = cf.paint(table, labels.shape)
+    wanted = [np.nanmedian(image[painted == label], axis=0) for label in (1, 2, 3)]
+    assert_allclose(measured.filter(like="intensity_median"), wanted)
+
+
+def test_the_local_background_is_subtracted():
+    y, x = np.indices((60, 200))
+    labels = (np.hypot(y - 30, x % 25 - 12) < 9.3) * (x // 25 + 1)
+    table = cf.fit_labels(labels)[1:-1]
+    image = 20 + 0.5 * x + 100.0 * (labels > 0)
+    image[13, 62] = 1e6  # dust in a ring
+    whole = cf.intensities(cf.fit_labels(labels), image, subtract_background=True)
+    measured = whole[1:-1]
+    assert_allclose(measured.intensity_background, 20 + 0.5 * table.center_1, atol=0.6)
+    assert_allclose(measured[["intensity_mean", "intensity_median"]], 100, atol=2)
+    assert_allclose(measured.intensity_sum, 100 * table.label_size, rtol=0.02)
+    assert "intensity_background" not in cf.intensities(whole, image)

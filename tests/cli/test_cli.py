@@ -141,6 +141,8 @@ def test_the_examples_in_the_help_parse():
     assert [make_parser().parse_args(line).command for line in lines] == ["fit"] * 8 + [
         "snap",
         "detect",
+        "detect",
+        "run",
         "measure",
         "measure",
     ]

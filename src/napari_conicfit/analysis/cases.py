@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Array
 from ..core.errors import FitError, choose
 from ..core.space import Space
 from ..core.units import factor
 from ..table.columns import bare, length_power
+from ..table.decision import CLASS, is_excluded, is_kept
 from ..table.joining import empty_case, empty_cases, join, parts, with_first_columns
 from .nematic_order import alignment, long_axes
 
@@ -24,6 +26,7 @@ _TOTALS = ("area", "volume", "label_size", "n_inside")
 # Of a label, these are measured on its own voxels, so they hold even if it is no ellipsoid.
 _OF_THE_LABEL = re.compile(r"label_size|feret_\w+")
 WHOLE = 0.99  # the least coverage of a label that is not cut
+_OF_CASES = "total_|count_|share_|alignment$"  # the measures that a case has as a whole
 
 
 def combine(
@@ -70,8 +73,9 @@ def as_case(table: pd.DataFrame, case: Any, group: Any = None) -> pd.DataFrame:
 def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
     """The number of objects and the mean of each measure, for each case or each group.
 
-    Only rows that are `ok` are averaged. But `label_size` and the Feret diameters of a label
-    count wherever it is not cut, as they do not depend on its fit. Each time stays apart.
+    Rows that are `ok`, or whose `decision` is "kept", are averaged, and those that are
+    "excluded" are left out. `label_size` and the Feret diameters of a label count wherever it
+    is not cut, as they do not depend on its fit. Each time stays apart.
     A case or a frame with no objects counts, with totals of 0. A total is NaN if there are
     objects, and none of them was measured.
 
@@ -87,9 +91,10 @@ def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        For a case: `n_objects`, `n_ok`, `alignment`, and `mean_X`, `sd_X` and `median_X` of
-        each measure X, and `total_X` of sizes and counts. For a group: `n_cases`, `n_objects`,
-        `n_ok`, and `mean_X`, `sd_X` and `sem_X`. Both have `unit` and any `position_i`.
+        For a case: `n_objects`; `n_ok`, which are ok or kept; `alignment`; `mean_X`, `sd_X` and
+        `median_X` of each measure X; `total_X` of sizes and counts; and `count_C` and `share_C`
+        of the `n_ok` objects for each `class` C. For a group: `n_cases`, `n_objects`, `n_ok`,
+        and `mean_X`, `sd_X` and `sem_X`. Both have `unit` and any `position_i`.
 
     Raises
     ------
@@ -101,21 +106,39 @@ def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
     return cases if by == "case" else _summarise_groups(cases)
 
 
+def is_measure(column: object) -> bool:
+    """Whether the mean of a column of numbers says anything."""
+    return not _NO_MEASURES.fullmatch(str(column))
+
+
+def is_averaged(rows: pd.DataFrame, column: object = "") -> Array:
+    """The mask of the rows that count in the mean of a column."""
+    counts = (rows["status"] == "ok").to_numpy()
+    if "coverage" in rows and _OF_THE_LABEL.fullmatch(str(column)):
+        coverage = rows["coverage"].to_numpy(float)
+        counts = np.where(np.isnan(coverage), counts, coverage >= WHOLE)
+    return (counts | is_kept(rows)) & ~is_excluded(rows)
+
+
+def length_ratio(space: Space, first: Space) -> float:
+    """What takes the lengths of one case to the unit of the first."""
+    ratio = factor(space.unit, first.unit)
+    if ratio is None or len(space.fit_axes) != len(first.fit_axes):
+        kinds = (f"{len(x.fit_axes)}D in {x.unit or 'no unit'}" for x in (first, space))
+        raise FitError(
+            f"Some cases are {' and others '.join(kinds)}, so they cannot be compared. "
+            "Give each its voxel size, or summarise them apart."
+        )
+    return ratio
+
+
 def _in_one_unit(tables: list[pd.DataFrame]) -> tuple[list[pd.DataFrame], str]:
     """The tables with their measures and times in the units of the first, and its length."""
     first = Space.of(tables[0])
     converted = []
     for table in tables:
         space = Space.of(table)
-        scale = factor(space.unit, first.unit)
-        if scale is None or len(space.fit_axes) != len(first.fit_axes):
-            kinds = (
-                f"{len(x.fit_axes)}D in {x.unit or 'no unit'}" for x in (first, space)
-            )
-            raise FitError(
-                f"Some cases are {' and others '.join(kinds)}, so they cannot be compared. "
-                "Give each its voxel size, or summarise them apart."
-            )
+        scale = length_ratio(space, first)
         powers = {x: length_power(str(x), len(space.fit_axes)) for x in table}
         changed = {x: table[x].astype(float) * scale**n for x, n in powers.items() if n}
         for axis in set(space.other_axes) & set(first.other_axes):
@@ -143,26 +166,21 @@ def _summarise_cases(table: pd.DataFrame) -> pd.DataFrame:
     rows["group"] = rows["group"].fillna("")
     times = list(rows.filter(regex=r"^position_\d+$"))
     rows[times] = rows[times].round(9)
-    measures = [
-        name
-        for name in rows.select_dtypes("number")
-        if not _NO_MEASURES.fullmatch(str(name))
-    ]
-    is_ok = rows["status"] == "ok"
-    is_whole = is_ok
-    if "coverage" in rows:
-        is_whole = (rows["coverage"] >= WHOLE) | (rows["coverage"].isna() & is_ok)
+    measures = list(filter(is_measure, rows.select_dtypes("number")))
+    is_ok = pd.Series(is_averaged(rows))
     keys = ["case", "group", *times]
-    counted = rows[keys].join(
-        pd.DataFrame(
-            {
-                x: rows[x].where(is_whole if _OF_THE_LABEL.fullmatch(str(x)) else is_ok)
-                for x in measures
-            }
-        )
-    )
-    cases = counted.assign(is_ok=is_ok).groupby(keys, sort=False, dropna=False)
-    columns = {"n_objects": cases.size(), "n_ok": cases["is_ok"].sum()}
+    values = {x: rows[x].where(is_averaged(rows, x)) for x in measures}
+    classes = rows.get(CLASS, pd.Series(dtype=str)).fillna("").astype(str)
+    of_class = {
+        f"count_{x}": is_ok & (classes == x) for x in sorted(set(classes) - {""})
+    }
+    masks = {"is_ok": is_ok, "is_present": ~is_excluded(rows)}
+    counted = rows[keys].join(pd.DataFrame(values | of_class | masks))
+    cases = counted.groupby(keys, sort=False, dropna=False)
+    columns = {"n_objects": cases["is_present"].sum(), "n_ok": cases["is_ok"].sum()}
+    for name in of_class:
+        columns[name] = cases[name].sum()
+        columns[name.replace("count", "share", 1)] = columns[name] / columns["n_ok"]
     if "axis_0_0" in rows and "coefficient_a" not in rows:
         fits = rows.filter(regex=r"^(center|radius|axis)_[\d_]+$")[is_ok]
         of_case = fits.groupby(cases.ngroup()[is_ok]).indices
@@ -175,7 +193,8 @@ def _summarise_cases(table: pd.DataFrame) -> pd.DataFrame:
         columns[f"sd_{name}"] = cases[name].std()
         columns[f"median_{name}"] = cases[name].median()
         if name in _TOTALS:
-            columns[f"total_{name}"] = cases[name].sum(min_count=1)
+            total = cases[name].sum(min_count=1)
+            columns[f"total_{name}"] = total.where(columns["n_objects"] > 0, 0)
     summary = pd.DataFrame(columns).reset_index()
     seen = rows[times].drop_duplicates() if times else pd.DataFrame(index=[0])
     if len(empty := _without_objects(table, tables, seen)):
@@ -235,7 +254,7 @@ def _with_zeros(
     summary: pd.DataFrame, empty: pd.DataFrame, rows: pd.DataFrame
 ) -> pd.DataFrame:
     """The summary with rows for what is `empty`, in the order of the cases' own `rows`."""
-    zeros = dict.fromkeys(summary.filter(regex="^(n_objects$|n_ok$|total_)"), 0)
+    zeros = dict.fromkeys(summary.filter(regex="^(n_objects$|n_ok$|total_|count_)"), 0)
     whole = pd.concat([summary, empty.assign(**zeros)], ignore_index=True)
     first_rows = dict(zip(rows["case"][::-1], rows.index[::-1], strict=True))
     places = [
@@ -260,7 +279,7 @@ def _summarise_groups(cases: pd.DataFrame) -> pd.DataFrame:
         "n_objects": groups["n_objects"].sum(),
         "n_ok": groups["n_ok"].sum(),
     }
-    for name in cases.filter(regex="^(mean_|total_|alignment$)"):
+    for name in cases.filter(regex=f"^(mean_|{_OF_CASES})"):
         measure = name.removeprefix("mean_")
         columns[f"mean_{measure}"] = groups[name].mean()
         columns[f"sd_{measure}"] = groups[name].std()

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ..core.arrays import Array
 from ..core.space import Space
 from ..labels.passes.calipers import slices_first
 from ..table.columns import numbered, read_numbered
@@ -10,7 +11,12 @@ from ..table.placing import bodies_of
 
 
 def with_calipers(table: pd.DataFrame) -> pd.DataFrame:
-    """A copy with the Feret diameters and `extent_i`.
+    """A copy with the `caliper_columns`."""
+    return table.assign(**caliper_columns(table))
+
+
+def caliper_columns(table: pd.DataFrame) -> dict[str, Array]:
+    """The Feret diameters and `extent_i`.
 
     The longest chord in any slice lies in the section through the centre.
     """
@@ -29,7 +35,7 @@ def with_calipers(table: pd.DataFrame) -> pd.DataFrame:
         tilt = np.divide(tilt, length, out=np.zeros_like(tilt), where=is_tilted)
         section = semi_axes - tilt[:, :, None] * (tilt[:, None] @ semi_axes)
         in_slice[rows] = 2 * np.linalg.svd(section, compute_uv=False)[:, :2]
-    return table.assign(
+    return dict(
         feret_max=diameters[:, 0],
         feret_slice=in_slice[:, 0],
         **numbered("extent", diameters),

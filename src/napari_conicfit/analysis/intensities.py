@@ -15,10 +15,14 @@ from ..core.tasks import Monitor, Progress, run_threads
 from ..table.columns import intensity_sources
 from .channels import Channels
 from .inputs import image_under
+from .medians import Medians
 from .voxels_in_fits import FitsOnGrid, TileWithFits
 
-STATISTICS = ("mean", "std", "min", "max", "sum")
+STATISTICS = ("mean", "median", "std", "min", "max", "sum")
 COVERAGE = "intensity_coverage"
+# The local background is taken between these multiples of a fit, or as far beyond its shell.
+# That is past the blur of its edge.
+BACKGROUND_RING = np.array([1.3, 2.0])
 
 
 def intensities(
@@ -29,6 +33,7 @@ def intensities(
     *,
     channel_axis: int | None = None,
     between: tuple[float, float] = (0, 1),
+    subtract_background: bool = False,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> pd.DataFrame:
@@ -51,6 +56,9 @@ def intensities(
     between : (inner, outer)
         Multiples of the fit. (0.8, 1.1) is a membrane, and (1.1, 1.6) the cytoplasm round a
         nucleus.
+    subtract_background : bool
+        Whether to subtract each object's local background: the median from 1.3 to 2 times its
+        fit, outside all fits. If `between` ends further out than 1, the ring moves out as far.
     progress : callable, optional
         Called with (done, total) after each part of the image.
     cancel : threading.Event, optional
@@ -59,10 +67,11 @@ def intensities(
     Returns
     -------
     pandas.DataFrame
-        A copy with `intensity_mean`, `_std`, `_min`, `_max` and `_sum`. With channels, each
-        ends in the channel's number, or in its name if its file has one. They are NaN for a
-        row with no voxel. `intensity_coverage` is the share of the region that was measured:
-        under 1 where the image ends, or is NaN.
+        A copy with `intensity_mean`, `_median`, `_std`, `_min`, `_max` and `_sum`, and any
+        `_background` that was subtracted. With channels, each ends in the channel's number, or
+        in its name if its file has one. They are NaN for a row with no voxel, or with none in
+        its ring. `intensity_coverage` is the share of the region that was measured: under 1
+        where the image ends, or is NaN.
 
     Raises
     ------
@@ -81,23 +90,27 @@ def intensities(
     10.0
     """
     channels = Channels.of(image_under(table, image, spacing, affine, channel_axis))
-    statistics = measure_fits(table, channels, between, Monitor(progress, cancel))
-    return table.assign(**statistics.columns(channels.suffixes))
+    (columns,) = _columns_of_regions(
+        table, channels, [between], subtract_background, Monitor(progress, cancel)
+    )
+    earlier = table.filter(regex="^intensity_background(_|$)")
+    return table.drop(columns=earlier.columns).assign(**columns)
 
 
 def intensity_columns(
     table: pd.DataFrame,
     channels: Channels,
     shell: tuple[float, float] | None,
+    subtract_background: bool,
     monitor: Monitor,
 ) -> dict[str, Array]:
     """The columns of `intensities` and, with a `shell`, those of that and the ratios."""
-    inside = measure_fits(table, channels, (0, 1), monitor.stage(0, 2))
-    columns = inside.columns(channels.suffixes)
-    if shell is not None:
-        in_shell = measure_fits(table, channels, shell, monitor.stage(1, 2))
-        for name, values in in_shell.columns(channels.suffixes).items():
-            columns[f"shell_{name}"] = values
+    regions = [(0, 1)] if shell is None else [(0, 1), shell]
+    columns, *in_shell = _columns_of_regions(
+        table, channels, regions, subtract_background, monitor
+    )
+    if in_shell:
+        columns |= {f"shell_{name}": values for name, values in in_shell[0].items()}
         for suffix in channels.suffixes:
             divisor = columns[f"shell_intensity_mean{suffix}"]
             columns[f"intensity_ratio{suffix}"] = columns[
@@ -106,9 +119,33 @@ def intensity_columns(
     return columns
 
 
+def _columns_of_regions(
+    table: pd.DataFrame,
+    channels: Channels,
+    regions: Sequence[Any],
+    subtract_background: bool,
+    monitor: Monitor,
+) -> list[dict[str, Array]]:
+    """The columns of each region. They share one background, which the first has too."""
+    outermost = max(1, *(check_between(x)[1] for x in regions))
+    rings = [BACKGROUND_RING + outermost - 1] if subtract_background else []
+    count = len(regions) + len(rings)
+    measured = [
+        measure_fits(table, channels, x, monitor.stage(i, count), with_medians=True)
+        for i, x in enumerate([*regions, *rings])
+    ]
+    if not subtract_background:
+        return [x.columns(channels.suffixes) for x in measured]
+    background = measured.pop().medians
+    columns = [x.less(background).columns(channels.suffixes) for x in measured]
+    for suffix, values in zip(channels.suffixes, background.T, strict=True):
+        columns[0][f"intensity_background{suffix}"] = values
+    return columns
+
+
 def without_intensities(table: pd.DataFrame) -> pd.DataFrame:
     """The table without the columns of an earlier measurement. The user's own stay."""
-    names = "|".join([*STATISTICS, "ratio", "coverage"])
+    names = "|".join([*STATISTICS, "ratio", "coverage", "background"])
     ours = table.filter(regex=f"^(shell_)?intensity_({names})(_|$)")
     return table.drop(columns=ours.columns)
 
@@ -121,14 +158,25 @@ class Statistics(NamedTuple):
     squares: Array  # of the differences from the mean
     least: Array
     most: Array
+    medians: Array
     voxels: Array
     in_image: Array
+
+    def less(self, background: Array) -> "Statistics":
+        """Those of the voxels with a value subtracted for each row and channel."""
+        return self._replace(
+            sums=self.sums - self.counts * background,
+            least=self.least - background,
+            most=self.most - background,
+            medians=self.medians - background,
+        )
 
     def columns(self, suffixes: Sequence[str]) -> dict[str, Array]:
         """The columns of each channel, and the coverage of the one that lacks the most."""
         counts = np.where(self.counts > 0, self.counts, np.nan)
         values = (
             self.sums / counts,
+            self.medians,
             np.sqrt(self.squares / counts),
             self.least,
             self.most,
@@ -165,19 +213,25 @@ def measure_fits(
     channels: Channels,
     between: Any,
     monitor: Monitor,
+    with_medians: bool = False,
 ) -> Statistics:
-    """The statistics of each row, between two multiples of its fit."""
+    """The statistics of each row, between two multiples of its fit. Medians take longer."""
     fits = FitsOnGrid(table, channels.grid, *check_between(between))
+    tiles = fits.tiles()
+    medians = Medians(fits.tiles_of_rows(tiles, len(table)), len(channels.names))
 
     def measure(tile: TileWithFits) -> list[tuple[Array, Array, Array]]:
         values_at, parts = channels.reader_of(tile.box), []
         for places, _, voxels, rows in fits.voxels(tile):
+            values = values_at(places)
+            if with_medians:
+                medians.add(values, voxels, rows)
             rows, voxels = rows[voxels > 0], voxels[voxels > 0]
             with np.errstate(invalid="ignore"):  # infinite voxels
-                parts.append((rows, voxels, _reduce(values_at(places), voxels)))
+                parts.append((rows, voxels, _reduce(values, voxels)))
         return parts
 
-    parts = chain.from_iterable(run_threads(measure, fits.tiles(), monitor))
+    parts = chain.from_iterable(run_threads(measure, tiles, monitor))
     shape = len(table), len(channels.names)
     counts, sums, squares = np.zeros((3, *shape))
     least, most = np.full((2, *shape), np.nan)
@@ -195,8 +249,9 @@ def measure_fits(
                 np.fmax(most[rows], high),
             )
             voxels[rows] += more
+    in_image = fits.shares_in_image(len(table))
     return Statistics(
-        counts, sums, squares, least, most, voxels, fits.shares_in_image(len(table))
+        counts, sums, squares, least, most, medians.values, voxels, in_image
     )
 
 

@@ -13,6 +13,7 @@ from ..core.errors import FitError, choose
 from ..core.space import Space, has_space_column
 from ..core.units import factor
 from ..table.columns import bare, heading, read_numbered, unit_in_print
+from ..table.decision import DECISION
 from ..table.joining import parts
 from .cases import WHOLE
 from .fit_calipers import with_calipers
@@ -233,8 +234,9 @@ def _notes(rows: pd.DataFrame) -> Iterator[str]:
         "of it is in the intensity": _numbers(rows, "intensity_coverage"),
         "of its shell is in the intensity": _numbers(rows, "shell_intensity_coverage"),
     }
-    for row, reason in enumerate(reasons):
+    decisions = rows.get(DECISION, pd.Series("", rows.index)).fillna("")
+    for row, (decision, reason) in enumerate(zip(decisions, reasons, strict=True)):
         partial = [
             f"{x[row]:.0%} {text}" for text, x in shares.items() if x[row] < WHOLE
         ]
-        yield "; ".join(filter(None, [reason, *partial]))
+        yield "; ".join(filter(None, [decision, reason, *partial]))

@@ -87,6 +87,11 @@ class FitsOnGrid:
             )
         return tiles
 
+    def tiles_of_rows(self, tiles: list[TileWithFits], row_count: int) -> Array:
+        """For each row, the number of these tiles that its fit reaches into."""
+        fits = np.concatenate([np.empty(0, int), *(tile.fits for tile in tiles)])
+        return np.bincount(self._bodies.rows[fits], minlength=row_count)
+
     def voxels(self, tile: TileWithFits) -> Iterator[Voxels]:
         """The voxels of a tile that count, for some of its fits at a time.
 

@@ -40,6 +40,10 @@ def _run(arguments: Namespace, alone: bool) -> int:
         from .measure_command import run as run_measure
 
         return run_measure(arguments)
+    if arguments.command == "run":
+        from .run_command import run as run_project
+
+        return run_project(arguments)
     if alone:
         _start_quickly(arguments.files)
     from .batch import run

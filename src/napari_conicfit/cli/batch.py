@@ -12,9 +12,11 @@ from tqdm import tqdm
 from ..core.files import one_line
 from ..core.tasks import Progress
 from ..io.api import images
+from ..io.api.paths import named, with_wildcards
+from ..study.project.places import is_project
 from .exports import export_paths
-from .inputs import each_image, with_wildcards
-from .names import named
+from .inputs import each_image
+from .interruptions import uninterrupted
 from .one_file import Report, attempt, fit_file
 from .outputs import check_outputs, hides_bar, save
 
@@ -54,7 +56,7 @@ def run_each(
         bar.update(max(finished + 0.999 * step / steps - bar.n, 0))
 
     try:
-        with bar, _cluster(arguments.scheduler):
+        with bar, cluster(arguments.scheduler):
             for path in paths:
                 bar.set_description_str(Path(path).name)
                 reports.append(report := Report())
@@ -65,23 +67,32 @@ def run_each(
                 bar.update(finished - bar.n)
     except KeyboardInterrupt:
         message = f"stopped after {finished} of {len(paths)} files"
-        if count := _save(reports, arguments):
+        if count := _save(paths, reports, arguments):
             where = arguments.output or "the output"
             message += f"; the {count} that were fitted are in {where}"
         print(message, file=sys.stderr)
         raise
     try:
-        _save(reports, arguments)
+        _save(paths, reports, arguments)
     except BrokenPipeError:
         raise
     except OSError as error:  # as when the disk is full
         print(f"error: {one_line(error)}", file=sys.stderr)
         return 1
-    return int(any(report.failed for report in reports))
+    return int(any(report.error for report in reports))
 
 
-def _save(reports: list[Report], arguments: Namespace) -> int:
-    if done := [report.table for report in reports if report.table is not None]:
+def _save(paths: list[str], reports: list[Report], arguments: Namespace) -> int:
+    by_path = dict(zip(paths, reports, strict=False))
+    done = [report.table for report in reports if report.table is not None]
+    if done and is_project(arguments.output or ""):
+        from .project_output import save_as_project  # which is slow to import
+
+        tables = {k: x.table for k, x in by_path.items() if x.table is not None}
+        errors = {k: x.error for k, x in by_path.items()}
+        with uninterrupted():
+            save_as_project(list(dict.fromkeys(paths)), tables, errors, arguments)
+    elif done:
         save(done, arguments)
     return len(done)
 
@@ -104,7 +115,8 @@ def check_batch_outputs(
 
 
 @contextmanager
-def _cluster(address: str | None) -> Iterator[None]:
+def cluster(address: str | None) -> Iterator[None]:
+    """Within this, work goes to the dask scheduler at an address, if one is given."""
     if address is None:
         yield
         return

@@ -2,18 +2,17 @@
 
 import os
 from argparse import Namespace
-from pathlib import Path
 
 from ..core.tasks import Monitor, Progress
 from ..detection.detect import detect_in_space, with_channels_like
 from ..detection.examples import Examples
 from ..io.api import image_formats, images
+from ..io.api.paths import images_in, named, with_wildcards
 from ..table.joining import with_first_columns
 from ..table.summary import summarise
 from . import batch
 from .exports import write_exports
-from .inputs import each_image, with_wildcards
-from .names import named
+from .inputs import each_image
 from .one_file import Report
 
 
@@ -43,14 +42,7 @@ def _images_in(path: str) -> list[str]:
     """The images in a folder, by name. A zarr store or a DICOM series is one image."""
     if not os.path.isdir(path) or image_formats.ending(path) == ".zarr":
         return [path]
-    names = sorted(x for x in os.listdir(path) if not x.startswith("."))
-    found = [
-        os.path.join(path, name)
-        for name in names
-        if name.lower().endswith(tuple(image_formats.FORMATS))
-        and Path(name).suffix.lower() != ".dcm"
-    ]
-    return found or [path]
+    return images_in(path) or [path]
 
 
 def _search_file(

@@ -5,7 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from ..io.api import export, image_formats
-from .names import named
+from ..io.api.paths import named
 
 _DICOM = ("seg", "rtstruct")
 

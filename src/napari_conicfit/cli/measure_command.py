@@ -6,12 +6,9 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
-from itertools import accumulate
-from operator import itemgetter
 from pathlib import PurePath
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
@@ -24,22 +21,20 @@ from ..analysis.profiles import measure_profiles
 from ..analysis.short_report import report
 from ..analysis.tracking.track import track
 from ..core.contrast_limits import check_limits
-from ..core.files import NoPointsError, one_line
-from ..core.placed import Placed
+from ..core.files import one_line
 from ..core.space import Space, same_grid
 from ..core.tasks import Monitor
-from ..core.units import factor
-from ..io.api import figures, images, points, tables
-from ..io.base.points_on_grid import points_as_indices
-from ..table.joining import EMPTY_CASES, empty_case, empty_cases, join, parts
-from .inputs import with_wildcards
+from ..io.api import figures, images, tables
+from ..io.api.inner_objects import read_inner
+from ..io.api.paths import named, with_wildcards
+from ..table.joining import empty_case, join, tables_of_cases
 from .interruptions import uninterrupted
-from .names import named
-from .outputs import check_outputs, hides_bar, save
+from .outputs import check_outputs, hides_bar, refuse_project, save
 
 # Each of these options does nothing without the other.
 _NEEDS = {
     **dict.fromkeys(("shell", "profiles", "spacing", "unit", "figure"), "image"),
+    "subtract_background": "image",
     **dict.fromkeys(("max_distance", "max_gap", "no_divisions"), "track"),
     **dict.fromkeys(("window", "contrast_limits"), "figure"),
     **dict.fromkeys(("places", "points_in"), "count"),
@@ -63,6 +58,7 @@ class _Case:
 def run(arguments: Namespace) -> int:
     """Measure every case that can be measured. Returns 1 if any could not."""
     _check_options(arguments)
+    refuse_project(arguments.output)
     arguments.tables = with_wildcards(arguments.tables)
     cases = _read_cases(arguments)
     wholes = ("output", "profiles", "places", "summary", "group_summary", "report")
@@ -123,15 +119,7 @@ def _cases_in(path: str) -> Iterator[_Case]:
         and (is_blank := whole["case"].isna() | (whole["case"] == "")).any()
     ):
         raise ValueError(f"{path}: row {is_blank.argmax() + 1} has no case; fill it in")
-    found = parts(whole)
-    starts = accumulate(map(len, found), initial=0)
-    placed: list[tuple[float, pd.DataFrame]] = list(zip(starts, found, strict=False))
-    for entry in empty_cases(whole):
-        nothing = found[0][:0].copy()
-        Space.of(found[0]).named(shape=None, reference=None).store(nothing)
-        nothing.attrs[EMPTY_CASES] = [entry]
-        placed.append((entry["before"] - 0.5, nothing))
-    for _, table in sorted(placed, key=itemgetter(0)):
+    for table in tables_of_cases(whole):
         about = table.iloc[0] if len(table) else empty_case(table)
         source = str(about.get("source") or path)
         yield _Case(str(about.get("case", named("{name}", source))), source, table)
@@ -179,12 +167,19 @@ def _measure(case: _Case, image: Any, arguments: Namespace) -> list[str]:
             )
         channels = Channels.of(placed)
         table = without_intensities(table).assign(
-            **intensity_columns(table, channels, arguments.shell, Monitor())
+            **intensity_columns(
+                table,
+                channels,
+                arguments.shell,
+                arguments.subtract_background,
+                Monitor(),
+            )
         )
         if arguments.profiles:
             case.others["profiles"] = measure_profiles(table, channels, Monitor())
     if arguments.count and len(table):
-        inner = _read_inner(case, arguments, notes)
+        path = case.path(arguments.count)
+        inner = read_inner(path, Space.of(table), arguments.points_in, notes)
         table = count_inside(inner, table)
         if arguments.places:
             case.others["places"] = places_table(inner, table)
@@ -197,27 +192,6 @@ def _measure(case: _Case, image: Any, arguments: Namespace) -> list[str]:
         )
     case.table = table
     return notes
-
-
-def _read_inner(case: _Case, arguments: Namespace, notes: list[str]) -> Any:
-    """Fits, or points in the case's world. Points in pixels are on the grid that was fitted."""
-    path, space = case.path(arguments.count), Space.of(case.table)
-    if tables.is_table(path):
-        inner = tables.read_table(path)
-        return inner if len(inner) else np.empty((0, space.ndim))
-    try:
-        read = points.read_points(path, group_by="none")
-    except NoPointsError:
-        return np.empty((0, space.ndim))
-    if read.contours is not None or read.faces is not None:
-        raise ValueError(f"{path} holds outlines; fit them, and count their table")
-    if read.unit not in ("", "pixel") and factor(read.unit, space.unit) is None:
-        raise ValueError(f"{path} is in {read.unit}, but the fits are not")
-    indices, note = points_as_indices(read, Placed(None, space), arguments.points_in)
-    matters = not np.array_equal(space.matrix, np.eye(space.ndim + 1))
-    if matters and not (read.unit or arguments.points_in):
-        notes.append(f"{path} names no unit, so {note}")
-    return space.to_world(indices)
 
 
 def _draw(case: _Case, image: Any, arguments: Namespace) -> None:

@@ -26,6 +26,11 @@ def add_measure_options(measure: argparse.ArgumentParser) -> None:
         metavar=("INNER", "OUTER"),
         help="also between these multiples of each fit, with the ratio",
     )
+    add(
+        "--subtract-background",
+        action="store_true",
+        help="subtract the median of a ring round each fit",
+    )
     add("--profiles", metavar="OUT.csv", help="write intensities from centre to rim")
     add("--spacing", type=float, nargs="+", metavar="S", help="in place of the image's")
     add("--unit", help="of that spacing")

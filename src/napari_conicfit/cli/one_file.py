@@ -17,13 +17,13 @@ from ..core.file_types import other_kind
 from ..core.files import FileError, one_line
 from ..core.tasks import Monitor, Progress
 from ..io.api import image_formats, images, points
+from ..io.api.paths import named
 from ..io.base.sources import LabelImage, PointTable
 from ..solvers.batch.methods import LABEL_OPTIONS, POINT_OPTIONS
 from ..split.split_image import split_image
 from ..table.joining import with_first_columns
 from ..table.summary import summarise
 from .exports import write_exports
-from .names import named
 
 _READ_OPTIONS = ("columns", "group_by", "weights", "decimal", "encoding", "nuclei")
 
@@ -34,7 +34,7 @@ class Report:
 
     table: pd.DataFrame | None = None
     lines: list[str] = field(default_factory=list)  # for standard error
-    failed: bool = False
+    error: str = ""
 
 
 def attempt(
@@ -49,7 +49,7 @@ def attempt(
     except Exception as error:
         prefix = "" if isinstance(error, FileError) else f"{path}: "
         report.lines.append(f"error: {prefix}{one_line(error)}")
-        report.failed = True
+        report.error = one_line(error)
 
 
 def _given(arguments: Namespace, names: tuple[str, ...]) -> dict[str, Any]:

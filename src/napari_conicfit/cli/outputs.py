@@ -13,6 +13,7 @@ import pandas as pd
 from ..core.files import check_access, check_target
 from ..io.api import export, image_formats, tables
 from ..io.shapes import meshes
+from ..study.project.places import is_project
 from ..table.joining import join
 from .interruptions import uninterrupted
 
@@ -45,6 +46,12 @@ def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
             check_access(check_target(output, force))
         except FileExistsError:
             raise ValueError(f"{output} exists; use --force to overwrite it") from None
+
+
+def refuse_project(output: str | None) -> None:
+    """Refuse to write a table under the name of a project."""
+    if is_project(output or ""):
+        raise ValueError(f"{output}: only fit and detect write a project; name a .csv")
 
 
 def hides_bar(arguments: Namespace) -> bool | None:

@@ -19,6 +19,8 @@ examples:
   conicfit fit huge.ome.zarr --scheduler tcp://127.0.0.1:8786 -o huge.csv
   conicfit snap nuclei.tif centres.csv --radius 4 -o nuclei.csv
   conicfit detect images/ --like nuclei.examples -o nuclei.csv
+  conicfit detect images/ --like nuclei.examples -o study.conicfit
+  conicfit run study.conicfit                         do what is waiting in it
   conicfit measure nuclei.csv --image "{source}" --shell 1.1 1.6 -o marker.csv
   conicfit measure nuclei.csv --group treated "drug*" --group-summary groups.csv
 
@@ -27,8 +29,14 @@ The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was
 
 
 def _add_run_options(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--force", action="store_true", help="overwrite existing outputs"
+    )
+    _add_message_options(command)
+
+
+def _add_message_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--force", action="store_true", help="overwrite existing outputs")
     add("-q", "--quiet", action="store_true", help="print errors only")
     add(
         "--progress",
@@ -39,7 +47,12 @@ def _add_run_options(command: argparse.ArgumentParser) -> None:
 
 def _add_common_options(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("-o", "--output", metavar="OUT.csv", help="default: standard output")
+    add(
+        "-o",
+        "--output",
+        metavar="OUT.csv",
+        help="default: standard output; fit and detect also write a project, STUDY.conicfit",
+    )
     add(
         "--export",
         metavar="PATH",
@@ -300,6 +313,14 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add_measure_options(measure)
     _add_run_options(measure)
+    run = commands.add_parser(
+        "run", help="do what is waiting in a project, and save it there", **layout
+    )
+    run.add_argument("project", metavar="STUDY.conicfit")
+    run.add_argument(
+        "--scheduler", metavar="ADDRESS", help="a dask scheduler, which runs the cases"
+    )
+    _add_message_options(run)
     demo = commands.add_parser("demo", help="open napari with a sample fitted")
     demo.add_argument(
         "--save",

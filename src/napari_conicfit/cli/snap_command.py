@@ -15,11 +15,12 @@ from ..io.api import images, points, tables
 from ..io.base.points_on_grid import points_as_indices
 from ..table.summary import summarise
 from .exports import export_paths, write_exports
-from .outputs import check_outputs, hides_bar, save
+from .outputs import check_outputs, hides_bar, refuse_project, save
 
 
 def run(arguments: Namespace) -> int:
     """Returns 1 if no point could be snapped."""
+    refuse_project(arguments.output)
     inputs = [arguments.image, arguments.points, *filter(None, [arguments.like])]
     outputs = [
         *filter(None, [arguments.output]),

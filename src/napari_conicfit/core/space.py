@@ -116,15 +116,19 @@ class Space:
             shape=self.shape and [self.shape[i] for i in kept],
         )
 
+    def array_axes_by_world(self) -> list[int]:
+        """For each world axis, the array axis that is nearest to it."""
+        linear = np.abs(self.matrix[:-1, :-1])
+        return scipy.optimize.linear_sum_assignment(
+            linear / np.linalg.norm(linear, axis=0), maximize=True
+        )[1].tolist()
+
     def along_world_axes(self) -> "Space":
         """The same world, with each array axis in the place of the world axis nearest to it.
 
         napari can slice only such a grid.
         """
-        linear = np.abs(self.matrix[:-1, :-1])
-        order = scipy.optimize.linear_sum_assignment(
-            linear / np.linalg.norm(linear, axis=0), maximize=True
-        )[1].tolist()
+        order = self.array_axes_by_world()
         return self.named(
             fit_axes=sorted(order.index(i) for i in self.fit_axes),
             affine=self.matrix[:, [*order, -1]].tolist(),

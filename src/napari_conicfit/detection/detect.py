@@ -195,6 +195,21 @@ def _taught_by_blobs(
     return Taught.of(Search(learn((source,)), image, space), [])
 
 
+def check_search(
+    radius: float | None,
+    radius_range: ArrayLike | None,
+    polarity: str,
+    min_score: float,
+) -> tuple[float, float] | None:
+    """Refuse options of `detect` that suit no image. Returns the range of radii."""
+    choose(polarity, POLARITIES, "polarity")
+    if radius is not None and not (isinstance(radius, Real) and 0 < radius < np.inf):
+        raise ValueError(f"radius must be one positive number, not {radius!r}.")
+    if not (isinstance(min_score, Real) and 0 <= min_score <= 1):
+        raise ValueError(f"min_score must be from 0 to 1, not {min_score!r}.")
+    return check_radius_range(radius_range)
+
+
 def find_objects(
     image: Image,
     space: Space,
@@ -208,15 +223,10 @@ def find_objects(
     min_score: float = MIN_SCORE,
 ) -> Detected:
     """What `detect` finds, in the order of the centres' indices."""
-    choose(polarity, POLARITIES, "polarity")
+    radii = check_search(radius, radius_range, polarity, min_score) or (0, np.inf)
     signs = POLARITIES[polarity]
     if len(space.fit_axes) > 3 or len(image.shape) < 2:
         raise FitError(f"Objects are found over 2 or 3 axes, not {space.fit_axes}.")
-    if radius is not None and not (isinstance(radius, Real) and 0 < radius < np.inf):
-        raise ValueError(f"radius must be one positive number, not {radius!r}.")
-    if not (isinstance(min_score, Real) and 0 <= min_score <= 1):
-        raise ValueError(f"min_score must be from 0 to 1, not {min_score!r}.")
-    radii = check_radius_range(radius_range) or (0, np.inf)
     mask = None if mask is None else check_mask(mask, image)
     taught: Taught | None
     if like is not None:

@@ -7,10 +7,11 @@ The text is JSON. Lengths are in voxels, so that they follow a change of the vox
 import json
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from math import isclose
+from math import isclose, isnan
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Array
 from ..core.errors import FitError
@@ -18,6 +19,8 @@ from ..core.reasons import Reason
 from ..core.space import Space
 from ..geometry.linalg import principal_axes
 from ..solvers.batch.fits import Fits
+from ..table.columns import bare, read_numbered, reasons_of
+from ..table.placing import bodies_of, locations
 
 # The features of a click: the object that it belongs to, and its `Seed` as text.
 OBJECT_ID = "object_id"
@@ -141,6 +144,49 @@ def fits_of(seeds: Sequence[Seed], space: Space) -> Fits:
         )
         fits.errors[rows], fits.rms[rows] = errors[:, :-1], errors[:, -1]
     return fits
+
+
+def seeds_of(table: pd.DataFrame) -> list[Seed]:
+    """A seed for each row of a table of snaps, on its grid `along_world_axes`.
+
+    A seed's point lies in the image and on a slice, even if its object's centre does not.
+    """
+    own, rows = Space.of(table), bare(table)
+    space, d = own.along_world_axes(), len(own.fit_axes)
+    indices = space.to_index(locations(rows, own))
+    last = np.inf if space.shape is None else np.subtract(space.shape, 1)
+    points = np.nan_to_num(indices).round().clip(0, last)
+    fitted, centers, semi_axes = bodies_of(rows, own).transformed(
+        np.linalg.inv(space.matrix)
+    )
+    bodies = np.hstack([semi_axes, (centers - points[fitted])[:, None]])
+    size = "area" if d == 2 else "volume"
+    names = [f"{name}_{i}_std" for name in ("center", "radius") for i in range(d)]
+    names += [f"{size}_std", "orientation_std", "rms"]
+    errors = rows.reindex(columns=names).to_numpy(float, copy=True)[fitted]
+    errors[:, 2 * d] /= rows[size].to_numpy(float)[fitted]
+    errors = (errors / _scales(read_numbered(rows, "radius", d)[fitted])).round(9)
+    shapes = zip(
+        bodies[:, :, space.fit_axes].round(9).tolist(),
+        np.ma.masked_invalid(errors).tolist(),  # with None for NaN
+        strict=True,
+    )
+    of_row = {
+        row: (tuple(map(tuple, body)), tuple(shares))
+        for row, (body, shares) in zip(fitted.tolist(), shapes, strict=True)
+    }
+    scores = rows.reindex(columns=["score"])["score"].to_numpy(float).tolist()
+    about = zip(points.tolist(), reasons_of(rows).tolist(), scores, strict=True)
+    seeds = []
+    for row, (point, reason, score) in enumerate(about):
+        body, shares = of_row.get(row, (None, None))
+        score = None if isnan(score) else score
+        seeds.append(
+            Seed(
+                None, tuple(point), space.fit_axes, Reason(reason), body, shares, score
+            )
+        )
+    return seeds
 
 
 def _scales(radii: Array) -> Array:

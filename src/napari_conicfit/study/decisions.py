@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Array
+from ..core.errors import choose
 from ..table.columns import bare
+from ..table.decision import CLASS, DECISIONS, EXCLUDED, KEPT
+from .rules import Region
 
 
 class Decisions(NamedTuple):
@@ -18,11 +21,30 @@ class Decisions(NamedTuple):
     columns: Mapping[Hashable, pd.Series] = {}
     # For an object, the one that it comes from in its track, or None where the user has cut.
     links: Mapping[int, int | None] = {}
+    kept: frozenset[int] = (
+        frozenset()
+    )  # they count, whatever their status and any filter
+    region: Region | None = None  # only the objects in it count
+
+    def with_decision(self, ids: Array, decision: str) -> Self:
+        """The decisions with these objects kept, excluded or, with "", neither."""
+        choose(decision, DECISIONS, "decision")
+        chosen = frozenset(ids.tolist())
+        kept, excluded = self.kept - chosen, self.excluded - chosen
+        return self._replace(
+            kept=kept | chosen if decision == KEPT else kept,
+            excluded=excluded | chosen if decision == EXCLUDED else excluded,
+        )
+
+    def with_class(self, ids: Array, name: str) -> Self:
+        """The decisions with a class for these objects or, with "", none of the user's."""
+        classes = pd.Series([name or None] * len(ids), dtype=object)
+        return self.with_columns(ids, classes.to_frame(CLASS))
 
     def concern(self, ids: Array) -> Array:
         """The mask of the objects that anything has been decided about."""
         earlier = [x for x in self.links.values() if x is not None]
-        decided = np.isin(ids, [*self.excluded, *self.links, *earlier])
+        decided = np.isin(ids, [*self.excluded, *self.kept, *self.links, *earlier])
         for values in self.columns.values():
             decided |= values.reindex(ids).notna().to_numpy()
         return decided

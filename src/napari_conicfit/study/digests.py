@@ -63,16 +63,22 @@ def table_digest(table: pd.DataFrame) -> int:
     return digest([list(table), np.ascontiguousarray(floats), others])
 
 
-def file_stamp(path: PathLike) -> int:
-    """A digest of the size and time of a file, or of all files in a folder. None is read."""
-    stamp = xxhash.xxh3_64()
-    inside = (
+def files_in(path: PathLike) -> list[str]:
+    """A file itself, or those in a folder that may hold its image."""
+    if not os.path.isdir(path):
+        return [os.fspath(path)]
+    return [
         os.path.join(folder, name)
         for folder, _, names in os.walk(path)
         for name in sorted(names)
         if not name.endswith(_NO_VOXELS)
-    )
-    for file in inside if os.path.isdir(path) else [os.fspath(path)]:
+    ]
+
+
+def file_stamp(path: PathLike) -> int:
+    """A digest of the size and time of a file, or of all files in a folder. None is read."""
+    stamp = xxhash.xxh3_64()
+    for file in files_in(path):
         with suppress(OSError):  # a missing file adds nothing, which is a change too
             stat = os.stat(file)
             stamp.update(

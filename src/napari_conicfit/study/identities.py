@@ -29,10 +29,10 @@ class KnownObjects(NamedTuple):
     radii: Array  # in voxels, of a ball of the same size
 
     @classmethod
-    def of(cls, table: pd.DataFrame, first_id: int = 0) -> Self:
+    def of(cls, table: pd.DataFrame) -> Self:
         """The rows of a table, as new objects."""
         count = len(table)
-        ids, labels = np.arange(count) + first_id, table["label"].to_numpy()
+        ids, labels = np.arange(count), table["label"].to_numpy()
         if "center_0" not in table and "centroid_0" not in table:
             nowhere = np.empty((count, 0))
             return cls(ids, labels, nowhere, nowhere, np.ones(count))
@@ -53,6 +53,12 @@ class KnownObjects(NamedTuple):
         with np.errstate(invalid="ignore"):
             centers = space.to_index(locations(table, space))
         return cls(ids, labels, frames, centers, np.fmax(radii / step, 1))
+
+    @classmethod
+    def none(cls) -> Self:
+        """No objects."""
+        nowhere = np.empty((0, 0))
+        return cls(np.empty(0, int), np.empty(0, int), nowhere, nowhere, np.empty(0))
 
     def take(self, rows: Array) -> Self:
         """Some of the objects."""
@@ -126,3 +132,9 @@ def match_by_place(old: KnownObjects, new: KnownObjects) -> Array:
         is_match = is_near & (back == np.arange(len(news)))
         found[news[is_match]] = olds[nearest[is_match]]
     return found
+
+
+def match_by_place_or_label(old: KnownObjects, new: KnownObjects) -> Array:
+    """`match_by_place`, and then `match_by_label` for the objects that are left."""
+    found, by_label = match_by_place(old, new), match_by_label(old, new)
+    return np.where((found < 0) & ~np.isin(by_label, found), by_label, found)

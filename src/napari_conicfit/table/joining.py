@@ -123,6 +123,19 @@ def parts(table: pd.DataFrame) -> list[pd.DataFrame]:
     ]
 
 
+def tables_of_cases(table: pd.DataFrame) -> list[pd.DataFrame]:
+    """The `parts` of a table, with one of no rows in the place of each empty case."""
+    found = parts(table)
+    starts = accumulate(map(len, found), initial=0)
+    placed: list[tuple[float, pd.DataFrame]] = list(zip(starts, found, strict=False))
+    for entry in empty_cases(table):
+        nothing = found[0][:0].copy()
+        Space.of(found[0]).named(shape=None, reference=None).store(nothing)
+        nothing.attrs[EMPTY_CASES] = [entry]
+        placed.append((entry["before"] - 0.5, nothing))
+    return [part for _, part in sorted(placed, key=lambda pair: pair[0])]
+
+
 def without_about(table: pd.DataFrame) -> pd.DataFrame:
     """Move the space, the method and the kind to `attrs`, if all rows share them."""
     shared = [name for name in ("space", "method", FITTED_TO) if name in table]

@@ -40,6 +40,13 @@ def remember_members(table: pd.DataFrame, members: Array) -> None:
     table.attrs["members"] = {"rows": _pack(members), **keys}
 
 
+def forget_members(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy that does not say which points it was fitted to."""
+    copy = table.copy(deep=False)
+    copy.attrs.pop("members", None)
+    return copy
+
+
 def recall_members(table: pd.DataFrame) -> Array | None:
     """Each point's row in the table as it is now, after any sorting and filtering.
 

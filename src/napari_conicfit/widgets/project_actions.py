@@ -16,7 +16,7 @@ from ..layers.files.project.save_project import save_project
 from ..layers.files.project.saved_state import Missing, ProjectState
 from ..layers.results.open_results import OpenResults
 from ..layers.workspace.workspace import Workspace, WorkspacePart
-from ..study.project.archive import ENDING
+from ..study.project.places import ENDING
 from .jobs import reported
 from .keys import MenuKey
 from .parts import alive

@@ -18,7 +18,7 @@ import platformdirs
 from qtpy.QtCore import QLockFile
 
 from ..layers.files.project.save_project import Snapshot
-from ..study.project.archive import ENDING
+from ..study.project.places import ENDING
 
 FOLDER_VARIABLE = "NAPARI_CONICFIT_RECOVERY"
 MOST_KEPT = 10  # folders of earlier windows

@@ -21,7 +21,7 @@ from ..layers.files.project.save_project import Snapshot
 from ..layers.files.project.saved_state import ProjectState
 from ..layers.results.open_results import OpenResults
 from ..layers.workspace.workspace import Workspace
-from ..study.project.archive import ENDING
+from ..study.project.places import ENDING
 from .recovery import RecoveryCopies, discard_left, left_copies
 
 COPY_SECONDS = 5.0  # between two recovery copies, at least

@@ -2,6 +2,7 @@
 
 from numbers import Integral, Real
 from threading import Event
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -184,6 +185,16 @@ def track_columns(
     )
     tracks = numbers[first]
     return {"track_id": tracks, "parent_track_id": np.r_[tracks, 0][previous[first]]}
+
+
+def tracks_among(
+    table: pd.DataFrame, chosen: Array, options: dict[str, Any], monitor: Monitor
+) -> dict[str, Any]:
+    """The columns of `track` with these options, in which only the rows in a mask are linked."""
+    rows = np.flatnonzero(chosen)
+    previous = np.full(len(table), -1)
+    previous[rows] = np.r_[rows, -1][find_links(table[chosen], monitor, **options)]
+    return track_columns(table, previous, chosen)
 
 
 def is_tracked(table: pd.DataFrame) -> bool:

@@ -44,7 +44,13 @@ _ZARR_MARKS = ("zarr.json", ".zattrs", ".zarray", ".zgroup")
 
 
 def split_dataset(path: PathLike) -> tuple[PathLike, str | None]:
-    """A file and the dataset in it, from a path that goes on inside it, as ilastik's do."""
+    """A file and the dataset in it, from a path that goes on inside it, as ilastik's do.
+
+    One of several DICOM series in a folder is like "folder/series 3".
+    """
+    series = re.fullmatch(r"(.+)[/\\](series \d[\d ]*)", str(path))
+    if series and os.path.isdir(series[1]) and not os.path.exists(path):
+        return series[1], series[2]
     match = re.fullmatch(
         r"(.+?\.(?:h5|hdf5?|npz|nd2|czi|lif|tiff?))[:/\\]+(.+)",
         str(path),

@@ -102,7 +102,8 @@ def _read(
             raise FileError("only OME-Zarr has levels")
         options: dict[str, Any] = {}
         dataset = None if dataset == "" else dataset
-        if module in ("datasets", "tiff", "ngff") or key in MICROSCOPES:
+        is_series = key == ".dcm" and file.is_dir()
+        if module in ("datasets", "tiff", "ngff") or key in MICROSCOPES or is_series:
             if inside and dataset is not None:
                 raise FileError("one dataset is named at a time")
             options["dataset"] = inside or dataset

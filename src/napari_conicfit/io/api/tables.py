@@ -13,6 +13,7 @@ import pandas as pd
 from ...core.files import FileError, PathLike, reading, writing
 from ...core.space import Space
 from ...table.columns import heading
+from ...table.decision import DECISION, FILTER
 from ...table.joining import (
     ABOUT,
     EMPTY_CASES,
@@ -26,7 +27,7 @@ from ..delimited.spreadsheets import with_text_protected
 from ..delimited.table import header_of_fits
 from ..delimited.text import RECORD
 
-_TEXT = ("source", "name", "status", "reason", "kind", *ABOUT[:-1])
+_TEXT = ("source", "name", "status", "reason", "kind", DECISION, FILTER, *ABOUT[:-1])
 
 _TRUTH_VALUES = {"true": True, "false": False}
 

@@ -153,6 +153,14 @@ def _calibrated_values(data: Array, info: dict[str, Any]) -> tuple[Array, list[s
     ]
 
 
+def image_names(path: Path) -> list[str]:
+    """The names of the positions or images of an OME-TIFF. Any other TIFF has none."""
+    with captured("tifffile"), tifffile.TiffFile(path) as file:
+        # In a set of files, each one lists the images of all.
+        is_whole = file.is_ome and not other_files(path)
+        return _image_names(file) if is_whole else []
+
+
 def other_files(path: Path) -> list[Path]:
     """Those that an OME-TIFF goes on in."""
     with captured("tifffile"):

@@ -11,7 +11,9 @@ from ...core.tasks import Monitor
 from ...detection.examples import Examples
 from ...detection.seeds import Seed
 from ...study.annotation import find_all
+from ...study.annotation.click_state import ClickState
 from ...study.annotation.model import Annotation
+from ...study.result_model import ResultModel
 from ..adapters.transforms import space_of
 from ..results.canvas.navigation import focus_row
 from ..results.open_results import OpenResults, key_of
@@ -52,9 +54,16 @@ class Finder:
     def _intensities(self) -> Image:
         return self._annotation.snap.intensities(intensities_of(self._image))
 
+    def _model(self) -> ResultModel:
+        result = self._results.existing(key_of(self.points))
+        return ResultModel() if result is None else result.model
+
+    def _reviewed_clicks(self) -> ClickState:
+        return find_all.as_reviewed(self._annotation.clicks, self._model())
+
     def examples(self) -> Examples:
         """The settled objects as examples, with any from elsewhere."""
-        clicks, options = self._annotation.clicks, self._annotation.options
+        clicks, options = self._reviewed_clicks(), self._annotation.options
         return find_all.examples_of(
             clicks,
             self._intensities(),
@@ -66,7 +75,7 @@ class Finder:
     def prepare(self, others: Examples | None) -> Callable[[Monitor], Suggested]:
         """The search as work that any thread can do. Give its result to `add`."""
         image, space = self._intensities(), self._space()
-        clicks, options = self._annotation.clicks, self._annotation.options
+        clicks, options = self._reviewed_clicks(), self._annotation.options
         settings = self._annotation.snap
 
         def work(monitor: Monitor) -> Suggested:
@@ -78,10 +87,12 @@ class Finder:
     def add(self, suggested: Suggested) -> None:
         """Take the suggestions of a search, as one step."""
         seeds, self.notes = suggested
-        annotation = self._annotation
+        annotation, decided = self._annotation, self._model().decided_labels
+        clicks, options = annotation.clicks, annotation.options
+        only_adds = clicks.is_corrected or bool(decided)
         annotation.step(
             find_all.with_found(
-                annotation.clicks, seeds, self._space(), annotation.options
+                clicks, seeds, self._space(), options, decided, only_adds
             )
         )
 
@@ -90,7 +101,11 @@ class Finder:
         annotation = self._annotation
         annotation.adjust(
             find_all.with_min_score(
-                annotation.clicks, min_score, self._space(), annotation.options
+                annotation.clicks,
+                min_score,
+                self._space(),
+                annotation.options,
+                self._model().decided_labels,
             )
         )
 

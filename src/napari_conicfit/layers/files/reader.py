@@ -25,7 +25,8 @@ from ...core.space import Space
 from ...detection.seeds import OBJECT_ID
 from ...io.api import image_formats, points, tables
 from ...io.delimited.table import UNUSED_COLUMNS
-from ...study.project.archive import ENDING, IN_FOLDER
+from ...study.project.archive import IN_FOLDER
+from ...study.project.places import ENDING
 from ...table import joining
 from ..adapters.rolling import unroll_in_3d
 from ..adapters.tags import ARRIVAL, GROUP_BY, SEGMENT_NAMES, set_tag, tagged

@@ -5,13 +5,12 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
 from ...analysis.intensities import intensity_columns
 from ...analysis.locate import inside_columns
-from ...analysis.tracking.track import find_links, track_columns
+from ...analysis.tracking.track import tracks_among
 from ...core.errors import FitError
 from ...core.layer_id import LayerId
 from ...core.tasks import Monitor
@@ -156,7 +155,9 @@ class Measurer:
             table, name = model.table, image.name
             placed = channels_in_table(channels, table, layers.get(model.source))
             return lambda monitor: {
-                **intensity_columns(table, placed, asked.shell, monitor),
+                **intensity_columns(
+                    table, placed, asked.shell, asked.subtract_background, monitor
+                ),
                 "image": [name] * len(table),
             }
 
@@ -164,7 +165,9 @@ class Measurer:
         inputs: dict[Hashable, Hashable] = {
             id_of(x): (self._input(x), x.name) for x in channels
         }
-        return _Plan((asked.image, asked.shell), inputs, prepare)
+        return _Plan(
+            (asked.image, asked.shell, asked.subtract_background), inputs, prepare
+        )
 
     def _plan_counts(self, inner: LayerId | str) -> _Plan:
         inputs: dict[Hashable, Hashable] = {}
@@ -183,19 +186,11 @@ class Measurer:
         model = self._model
 
         def prepare() -> Work:
-            table, kept = model.table, ~model.excluded
+            table, kept = model.table, ~model.set_aside
 
-            def work(monitor: Monitor) -> dict[str, Any]:
-                rows = np.flatnonzero(kept)
-                previous = np.full(len(table), -1)
-                previous[rows] = np.r_[rows, -1][
-                    find_links(table[kept], monitor, **options)
-                ]
-                return track_columns(table, previous, kept)
+            return partial(tracks_among, table, kept, options)
 
-            return work
-
-        return _Plan(options, {"excluded": model.excluded.tobytes()}, prepare)
+        return _Plan(options, {"excluded": model.set_aside.tobytes()}, prepare)
 
 
 def _run(works: dict[str, Work], monitor: Monitor) -> dict[str, Any]:

@@ -2,10 +2,11 @@
 
 An object is settled if the user has clicked, edited or kept it. The settled objects are the
 examples, and stay as they are. The others are suggestions. The next search replaces them,
-until the user has corrected any: from then on it only adds.
+until the user has corrected any: from then on it only adds. A suggestion that is `decided`,
+as by a class or an exclusion, stays on view whatever its score.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import compress, count
 from typing import Any
 
@@ -25,6 +26,7 @@ from ...detection.learned.crops import Outlines
 from ...detection.seeds import Seed, fits_of
 from ...detection.snap_table import tabulate
 from ...detection.suppression import without_overlaps
+from ..result_model import ResultModel
 from .click_state import ClickState, Suggestion
 from .fitting import ClicksToFit
 from .model import SnapSettings
@@ -55,6 +57,15 @@ def _settled(clicks: ClickState, space: Space, options: dict[str, Any]) -> pd.Da
             "slice each. Snap them, or click their edges on other slices too."
         )
     return table[table["radius_0"].notna()] if len(table) else _table_of([], space)
+
+
+def as_reviewed(clicks: ClickState, model: ResultModel) -> ClickState:
+    """The state to learn from: what was kept is settled, and what was excluded is deleted."""
+    labels = model.table["label"].to_numpy()
+    for object_id in labels[model.kept].tolist():
+        clicks = clicks.with_settled(object_id)
+    is_excluded = np.isin(clicks.ids, labels[model.set_aside])
+    return clicks.without(is_excluded).with_rejections_since(clicks)
 
 
 def examples_of(
@@ -144,11 +155,13 @@ def _showing(
     min_score: float,
     space: Space,
     settled_fits: pd.DataFrame,
+    decided: Collection[int],
 ) -> ClickState:
     """The state with those of these suggestions among its clicks that reach a score."""
     pool = [x for x in pool if x.seed.axes == space.fit_axes]
     free = _is_free([x.seed for x in pool], clicks, space, settled_fits)
     shown = free & (np.array([x.seed.score for x in pool], float) >= min_score)
+    shown |= np.isin([x.object_id for x in pool], list(decided))
     wanted = [x for x, is_shown in zip(pool, shown, strict=True) if is_shown]
     hidden = tuple(x for x, is_shown in zip(pool, shown, strict=True) if not is_shown)
     wanted_ids = {x.object_id for x in wanted}
@@ -208,9 +221,14 @@ def _updated(clicks: ClickState, pool: list[Suggestion]) -> ClickState:
 
 
 def with_found(
-    clicks: ClickState, seeds: list[Seed], space: Space, options: dict[str, Any]
+    clicks: ClickState,
+    seeds: list[Seed],
+    space: Space,
+    options: dict[str, Any],
+    decided: Collection[int],
+    only_adds: bool,
 ) -> ClickState:
-    """The state with new suggestions in place of the old, or beside those on view.
+    """The state with new suggestions in place of the old or, if it `only_adds`, beside them.
 
     The current object is accepted, unless it is still too few points for a fit.
     """
@@ -222,16 +240,22 @@ def with_found(
         [x for x in listed if x.seed.axes == space.fit_axes]
         for listed in (clicks.unsettled().values(), clicks.suggestions.hidden)
     )
-    staying, replaced = (shown, hidden) if clicks.is_corrected else ([], shown + hidden)
+    staying, replaced = (shown, hidden) if only_adds else ([], shown + hidden)
     for taken in (settled_fits, _table_of([x.seed for x in staying], space)):
         seeds = list(compress(seeds, _is_free(seeds, clicks, space, taken)))
-    pool = staying + _numbered(seeds, replaced, clicks.next_id, space)
+    new = _numbered(seeds, replaced, clicks.next_id, space)
+    not_found_again = set(decided) - {x.object_id for x in new}
+    if lone := [x for x in replaced if x.object_id in not_found_again]:
+        taken = _table_of([x.seed for x in lone], space)
+        new = list(compress(new, _is_free(seeds, clicks, space, taken)))
+    pool = staying + lone + new
     first_id = clicks.suggestions.first_id or min(
         (x.object_id for x in pool), default=None
     )
     suggestions = clicks.suggestions._replace(first_id=first_id)
     clicks = _updated(clicks, pool)._replace(suggestions=suggestions)
-    clicks = _showing(clicks, pool, clicks.suggestions.min_score, space, settled_fits)
+    min_score = clicks.suggestions.min_score
+    clicks = _showing(clicks, pool, min_score, space, settled_fits, decided)
     return clicks if unfinished else clicks._replace(current=clicks.next_id)
 
 
@@ -242,9 +266,14 @@ def check_min_score(min_score: float) -> None:
 
 
 def with_min_score(
-    clicks: ClickState, min_score: float, space: Space, options: dict[str, Any]
+    clicks: ClickState,
+    min_score: float,
+    space: Space,
+    options: dict[str, Any],
+    decided: Collection[int],
 ) -> ClickState:
     """The state that shows the suggestions from this score on."""
     check_min_score(min_score)
     pool = [*clicks.unsettled().values(), *clicks.suggestions.hidden]
-    return _showing(clicks, pool, min_score, space, _settled(clicks, space, options))
+    settled_fits = _settled(clicks, space, options)
+    return _showing(clicks, pool, min_score, space, settled_fits, decided)

@@ -1,5 +1,6 @@
-"""A project as an archive, format version 2. docs/projects.md describes it."""
+"""A project as an archive, format version 3. docs/projects.md describes it."""
 
+import io
 from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
@@ -7,12 +8,12 @@ from zipfile import ZipFile
 from ...core.archive import ArchiveFormat, ArchiveReader, ArchiveWriter
 from ...core.files import GIB, FileError, PathLike, writing
 from .migration import from_version_1
+from .places import ENDING
 from .values import decode, encode
 
 PROJECT = ArchiveFormat(
-    "napari-conicfit project", "project", 2, "project.json", 16 * GIB
+    "napari-conicfit project", "project", 3, "project.json", 16 * GIB
 )
-ENDING = ".conicfit"
 IN_FOLDER = f"project{ENDING}"  # the name of the one that Save to Folder writes
 
 
@@ -48,3 +49,19 @@ def read_project(path: Path, only: str | None = None) -> dict[str, Any]:
             return decode({only: reader.index.get(only)}, reader)
         contents = decode(reader.index, reader)
     return from_version_1(contents) if contents["version"] == 1 else contents
+
+
+def packed(contents: dict[str, Any]) -> bytes:
+    """A part of a project, as an archive of the same format."""
+    file = io.BytesIO()
+    with ZipFile(file, "w", compresslevel=1) as archive:
+        writer = ArchiveWriter(archive, PROJECT)
+        writer.add_index(encode(contents, writer))
+    return file.getvalue()
+
+
+def unpacked(data: bytes) -> dict[str, Any]:
+    """What `packed` was given."""
+    with ZipFile(io.BytesIO(data)) as archive:
+        reader = ArchiveReader(archive, PROJECT)
+        return decode(reader.index, reader)

@@ -99,10 +99,19 @@ def _encode_table(table: pd.DataFrame, members: ArchiveWriter) -> dict[str, Any]
     index = table.index
     is_counted = index.equals(pd.RangeIndex(len(table))) and index.name is None
     levels = () if is_counted else index.to_frame(index=False).items()
+    # A member for each column would take far longer to write and to read.
+    rows, is_float = bare(table), (table.dtypes == np.float64).to_numpy()
+    floats = rows.iloc[:, is_float].to_numpy(float).T
     return {
         KIND: "table",
         "length": len(table),
-        "columns": [_encode_column(k, x, members) for k, x in bare(table).items()],
+        "floats": _encode_array(floats, members) if floats.size else None,
+        "columns": [
+            {"name": encode(name, members), "dtype": "float64"}
+            if is_float[i] and floats.size
+            else _encode_column(name, rows.iloc[:, i], members)
+            for i, name in enumerate(rows.columns)
+        ],
         "index": [
             _encode_column(name, values, members)
             for name, (_, values) in zip(index.names, levels, strict=False)
@@ -168,13 +177,20 @@ def decode(value: Any, members: ArchiveReader) -> Any:
 
 
 def _decode_table(parts: dict[str, Any]) -> pd.DataFrame:
-    columns = list(map(_decode_column, parts["columns"]))
+    listed, index = parts["columns"], pd.RangeIndex(parts["length"])
+    others = {i: _decode_column(x) for i, x in enumerate(listed) if "values" in x}
+    in_floats = [i for i in range(len(listed)) if i not in others]
+    floats = parts["floats"] if in_floats else np.empty((0, len(index)))
     levels = list(map(_decode_column, parts["index"]))
-    if any(len(column) != parts["length"] for column in columns + levels):
+    if any(
+        len(column) != len(index) for column in (*others.values(), *levels, floats.T)
+    ):
         raise FileError("it is damaged: a table has columns of different lengths")
-    table = pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(parts["length"]))
-    if columns:
-        table.columns = [column.name for column in columns]
+    table = pd.DataFrame(floats.T, index, in_floats, copy=False)
+    table = pd.concat([table, pd.DataFrame(others, index, copy=False)], axis=1)
+    table = table.iloc[:, np.argsort([*in_floats, *others])]
+    if listed:
+        table.columns = [column["name"] for column in listed]
     if levels:
         table.index = (
             pd.MultiIndex.from_arrays(levels) if levels[1:] else pd.Index(levels[0])

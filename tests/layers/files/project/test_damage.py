@@ -51,7 +51,7 @@ def npy(array):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda index, _: index.update(version=3), "upgrade napari-conicfit"),
+        (lambda index, _: index.update(version=4), "upgrade napari-conicfit"),
         (lambda index, _: index.update(format="other"), "no project"),
         (lambda index, _: index["results"][0].update(color_by=[]), "damaged"),
         (lambda index, _: index["results"][0]["layers"].update(outlines=3), "damaged"),

@@ -13,6 +13,7 @@ import pydicom
 from ....core.file_types import is_dicom
 from ....core.files import FileError, reading
 from ...base.logs import captured
+from ...base.several_images import chosen, distinct
 
 Dataset = Any  # pydicom's, whose attributes are the standard's keywords
 _UNDEFINED_LENGTH = 0xFFFFFFFF
@@ -132,8 +133,28 @@ def _is_of_the_scan(header: Dataset) -> bool:
     return "Rows" in header and not (is_derived or is_scout)
 
 
-def read_headers(path: Path) -> tuple[list[Dataset], list[str]]:
-    """The header of one file or those of a folder's one series, and notes."""
+def series_in(folder: Path) -> dict[str, list[Dataset]]:
+    """The headers of each series of images in a folder, by "series" and its number."""
+    series: dict[Any, list[Dataset]] = {}
+    for file in _dicom_files(folder):
+        with reading(file, "DICOM", by_ending=False):
+            if _is_of_the_scan(header := read_dataset(file)):
+                series.setdefault(header.get("SeriesInstanceUID"), []).append(header)
+    numbers = distinct([str(x[0].get("SeriesNumber") or "") for x in series.values()])
+    names = (f"series {number}" for number in numbers)
+    return dict(zip(names, series.values(), strict=True))
+
+
+def read_headers(
+    path: Path, series: str | int | None = None
+) -> tuple[list[Dataset], list[str]]:
+    """The header of one file or those of a folder's only or chosen series, and notes."""
+    if series is not None:
+        named = series_in(path)
+        headers = list(named.values())[chosen(list(named), series, "series")]
+        for header in headers:
+            check_is_image(header)
+        return headers, []
     if not path.is_dir():
         check_is_image(header := read_dataset(path))
         return [header], []

@@ -13,10 +13,10 @@ from .pixels import values_of
 from .series import arrange
 
 
-def read(path: Path) -> LabelImage:
-    """One file, or the series that a folder holds."""
+def read(path: Path, dataset: str | int | None = None) -> LabelImage:
+    """One file, or the series that a folder holds; of several, the `dataset`."""
     with quietly():
-        headers, notes = read_headers(path)
+        headers, notes = read_headers(path, dataset)
         if not is_segmentation(headers[0]):
             image = _read_series(headers, notes)
         elif len(headers) > 1:

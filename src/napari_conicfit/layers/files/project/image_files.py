@@ -1,23 +1,21 @@
 """The files of a project's images: whether they still hold them, and reading them again."""
 
 import json
-import os
 from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import npe2
 from napari.layers import Layer
 
 from ....core.arrays import is_lazy
-from ....core.files import FileError, PathLike
+from ....core.files import FileError
 from ....core.layer_geometry import levels_of
 from ....core.lazy import as_dask
 from ....io.api.image_formats import split_dataset
 from ....study.digests import file_stamp
-from ....study.project.archive import ENDING
 from ....study.project.fingerprints import fingerprint
+from ....study.project.places import ENDING
 from ...adapters.layer_state import LayerFile, file_of
 from ...adapters.revision import stored_at
 from .. import image_layers
@@ -96,23 +94,3 @@ def file_behind(layer: Layer) -> LayerFile | None:
     voxels = levels_of(layer)[0]
     folder = stored_at(voxels) if hasattr(voxels, "store") else None
     return file_of(layer) or (None if folder is None else LayerFile(folder, OUR_READER))
-
-
-def relative(path: str, project: PathLike) -> str:
-    """A path from a project's folder, with forward slashes. A URL stays as it is."""
-    if "://" in path:
-        return path
-    try:
-        start = os.path.dirname(os.path.realpath(project))
-        real = os.path.join(
-            os.path.realpath(os.path.dirname(path)), os.path.basename(path)
-        )
-        return Path(os.path.relpath(real, start)).as_posix()
-    except ValueError:  # on another drive
-        return Path(path).as_posix()
-
-
-def absolute(path: str, project: PathLike) -> str:
-    """The path that `relative` was given, if the project and it have moved together."""
-    folder = os.path.dirname(os.path.realpath(project))
-    return path if "://" in path else os.path.normpath(os.path.join(folder, path))

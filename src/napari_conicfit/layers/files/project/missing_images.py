@@ -9,11 +9,12 @@ from napari.layers import Layer
 
 from ....core.files import FileError, PathLike, one_line
 from ....io.api.image_formats import split_dataset
+from ....study.project.places import absolute
 from ...adapters.fit_options import ids_in
 from ...adapters.layer_state import LayerFile, id_of, state_of
 from ...results.open_results import OpenResults
 from ...workspace.workspace import Workspace
-from .image_files import Levels, absolute, arrays_of_shape, position_of
+from .image_files import Levels, arrays_of_shape, position_of
 from .layer_records import Record, layer_of
 from .saved_state import Missing, ProjectState
 

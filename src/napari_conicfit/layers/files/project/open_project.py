@@ -23,7 +23,7 @@ from .annotation_records import annotation_of
 from .image_files import arrays_of_shape
 from .layer_records import Record, layer_of
 from .missing_images import open_referred
-from .result_records import draw_result, model_of
+from .result_records import draw_result, drawable_model
 from .save_project import tell_user
 from .saved_state import Missing, ProjectState
 from .view_records import restore_view
@@ -113,7 +113,7 @@ class ReadProject:
                 if (layer := self._layers.get(record["layer"])) is not None
             ]
             self._models = [
-                model_of(record, self._layers.get(record["source"]))
+                drawable_model(record, self._layers.get(record["source"]))
                 for record in contents["results"]
             ]
 

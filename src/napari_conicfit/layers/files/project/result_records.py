@@ -2,22 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from napari.layers import Layer
 
-from ....core.files import FileError
 from ....core.layer_geometry import tag_of
 from ....core.layer_id import LayerId
-from ....study.decisions import Decisions
-from ....study.identities import KnownObjects
-from ....study.project.values import is_storable
+from ....study.project.model_records import model_of, model_record
 from ....study.result_model import (
-    Freshness,
-    Measurements,
-    Origin,
     ResultModel,
-    Staleness,
 )
 from ...adapters.layer_state import id_of
 from ...adapters.tags import ROLE
@@ -29,11 +21,6 @@ from ...workspace.fit_layer import channels_for
 from ...workspace.workspace import Workspace
 from .layer_records import Record
 
-# The fields of a `ResultModel` that are plain values already.
-_PLAIN = (
-    *("name", "source", "from_script", "case", "group", "measured"),
-    *("color_by", "show_axes", "show_numbers", "show_tracks", "points_color_by"),
-)
 _LAYER_STYLE = ("name", "visible", "opacity")
 
 
@@ -48,7 +35,7 @@ def result_record(
     model = result.model
     if table is not None:
         model = model.with_table(table)
-    return _model_record(model) | {
+    return model_record(model) | {
         "key": result.key,
         "follows_source": result.refitter is not None or model.options is not None,
         "is_checked": is_checked,
@@ -69,62 +56,13 @@ def first_result_record(
         source.name, table, id_of(source), options, channels, origin_of(source, images)
     )
     about = {"key": key_of(source), "follows_source": True, "is_checked": True}
-    return _model_record(model) | about | {"layers": {}}
+    return model_record(model) | about | {"layers": {}}
 
 
-def _model_record(model: ResultModel) -> Record:
-    """Objects are named by their position among the table's rows, and then the absent ones."""
-    decisions, ids = model.decisions, model.all_ids
-    absent = model.absent._asdict()
-    absent["own_columns"] = decisions.columns_of(absent.pop("ids")).astype(object)
-    return {name: getattr(model, name) for name in _PLAIN} | {
-        "table": model.table,
-        "options": model.options if is_storable(model.options) else None,
-        "channels": list(model.channels),
-        "origin": model.origin._asdict(),
-        "measurements": model.measurements._asdict()
-        | {"channels": list(model.measurements.channels)},
-        "absent": absent,
-        "excluded_rows": np.flatnonzero(
-            np.isin(ids, list(decisions.excluded))
-        ).tolist(),
-        "own_columns": decisions.columns_of(model.ids),
-        "link_corrections": list(map(list, decisions.links_among(ids).items())),
-        "out_of_date": model.stale,
-    }
-
-
-def model_of(record: Record, source: Layer | None) -> ResultModel:
+def drawable_model(record: Record, source: Layer | None) -> ResultModel:
     """The model that a record stands for. Raises if it could not be drawn."""
-    model = ResultModel()
-    model.set_table(record["table"])
+    model = model_of(record)
     Scene(model.table, source)
-    for name in _PLAIN:
-        setattr(model, name, record[name])
-    if any(len(part) != len(model.table) for part in model.measured.values()):
-        raise FileError("it is damaged: a measurement has other rows than its table")
-    model.origin = Origin(**record["origin"])
-    model.options = None if record["options"] is None else dict(record["options"])
-    model.channels = tuple(record["channels"])
-    asked = Measurements(**record["measurements"])
-    model.measurements = asked._replace(channels=tuple(asked.channels))
-    if record["out_of_date"]:
-        message = "Out of date: its layer had changed before it was saved."
-        model.staleness = Staleness(Freshness.OUT_OF_DATE, message)
-    decisions = Decisions()
-    if (absent := record["absent"]) is not None:
-        fields = {name: absent[name] for name in KnownObjects._fields[1:]}
-        model.restore_absent(KnownObjects(np.empty(0, int), **fields))
-        for name, values in absent["own_columns"].items():
-            has_value = values.notna().to_numpy()
-            column = values[has_value].infer_objects().to_frame(name)
-            decisions = decisions.with_columns(model.absent.ids[has_value], column)
-    ids = model.all_ids
-    model.decisions = (
-        decisions._replace(excluded=frozenset(ids[record["excluded_rows"]].tolist()))
-        .with_columns(model.ids, record["own_columns"])
-        .with_links(ids, dict(record["link_corrections"]))
-    )
     return model
 
 

@@ -16,13 +16,14 @@ from ....core.arrays import is_lazy
 from ....core.files import GIB, FileError, PathLike, check_target
 from ....core.layer_geometry import levels_of, tag_of
 from ....core.layer_id import LayerId
-from ....study.project.archive import ENDING, check_room, write_project
+from ....study.project.archive import check_room, write_project
 from ....study.project.fingerprints import (
     byte_count,
     fingerprint,
     is_sampled,
     unread_fingerprint,
 )
+from ....study.project.places import ENDING, relative
 from ...adapters.layer_state import LayerFile, id_of, state_of
 from ...adapters.revision import paths_behind
 from ...adapters.tags import RESULT, ROLE, is_result
@@ -32,7 +33,7 @@ from ...annotate.fitter import PREVIEW
 from ...results.open_results import OpenResults, key_of
 from ...workspace.workspace import Workspace, workspace_of
 from .annotation_records import annotation_record
-from .image_files import OUR_READER, file_behind, position_in_file, relative
+from .image_files import OUR_READER, file_behind, position_in_file
 from .layer_records import Record, record_of
 from .result_records import first_result_record, result_record
 from .saved_state import ProjectState

@@ -117,9 +117,10 @@ class ProjectState(WorkspacePart):
 
 
 def _result_state(model: ResultModel) -> object:
-    excluded, columns, links = model.decisions
+    decisions = model.decisions._replace(columns={})
+    columns = model.decisions.columns
     values = digest(
         [[name, x.sort_index().reset_index(name="")] for name, x in columns.items()]
     )
     asked = model.measurements, model.case, model.group
-    return model.digest, excluded, values, links, asked
+    return model.digest, decisions, values, asked

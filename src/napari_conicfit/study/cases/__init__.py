@@ -1,0 +1,1 @@
+"""A study of many images: its cases, their one recipe, and running that."""
