@@ -21,6 +21,7 @@ from .fitting import AnnotationFits
 INSIDE = 0.7
 ON_EDGE = 1.2
 NEXT_OBJECT = 1.7
+FAR_OFF = 5  # not even a snap that is flagged or half corrected has its edge there
 # A snap that is flagged for one of these has found no object.
 NO_OBJECT = (
     Reason.BACKGROUND,
@@ -132,6 +133,7 @@ def _read(
         seed is None
         or seed.at is None
         or (is_sound and len(seeds) == 1 and reach > NEXT_OBJECT)
+        or (seed.body is not None and seed.reason not in NO_OBJECT and reach > FAR_OFF)
     ):
         return on_other if nearest < 1 else _Click(_Meaning.NEW)
     if is_sound and reach < INSIDE:

@@ -10,6 +10,8 @@ from .click_state import ClickState
 
 # A drag from this many radii beside an earlier click on a snap's edge moves that click.
 NEAR_CLICK = 0.35
+# After a drag of more radii, a snap is stretched: it would give way at its far side too.
+LONG_DRAG = 0.4
 # The clicks that stand for an ellipse that was drawn. With more, its errors would seem zero.
 ELLIPSE_CLICKS = 5
 
@@ -54,15 +56,44 @@ def dragged(clicks: ClickState, grip: Grip, end: Array, space: Space) -> ClickSt
     held = (grip.point - grip.center) @ to_ball
     on_edge = rows[clicks.on_edge[rows]]
     units = (points[on_edge] - grip.center) @ to_ball
-    if len(on_edge) == len(rows):
-        # An affine stretch, so that the far side stays and the clicks keep their scatter.
-        points[rows] += (1 + units @ held)[:, None] / 2 * shift
-        return clicks._replace(points=points)
+    is_long = np.linalg.norm(shift @ to_ball) > LONG_DRAG
+    if is_long or len(on_edge) == len(rows):
+        clicks = _stretched(clicks, rows, grip, to_ball @ held, shift)
+        if len(on_edge) == len(rows):
+            return clicks
     gaps = np.linalg.norm(units - held, axis=1)
     if gaps.min(initial=np.inf) > NEAR_CLICK:
         return _with_edge_clicks(clicks, grip.object_id, end[None])
+    points = clicks.points.copy()
     points[on_edge[gaps.argmin()]] = end
     return clicks._replace(points=points)
+
+
+def _stretched(
+    clicks: ClickState, rows: Array, grip: Grip, gradient: Array, shift: Array
+) -> ClickState:
+    """An affine stretch of some points and their snaps, in which the far side stays.
+
+    Along `gradient`, the object reaches from -1 to 1 at the grip. Clicks keep their scatter.
+    """
+
+    def moved(points: Array) -> Array:
+        return points + np.multiply.outer(
+            1 + (points - grip.center) @ gradient, shift / 2
+        )
+
+    points, seeds = clicks.points.copy(), {}
+    points[rows] = moved(points[rows])
+    for i in rows.tolist():
+        if (seed := clicks.seeds[i]) and seed.body and seed.axes:
+            body = np.zeros((len(seed.body), len(shift)))
+            body[:, seed.axes] = seed.body
+            center = clicks.points[i] + body[-1]
+            body[:-1] = moved(center + body[:-1]) - moved(center)
+            body[-1] = moved(center) - points[i]
+            outline = tuple(map(tuple, body[:, seed.axes].tolist()))
+            seeds[i] = seed._replace(at=tuple(points[i].tolist()), body=outline)
+    return clicks._replace(points=points).with_seeds(seeds)
 
 
 def redrawn(
