@@ -25,7 +25,8 @@ class PlainWindow:
     def add_dock_widget(self, widget, name, area="right"):
         dock = QDockWidget(name)
         dock.setWidget(widget.native)
-        self.native.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, dock)
+        side = getattr(Qt.DockWidgetArea, f"{area.title()}DockWidgetArea")
+        self.native.addDockWidget(side, dock)
         dock.show()
         self.dock_widgets[name] = widget
         return dock

@@ -5,17 +5,20 @@ icon: napari_conicfit:icon.svg
 categories: [Measurement, Annotation, Segmentation, IO]
 contributions:
   commands:
+    - id: napari-conicfit.study
+      python_name: napari_conicfit.widgets.menu:StudyWidget
+      title: Find, review and compare objects in one image or many
     - id: napari-conicfit.fit
-      python_name: napari_conicfit.widgets.fit:FitWidget
+      python_name: napari_conicfit.widgets.menu:FitWidget
       title: Fit ellipses and ellipsoids
     - id: napari-conicfit.annotate
-      python_name: napari_conicfit.widgets.annotate:AnnotateWidget
+      python_name: napari_conicfit.widgets.menu:AnnotateWidget
       title: Annotate by clicking
     - id: napari-conicfit.results
-      python_name: napari_conicfit.widgets.results:ResultsWidget
+      python_name: napari_conicfit.widgets.menu:ResultsWidget
       title: List and plot the fits
     - id: napari-conicfit.measure
-      python_name: napari_conicfit.widgets.measure.dock:MeasureWidget
+      python_name: napari_conicfit.widgets.menu:MeasureWidget
       title: Measure intensities, counts, alignment and tracks
     - id: napari-conicfit.read
       python_name: napari_conicfit.layers.files.reader:get_reader
@@ -51,6 +54,8 @@ contributions:
       python_name: napari_conicfit.layers.files.study_samples:ct
       title: Load the CT sample
   widgets:
+    - command: napari-conicfit.study
+      display_name: Find, review and compare
     - command: napari-conicfit.fit
       display_name: Fit
     - command: napari-conicfit.annotate

@@ -209,8 +209,8 @@ def test_every_widget(make_napari_viewer, model, qtbot):
     docks["Fit"].fit_button.native.click()
     qtbot.waitUntil(lambda: len(docks["Results"].rows()) == 1)
     assert docks["Results"].rows().volume[0] == pytest.approx(BALL.sum(), rel=0.02)
-    docks["Annotate"].start_button.native.click()
-    annotator = docks["Annotate"].annotator
+    docks["Annotate"].snap.on.value = False
+    annotator = docks["Annotate"].start()
     annotator.points.add(surface((9, 7, 5), 30, np.random.default_rng(0), center=12))
     annotator.accept()
     qtbot.waitUntil(lambda: len(annotator.table) == 1)

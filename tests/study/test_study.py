@@ -1,4 +1,4 @@
-"""`Study`: the same numbers as single calls, only what is out of date, and lasting decisions."""
+"""`Study`: the numbers of single calls, only what is out of date, and lasting decisions."""
 
 import os
 import shutil
@@ -298,7 +298,9 @@ def test_fit_and_detect_write_projects(images, masks, found, fitted, tmp_path, r
 def test_a_table_of_the_command_opens_with_its_images(found, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     examples().save("cells.examples")
-    assert main("detect images --like cells.examples -o found.csv".split()) == 0
+    assert (
+        main(["detect", "images", "--like", "cells.examples", "-o", "found.csv"]) == 0
+    )
     monkeypatch.chdir("/")
     study = cf.Study.open(tmp_path / "found.csv")
     assert study.cases.image.equals(found.cases.image)

@@ -2,7 +2,8 @@ import pytest
 from plain_window import PlainViewer
 
 from napari_conicfit.layers.workspace.workspace import workspace_of
-from napari_conicfit.widgets import fit, jobs
+from napari_conicfit.widgets import jobs
+from napari_conicfit.widgets.fit import tab as fit
 
 
 @pytest.fixture
@@ -33,8 +34,14 @@ def messages(monkeypatch):
 
 @pytest.fixture
 def dock(viewer, messages):
-    """Opens a widget as napari's menu does."""
-    return lambda name: viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
+    """Opens an entry of napari's menu, and gives the part of the dock that it is for."""
+
+    def open_entry(name):
+        entry = viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
+        entry.show_tab(entry.first_tab)
+        return getattr(entry.dock, entry.first_tab.lower())
+
+    return open_entry
 
 
 @pytest.fixture
@@ -120,7 +127,7 @@ def settle(viewer, qtbot):
 
 @pytest.fixture
 def settled(widget, settle):
-    """Waits until the Annotate dock `widget` has its fits, and gives its annotator."""
+    """Waits until the tab Find, `widget`, has its fits, and gives its annotator."""
 
     def wait():
         settle()
@@ -160,15 +167,14 @@ def save_as(monkeypatch):
 
 
 @pytest.fixture
-def coins(viewer, dock, click, type_in, qtbot):
-    """The Annotate dock, snapping on the photograph of coins at 0.5 um."""
+def coins(viewer, dock, type_in, qtbot):
+    """The tab Find, snapping on the photograph of coins at 0.5 um."""
     from skimage import data
 
     viewer.add_image(data.coins(), name="coins")
     widget = dock("Annotate")
     type_in(widget.grid.voxel_size.native, "0.5 um")
-    widget.snap.on.value = True
-    click(widget.start_button)
+    widget.start()
     qtbot.wait(100)
     viewer.reset_view()
     return widget
@@ -186,3 +192,56 @@ def snap_coins(widget, click_canvas, settled):
         return widget.annotator
 
     return snap
+
+
+@pytest.fixture
+def add_folder(viewer, messages, qtbot, monkeypatch):
+    """Adds a folder through the dock's menu, and gives the dock."""
+    from docks import dock_of
+    from qtpy.QtWidgets import QFileDialog
+
+    def add(folder, text="A folder…"):
+        dock = dock_of(viewer)
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(folder))
+        menu = dock.add.button.native.menu()
+        menu.aboutToShow.emit()
+        next(x for x in menu.actions() if x.text().startswith(text)).trigger()
+        qtbot.waitUntil(lambda: not dock.job.running and bool(dock.cases.model.names))
+        return dock
+
+    return add
+
+
+@pytest.fixture
+def study(viewer, messages, tmp_path, qtbot):
+    """Four searched images in two groups. The dock is at Review, with the first on view."""
+    import experiment
+    from docks import review_of
+
+    import napari_conicfit as cf
+
+    study = cf.Study(experiment.write_images(tmp_path / "a"), groups=experiment.GROUPS)
+    study.detect(like=experiment.examples())
+    study.measure()
+    study.show(viewer, "ctrl_1")
+    review = review_of(viewer)
+    qtbot.waitUntil(lambda: review.gallery.cells.count == len(study.table))
+    qtbot.wait(100)
+    return study
+
+
+@pytest.fixture
+def choose(viewer, qtbot):
+    """Clicks a case in the dock's list."""
+    from docks import dock_of
+    from qtpy.QtCore import Qt
+
+    def click_case(name):
+        cases = dock_of(viewer).cases
+        qtbot.waitUntil(lambda: name in cases.model.names)
+        index = cases.model.index(cases.model.names.index(name), 0)
+        cases.view.scrollTo(index)
+        place = cases.view.visualRect(index).center()
+        qtbot.mouseClick(cases.view.viewport(), Qt.MouseButton.LeftButton, pos=place)
+
+    return click_case

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from docks import close_dock
 from drawn import outlines, slice_ring
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
@@ -18,7 +19,8 @@ CENTER, RADII, SCALE = (
 def widget(viewer, dock, click):
     viewer.add_image(np.zeros((20, 60, 64), np.uint8), scale=SCALE, units=("um",) * 3)
     widget = dock("Annotate")
-    click(widget.start_button)
+    widget.snap.on.value = False
+    widget.start()
     return widget
 
 
@@ -97,13 +99,16 @@ def test_reopen_edit_and_delete(viewer, widget, click):
     add(widget, [CENTER])
     assert annotator.points.features.object_id.iloc[-1] == 4
     annotator.delete(4)
-    widget.object.value = 2
-    click(widget.reopen_button)
+    annotator.fitter.settle()
+    widget.annotator.fitter.select(2)
+    click(widget.edit_button)
+    annotator.fitter.settle()
     assert (annotator.current, annotator.ids) == (2, [1, 3])
     assert_allclose(viewer.scene.camera.center[1:], (35, 32))
     add(widget, slice_ring(CENTER + (0, 5, 0), RADII, 1, 35))
     click(widget.accept_button)
-    widget.object.value = 1
+    annotator.fitter.settle()
+    widget.annotator.fitter.select(1)
     click(widget.delete_button)
     centres = viewer.layers["clicks centres"].features
     assert_allclose(
@@ -111,14 +116,14 @@ def test_reopen_edit_and_delete(viewer, widget, click):
     )
 
 
-def test_saving_and_reopening_resumes(viewer, widget, click, tmp_path):
+def test_saving_and_reopening_resumes(viewer, widget, click, qtbot, tmp_path):
     add_ellipsoid(widget, CENTER)
     click(widget.accept_button)
     widget.annotator.points.save(str(tmp_path / "clicks.csv"))
     viewer.layers.remove(widget.annotator.points)
-    assert (widget.annotator, widget.start_button.text) == (None, "Start")
-    widget.points.value = viewer.open(tmp_path / "clicks.csv")[0]
-    click(widget.start_button)
+    assert widget.annotator is None
+    viewer.open(tmp_path / "clicks.csv")
+    qtbot.waitUntil(lambda: widget.annotator is not None)
     assert widget.annotator.current == 2
     assert_allclose(columns(widget.annotator.table, "radius"), [(18, 14, 10)])
     add(widget, slice_ring(CENTER, RADII, 0, 20))
@@ -129,7 +134,7 @@ def test_saving_and_reopening_resumes(viewer, widget, click, tmp_path):
 def test_closing_the_dock_keeps_the_work(viewer, widget):
     add_ellipsoid(widget, CENTER)
     points = widget.annotator.points
-    viewer.window.remove_dock_widget(widget.native)
+    close_dock(viewer)
     assert "current outlines" not in viewer.layers
     points.add([1, 2, 3])
     assert viewer.layers["clicks centres"].features.n_points.tolist() == [18]

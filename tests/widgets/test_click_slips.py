@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from docks import dock_of, export_of, open_table
 from numpy.testing import assert_allclose
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
@@ -13,7 +14,6 @@ from studies import COINS
 
 import napari_conicfit as cf
 from napari_conicfit.layers.annotate import points_binding
-from napari_conicfit.widgets.results import open_results
 
 CTRL = Qt.KeyboardModifier.ControlModifier
 
@@ -46,8 +46,8 @@ def test_clicks_that_are_no_new_object(
     click_canvas(*COINS[2] + (3, -3))
     pd.testing.assert_frame_equal(settled().preview, preview)
     click_canvas(*COINS[0] + (4, 5))
-    assert (len(settled().points.data), widget.object.value) == (3, 1)
-    assert open_results(viewer).view.selected_rows() == [0]
+    assert (len(settled().points.data), widget.selected_ids) == (3, [1])
+    assert open_table(viewer).view.selected_rows() == [0]
     assert_allclose(columns(annotator.table, "center"), COINS[:2], atol=1)
     assert (annotator.table.status == "ok").all()
 
@@ -69,7 +69,7 @@ def test_the_order_of_snaps_does_not_matter(model):
 def test_space_pans_after_a_button(viewer, widget, snap_coins, click, drag, qtbot):
     annotator = snap_coins(0, 1, 2)
     widget.native.window().activateWindow()
-    for button in (widget.delete_button, widget.start_button):
+    for button in (widget.delete_button, widget.find.button):
         button.native.setFocus(Qt.FocusReason.MouseFocusReason)
         qtbot.waitUntil(button.native.hasFocus)
         if button is widget.delete_button:
@@ -87,15 +87,15 @@ def test_stop_and_start_keep_the_history_and_reuse_no_id(
 ):
     snap_coins(0, 1, 2)
     qtbot.keyClick(canvas, Qt.Key.Key_Return)
-    results = open_results(viewer)
+    results = open_table(viewer)
     settled()
-    click(results.exclude_button)
+    click(dock_of(viewer).review.exclude_button)
     click(widget.delete_button)
-    for _ in range(2):
-        click(widget.start_button)
+    widget.stop()
+    widget.start()
     qtbot.keyClick(canvas, Qt.Key.Key_Z, CTRL)
     assert (settled().ids, results.rows().label.tolist()) == ([1, 2, 3], [1, 2])
-    for _ in range(2):  # the accept, and the click
+    for _ in range(3):  # the exclusion, the accept, and the click
         qtbot.keyClick(canvas, Qt.Key.Key_Z, CTRL)
     settled().accept()
     snap_coins(5).accept()
@@ -114,7 +114,7 @@ def test_delete_after_hovering_and_an_edit_that_fails(
     assert "snapped" in viewer.tooltip.text
     assert "body" not in str(viewer.status) + viewer.tooltip.text
     QApplication.sendEvent(canvas, QEvent(QEvent.Type.Leave))
-    widget.object.value = 1
+    widget.annotator.fitter.select(1)
     click(widget.delete_button)
     assert settled().points.features.object_id.tolist() == [2, 3, 4]
 
@@ -133,22 +133,22 @@ def test_delete_after_hovering_and_an_edit_that_fails(
 
 def test_one_selection(viewer, widget, snap_coins, click, settled, qtbot):
     annotator = snap_coins(0, 1, 2, 3, 4, 5)
-    results = open_results(viewer)
+    results = open_table(viewer)
     qtbot.wait(100)
     cell = results.view.visualRect(results.model.index(2, 0)).center()
     qtbot.mouseClick(results.view.viewport(), Qt.MouseButton.LeftButton, pos=cell)
-    assert widget.object.value == 3
+    assert widget.selected_ids == [3]
     click(widget.delete_button)
-    assert (settled().ids, widget.object.value) == ([1, 2, 4, 5], 6)
+    assert (settled().ids, widget.selected_ids) == ([1, 2, 4, 5], [6])
     plot = results.plot
     plot.y.value = "center_1"
     plot.canvas.draw()
     x, y = plot.axes.transData.transform(annotator.table[["area", "center_1"]].iloc[3])
     at = QPoint(round(x), round(plot.canvas.height() - y))
     qtbot.mouseClick(plot.canvas, Qt.MouseButton.LeftButton, pos=at)
-    assert (widget.object.value, results.view.selected_rows()) == (5, [3])
+    assert (widget.selected_ids, results.view.selected_rows()) == ([5], [3])
     assert viewer.layers["clicks centres"].selected_data == {3}
-    click(widget.reopen_button)
+    click(widget.edit_button)
     assert settled().current == 5
     results.view.selectAll()
     click(widget.delete_button)
@@ -159,15 +159,16 @@ def test_saving_takes_the_object_that_is_being_clicked(
     viewer, widget, snap_coins, click, save_as, tmp_path, notes
 ):
     snap_coins(*range(12))
-    results = open_results(viewer)
+    results = open_table(viewer)
     offered = save_as(tmp_path / "a.csv")
-    click(results.save_button)
+    click(export_of(viewer).save_button)
     table = cf.read_table(tmp_path / "a.csv")
     assert (len(table), table.image[0], offered) == (12, "coins", ["coins fits.csv"])
+    dock_of(viewer).show_tab("Find")
     widget.snap.on.value = False
     snap_coins(0)
     results.view.selectRow(3)
-    click(results.copy_button)
+    click(export_of(viewer).copy_button)
     assert len(QApplication.clipboard().text().splitlines()) == 13
     assert notes == [
         "Object 13 has no fit yet, so it is left out.",
@@ -180,15 +181,15 @@ def test_clicks_from_naparis_csv_go_on_as_they_were_left(
 ):
     snap_coins(0, 1, 2).accept()
     table = settled().table
-    click(open_results(viewer).exclude_button)
+    click(dock_of(viewer).review.exclude_button)
     widget.annotator.points.save(path := str(tmp_path / "clicks.csv"))
     viewer.layers.clear()
     widget.snap.on.value = False
     viewer.add_image(data.coins())
     viewer.open(path, plugin="napari-conicfit")
-    click(widget.start_button)
+    widget.start()
     pd.testing.assert_frame_equal(settled().table, table)
-    assert (widget.snap.on.value, open_results(viewer).rows().label.tolist()) == (
+    assert (widget.snap.on.value, open_table(viewer).rows().label.tolist()) == (
         True,
         [1, 2],
     )
@@ -267,12 +268,12 @@ def test_typing_stays_in_its_field(canvas, widget, snap_coins, type_in, qtbot, s
     assert annotator.preview.radius_0[0] == pytest.approx(10_500, rel=0.03)
 
 
-def test_after_stop_a_click_selects_and_adds_nothing(
+def test_in_another_tab_a_click_selects_and_adds_nothing(
     viewer, widget, snap_coins, click, click_canvas, qtbot
 ):
     points = snap_coins(0, 1).points
-    click(widget.start_button)
-    results = open_results(viewer)
+    dock_of(viewer).show_tab("Measure")
+    results = open_table(viewer)
     qtbot.wait(100)
     click_canvas(*COINS[0])
     qtbot.waitUntil(lambda: list(results.view.selected_rows()) == [0])

@@ -1,9 +1,10 @@
-"""A task in Annotate with slips in it, by real keys and clicks."""
+"""A task of clicking on edges with slips in it, by real keys and clicks."""
 
 import threading
 
 import numpy as np
 import pytest
+from docks import close_dock, dock_of, open_table
 from drawn import slice_ring
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
@@ -11,7 +12,6 @@ from shapes import arc, columns
 
 import napari_conicfit as cf
 from napari_conicfit.study.annotation import fitting as annotating
-from napari_conicfit.widgets.results import open_results
 
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
 CENTERS = (25, 25), (25, 70), (70, 45)
@@ -21,7 +21,8 @@ CENTERS = (25, 25), (25, 70), (70, 45)
 def widget(viewer, dock, click, qtbot):
     viewer.add_image(np.zeros((100, 100), np.uint8), scale=(2, 2), units=("um", "um"))
     widget = dock("Annotate")
-    click(widget.start_button)
+    widget.snap.on.value = False
+    widget.start()
     qtbot.wait(100)
     viewer.reset_view()
     return widget
@@ -53,8 +54,8 @@ def test_enter_accepts_wherever_the_focus_is(
     assert three.ids == [1, 2]
     targets = [
         widget.delete_button.native,
-        widget.object.native,
-        open_results(viewer).view,
+        widget.image.native,
+        open_table(viewer).view,
     ]
     for n, target in enumerate(targets, start=3):
         outline((70, 45))
@@ -70,7 +71,9 @@ def test_enter_accepts_wherever_the_focus_is(
     assert len(three.ids) == 5
 
 
-def test_undo_and_redo(widget, three, outline, canvas, click, drag, qtbot, settle):
+def test_undo_and_redo(
+    viewer, widget, three, outline, canvas, click, drag, qtbot, settle
+):
     def undo(modifiers=CTRL):
         qtbot.keyClick(canvas, Qt.Key.Key_Z, modifiers)
         return three.ids, len(three.points.data)
@@ -82,11 +85,11 @@ def test_undo_and_redo(widget, three, outline, canvas, click, drag, qtbot, settl
         ([1, 2], 12), ([1, 2, 3], 18), ([1, 2], 18), ([1, 2], 17),
     ]  # fmt: skip
     assert undo(CTRL | SHIFT) == ([1, 2], 18)
-    click(widget.redo_button)
+    click(dock_of(viewer).redo_button)
     three.points.mode = "select"
     drag(2 * before[0], 2 * before[0] + 4, 2 * before[0] + 8)
     assert_allclose(three.points.data[0], before[0] + 4, atol=0.6)
-    click(widget.undo_button)
+    click(dock_of(viewer).undo_button)
     assert_allclose(three.points.data, before)
     settle()
     assert_allclose(columns(three.table, "radius"), [(30, 20)] * 3, atol=0.6)
@@ -100,23 +103,23 @@ def test_saved_clicks_resume_as_their_objects(
     three.points.save(str(tmp_path / "clicks.csv"))
     viewer.layers.remove(three.points)
     (points,) = viewer.open(tmp_path / "clicks.csv", plugin=plugin)
-    click(widget.start_button)
+    widget.start()
     assert widget.annotator.points is points
     assert widget.annotator.ids == [1, 2, 3]
     fit = dock("Fit")
     fit.layer.value = points
     click(fit.fit_button, fit.job)
-    for again in (open_results(viewer).rows(), cf.fit_layer(points)):
+    for again in (open_table(viewer).rows(), cf.fit_layer(points)):
         assert_allclose(columns(again, "radius"), columns(table, "radius"))
     assert len(cf.fit_layer(points, group_by=None)) == 1
 
 
 def test_reopening_the_dock_goes_on_with_the_clicks(viewer, widget, three, dock, click):
-    viewer.window.remove_dock_widget(widget.native)
+    close_dock(viewer)
     again = dock("Annotate")
-    click(again.start_button)
+    again.start()
     assert (again.annotator.points, again.annotator.ids) == (three.points, [1, 2, 3])
-    assert three.points.canvas_size_limits[0] >= 8
+    assert three.points.canvas_size_limits[0] >= 6
 
 
 def test_enter_refuses_an_unfinished_ellipsoid(
@@ -124,8 +127,9 @@ def test_enter_refuses_an_unfinished_ellipsoid(
 ):
     viewer.add_image(np.zeros((40, 60, 64), np.uint8))
     widget = dock("Annotate")
+    widget.snap.on.value = False
     assert "no voxel size" in widget.grid.warning.value
-    click(widget.start_button)
+    widget.start()
     center, radii = np.array([20.0, 30, 32]), np.array([10.0, 18, 14])
     for z, accepted in ((16, None), (22, []), (26, [1])):
         widget.annotator.points.add(slice_ring(center, radii, 0, z))
@@ -139,7 +143,8 @@ def test_enter_refuses_an_unfinished_ellipsoid(
 def test_no_fit_through_time(viewer, dock, click, qtbot, where):
     viewer.add_image(np.zeros((9, 60, 64), np.uint8))
     widget = dock("Annotate")
-    click(widget.start_button)
+    widget.snap.on.value = False
+    widget.start()
     for t in (2, 4, 6):
         widget.annotator.points.add(
             np.c_[[t] * 6, arc((20 - (t - 4) ** 2, 9), 6, center=30)]

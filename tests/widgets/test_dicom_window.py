@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pydicom
 import pytest
+from docks import export_of
 from numpy.testing import assert_allclose
 from qtpy.QtWidgets import QFileDialog
 from scans import UPRIGHT, organs, region, save, save_series
@@ -12,7 +13,6 @@ from studies import fit_and_show, open_files
 
 import napari_conicfit as cf
 from napari_conicfit.layers.adapters.voxel_sizes import VoxelSize
-from napari_conicfit.widgets.results import open_results
 
 
 @pytest.mark.parametrize("name", ["a.seg.dcm", "a.rtstruct.dcm"])
@@ -33,9 +33,8 @@ def test_export(viewer, click, save_as, notes, monkeypatch, tmp_path, name, has_
     fit_and_show(
         viewer, open_files(viewer, *[series] * has_scan, tmp_path / "mask.nii")[-1]
     )
-    results = open_results(viewer)
     save_as(tmp_path / name)
-    click(results.export_button, results.job)
+    click(export_of(viewer).export_button, export_of(viewer).job)
     assert (bool(asked), notes[-1][:5]) == (not has_scan, "Saved")
     assert pydicom.dcmread(tmp_path / name).Modality.lower() in name
     read = cf.read_labels if "seg" in name else cf.read_points

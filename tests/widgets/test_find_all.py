@@ -1,4 +1,4 @@
-"""Find all in the Annotate dock, by real keys and clicks, and in a script."""
+"""Find all in the dock, by real keys and clicks, and in a script."""
 
 import json
 import time
@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+from docks import dock_of
 from fields import field
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
@@ -27,8 +28,7 @@ WHOLE = TRUTH.fits(99)[["center_0", "center_1"]].to_numpy()
 def widget(viewer, dock, click, qtbot):
     viewer.add_image(TRUTH.image)
     widget = dock("Annotate")
-    widget.snap.on.value = True
-    click(widget.start_button)
+    widget.start()
     qtbot.wait(100)
     viewer.reset_view()
     return widget
@@ -56,18 +56,20 @@ def test_three_clicks_find_all_and_one_undo(
 
 
 def test_the_slider_and_the_least_certain(
-    viewer, widget, three_clicks, settled, click, qtbot
+    viewer, widget, three_clicks, settled, click, canvas, qtbot
 ):
     click(widget.find.button, widget.find.job)
     table = settled().table
     worst = table.nsmallest(2, "score")
-    for row, button in zip(
-        worst.itertuples(), (widget.find.keep_button, widget.delete_button), strict=True
+    for row, key in zip(
+        worst.itertuples(), (Qt.Key.Key_K, Qt.Key.Key_Delete), strict=True
     ):
-        click(widget.find.next_button)
-        assert widget.object.value == row.label
+        if key == Qt.Key.Key_K:  # which goes on by itself
+            widget.annotator.fitter.select()
+            qtbot.keyClick(canvas, Qt.Key.Key_N)
+        assert widget.selected_ids == [row.label]
         assert_allclose(viewer.scene.camera.center[1:], (row.center_0, row.center_1))
-        click(button)
+        qtbot.keyClick(canvas, key)
         settled()
     kept, deleted = worst.label
     slider = widget.find.score.native.findChild(QSlider)
@@ -105,8 +107,9 @@ def test_too_few_examples_and_saving_them(
     monkeypatch.setattr(
         QFileDialog, "getSaveFileName", lambda *_: (f"{tmp_path}/cells", "")
     )
-    widget.find.examples.menu.aboutToShow.emit()
-    widget.find.examples.menu.actions()[0].trigger()
+    menu = widget.find.examples.button.native.menu()
+    menu.aboutToShow.emit()
+    menu.actions()[-1].trigger()
     other = field(seed=7)
     examples = cf.Examples.load(tmp_path / "cells.examples")
     assert other.f1(cf.detect(other.image, like=examples)) > 0.93
@@ -213,14 +216,15 @@ def test_the_dock_shows_and_sets_the_ct_window_and_the_radii(
     assert 20 < found.equivalent_diameter.max() <= 22
 
 
-def test_all_docks_share_one_warm_up(widget):
+def test_all_windows_share_one_warm_up(widget):
     assert warm_up(snaps_first=True) is warm_up()
 
 
-def test_the_dock_says_while_anything_compiles(widget, qtbot, monkeypatch):
+def test_the_dock_says_while_anything_compiles(viewer, qtbot, monkeypatch):
+    note = dock_of(viewer).compiling
     for is_busy in (True, False):
         monkeypatch.setattr(type(COMPILER), "is_busy", is_busy)
-        qtbot.waitUntil(lambda x=is_busy: ("Compiling" in widget.compiling.value) == x)
+        qtbot.waitUntil(lambda x=is_busy: ("Compiling" in note.value) == x)
 
 
 @pytest.mark.slow

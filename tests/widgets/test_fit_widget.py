@@ -3,13 +3,13 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+from docks import close_dock, open_table
 from drawn import outlines, role
 from numpy.testing import assert_allclose
 from qtpy.QtCore import QTimer
 from shapes import arc, columns, solid
 
 import napari_conicfit as cf
-from napari_conicfit.widgets.results import open_results
 
 TRUTH = cf.Ellipsoid((30.2, 33), (22, 12))
 MASK = solid((60, 70), TRUTH.center, TRUTH.radii).astype(np.uint8)
@@ -28,7 +28,7 @@ def test_fit_and_fit_again(viewer, dock, click):
     click(widget.fit_button, widget.job)
     assert len(viewer.layers) == 3
     assert len(widget.layer.choices) == 1
-    table = open_results(viewer).rows()
+    table = open_table(viewer).rows()
     assert (table.attrs["method"], table.dice[0] > 0.99) == ("geometric", True)
 
 
@@ -67,11 +67,11 @@ def test_options_follow_the_layer_and_method(viewer, dock, click, messages, qtbo
     assert "Centre takes numbers" in messages[0]
     widget.inputs["center"].value = "0, 0"
     click(widget.fit_button, widget.job)
-    assert_allclose(open_results(viewer).rows().radius_0, (5, 8))
+    assert_allclose(open_table(viewer).rows().radius_0, (5, 8))
     widget.inputs["shape"].value = "conic"
     widget.inputs["method"].value = "bookstein"
     click(widget.fit_button, widget.job)
-    assert open_results(viewer).rows().kind.tolist() == ["ellipse"] * 2
+    assert open_table(viewer).rows().kind.tolist() == ["ellipse"] * 2
     assert widget.native.minimumSizeHint().height() < 300
 
 
@@ -80,7 +80,7 @@ def test_an_empty_time_point(viewer, dock, click, messages):
     viewer.add_labels(np.stack([MASK, 0 * MASK, MASK]))
     widget.inputs["fit_axes"].value = (1, 2)
     click(widget.fit_button, widget.job)
-    assert open_results(viewer).rows().position_0.tolist() == [0, 2]
+    assert open_table(viewer).rows().position_0.tolist() == [0, 2]
     layer = role(viewer.layers, "outlines")
     for time, shown in enumerate([0, None, 1]):
         viewer.dims.set_current_step(0, time)
@@ -141,7 +141,7 @@ def test_cancel(viewer, held, click, messages):
 
 def test_closed_dock(viewer, held, messages):
     widget, _, finish = held
-    viewer.window.remove_dock_widget(widget.native)
+    close_dock(viewer)
     assert finish() < 30
     assert (len(viewer.layers), messages) == (1, [])
 
@@ -172,7 +172,7 @@ def test_a_mask_layer_and_the_reasons(viewer, dock, click, qtbot):
     widget.layer.value = labels
     click(widget.fit_button, widget.job)
     assert "a flat side" in widget.summary.value
-    model = open_results(viewer).model
+    model = open_table(viewer).model
     assert "a flat side" in model.data(model.index(0, model.names.index("reason")))
     widget.inputs["mask"].value = mask
     click(widget.fit_button, widget.job)
@@ -189,7 +189,7 @@ def test_a_mask_in_pieces_is_split_in_one_click(viewer, dock, click, qtbot):
     qtbot.waitUntil(lambda: widget.split_button.visible)
     widget.inputs["image"].value, widget.inputs["calipers"].value = image, True
     click(widget.split_button, widget.job)
-    table = open_results(viewer).rows()
+    table = open_table(viewer).rows()
     assert (widget.summary.value, widget.split_button.visible) == (
         "2 objects: 2 ok.",
         False,
@@ -208,7 +208,7 @@ def test_clumps_become_a_layer_that_the_brush_corrects(
     objects = widget.layer.value
     assert (objects.data.max(), tuple(objects.scale)) == (2, (2, 2))
     click(widget.fit_button, widget.job)
-    results = open_results(viewer)
+    results = open_table(viewer)
     assert_allclose(columns(results.rows(), "radius"), [(44, 24)] * 2, rtol=0.03)
     viewer.layers.selection.active = objects
     objects.mode, objects.selected_label, objects.brush_size = "paint", 3, 9

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import zarr
+from docks import open_table
 from drawn import outlines, role
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
@@ -14,7 +15,6 @@ from shapes import arc, columns, solid
 
 import napari_conicfit as cf
 from napari_conicfit.labels.pipeline import rows, whole_image
-from napari_conicfit.widgets.results import open_results
 
 LABELS = sum(
     label * solid((80, 120), (y, x), (14, 10)).astype(np.int32)
@@ -30,7 +30,7 @@ def fitted(viewer, dock, click, qtbot):
         for name, value in options.items():
             widget.inputs[name].value = value
         click(widget.fit_button, widget.job)
-        results = open_results(viewer)
+        results = open_table(viewer)
         qtbot.wait(100)
         viewer.reset_view()
         viewer.layers.selection.active = layer
@@ -103,7 +103,7 @@ def test_scale_unit_and_transform(viewer, fitted, agrees, type_in):
         columns(agrees(results, labels), "radius"), [(20, 7)] * 3, rtol=0.02
     )
     assert (image.scale.tolist(), str(image.units[0])) == ([0.5, 2], "micrometer")
-    assert results.model.headerData(2, Qt.Orientation.Horizontal) == "area (µm²)"
+    assert results.model.headerData(2, Qt.Orientation.Horizontal) == "Area\n(µm²)"
     labels.rotate = 30
     center = columns(agrees(results, labels), "center")[0]
     assert_allclose(center, labels.data_to_world((20.2, 20)), atol=0.2)
@@ -194,4 +194,4 @@ def test_painting_during_a_fit(viewer, dock, click, agrees, qtbot, monkeypatch):
     labels.fill((20, 20), 2**30)
     gate.set()
     qtbot.waitUntil(lambda: not widget.job.running)
-    assert len(agrees(open_results(viewer), labels, holes="fill")) == 4
+    assert len(agrees(open_table(viewer), labels, holes="fill")) == 4

@@ -1,18 +1,19 @@
-"""The Measure dock, with real clicks, on the samples whose true values are known."""
+"""The tab Measure, with real clicks, on the samples whose true values are known."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from docks import dock_of, export_of, open_table
 from numpy.testing import assert_allclose
 from qtpy.QtWidgets import QApplication
 from shapes import solid
 from studies import LABELS, assert_same_tables, fit_and_show, reopened, results_of, scan
 
 import napari_conicfit as cf
+from napari_conicfit.core.tasks import Monitor
 from napari_conicfit.layers.adapters.layer_state import id_of
-from napari_conicfit.layers.results.all_results import combined_table
+from napari_conicfit.layers.review.all_cases import AllCases
 from napari_conicfit.layers.workspace.workspace import workspace_of
-from napari_conicfit.widgets.results import open_results
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def marker(viewer, dock):
 
 
 def test_intensities_counts_alignment_and_a_figure(
-    marker, press, save_as, tmp_path, notes
+    viewer, marker, press, save_as, tmp_path, notes
 ):
     section = marker.intensities
     section.shell.value = True
@@ -61,7 +62,8 @@ def test_intensities_counts_alignment_and_a_figure(
     marker.alignment.folded.section.expand(animate=False)
     assert f"Order {cf.alignment(table)[0]:.2f} of 20" in marker.alignment.summary.value
     save_as(tmp_path / "figure.svg")
-    press(marker.figure, marker.figure.save_button)
+    figure = dock_of(viewer).export.figure
+    press(figure, figure.save_button)
     assert "20 µm" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
 
 
@@ -92,7 +94,9 @@ def test_measures_follow_edits_and_survive_the_night(
 def test_an_image_of_another_grid_is_refused(viewer, dock, press):
     fit_and_show(viewer, viewer.add_labels(LABELS))
     widget = dock("Measure")
-    widget.image.value = viewer.add_image(scan()[::2, ::2])
+    image = viewer.add_image(scan()[::2, ::2])  # which is a case of its own
+    AllCases.of(workspace_of(viewer)).choose("LABELS")
+    widget.image.value = image
     table = press(widget.intensities, widget.intensities.measure_button)
     assert "intensity_mean" not in table
     assert "another shape" in widget.notice.value
@@ -129,7 +133,7 @@ def test_tracks_are_cut_joined_and_saved(
     assert_same_tables(viewer, other)
     assert len(results_of(other).results[0].layer("tracks").data) == 24
     assert press(tracks, tracks.forget_button).track_id.nunique() == 6
-    plot = open_results(viewer).plot
+    plot = open_table(viewer).plot
     plot.x.value, plot.y.value = "position_0", "area"
     qtbot.waitUntil(
         lambda: any(len(x.get_paths()) == 18 for x in plot.axes.collections)
@@ -143,15 +147,15 @@ def test_a_still_image_cannot_be_tracked(viewer, dock, press, messages):
     assert "no time axis" in messages[0]
 
 
-def test_all_cases_in_one_table(viewer, dock, press, type_in, save_as, tmp_path, notes):
-    widget = dock("Measure")
-    cases = widget.cases
+def test_all_cases_in_one_table(viewer, click, save_as, tmp_path, notes):
+    dock = dock_of(viewer)
     for name, scale in ("a", 1), ("b", 2), ("c", 3):
         fit_and_show(viewer, viewer.add_labels(LABELS, name=name, scale=(scale,) * 2))
-        cases.folded.section.expand(animate=False)
-        type_in(cases.group.native, "drug" if name == "c" else "control")
+        dock.cases.set_group(name, "drug" if name == "c" else "control")
+    dock.show_tab("Export")
+    cases, (job,) = dock.export.all_cases, dock.export.jobs
     save_as(tmp_path / "all.csv")
-    press(cases, cases.all_button)
+    click(cases.all_button, job)
     table = cf.read_table(tmp_path / "all.csv")
     assert table.groupby("case").group.first().to_dict() == {
         "a": "control",
@@ -159,7 +163,7 @@ def test_all_cases_in_one_table(viewer, dock, press, type_in, save_as, tmp_path,
         "c": "drug",
     }
     save_as(tmp_path / "groups.csv")
-    press(cases, cases.groups_button)
+    click(cases.groups_button, job)
     area = np.count_nonzero(LABELS) / 6
     assert_allclose(
         pd.read_csv(tmp_path / "groups.csv").mean_area / area, (2.5, 9), rtol=0.02
@@ -174,16 +178,17 @@ def test_saved_counts_wait_for_the_fits_that_are_counted(
     )
     nuclei = viewer.add_labels(LABELS.copy())
     region.measurer.measure(inner=fit_and_show(viewer, nuclei).key)
-    assert combined_table(workspace_of(viewer)).n_inside[0] == 6
+    cases = AllCases.of(workspace_of(viewer))
+    assert cases.prepare_table()(Monitor()).n_inside[0] == 6
     nuclei.data[nuclei.data == 2] = 0  # of which napari tells nobody
-    table = combined_table(workspace_of(viewer))
+    table = cases.prepare_table()(Monitor())
     assert (len(table), table.n_inside[0]) == (1 + 5, 5)
 
-    results = open_results(viewer)
-    results.result.value = region
+    cases.choose(cases.names[0])
+    assert cases.result is region
     save_as(tmp_path / "region.csv")
     nuclei.data[nuclei.data == 3] = 0
-    click(results.save_button)
+    click(export_of(viewer).save_button)
     assert cf.read_table(tmp_path / "region.csv").n_inside.tolist() == [4]
 
 
@@ -195,9 +200,11 @@ def test_a_lesion_opens_as_a_report(viewer, dock, click):
     widget = dock("Results")
     volume = widget.model.index(0, 1).data()
     assert float(volume.split(" ± ")[0]) == pytest.approx(13.37, abs=0.3)
-    click(widget.copy_button)
+    click(export_of(viewer).copy_button)
     assert volume in QApplication.clipboard().text()
     widget.report.value = False
+    assert widget.model.columnCount() == 8
+    widget.all_columns.value = True
     assert widget.model.columnCount() > 30
 
 

@@ -5,6 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from docks import dock_of, open_table
 from napari.components import ViewerModel
 from qtpy.QtCore import QMimeData, QPointF, Qt, QUrl
 from qtpy.QtGui import QDropEvent
@@ -22,8 +23,7 @@ from studies import (
 import napari_conicfit as cf
 from napari_conicfit.layers.files.project.save_project import Snapshot
 from napari_conicfit.layers.workspace.workspace import workspace_of
-from napari_conicfit.widgets import recovery
-from napari_conicfit.widgets.results import open_results
+from napari_conicfit.widgets.project import recovery
 
 CTRL = Qt.KeyboardModifier.ControlModifier
 pytestmark = pytest.mark.usefixtures("notes")
@@ -59,23 +59,23 @@ def test_ctrl_s_saves_and_a_drop_goes_on(
     viewer, widget, snap_coins, settled, canvas, qtbot, save_as, says, click, tmp_path
 ):
     snap_coins(0, 1)
-    says(widget.project.state, "Unsaved")
+    says(dock_of(viewer).project.state, "Unsaved")
     offered = save_as(path := tmp_path / "study.conicfit")
     qtbot.keyClick(canvas, Qt.Key.Key_S, CTRL)
-    assert widget.project.state.value == "Saved in study.conicfit"
+    assert dock_of(viewer).project.state.value == "Saved in study.conicfit"
     snap_coins(2).accept()
     table = settled().table
-    click(open_results(viewer).exclude_button)
-    says(widget.project.state, "Unsaved")
+    click(dock_of(viewer).review.exclude_button)
+    says(dock_of(viewer).project.state, "Unsaved")
     qtbot.keyClick(widget.grid.unit.native, Qt.Key.Key_S, CTRL)
     assert len(offered) == 1
     viewer.layers.clear()
     widget.snap.on.value = False
     drop(viewer, path)
     pd.testing.assert_frame_equal(settled().table, table)
-    assert open_results(viewer).rows().label.tolist() == [1, 2]
-    widget.project.actions.net.look()
-    assert widget.project.state.value == "Saved in study.conicfit"
+    assert open_table(viewer).rows().label.tolist() == [1, 2]
+    dock_of(viewer).project.actions.net.look()
+    assert dock_of(viewer).project.state.value == "Saved in study.conicfit"
     assert snap_coins(3).preview[["label", "status"]].to_numpy().tolist() == [[4, "ok"]]
 
 
@@ -91,17 +91,17 @@ def test_open_shows_the_options_and_asks_before_it_closes_layers(
         monkeypatch.setattr(
             QFileDialog, "getOpenFileName", lambda *_, x=path: (str(x), "")
         )
-        click(widget.project.open_button)
+        click(dock_of(viewer).project.open_button)
         assert [x.name for x in viewer.layers] == ["mine"]
     assert "not a project" in messages[0]
-    click(widget.project.open_button)
+    click(dock_of(viewer).project.open_button)
     assert_same_tables(model, viewer)
     shown = [widget.inputs[x].value for x in ("holes", "min_size", "image")]
     assert shown == [True, "2.5", viewer.layers["scan"]]
     viewer.layers.clear()
     viewer.add_points([(1, 2)])
     offered = save_as("")
-    click(widget.project.save_button)
+    click(dock_of(viewer).project.save_button)
     assert len(offered) == 1, "another study must not replace the project unasked"
 
 
@@ -110,29 +110,30 @@ def test_a_missing_image_is_asked_for(
 ):
     moved = project.with_name("scan.tif").rename(project.with_name("moved.tif"))
     drop(viewer, project)
-    bar = dock("Fit").project
+    bar = dock_of(viewer).project
     assert "scan.tif is missing" in bar.notice.value
-    assert len(open_results(viewer).rows()) == 6
+    assert len(open_table(viewer).rows()) == 6
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(moved), ""))
     click(bar.accept_button)
     assert (bar.notice.value, viewer.layers[0].name) == ("", "scan")
     viewer.layers["mask"].fill(CENTERS[0], 0)
-    qtbot.waitUntil(lambda: len(open_results(viewer).rows()) == 5)
+    qtbot.waitUntil(lambda: len(open_table(viewer).rows()) == 5)
 
 
 @pytest.mark.parametrize("deleted", [["clicks"], ["coins"], None])
 def test_deleted_layers_come_back(
-    viewer, widget, snap_coins, settled, click, says, deleted
+    viewer, widget, snap_coins, settled, click, says, qtbot, deleted
 ):
     snap_coins(0, 1).accept()
     table = settled().table
     for name in deleted or [x.name for x in viewer.layers]:
         if name in viewer.layers:
             viewer.layers.remove(name)
-    says(widget.project.notice, "You have deleted")
-    click(widget.project.accept_button)
+    says(dock_of(viewer).project.notice, "You have deleted")
+    click(dock_of(viewer).project.accept_button)
+    qtbot.waitUntil(lambda: widget.annotator is not None)
     pd.testing.assert_frame_equal(settled().table, table)
-    assert (len(tables(viewer)), widget.project.notice.value) == (1, "")
+    assert (len(tables(viewer)), dock_of(viewer).project.notice.value) == (1, "")
 
 
 @pytest.mark.parametrize("end", ["crash", "close", "save"])
@@ -152,7 +153,7 @@ def test_the_next_window_offers_what_was_not_saved(
     table = settled().table
     assert not recovery.left_copies(), "this window is still running"
     if end == "crash":
-        net = widget.project.actions.net
+        net = dock_of(viewer).project.actions.net
 
         def has_all():
             for copy in recovery_folder.glob("*/latest.conicfit"):
@@ -174,12 +175,13 @@ def test_the_next_window_offers_what_was_not_saved(
         )  # the fixture does
         window.close()
     second = make_napari_viewer(show=True)
-    again = second.window.add_plugin_dock_widget("napari-conicfit", "Annotate")[1]
+    again = second.window.add_plugin_dock_widget("napari-conicfit", "Annotate")[1].dock
     assert ("was not saved" in again.project.notice.value) == (end != "save")
     if end != "save":
         click(again.project.accept_button)
-        qtbot.waitUntil(lambda: len(again.annotator.table) == 2)
-        pd.testing.assert_frame_equal(again.annotator.table, table)
+        qtbot.waitUntil(lambda: again.find.annotator is not None)
+        qtbot.waitUntil(lambda: len(again.find.annotator.table) == 2)
+        pd.testing.assert_frame_equal(again.find.annotator.table, table)
         assert ("Unsaved" in again.project.state.value, recovery.left_copies()) == (
             True,
             [],
@@ -205,7 +207,7 @@ def test_work_is_unsaved_once_another_window_replaces_its_file(
     viewer, model, dock, says, path
 ):
     viewer.add_labels(LABELS)
-    state = dock("Fit").project.state
+    state = dock_of(viewer).project.state
     cf.save_project(viewer, path)
     says(state, "Saved")
     model.add_points(CENTERS)

@@ -3,6 +3,7 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from docks import export_of, open_table
 from drawn import outlines, role
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
@@ -10,7 +11,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 from shapes import arc, scaling, solid
 
 import napari_conicfit as cf
-from napari_conicfit.widgets.results import open_results
+from napari_conicfit.layers.results.canvas import colors
 
 CENTERS = [(12.2, 15, 15), (30.3, 40, 20), (20.1, 25, 48)]
 LABELS = np.zeros((2, 22, 60, 64), np.uint8)
@@ -24,6 +25,7 @@ LABELS[0, 20, 2:5, 2:5] = 12
 @pytest.fixture
 def widget(viewer, dock):
     widget = dock("Results")
+    widget.has_plot.value = widget.all_columns.value = True
     source = viewer.add_labels(
         LABELS, scale=(1, 2, 1, 1), units=("s", "um", "um", "um")
     )
@@ -32,15 +34,15 @@ def widget(viewer, dock):
 
 
 def cells(widget, column):
-    model, index = widget.model, widget.model.table.columns.get_loc(column)
+    model, index = widget.model, widget.model.names.index(column)
     return [model.index(row, index).data() for row in range(model.rowCount())]
 
 
 def test_headers_sorting_and_filter(widget):
     headers = [widget.model.headerData(i, Qt.Orientation.Horizontal) for i in range(16)]
-    assert {"position_0 (s)", "radius_0 (µm)", "volume (µm³)"} <= set(headers)
+    assert {"Long radius\n(µm)", "Volume\n(µm³)"} <= set(headers)
     widget.view.sortByColumn(
-        headers.index("volume (µm³)"), Qt.SortOrder.DescendingOrder
+        headers.index("Volume\n(µm³)"), Qt.SortOrder.DescendingOrder
     )
     assert cells(widget, "label") == ["7", "9", "4", "12"]
     assert widget.plot.axes.patches[-1].get_data().values.sum() == 3
@@ -49,7 +51,7 @@ def test_headers_sorting_and_filter(widget):
         widget.plot.axes.lines[0].get_xydata(), [(9, 8), (11, 10), (10, 9)], atol=0.2
     )
     widget.status.value = "flagged"
-    assert (cells(widget, "status"), cells(widget, "volume")) == (["flat"], [""])
+    assert (cells(widget, "status"), cells(widget, "volume")) == (["Flat"], [""])
 
 
 def test_a_row_moves_the_view_and_a_click_selects_the_row(
@@ -61,7 +63,7 @@ def test_a_row_moves_the_view_and_a_click_selects_the_row(
     assert viewer.dims.point[:2] == (1, 20)
     assert_allclose(viewer.scene.camera.center[1:], (25, 48), atol=0.1)
     layer = role(viewer.layers, "outlines")
-    assert layer.edge_color.tolist() == [[1, 1, 1, 1]]
+    assert layer.edge_color.tolist() == [pytest.approx(colors.SELECTED)]
     assert_allclose(outlines(layer)[0][:-1].mean(0), (1, 20, 25, 48), atol=0.1)
     viewer.dims.current_step = (0, 6, 0, 0)
     viewer.reset_view()
@@ -85,7 +87,7 @@ def test_colour_axes_and_paint(viewer, widget, click):
     assert (np.diff(greens) > 0).all()
     assert len(role(viewer.layers, "axes").data) == 9
     viewer.dims.ndisplay = 3
-    click(widget.paint_button, widget.job)
+    click(export_of(viewer).paint_button, export_of(viewer).job)
     painted = viewer.layers[-1]
     assert ((painted.data == LABELS) & (LABELS > 0)).sum() / (
         painted.data + LABELS > 0
@@ -99,14 +101,14 @@ def test_copy_and_save(viewer, dock, click, tmp_path, monkeypatch):
     table = cf.fit_layer(source, group_by="g")
     cf.add_fits(viewer, table, source)
     widget = dock("Results")
-    click(widget.copy_button)
+    click(export_of(viewer).copy_button)
     copied = pd.read_csv(io.StringIO(QApplication.clipboard().text()), sep="\t")
     assert copied.label.tolist() == ["'=1+1", "b"]
     assert_allclose(copied["radius_0 (pixel)"], (5, 8))
     monkeypatch.setattr(
         QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "a.csv"), "")
     )
-    click(widget.save_button)
+    click(export_of(viewer).save_button)
     pd.testing.assert_frame_equal(
         cf.read_table(tmp_path / "a.csv"),
         table.assign(source=source.name),
@@ -128,7 +130,10 @@ def test_a_hundred_thousand_rows(viewer, dock):
 
 def test_deleting_the_layers_empties_the_table(viewer, widget):
     viewer.layers.clear()
-    assert (widget.model.rowCount(), widget.save_button.enabled) == (0, False)
+    assert (widget.model.rowCount(), export_of(viewer).save_button.enabled) == (
+        0,
+        False,
+    )
 
 
 def test_a_saved_table_opens_with_live_sections(viewer, widget, tmp_path):
@@ -150,15 +155,14 @@ def test_export_takes_the_ending_from_the_chosen_kind(
     cf.add_fits(viewer, cf.fit_layer(layer), layer)
     answer = str(tmp_path / "cells"), "QuPath annotations (*.geojson)"
     monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: answer)
-    results = open_results(viewer)
-    click(results.export_button, results.job)
+    click(export_of(viewer).export_button, export_of(viewer).job)
     again = cf.read_points(tmp_path / "cells.geojson").fit()
     assert_allclose(again[["radius_0", "radius_1"]], [(15, 10)], rtol=0.01)
 
 
 def test_a_heading_with_dollar_signs_is_plotted_as_it_is(viewer):
     cf.add_fits(viewer, cf.fit_labels(LABELS).assign(**{"$_a_$": 1.0}))
-    plot = open_results(viewer).plot
+    plot = open_table(viewer).plot
     plot.x.value = "$_a_$"
     plot.canvas.draw()
     assert plot.axes.get_xlabel() == "$_a_$"

@@ -1,8 +1,9 @@
-"""Scans, channels and units in the Fit dock, and how its results are shown."""
+"""Scans, channels and units in the tab Fit, and how its results are shown."""
 
 import nibabel
 import numpy as np
 import pytest
+from docks import dock_of, export_of, open_table
 from drawn import role
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
@@ -12,8 +13,10 @@ from shapes import solid
 from studies import LABELS, open_files, scan, write_case
 
 from napari_conicfit.core.reasons import REASON_TEXTS
-from napari_conicfit.widgets.dock_words import reason_in_dock_words
-from napari_conicfit.widgets.results import open_results
+from napari_conicfit.layers.adapters.dock_words import reason_in_dock_words
+from napari_conicfit.layers.review.all_cases import AllCases
+from napari_conicfit.layers.workspace.workspace import workspace_of
+from napari_conicfit.widgets.parts import tell
 
 pytestmark = pytest.mark.usefixtures("notes")
 
@@ -29,7 +32,7 @@ def fit(viewer, widget, click):
         if layer is not None:
             widget.layer.value = layer
         click(widget.fit_button, widget.job)
-        return open_results(viewer).rows()
+        return open_table(viewer).rows()
 
     return run
 
@@ -58,14 +61,14 @@ def test_two_patients(viewer, widget, fit, type_in, click, tmp_path, save_as, qt
     type_in(widget.grid.voxel_size.native, "4")
     assert [x.scale[0] for x in viewer.layers] == [0.5] * 4 + [4] * 4
     assert_allclose([*camera.center, camera.zoom], [*8 * center, zoom / 8])
-    click(widget.grid.alone_button)
+    AllCases.of(workspace_of(viewer)).choose("10_labels")
     assert [x.visible for x in viewer.layers] == [False] * 4 + [True] * 4
     offered = save_as("")
-    click(open_results(viewer).save_button)
+    click(export_of(viewer).save_button)
     assert offered == [str(tmp_path / "10_labels fits.csv")]
     widget.inputs["image"].value = viewer.layers["00_image"]
     assert "another case" in " ".join(
-        x.text() for x in widget.native.findChildren(QLabel)
+        x.text() for x in dock_of(viewer).messages.native.findChildren(QLabel)
     )
 
 
@@ -77,7 +80,7 @@ def test_a_ct_in_another_unit(viewer, widget, fit, type_in, tmp_path, qtbot):
     (labels,) = open_files(viewer, tmp_path / "mask.nii")
     widget.inputs["calipers"].value = True
     volume = fit().volume[0]
-    results = open_results(viewer)
+    results = open_table(viewer)
     results.report.value = False  # which is on at first for a patient's scan
     assert results.model.names[2:5] == ["volume", "label_size", "feret_slice"]
     assert results.model.index(0, 2).data() == f"{volume:.0f}"
@@ -87,10 +90,11 @@ def test_a_ct_in_another_unit(viewer, widget, fit, type_in, tmp_path, qtbot):
     qtbot.waitUntil(
         lambda: bool(results.rows().volume[0] == pytest.approx(volume / 1000))
     )
-    assert (headings(results)[2], viewer.dims.current_step) == ("volume (cm³)", step)
+    assert (headings(results)[2], viewer.dims.current_step) == ("Volume\n(cm³)", step)
     outlines = role(viewer.layers, "outlines")
     assert outlines.data[0][0, 2] == pytest.approx(12)
-    assert (outlines.text.visible, outlines.text.values.tolist()) == (True, ["1"])
+    qtbot.waitUntil(lambda: outlines.text.visible)
+    assert outlines.text.values.tolist() == ["1"]
     viewer.dims.roll()
     viewer.scene.camera.zoom *= 3
     qtbot.waitUntil(lambda: outlines.edge_width[0] * 0.5 * viewer.scene.camera.zoom < 7)
@@ -122,7 +126,7 @@ def test_channels_on_a_slider_can_be_split(viewer, widget, fit, click):
     assert_allclose(
         table.intensity_mean_0 - 20, 2 * (table.intensity_mean_1 - 20), rtol=0.03
     )
-    assert headings(open_results(viewer))[1] == "frame (index_0)"
+    assert headings(open_table(viewer))[1] == "Frame"
 
 
 def test_many_objects_show_their_numbers_once_they_are_few(viewer, fit, qtbot):
@@ -152,29 +156,50 @@ def test_advice_names_controls_that_exist(widget):
             )
 
 
-def test_all_docks_fit_a_laptop(viewer, canvas, widget, fit, dock, qtbot):
+def test_each_tab_fits_a_laptop_and_no_message_moves_it(
+    viewer, canvas, widget, fit, qtbot
+):
     viewer.window.resize(1366, 768)
     noise = np.random.default_rng(0).random(LABELS.shape)
     viewer.add_image(scan())
     fit(viewer.add_labels(ndimage.label(ndimage.gaussian_filter(noise, 2) > 0.5)[0]))
-    annotate, results = dock("Annotate"), open_results(viewer)
-    for folded in (widget.more, annotate.more):
+    dock, window = dock_of(viewer), widget.native.window()
+    for folded in (dock.fit.more, dock.find.more, dock.review.classes):
         folded.section.expand(animate=False)
-    results.plot.y.value = "intensity_mean"
-    qtbot.wait(300)
-    window = widget.native.window()
-    assert (window.width(), window.height()) == (1366, 768)
-    assert window.minimumSizeHint().height() < 700
-    for part in (widget, annotate, results):
-        for control in part.native.findChildren((QLabel, QAbstractButton)):
-            if control.isVisible() and not getattr(control, "wordWrap", bool)():
-                needed = control.fontMetrics().horizontalAdvance(control.text())
-                assert control.width() >= needed, control.text()
-        for area in part.native.findChildren(QScrollArea):
-            assert area.widget().width() <= area.viewport().width()
-    figure = results.plot.canvas.figure
+    dock.table.plot.y.value = "intensity_mean"
+
+    def controls():
+        kinds = QLabel, QAbstractButton
+        found = dock.native.findChildren(kinds) + dock.panel.native.findChildren(kinds)
+        return [
+            x for x in found if x.isVisible() and not getattr(x, "wordWrap", bool)()
+        ]
+
+    def places():
+        qtbot.wait(100)
+        is_scrolled = dock.messages.native.isAncestorOf
+        return [
+            x.mapToGlobal(x.rect().center()) for x in controls() if not is_scrolled(x)
+        ]
+
+    for tab in ("Find", "Fit", "Review", "Measure", "Compare", "Export", "Table"):
+        dock.show_tab(tab)
+        qtbot.wait(200)
+        before = places()
+        tell(dock.run.message, "A long message. " * 40)
+        assert places() == before, tab
+        tell(dock.run.message, "")
+        assert (window.width(), window.height()) == (1366, 768)
+        assert window.minimumSizeHint().height() < 700
+        for control in controls():
+            needed = control.fontMetrics().horizontalAdvance(control.text())
+            assert control.width() >= needed, control.text()
+        for area in dock.native.findChildren(QScrollArea):
+            if area.isVisible():
+                assert area.widget().width() <= area.viewport().width(), tab
+    figure = dock.table.plot.canvas.figure
     figure.canvas.draw()
-    for axis in (results.plot.axes.xaxis, results.plot.axes.yaxis):
+    for axis in (dock.table.plot.axes.xaxis, dock.table.plot.axes.yaxis):
         assert all(
             figure.bbox.contains(*x) for x in axis.label.get_window_extent().corners()
         )

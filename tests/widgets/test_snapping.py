@@ -1,4 +1,4 @@
-"""A task in Annotate's snap mode with slips in it, by real keys and clicks."""
+"""A task of snapping with slips in it, by real keys and clicks."""
 
 import json
 
@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.ndimage as ndi
+from docks import open_table
 from numpy.testing import assert_allclose
 from qtpy.QtCore import Qt
 from shapes import arc, columns, glowing, solid
 
 import napari_conicfit as cf
-from napari_conicfit.widgets.results import open_results
 
 CTRL = Qt.KeyboardModifier.ControlModifier
 CENTERS = np.array([(25, 25), (25, 70), (70, 45)])
@@ -25,8 +25,7 @@ IMAGE += np.random.default_rng(0).normal(0, 0.04, IMAGE.shape)
 def widget(viewer, dock, click, qtbot):
     viewer.add_image(IMAGE, scale=(2, 2), units=("um", "um"))
     widget = dock("Annotate")
-    widget.snap.on.value = True
-    click(widget.start_button)
+    widget.start()
     qtbot.wait(100)
     viewer.reset_view()
     return widget
@@ -87,11 +86,11 @@ def test_a_resumed_object_has_the_same_fit(
     assert table.n_points.tolist() == [1, 2, 6]
     pd.testing.assert_frame_equal(cf.fit_layer(annotator.points), table)
     annotator.points.save(path := str(tmp_path / "clicks.csv"))
-    click(widget.start_button)
+    widget.stop()
     viewer.layers.clear()
     viewer.add_image(0 * IMAGE, scale=(2, 2), units=("um", "um"))
     viewer.open(path, plugin=plugin)
-    click(widget.start_button)
+    widget.start()
     pd.testing.assert_frame_equal(settled().table, table.assign(intensity_mean=0.0))
     from_file = cf.read_points(path).calibrated(2).fit()
     assert_allclose(columns(from_file, "radius"), columns(table, "radius"))
@@ -115,7 +114,7 @@ def test_a_layer_of_centres_at_their_own_times(viewer, dock, click):
     widget = dock("Annotate")
     widget.more.section.expand(animate=False)
     click(widget.snap.button, widget.snap.job)
-    table = open_results(viewer).rows()
+    table = open_table(viewer).rows()
     assert (table.index_0.tolist(), (table.status == "ok").tolist()) == (
         [0, 1, 1],
         [True, True, False],
@@ -140,3 +139,38 @@ def test_a_channel_and_a_volume_in_a_script(viewer):
     assert_allclose(columns(annotator.table, "radius"), [(5, 4, 0), radii], rtol=0.03)
     with pytest.raises(ValueError, match="channel"):
         annotator.set_snap(channel="red")
+
+
+def test_a_far_click_after_a_flagged_snap_is_another_object(model):
+    image = np.random.default_rng(0).normal(0, 0.04, (60, 260))
+    image += solid(image.shape, (30, 230), (14, 10))
+    image += solid(image.shape, (-5, 30), (14, 10))  # most of it is off the image
+    annotator = cf.Annotator(model, model.add_image(ndi.gaussian_filter(image, 1)))
+    annotator.set_snap()
+    annotator.points.add((1, 30))
+    assert annotator.preview.status[0] != "ok"
+    annotator.points.add((30, 230))
+    assert annotator.ids == [1]
+    assert_allclose(columns(annotator.preview, "radius"), [(14, 10)], rtol=0.05)
+
+
+@pytest.mark.parametrize("pull", [-20, 8, 30, 60])
+def test_the_far_end_stays_when_one_is_dragged(widget, settled, drag, pull):
+    widget.annotator.points.add(CENTERS[0])
+    settled().accept()
+    settled()
+    drag((78, 50), (78 + pull / 2, 50), (78 + pull, 50))
+    row = settled().table.iloc[0]
+    reach = np.hypot(row.radius_0 * row.axis_0_0, row.radius_1 * row.axis_1_0)
+    ends = row.center_0 - reach, row.center_0 + reach
+    assert_allclose(ends, (22, 78 + pull), atol=2)
+
+
+def test_the_3d_view_turns_while_objects_are_clicked(viewer, dock, drag, qtbot):
+    viewer.add_image(np.stack([IMAGE] * 9))
+    points = dock("Annotate").start().points
+    viewer.dims.ndisplay = 3
+    qtbot.wait(100)
+    before = viewer.scene.camera.angles
+    drag((40, 40), (50, 50), (60, 70))
+    assert (viewer.scene.camera.angles != before, len(points.data)) == (True, 0)

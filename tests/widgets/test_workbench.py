@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 import trimesh
+from docks import close_dock, dock_of, export_of, open_table
 from drawn import outlines, role, slice_ring
 from napari.layers import Image, Labels
 from numpy.testing import assert_allclose
@@ -14,7 +15,8 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 from shapes import columns, scaling, solid
 
 import napari_conicfit as cf
-from napari_conicfit.widgets.results import open_results
+from napari_conicfit.layers.review.all_cases import AllCases
+from napari_conicfit.layers.workspace.workspace import workspace_of
 
 CENTER, RADII, SPACING = np.array([16.0, 22, 70]), np.array([10.0, 14, 20]), (2, 1, 1)
 BODY = solid((18, 50, 100), CENTER, RADII, affine=scaling(SPACING)).astype(np.uint8)
@@ -115,14 +117,14 @@ def test_a_plain_table_after_an_oblique_one(model):
 
 def test_nothing_outlives_its_data(viewer, fit, qtbot):
     viewer.add_labels(CELLS)
-    widget, results = fit(), open_results(viewer)
+    widget, results = fit(), open_table(viewer)
     results.status.value = "flagged"
     viewer.layers.clear()
     qtbot.waitUntil(lambda: widget.summary.value == "")
     viewer.add_labels(BODY)
     fit()
     assert (results.status.value, len(results.rows())) == ("all", 1)
-    tools = results.result, results.status, results.color_by, results.save_button
+    tools = results.report, results.status, results.color_by, results.all_columns
     boxes = [
         w.native.rect().translated(
             w.native.mapTo(results.native, w.native.rect().topLeft())
@@ -136,7 +138,7 @@ def test_nothing_outlives_its_data(viewer, fit, qtbot):
 def test_any_name_is_listed_and_the_selection_shows_in_both_themes(viewer, dock):
     labels, results = viewer.add_labels(CELLS), dock("Results")
     cf.add_fits(viewer, cf.fit_layer(labels), labels, name="preview run")
-    assert results.result.current_choice == "preview run"
+    assert AllCases.of(workspace_of(viewer)).name == "preview run"
     results.view.selectRow(0)
     for theme in ("light", "dark"):
         viewer.theme = theme
@@ -147,7 +149,7 @@ def test_any_name_is_listed_and_the_selection_shows_in_both_themes(viewer, dock)
 def test_curating(viewer, fit, qtbot, canvas):
     labels = viewer.add_labels(CELLS.copy())
     fit()
-    results = open_results(viewer)
+    results = open_table(viewer)
     assert results.model.names[:5] == [
         "label",
         "status",
@@ -159,12 +161,16 @@ def test_curating(viewer, fit, qtbot, canvas):
     def drawn():
         return sorted(role(viewer.layers, "outlines").features.label)
 
-    for x in (50, 110, 50):
+    visited = []
+    for _ in range(6):
         qtbot.keyClick(canvas, Qt.Key.Key_N)
-        assert viewer.scene.camera.center[2] == pytest.approx(x, abs=0.5)
+        visited.append(round(viewer.scene.camera.center[2]))
+    assert (visited[:2], visited[5], len(set(visited))) == ([50, 110], 50, 5)
     qtbot.keyClick(canvas, Qt.Key.Key_X, Qt.KeyboardModifier.ShiftModifier)
     assert results.rows().label.tolist() == drawn() == [1, 3, 4, 5]
-    assert "1 excluded" in results.notice.value
+    export_of(viewer)
+    assert "1 excluded" in dock_of(viewer).export.message.value
+    dock_of(viewer).show_tab("Fit")
     labels.fill((30, 20), 0)
     qtbot.waitUntil(lambda: results.rows().label.tolist() == [3, 4, 5])
     fit()
@@ -175,9 +181,9 @@ def test_curating(viewer, fit, qtbot, canvas):
     results.view.setFocus()
     qtbot.waitUntil(results.view.hasFocus)
     results.view.selectRow(0)
-    qtbot.keyClick(results.view, Qt.Key.Key_Delete)
+    qtbot.keyClick(results.view, Qt.Key.Key_U)
     assert drawn() == [2, 4]
-    viewer.window.remove_dock_widget(results.native)
+    dock_of(viewer).panel.close_panel()
     assert drawn() == [2, 3, 4, 5]
 
 
@@ -186,21 +192,20 @@ def test_save_adds_the_ending_and_opening_lists_the_table(
 ):
     viewer.add_labels(CELLS)
     fit()
-    results, path = open_results(viewer), tmp_path / "day 1.5.csv"
+    results, path = open_table(viewer), tmp_path / "day 1.5.csv"
     monkeypatch.setattr(
         QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "day 1.5"), "")
     )
-    click(results.save_button)
+    click(export_of(viewer).save_button)
     monkeypatch.setattr(
         QMessageBox, "question", lambda *_: QMessageBox.StandardButton.No
     )
     results.status.value = "ok"
-    click(results.save_button)
-    viewer.window.remove_dock_widget(results.native)
+    click(export_of(viewer).save_button)
+    close_dock(viewer)
     viewer.layers.clear()
     viewer.open(path, plugin="napari-conicfit")
-    (dock,) = (w for w in viewer.window.dock_widgets.values() if hasattr(w, "model"))
-    assert (dock.model.rowCount(), dock.native.isVisible()) == (5, True)
+    assert (results.model.rowCount(), results.native.isVisible()) == (5, True)
 
 
 @pytest.mark.parametrize("dtype", ["i2", "f4"])
@@ -225,7 +230,7 @@ def test_a_scan_and_its_mask(viewer, fit, tmp_path, dtype):
     assert -1100 < scan.contrast_limits[0] < -900 < 120 < scan.contrast_limits[1] < 250
     assert [viewer.dims.axis_labels[i] for i in viewer.dims.order] == ["S", "A", "R"]
     assert fit().grid.voxel_size.value == "0.8 x 0.8 x 2.5"
-    place = columns(open_results(viewer).rows(), "center")[0]
+    place = columns(open_table(viewer).rows(), "center")[0]
     assert_allclose(place, center * (-1, -1, 1), atol=0.2)
     assert scan.data[tuple(np.round(scan.world_to_data(place)).astype(int))] > 110
     viewer.layers.clear()
@@ -242,3 +247,21 @@ def test_a_mask_from_naparis_own_reader(viewer, fit, tmp_path, messages):
     assert "'raw' is an image, and no mask" in messages[0]
     viewer.open(tmp_path / "mask.tif")
     assert fit().summary.value.startswith("5 objects")
+
+
+@pytest.mark.parametrize("from_file", [False, True])
+def test_a_sagittal_table_with_no_scan(viewer, canvas, tmp_path, qtbot, from_file):
+    affine = np.array([[0, 0, -1.0, 0], [0, -1, 0, 0], [-2, 0, 0, 0], [0, 0, 0, 1]])
+    table = cf.fit_labels(BODY, affine=affine)
+    if from_file:
+        cf.write_table(table, tmp_path / "a.csv")
+        viewer.open(tmp_path / "a.csv", plugin="napari-conicfit")
+    else:
+        cf.add_fits(viewer, table)
+    open_table(viewer).view.selectRow(0)
+    qtbot.wait(100)
+    assert viewer.screenshot(flash=False).any()
+    (ring,) = outlines(role(viewer.layers, "outlines"))
+    assert_allclose(
+        cf.Ellipsoid(-CENTER[::-1], RADII[::-1]).distance(ring), 0, atol=0.2
+    )

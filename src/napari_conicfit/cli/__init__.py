@@ -27,7 +27,7 @@ def _run(arguments: Namespace, alone: bool) -> int:
     if arguments.command == "demo":
         from .demo import run as run_demo
 
-        return run_demo(arguments.save)
+        return run_demo(arguments.save, arguments.images)
     if arguments.command == "snap":
         from .snap_command import run as run_snap
 

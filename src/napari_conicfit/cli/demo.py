@@ -10,20 +10,24 @@ from pathlib import Path
 
 from ..io.api.tables import write_table
 from ..layers.files.samples import nuclei
+from ..layers.files.study_samples import experiment
 from ..layers.workspace.fit_layer import fit_layer
 
 
-def run(save: str | None) -> int:
+def run(save: str | None, images: str | None) -> int:
     """Open the viewer or, with a folder or no display, save what it shows."""
+    if images is not None:
+        if save is not None:
+            raise ValueError("Give --save or --images, and not both.")
+        _write_images(_new_folder(images))
+        return 0
     headless = sys.platform == "linux" and not any(
         map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY"))
     )
     if save is None and headless:
         names = (f"conicfit-demo{f'-{i}' * (i > 1)}" for i in count(1))
         save = next(name for name in names if not os.path.exists(name))
-    folder = None if save is None else Path(save).resolve()
-    if folder is not None and folder.exists() and any(folder.iterdir()):
-        raise ValueError(f"{folder} is not empty. Name a new folder.")
+    folder = None if save is None else _new_folder(save)
     if not any(map(find_spec, ("PyQt6", "PySide6", "PyQt5"))):
         raise ValueError(
             'napari has no Qt here. Install it: pip install "napari[pyqt6]"'
@@ -48,13 +52,30 @@ def run(save: str | None) -> int:
     return 0
 
 
+def _new_folder(name: str) -> Path:
+    folder = Path(name).resolve()
+    if folder.exists() and any(folder.iterdir()):
+        raise ValueError(f"{folder} is not empty. Name a new folder.")
+    return folder
+
+
+def _write_images(folder: Path) -> None:
+    import tifffile
+
+    folder.mkdir(parents=True, exist_ok=True)
+    about = {"axes": "CYX", "unit": "um", "Labels": ["DNA", "marker"]}
+    for name, image in experiment():
+        path = folder / f"{name}.tif"
+        tifffile.imwrite(path, image, imagej=True, resolution=(2, 2), metadata=about)
+    print(f"Saved the images in {folder}")
+
+
 def _show(folder: Path | None) -> None:
     import napari
     from napari.layers import Layer
     from qtpy.QtTest import QTest
 
     from ..layers.results.showing import add_fits
-    from ..widgets.results import open_results
 
     print(
         "Fitting the sample. The first run takes some seconds longer.",
@@ -64,9 +85,9 @@ def _show(folder: Path | None) -> None:
     table = fit_layer(labels, quality=True)
     viewer = napari.Viewer(title="napari-conicfit")
     viewer.layers.extend([image, labels])
-    viewer.window.add_plugin_dock_widget("napari-conicfit", "Fit")
+    _, entry = viewer.window.add_plugin_dock_widget("napari-conicfit", "Fit")
     add_fits(viewer, table, labels)
-    open_results(viewer)
+    entry.dock.show_table()
     if folder is not None:
         viewer.window.resize(1400, 900)
     QTest.qWait(500)

@@ -168,9 +168,7 @@ def _add_detect_options(detect: argparse.ArgumentParser) -> None:
         metavar="ADDRESS",
         help="a dask scheduler, which works through zarr inputs",
     )
-    _add_edge_options(
-        detect, "examples that were saved in Annotate, or by Examples.save"
-    )
+    _add_edge_options(detect, "examples that were saved in napari, or by Examples.save")
 
 
 def _add_fit_options(fit: argparse.ArgumentParser) -> None:
@@ -326,5 +324,10 @@ def make_parser() -> argparse.ArgumentParser:
         "--save",
         metavar="FOLDER",
         help="save a screenshot and the table in a new folder and exit, as with no display",
+    )
+    demo.add_argument(
+        "--images",
+        metavar="FOLDER",
+        help="only write the generated images of the tutorials, in a new folder",
     )
     return parser

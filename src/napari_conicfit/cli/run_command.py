@@ -63,8 +63,9 @@ def run(arguments: Namespace) -> int:
         check_access(arguments.project)
     bar = tqdm(total=len(waiting), disable=hides_bar(arguments), leave=False)
 
-    def done(before: Case, after: Case) -> None:
-        cases.take_run(before, after)
+    def done(run: tuple[Case, Case]) -> None:
+        cases.take_runs(run)
+        after = run[1]
         if after.error or not arguments.quiet:
             tqdm.write(_line(after), sys.stderr)
         bar.update()

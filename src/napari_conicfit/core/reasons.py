@@ -130,7 +130,7 @@ _CAUSES = {
     },
     e.DEGENERATE: {
         Reason.NO_CONTRAST: "nothing stands out there: click inside an object",
-        Reason.NOT_SNAPPED: "it is yet to be snapped there: open it with its image in Annotate",
+        Reason.NOT_SNAPPED: "it is yet to be snapped there: open it with its image in napari",
         Reason.OFF_IMAGE: "the point is outside the image: give it in world units",
     },
     e.NOT_FINITE: {

@@ -235,11 +235,15 @@ class ResultModel:
                 setattr(self, name, value)
         self.events.table.emit(self.table, None)
 
-    def with_table(self, table: pd.DataFrame) -> "ResultModel":
-        """A copy that has been refitted to give this table."""
+    def copy(self) -> "ResultModel":
+        """A model with the same values, which another thread may read."""
         model = replace(self)
         model.ids, model.absent, model.next_id = self.ids, self.absent, self.next_id
-        model.set_table(table, refit=True)
+        return model
+
+    def with_table(self, table: pd.DataFrame) -> "ResultModel":
+        """A copy that has been refitted to give this table."""
+        (model := self.copy()).set_table(table, refit=True)
         return model
 
     def _recognise(

@@ -90,12 +90,15 @@ def join(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         dict.fromkeys(name for part in parts for name in part if name not in ABOUT)
     )
     names.sort(key=lambda name: (name == SOURCE_GRID, name == "reason"))
+    filled = [part for part in parts if len(part)] or parts
     # As objects, whole numbers survive beside gaps, text and other types.
-    exact = [
-        part.astype(dict.fromkeys(part.select_dtypes("integer"), object))
-        for part in parts
-    ]
-    whole = pd.concat([p for p in exact if len(p)] or exact, ignore_index=True)
+    types = [part.dtypes.to_dict() for part in filled]
+    mixed = [x for x in names if len({each.get(x) for each in types}) > 1]
+    exact = []
+    for part, each in zip(filled, types, strict=True):
+        integers = [x for x in mixed if pd.api.types.is_integer_dtype(each.get(x))]
+        exact.append(part.astype(dict.fromkeys(integers, object)) if integers else part)
+    whole = pd.concat(exact, ignore_index=True)
     whole = whole.reindex(columns=names + ABOUT)
     if SOURCE_GRID in whole:
         whole[SOURCE_GRID] = whole[SOURCE_GRID].fillna("{}")

@@ -33,6 +33,7 @@ _PATTERNS = {
     r"intensity_(mean|median|min|max|sum|background)(?:_(.+))?": r"\1 intensity \2",
     r"intensity_ratio(?:_(.+))?": r"ratio to the shell \1",
     r"intensity_std_(.+)": r"SD of the intensity \1",
+    r"(count|share)_(.+)": r"\1 of \2",
     r"center_(\d+)": r"centre \1",
 }
 STATUS_TITLES = {
@@ -48,6 +49,13 @@ STATUS_TITLES = {
 }
 
 
+def is_offered(column: object) -> bool:
+    """Whether the window's lists have a column. Few would plot a component of an axis."""
+    return not re.fullmatch(
+        r"axis_\d_\d|centroid_\d|center_\d_std|space|source_grid", str(column)
+    )
+
+
 def title(column: object, space: Space | None = None) -> str:
     """A column's title. With the `space` of its table, an axis of time is called so."""
     name = printable(column)
@@ -56,7 +64,9 @@ def title(column: object, space: Space | None = None) -> str:
         if space is not None and axis in space.other_axes and space.is_time(axis):
             return "Time" if match[1] == "position" else "Frame"
     text = _words(name)
-    return text[:1].upper() + text[1:]
+    if name.startswith("feret_slice") and not (space and len(space.fit_axes) == 2):
+        text += " in a slice"
+    return text if text == name != name.lower() else text[:1].upper() + text[1:]
 
 
 def _words(name: str) -> str:
@@ -69,7 +79,8 @@ def _words(name: str) -> str:
         return f"shell: {_words(name.removeprefix('shell_'))}"
     if name.endswith("_std"):
         return f"error of {_words(name.removesuffix('_std'))}"
-    return name.replace("_", " ")
+    # Any other is the user's own, and stays as they wrote it.
+    return name.replace("_", " ") if re.fullmatch("[a-z0-9_]+", name) else name
 
 
 def title_with_unit(column: object, space: Space) -> str:

@@ -1,1 +1,1 @@
-"""Dock widgets: they gather options, start a worker and show the result."""
+"""The one dock, with a folder for each tab. It takes options, starts work and shows results."""

@@ -12,18 +12,18 @@ from ..layers.adapters import voxel_sizes
 from ..layers.adapters.transforms import axis_names, is_unnamed
 from ..layers.adapters.voxel_sizes import parse_size
 from ..layers.files.channels import has_channel_axis, replace_by_channels
-from ..layers.results.one_scan import has_other_scans, show_alone
+from ..layers.files.image_layers import size_in_file
 from ..layers.workspace.calibration import set_sizes, set_time, set_unit
 from ..layers.workspace.workspace import Workspace
 from .jobs import reported
 from .parts import alive, button, combo, group, tell, warning
-from .project_actions import project_actions
+from .project.actions import ProjectActions
 
-_ALSO = " A change goes to the layers of this scan."
+_ALSO = " A change goes to this scan, and to the cases whose files have the same."
 
 
 class GridPanel(Container):
-    """Follows the layer that is given to `show_layer`."""
+    """Follows the layer given to `show_layer`. Its tab places `warning` and `offers`."""
 
     def __init__(self, workspace: Workspace) -> None:
         self._workspace = workspace
@@ -42,20 +42,15 @@ class GridPanel(Container):
             "Split channels",
             "Make a layer of each channel, so that they share their objects.",
         )
-        self.alone_button = button(
-            "Show only this scan", "Hide the layers of the others."
+        self.file_button = button(
+            "Use the file's voxel size", "Its reader has left it out."
         )
-        buttons = [self.channels_button, self.alone_button]
-        super().__init__(
-            widgets=[group(self.fields), self.warning, *buttons], labels=False
-        )
+        self.offers = group([self.file_button, self.channels_button], labels=False)
+        super().__init__(widgets=[group(self.fields)], labels=False)
         self.channels_button.clicked.connect(self._split_channels)
-        self.alone_button.clicked.connect(self._show_alone)
+        self.file_button.clicked.connect(self._use_size_of_file)
         self._place: Hashable = None  # of the layer, as it is shown
         workspace.changed.connect(self._follow_layer)
-        events = workspace.viewer.layers.events
-        for event in (events.inserted, events.removed):
-            event.connect(self._offer_buttons, position="last")
         self.margins = (0, 0, 0, 0)
         self.voxel_size.native.editingFinished.connect(self._set_sizes)
         self.unit.native.editingFinished.connect(self._set_unit)
@@ -66,8 +61,9 @@ class GridPanel(Container):
 
     def show_layer(self, layer: Layer | None) -> None:
         """Show another layer, or none."""
-        self._layer = layer
-        self._refresh()
+        if layer is not self._layer:
+            self._layer = layer
+            self._refresh()
 
     def commit(self) -> None:
         """Apply what has been typed and not yet confirmed."""
@@ -112,24 +108,21 @@ class GridPanel(Container):
         self.time.enabled = len(self.time.choices) > 1
         self.voxel_size.value, self.unit.value = self._shown
         self.voxel_size.native.setCursorPosition(0)
-        tell(self.warning, "" if self._layer is None else grid.warning)
-        self._offer_buttons()
-
-    def _offer_buttons(self) -> None:
-        if alive(self):
-            layer, workspace = self._layer, self._workspace
-            self.channels_button.visible = has_channel_axis(layer)
-            self.alone_button.visible = layer is not None and has_other_scans(
-                workspace, layer
-            )
+        in_file = self._layer and size_in_file(self._layer)
+        text = "" if self._layer is None else grid.warning
+        if in_file:
+            text = f"Its file gives a voxel size of {in_file}, which its reader has left out."
+        tell(self.warning, text)
+        self.file_button.visible = bool(in_file)
+        self.channels_button.visible = has_channel_axis(self._layer)
 
     def _split_channels(self) -> None:
-        with reported(), project_actions(self._workspace, self).net.paused():
+        with reported(), ProjectActions.of(self._workspace).net.paused():
             replace_by_channels(self._workspace.viewer, self._layer)
 
-    def _show_alone(self) -> None:
-        with reported():
-            show_alone(self._workspace, self._layer)
+    def _use_size_of_file(self) -> None:
+        if self._layer is not None:
+            self._apply(set_sizes, *parse_size(size_in_file(self._layer)))
 
     def _set_sizes(self) -> None:
         if (text := self.voxel_size.value) != self._shown[0]:

@@ -14,8 +14,8 @@ from napari.utils.notifications import show_error
 from ..core.tasks import Monitor
 from ..detection.warmup import compile_kernels
 from ..layers.adapters.background import BackgroundTask, Delivery, in_thread
+from ..layers.adapters.dock_words import in_dock_words
 from ..layers.results.canvas.drawing import load_shapes
-from .dock_words import in_dock_words
 from .parts import alive, button
 
 _warming: Future[None] | None = None
@@ -50,7 +50,7 @@ def on_click(widget: PushButton, action: Callable[[], object]) -> None:
 def warm_up(snaps_first: bool = False) -> Future[None]:
     """Load the kernels in the background, once. Those that are not cached are compiled.
 
-    The first dock to open chooses the order.
+    The tab that opens first chooses the order.
     """
     global _warming
 
@@ -66,8 +66,8 @@ class JobBar(Container):
     """The view of a `BackgroundTask`: its progress and a Cancel button, hidden in between."""
 
     def __init__(self) -> None:
-        self.bar = ProgressBar(min=0, max=0)
-        self.cancel_button = button("Cancel", "Stop, and change nothing.")
+        self.bar = ProgressBar(min=0, max=1)
+        self.cancel_button = button("Cancel", "Stop. Cases that are done stay done.")
         super().__init__(
             widgets=[self.bar, self.cancel_button], layout="horizontal", labels=False
         )
@@ -109,6 +109,10 @@ class JobBar(Container):
 
         self._run(work, advance, True)
 
+    def replace(self, work: Callable[[Monitor], Any], deliver: Delivery) -> None:
+        """Run `work` in the place of any that is running, and `deliver` its future."""
+        self._run(work, deliver, False)
+
     def cancel(self) -> None:
         """Ask the job to stop, and drop its result."""
         self.task.cancel()
@@ -117,13 +121,13 @@ class JobBar(Container):
         self, work: Callable[[Monitor], Any], deliver: Delivery, can_cancel: bool
     ) -> None:
         self.cancel_button.enabled = can_cancel
-        self.bar.max = 0
+        self.bar.max, self.bar.value = 1, 0  # a bar in motion would slow the canvas
         self.visible = True
         self.task.start(work, deliver)
 
     def _show_progress(self, done: int, total: int) -> None:
         if alive(self):
-            self.bar.max = total
+            self.bar.max = max(total, 1)
             self.bar.value = done
 
     def _hide(self) -> None:

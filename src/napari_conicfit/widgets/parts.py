@@ -11,6 +11,7 @@ from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QComboBox,
     QLabel,
+    QMenu,
     QScrollArea,
     QSizePolicy,
     QSplitter,
@@ -24,6 +25,7 @@ from ..layers.adapters.transforms import unwrap
 from ..layers.adapters.window import call_later
 
 LEAST_SCROLLED = 40  # pixels of height
+MOST_LISTED = 16  # choices at a time
 
 
 def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
@@ -33,6 +35,9 @@ def combo(label: str, tooltip: str, choices: Any = ()) -> ComboBox:
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )
     box.native.setMinimumContentsLength(8)
+    # A long list scrolls, and is no taller than the screen.
+    box.native.setStyleSheet("combobox-popup: 0")
+    box.native.setMaxVisibleItems(MOST_LISTED)
     return box
 
 
@@ -41,6 +46,26 @@ def button(text: str, tooltip: str) -> PushButton:
     widget = PushButton(text=text, tooltip=tooltip)
     widget.native.setAutoDefault(False)
     return widget
+
+
+def menu_button(text: str, tooltip: str, fill: Callable[[QMenu], object]) -> PushButton:
+    """A button whose menu is filled afresh whenever it opens."""
+    widget = button(text, tooltip)
+    widget.native.setMenu(menu := QMenu(widget.native))
+    menu.aboutToShow.connect(lambda: (menu.clear(), fill(menu)))
+    return widget
+
+
+def set_choices(box: ComboBox, choices: Sequence[tuple[str, Any]]) -> None:
+    """Give a list other choices, and tell nobody. Its value stays if it is among them."""
+    texts = [box.native.itemText(i) for i in range(box.native.count())]
+    if list(zip(texts, box.choices, strict=True)) != list(choices):
+        value = box.value
+        with box.changed.blocked(), signals_blocked(box.native):
+            box.native.clear()
+            box.choices = list(choices)
+            if value in box.choices:
+                box.value = value
 
 
 def explain_choices(box: ComboBox, texts: Mapping[str, str]) -> None:
@@ -132,6 +157,7 @@ def group(widgets: Sequence[Widget], **options: Any) -> Container:
     container = Container(**options)
     container.extend(widgets)  # which, unlike the constructor, aligns their labels
     container.margins = (0, 0, 0, 0)
+    container.native.layout().setSpacing(4)
     if container.labels:
         _WholeLabels(container.native, [widget.label for widget in widgets])
     return container
@@ -271,3 +297,37 @@ class Scrolled(Container):
                 self.area.verticalScrollBar().setValue(widget.native.y())
 
         call_later(0.02, scroll)
+
+
+class Tab(Scrolled):
+    """The controls of one tab. Its `messages` and `jobs` are at the dock's foot."""
+
+    def __init__(
+        self,
+        widgets: Sequence[Widget],
+        messages: Sequence[Label],
+        jobs: Sequence[Widget],
+    ) -> None:
+        super().__init__(widgets)
+        self.margins = (2, 4, 2, 0)
+        self.messages = list(messages)
+        self.jobs = list(jobs)
+        self.is_current = False
+
+    def set_current(self, is_current: bool) -> None:
+        """Note whether it is the tab in front, of a dock that is open."""
+        self.is_current = is_current
+
+
+class OnShow(QObject):
+    """Calls a function whenever a widget is about to be shown."""
+
+    def __init__(self, widget: QWidget, function: Callable[[], object]) -> None:
+        super().__init__(widget)
+        self._function = function
+        widget.installEventFilter(self)
+
+    def eventFilter(self, target: QObject, event: QEvent) -> bool:
+        if event.type() == QEvent.Type.Show:
+            self._function()
+        return False

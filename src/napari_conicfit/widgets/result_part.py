@@ -1,4 +1,4 @@
-"""The base of the results dock's parts, each of which shows one aspect of a result."""
+"""The base of the dock's parts, each of which shows one aspect of a result."""
 
 from abc import ABC, abstractmethod
 

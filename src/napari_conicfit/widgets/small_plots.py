@@ -1,4 +1,4 @@
-"""The look that the docks' plots share, and the plots of profiles and of directions."""
+"""The look that the dock's plots share, and the plots of profiles and of directions."""
 
 from typing import Any
 
@@ -25,7 +25,7 @@ def small_canvas(height: int) -> FigureCanvasQTAgg:
 
 
 def clear(axes: Any) -> None:
-    """Empty the axes, and give them the docks' look."""
+    """Empty the axes, and give them the dock's look."""
     axes.clear()
     axes.set_facecolor("none")
     axes.tick_params(colors=INK, labelsize=8)

@@ -218,7 +218,7 @@ def test_picking_and_focus(model):
     cf.focus(model, source, 1)
     assert model.dims.point[0] == 22
     assert_allclose(model.scene.camera.center[1:], (25, 84), atol=0.1)
-    assert role(layers, "outlines").edge_color[-1].tolist() == [1, 1, 1, 1]
+    assert role(layers, "outlines").edge_color[-1] == pytest.approx([1, 0.9, 0, 1])
     assert [pick_row(result, np.array([22, 25, x])) for x in (84, 56)] == [1, None]
     model.dims.ndisplay = 3
     picked = [

@@ -44,11 +44,9 @@ def draw_superplot(figure: Figure, comparison: Comparison, ink: str) -> Any:
         axes.axhline(0, color=ink, linewidth=0.6, linestyle=":")
         axes.vlines(range(len(others)), low, high, color=ink)
         axes.plot(difference, "o", color=ink)
-        reference = _name(comparison.reference).replace("\n", " ")
-        heading = (
-            f"Difference from {reference}{unit},\nwith its {CONFIDENCE:.0%} interval"
-        )
-        _finish(axes, list(map(_name, others["group"])), heading, ink)
+        reference = _name(comparison.reference)
+        names = [f"{_name(name)}\n− {reference}" for name in others["group"]]
+        _finish(axes, names, f"Difference{unit},\n{CONFIDENCE:.0%} interval", ink)
     return panels[0]
 
 
@@ -66,9 +64,10 @@ def _draw_dots(axes: Any, comparison: Comparison, ink: str) -> None:
     rng, places = np.random.default_rng(0), case_places(comparison)
     for i, (name, mean) in enumerate(zip(groups["group"], groups["mean"], strict=True)):
         color = COLORS[i % len(COLORS)]
-        values = rng.permutation(objects["value"][objects["group"] == name])[:MOST_DOTS]
+        values = objects["value"][objects["group"] == name].to_numpy()
+        values = values[rng.permutation(len(values))[:MOST_DOTS]]
         across = i + rng.uniform(-SPREAD, SPREAD, len(values))
-        axes.plot(across, values, ".", color=color, alpha=0.25, markersize=4, mew=0)
+        axes.plot(across, values, ".", color=color, alpha=0.35, markersize=5, mew=0)
         is_of_group = (cases["group"] == name).to_numpy()
         style = {"mfc": color, "mec": ink, "mew": 0.7, "markersize": 7}
         axes.plot(places[is_of_group], cases["value"][is_of_group], "o", **style)

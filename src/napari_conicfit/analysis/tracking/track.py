@@ -190,7 +190,7 @@ def track_columns(
 def tracks_among(
     table: pd.DataFrame, chosen: Array, options: dict[str, Any], monitor: Monitor
 ) -> dict[str, Any]:
-    """The columns of `track` with these options, in which only the rows in a mask are linked."""
+    """The columns of `track` with these options. Only the rows in a mask are linked."""
     rows = np.flatnonzero(chosen)
     previous = np.full(len(table), -1)
     previous[rows] = np.r_[rows, -1][find_links(table[chosen], monitor, **options)]

@@ -186,8 +186,13 @@ def _parse(name: str, cells: pd.Series, decimal_commas: bool) -> pd.Series:
 
 def write_plain(table: pd.DataFrame, path: PathLike, overwrite: bool) -> None:
     """Save a summary, or any other table that has no fits, as CSV."""
-    text = with_text_protected(table).to_csv(index=False, lineterminator="\r\n")
-    write_text(text, path, overwrite)
+    write_text(plain_text(table, ","), path, overwrite)
+
+
+def plain_text(table: pd.DataFrame, separator: str) -> str:
+    """Such a table for a spreadsheet."""
+    safe = with_text_protected(table)
+    return safe.to_csv(sep=separator, index=False, lineterminator="\r\n")
 
 
 def report_text(report: pd.DataFrame, separator: str) -> str:

@@ -20,6 +20,7 @@ CHANNEL = "channel"  # a token for its "image", and the channel's "name"
 MADE_ON = "made_on"  # the id of the layer that it was split or painted from
 FROM_CLUMPS = "from_clumps"  # its labels were cut from clumps, so contacts are no edges
 VERTEX_ORDER = "vertex_order"  # of a mesh; see `rolling`
+OF_CASE = "of_case"  # it shows the case on view, which a project saves in its place
 ARRIVAL = "arrival"  # by which a reader knows its last layer, once napari has added it
 
 

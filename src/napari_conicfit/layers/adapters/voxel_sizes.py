@@ -1,4 +1,4 @@
-"""The voxel size, unit and time axis of layers, as the docks show them."""
+"""The voxel size, unit and time axis of layers, as the dock shows them."""
 
 import re
 from typing import NamedTuple

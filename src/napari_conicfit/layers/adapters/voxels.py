@@ -28,7 +28,7 @@ def as_labels(image: core_image.Image, name: str) -> core_image.Image:
     if mask is None or cause:
         raise FitError(
             f"{name!r} is an image, and no mask: {cause}. Segment or threshold it first, "
-            "or click its objects in Annotate. If it does hold labels, convert the layer "
+            "or click its objects in the tab Find. If it does hold labels, convert the layer "
             "to Labels."
         )
     return mask

@@ -9,6 +9,8 @@ from typing import Any
 from napari import current_viewer
 from napari.components import ViewerModel
 
+DOCK = "Find, review and compare"  # in the manifest
+
 
 def has_window(viewer: ViewerModel) -> bool:
     """Whether this is a `Viewer`, and not a bare `ViewerModel`."""
@@ -81,18 +83,14 @@ def calling_viewer() -> ViewerModel | None:
     return front_viewer()
 
 
-def show_dock(viewer: ViewerModel, name: str) -> None:
-    """Open the dock "Fit" or "Annotate", if there is a window."""
+def show_dock(viewer: ViewerModel, tab: str) -> None:
+    """Open the dock at a tab, or with its "Table", if there is a window."""
     if has_window(viewer):
-        viewer.window.add_plugin_dock_widget("napari-conicfit", name)[0].show()
-
-
-def show_table(viewer: ViewerModel) -> None:
-    """Open the results dock, if there is a window."""
-    if not has_window(viewer):
-        return
-    docks = [w for w in viewer.window.dock_widgets.values() if hasattr(w, "show_below")]
-    if not docks:
-        docks = viewer.window.add_plugin_dock_widget("napari-conicfit", "Results")[1:]
-        docks[0].show_below()
-    docks[0].native.parent().show()
+        docks = [
+            x for x in viewer.window.dock_widgets.values() if hasattr(x, "show_tab")
+        ]
+        if not docks:
+            docks.append(
+                viewer.window.add_plugin_dock_widget("napari-conicfit", DOCK)[1]
+            )
+        docks[0].show_tab(tab)

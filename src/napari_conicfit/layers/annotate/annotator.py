@@ -19,6 +19,7 @@ from ...study.annotation import guidance
 from ...study.annotation.find_all import check_min_score
 from ...study.annotation.guidance import ACCEPT_KEY
 from ...study.annotation.model import SnapSettings
+from ...table.decision import KEPT
 from ..adapters.moving import changing_units, move
 from ..adapters.transforms import unwrap
 from ..workspace.workspace import workspace_of
@@ -284,7 +285,9 @@ class Annotator:
         self._finder.set_min_score(min_score)
 
     def keep(self, object_id: int) -> None:
-        """Keep a found object whatever its score, and learn from it.
+        """Keep an object whatever its score and its status, and learn from it.
+
+        It then counts in every summary.
 
         Parameters
         ----------
@@ -292,6 +295,10 @@ class Annotator:
             One of `ids`.
         """
         self._annotation.keep(object_id)
+        if (result := self._fitter.result) is not None:
+            model = result.model
+            ids = model.ids[(model.table["label"] == object_id).to_numpy()]
+            model.decide(model.decisions.with_decision(ids, KEPT))
 
     def to_examples(self) -> Examples:
         """What `find_all` learns from, to save or to use on other images.

@@ -1,8 +1,7 @@
-"""Find all on an Image layer, and the review of what it has found."""
+"""Find all on an Image layer."""
 
 from collections.abc import Callable
 
-import numpy as np
 from napari.layers import Layer, Points
 
 from ...core.image import Image
@@ -15,7 +14,6 @@ from ...study.annotation.click_state import ClickState
 from ...study.annotation.model import Annotation
 from ...study.result_model import ResultModel
 from ..adapters.transforms import space_of
-from ..results.canvas.navigation import focus_row
 from ..results.open_results import OpenResults, key_of
 from ..workspace.workspace import Workspace
 from .snapping import intensities_of
@@ -45,7 +43,6 @@ class Finder:
         self.points = points
         self._image = image
         self._annotation = annotation
-        self._reviewed: set[int] = set()
         self.notes: list[str] = []
 
     def _space(self) -> Space:
@@ -98,32 +95,13 @@ class Finder:
 
     def set_min_score(self, min_score: float) -> None:
         """Show more suggestions or fewer. That is no step of its own."""
-        annotation = self._annotation
+        annotation, model = self._annotation, self._model()
+        kept = model.table["label"].to_numpy()[model.kept].tolist()
         annotation.adjust(
             find_all.with_min_score(
-                annotation.clicks,
-                min_score,
-                self._space(),
-                annotation.options,
-                self._model().decided_labels,
+                annotation.clicks, min_score, self._space(), annotation.options, kept
             )
         )
-
-    def next_uncertain(self) -> int | None:
-        """Go to the unvisited suggestion of the lowest score, and give its id."""
-        shown = self._annotation.clicks.unsettled().values()
-        scores = {x.object_id: x.seed.score or 0.0 for x in shown}
-        if not scores:
-            return None
-        if scores.keys() <= self._reviewed:
-            self._reviewed.clear()
-        object_id = min(scores.keys() - self._reviewed, key=lambda i: (scores[i], i))
-        self._reviewed.add(object_id)
-        if (result := self._results.existing(key_of(self.points))) is not None:
-            rows = np.flatnonzero(result.model.table["label"] == object_id)
-            if len(rows):
-                focus_row(result, int(rows[0]))
-        return object_id
 
     @property
     def other_examples(self) -> Examples | None:

@@ -52,6 +52,8 @@ class AnnotationFitter:
         Those of the accepted objects, with their calipers and intensities.
     advice : str
         What is missing, or what the current object's fit is.
+    adds_measures : bool
+        Whether `table` gets those. A study's recipe says what its cases get.
     """
 
     changed = Signal()
@@ -88,6 +90,7 @@ class AnnotationFitter:
         self.table = self.fits.table
         self.advice = ""
         self.go_to_next_preview = False
+        self.adds_measures = True
 
     def _channels_to_measure(self) -> list[Layer]:
         """The image's channels; if it has been measured before, the same ones as then."""
@@ -145,12 +148,21 @@ class AnnotationFitter:
         """Wait for any fit that is running."""
         self._task.settle()
 
-    def snap_at(self, point: Array) -> Seed:
+    def snap_at(self, point: Array, radius: float | None = None) -> Seed:
         """The snap that a new object would get at a point."""
         settings = self._annotation.snap
         image = settings.intensities(intensities_of(self._image))
-        seed, self.fits = snap_at(point, image, settings, self.fits)
+        seed, self.fits = snap_at(point, radius, image, settings, self.fits)
         return seed
+
+    def assume_fitted(self, table: pd.DataFrame) -> None:
+        """Take the result's table as that of the accepted clicks, which are all new."""
+        self._task.cancel()
+        state = self._annotation.clicks
+        accepted = self.clicks(state.ids != state.current, self._annotation.options)
+        self.fits = AnnotationFits(table, table[:0], accepted)
+        self.table = self._drawn = table
+        self._made_from = self._inputs()
 
     def whole_table(self) -> pd.DataFrame:
         """The table as it would be if the current object were accepted."""
@@ -232,7 +244,8 @@ class AnnotationFitter:
         if image is not None:
             image = settings.intensities(image)
         self._lacking = self._lack(current)
-        measurable = self._measurable(accepted)
+        adds_measures = self.adds_measures
+        measurable = self._measurable(accepted) if adds_measures else None
         is_same_image = inputs == self._made_from
         earlier = self.fits if is_same_image else self.fits._replace(learned=None)
         table = self.table
@@ -242,7 +255,7 @@ class AnnotationFitter:
             fits = fit_annotation(accepted, current, image, settings, earlier, monitor)
             if is_same_image and fits.table is earlier.table:
                 return fits, table
-            return fits, with_measures(fits.table, measurable, True, monitor)
+            return fits, with_measures(fits.table, measurable, adds_measures, monitor)
 
         self._task.start(work, partial(self._arrived, image is not None, inputs))
         if self._task.busy:
@@ -306,6 +319,7 @@ class AnnotationFitter:
                 points,
                 wait=self._wait,
                 follow=False,
+                mesh_on_demand=self._wait is not None,
                 refit=True,
                 options=options,
                 channels=tuple(map(id_of, self._channels)),

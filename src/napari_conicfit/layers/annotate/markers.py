@@ -17,12 +17,17 @@ from .click_notes import restore_voxel_size
 from .points_binding import read_clicks
 
 # On the screen, in pixels, however far the view is zoomed.
-SIZE_LIMITS = 9, 18
+SIZE_LIMITS = 6, 12
 
 
 def grid_of(image: Layer) -> dict[str, Any]:
     """The keywords that put clicks on an image's voxels."""
     return placement_like(image) | {"axis_labels": tuple(axis_names(image))}
+
+
+def size_on(image: Layer) -> float:
+    """That of a click's marker, in voxels."""
+    return max(np.ptp(image.extent.data, axis=0)[-2:].max() / 80, 1)
 
 
 def earlier_clicks(workspace: Workspace, image: Layer | None) -> Points | None:
@@ -70,10 +75,10 @@ def prepare_points(
             if "clicks" in workspace.viewer.layers
             else "clicks",
             features={OBJECT_ID: np.empty(0, np.int64)},
-            size=max(np.ptp(image.extent.data, axis=0)[-2:].max() / 80, 1),
+            size=size_on(image),
             canvas_size_limits=SIZE_LIMITS,
             face_color="yellow",
-            border_width=0,
+            border_color="yellow",  # which napari draws round a small point, at any width
             metadata=tagged({}, tags_made_on(image)),
             **grid_of(image),
         )

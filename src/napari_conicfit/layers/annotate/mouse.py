@@ -1,7 +1,7 @@
 """The mouse while annotating: drags, and clicks that miss the layer of clicks."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,15 @@ LEAST_DRAG = 5
 GRIP_WIDTH = 6
 
 
+def is_click(event: Any) -> Generator[None, None, bool]:
+    """Wait in a callback for the release. Returns whether that was a plain left click."""
+    start = np.array(event.pos)
+    yield
+    while event.type == "mouse_move":
+        yield
+    return bool(event.button == 1 and np.linalg.norm(event.pos - start) < LEAST_DRAG)
+
+
 class Mouse:
     """Turns drags into radii, and into corrections of outlines."""
 
@@ -44,8 +53,10 @@ class Mouse:
         self._annotation = annotation
         self._fitter = fitter
         self._binding = binding
+        self.is_paused = False  # so that a click selects, and adds no point
         points.events.mode.connect(self._hold_pan)
         annotation.events.snap.connect(self._hold_pan)
+        viewer.dims.events.ndisplay.connect(self._hold_pan)
         points.mouse_drag_callbacks.append(self._on_press)
         viewer.mouse_drag_callbacks.append(self._on_press_elsewhere)
         self._hold_pan()
@@ -54,6 +65,7 @@ class Mouse:
         """Stop following."""
         self._points.events.mode.disconnect(self._hold_pan)
         self._annotation.events.snap.disconnect(self._hold_pan)
+        self._viewer.dims.events.ndisplay.disconnect(self._hold_pan)
         self._points.mouse_drag_callbacks.remove(self._on_press)
         self._viewer.mouse_drag_callbacks.remove(self._on_press_elsewhere)
         if self._points.mode == "add":
@@ -87,18 +99,19 @@ class Mouse:
     def _hold_pan(self) -> None:
         """While a drag gives a radius, it must not also move the view."""
         if self._points.mode == "add":
-            self._points.mouse_pan = not self._annotation.snap.on
+            is_flat = self._viewer.dims.ndisplay == 2
+            self._points.mouse_pan = not (self._annotation.snap.on and is_flat)
 
     def _on_press_elsewhere(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
         """A click goes on annotating after another layer was chosen, as to set its contrast."""
-        points, start = self._points, np.array(event.pos)
-        if viewer.layers.selection.active is points or self.obstacle():
+        points = self._points
+        if (
+            self.is_paused
+            or viewer.layers.selection.active is points
+            or self.obstacle()
+        ):
             return
-        yield
-        while event.type == "mouse_move":
-            yield
-        is_click = event.button == 1 and np.linalg.norm(event.pos - start) < LEAST_DRAG
-        if is_click and viewer.dims.ndisplay == 2:
+        if (yield from is_click(event)) and viewer.dims.ndisplay == 2:
             viewer.layers.selection.active = points
             points.mode = "add"
             points.add(points.world_to_data(event.position))

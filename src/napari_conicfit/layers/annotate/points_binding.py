@@ -49,12 +49,12 @@ class PointsBinding:
             (layer.events.data, self._on_data),
             (layer.events.features, self._on_features),
             (layer.events.feature_defaults, self._hold_defaults),
-            (annotation.events.clicks, self._write),
-            (annotation.snapped, self._write),
+            (annotation.events.clicks, self.write),
+            (annotation.snapped, self.write),
         ]
         for event, handler in self._connections:
             event.connect(handler)
-        self._write()
+        self.write()
 
     def close(self) -> None:
         """Stop following."""
@@ -64,7 +64,8 @@ class PointsBinding:
     def _read(self) -> ClickState:
         return read_clicks(self._layer, self._annotation.clicks)
 
-    def _write(self) -> None:
+    def write(self) -> None:
+        """Put the annotation's clicks in the layer."""
         if self._moving:
             return
         layer = self._layer
@@ -116,10 +117,10 @@ class PointsBinding:
                 )
             self._annotation.edit(clicks)
         except Exception:
-            self._write()
+            self.write()
             raise
         if again is not None:
-            self._write()
+            self.write()
             self.clicked_again.emit(int(again))
 
     def _hold_defaults(self) -> None:
@@ -193,10 +194,10 @@ def hide_markers(points: Points, hidden: list[int]) -> None:
 
     They can still be selected, moved and deleted.
     """
-    if points.face_color_mode != "direct":
-        return
-    colors = np.array(points.face_color)
-    colors[colors[:, 3] == 0, 3] = 1
-    colors[hidden, 3] = 0
-    if not np.array_equal(colors, points.face_color):
-        points.face_color = colors
+    for name in ("face_color", "border_color"):
+        if getattr(points, f"{name}_mode") == "direct":
+            colors = np.array(getattr(points, name))
+            colors[colors[:, 3] == 0, 3] = 1
+            colors[hidden, 3] = 0
+            if not np.array_equal(colors, getattr(points, name)):
+                setattr(points, name, colors)

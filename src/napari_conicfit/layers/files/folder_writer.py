@@ -19,7 +19,7 @@ from ...study.project.archive import IN_FOLDER, read_project
 from ..adapters.layer_state import LayerFile, id_of
 from ..annotate.clicks_layers import OpenAnnotations
 from ..workspace.workspace import Workspace
-from .project.image_files import OUR_READER
+from .image_layers import OUR_READER
 from .project.save_project import Snapshot
 from .surface_writer import save_surface
 from .voxel_writer import ending_for, save_voxels

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -14,7 +15,7 @@ from ...core import image as core_image
 from ...core.anatomical import TO_RAS, flips
 from ...core.arrays import Array, is_lazy
 from ...core.files import ColourError, reading
-from ...core.layer_geometry import frame_of, layer_affine
+from ...core.layer_geometry import frame_of, layer_affine, levels_of
 from ...core.looks_like_labels import sample_rows, why_no_mask
 from ...core.placed import Placed
 from ...core.units import unit_name
@@ -22,20 +23,23 @@ from ...io.api import image_formats, images
 from ...io.base.header_geometry import make_space
 from ...io.base.sources import LabelImage, PointTable
 from ...scan.runs import as_integers
+from ...study.cases.case_files import MOST_LOADED
 from ...study.project.fingerprints import byte_count
-from ..adapters.layer_state import file_of
+from ..adapters.layer_state import file_of, state_of
 from ..adapters.name_matching import contradict, likeness
 from ..adapters.tags import is_result
+from ..adapters.transforms import is_placed
+from ..adapters.voxel_sizes import VoxelSize
 from ..workspace.scans import path_or_name
 from ..workspace.workspace import Workspace
 
+OUR_READER = "napari-conicfit"
 LayerData = tuple[Any, dict[str, Any], str]
 S = TypeVar("S", bound=Placed)
 # The share of voxels at each end that the first contrast lets saturate.
 SATURATED = 0.002
 # If more than this share of a scan is above its lowest value, that is no background.
 MOSTLY_SIGNAL = 0.9
-MOST_LOADED = 2**28  # bytes; a microscope's file that is larger stays on disk
 
 
 def read_all(path: str) -> list[tuple[str, LabelImage]]:
@@ -63,17 +67,23 @@ def _with_labels(path: str) -> list[tuple[str, LabelImage]]:
     return [(path, image), *((x, images.read_labels(x)) for x in inner)]
 
 
-def voxels_and_style(path: str, image: core_image.Image) -> LayerData:
-    """The data of a layer, the keywords that suit it, and its kind."""
+def voxels_and_style(
+    path: str, image: core_image.Image, are_labels: bool | None = None
+) -> LayerData:
+    """The data of a layer, the keywords that suit it, and its kind, unless that is known."""
     levels = [image.data, *image.coarser]
     many = bool(image.coarser)
     is_acquired = image_formats.ending(path) in image_formats.MICROSCOPES
     with reading(image_formats.split_dataset(path)[0], "an image"):
         rows = sample_rows(levels[-1])
+        if are_labels is None:
+            are_labels = not image.rgb and bool(
+                image.names or not (is_acquired or why_no_mask(rows))
+            )
         if image.rgb:
             kind = "image"
             style: dict[str, Any] = {"rgb": True}
-        elif image.names or not (is_acquired or why_no_mask(rows)):
+        elif are_labels:
             kind = "labels"
             style = {}
             if image.data.dtype.kind == "f" or not image.data.dtype.isnative:
@@ -140,6 +150,29 @@ def series_of(workspace: Workspace, layer: Layer | None) -> str | None:
         ):
             return file.path
     return None
+
+
+def size_in_file(layer: Layer) -> str:
+    """As "0.5 x 0.5 um", if another reader has opened a layer without its file's voxel size."""
+    file, state = file_of(layer), state_of(layer)
+    is_bare = isinstance(layer, Image | Labels) and not is_placed(layer)
+    if not (is_bare and file and file.reader != OUR_READER):
+        return ""
+    if (
+        unit_name(layer.units[-1]) != "pixel"
+        or byte_count(levels_of(layer)[0]) > MOST_LOADED
+    ):
+        return ""
+    if size_in_file not in state.kept:
+        state.kept[size_in_file] = ""
+        with suppress(ValueError, OSError):
+            image = images.read_image(file.path)
+            is_alike = image.shape == tuple(layer.level_shapes[0][: layer.ndim])
+            is_spatial = list(image.space.fit_axes) == VoxelSize.of(layer).axes
+            if image.has_geometry and image.unit and is_alike and is_spatial:
+                sizes = " x ".join(f"{x:.8g}" for x in image.space.steps)
+                state.kept[size_in_file] = f"{sizes} {image.unit}"
+    return str(state.kept[size_in_file])
 
 
 def on_time_of(labels: S, image: Layer) -> S:

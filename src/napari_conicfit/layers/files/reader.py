@@ -25,23 +25,25 @@ from ...core.space import Space
 from ...detection.seeds import OBJECT_ID
 from ...io.api import image_formats, points, tables
 from ...io.delimited.table import UNUSED_COLUMNS
+from ...study.cases.from_table import cases_of_table
 from ...study.project.archive import IN_FOLDER
 from ...study.project.places import ENDING
 from ...table import joining
 from ..adapters.rolling import unroll_in_3d
 from ..adapters.tags import ARRIVAL, GROUP_BY, SEGMENT_NAMES, set_tag, tagged
 from ..adapters.transforms import is_placed
-from ..adapters.window import calling_viewer, show_dock, show_table
+from ..adapters.window import calling_viewer, show_dock
 from ..annotate.clicks_layers import OpenAnnotations
 from ..results.canvas.view import ResultView
 from ..results.open_results import OpenResults
 from ..workspace.workspace import workspace_of
 from . import image_layers
+from .cases.open_study import OpenStudy
 from .channels import as_channels, split_channels
 from .image_layers import LayerData
 from .layer_keywords import keywords_for, name_for
 from .outline_layers import outline_layers
-from .project.open_project import open_project
+from .project.open_project import open_project, show_table_as_study
 
 Paths = str | list[str]
 
@@ -95,9 +97,9 @@ def _read_project(path: str) -> list[Any]:
     layers = open_project(viewer, path)
     workspace = workspace_of(viewer)
     has_clicks = any(map(OpenAnnotations.of(workspace).find, layers))
-    show_dock(viewer, "Annotate" if has_clicks else "Fit")
+    show_dock(viewer, "Find" if has_clicks else "Fit")
     if OpenResults.of(workspace).results:
-        show_table(viewer)
+        show_dock(viewer, "Table")
     return [(None,)]
 
 
@@ -193,12 +195,15 @@ def _read_points(path: str) -> list[LayerData]:
     ]
 
 
-def _read_fits(path: str) -> list[LayerData]:
+def _read_fits(path: str) -> list[Any]:
     """The layers that `add_fits` would make, which a live viewer then takes over."""
     layers = []
     parts = []
     viewer = calling_viewer()
-    for table in joining.parts(tables.read_table(path)):
+    read = tables.read_table(path)
+    if viewer is not None and _opens_as_study(viewer, read, path):
+        return [(None,)]
+    for table in joining.parts(read):
         name = name_for(
             table["source"].iloc[0] if "source" in table and len(table) else path
         )
@@ -216,6 +221,21 @@ def _read_fits(path: str) -> list[LayerData]:
     return layers
 
 
+def _opens_as_study(viewer: ViewerModel, table: pd.DataFrame, path: str) -> bool:
+    """Open a table whose images are there as cases. That of one image must be all there is."""
+    if not {"source", "case"} & set(table):
+        return False
+    cases = cases_of_table(table, path)
+    files = [image_formats.split_dataset(x.path)[0] for x in cases.cases.values()]
+    is_alone = not (
+        len(viewer.layers) or OpenStudy.of(workspace_of(viewer)).cases.cases
+    )
+    if not (any(map(os.path.exists, files)) and (files[1:] or is_alone)):
+        return False
+    show_table_as_study(viewer, cases)
+    return True
+
+
 def _adopt(viewer: ViewerModel, parts: list[tuple[str, pd.DataFrame, str]]) -> None:
     """Make the outlines follow the sliders, and list the fits."""
     results = OpenResults.of(workspace := workspace_of(viewer))
@@ -224,7 +244,7 @@ def _adopt(viewer: ViewerModel, parts: list[tuple[str, pd.DataFrame, str]]) -> N
             result = results.result(key)
             result.show(table, None, name=name)
             results.keep(result)
-    show_table(viewer)
+    show_dock(viewer, "Table")
 
 
 def _on_arrival(

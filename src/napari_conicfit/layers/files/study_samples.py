@@ -1,5 +1,6 @@
 """Generated samples for whole studies, whose true values are known."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from ...core.arrays import Array
 from .image_layers import LayerData
 
 MARKER_RATIOS = 0.5, 3.0  # of nucleus to cytoplasm, in odd and in even cells
+# By group: the mean area of a nucleus in µm², and its marker over that of its cytoplasm.
+EXPERIMENT = {"control": (110, 1.0), "drug": (130, 2.0)}
+IMAGES_IN_A_GROUP = 6
 GROWTH = 1.05  # of a cell's area, from one frame to the next
 DIVIDING_AREA = 160  # µm²
 # In millimetres along z, y and x: the centre, the radii, and the attenuation in HU.
@@ -63,6 +67,31 @@ def marker() -> list[LayerData]:
         ),
         (np.vstack(spots) / 0.4, grid | {"name": "spots", "size": 3}, "points"),
     ]
+
+
+def experiment() -> Iterator[tuple[str, Array]]:
+    """Named images of DNA and a marker with 0.5 µm pixels, in two groups.
+
+    They differ in exposure and in the size of their nuclei, of which the edge cuts some.
+    """
+    rng = np.random.default_rng(0)
+    world = _world((260, 380), 0.5)
+    for group, (area, ratio) in EXPERIMENT.items():
+        for number in range(1, IMAGES_IN_A_GROUP + 1):
+            typical = np.sqrt(area * rng.normal(1, 0.04) / np.pi)
+            dna, protein = np.zeros((2, *world.shape[:2]))
+            places = np.array(list(np.ndindex(5, 8))) * (30, 26) + (4, 3)
+            for center in places + rng.uniform(-5, 5, places.shape):
+                radii = (
+                    typical * rng.normal(1, 0.08) * rng.uniform(1, 1.3) ** np.r_[1, -1]
+                )
+                radial = _ellipse(world, center, radii, rng.uniform(0, np.pi))
+                dna[radial < 1] = rng.uniform(90, 170)
+                protein[(radial < 1.8) & (protein == 0)] = 50
+                protein[radial < 1] = 50 * ratio * rng.normal(1, 0.15)
+            light = rng.uniform(0.6, 1.4) * np.linspace(0.8, 1.2, world.shape[1])
+            channels = [_photons(rng, light * x) for x in (dna, protein)]
+            yield f"{group}_{number}", np.array(channels)
 
 
 def movie() -> list[LayerData]:

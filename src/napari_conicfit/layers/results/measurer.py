@@ -23,7 +23,7 @@ from ..workspace.workspace import Workspace
 Work = Callable[[Monitor], dict[str, Any]]
 
 
-class _Plan(NamedTuple):
+class Plan(NamedTuple):
     """One measurement, as things are now."""
 
     options: object
@@ -36,6 +36,11 @@ class Measurer:
 
     Columns that no longer hold are dropped at once, and come back when they are ready. Those
     of a layer that is deleted, or missing from a project, stay until the fits change.
+
+    Attributes
+    ----------
+    given_plans : callable or None
+        What gives the measurements in place of the model's own, as a study's recipe does.
     """
 
     def __init__(
@@ -48,6 +53,7 @@ class Measurer:
         self._model = model
         self._model_with = model_with
         self.task = workspace.new_task()
+        self.given_plans: Callable[[], dict[str, Plan]] | None = None
         # By measurement, its options and inputs: of those that are done, and of those that are
         # running or have failed.
         self._made_from: dict[str, tuple[object, dict[Hashable, Hashable]]] = {}
@@ -67,6 +73,11 @@ class Measurer:
             model.measured = {k: x for k, x in model.measured.items() if k not in again}
             self._attempted_for = None
             workspace.notify()
+
+    def trust(self) -> None:
+        """Note that the model has other objects now, whose columns hold."""
+        self.task.cancel()
+        self._made_from, self._attempted_for = {}, None
 
     def distrust(self) -> None:
         """Note that the columns which the model has may not be of the layers as they are."""
@@ -113,7 +124,7 @@ class Measurer:
                 self._workspace.layers.present(read)
             )
 
-    def _holds(self, name: str, plan: _Plan | None) -> bool:
+    def _holds(self, name: str, plan: Plan | None) -> bool:
         """Columns that came with the model, as from a project, hold at first sight."""
         if plan is None:
             return False
@@ -130,7 +141,9 @@ class Measurer:
         model.measure_message = " ".join([model.measure_message, *failures]).strip()
         model.measured = {name: done[name] for name in self._plans() if name in done}
 
-    def _plans(self) -> dict[str, _Plan]:
+    def _plans(self) -> dict[str, Plan]:
+        if self.given_plans is not None:
+            return self.given_plans()
         asked = self._model.measurements
         plans = {}
         if asked.image is not None:
@@ -145,7 +158,7 @@ class Measurer:
         revision = self._workspace.revisions.of(layer)
         return revision.data, revision.place
 
-    def _plan_intensities(self, asked: Measurements) -> _Plan:
+    def _plan_intensities(self, asked: Measurements) -> Plan:
         layers, model = self._workspace.layers, self._model
         image, channels = layers.get(asked.image), layers.present(asked.channels)
 
@@ -165,11 +178,11 @@ class Measurer:
         inputs: dict[Hashable, Hashable] = {
             id_of(x): (self._input(x), x.name) for x in channels
         }
-        return _Plan(
+        return Plan(
             (asked.image, asked.shell, asked.subtract_background), inputs, prepare
         )
 
-    def _plan_counts(self, inner: LayerId | str) -> _Plan:
+    def _plan_counts(self, inner: LayerId | str) -> Plan:
         inputs: dict[Hashable, Hashable] = {}
         if isinstance(inner, LayerId):
             if (layer := self._workspace.layers.get(inner)) is not None:
@@ -180,9 +193,9 @@ class Measurer:
         def prepare() -> Work:
             return partial(inside_columns, self.inner_objects(inner), self._model.table)
 
-        return _Plan(inner, inputs, prepare)
+        return Plan(inner, inputs, prepare)
 
-    def _plan_tracks(self, options: dict[str, Any]) -> _Plan:
+    def _plan_tracks(self, options: dict[str, Any]) -> Plan:
         model = self._model
 
         def prepare() -> Work:
@@ -190,7 +203,7 @@ class Measurer:
 
             return partial(tracks_among, table, kept, options)
 
-        return _Plan(options, {"excluded": model.set_aside.tobytes()}, prepare)
+        return Plan(options, {"excluded": model.set_aside.tobytes()}, prepare)
 
 
 def _run(works: dict[str, Work], monitor: Monitor) -> dict[str, Any]:

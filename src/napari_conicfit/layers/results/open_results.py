@@ -42,7 +42,6 @@ class OpenResults(WorkspacePart):
             getattr(viewer.dims.events, name).connect(self._follow_view)
         viewer.scene.camera.events.zoom.connect(self._on_camera)
         viewer.scene.camera.events.center.connect(self._on_camera)
-        viewer.events.theme.connect(self._repaint, position="last")
         viewer.mouse_drag_callbacks.append(self._pick)
 
     @property
@@ -134,10 +133,6 @@ class OpenResults(WorkspacePart):
             if other is not result:
                 other.model.selection = ()
         self.selected.emit(result)
-
-    def _repaint(self) -> None:
-        for result in self.results:
-            result.repaint()
 
     def _pick(self, viewer: ViewerModel, event: Any) -> Iterator[None]:
         """Select the object under a click that neither drags nor edits."""

@@ -118,7 +118,12 @@ class Result(ResultView):
         if self.refitter is not None:
             self.refitter.update()
         if source is not None and not self.preview:
-            now = origin_of(source, self.images)
+            images = self.images
+            if images and images[0].ndim == source.ndim:
+                shape = tuple(map(int, images[0].level_shapes[0][: source.ndim]))
+                if shape != model.image_shape:
+                    model.image_shape = shape
+            now = origin_of(source, images)
             # An image that is deleted or missing is still the one that was measured.
             image = now.image or (model.origin.image if model.channels else "")
             model.origin = Origin(now.source, image, model.origin.file or now.file)

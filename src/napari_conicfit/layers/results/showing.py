@@ -7,12 +7,14 @@ import pandas as pd
 from napari.components import ViewerModel
 from napari.layers import Layer, Points
 
+from ...core.layer_geometry import tag_of
 from ...geometry.ellipsoid import Ellipsoid
 from ...table.single_fit import as_table
 from ..adapters.background import SHORT_WAIT
 from ..adapters.fit_options import by_id
 from ..adapters.fit_request import Fitted
 from ..adapters.layer_state import id_of
+from ..adapters.tags import OF_CASE
 from ..adapters.transforms import unwrap
 from ..workspace.fit_layer import fit_behind
 from ..workspace.workspace import Workspace, workspace_of
@@ -56,8 +58,8 @@ def add_fits(
     name : str, optional
         The start of the layers' names. Another name gives another set of layers.
     color_by : str, optional
-        A column; "label" at first. Flagged fits have a cross, and are always red; or orange
-        for a label that is merely irregular.
+        A column. At first the colour says whether a fit is ok, flagged or kept. Flagged fits
+        have a cross, and are red; or orange for a label that is merely irregular.
     axes : bool, optional
         Whether to draw the principal axes in a Vectors layer.
 
@@ -90,6 +92,7 @@ def show(
     wait: float | None = SHORT_WAIT,
     fitted: Fitted | None = None,
     follow: bool = True,
+    mesh_on_demand: bool = False,
     **fields: Any,
 ) -> Result:
     """Draw a table, and have it `follow` its source.
@@ -100,8 +103,11 @@ def show(
     """
     results = OpenResults.of(workspace)
     result = results.result(key_of(source) + (f"/{name}" if name else ""))
+    result.mesh_on_demand = mesh_on_demand
+    is_of_case = source is not None and tag_of(source, OF_CASE)
+    own_name = result.model.case if is_of_case else ""
     defaults = {
-        "name": name or ("fit" if source is None else source.name),
+        "name": name or own_name or ("fit" if source is None else source.name),
         "options": None if fitted is None else by_id(fitted.options),
         "channels": () if fitted is None else tuple(map(id_of, fitted.channels)),
         "from_script": False,

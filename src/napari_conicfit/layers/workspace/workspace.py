@@ -98,6 +98,11 @@ class Workspace:
         """Whether a table may be about to change."""
         return self.revisions.has_suspects or any(task.busy for task in self._tasks)
 
+    @property
+    def is_changing(self) -> bool:
+        """Whether a `batch` is under way, as while napari deletes several layers."""
+        return self._open_batches > 0
+
     def look(self) -> None:
         """Find all edits so far, announced or not. What follows from them may take longer."""
         self.revisions.read_now()
@@ -197,8 +202,8 @@ def _poll_later(reference: "weakref.ref[Workspace]", seconds: float) -> None:
             return
         start = time.thread_time()
         try:
+            workspace.polled.emit()  # first, as the workspace is busy while it reads
             workspace.revisions.poll()
-            workspace.polled.emit()
         finally:
             shortest, longest = POLL_SECONDS
             pause = (time.thread_time() - start) / POLL_SHARE

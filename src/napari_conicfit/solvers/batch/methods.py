@@ -1,4 +1,4 @@
-"""The methods and their traits. The functions, docks and command line all read these."""
+"""The methods and their traits. The functions, the dock and the command line all read these."""
 
 from enum import Enum
 from typing import Any, NamedTuple
@@ -17,7 +17,7 @@ class Traits(NamedTuple):
     # It loops over groups in Python, as Qhull takes one at a time.
     per_group: bool = False
     for_labels: bool = True
-    for_clicks: bool = False  # the Annotate dock offers it
+    for_clicks: bool = False  # the tab Find offers it
 
 
 _LIMITS = ("robust", "max_radius", "allow_degenerate")

@@ -60,11 +60,12 @@ def _settled(clicks: ClickState, space: Space, options: dict[str, Any]) -> pd.Da
 
 
 def as_reviewed(clicks: ClickState, model: ResultModel) -> ClickState:
-    """The state to learn from: what was kept is settled, and what was excluded is deleted."""
+    """The state to learn from: found objects are settled if kept, and deleted if excluded."""
     labels = model.table["label"].to_numpy()
     for object_id in labels[model.kept].tolist():
         clicks = clicks.with_settled(object_id)
-    is_excluded = np.isin(clicks.ids, labels[model.set_aside])
+    found = [x.object_id for x in clicks.unsettled().values()]
+    is_excluded = np.isin(clicks.ids, np.intersect1d(labels[model.set_aside], found))
     return clicks.without(is_excluded).with_rejections_since(clicks)
 
 

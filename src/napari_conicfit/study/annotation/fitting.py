@@ -163,12 +163,19 @@ def fit_annotation(
 
 
 def snap_at(
-    point: Array, image: Image, settings: SnapSettings, fits: AnnotationFits
+    point: Array,
+    radius: float | None,
+    image: Image,
+    settings: SnapSettings,
+    fits: AnnotationFits,
 ) -> tuple[Seed, AnnotationFits]:
-    """The snap that a new object would get at a point, and the fits with what that taught."""
+    """The snap that a new object would get at a point, and the fits with what that taught.
+
+    `radius` is as in `Seed`.
+    """
     assert fits.current is not None
     teacher = _Teacher(image, settings, fits.learned)
-    seed = teacher.snapped(Seed(), point, fits.current.space, fits, Monitor())
+    seed = teacher.snapped(Seed(radius), point, fits.current.space, fits, Monitor())
     return seed, fits._replace(learned=teacher.learned)
 
 

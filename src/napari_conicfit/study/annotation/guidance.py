@@ -96,9 +96,7 @@ def clicked_again(object_id: int, is_current: bool) -> str:
     """Why a click inside an object has added no point."""
     if is_current:
         return "That is the same object. To correct it, drag its edge."
-    return (
-        f"That was object {object_id}, now selected. Shift+click for a new one there."
-    )
+    return f"Selected object {object_id}. Shift+click for a new one there."
 
 
 def _more(count: int) -> str:

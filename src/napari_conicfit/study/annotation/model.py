@@ -67,6 +67,7 @@ class Annotation:
     events: ClassVar[Any]
     # The clicks have been given their snaps. That is no step, and needs no new fit.
     snapped: ClassVar[Any] = Signal()
+    stepped: ClassVar[Any] = Signal()  # there is one more step to undo
 
     clicks: ClickState
     options: dict[str, Any] = field(default_factory=dict)
@@ -94,6 +95,17 @@ class Annotation:
             with self._all_or_nothing():
                 self._history.record(self.clicks)
                 self._go_to(clicks)
+            self.stepped.emit()
+
+    def assume(self, other: "Annotation") -> None:
+        """Take over all of another, with its history. Nothing is told of the new clicks."""
+        self._history = other._history.copy()
+        self.amend(other.clicks)
+        self.options, self.snap, self.examples = (
+            other.options,
+            other.snap,
+            other.examples,
+        )
 
     def adjust(self, clicks: ClickState) -> None:
         """Go on to other clicks, which is no step of its own."""

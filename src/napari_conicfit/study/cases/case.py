@@ -52,6 +52,7 @@ class Case(NamedTuple):
     date: str = ""
     # Its `Contents`, as the project holds them. So a study opens and saves without reading any.
     data: bytes | None = None
+    has_fits: bool = False  # if not, its data has only labels that were corrected
     counts: Counts = Counts()
     fitted_from: Stamp | None = None
     measured_from: Stamp | None = None
@@ -79,4 +80,5 @@ class Case(NamedTuple):
         record = contents._asdict()
         model = record.pop("model")
         data = packed(record | objects_record(model))
-        return self._replace(data=data, counts=Counts.of(model))
+        has_fits = bool({"center_0", "centroid_0"} & set(model.table))
+        return self._replace(data=data, has_fits=has_fits, counts=Counts.of(model))

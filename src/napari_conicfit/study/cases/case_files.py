@@ -31,6 +31,13 @@ class CaseFiles:
         self.case = case
         self.recipe = recipe
 
+    def with_recipe(self, recipe: Recipe) -> "CaseFiles":
+        """Those for a recipe of the same `reading_digest`. None is read again."""
+        files = CaseFiles(self.case, recipe)
+        read = vars(self).keys() & {"_stored_image", "_stored_labels"}
+        vars(files).update({name: vars(self)[name] for name in read})
+        return files
+
     def _read(
         self, reader: Callable[..., LabelImage], path: str, is_own: bool
     ) -> LabelImage:
@@ -179,8 +186,3 @@ def upright(image: Image) -> Image:
         channel_axis=len(order) if channels else None,
         file_axes=tuple(np.argsort(order).tolist()),
     )
-
-
-def in_file_order(voxels: np.ndarray, space: Space) -> np.ndarray:
-    """The voxels of an `upright` image, on the grid of its file again."""
-    return voxels.transpose(np.argsort(space.array_axes_by_world()))

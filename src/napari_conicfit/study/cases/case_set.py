@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,6 +10,7 @@ from psygnal import Signal
 
 from ...analysis.tracking.track import tracks_among
 from ...core.errors import FitError
+from ...core.space import Space
 from ...core.tasks import Monitor
 from ...io.api.image_formats import split_dataset
 from ...table.columns import bare
@@ -19,7 +21,7 @@ from ..digests import digest
 from ..result_model import ResultModel
 from ..rules import Rules
 from .case import Case, Counts
-from .case_files import CaseFiles
+from .case_files import CaseFiles, correction_to, is_for
 from .finding import lesson_of
 from .listing import Listed, natural_key
 from .measuring import TRACKS, tracking_options
@@ -32,6 +34,7 @@ WAITING, DONE, FAILED, REVIEWED = "waiting", "done", "failed", "reviewed"
 # The fields of a case that a run changes.
 _OF_A_RUN = (
     "data",
+    "has_fits",
     "counts",
     "fitted_from",
     "measured_from",
@@ -133,6 +136,18 @@ class CaseSet:
         self.recipe = recipe
         self._note_change()
 
+    def correct_voxel_size(self, in_file: Space, wanted: Space) -> None:
+        """Give all files of one voxel size another, and take the examples afresh."""
+        others = (x for x in self.recipe.corrections if not is_for(x, in_file))
+        corrections = *others, correction_to(wanted, in_file)
+        self.set_recipe(replace(self.recipe, corrections=corrections))
+        teachers = self.recipe.taught_by.split(", ")
+        if self.recipe.taught_by in self.cases:
+            teachers = [self.recipe.taught_by]
+        if all(name in self.cases for name in teachers):
+            for i, name in enumerate(teachers):
+                self.learn_from(name, in_addition=i > 0)
+
     def set_rules(self, rules: Rules) -> None:
         """They hold at once for all cases."""
         self.rules = rules
@@ -145,12 +160,12 @@ class CaseSet:
 
     def is_done(self, case: Case) -> bool:
         """Whether a case has objects that are of the recipe, and so count."""
-        return case.data is not None and not (case.error or self.is_out_of_date(case))
+        return case.has_fits and not (case.error or self.is_out_of_date(case))
 
     def counts(self, name: str) -> Counts:
         """A case's objects, by the present rules."""
         case = self[name]
-        if case.data is not None and case.counts.rules != digest(self.rules):
+        if case.has_fits and case.counts.rules != digest(self.rules):
             case = case._replace(counts=Counts.of(case.contents(self.rules).model))
             self.cases[name] = case
         return case.counts
@@ -181,7 +196,7 @@ class CaseSet:
     ) -> tuple[Decisions, Decisions]:
         """Give a case the decisions that `change` makes of its model. Returns old and new."""
         self.wanted.emit()
-        if (case := self[name]).data is None:
+        if not (case := self[name]).has_fits:
             raise FitError(f"The case {name!r} has no objects yet.")
         contents = case.contents(self.rules)
         model, before = contents.model, contents.model.decisions
@@ -212,7 +227,7 @@ class CaseSet:
                     return
         if errors:
             raise errors[0]
-        lack_objects = [x for x in self.cases.values() if x.data is None]
+        lack_objects = [x for x in self.cases.values() if not x.has_fits]
         if any(case.labels for case in lack_objects):
             self.set_recipe(self.recipe.fitting({}))
         elif lack_objects:
@@ -234,16 +249,25 @@ class CaseSet:
         self.wanted.emit()
         return [x for x in self.cases.values() if x.error or self.is_out_of_date(x)]
 
-    def take_run(self, before: Case, after: Case) -> None:
-        """Keep what a run has made of a case, unless the user has changed its objects since."""
+    def take_runs(self, *runs: tuple[Case, Case]) -> None:
+        """Keep what a run has made of cases, each given as it was and as it is now.
+
+        That is dropped where the user has changed the objects meanwhile.
+        """
         self.wanted.emit()
-        now = self.cases.get(before.name)
-        if now is not None and now.data is before.data and now.path == before.path:
-            self.put(now._replace(**{x: getattr(after, x) for x in _OF_A_RUN}))
+        self.put(
+            *(
+                now._replace(**{name: getattr(after, name) for name in _OF_A_RUN})
+                for before, after in runs
+                if (now := self.cases.get(before.name))
+                and now.data is before.data
+                and (now.image, now.labels) == (before.image, before.labels)
+            )
+        )
 
     def run(self, monitor: Monitor) -> None:
         """Do what is waiting. Each case is kept as soon as it is done."""
-        run_cases(self.waiting(), self.recipe, self.rules, monitor, self.take_run)
+        run_cases(self.waiting(), self.recipe, self.rules, monitor, self.take_runs)
 
 
 def table_of(

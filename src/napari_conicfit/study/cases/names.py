@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Container, Mapping, Sequence
 from fnmatch import fnmatchcase
+from itertools import count
 from pathlib import PurePath
 
 from ...io.api.image_formats import split_dataset
@@ -97,12 +98,15 @@ def distinct_names(files: Sequence[Listed], taken: Collection[str]) -> list[str]
                 names[i] = "/".join([*_folders(file)[-depth:], file.name])
     used = set(taken)
     for i, name in enumerate(names):
-        count = 1
-        while names[i] in used:
-            count += 1
-            names[i] = f"{name} ({count})"
+        names[i] = free_name(name, used)
         used.add(names[i])
     return names
+
+
+def free_name(wanted: str, taken: Container[str]) -> str:
+    """A name, with a count behind it if it is taken."""
+    names = (f"{wanted} ({i})" if i > 1 else wanted for i in count(1))
+    return next(name for name in names if name not in taken)
 
 
 def groups_by_pattern(

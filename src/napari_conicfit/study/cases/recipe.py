@@ -93,6 +93,19 @@ class Recipe:
         """Equal for recipes that measure the same fits alike."""
         return _digest(self.measures or {}, self.corrections)
 
+    @property
+    def reading_options(self) -> dict[str, Any]:
+        """The options that say how a case's files are read and placed."""
+        names = *_READING, "spacing", "affine"
+        return {name: self.options[name] for name in names if self.options.get(name)}
+
+    @cached_property
+    def reading_digest(self) -> str:
+        """Equal for recipes that read a case's files alike."""
+        return _digest(
+            self.reading_options, self.corrections, self.options.get("image")
+        )
+
     def step_files(self, case: Case) -> list[str]:
         """The files that a case's fits depend on."""
         own = [case.labels] if self.step == FIT else []
@@ -136,10 +149,7 @@ class Recipe:
         self, like: Examples | None, options: Mapping[str, Any], taught_by: str
     ) -> Self:
         """`detecting`, with this recipe's options where none is given, such as its geometry."""
-        kept = _READING.keys() | {"spacing", "affine"}
-        own = {
-            k: x for k, x in self.options.items() if self.step == DETECT or k in kept
-        }
+        own = self.options if self.step == DETECT else self.reading_options
         return self.detecting({**own, **options, "like": like}, taught_by)
 
     def fitting(self, options: Mapping[str, Any]) -> Self:
@@ -155,9 +165,12 @@ class Recipe:
             "calipers",
         )
         fit_labels(np.zeros((3, 3), int), **{name: rest[name] for name in names})
-        return replace(
+        fitted = replace(
             self, step=FIT, options=_plain(rest), examples=None, taught_by=""
         )
+        # Labels have their own intensities, so those that found objects get are not needed.
+        has_plain_measures = self.step != FIT and self.measures == _MEASURES
+        return replace(fitted, measures=None) if has_plain_measures else fitted
 
     def measuring(self, options: Mapping[str, Any]) -> Self:
         """The recipe with these options of `Study.measure`. Bad ones are refused."""

@@ -24,7 +24,7 @@ POLL_SECONDS = 0.01
 MEMORY_FOR_A_BYTE = (
     40  # of a case's file, which may be compressed, while it is searched
 )
-Done = Callable[[Case, Case], object]  # takes a case as it was, and as it is now
+Done = Callable[[tuple[Case, Case]], object]  # takes a case as it was, and as it is now
 
 
 class _Workers(NamedTuple):
@@ -58,7 +58,7 @@ def run_cases(
                     running[workers.submit(case)] = case
                 time.sleep(POLL_SECONDS)
                 for future in [x for x in running if x.done()]:
-                    done(running[future], _outcome(future, running[future]))
+                    done((running[future], _outcome(future, running[future])))
                     del running[future]
                     count += 1
                     monitor.report(count, len(cases))

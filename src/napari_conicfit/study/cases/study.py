@@ -181,7 +181,7 @@ class Study:
         """
         cases = self._cases
         cases.wanted.emit()
-        if not (cases.recipe.step or any(x.data for x in cases.cases.values())):
+        if not (cases.recipe.step or any(x.has_fits for x in cases.cases.values())):
             raise FitError("There is nothing to measure yet. Call detect or fit first.")
         self._run(cases.recipe.measuring(options), progress, cancel)
 

@@ -17,6 +17,7 @@ from ..rules import Rules
 from .case import Case, Contents, Counts
 from .case_set import CaseSet
 from .listing import Listed
+from .names import free_name
 from .recipe import Recipe, VoxelSizeCorrection
 from .stamps import FileStamp, Stamp
 
@@ -24,7 +25,7 @@ Record = dict[str, Any]
 STUDY = "study"  # the entry of a project
 _NO_LAYERS: Record = {
     **{name: [] for name in ("layers", "annotations", "results", "order")},
-    **dict.fromkeys(("annotating", "view")),
+    "view": None,
 }
 
 
@@ -136,10 +137,7 @@ def _case_of_result(record: Record, contents: Record, cases: CaseSet) -> Case:
     }
     image = next(filter(None, map(files.get, [*model.channels, model.source])), "")
     wanted = model.case or (Listed(image).name if image else model.name)
-    name, count = wanted, 1
-    while name in cases.cases:
-        count += 1
-        name = f"{wanted} ({count})"
+    name = free_name(wanted, cases.cases)
     model.rules = cases.rules
     error = "its layer had changed since it was fitted: open it in napari" * model.stale
     case = Case(name, image, group=model.group, error=error, result_key=record["key"])

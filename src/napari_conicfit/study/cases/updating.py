@@ -39,7 +39,7 @@ def needs_fits(case: Case, recipe: Recipe, at_a_glance: bool) -> bool:
 
 def needs_measuring(case: Case, recipe: Recipe, at_a_glance: bool) -> bool:
     """Whether a case has fits that lack the recipe's measurements."""
-    if recipe.measures is None or case.data is None or case.result_key:
+    if recipe.measures is None or not case.has_fits or case.result_key:
         return False
     stamp = case.measured_from
     if stamp is None or stamp.options != recipe.measures_digest:
@@ -66,7 +66,7 @@ def updated(case: Case, recipe: Recipe, rules: Rules, monitor: Monitor) -> Case:
             case, contents = _with_fits(files, case.contents(rules), monitor)
         elif recipe.step and case.fitted_from is not None:  # as after a copy
             case = case._replace(fitted_from=fitted_stamp(case, recipe))
-        if recipe.measures is not None and (contents or case.data):
+        if recipe.measures is not None and (contents or case.has_fits):
             stamp = measured_stamp(case, recipe)
             if contents is not None or needs_measuring(case, recipe, False):
                 contents = contents or case.contents(rules)

@@ -1,1 +1,1 @@
-"""The Measure dock and its sections."""
+"""The tab Measure and its sections."""

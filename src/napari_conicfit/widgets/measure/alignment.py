@@ -8,9 +8,9 @@ from ...core.space import Space
 from ...layers.results.canvas.navigation import in_this_frame
 from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar
-from ..parts import note
+from ..parts import note, tell
+from ..section import Section
 from ..small_plots import plot_rose, small_canvas
-from .section import Section
 
 
 class AlignmentSection(Section):
@@ -20,7 +20,7 @@ class AlignmentSection(Section):
 
     def __init__(self, workspace: Workspace, job: JobBar) -> None:
         self.summary = note()
-        super().__init__(workspace, job, "Alignment", [self.summary])
+        super().__init__(workspace, job, "Alignment", [])
         self.canvas = small_canvas(170)
         self.folded.add_native(self.canvas)
         self.folded.section.toggled.connect(lambda _: self.refresh())
@@ -28,12 +28,13 @@ class AlignmentSection(Section):
             getattr(workspace.viewer.dims.events, name).connect(self._on_change)
 
     def refresh(self) -> None:
+        self.summary.visible = self.folded.section.isExpanded()
         if not self.folded.section.isExpanded():
             return
         try:
             self._draw()
         except FitError as error:
-            self.summary.value = str(error)
+            tell(self.summary, str(error))
             self.canvas.figure.clear()
         self.canvas.draw_idle()
 
@@ -50,7 +51,8 @@ class AlignmentSection(Section):
         to_canvas = space.basis[np.clip(displayed[-2:], 0, None)].T
         plot_rose(self.canvas.figure, axes @ to_canvas, direction @ to_canvas)
         now = " in this frame" if space.other_axes else ""
-        self.summary.value = (
+        tell(
+            self.summary,
             f"Order {order:.2f} of {len(axes)} objects{now}. Parallel axes give 1, and as many "
-            f"random ones about {min(0.9 / np.sqrt(len(axes)), 1):.2f}."
+            f"random ones about {min(0.9 / np.sqrt(len(axes)), 1):.2f}.",
         )

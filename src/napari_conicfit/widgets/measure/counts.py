@@ -7,15 +7,18 @@ from napari.layers import Points
 from ...analysis.locate import places_table
 from ...core.errors import FitError
 from ...core.layer_id import LayerId
+from ...io.api.paths import named
 from ...io.api.tables import write_plain
 from ...layers.adapters.layer_state import id_of
 from ...layers.adapters.tags import is_result
 from ...layers.annotate.clicks_layers import OpenAnnotations
+from ...layers.files.cases.open_study import OpenStudy
+from ...layers.review.all_cases import AllCases
 from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar, on_click
-from ..parts import alive, button, combo, keep_choice, note, row
-from ..result_choice import named_results
-from .section import Section
+from ..parts import alive, button, combo, keep_choice, note, row, tell
+from ..saving import ask_for_file, suggested_path
+from ..section import Section
 
 
 class CountSection(Section):
@@ -36,23 +39,25 @@ class CountSection(Section):
             "Save places…", "For each point: its object, its depth and its distance."
         )
         self.summary = note()
-        widgets = [self.inner, row(self.count_button, self.save_button), self.summary]
+        widgets = [self.inner, row(self.count_button, self.save_button)]
         super().__init__(workspace, job, "Count inside", widgets)
         on_click(self.count_button, self._count)
         on_click(self.save_button, self._save)
         events = workspace.viewer.layers.events
         for event in (events.inserted, events.removed, events.renamed):
-            event.connect(self._update_choices)
+            event.connect(self._update_choices, position="last")
 
     def refresh(self) -> None:
         self._update_choices()
-        self.summary.value = ""
+        tell(self.summary, "")
+        self.inner.enabled = self.save_button.enabled = self.measures_of_study is None
         if self.model is not None and "counts" in self.model.measured:
             if self.model.measurements.inner in self.inner.choices:
                 self.inner.value = self.model.measurements.inner
             counts = self.model.measured["counts"]["n_inside"]
-            self.summary.value = (
-                f"{counts.sum():.0f} inside, {counts.mean():.3g} per object."
+            tell(
+                self.summary,
+                f"{counts.sum():.0f} inside, {counts.mean():.3g} per object.",
             )
 
     def _update_choices(self) -> None:
@@ -68,9 +73,9 @@ class CountSection(Section):
             and not OpenAnnotations.of(self.workspace).find(layer)
         ]
         others = [
-            (f"fits of {n}", x.key)
-            for n, x in named_results(self.workspace)
-            if x is not self.result
+            (f"fits of {name}", result.key)
+            for name, (_, result) in reversed(AllCases.of(self.workspace).own.items())
+            if result is not None and result is not self.result
         ]
         return [*points, *others]
 
@@ -82,7 +87,26 @@ class CountSection(Section):
         return self.inner.value
 
     def _count(self) -> None:
-        self.chosen.measurer.measure(inner=self._inner())
+        if (
+            name := OpenStudy.of(self.workspace).view.name
+        ) and self.measures_of_study is not None:
+            self._count_in_files(name)
+        else:
+            self.chosen.measurer.measure(inner=self._inner())
+
+    def _count_in_files(self, name: str) -> None:
+        """Each case has a file of its own, which is named after it."""
+        stem = named("{name}", OpenStudy.of(self.workspace).cases[name].path or name)
+        folder = suggested_path(self.workspace, self.chosen.source, "")
+        if path := ask_for_file(
+            self.folded.native, f"The points or fits of {name}", folder
+        ):
+            before, found, after = path.rpartition(stem)
+            if not found:
+                raise FitError(
+                    f"Each case needs a file that is named after it, but this lacks {stem!r}."
+                )
+            self.measure_all_cases(count=f"{before}{{name}}{after}")
 
     def _save(self) -> None:
         table = self.current_model().table

@@ -1,5 +1,7 @@
 """Intensities inside the fits and in a shell, and their profile from centre to rim."""
 
+from typing import Any
+
 import pandas as pd
 from magicgui.widgets import CheckBox, ComboBox, FloatSpinBox
 from napari.layers import Layer
@@ -14,21 +16,21 @@ from ...layers.workspace.fit_layer import channels_for
 from ...layers.workspace.workspace import Workspace
 from ..jobs import JobBar, on_click
 from ..parts import alive, button, row
+from ..section import Section
 from ..small_plots import plot_profiles, small_canvas
-from .section import Section
 
 CYTOPLASM = 1.1, 1.6
 
 
 def chosen_image(box: ComboBox) -> Layer:
-    """The layer in the dock's list of images."""
+    """The layer in the tab's list of images."""
     if box.value is None:
         raise FitError("Choose an Image first.")
     return box.value
 
 
 class IntensitySection(Section):
-    """Measures the image that is chosen in the dock's `image`."""
+    """Measures the image that is chosen in the tab's `image`."""
 
     fields = ("table", "status_filter")
 
@@ -43,21 +45,24 @@ class IntensitySection(Section):
             FloatSpinBox(value=x, max=20, step=0.1, tooltip=f"Where the shell {does}.")
             for x, does in zip(CYTOPLASM, ("begins", "ends"), strict=True)
         )
+        self.background = CheckBox(
+            text="Subtract the local background",
+            tooltip="The median of a ring round each object, without its neighbours.",
+        )
         self.measure_button = button(
             "Measure", "Add intensity columns for each channel."
         )
         self.profile_button = button(
             "Profile", "Plot the intensity from centre to rim."
         )
-        self.save_button = button(
-            "Save profiles…", "Save the profile of each object as CSV."
-        )
+        self.save_button = button("Save…", "Save the profile of each object as CSV.")
         super().__init__(
             workspace,
             job,
             "Intensities",
             [
                 row(self.shell, self.inner, self.outer),
+                self.background,
                 row(self.measure_button, self.profile_button, self.save_button),
             ],
         )
@@ -66,6 +71,7 @@ class IntensitySection(Section):
         self.profiles: pd.DataFrame | None = None
         self._profiled: list[Layer] = []  # the channels of those
         self._made_from: object = ()
+        self._shown: object = None  # the options that the controls were last given
         workspace.changed.connect(self._drop_old_profiles)
         on_click(self.measure_button, self._measure)
         on_click(self.profile_button, self._profile)
@@ -73,8 +79,14 @@ class IntensitySection(Section):
 
     def refresh(self) -> None:
         self._drop_old_profiles()
-        if self.model is not None and self.model.measurements.image is not None:
-            shell = self.model.measurements.shell
+        asked: Any = self.measures_of_study
+        if asked is None and self.model is not None and self.model.measurements.image:
+            asked = self.model.measurements._asdict()
+        if (
+            asked
+            and (shown := (asked["shell"], asked["subtract_background"])) != self._shown
+        ):
+            shell, self.background.value = self._shown = shown
             self.shell.value = shell is not None
             self.inner.value, self.outer.value = shell or CYTOPLASM
 
@@ -89,16 +101,18 @@ class IntensitySection(Section):
         if alive(self.owner) and self._inputs() != self._made_from:
             self.profiles = None
             self.canvas.hide()
-            self.save_button.visible = False
+            self.save_button.enabled = False
 
     def _measure(self) -> None:
         limits = self.inner.value, self.outer.value
         if self.shell.value and limits[0] >= limits[1]:
             raise FitError("The shell must end further out than it begins.")
         shell = check_between(limits) if self.shell.value else None
-        self.chosen.measurer.measure(
-            image=id_of(chosen_image(self._image)), shell=shell
-        )
+        options = {"shell": shell, "subtract_background": self.background.value}
+        if not self.measure_all_cases(**options):
+            self.chosen.measurer.measure(
+                image=id_of(chosen_image(self._image)), **options
+            )
 
     def _profile(self) -> None:
         result = self.chosen
@@ -115,7 +129,7 @@ class IntensitySection(Section):
                 plot_profiles(self.canvas.figure, self.profiles)
                 self.canvas.show()
                 self.canvas.draw_idle()
-                self.save_button.visible = True
+                self.save_button.enabled = True
 
         self.job.start(lambda monitor: measure_profiles(table, channels, monitor), show)
 

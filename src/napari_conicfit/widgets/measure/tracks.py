@@ -1,5 +1,7 @@
 """Tracks a result through time, and corrects its links."""
 
+from typing import Any
+
 import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 from napari.utils.notifications import show_info
@@ -11,8 +13,8 @@ from ...layers.results.result import Result
 from ...layers.workspace.workspace import Workspace
 from ...study import link_corrections
 from ..jobs import JobBar, on_click, reported
-from ..parts import button, group, note, row
-from .section import Section
+from ..parts import button, group, note, row, tell
+from ..section import Section
 
 
 class TrackSection(Section):
@@ -51,7 +53,6 @@ class TrackSection(Section):
             row(
                 self.track_button, self.cut_button, self.join_button, self.forget_button
             ),
-            self.summary,
         ]
         super().__init__(workspace, job, "Tracks", widgets)
         on_click(self.track_button, self._track)
@@ -75,7 +76,7 @@ class TrackSection(Section):
                 self._joining = None
                 with reported():
                     self._link([*first, *model.selection])
-        options = model and model.measurements.tracking
+        options: Any = self.measures_of_study or (model and model.measurements.tracking)
         if options and options is not self._shown_options:
             self._shown_options = options
             self.max_distance.value = options["max_distance"] or 0
@@ -87,7 +88,7 @@ class TrackSection(Section):
         self.cut_button.enabled = self.join_button.enabled = has_tracks
         self.forget_button.enabled = bool(model and model.decisions.links)
         self.join_button.native.setChecked(self._joining is not None)
-        self.summary.value = self._describe() if has_tracks else ""
+        tell(self.summary, self._describe() if has_tracks else "")
 
     def _describe(self) -> str:
         if self._joining is not None:
@@ -112,7 +113,8 @@ class TrackSection(Section):
             "max_gap": self.max_gap.value,
             "divisions": self.divisions.value,
         }
-        result.measurer.measure(tracking=options)
+        if not self.measure_all_cases(track=True, **options):
+            result.measurer.measure(tracking=options)
         result.model.show_tracks = True
         result.model.color_by = "track_id"
 
@@ -138,4 +140,4 @@ class TrackSection(Section):
 
     def _forget(self) -> None:
         model = self.chosen.model
-        model.decisions = model.decisions._replace(links={})
+        model.decide(model.decisions._replace(links={}))

@@ -53,11 +53,11 @@ def npy(array):
     [
         (lambda index, _: index.update(version=4), "upgrade napari-conicfit"),
         (lambda index, _: index.update(format="other"), "no project"),
-        (lambda index, _: index["results"][0].update(color_by=[]), "damaged"),
+        (lambda index, _: index["results"][0].update(color_by=[1]), "damaged"),
         (lambda index, _: index["results"][0]["layers"].update(outlines=3), "damaged"),
         (lambda index, _: index["layers"][1].update(kind="os.system"), "damaged"),
         (lambda index, _: index["layers"].append(index["layers"][1]), "used twice"),
-        (lambda index, _: index.pop("annotating"), "damaged"),
+        (lambda index, _: index.pop("annotations"), "damaged"),
         (lambda index, _: index.pop("order"), "damaged"),
         (lambda _, files: files.pop("arrays/0.npy"), "is missing"),
         (lambda _, files: files.update({"arrays/0.npy": npy([{}])}), "pickle"),

@@ -199,5 +199,6 @@ def _check_one_series(headers: list[Dataset]) -> None:
             f"{names[uid].strip()!r} of {n}" for uid, n in counts.items()
         )
         raise FileError(
-            f"it holds {len(counts)} series ({listed}); give each its own folder"
+            f"it holds {len(counts)} series ({listed}); give each its own folder, or add its "
+            "number to the path, as in ct/series 2"
         )

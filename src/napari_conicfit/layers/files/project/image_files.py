@@ -20,8 +20,8 @@ from ...adapters.layer_state import LayerFile, file_of
 from ...adapters.revision import stored_at
 from .. import image_layers
 from ..channels import split_channels
+from ..image_layers import OUR_READER
 
-OUR_READER = "napari-conicfit"
 MOST_CHANNELS = 64  # that an array is searched through, for a layer that is one of them
 Levels = list[Any]
 

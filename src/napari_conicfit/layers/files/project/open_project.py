@@ -11,14 +11,18 @@ from napari.layers import Layer
 
 from ....core.files import FileError, PathLike, reading
 from ....core.layer_id import LayerId
+from ....study.cases.case_set import CaseSet
+from ....study.cases.names import guessed_groups
+from ....study.cases.study_records import STUDY, cases_of
 from ....study.project.archive import read_project
 from ...adapters.layer_state import id_of
 from ...adapters.tags import CHANNEL
-from ...adapters.window import has_window
+from ...adapters.window import has_window, show_dock
 from ...annotate.clicks_layers import OpenAnnotations
 from ...results.open_results import OpenResults
 from ...workspace.scans import Belonging
 from ...workspace.workspace import Workspace, workspace_of
+from ..cases.open_study import OpenStudy
 from .annotation_records import annotation_of
 from .image_files import arrays_of_shape
 from .layer_records import Record, layer_of
@@ -34,8 +38,9 @@ def open_project(
 ) -> list[Layer]:
     """Open a study that `save_project` saved, and go on with it.
 
-    Its layers are added to those that are open. An image whose file is missing or has changed
-    is left out with a warning, and the docks ask for it. The tables open all the same.
+    Its layers are added to those that are open, and its cases replace any that are saved. An
+    image whose file is missing or has changed is left out with a warning, and the dock asks for
+    it. The tables open all the same.
 
     Parameters
     ----------
@@ -64,6 +69,42 @@ def open_project(
     for missing in project.missing:
         tell_user(viewer, f"{missing.message} {advice}.")
     return layers
+
+
+def make_room_for_study(workspace: Workspace) -> None:
+    """Close the study that is open, unless something would be lost."""
+    study = OpenStudy.of(workspace)
+    if study.cases.cases:
+        if not (study.is_of_script or ProjectState.of(workspace).is_saved()):
+            raise FileError(
+                "The study that is open has unsaved changes. Save it first, or use Open… in "
+                "the dock."
+            )
+        study.attach(CaseSet())
+        ProjectState.of(workspace).last_path = None
+
+
+def show_case(
+    viewer: ViewerModel, cases: CaseSet, name: str, is_of_script: bool = True
+) -> None:
+    """Show a case of some study, which becomes the viewer's."""
+    workspace, case = workspace_of(viewer), cases[name]
+    study = OpenStudy.of(workspace)
+    if study.cases is not cases:
+        make_room_for_study(workspace)
+        study.attach(cases, is_of_script)
+    study.view.show(case.name)
+    workspace.settle()
+
+
+def show_table_as_study(viewer: ViewerModel, cases: CaseSet) -> None:
+    """Show the first of the cases of a table. If they have no groups, those are guessed."""
+    if not any(case.group for case in cases.cases.values()):
+        cases.set_groups(
+            guessed_groups({k: x.path or k for k, x in cases.cases.items()})
+        )
+    show_case(viewer, cases, next(iter(cases.cases)), is_of_script=False)
+    show_dock(viewer, "Review")
 
 
 class ReadProject:
@@ -100,7 +141,9 @@ class ReadProject:
             elif taken & {record["id"] for record in contents["layers"]}:
                 contents = _with_new_ids(contents)
             self._contents = contents
-            self._resume = contents["annotating"]
+            self._cases = None
+            if contents.get(STUDY) is not None and not only_deleted:
+                self._cases = cases_of(contents[STUDY], file)
             self._belongings = {
                 record["id"]: Belonging(**record["belonging"])
                 for record in contents["layers"]
@@ -141,7 +184,12 @@ class ReadProject:
         With `as_saved` it becomes the file that Save replaces, if the viewer has nothing else.
         """
         viewer = self._workspace.viewer
+        has_cases = self._cases is not None and bool(self._cases.cases)
+        if has_cases:
+            make_room_for_study(self._workspace)
+        study = OpenStudy.of(self._workspace)
         before = list(viewer.layers)
+        is_alone = not (before or study.cases.cases)
         with self._workspace.batch():
             try:
                 with reading(self._path, "a project", by_ending=False):
@@ -150,14 +198,27 @@ class ReadProject:
                 for layer in [x for x in viewer.layers if x not in before]:
                     viewer.layers.remove(layer)
                 raise
+        if self._cases is not None and not study.cases.cases:
+            study.attach(self._cases)
+        if has_cases:
+            self._show_case(study, is_alone)
         state = ProjectState.of(self._workspace)
         state.missing += self.missing
-        state.resume = self._resume
         layers = [layer for layer in viewer.layers if layer not in before]
-        if as_saved and layers and not before:
+        if as_saved and (layers or has_cases) and is_alone:
             state.mark_saved(self._path)
         state.changed.emit()
         return layers
+
+    def _show_case(self, study: OpenStudy, is_alone: bool) -> None:
+        """The one that was on view or, in a project with no layers, the first."""
+        name, view = self._contents.get("on_view"), self._contents["view"]
+        if name in study.cases.cases:
+            study.view.show(name)
+            if is_alone and view is not None:
+                restore_view(self._workspace, view)
+        elif not self._layers:
+            study.view.show(next(iter(study.cases.cases)))
 
     def _add(self, is_alone: bool) -> None:
         workspace, contents = self._workspace, self._contents
@@ -172,7 +233,7 @@ class ReadProject:
             key = record["key"]
             key += f"#{uuid4().hex}" if results.existing(key) else ""
             drawn[record["key"]] = draw_result(workspace, key, model, record)
-        if is_alone and not self._layers:
+        if is_alone and drawn and not self._layers:
             restore_view(workspace, contents["view"])
         for layer, annotation in self._annotations:
             OpenAnnotations.of(workspace).attach(layer, annotation)

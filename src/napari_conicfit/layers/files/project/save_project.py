@@ -2,10 +2,11 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pandas as pd
 from napari.components import ViewerModel
@@ -16,6 +17,7 @@ from ....core.arrays import is_lazy
 from ....core.files import GIB, FileError, PathLike, check_target
 from ....core.layer_geometry import levels_of, tag_of
 from ....core.layer_id import LayerId
+from ....study.cases.study_records import STUDY, study_record
 from ....study.project.archive import check_room, write_project
 from ....study.project.fingerprints import (
     byte_count,
@@ -24,6 +26,7 @@ from ....study.project.fingerprints import (
     unread_fingerprint,
 )
 from ....study.project.places import ENDING, relative
+from ....study.rules import Rules
 from ...adapters.layer_state import LayerFile, id_of, state_of
 from ...adapters.revision import paths_behind
 from ...adapters.tags import RESULT, ROLE, is_result
@@ -32,8 +35,10 @@ from ...annotate.clicks_layers import ClicksLayer, OpenAnnotations
 from ...annotate.fitter import PREVIEW
 from ...results.open_results import OpenResults, key_of
 from ...workspace.workspace import Workspace, workspace_of
+from ..cases.open_study import OpenStudy
+from ..image_layers import OUR_READER
 from .annotation_records import annotation_record
-from .image_files import OUR_READER, file_behind, position_in_file
+from .image_files import file_behind, position_in_file
 from .layer_records import Record, record_of
 from .result_records import first_result_record, result_record
 from .saved_state import ProjectState
@@ -53,7 +58,7 @@ class _Voxels(NamedTuple):
 
 
 def save_project(viewer: ViewerModel, path: PathLike, overwrite: bool = False) -> None:
-    """Save a viewer's whole study in one file: layers, results and annotations.
+    """Save a viewer's whole study in one file: its cases, layers, results and annotations.
 
     An image that a file still holds is referred to by a relative path and a fingerprint. All
     other data is stored inside. An object that is being clicked counts as accepted if it has
@@ -80,10 +85,25 @@ def save_project(viewer: ViewerModel, path: PathLike, overwrite: bool = False) -
     ValueError
         If the path is that of an open image, or the study is past the format's size limit.
     """
-    workspace = workspace_of(viewer)
+    write, finish = prepare_saving(workspace_of(viewer), path, overwrite)
+    finish(write())
+
+
+def prepare_saving(
+    workspace: Workspace, path: PathLike, overwrite: bool
+) -> tuple[Callable[[], list[str]], Callable[[list[str]], None]]:
+    """The writing, which any thread can do, and what must follow it on the GUI thread."""
     check_target(path, overwrite)
-    left_out = Snapshot(workspace).write(path, overwrite)
-    ProjectState.of(workspace).mark_saved(path)
+    snapshot, state = Snapshot(workspace), ProjectState.of(workspace).state()
+    finish = partial(_finish_saving, workspace, path, state)
+    return partial(snapshot.write, path, overwrite), finish
+
+
+def _finish_saving(
+    workspace: Workspace, path: PathLike, state: object, left_out: list[str]
+) -> None:
+    viewer = workspace.viewer
+    ProjectState.of(workspace).mark_saved(path, state)
     for layer in workspace.layers.users:
         if users_metadata(layer) is None:
             tell_user(
@@ -104,7 +124,7 @@ def tell_user(viewer: ViewerModel, message: str) -> None:
     if has_window(viewer):
         show_warning(message)
     else:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=4)
 
 
 class Snapshot:
@@ -132,7 +152,17 @@ class Snapshot:
         self._open_files = {
             path: x.name for x in viewer.layers for path in paths_behind(x)
         }
-        chosen = [x for x in viewer.layers if layers is None or x in layers]
+        study = OpenStudy.of(workspace)
+        study.view.hand_in()
+        cases = study.cases
+        self._study = None
+        if layers is None and (cases.cases or cases.rules != Rules()):
+            self._study = list(cases.cases.values()), cases.recipe, cases.rules
+        chosen = [
+            x
+            for x in viewer.layers
+            if (not study.view.has(x) if layers is None else x in layers)
+        ]
         results = [
             r for r in OpenResults.of(workspace).results if set(r.layers) & set(chosen)
         ]
@@ -144,7 +174,7 @@ class Snapshot:
         clicks = [
             x for x in map(OpenAnnotations.of(workspace).find, undrawn) if x is not None
         ]
-        annotations, tables, running = _annotations(clicks)
+        annotations, tables = _annotations(clicks)
         records = [
             result_record(r, tables.pop(r.key, None), not quick) for r in results
         ]
@@ -166,9 +196,14 @@ class Snapshot:
             "order": [
                 drawn.get(x, id_of(x)) for x in chosen if x in drawn or x in undrawn
             ],
-            "annotating": running,
             "view": view_record(viewer),
+            "on_view": study.view.name if layers is None else None,
         }
+
+    def without_cases(self) -> Self:
+        """Leave out the study's cases, and return what is left."""
+        self._study = None
+        return self
 
     def refer_to(self, layer_id: LayerId, file: LayerFile | None) -> None:
         """Look for a layer's voxels in another file than its own, or in none."""
@@ -196,7 +231,8 @@ class Snapshot:
             for x in record.get("data", ())
         ]
         check_room(sum(map(byte_count, levels)), path)
-        write_project(self.contents | {"layers": layers}, path, overwrite)
+        study = self._study and study_record(*self._study, path)
+        write_project(self.contents | {"layers": layers, STUDY: study}, path, overwrite)
         return left_out
 
     def _check_target(self, target: Path) -> None:
@@ -250,19 +286,18 @@ def _voxels_of(layer: Layer) -> _Voxels:
 
 def _annotations(
     clicks_layers: list[ClicksLayer],
-) -> tuple[list[Record], dict[str, pd.DataFrame], LayerId | None]:
-    """Their records; by result, the tables that gain a current object; and the running one."""
-    records, tables, running = [], {}, None
+) -> tuple[list[Record], dict[str, pd.DataFrame]]:
+    """Their records and, by result, the tables that gain a current object."""
+    records, tables = [], {}
     for clicks_layer in clicks_layers:
         layer, annotation = clicks_layer.points, clicks_layer.annotation
         clicks = annotation.clicks
         accept = False
         if (fitter := clicks_layer.fitter) is not None:
-            running = id_of(layer)
             accept = (
                 clicks.current in clicks.ids and fitter.ready and not fitter.is_busy
             )
             if accept:
                 tables[key_of(layer)] = fitter.whole_table()
         records.append(annotation_record(layer, annotation, accept))
-    return records, tables, running
+    return records, tables

@@ -12,8 +12,8 @@ from ....study.digests import digest, file_stamp
 from ....study.result_model import ResultModel
 from ...adapters.layer_state import id_of
 from ...annotate.clicks_layers import OpenAnnotations
-from ...results.open_results import OpenResults
 from ...workspace.workspace import Workspace, WorkspacePart
+from ..cases.open_study import OpenStudy
 from .layer_records import Record
 from .users_metadata import storable_metadata
 
@@ -37,8 +37,6 @@ class ProjectState(WorkspacePart):
     ----------
     missing : list of Missing
         They stay in the project when it is saved again.
-    resume : LayerId or None
-        The layer of clicks that was being annotated, until a dock goes on with it.
     last_path : Path or None
         The project that was last saved or opened, whatever has become of it.
     """
@@ -48,7 +46,6 @@ class ProjectState(WorkspacePart):
     def __init__(self, workspace: Workspace) -> None:
         super().__init__(workspace)
         self.missing: list[Missing] = []
-        self.resume: LayerId | None = None
         self.last_path: Path | None = None
         self._stamp = 0
         self._saved_state: object = None
@@ -66,13 +63,18 @@ class ProjectState(WorkspacePart):
     @property
     def has_work(self) -> bool:
         """Whether there is more than images."""
-        return any(not isinstance(x, Image) for x in self.workspace.viewer.layers)
+        return bool(OpenStudy.of(self.workspace).cases.cases) or any(
+            not isinstance(x, Image) for x in self.workspace.viewer.layers
+        )
 
     def state(self) -> object:
         """A value that is equal for as long as the work is, as of the workspace's last look."""
-        layers = list(map(self._layer_state, self.workspace.layers.users))
-        results = OpenResults.of(self.workspace).results
-        return layers, [(result.key, _result_state(result.model)) for result in results]
+        study = OpenStudy.of(self.workspace)
+        study.view.hand_in()
+        users = [x for x in self.workspace.layers.users if not study.view.has(x)]
+        results = [(x.key, _result_state(x.model)) for x in study.other_results]
+        cases = study.cases if study.cases.revision else None
+        return list(map(self._layer_state, users)), results, cases, study.cases.revision
 
     def holds(self, state: object) -> bool:
         """Whether nothing would be lost of the work in this `state`."""
@@ -83,13 +85,14 @@ class ProjectState(WorkspacePart):
     def is_saved(self) -> bool:
         """Whether nothing would be lost, edits that napari has not announced included."""
         self.workspace.look()
+        OpenStudy.of(self.workspace).view.settle()
         return self.holds(self.state())
 
-    def mark_saved(self, path: PathLike) -> None:
-        """Note that a file holds the work as it is now."""
+    def mark_saved(self, path: PathLike, state: object = None) -> None:
+        """Note that a file holds the work in a `state`, by default as it is now."""
         self.last_path = Path(path).absolute()
         self._stamp = file_stamp(self.last_path)
-        self._saved_state = self.state()
+        self._saved_state = state or self.state()
         self._members = set(map(id_of, self.workspace.viewer.layers))
         self.changed.emit()
 
@@ -110,7 +113,8 @@ class ProjectState(WorkspacePart):
     def _on_removed(self) -> None:
         """Once all its layers are gone, the next Save must not replace the project."""
         layers = self.workspace.viewer.layers
-        if self._members.isdisjoint(map(id_of, layers)):
+        has_cases = bool(OpenStudy.of(self.workspace).cases.cases)
+        if self._members.isdisjoint(map(id_of, layers)) and not has_cases:
             self.last_path = None
         if not len(layers):
             self.missing = []

@@ -12,7 +12,7 @@ from napari.layers import Layer
 from ....core.layer_geometry import OUR_KEY
 from ....study.project.values import is_storable
 from ...adapters.layer_state import KeyTree, file_of, key_tree, state_of
-from .image_files import OUR_READER
+from ..image_layers import OUR_READER
 
 
 def storable_metadata(layer: Layer) -> dict[Any, Any]:

@@ -15,7 +15,7 @@ from .scene import Scene
 
 # The marks, in line widths: a dot for a fit that is ok, and else a cross.
 DOT_SIZE = 3.2
-CROSS_SIZE = 8
+CROSS_SIZE = 5.5
 
 
 class _Contents(NamedTuple):
@@ -80,6 +80,10 @@ class CentresLayer:
         self.show_selection()
         layer.selected_data.events.items_changed.connect(self._on_selected, unique=True)
         layer.events.features.connect(self.adopt_columns)
+
+    def forget(self) -> None:
+        """Take nothing more from the layer, as the model is about to have other objects."""
+        self._contents = None
 
     def show_selection(self) -> None:
         """Select the points of the selected rows."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from napari.components import ViewerModel
+from napari.layers import Image, Layer
 from napari.utils.colormaps import ensure_colormap
 from skimage.color import hsv2rgb
 
@@ -10,18 +10,28 @@ from ....core.arrays import Array
 from ....core.reasons import Reason
 from ....study.result_model import ResultModel
 from ....table.columns import reasons_of
+from ...adapters.voxels import is_plain_image
+from ...workspace.workspace import Workspace
 
 FLAGGED = (1.0, 0.15, 0.15, 1.0)
 # For a label that is no ellipsoid, as a lesion may well be. Its own size and calipers hold.
 IRREGULAR = (1.0, 0.5, 0.0, 1.0)
-WHITE = (1.0, 1.0, 1.0, 1.0)
-MAGENTA = (1.0, 0.0, 0.9, 1.0)
 MISSING = (0.6, 0.6, 0.6, 1.0)
+SELECTED = (1.0, 0.9, 0.0, 1.0)
+REGION = (1.0, 0.3, 1.0, 1.0)
+# Of a fit that is ok, and of one that the user has kept: on a dark image, and on a light one.
+OK = {False: (0.0, 0.8, 1.0, 1.0), True: (0.0, 0.68, 0.72, 1.0)}
+KEPT = {False: (0.3, 1.0, 0.3, 1.0), True: (0.1, 0.6, 0.0, 1.0)}
 
 
-def highlight(viewer: ViewerModel) -> tuple[float, ...]:
-    """The colour of the selected fit. On a light canvas it must show on dark images too."""
-    return WHITE if np.mean(viewer.canvas.background_color[:3]) < 0.5 else MAGENTA
+def is_on_light(workspace: Workspace, source: Layer | None) -> bool:
+    """Whether a layer's image is mostly light or, if it has none, the canvas is."""
+    image = source and (
+        source if is_plain_image(source) else workspace.scans.image_for(source)
+    )
+    if not isinstance(image, Image):
+        return bool(np.mean(workspace.viewer.canvas.background_color[:3]) > 0.5)
+    return bool(np.median(image.thumbnail[..., :3].max(-1)) > 127)
 
 
 def is_scale(values: pd.Series) -> bool:
@@ -44,8 +54,8 @@ def is_irregular(table: pd.DataFrame) -> Array:
     return reasons_of(table) == Reason.IRREGULAR
 
 
-def row_colors(table: pd.DataFrame, column: str) -> Array:
-    """An RGBA colour for each row."""
+def column_colors(table: pd.DataFrame, column: str) -> Array:
+    """An RGBA colour for each row, by its value."""
     values = table[column]
     if not len(table):
         return np.empty((0, 4))
@@ -60,20 +70,32 @@ def row_colors(table: pd.DataFrame, column: str) -> Array:
     else:
         whole = pd.api.types.is_integer_dtype(values)
         codes = (
-            values.to_numpy() % 10007 if whole else pd.factorize(values, sort=True)[0]
+            values.to_numpy() % 10007
+            if whole
+            else pd.factorize(values.astype(str), sort=True)[0]
         )
         hue = 0.12 + 0.66 * (codes * 0.618034 % 1)
         ones = np.ones(len(hue))
         colors = np.c_[hsv2rgb(np.c_[hue, 0.65 * ones, ones]), ones]
-    colors[(table["status"] != "ok").to_numpy()] = FLAGGED
-    colors[is_irregular(table)] = IRREGULAR
     return colors
 
 
-def model_colors(model: ResultModel) -> Array:
+def state_colors(model: ResultModel, is_light: bool) -> Array:
+    """An RGBA colour for each row, which says if it is ok, flagged, kept or excluded."""
+    colors = np.tile(OK[is_light], (len(model.table), 1))
+    colors[model.listed("flagged")] = FLAGGED
+    colors[is_irregular(model.table)] = IRREGULAR
+    colors[model.kept] = KEPT[is_light]
+    colors[model.excluded] = MISSING
+    return colors
+
+
+def model_colors(model: ResultModel, is_light: bool) -> Array:
     """An RGBA colour for each row of a result, and grey for all if it is out of date."""
-    table = model.measured_table()
-    colors = row_colors(table, model.color_by if model.color_by in table else "label")
+    colors, column = state_colors(model, is_light), model.color_by
+    if column and column in (table := model.full_table()):
+        is_plain = ~(model.in_doubt | model.excluded)
+        colors[is_plain] = column_colors(table, column)[is_plain]
     if model.stale:
         colors[:] = MISSING
     return colors

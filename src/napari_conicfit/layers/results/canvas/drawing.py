@@ -10,11 +10,15 @@ import pandas as pd
 from napari.layers import Layer, Points, Shapes, Surface, Vectors
 
 from ....core.arrays import Array
+from ....study.rules import Region
 from ....table.columns import bare
 from ...adapters.moving import move
 from ...adapters.tags import RESULT, ROLE, tagged
 from ...workspace.workspace import Workspace
+from .colors import REGION
 from .scene import Scene
+
+MESH_OPACITY = 0.6  # so that the volume shows through
 
 
 class Canvas:
@@ -75,14 +79,15 @@ class Canvas:
         # napari cannot find contrast limits for no vertices.
         style = {
             "shading": "smooth",
+            "opacity": MESH_OPACITY,
             "contrast_limits": (0, 1),
             "visible": ndisplay == 3,
         }
         return self.obtain("ellipsoids", Surface, placement, **style)
 
-    def outlines(self, ndisplay: int) -> Layer:
+    def outlines(self, ndisplay: int, as_vectors: bool = False) -> Layer:
         """The layer of outlines. napari cannot add shapes to a 2D layer in 3D view."""
-        if self._scene.crowded or ndisplay > self._ndim:
+        if as_vectors or self._scene.crowded or ndisplay > self._ndim:
             return self.obtain("outlines", Vectors, opacity=1, vector_style="line")
         return self.obtain("outlines", Shapes, opacity=1)
 
@@ -139,7 +144,8 @@ def set_points(
     # A hidden layer would keep the indices of points that are gone.
     with quiet, _drawn_once(layer) if len(points) == len(layer.data) else nullcontext():
         layer.selected_data = set()
-        layer.data = points
+        if not np.array_equal(layer.data, points):
+            layer.data = points
         _set_features(layer, features)
         for name, value in (
             {"shown": placed & shown, **style}.items() if len(points) else ()
@@ -234,6 +240,25 @@ def set_vectors(layer: Vectors, vectors: Array, colors: Array, width: float) -> 
                 layer.edge_color = colors
         if layer.edge_width != width:
             layer.edge_width = width
+
+
+def set_region(canvas: Canvas, scene: Scene, region: Region) -> None:
+    """Draw a region's polygon, in every slice."""
+    corners = np.zeros((len(region.vertices) + 1, scene.space.ndim))
+    corners[:, region.axes] = [*region.vertices, region.vertices[0]]
+    others = [i for i in range(scene.space.ndim) if i not in region.axes]
+    last = np.array(
+        scene.space.shape or np.nanmax([*scene.locations + 1, corners[0] + 1], 0)
+    )
+    sides = []
+    for index in np.ndindex(*last[others].astype(int).clip(1)):
+        corners[:, others] = index
+        sides.append(segments(corners[None]))
+    vectors = np.concatenate(sides)
+    layer = canvas.obtain("region", Vectors, vector_style="line", opacity=1)
+    set_vectors(
+        layer, vectors, np.tile(REGION, (len(vectors), 1)), 2 * scene.line_width
+    )
 
 
 def set_mesh(

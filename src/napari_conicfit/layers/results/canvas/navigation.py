@@ -10,10 +10,25 @@ from ...adapters.transforms import current_slice, to_viewer
 from .scene import Scene
 from .view import ResultView
 
+# The least and the most of the canvas that an object takes up while it is reviewed.
+SHARE_OF_CANVAS = 0.12, 0.6
 
-def _layer_on_grid(result: ResultView) -> Layer | None:
+
+def layer_on_grid(result: ResultView) -> Layer | None:
     """A layer of the result that is in the source's coordinates: any but a rolled mesh."""
     return next((x for x in result.layers if order_in(x.metadata) == UNROLLED), None)
+
+
+def zoom_to_row(result: ResultView, row: int) -> None:
+    """`focus_row`, near enough to judge the outline, and with its neighbours in sight."""
+    viewer, layer, bodies = result.viewer, layer_on_grid(result), result.scene.bodies
+    if layer is not None and len((body := bodies.take(bodies.rows == row)).rows):
+        shown = np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
+        reach = body.transformed(to_viewer(viewer, layer)).reach[0, shown.clip(0)].max()
+        room = min(viewer.canvas.size) / 2 / max(reach, 1e-300)
+        zoom = np.clip(viewer.scene.camera.zoom, *(room * np.array(SHARE_OF_CANVAS)))
+        viewer.scene.camera.zoom = float(zoom)
+    focus_row(result, row)
 
 
 def focus_row(result: ResultView, row: int) -> None:
@@ -22,7 +37,7 @@ def focus_row(result: ResultView, row: int) -> None:
     if not -count <= row < count:
         raise IndexError(f"The table has {count} rows, so no row {row}.")
     place = result.scene.locations[row]
-    if np.isfinite(place).all() and (layer := _layer_on_grid(result)) is not None:
+    if np.isfinite(place).all() and (layer := layer_on_grid(result)) is not None:
         go_to(result.viewer, layer, place)
     result.model.selection = (row % count,)
 
@@ -31,7 +46,7 @@ def pick_row(
     result: ResultView, position: Array, direction: Array | None = None
 ) -> int | None:
     """The row that is drawn at a position in the viewer's world, or on a ray through it."""
-    layer = _layer_on_grid(result)
+    layer = layer_on_grid(result)
     if layer is None or not any(x.visible for x in result.layers):
         return None
     return _row_at(result.viewer, layer, result.shown, position, direction)
@@ -41,7 +56,7 @@ def in_this_frame(result: ResultView) -> Array:
     """The mask of the rows that are at the sliders' place on the axes that are not fitted."""
     scene = result.scene
     is_here = np.ones(len(scene.locations), bool)
-    if (layer := _layer_on_grid(result)) is not None:
+    if (layer := layer_on_grid(result)) is not None:
         for axis, index in zip(*current_slice(result.viewer, layer), strict=True):
             if axis in scene.space.other_axes:
                 is_here &= np.abs(scene.locations[:, axis] - index) <= 0.5

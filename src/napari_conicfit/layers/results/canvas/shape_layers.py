@@ -12,14 +12,14 @@ from ...adapters.tags import VERTEX_ORDER, set_tag
 from ...adapters.transforms import current_slice, to_viewer
 from . import drawing
 from .drawing import Canvas
-from .scene import MOST_VERTICES, Scene
+from .scene import Scene
 
 # Gives the RGBA colour of each of some rows.
 Palette = Callable[[Array], Array]
 # The fewest and the most that an ellipse has in a Vectors layer.
-OUTLINE_SEGMENTS = (8, 48)
-FLAGGED_WIDTH = 0.6  # of a flagged outline, as a share of the others'
-SCREEN_WIDTH = 1.8  # of an outline, in pixels of the screen
+OUTLINE_SEGMENTS = (12, 48)
+MOST_SEGMENTS = 20_000  # in all, as napari takes long for more
+SCREEN_WIDTH = 2.6  # of an outline, in pixels of the screen
 
 
 def outline_width(viewer: ViewerModel, layer: Layer, scene: Scene) -> float:
@@ -31,7 +31,7 @@ def outline_width(viewer: ViewerModel, layer: Layer, scene: Scene) -> float:
     shown = np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
     steps = np.linalg.norm(to_viewer(viewer, layer)[:-1, shown.clip(0)], axis=0)
     width = SCREEN_WIDTH / viewer.scene.camera.zoom / np.sqrt(steps.min() * steps.max())
-    return min(2.0 ** round(np.log2(width)), 2 * scene.line_width)
+    return min(2.0 ** (round(2 * np.log2(width)) / 2), 4 * scene.line_width)
 
 
 class MeshLayer:
@@ -130,7 +130,7 @@ class OutlineLayer:
             )
             return
         count = int(
-            np.clip(MOST_VERTICES // max(len(sections.rows), 1), *OUTLINE_SEGMENTS)
+            np.clip(MOST_SEGMENTS // max(len(sections.rows), 1), *OUTLINE_SEGMENTS)
         )
         self._rows = sections.rows.repeat(count)
         vectors = drawing.segments(sections.outlines(count))
@@ -167,8 +167,7 @@ class OutlineLayer:
         kind: str,
         palette: Palette,
     ) -> None:
-        ok = scene.table["status"].to_numpy()[rows] == "ok"
-        widths = self._width * np.where(ok, 1, FLAGGED_WIDTH)
+        widths = np.full(len(rows), self._width)
         labels = scene.table["label"].to_numpy()[rows]
         order = drawing.set_shapes(layer, shapes, kind, palette(rows), widths, labels)
         self._rows = rows[order]

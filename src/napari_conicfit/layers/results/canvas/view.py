@@ -24,7 +24,7 @@ from .scene import Scene
 from .shape_layers import MeshLayer, OutlineLayer
 from .tracks import draw_tracks
 
-ROLES = ("ellipsoids", "outlines", "axes", "centres", "points", "tracks")
+ROLES = ("ellipsoids", "outlines", "axes", "centres", "points", "tracks", "region")
 
 
 class ResultView:
@@ -37,6 +37,10 @@ class ResultView:
     preview : bool
         Whether it shows an object that is still being clicked. It then has no centres, and
         keeps an unused mesh layer, as removing one is slow.
+    mesh_on_demand : bool
+        Whether it gets its layer of meshes only once the view is 3D.
+    has_vectors : bool
+        Whether even a few outlines are in a Vectors layer, which is far quicker to fill.
     correct_outlines : callable or None
         What takes the corners of the ellipses that the user has dragged, by their label.
     """
@@ -54,7 +58,8 @@ class ResultView:
         self.workspace = workspace
         self.viewer = workspace.viewer
         self.key = key
-        self.preview = preview
+        self.preview = self.mesh_on_demand = preview
+        self.has_vectors = self._is_mesh_due = False
         self.correct_outlines: Callable[[dict[Any, Array]], None] | None = None
         self.model = model = model or ResultModel()
         self._mesh = MeshLayer(self.viewer.dims.ndisplay)
@@ -65,6 +70,8 @@ class ResultView:
         handlers = {
             "table": self._on_table,
             "decisions": self._on_decisions,
+            "measured": self._on_measured,
+            "image_shape": self._on_shape,
             "color_by": self._recolor,
             "staleness": self._recolor,
             "show_axes": self._draw_axes,
@@ -74,7 +81,7 @@ class ResultView:
         redrawn_for = (
             "status_filter",
             "origin",
-            "measured",
+            "rules",
             "case",
             "group",
             "show_tracks",
@@ -116,6 +123,15 @@ class ResultView:
         """Draw the table that the model was given with."""
         self._next = Scene(self.model.table, self.source)
         self._on_table()
+
+    def assume(self, model: ResultModel, source: Layer | None, **fields: Any) -> None:
+        """`show` the objects of another model, with their measurements and decisions."""
+        self._next = Scene(model.table, source)
+        self._centres.forget()
+        try:
+            self.model.assume(model, source=source and id_of(source), **fields)
+        finally:
+            self._next = None
 
     def adopt_columns(self) -> None:
         """Bring the model's `decisions` up to date with the layer of centres."""
@@ -164,32 +180,61 @@ class ResultView:
         if not self._centres.is_reading:
             self._redraw()
 
+    def _on_shape(self) -> None:
+        if self.model.rules.border:
+            self._redraw()
+
+    def _on_measured(self) -> None:
+        """Other columns need other outlines only through the filters."""
+        if not np.array_equal(self.model.shown, self._shown_rows):
+            self._redraw()
+            return
+        self.adopt_columns()
+        with self._drawing():
+            self._recolor()
+            if (centres := self.layer("centres")) is not None:
+                self._centres.draw(centres, self.scene, self._colors)
+            self._draw_tracks()
+
     def _deleted_roles(self) -> set[str]:
-        return {role for role in ROLES if self.layer(role) is None}
+        missing = {role for role in ROLES if self.layer(role) is None}
+        return missing - {"ellipsoids"} if self._is_mesh_due else missing
+
+    def _row_colors(self) -> Array:
+        return colors.model_colors(
+            self.model, colors.is_on_light(self.workspace, self.source)
+        )
 
     def _redraw(self) -> None:
         self.adopt_columns()
         self._draw(self._deleted_roles())
 
     def _draw(self, deleted: set[str], measure: bool = False) -> None:
-        self._colors = colors.model_colors(self.model)
-        self.shown = self.scene.only(self.model.shown)
-        solid = self.scene.solid
+        self._colors, self._shown_rows = self._row_colors(), self.model.shown
+        self.shown = self.scene.only(self._shown_rows)
+        solid, mesh = self.scene.solid, self.layer("ellipsoids")
+        has_bodies = solid and bool(len(self.scene.table) or not self.preview)
+        is_wanted = "ellipsoids" not in deleted and (has_bodies or mesh is not None)
+        can_wait = self.mesh_on_demand and self.viewer.dims.ndisplay == 2
+        self._is_mesh_due = is_wanted and can_wait and mesh is None
         with self._drawing():
             if not solid and not self.preview:
                 self.canvas.discard("ellipsoids")
-            elif "ellipsoids" not in deleted and (solid or self.layer("ellipsoids")):
+            elif is_wanted and not self._is_mesh_due:
                 self._mesh.draw(
                     self.viewer, self.canvas, self.shown, self._palette, measure
                 )
             if "outlines" not in deleted:
-                outlines = self.canvas.outlines(self.viewer.dims.ndisplay)
+                outlines = self.canvas.outlines(
+                    self.viewer.dims.ndisplay, self.has_vectors
+                )
                 if isinstance(outlines, Shapes):
                     outlines.events.data.connect(self._on_outlines_edited)
             self._draw_axes()
             if not self.preview and "centres" not in deleted:
                 self._centres.draw(self.canvas.centres(), self.scene, self._colors)
             self._draw_tracks()
+            self._draw_region()
             self._draw_for_view()
 
     def follow_view(self) -> None:
@@ -201,7 +246,9 @@ class ResultView:
         mesh = self.layer("ellipsoids")
         with self._drawing():
             self._mesh.follow(self.viewer.dims.ndisplay, mesh)
-            if mesh is not None and not rolling.is_rolled_for(mesh, self.viewer):
+            is_due = self._is_mesh_due and self.viewer.dims.ndisplay == 3
+            if is_due or (mesh and not rolling.is_rolled_for(mesh, self.viewer)):
+                self._is_mesh_due = False
                 self._mesh.draw(
                     self.viewer, self.canvas, self.shown, self._palette, True
                 )
@@ -221,11 +268,11 @@ class ResultView:
 
     def _palette(self, rows: Array) -> Array:
         palette = self._colors.copy()
-        palette[list(self.model.selection)] = colors.highlight(self.viewer)
+        palette[list(self.model.selection)] = colors.SELECTED
         return palette.take(rows, axis=0)
 
     def _recolor(self) -> None:
-        new = colors.model_colors(self.model)
+        new = self._row_colors()
         if np.array_equal(new, self._colors):
             return
         self._colors = new
@@ -243,7 +290,7 @@ class ResultView:
         outlines = self.layer("outlines")
         wanted = self.model.show_numbers
         if isinstance(outlines, Shapes):
-            numbers.number_outlines(outlines, self.shown, wanted)
+            numbers.number_outlines(self.viewer, outlines, self.shown, wanted)
         has_outlines = isinstance(outlines, Shapes) and not (
             self.scene.solid and self.viewer.dims.ndisplay == 3
         )
@@ -268,7 +315,7 @@ class ResultView:
             if self.correct_outlines is None:
                 show_info(
                     "These outlines follow their layer. Edit that or, for clicked objects, "
-                    "press Start in Annotate."
+                    "go to the tab Find."
                 )
             else:
                 self.correct_outlines(edited)
@@ -283,6 +330,13 @@ class ResultView:
         elif not model.show_tracks or model.measurements.tracking is None:
             self.canvas.discard("tracks")
         self._has_drawn_tracks = self.layer("tracks") is not None
+
+    def _draw_region(self) -> None:
+        region = self.model.decisions.region or self.model.rules.region
+        if region is None or max(region.axes) >= self.scene.space.ndim:
+            self.canvas.discard("region")
+        else:
+            drawing.set_region(self.canvas, self.scene, region)
 
     def _draw_axes(self) -> None:
         if not self.model.show_axes:

@@ -1,0 +1,1 @@
+"""Reviewing all cases of a viewer: the choice of one, decisions, gestures and undo."""

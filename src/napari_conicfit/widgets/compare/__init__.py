@@ -1,0 +1,1 @@
+"""The tab Compare, and its plot."""

@@ -1,0 +1,1 @@
+"""The tab Find: clicks, snaps and Find all."""

@@ -1,0 +1,1 @@
+"""The tab Fit: a layer of labels, points, shapes or a mesh."""

@@ -1,0 +1,1 @@
+"""Saving and opening the project, and the copies of unsaved work."""

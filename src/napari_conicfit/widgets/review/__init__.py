@@ -1,0 +1,1 @@
+"""The tab Review, and its gallery."""

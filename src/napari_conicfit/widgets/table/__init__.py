@@ -1,0 +1,1 @@
+"""The table of the chosen case, with its plot."""
