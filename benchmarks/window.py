@@ -15,7 +15,6 @@ from skimage.data import coins
 from timing import header, line, ms, seconds
 
 from napari_conicfit.widgets.jobs import warm_up
-from napari_conicfit.widgets.results import open_results
 
 
 def idle(milliseconds):
@@ -61,20 +60,26 @@ def open_widget(name):
     dock = viewer.window.add_plugin_dock_widget("napari-conicfit", name)
     canvas = dock[0].parent().findChild(QOpenGLWidget)
     canvas.installEventFilter(Painting(canvas))
-    return viewer, dock[1]
+    return viewer, dock[1].dock
+
+
+def open_table(dock):
+    dock.show_table()
+    return dock.table
 
 
 def many(name, labels):
-    viewer, widget = open_widget("Fit")
+    viewer, dock = open_widget("Fit")
+    widget = dock.fit
     source = viewer.add_labels(labels)
     idle(1000)
     fit = widget.fit_button.native.click, lambda: widget.job.running
     steps = {
         "fit and draw": fit,
         "fit again": fit,
-        "select a row": [lambda: open_results(viewer).view.selectRow(5000)],
+        "select a row": [lambda: open_table(dock).view.selectRow(5000)],
         "colour by a column": [
-            lambda: setattr(open_results(viewer).color_by, "value", "radius_0")
+            lambda: setattr(open_table(dock).color_by, "value", "radius_0")
         ],
     }
     if labels.ndim == 3:
@@ -85,30 +90,27 @@ def many(name, labels):
                 setattr(viewer.dims, "ndisplay", 3),
             )
         ]
-        steps["select a row in 3D view"] = [
-            lambda: open_results(viewer).view.selectRow(70)
-        ]
+        steps["select a row in 3D view"] = [lambda: open_table(dock).view.selectRow(70)]
     for step, arguments in steps.items():
         line(f"{name}: {step}", *map(ms, longest_freeze(*arguments)))
     viewer.close()
 
 
 def strokes():
-    """From the end of a brush stroke until the table and the outlines are new."""
-    viewer, widget = open_widget("Fit")
+    """From a dab of the brush until the table and the outlines are new."""
+    viewer, dock = open_widget("Fit")
+    widget = dock.fit
     labels = viewer.open_sample("napari-conicfit", "nuclei")[-1]
     widget.fit_button.native.click()
     idle(2000)
-    results, times = open_results(viewer), []
+    results, times = open_table(dock), []
     for row in results.rows().itertuples():
         center = labels.world_to_data([row.centroid_0, row.centroid_1, row.centroid_2])
         viewer.dims.set_current_step(0, round(center[0]))
         idle(300)
         before = results.model.table.n_points.sum()
-        with labels.block_history():  # as the mouse does
-            labels.paint(center, 0)
-            idle(100)
-            start = time.perf_counter()
+        start = time.perf_counter()
+        labels.paint(center, 0)
         while results.model.table.n_points.sum() == before:
             idle(1)
         times.append(time.perf_counter() - start)
@@ -118,10 +120,12 @@ def strokes():
 
 def first_use():
     """Clicks while the kernels compile. Run it with an empty cache."""
-    viewer, widget = open_widget("Annotate")
+    viewer, dock = open_widget("Annotate")
+    widget = dock.find
     viewer.add_image(np.zeros((100, 100), np.uint8))
     idle(1000)
-    freezes = [longest_freeze(widget.start_button.native.click)]
+    widget.snap.on.value = False
+    freezes = [longest_freeze(widget.start)]
     for point in workloads.rings(1, 8)[0] % 100:
         freezes.append(
             longest_freeze(lambda point=point: widget.annotator.points.add(point))
@@ -132,13 +136,12 @@ def first_use():
 
 
 def first_search():
-    """From a click straight after Start to its outline, and from Find all to its result."""
-    viewer, widget = open_widget("Annotate")
+    """From the first click to its outline, and from Find all to its result."""
+    viewer, dock = open_widget("Annotate")
+    widget = dock.find
     viewer.add_image(coins())
     idle(1000)
-    widget.snap.on.value = True
-    widget.start_button.native.click()
-    annotator = widget.annotator
+    annotator = widget.start()
 
     def answer_to(action):
         start = time.perf_counter()
@@ -160,9 +163,11 @@ def first_search():
 
 
 def preview(d, ndisplay=2):
-    viewer, widget = open_widget("Annotate")
+    viewer, dock = open_widget("Annotate")
+    widget = dock.find
     viewer.add_image(np.zeros((64, 512, 512)[-d:], np.uint8))
-    widget.start_button.native.click()
+    widget.snap.on.value = False
+    widget.start()
     rng, points = np.random.default_rng(0), widget.annotator.points
 
     def clicks(count, center):
@@ -175,13 +180,13 @@ def preview(d, ndisplay=2):
     for center in rng.uniform(10, (54, 500, 500)[-d:], (200, d)):
         points.add(clicks(20, center))
         widget.annotator.accept()
-    open_results(viewer)
+    open_table(dock)
     viewer.dims.ndisplay = ndisplay
     times = []
     for point in clicks(60, viewer.dims.point):
         idle(30)
         times.append(seconds(lambda point=point: points.add(point)))
-    widget.start_button.native.click()
+    widget.stop()
     plain = [
         seconds(lambda point=point: points.add(point))
         for point in clicks(20, viewer.dims.point)
