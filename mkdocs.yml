@@ -36,11 +36,12 @@ nav:
   - Home: index.md
   - Tutorials:
       - tutorials/nuclei.md
+      - tutorials/folder.md
       - tutorials/organs.md
       - tutorials/cells.md
-      - tutorials/folder.md
   - Guides:
       - install.md
+      - studies.md
       - finding.md
       - annotating.md
       - volumes.md

@@ -13,25 +13,18 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import napari
-import numpy as np
 from PIL import Image
 from qtpy.QtTest import QTest
-from tutorial_steps import TUTORIALS, dock, measured, settle
+from tutorial_steps import TUTORIALS, open_dock, press, snap
 
 import napari_conicfit as cf
-from napari_conicfit.widgets.results import open_results
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
 # By tutorial: the files that its code writes, and their names as pictures.
 FIGURES = {
-    "organs": {"lesion.png": "organs-4"},
-    "folder": {
-        "examples.png": "folder-1",
-        "results/late_2.png": "folder-2",
-        "areas.png": "folder-3",
-    },
+    "organs": {"lesion.png": "organs-3"},
 }
 
 
@@ -46,23 +39,10 @@ def empty_window():
 
 
 @contextmanager
-def window(sample, widget):
+def window(sample, entry):
     with empty_window() as viewer:
         layers = viewer.open_sample("napari-conicfit", sample)
-        yield viewer, layers[-1], dock(viewer, widget)
-
-
-def remove(viewer, widget, *layers):
-    with widget.project.actions.net.paused():
-        for layer in layers:
-            viewer.layers.remove(layer)
-
-
-def fit(widget):
-    widget.fit_button.native.click()
-    while widget.job.running:
-        QTest.qWait(50)
-    QTest.qWait(200)
+        yield viewer, layers[-1], open_dock(viewer, entry)
 
 
 def save(viewer, name, reset=True):
@@ -75,113 +55,55 @@ def save(viewer, name, reset=True):
 
 
 def volume():
-    with window("nuclei", "Fit") as (viewer, labels, widget):
-        widget.inputs["contacts"].value = True
-        fit(widget)
+    with window("nuclei", "Fit") as (viewer, labels, dock):
+        dock.fit.inputs["contacts"].value = True
+        press(viewer, dock, dock.fit.fit_button)
         labels.visible = False
-        results = open_results(viewer)
-        results.view.selectRow(4)
+        dock.table.view.selectRow(4)
         save(viewer, "volume-sections")
         viewer.dims.ndisplay = 3
         viewer.layers["nuclei"].visible = False
         viewer.scene.camera.angles = (-25, 20, 0)
-        results.color_by.value = "volume"
-        results.plot.y.value = "sphericity"
-        widget.more.section.expand(animate=False)
+        dock.table.color_by.value = "volume"
+        dock.table.has_plot.value = True
+        dock.table.plot.y.value = "sphericity"
         save(viewer, "volume-meshes")
 
 
-def annotate():
-    with window("coins", "Annotate") as (viewer, labels, widget):
+def coins():
+    with window("coins", "Annotate") as (viewer, labels, dock):
         table = cf.fit_layer(labels)
-        remove(viewer, widget, labels)
-        widget.start_button.native.click()
-        rng = np.random.default_rng(0)
-        for row in (8, 9, 10):
-            coin = table.iloc[row]
-            t = np.linspace(0, 5.2, 7) + rng.uniform(0, 6)
-            ring = np.c_[np.cos(t), np.sin(t)] * (coin.radius_0 + coin.radius_1) / 2
-            for point in ring + (coin.center_0, coin.center_1):
-                widget.annotator.points.add(point + rng.normal(0, 0.4, 2))
-            if row != 10:
-                widget.accept_button.native.click()
-        save(viewer, "annotate")
-
-
-def find_all():
-    with window("coins", "Annotate") as (viewer, labels, widget):
-        centers = cf.fit_layer(labels)[["centroid_0", "centroid_1"]].to_numpy()
-        remove(viewer, widget, labels)
-        widget.snap.on.value = True
-        widget.start_button.native.click()
-        for point in centers[[8, 14, 21]]:
-            widget.annotator.points.add(point)
-            settle(widget)
-        widget.find.button.native.click()
-        settle(widget)
+        with dock.project.actions.net.paused():
+            viewer.layers.remove(labels)
+        snap(viewer, dock, *table[["centroid_0", "centroid_1"]].to_numpy()[[8, 14, 21]])
+        press(viewer, dock, dock.find.find.button)
         save(viewer, "find-all")
 
 
-def study_annotate():
-    with window("coins", "Annotate") as (viewer, labels, widget):
-        centers = cf.fit_layer(labels)[["centroid_0", "centroid_1"]].to_numpy()
-        remove(viewer, widget, labels)
-        first = viewer.layers[0]
-        second = viewer.add_image(first.data[::-1], name="coins, turned")
-        widget.snap.on.value = True
-        for image, points in ((second, centers * (-1, 1) + (302, 0)), (first, centers)):
-            widget.image.value = image
-            widget.start_button.native.click()
-            for point in points[[8, 14, 21]]:
-                widget.annotator.points.add(point)
-                settle(widget)
-            widget.find.button.native.click()
-            settle(widget)
-            if image is second:
-                widget.start_button.native.click()
-        widget.grid.alone_button.native.click()
-        widget.table_button.native.click()
-        widget.more.section.expand(animate=False)
-        save(viewer, "study-annotate")
-
-
-def study_fit():
-    with window("nuclei", "Fit") as (viewer, labels, widget):
-        nuclei, cells = viewer.layers[0].data, labels.data
-        marker = np.random.default_rng(0).poisson(3 + 20 * (cells % 3)).astype(np.uint8)
-        grid = {"scale": (1, *labels.scale), "units": ("s", "um", "um", "um")}
-        grid["axis_labels"] = tuple("tzyx")
-        remove(viewer, widget, *viewer.layers)
-        movie = np.array([[nuclei, marker]] * 2)
-        for channel, (name, colour) in enumerate(
-            {"DAPI": "gray", "GFP": "green"}.items()
-        ):
-            style = {"name": name, "colormap": colour, "blending": "additive"}
-            viewer.add_image(movie[:, channel], **style, **grid)
-        viewer.add_labels(np.stack([cells] * 2), name="nuclei", visible=False, **grid)
-        fit(widget)
-        widget.more.section.expand(animate=False)
-        save(viewer, "study-fit")
-
-
 def marker():
-    with window("marker", "Measure") as (viewer, _, widget):
+    with window("marker", "Measure") as (viewer, _, dock):
         dna = viewer.layers["DNA"]
         cf.add_fits(viewer, cf.detect(dna, radius=6), dna, name="nuclei")
-        section = widget.intensities
+        section = dock.measure.intensities
         section.shell.value = True
-        measured(widget, section, section.measure_button)
-        measured(widget, section, section.profile_button)
-        measured(widget, widget.counts, widget.counts.count_button)
-        results = open_results(viewer)
-        results.report.value = True
-        results.plot.x.value = "intensity_ratio_marker"
+        for button in (
+            section.measure_button,
+            section.profile_button,
+            dock.table_button,
+        ):
+            press(viewer, dock, button)
+        dock.table.has_plot.value = True
+        dock.table.plot.x.value = "intensity_ratio_marker"
         save(viewer, "measure-marker")
 
 
 def tutorials():
     for steps in TUTORIALS.values():
-        with empty_window() as viewer:
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            chdir(folder),
+            empty_window() as viewer,
+        ):
             for name, text in steps(viewer):
                 print(name, text)
                 save(viewer, name)
@@ -196,26 +118,17 @@ def tutorials():
 
 
 def scripting():
-    with window("cloud", "Fit") as (viewer, points, widget):
+    with window("cloud", "Fit") as (viewer, points, dock):
         viewer.dims.ndisplay = 3
-        widget.inputs["robust"].value = True
-        fit(widget)
-        open_results(viewer).axes.value = True
+        dock.fit.inputs["robust"].value = True
+        press(viewer, dock, dock.fit.fit_button)
+        dock.table.axes.value = True
         points.visible = False
         viewer.scene.camera.angles = (10, 40, 0)
         save(viewer, "robust")
 
 
-PARTS = (
-    tutorials,
-    volume,
-    annotate,
-    find_all,
-    study_annotate,
-    study_fit,
-    marker,
-    scripting,
-)
+PARTS = tutorials, volume, coins, marker, scripting
 
 if __name__ == "__main__":
     for part in PARTS:

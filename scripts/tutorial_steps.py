@@ -5,105 +5,98 @@ Each tutorial yields the name of a picture, and the text in the window that its 
 
 from qtpy.QtTest import QTest
 
-from napari_conicfit.widgets.results import open_results
+from napari_conicfit.cli import main
+from napari_conicfit.layers.workspace.workspace import workspace_of
+
+CLICKS = (31, 56), (60, 108), (91, 81)  # y and x in µm
 
 
-def dock(viewer, name):
-    widget = viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
+def open_dock(viewer, name="Find, review and compare"):
+    entry = viewer.window.add_plugin_dock_widget("napari-conicfit", name)[1]
     QTest.qWait(200)
-    return widget
+    return entry.dock
 
 
-def settle(annotate):
-    while annotate.find.job.running or annotate.annotator.fitter.is_busy:
+def settle(viewer, dock):
+    """Wait until no search, run, fit or comparison is left."""
+    jobs = (
+        dock.job,
+        dock.find.find.job,
+        dock.fit.job,
+        dock.measure.job,
+        dock.compare.job,
+    )
+    QTest.qWait(300)
+    while any(job.running for job in jobs) or workspace_of(viewer).is_busy:
         QTest.qWait(20)
 
 
-def measured(widget, section, button):
-    section.folded.section.expand(animate=False)
+def press(viewer, dock, button):
     button.native.click()
-    QTest.qWait(100)
-    while widget.job.running or section.workspace.is_busy:
-        QTest.qWait(50)
+    settle(viewer, dock)
 
 
-def start_snapping(viewer, image):
-    annotate = dock(viewer, "Annotate")
-    annotate.image.value = image
-    annotate.snap.on.value = True
-    annotate.start_button.native.click()
-    return annotate
-
-
-def snap(annotate, *world_points):
-    clicks = annotate.annotator.points
+def snap(viewer, dock, *world_points):
+    clicks = dock.find.start().points
     for point in world_points:
         clicks.add(clicks.world_to_data(point))
-        settle(annotate)
-
-
-def find_all(annotate):
-    annotate.find.button.native.click()
-    settle(annotate)
-
-
-def turn_to_measure(viewer, annotate):
-    viewer.window.remove_dock_widget(annotate.native.parent())
-    return dock(viewer, "Measure")
+        settle(viewer, dock)
 
 
 def nuclei(viewer):
-    dna, *_ = viewer.open_sample("napari-conicfit", "marker")
-    annotate = start_snapping(viewer, dna)
-    yield "nuclei-1", annotate.message.value
-    snap(annotate, (18, 17), (49, 79), (110, 111))
-    yield "nuclei-2", annotate.message.value
-    find_all(annotate)
-    annotate.table_button.native.click()
-    yield "nuclei-3", annotate.find.summary.value
-    measure = turn_to_measure(viewer, annotate)
-    section = measure.intensities
-    section.shell.value = True
-    measured(measure, section, section.measure_button)
-    results = open_results(viewer)
-    results.plot.x.value = "intensity_ratio_marker"
-    yield "nuclei-4", results.plot.x.value
+    main(["demo", "--images", "images"])
+    dock = open_dock(viewer)
+    dock.add.add(["images"])
+    settle(viewer, dock)
+    snap(viewer, dock, *CLICKS)
+    yield "nuclei-1", f"{dock.cases.groups.value} {dock.find.message.value}"
+    press(viewer, dock, dock.run.button)
+    done = dock.run.message.value
+    dock.show_tab("Review")
+    dock.review.rules.border.value = True
+    settle(viewer, dock)
+    dock.review.go_on()
+    yield "nuclei-2", done
+    dock.show_tab("Compare")
+    settle(viewer, dock)
+    yield "nuclei-3", dock.compare.summary.value
+    dock.show_tab("Measure")
+    dock.measure.intensities.shell.value = True
+    press(viewer, dock, dock.measure.intensities.measure_button)
+    dock.show_tab("Compare")
+    dock.compare.measure.value = "intensity_ratio_marker"
+    settle(viewer, dock)
+    yield "nuclei-4", dock.compare.measure.current_choice
 
 
 def organs(viewer):
-    (scan,) = viewer.open_sample("napari-conicfit", "ct")
-    annotate = start_snapping(viewer, scan)
-    annotate.snap.window.native.setCurrentText("soft tissue")
-    yield "organs-1", annotate.grid.voxel_size.value
+    viewer.open_sample("napari-conicfit", "ct")
+    dock = open_dock(viewer)
+    dock.find.snap.window.native.setCurrentText("soft tissue")
     z = viewer.dims.point[0]
-    snap(annotate, (z, 84, 90))
-    yield "organs-2", annotate.message.value
-    snap(annotate, (z, 168, 100), (z, 168, 220), (z, 105, 255))
-    annotate.accept_button.native.click()
-    settle(annotate)
-    annotate.table_button.native.click()
-    results = open_results(viewer)
-    QTest.qWait(300)
-    yield (
-        "organs-3",
-        results.model.headerData(1, results.view.horizontalHeader().orientation()),
-    )
+    snap(viewer, dock, (z, 84, 90))
+    yield "organs-1", dock.find.message.value
+    snap(viewer, dock, (z, 168, 100), (z, 168, 220), (z, 105, 255))
+    press(viewer, dock, dock.find.accept_button)
+    press(viewer, dock, dock.table_button)
+    yield "organs-2", dock.table.model.names[1]
 
 
 def cells(viewer):
-    (movie,) = viewer.open_sample("napari-conicfit", "movie")
+    viewer.open_sample("napari-conicfit", "movie")
     viewer.dims.set_current_step(0, 0)
-    annotate = start_snapping(viewer, movie)
-    snap(annotate, (0, 24, 24), (0, 28, 68), (0, 71, 115))
-    yield "cells-1", annotate.message.value
-    find_all(annotate)
-    annotate.table_button.native.click()
-    yield "cells-2", annotate.find.summary.value
-    measure = turn_to_measure(viewer, annotate)
-    measure.intensities.folded.section.collapse(animate=False)
-    measured(measure, measure.tracks, measure.tracks.track_button)
+    dock = open_dock(viewer)
+    snap(viewer, dock, (0, 24, 24), (0, 28, 68), (0, 71, 115))
+    press(viewer, dock, dock.find.find.button)
+    press(viewer, dock, dock.table_button)
+    yield "cells-1", dock.find.find.summary.value
+    dock.show_tab("Measure")
+    dock.table.has_plot.value = True
+    dock.measure.intensities.folded.section.collapse(animate=False)
+    dock.measure.tracks.folded.section.expand(animate=False)
+    press(viewer, dock, dock.measure.tracks.track_button)
     viewer.dims.set_current_step(0, 11)
-    yield "cells-3", measure.tracks.summary.value
+    yield "cells-2", dock.measure.tracks.summary.value
 
 
 TUTORIALS = {"nuclei": nuclei, "organs": organs, "cells": cells}

@@ -172,7 +172,7 @@ def test_every_public_name_and_flag_is_documented(capsys):
     assert [
         n for n in cf.__all__ if f"::: napari_conicfit.{n}\n" not in page("docs/api.md")
     ] == []
-    for command in ("fit", "snap", "detect", "measure"):
+    for command in ("fit", "snap", "detect", "measure", "run"):
         with pytest.raises(SystemExit):
             main([command, "--help"])
     flags = set(re.findall(r"--[a-z-]+[a-z]", capsys.readouterr().out))
@@ -208,6 +208,7 @@ def test_the_manifests_commands_import():
     manifest = PluginManifest.from_file(ROOT / "src/napari_conicfit/napari.yaml")
     manifest.validate_imports()
     assert [w.display_name for w in manifest.contributions.widgets] == [
+        "Find, review and compare",
         "Fit",
         "Annotate",
         "Results",

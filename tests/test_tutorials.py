@@ -38,22 +38,32 @@ def assert_says(text, expected):
         assert float(found) == pytest.approx(float(wanted), rel=0.01, abs=1.01 * digit)
 
 
-@pytest.mark.parametrize("name", ["nuclei", "organs", "cells", "folder"])
+@pytest.mark.parametrize("name", ["organs", "cells", "folder"])
 def test_the_code(viewer, capsys, monkeypatch, name):
     monkeypatch.setattr(napari, "Viewer", lambda **_: viewer)
     names = {}
     pattern = r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?"
     blocks = re.findall(pattern, page(name), re.DOTALL)
     assert blocks[-1][1]
+    commands = re.findall(r"^conicfit (.*)", page(name), re.MULTILINE)
+    for command in commands[:1]:  # which writes the images
+        assert main(shlex.split(command)) == 0
+    capsys.readouterr()
     for code, expected in blocks:
         exec(code, names)
         assert_says(capsys.readouterr().out, expected)
-    for command in re.findall(r"^conicfit (.*)", page(name), re.MULTILINE):
+    for command in commands[1:]:
         assert main(shlex.split(command)) == 0
     if name == "folder":
-        assert cf.read_table("found.csv").area.equals(
-            cf.read_table("results/cells.csv").area
+        assert cf.Study.open("found.conicfit").table.area.equals(
+            names["study"].table.area
         )
+        area, ratio = (
+            cf.compare(names["study"].table, x)
+            for x in ("area", "intensity_ratio_marker")
+        )
+        assert area.low[1] < 20 < area.high[1]
+        assert ratio["mean"].tolist() == pytest.approx([1, 2], rel=0.07)
 
 
 @pytest.mark.parametrize("name", ["nuclei", "organs", "cells"])
