@@ -3,6 +3,7 @@
 Each tutorial yields the name of a picture, and the text in the window that its page quotes.
 """
 
+import numpy as np
 from qtpy.QtTest import QTest
 
 from napari_conicfit.cli import main
@@ -43,6 +44,13 @@ def snap(viewer, dock, *world_points):
         settle(viewer, dock)
 
 
+def draw(viewer, dock, *ends):
+    """A diameter in any plane."""
+    image = dock.find.image.value
+    dock.planes.click(*(np.array(image.world_to_data(end)) for end in ends))
+    settle(viewer, dock)
+
+
 def nuclei(viewer):
     main(["demo", "--images", "images"])
     dock = open_dock(viewer)
@@ -72,11 +80,14 @@ def nuclei(viewer):
 def organs(viewer):
     viewer.open_sample("napari-conicfit", "ct")
     dock = open_dock(viewer)
-    dock.find.snap.window.native.setCurrentText("soft tissue")
-    z = viewer.dims.point[0]
-    snap(viewer, dock, (z, 84, 90))
+    press(viewer, dock, dock.find.planes_button)
+    dock.find.snap.through.value = True
+    draw(viewer, dock, (55, 84, 71), (55, 84, 109))
     yield "organs-1", dock.find.message.value
-    snap(viewer, dock, (z, 168, 100), (z, 168, 220), (z, 105, 255))
+    press(viewer, dock, dock.find.accept_button)
+    draw(viewer, dock, (62, 168, 73), (62, 168, 127))
+    draw(viewer, dock, (62, 145, 100), (62, 191, 100))
+    draw(viewer, dock, (14, 168, 100), (110, 168, 100))
     press(viewer, dock, dock.find.accept_button)
     press(viewer, dock, dock.table_button)
     yield "organs-2", dock.table.model.names[1]

@@ -1,6 +1,7 @@
 from .analysis.cases import case_summary as case_summary
 from .analysis.cases import combine as combine
 from .analysis.comparison import compare as compare
+from .analysis.follow_up.changes import follow_up as follow_up
 from .analysis.intensities import intensities as intensities
 from .analysis.locate import count_inside as count_inside
 from .analysis.locate import locate as locate
@@ -13,12 +14,14 @@ from .core.errors import FitError as FitError
 from .detection.detect import detect as detect
 from .detection.examples import Examples as Examples
 from .detection.snap import snap as snap
+from .detection.through import snap_through as snap_through
 from .geometry.conic import Conic as Conic
 from .geometry.conic import Line as Line
 from .geometry.ellipsoid import Ellipsoid as Ellipsoid
 from .io.api.dicom import write_dicom as write_dicom
 from .io.api.export import write_shapes as write_shapes
 from .io.api.figures import write_figure as write_figure
+from .io.api.follow_up import write_follow_up as write_follow_up
 from .io.api.images import read_image as read_image
 from .io.api.images import read_labels as read_labels
 from .io.api.points import read_points as read_points

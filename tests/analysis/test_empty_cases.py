@@ -56,7 +56,7 @@ def test_an_empty_frame_counts_but_not_one_past_the_end():
 def test_what_was_not_measured_has_no_total():
     tables = {
         "counted": cf.count_inside(CENTERS, FULL),
-        "not": FULL.assign(status="poor_fit"),
+        "not": FULL.assign(status="poor_fit", coverage=0.5),
     }
     cases = cf.case_summary(cf.combine(tables))
     assert_allclose(cases.total_n_inside, [6, np.nan])

@@ -35,8 +35,10 @@ def test_recorded_tables(name):
         # These work in 32 bits, and their search amplifies what a processor rounds otherwise.
         assert [name for name in table if name in recorded] == list(recorded)
         assert table.status.tolist() == recorded["status"]
-        # The second click is on the background, where examples give an arbitrary outline.
-        has_edge = (table.index != 1) | (not name.startswith("snaps like"))
+        # The second click is on the background, where examples or a radius give the outline.
+        has_edge = (table.index != 1) | (
+            not name.startswith(("snaps like", "snaps with a radius 3D"))
+        )
         for part in ("center", "radius"):
             expected = columns(pd.DataFrame(recorded), part).astype(float)
             assert_allclose(

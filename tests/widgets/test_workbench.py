@@ -227,7 +227,7 @@ def test_a_scan_and_its_mask(viewer, fit, tmp_path, dtype):
         [tmp_path / "ct.nii.gz", tmp_path / "mask.nrrd"], plugin="napari-conicfit"
     )
     assert (type(scan), type(labels)) == (Image, Labels)
-    assert -1100 < scan.contrast_limits[0] < -900 < 120 < scan.contrast_limits[1] < 250
+    assert scan.contrast_limits == [-160, 240]
     assert [viewer.dims.axis_labels[i] for i in viewer.dims.order] == ["S", "A", "R"]
     assert fit().grid.voxel_size.value == "0.8 x 0.8 x 2.5"
     place = columns(open_table(viewer).rows(), "center")[0]

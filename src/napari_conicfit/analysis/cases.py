@@ -13,6 +13,7 @@ from ..core.space import Space
 from ..core.units import factor
 from ..table.columns import bare, length_power
 from ..table.decision import CLASS, is_excluded, is_kept
+from ..table.irregular import WHOLE, is_only_irregular, is_whole_label
 from ..table.joining import empty_case, empty_cases, join, parts, with_first_columns
 from .nematic_order import alignment, long_axes
 
@@ -25,7 +26,12 @@ _NO_MEASURES = re.compile(
 _TOTALS = ("area", "volume", "label_size", "n_inside")
 # Of a label, these are measured on its own voxels, so they hold even if it is no ellipsoid.
 _OF_THE_LABEL = re.compile(r"label_size|feret_\w+")
-WHOLE = 0.99  # the least coverage of a label that is not cut
+# These say nothing of an object that is no ellipsoid.
+_OF_THE_FIT = re.compile(
+    r"radius_\d|perimeter|surface_area|e(ccentricity|longation|quivalent_diameter)|flatness"
+    r"|circularity|sphericity|roundness"
+)
+_SIZES = ("area", "volume")
 _OF_CASES = "total_|count_|share_|alignment$"  # the measures that a case has as a whole
 
 
@@ -75,9 +81,10 @@ def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
 
     Rows that are `ok`, or whose `decision` is "kept", are averaged, and those that are
     "excluded" are left out. `label_size` and the Feret diameters of a label count wherever it
-    is not cut, as they do not depend on its fit. Each time stays apart.
-    A case or a frame with no objects counts, with totals of 0. A total is NaN if there are
-    objects, and none of them was measured.
+    is not cut, as they do not depend on its fit, and so does its own size in the total. An
+    organ or a lesion that is only irregular counts in all but the measures of its fit's shape.
+    Each time stays apart. A case or a frame with no objects counts, with totals of 0. A total
+    is NaN if there are objects, and none of them was measured.
 
     Parameters
     ----------
@@ -91,10 +98,11 @@ def case_summary(table: pd.DataFrame, by: str = "case") -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        For a case: `n_objects`; `n_ok`, which are ok or kept; `alignment`; `mean_X`, `sd_X` and
-        `median_X` of each measure X; `total_X` of sizes and counts; and `count_C` and `share_C`
-        of the `n_ok` objects for each `class` C. For a group: `n_cases`, `n_objects`, `n_ok`,
-        and `mean_X`, `sd_X` and `sem_X`. Both have `unit` and any `position_i`.
+        For a case: `n_objects`; `n_ok`, which are ok or kept; for labels `n_in_doubt`;
+        `alignment`; `mean_X`, `sd_X` and `median_X` of each measure X; `total_X` of sizes and
+        counts; and `count_C` and `share_C` of the objects that count, for each `class` C. For
+        a group: `n_cases`, `n_objects`, `n_ok`, and `mean_X`, `sd_X` and `sem_X`. Both have
+        `unit` and any `position_i`.
 
     Raises
     ------
@@ -111,13 +119,27 @@ def is_measure(column: object) -> bool:
     return not _NO_MEASURES.fullmatch(str(column))
 
 
-def is_averaged(rows: pd.DataFrame, column: object = "") -> Array:
-    """The mask of the rows that count in the mean of a column."""
+def is_averaged(
+    rows: pd.DataFrame, column: object = "", irregular: Array | None = None
+) -> Array:
+    """The mask of the rows that count in the mean of a column, or with none as objects.
+
+    `irregular` is `is_only_irregular`, for rows that have lost their space.
+    """
     counts = (rows["status"] == "ok").to_numpy()
     if "coverage" in rows and _OF_THE_LABEL.fullmatch(str(column)):
         coverage = rows["coverage"].to_numpy(float)
         counts = np.where(np.isnan(coverage), counts, coverage >= WHOLE)
+    if not _OF_THE_FIT.fullmatch(str(column)):
+        counts = counts | (is_only_irregular(rows) if irregular is None else irregular)
     return (counts | is_kept(rows)) & ~is_excluded(rows)
+
+
+def with_own_sizes(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows with a flagged whole label's own area or volume in the place of its fit's."""
+    is_own = is_whole_label(rows) & (rows["status"] != "ok").to_numpy()
+    names = [name for name in _SIZES if name in rows and is_own.any()]
+    return rows.assign(**{x: rows[x].mask(is_own, rows["label_size"]) for x in names})
 
 
 def length_ratio(space: Space, first: Space) -> float:
@@ -162,25 +184,33 @@ def _summarise_cases(table: pd.DataFrame) -> pd.DataFrame:
         return cases.assign(unit="unknown", n_objects=0, n_ok=0).reindex(columns=names)
     tables, unit = _in_one_unit(parts(table))
     rows = pd.concat([bare(x) for x in tables], ignore_index=True).infer_objects()
+    irregular = np.concatenate(list(map(is_only_irregular, tables)))
+    rows = with_own_sizes(rows)
     rows = as_case(rows, rows.get("case", rows.get("source", "")))
     rows["group"] = rows["group"].fillna("")
     times = list(rows.filter(regex=r"^position_\d+$"))
     rows[times] = rows[times].round(9)
     measures = list(filter(is_measure, rows.select_dtypes("number")))
-    is_ok = pd.Series(is_averaged(rows))
+    is_ok = pd.Series(is_averaged(rows, "", np.zeros(len(rows), bool)))
+    counts = pd.Series(is_averaged(rows, "", irregular))
     keys = ["case", "group", *times]
-    values = {x: rows[x].where(is_averaged(rows, x)) for x in measures}
+    values = {x: rows[x].where(is_averaged(rows, x, irregular)) for x in measures}
+    is_added = counts | (is_whole_label(rows) & ~is_excluded(rows))
+    values |= {f"all_{x}": rows[x].where(is_added) for x in _SIZES if x in measures}
     classes = rows.get(CLASS, pd.Series(dtype=str)).fillna("").astype(str)
     of_class = {
-        f"count_{x}": is_ok & (classes == x) for x in sorted(set(classes) - {""})
+        f"count_{x}": counts & (classes == x) for x in sorted(set(classes) - {""})
     }
-    masks = {"is_ok": is_ok, "is_present": ~is_excluded(rows)}
+    masks = {"is_ok": is_ok, "counts": counts, "is_present": ~is_excluded(rows)}
     counted = rows[keys].join(pd.DataFrame(values | of_class | masks))
     cases = counted.groupby(keys, sort=False, dropna=False)
     columns = {"n_objects": cases["is_present"].sum(), "n_ok": cases["is_ok"].sum()}
+    counted_objects = cases["counts"].sum()
+    if "label_size" in rows:
+        columns["n_in_doubt"] = columns["n_objects"] - counted_objects
     for name in of_class:
         columns[name] = cases[name].sum()
-        columns[name.replace("count", "share", 1)] = columns[name] / columns["n_ok"]
+        columns[name.replace("count", "share", 1)] = columns[name] / counted_objects
     if "axis_0_0" in rows and "coefficient_a" not in rows:
         fits = rows.filter(regex=r"^(center|radius|axis)_[\d_]+$")[is_ok]
         of_case = fits.groupby(cases.ngroup()[is_ok]).indices
@@ -193,7 +223,7 @@ def _summarise_cases(table: pd.DataFrame) -> pd.DataFrame:
         columns[f"sd_{name}"] = cases[name].std()
         columns[f"median_{name}"] = cases[name].median()
         if name in _TOTALS:
-            total = cases[name].sum(min_count=1)
+            total = cases[f"all_{name}" if name in _SIZES else name].sum(min_count=1)
             columns[f"total_{name}"] = total.where(columns["n_objects"] > 0, 0)
     summary = pd.DataFrame(columns).reset_index()
     seen = rows[times].drop_duplicates() if times else pd.DataFrame(index=[0])
@@ -254,7 +284,9 @@ def _with_zeros(
     summary: pd.DataFrame, empty: pd.DataFrame, rows: pd.DataFrame
 ) -> pd.DataFrame:
     """The summary with rows for what is `empty`, in the order of the cases' own `rows`."""
-    zeros = dict.fromkeys(summary.filter(regex="^(n_objects$|n_ok$|total_|count_)"), 0)
+    zeros = dict.fromkeys(
+        summary.filter(regex="^(n_objects$|n_ok$|n_in_doubt$|total_|count_)"), 0
+    )
     whole = pd.concat([summary, empty.assign(**zeros)], ignore_index=True)
     first_rows = dict(zip(rows["case"][::-1], rows.index[::-1], strict=True))
     places = [

@@ -12,7 +12,7 @@ from ..core.errors import FitError
 from ..core.space import Space, has_space_column
 from ..table.columns import bare, length_power, unit_in_print, unit_of
 from ..table.joining import empty_cases
-from .cases import case_summary, is_averaged, length_ratio
+from .cases import case_summary, is_averaged, length_ratio, with_own_sizes
 
 CONFIDENCE = 0.95
 # The columns of `case_summary` that a case has as a whole, and no object has.
@@ -132,7 +132,7 @@ def _values_of_objects(rows: pd.DataFrame, column: str) -> pd.DataFrame:
     if column not in rows:
         raise ValueError(f"The table has no column {column!r}.")
     try:
-        values = rows[column].to_numpy(float, na_value=np.nan)
+        values = with_own_sizes(rows)[column].to_numpy(float, na_value=np.nan)
     except (TypeError, ValueError):
         raise FitError(
             f"The column {column!r} holds no numbers. For a class, compare its share, as in "

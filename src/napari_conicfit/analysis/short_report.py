@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..core.anatomical import anatomical, patient_directions
+from ..core.anatomical import PLANES, is_medical, ras_directions
 from ..core.arrays import Array
 from ..core.errors import FitError, choose
 from ..core.space import Space, has_space_column
 from ..core.units import factor
+from ..labels.passes.calipers import slices_first
 from ..table.columns import bare, heading, read_numbered, unit_in_print
-from ..table.decision import DECISION
+from ..table.decision import CLASS, DECISION
+from ..table.in_patient import DIAMETERS, with_patient_columns
+from ..table.irregular import WHOLE, is_only_irregular
 from ..table.joining import parts
-from .cases import WHOLE
 from .fit_calipers import with_calipers
 from .inputs import space_of_fits
 
@@ -78,7 +80,8 @@ def report(table: pd.DataFrame, kind: str | None = None) -> pd.DataFrame:
         For lesions: the volume in mL, and the long and short axis in a slice, in mm. For cells:
         the size, and the fit's length and width. A label that is not cut has its own size and
         calipers, unless the method is "enclosing" or "inscribed". Both kinds have any mean
-        intensities, counts and tracks, and in a patient the tilt of the long axis. By default
+        intensities, counts and tracks. In a patient there are also the side, the length, the
+        three diameters with their volume, and the tilt; and in 2D the circumference. By default
         a table in a patient's frame, or a volume in mm, is of lesions.
 
     Returns
@@ -100,6 +103,17 @@ def report(table: pd.DataFrame, kind: str | None = None) -> pd.DataFrame:
     >>> cf.report(table).columns.tolist()[1:4]
     ['volume (pixel³)', 'length (pixel)', 'width (pixel)']
     """
+    whole = plain_report(table, kind)
+    # Scripts know the axes in a slice by their names without the plane.
+    for name in whole.filter(regex=f"^({'|'.join(PLANES)}) "):
+        plain = name.partition(" ")[2]
+        earlier = whole.pop(plain) if plain in whole else ""
+        whole.insert(whole.shape[1] - 1, plain, earlier + whole[name])
+    return whole
+
+
+def plain_report(table: pd.DataFrame, kind: str | None = None) -> pd.DataFrame:
+    """`report`, with each column once."""
     reports = []
     for part in parts(table) if has_space_column(table) else [table]:
         columns = report_columns(part, kind)
@@ -111,10 +125,7 @@ def report(table: pd.DataFrame, kind: str | None = None) -> pd.DataFrame:
 
 def kind_of_work(space: Space) -> str:
     """The one of the KINDS that suits a table."""
-    is_medical = anatomical(space) or (
-        space.unit in ("mm", "cm") and len(space.fit_axes) == 3
-    )
-    return "lesions" if is_medical and factor(space.unit, "mm") else "cells"
+    return "lesions" if is_medical(space) else "cells"
 
 
 def report_columns(table: pd.DataFrame, kind: str | None = None) -> list[Column]:
@@ -122,8 +133,8 @@ def report_columns(table: pd.DataFrame, kind: str | None = None) -> list[Column]
     space = space_of_fits(table)
     kind = kind or kind_of_work(space)
     choose(kind, KINDS, "kind")
-    rows = bare(table)
-    names = [x for x in ("case", "group", "label", "name") if x in rows]
+    rows = bare(table if "side" in table else with_patient_columns(table))
+    names = [x for x in ("case", "group", "label", "name", CLASS, "side") if x in rows]
     columns = [Column(x, rows[x].to_numpy()) for x in names]
     for axis in space.other_axes:
         if (index := f"index_{axis}") in rows:
@@ -132,13 +143,14 @@ def report_columns(table: pd.DataFrame, kind: str | None = None) -> list[Column]
     columns += (
         _lesion_sizes(table, space) if kind == "lesions" else _cell_sizes(table, space)
     )
+    columns += _patient_diameters(rows, space) if kind == "lesions" else []
     columns += _tilts(rows, space)
     for name in filter(_ADDED.fullmatch, map(str, rows)):
         values = rows[name].to_numpy()
         if name == "n_inside":
             values = rows[name].astype("Int64").to_numpy(object)
         columns.append(Column(name.replace("intensity_mean", "mean intensity"), values))
-    return [*columns, Column("note", np.array(list(_notes(rows)), object))]
+    return [*columns, Column("note", np.array(list(_notes(table)), object))]
 
 
 def _numbers(table: pd.DataFrame, name: str) -> Array:
@@ -196,19 +208,54 @@ def _lesion_sizes(table: pd.DataFrame, space: Space) -> list[Column]:
     of_fit = bare(with_calipers(table))
     # A label's caliper ends at the centres of voxels, so it is up to about one step short.
     rounding = space.steps.min() / np.sqrt(3) if "label_size" in table else 0
-    calipers = {"long axis": "feret_slice", "short axis": "feret_slice_short"}
-    for i, (title, name) in enumerate(calipers.items()):
+    plane = _plane_of_slices(space)
+    calipers = [
+        (f"{plane} long axis".strip(), "feret_slice", 0),
+        (f"{plane} short axis".strip(), "feret_slice_short", 1),
+        *[("length", "feret_max", 0)] * bool(plane),
+    ]
+    for title, name, i in calipers:
         error = np.hypot(2 * _numbers(table, f"radius_{i}_std"), rounding)
         axis = Column(title, _numbers(of_fit, name), error)
         if "label_size" in table:
             axis = _own_or_fitted(table, name, axis, rounding)
         columns.append(axis.converted("mm", to_mm))
+    if size.heading == "area":
+        radii, errors = (read_numbered(table, "radius", 2), _radius_errors(table))
+        length = _numbers(table, "perimeter")
+        error = length * np.hypot(*errors.T) / radii.sum(1)
+        columns.append(Column("circumference", length, error).converted("mm", to_mm))
     return columns
+
+
+def _radius_errors(table: pd.DataFrame) -> Array:
+    return np.column_stack([_numbers(table, f"radius_{i}_std") for i in range(2)])
+
+
+def _plane_of_slices(space: Space) -> str:
+    """Such as "axial", for a patient's volume; else empty."""
+    directions = ras_directions(space)
+    if directions is None or len(space.fit_axes) != 3:
+        return ""
+    normal = np.linalg.inv(space.matrix)[slices_first(space, space.fit_axes)[0], :-1]
+    return PLANES[np.abs(directions @ normal).argmax()]
+
+
+def _patient_diameters(rows: pd.DataFrame, space: Space) -> list[Column]:
+    """The three widths, and the volume that clinics work out from them."""
+    if DIAMETERS[0] not in rows:
+        return []
+    widths = rows[list(DIAMETERS)].to_numpy(float) * (
+        factor(space.unit, "mm") or np.nan
+    )
+    names = "left-right (mm)", "front-back (mm)", "head-foot (mm)"
+    volume = Column("three-diameter volume (mL)", np.pi / 6 * widths.prod(1) / 1e3)
+    return [*map(Column, names, widths.T), volume]
 
 
 def _tilts(rows: pd.DataFrame, space: Space) -> list[Column]:
     """The angles between the long axis and each of the patient's. A ball has none."""
-    directions = patient_directions(space)
+    directions = ras_directions(space)
     if directions is None or len(space.fit_axes) < 3:
         return []
     cosines = np.abs(read_numbered(rows, "axis_0", 3) @ (directions @ space.basis).T)
@@ -227,6 +274,7 @@ def _notes(rows: pd.DataFrame) -> Iterator[str]:
     reasons = rows.get("reason", rows["status"].where(rows["status"] != "ok")).fillna(
         ""
     )
+    reasons = reasons.mask(is_only_irregular(rows), "irregular in shape")
     shares = {
         "of its outline is seen, so its size is an estimate": _numbers(
             rows, "coverage"

@@ -240,6 +240,9 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
 
     add = fit.add_argument_group("points").add_argument
     add("--robust", help="leave out outliers", **flag)
+    add(
+        "--tolerance", type=float, help="for --robust: how far inliers lie, however few"
+    )
     add("--seed", type=int, help="for --robust")
     add(
         "--group-by",

@@ -4,11 +4,14 @@ import numpy as np
 
 from .arrays import Array
 from .space import Space
+from .units import factor
 
 # For each anatomical frame, the signs that take it to RAS.
 TO_RAS = {"RAS": (1, 1, 1), "LAS": (-1, 1, 1), "LPS": (-1, -1, 1)}
 # That of a SimpleITK image of a patient: LPS, in the order of the axes of its array.
 ITK_FRAME = "SPL"
+# By the axis of RAS: the plane across it.
+PLANES = "sagittal", "coronal", "axial"
 
 
 def anatomical(space: Space) -> str | None:
@@ -41,9 +44,17 @@ def xyz_axes(space: Space) -> list[int]:
     return list(space.fit_axes[::-1])
 
 
-def patient_directions(space: Space) -> Array | None:
-    """(3, ndim): the patient's left-right, front-back and head-foot axes, without signs."""
+def ras_directions(space: Space) -> Array | None:
+    """(3, ndim): towards the patient's right, front and head in the world, if it is theirs."""
     if space.frame == ITK_FRAME:
-        return np.eye(space.ndim)[:-4:-1]
-    axes = xyz_axes(space)
-    return np.eye(space.ndim)[axes] if anatomical(space) and len(axes) == 3 else None
+        return np.eye(space.ndim)[:-4:-1] * np.array(TO_RAS["LPS"])[:, None]
+    axes, frame = xyz_axes(space), anatomical(space)
+    if frame is None or len(axes) != 3:
+        return None
+    return np.eye(space.ndim)[axes] * np.array(TO_RAS[frame])[:, None]
+
+
+def is_medical(space: Space) -> bool:
+    """Whether a space has a unit, and is a patient's or that of a volume in millimetres."""
+    is_body_sized = space.unit in ("mm", "cm") and len(space.fit_axes) == 3
+    return bool((anatomical(space) or is_body_sized) and factor(space.unit, "mm"))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import as_floats
+from .arrays import Array, as_floats
 from .errors import FitError, choose
 
 # The low and the high limit in Hounsfield units, from the usual widths and levels.
@@ -15,6 +15,15 @@ CT_WINDOWS = {
     "brain": (0.0, 80.0),
     "liver": (-15.0, 135.0),
 }
+
+
+def ct_window(values: Array) -> tuple[float, float] | None:
+    """That of soft tissue, if a sample of intensities has both air and tissue in HU."""
+    values = values.astype(float)
+    is_air, is_tissue = np.abs(values + 950) < 100, np.abs(values + 20) < 130
+    is_ct = values.size and is_air.mean() > 0.02 and is_tissue.mean() > 0.02
+    is_mostly_those = is_ct and (is_air | is_tissue | (values < -1050)).mean() > 0.55
+    return CT_WINDOWS["soft tissue"] if is_mostly_those else None
 
 
 def check_limits(contrast_limits: Any) -> tuple[float, float] | None:

@@ -124,6 +124,8 @@ class Image(Placed):
         The contrast limits, to which intensities are clipped as they are read.
     file_axes : tuple of int or None
         The axes in the order of the file, if the array has been turned to be shown.
+    window : tuple of float or None
+        The contrast limits that the file says to show it with.
     """
 
     names: dict[tuple[int, int], str] = field(default_factory=dict)
@@ -137,6 +139,7 @@ class Image(Placed):
     default_geometry: bool = False
     limits: tuple[float, float] | None = None
     file_axes: tuple[int, ...] | None = None
+    window: tuple[float, float] | None = None
 
     @property
     def channel_count(self) -> int:

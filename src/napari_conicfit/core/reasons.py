@@ -27,6 +27,7 @@ class Reason(IntEnum):
     # Labels
     IRREGULAR = auto()
     NECK = auto()
+    BENT = auto()
     TUBE = auto()
     HOLLOW = auto()
     PIECES = auto()
@@ -63,6 +64,8 @@ class Reason(IntEnum):
     UNLIKE_EXAMPLES = auto()
     UNEXPLAINED = auto()
     NOISE = auto()
+    GUESSED = auto()
+    ONE_POINT = auto()
 
 
 IN_N_PIECES = "in {} pieces: split it"
@@ -87,6 +90,7 @@ _CAUSES = {
         Reason.NOT_STRAIGHT: "the points are not along a line: fit a conic",
         Reason.IRREGULAR: "too irregular for this shape: check the label",
         Reason.NECK: "a neck or notch: if it is two objects, split it",
+        Reason.BENT: "bent or notched, like a kidney: if it is two objects, split it",
         Reason.TWO_CAPS: "two caps, like a drop and its reflection: fit one of them",
         Reason.SYMMETRIC: "regular, but of another shape: two caps, a rod or a box",
         Reason.INSIDE_OUT: "it surrounds its fit: if it is the background, set it to 0",
@@ -118,12 +122,14 @@ _CAUSES = {
         Reason.VISIBLE_PART: "moments measure only the part that is seen: use method auto",
         Reason.BOUNDS_VISIBLE: "it is cut off, so this bounds only the part that is seen",
         Reason.FEW_CLICKS: "the snap is in doubt: click more of its edge",
+        Reason.GUESSED: "much of its edge is a guess: click more of it, in other planes too",
         Reason.NEAR_NAN: "the image holds NaN there, so part of it is unseen",
         Reason.STRAYED: "this method ran away, so the fit is that of auto: use method auto",
         Reason.UNSUITED: "this method misjudges its size: use method auto",
     },
     e.TOO_FEW_POINTS: {
-        Reason.FEW_FACES: "a speck, or hardly any of its edge is seen: leave it out"
+        Reason.FEW_FACES: "a speck, or hardly any of its edge is seen: leave it out",
+        Reason.ONE_POINT: "one point on its edge: add the opposite one",
     },
     e.NOT_ELLIPSOID: {
         Reason.CENTRE_OUTSIDE: "the centre is not among the points: leave center out"

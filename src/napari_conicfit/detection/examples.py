@@ -4,9 +4,11 @@ import io
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..core.arrays import Array
 from ..core.errors import FitError
 from ..core.files import PathLike, reading, writing
 from ..core.image_objects import as_image
@@ -179,6 +181,11 @@ class Examples:
 def appearance_of(examples: Examples) -> Appearance:
     """What the examples teach. It is learned on first use, and kept."""
     return examples._appearance
+
+
+def bodies_in(examples: Examples) -> Array:
+    """The examples' outlines, each in the unit of its image."""
+    return np.array([crop.body for x in examples._sources for crop in x.crops])
 
 
 def examples_to_bytes(examples: Examples) -> bytes:

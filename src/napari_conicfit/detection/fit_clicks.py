@@ -52,12 +52,19 @@ def fit_clicks(
         on_edge = plain & (groups == groups[head]) & (times == times[head]).all(1)
         if not on_edge.any():
             continue
-        if not fits.has_fit[row] or _suffice(points[on_edge], space):
+        seed = seeds[head]
+        is_led = fits.has_fit[row] and seed.is_through(points[on_edge])
+        if not (is_led and seed.is_on_edge) and (
+            not fits.has_fit[row] or _suffice(points[on_edge], space)
+        ):
             counts[row] = 0  # its edge was clicked instead
             continue
-        clicks = (points[on_edge] - points[head])[:, space.fit_axes] @ space.linear.T
-        only = np.array([row])
-        fits.put(only, corrected_by_clicks(fits.take(only), clicks))
+        if not is_led:
+            clicks = (points[on_edge] - points[head])[
+                :, space.fit_axes
+            ] @ space.linear.T
+            only = np.array([row])
+            fits.put(only, corrected_by_clicks(fits.take(only), clicks))
         plain[on_edge], members[on_edge] = False, np.count_nonzero(counts[: row + 1])
         counts[row] += on_edge.sum()
     heads, fits, counts = heads[counts > 0], fits.take(counts > 0), counts[counts > 0]

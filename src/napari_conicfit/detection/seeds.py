@@ -40,6 +40,13 @@ class Seed(NamedTuple):
     errors: tuple[float | None, ...] | None = None
     # If Find all has found it, and the user has not settled it.
     score: float | None = None
+    # True if its point is on the object's edge, and so not inside it.
+    is_on_edge: bool | None = None
+    # The object's other points, if they have led its outline, as in `snap_through`.
+    through: tuple[tuple[float, ...], ...] | None = None
+    # The voxel's sides, if points or a radius have led its outline. What they left open was
+    # guessed to be round, which does not hold for voxels of other proportions.
+    steps: tuple[float, ...] | None = None
 
     @classmethod
     def read(cls, text: Any) -> "Seed | None":
@@ -80,6 +87,18 @@ class Seed(NamedTuple):
             return False
         pairs = zip(self.at, point.tolist(), strict=True)
         return all(isclose(a, b, rel_tol=1e-6, abs_tol=1e-6) for a, b in pairs)
+
+    def is_through(self, points: Array) -> bool:
+        """Whether just these other points have led its outline."""
+        led = np.reshape(self.through or (), (-1, points.shape[1]))
+        is_alike = self.through is not None and led.shape == points.shape
+        return is_alike and np.allclose(led, points, 1e-6, 1e-6)
+
+    def suits_voxels(self, space: Space) -> bool:
+        """Whether the voxels still have any proportions that its outline relied on."""
+        return self.steps is None or bool(
+            np.ptp(np.log(space.steps / self.steps)) < 0.01
+        )
 
     def reach(self, at: Array, point: Array, space: Space) -> float:
         """How many radii from the centre a point is; infinitely many with no fit there."""

@@ -19,11 +19,20 @@ from ..core.space import Space
 from ..core.tasks import Monitor, Progress, run_threads
 from ..solvers.batch.fits import Fits
 from .clicks import failed, is_near_nan, why_no_snap
+from .guided.constants import load_constants
+from .guided.first_guess import round_a_center
+from .guided.outlining import outline
 from .inputs import POLARITIES, check_intensities, with_channels
 from .like import Like, Taught, loaded, taught_by
 from .snap_table import tabulate
 from .step_edge.snap_model import load_snap_model
 from .step_edge.snapper import Snapper
+
+# A snap's longest radius is at least the first multiple of one that is given, and its mean
+# radius at most the second. By dimensions: in 2D it is often only a typical cell's.
+NEAR_RADIUS = {2: (0.4, 2.2), 3: (0.6, 1.6)}
+_KEPT = Reason.NOISE, Reason.UNLIKE_EXAMPLES, Reason.UNEXPLAINED
+_LOST = Reason.NO_EDGE, Reason.BACKGROUND, Reason.SEVERAL_EDGES
 
 
 def snap(
@@ -55,8 +64,8 @@ def snap(
     spacing, affine : array_like, optional
         As in `fit_labels`.
     radius : float or (n,) array_like, optional
-        The objects' mean radius in world units, to within a factor of about 1.5. It is
-        needed beyond about 100 pixels, or 40 voxels in 3D.
+        The objects' mean radius in world units, to within a factor of about 1.5. The fit
+        keeps near it. It is needed beyond about 100 pixels, or 40 voxels in 3D.
     polarity : {"auto", "bright", "dark"}
         Whether objects are brighter or darker than their surroundings.
     like : Examples, pandas.DataFrame or path-like, optional
@@ -96,7 +105,7 @@ def snap(
     if not places.size:
         places = np.empty((0, places.shape[1] or len(given.shape)))
     like = loaded(like)
-    given = _with_channels_for(given, places, like).within(contrast_limits)
+    given = with_channels_for(given, places, like).within(contrast_limits)
     space = given.fit_space(spacing, affine, fit_axes)
     with np.errstate(invalid="ignore"):
         indices = space.to_index(places)
@@ -104,7 +113,7 @@ def snap(
     return snap_in_space(given, indices, space, monitor, radius, polarity, like)
 
 
-def _with_channels_for(image: Image, points: Array, like: Like | None) -> Image:
+def with_channels_for(image: Image, points: Array, like: Like | None) -> Image:
     """The image with any channels set apart. Refuses points that are not for it."""
     check_intensities(image)
     shape = tuple(image.data.shape)
@@ -173,14 +182,42 @@ def snap_each(
         if reason := why_no_snap(image, space, index):
             return failed(reason, d)
         if taught is None:
-            return Snapper(image, space, load_snap_model(d)).fit(index, signs, radius)
-        return _snap_like(taught, index, radius)
+            fit = Snapper(image, space, load_snap_model(d)).fit(index, signs, radius)
+        else:
+            fit = _snap_like(taught, index, radius)
+        return (
+            fit if np.isnan(radius) else _near_radius(fit, image, space, index, radius)
+        )
 
     jobs = zip(indices, np.broadcast_to(radii, len(indices)), strict=True)
     # In 2D the time is mostly Python's, and threads would only wait for each other.
     threads = 1 if d == 2 and not is_lazy(image.data) else None
     parts = run_threads(snap_one, jobs, monitor, threads)
     return Fits.joined([Fits.blank(np.empty(0), d), *parts]), indices
+
+
+def _near_radius(
+    fit: Fits, image: Image, space: Space, index: Array, radius: float
+) -> Fits:
+    """The snap if it has about the radius that was given, and else an outline that has.
+
+    That also replaces a snap in a volume that has found no clear edge.
+    """
+    d, radii = len(space.fit_axes), fit.radii[0]
+    least, most = NEAR_RADIUS[d]
+    is_near = radii[0] > least * radius and radii.prod() ** (1 / d) < most * radius
+    is_lost = d == 3 and (fit.reasons[0] in _LOST or not fit.has_fit[0])
+    if not is_lost and (is_near or not fit.has_fit[0]):
+        return fit
+    constants = load_constants(d)
+    guided = outline(
+        image, space, index, round_a_center(d, radius, constants), constants
+    )
+    if fit.reasons[0] in _KEPT:
+        guided.flag(np.array([0]), fit.reasons[0])
+    elif fit.status[0] != OK and guided.status[0] == OK:  # what was in doubt stays so
+        guided.flag(np.array([0]), Reason.GUESSED)
+    return guided
 
 
 @one_blas_thread()

@@ -8,6 +8,7 @@ from ..core.reasons import in_words
 from ..core.space import Space
 from ..solvers.batch.fits import Fits
 from ..table import columns
+from ..table.in_patient import with_patient_columns
 from ..table.kind import TableKind
 
 
@@ -33,6 +34,5 @@ def tabulate(
         **columns.numbered("centroid", clicks[:, spanned]),
         "reason": in_words(fits.status, fits.reasons),
     }
-    return columns.describe(
-        pd.DataFrame(table, copy=False), space, method, TableKind.SNAPS
-    )
+    frame = pd.DataFrame(table, copy=False)
+    return with_patient_columns(columns.describe(frame, space, method, TableKind.SNAPS))

@@ -41,6 +41,7 @@ def fit_groups(
     seed: int = 0,
     axes: ArrayLike | None = None,
     spheroid: bool = False,
+    tolerance: float | None = None,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> pd.DataFrame:
@@ -72,6 +73,8 @@ def fit_groups(
         As in `fit_ellipsoid`, the same for all groups.
     spheroid : bool
         In 3D, make two radii equal.
+    tolerance : float, optional
+        As in `fit_ellipsoid`.
     progress : callable, optional
         Called with (done, total) as the work goes on.
     cancel : threading.Event, optional
@@ -105,6 +108,7 @@ def fit_groups(
         seed=seed,
         axes=axes,
         spheroid=spheroid,
+        tolerance=tolerance,
     )
     return table
 

@@ -20,6 +20,7 @@ from ..core.space import Space
 from ..core.tasks import Monitor
 from ..solvers.api.checks import check_weights
 from ..table import columns
+from ..table.in_patient import with_patient_columns
 from ..table.placing import lift, locations
 from .groups import sort_groups, tabulate
 from .planes import IN_PLANE
@@ -206,7 +207,7 @@ def _with_positions(
         index = index if (index % 1).any() else index.astype(int)
         table.insert(2 + 2 * i, f"position_{axis}", places[:, space.world_axes[axis]])
         table.insert(3 + 2 * i, f"index_{axis}", index)
-    return space.store(table)
+    return with_patient_columns(space.store(table))
 
 
 def _as_ellipsoids(ellipses: pd.DataFrame, space: Space) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..core.arrays import Array
 from ..core.errors import choose
 from ..table.columns import bare
-from ..table.decision import CLASS, DECISIONS, EXCLUDED, KEPT
+from ..table.decision import DECISIONS, EXCLUDED, KEPT
 from .rules import Region
 
 
@@ -36,10 +36,10 @@ class Decisions(NamedTuple):
             excluded=excluded | chosen if decision == EXCLUDED else excluded,
         )
 
-    def with_class(self, ids: Array, name: str) -> Self:
-        """The decisions with a class for these objects or, with "", none of the user's."""
-        classes = pd.Series([name or None] * len(ids), dtype=object)
-        return self.with_columns(ids, classes.to_frame(CLASS))
+    def with_text(self, ids: Array, column: str, text: str) -> Self:
+        """The decisions with a class or a name for these objects. "" takes the user's away."""
+        texts = pd.Series([text or None] * len(ids), dtype=object)
+        return self.with_columns(ids, texts.to_frame(column))
 
     def concern(self, ids: Array) -> Array:
         """The mask of the objects that anything has been decided about."""

@@ -25,9 +25,11 @@ from ..table.decision import (
     EXCLUDED,
     FILTER,
     KEPT,
+    NAME,
     is_excluded,
     is_kept,
 )
+from ..table.irregular import is_only_irregular
 from .decisions import Decisions
 from .digests import table_digest
 from .identities import (
@@ -388,13 +390,13 @@ class ResultModel:
     ) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:
         """A copy of `our_table` with the user's columns; and by its heading, the name of each.
 
-        None takes the place of a number of ours. But the user may correct a class, or a column
-        that their script has added to its table.
+        None takes the place of a number of ours. But the user may correct a name, a class,
+        or a column that their script has added to its table.
         """
         table, names = table.copy(deep=False), {}
         columns = self.decisions.columns_of(self.ids) if self.decisions.columns else {}
         for name, values in columns.items():
-            if (name == CLASS or self._is_of_script(name)) and name in table:
+            if (name in (CLASS, NAME) or self._is_of_script(name)) and name in table:
                 edited = (
                     table[name].astype(object).mask(values.notna().array, values.array)
                 )
@@ -453,8 +455,14 @@ class ResultModel:
 
     @property
     def in_doubt(self) -> Array:
-        """The mask of the rows that are flagged, and neither kept nor excluded."""
-        return self.listed("flagged") & ~(self.kept | self.excluded)
+        """The mask of the rows that are flagged for more than their shape, and undecided."""
+        return self.listed("flagged") & ~(self.irregular | self.kept | self.excluded)
+
+    @property
+    def irregular(self) -> Array:
+        """The mask of the organs and lesions that are only no ellipsoids."""
+        make = partial(is_only_irregular, self.table)
+        return self._remembered("irregular", (self.table,), make)
 
     @property
     def decided_labels(self) -> list[Any]:

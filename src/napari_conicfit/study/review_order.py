@@ -25,7 +25,8 @@ def doubts(model: ResultModel) -> Array:
     with np.errstate(divide="ignore", invalid="ignore"):
         error = np.nan_to_num(np.fmax(area_std / area, volume_std / volume)).clip(0, 1)
     doubt = error if np.isnan(score).all() else np.nan_to_num(1 - score)
-    return doubt + 2 * model.listed("flagged") - 4 * (model.excluded_by > 0)
+    is_flagged = model.listed("flagged") & ~model.irregular
+    return doubt + 2 * is_flagged - 4 * (model.excluded_by > 0)
 
 
 def sort_keys(model: ResultModel, column: str | None) -> pd.Series:

@@ -20,6 +20,7 @@ from .kind import FITTED_TO, TableKind
 _POWERS = {
     r"(center|centroid|vertex|radius|low|high|extent)_\d+|perimeter|focal_length|rms": 1,
     "feret_(max|min|slice|slice_short)|equivalent_diameter|distance": 1,
+    "diameter_(lr|ap|si)": 1,
     "area|surface_area": 2,
 }
 _ANGLES = ("orientation", "azimuth", "elevation", "roll")

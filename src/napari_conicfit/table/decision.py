@@ -10,6 +10,7 @@ KEPT, EXCLUDED = "kept", "excluded"
 DECISIONS = ("", KEPT, EXCLUDED)
 FILTER = "excluded_by"  # the filter that has excluded a row, if one has
 CLASS = "class"
+NAME = "name"
 
 
 def _has_decision(table: pd.DataFrame, decision: str) -> Array:

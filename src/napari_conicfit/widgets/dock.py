@@ -23,13 +23,14 @@ from .keys import WindowKeys
 from .measure.tab import MeasureTab
 from .panel import Panel
 from .parts import Scrolled, Tab, alive, button, group, row, tell, warning
+from .planes.page import PlanesPage
 from .project.bar import ProjectBar
 from .review.tab import ReviewTab
 from .table.view import CaseTable
 
 MESSAGE_LINES = 6
 # The page below the canvas that a tab opens.
-PAGES = {"Review": "Gallery", "Compare": "Comparison"}
+PAGES = {"Review": "Gallery", "Compare": "Groups"}
 _NARROW_TABS = "QTabBar::tab { min-width: 0px; padding: 3px 5px; }"
 
 
@@ -56,9 +57,14 @@ class Dock(Container):
             name: getattr(self, name.lower())
             for name in ("Find", "Fit", "Review", "Measure", "Compare", "Export")
         }
-        pages = self.table.native, self.review.gallery.native, self.compare.plot.canvas
-        names = "Table", "Gallery", "Comparison"
-        self.panel = Panel(workspace.viewer, dict(zip(names, pages, strict=True)))
+        self.planes = PlanesPage(workspace, self.find.click)
+        pages = {
+            "Table": self.table.native,
+            "Gallery": self.review.gallery.native,
+            "Planes": self.planes.native,
+            "Groups": self.compare.plot.canvas,
+        }
+        self.panel = Panel(workspace.viewer, pages)
         self.table_button = button("Table", "List the objects of the chosen case.")
         self.job = JobBar()
         self.add = AddMenu(workspace, self.job)
@@ -74,6 +80,8 @@ class Dock(Container):
         on_click(self.undo_button, steps.undo)
         on_click(self.redo_button, steps.redo)
         on_click(self.table_button, self.show_table)
+        on_click(self.find.planes_button, self.show_planes)
+        self.export.labels_saved.connect(self.run.run_waiting)
         self.fit.fitted.connect(self.show_table)
         for section in self.measure.sections:
             section.run_wanted.connect(self.run.run_waiting)
@@ -129,6 +137,10 @@ class Dock(Container):
         """List the chosen case below the canvas."""
         if self._is_open:
             self.panel.show_page("Table")
+
+    def show_planes(self) -> None:
+        """Show the chosen volume's other two planes below the canvas."""
+        self.panel.show_page("Planes")
 
     def set_open(self, is_open: bool) -> None:
         """Note that it is in the window, or that the user has closed it. Nothing is lost."""

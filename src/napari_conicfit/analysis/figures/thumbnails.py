@@ -7,13 +7,15 @@ import pandas as pd
 import scipy
 
 from ...core.arrays import Array
+from ...core.contrast_limits import ct_window
 from ...core.space import Space
 from ...table.placing import bodies_of, locations
 from ..channels import Channels
-from .contrast import Contrast, blend
+from .contrast import PERCENTILES, Contrast, blend, usual_contrasts
 from .sections import sections_through
 
 MARGIN = 1.7  # from an object's centre to the picture's edge, in its longest radius
+MOST_SAMPLED = 2**19  # voxels, for the contrast
 WITHOUT_FIT = 12  # voxels, the radius that is shown of an object with no fit
 
 
@@ -25,9 +27,16 @@ class Thumbnail(NamedTuple):
 
 
 def thumbnail(
-    row: pd.DataFrame, channels: Channels | None, contrasts: list[Contrast], side: int
+    row: pd.DataFrame,
+    channels: Channels | None,
+    contrasts: list[Contrast],
+    side: int,
+    half_width: float = 0,
 ) -> Thumbnail:
-    """That of a table's only row, in square pixels. It is black where there is no image."""
+    """That of a table's only row, in square pixels. It is black where there is no image.
+
+    `half_width` is in world units, and by default suits the object.
+    """
     space = Space.of(row)
     grid = (
         space if channels is None else space.named(affine=channels.grid.affine.tolist())
@@ -45,7 +54,7 @@ def thumbnail(
     reach = (bodies.reach[:, axes] * steps).max(initial=0) or WITHOUT_FIT * steps.min()
     reach = min(reach, (shape[axes] * steps).max()) if channels else reach
     # From steps along the axes to pixels down and across, and from the centre.
-    to_pixels = section.to_page[::-1] * side / (2 * MARGIN * reach)
+    to_pixels = section.to_page[::-1] * side / (2 * (half_width or MARGIN * reach))
     middle = (side - 1) / 2
     pixels = np.zeros((side, side, 3), np.uint8)
     if channels is not None:
@@ -79,3 +88,18 @@ def _sampled(
         for x in np.moveaxis(picture, -1, 0)
     ]
     return (255 * np.stack(planes, -1)).astype(np.uint8)
+
+
+def image_contrasts(channels: Channels) -> list[Contrast]:
+    """Each channel has the range of the image's middle, so a case's objects look alike."""
+    grid = channels.grid
+    if grid.rgb and grid.data.dtype == np.uint8:
+        return usual_contrasts(3, True, (0, 255))
+    side = int(MOST_SAMPLED ** (1 / len(grid.shape)))
+    box = tuple(slice(max((n - side) // 2, 0), (n + side) // 2 + 1) for n in grid.shape)
+    values = channels.read(box).reshape(-1, len(channels.names)).astype(float)
+    if (window := grid.window or ct_window(values)) and values.shape[1] == 1:
+        return usual_contrasts(1, False, window)
+    limits = np.percentile(np.nan_to_num(values), PERCENTILES, axis=0).T.tolist()
+    contrasts = usual_contrasts(len(limits), grid.rgb, None)
+    return [x._replace(limits=tuple(y)) for x, y in zip(contrasts, limits, strict=True)]

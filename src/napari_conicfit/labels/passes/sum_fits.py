@@ -193,7 +193,10 @@ def conclude(sums: Sums, fits: Fits, findings: Findings, grid: VoxelGrid) -> Sol
     # A misshapen label has large errors for that reason, unless too little of it is seen.
     first = (
         (shape != Reason.NONE)
-        & (findings.coverage > np.where(shape == Reason.NECK, NECK_SEEN, WELL_SEEN))
+        & (
+            findings.coverage
+            > np.where(np.isin(shape, (Reason.NECK, Reason.BENT)), NECK_SEEN, WELL_SEEN)
+        )
         & thick
     )
     reasons = np.where(first | (size == Reason.NONE), shape, size)

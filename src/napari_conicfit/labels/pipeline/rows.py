@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...core.anatomical import ras_directions
 from ...core.arrays import Array
 from ...core.blas import one_blas_thread
 from ...core.errors import OK
@@ -20,6 +21,7 @@ from ...solvers.batch.fits import Fits
 from ...solvers.batch.methods import Method
 from ...split.pieces import count_pieces
 from ...table import columns
+from ...table.in_patient import with_patient_columns
 from ..passes.bounding import conclude_bounding, enclosing_fits, inscribed_fits
 from ..passes.calipers import Hulls, calipers, slices_first
 from ..passes.dice import Overlap
@@ -60,6 +62,7 @@ class _Objects(NamedTuple):
     centroids: Array  # in the label frame
     n_faces: Array
     sizes: Array
+    boxes: Array | None  # the voxels that each spans on each axis, in a patient
 
 
 class _Pass(NamedTuple):
@@ -206,6 +209,9 @@ def run_passes(
         sums.mean_of(object_sums, sums.VOXELS),
         object_sums.vectors(sums.FACE_COUNTS).sum(1).astype(np.int64),
         object_sums.data[:, sums.VOXELS] * job.grid.voxel,
+        None
+        if ras_directions(job.space) is None
+        else object_sums.vectors(sums.HIGH) - object_sums.vectors(sums.LOW) + 1,
     )
     rows.object_sums = sums.empty(len(job.grid.linear))
     return lambda: pd.DataFrame(_columns(job, objects, rows), copy=False)
@@ -229,7 +235,7 @@ def _columns(job: LabelJob, objects: _Objects, rows: _Rows) -> dict[str, Any]:
     reasons = in_words(fits.status, fits.reasons)
     for row in np.flatnonzero(rows.pieces > 1):
         reasons[row] = IN_N_PIECES.format(rows.pieces[row])
-    return {
+    table = {
         **columns.identity_columns(space, objects.labels, fits.status, world, indices),
         **columns.shape_columns(fits),
         "n_points": objects.n_faces,
@@ -243,3 +249,8 @@ def _columns(job: LabelJob, objects: _Objects, rows: _Rows) -> dict[str, Any]:
         **rows.last_columns,
         **({N_PIECES: rows.pieces} if (rows.pieces > 1).any() else {}),
     }
+    if objects.boxes is None:
+        return table
+    boxes = objects.boxes[:, np.argsort(job.layout.axes)]
+    placed = space.named(shape=job.labels.shape).store(pd.DataFrame(table))
+    return {str(k): x.array for k, x in with_patient_columns(placed, boxes).items()}

@@ -30,6 +30,8 @@ ROUGH = {2: 0.15, 3: 0.13}
 # Two lobes side by side are at least this elongated, and have a waist beyond NECK_WAIST.
 LOBED_ELONGATION = 1.2
 NECK_WAIST = {2: 0.19, 3: 0.24}
+# A bend or a notch on one side makes at most this waist, and at least this `bend`.
+MOST_WAIST_IF_BENT, LEAST_BEND = 0.36, 0.15
 # A hole or a notch pulls the fit inside its label. The fill is then over this, plus the jitter.
 MOST_FILL = 1.04
 # A shell or a fold has a `compactness` under the first. Under the second, a label may be in
@@ -70,15 +72,20 @@ def _faults(sums: Sums, findings: Findings, grid: VoxelGrid) -> tuple[Array, Arr
     )
     is_like_cut = _is_like_a_cut_ellipsoid(sums, findings, moments, d)
     has_unequal_lobes = is_like_cut & is_oblong & (moments.waist > MOST_WAIST_IF_CUT[d])
+    has_neck = (
+        (moments.waist > NECK_WAIST[d])
+        | (seems_merged & (moments.waist > 0))
+        | has_unequal_lobes
+    )
+    is_bent = (moments.waist < MOST_WAIST_IF_BENT) & (moments.bend > LEAST_BEND)
     # The first that applies is the reason.
     causes = {
         Reason.TUBE: _is_tube(findings, moments, d),
         Reason.HOLLOW: (compact < LEAST_COMPACT) | has_hole,
         Reason.FLAT_SIDE: (is_like_cut & ~has_unequal_lobes)
         | _is_flat_across_an_axis(findings, moments, d),
-        Reason.NECK: (moments.waist > NECK_WAIST[d])
-        | (seems_merged & (moments.waist > 0))
-        | has_unequal_lobes,
+        Reason.BENT: has_neck & is_whole & (d == 3) & is_bent,
+        Reason.NECK: has_neck,
         Reason.IRREGULAR: seems_merged
         | is_overfull
         | (evidence.roughness > ROUGH[d])

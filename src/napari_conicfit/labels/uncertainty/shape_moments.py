@@ -41,6 +41,7 @@ class ShapeMoments(NamedTuple):
     """How labels differ from ellipsoids that are whole, or cut as they are."""
 
     skew: Array  # the norm of the difference in the third moments
+    bend: Array  # its part that says how far the ends lie to one side of the middle
     waist: Array  # what the fourth moment along the long axis lacks; a neck has much
     # For whole labels: the difference from the nearest ellipsoid with a flat side, as a
     # share of that side's own signature, and the norm of that signature.
@@ -179,6 +180,7 @@ def shape_moments(sums: Sums, evidence: Evidence, grid: VoxelGrid) -> ShapeMomen
         return products[:, 1 : d + 1, pair], products[:, pair[..., None, None], pair]
 
     skew = np.sqrt((scatter[:, 1 : d + 1, d + 1 :] ** 2).sum((1, 2)))
+    bend = np.linalg.norm(scatter[:, 2 : d + 1, pair[0, 0]], axis=1)
     waist = balls.tttt[0] - scatter[:, pair[0, 0], pair[0, 0]]
     if len(cut := cut_rows(sums, evidence)):
         cuts = Cuts.of(sums.take(cut), grid)
@@ -195,4 +197,4 @@ def shape_moments(sums: Sums, evidence: Evidence, grid: VoxelGrid) -> ShapeMomen
     if len(rows := np.flatnonzero(whole & (skew > least))):
         off_flat[rows], flat[rows] = _nearest_flat_side(*moments(rows))
     blunt = np.where(whole, _bluntness(sums, bases, grid), 0)
-    return ShapeMoments(skew, waist, off_flat, flat, blunt)
+    return ShapeMoments(skew, bend, waist, off_flat, flat, blunt)

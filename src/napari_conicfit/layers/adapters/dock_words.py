@@ -20,6 +20,7 @@ _ADVICE = {
     Reason.NOT_STRAIGHT: "set Shape to any conic",
     Reason.IRREGULAR: "its own size is label_size",
     Reason.NECK: "if it is two objects, set Objects to separate clumps",
+    Reason.BENT: "if it is two objects, set Objects to separate clumps",
     Reason.TUBE: _BY_SLICE,
     Reason.HOLLOW: "tick Fill holes",
     Reason.PIECES: "set Objects to connected pieces",

@@ -209,6 +209,7 @@ class Annotator:
         channel: str | None = None,
         contrast_limits: ArrayLike | str | None = None,
         radius_range: ArrayLike | None = None,
+        through: bool = False,
     ) -> None:
         """Turn snapping on or off. Objects that are snapped already stay as they are.
 
@@ -231,6 +232,8 @@ class Annotator:
             As in `snap`, such as a CT window. They are saved with the examples.
         radius_range : (least, greatest), optional
             As in `detect`.
+        through : bool
+            All points are on the edge, as in `snap_through`, and a drag is a diameter.
         """
         settings = SnapSettings(
             on,
@@ -239,6 +242,7 @@ class Annotator:
             channel,
             check_limits(contrast_limits),
             check_radius_range(radius_range),
+            bool(through),
         )
         if on:
             settings.intensities(intensities_of(self._image))

@@ -164,6 +164,11 @@ class AnnotationFitter:
         self.table = self._drawn = table
         self._made_from = self._inputs()
 
+    def empty_table(self) -> pd.DataFrame:
+        """The columns of a table of these clicks, even before the first fit has arrived."""
+        none = np.zeros(len(self._annotation.clicks.points), bool)
+        return self.clicks(none, self._annotation.options).fit(Monitor())
+
     def whole_table(self) -> pd.DataFrame:
         """The table as it would be if the current object were accepted."""
         used = np.ones(len(self._annotation.clicks.points), bool)
@@ -248,11 +253,13 @@ class AnnotationFitter:
         measurable = self._measurable(accepted) if adds_measures else None
         is_same_image = inputs == self._made_from
         earlier = self.fits if is_same_image else self.fits._replace(learned=None)
-        table = self.table
+        table, others = self.table, self._annotation.examples
 
         def work(monitor: Monitor) -> tuple[AnnotationFits, pd.DataFrame]:
             drawing.load_shapes()
-            fits = fit_annotation(accepted, current, image, settings, earlier, monitor)
+            fits = fit_annotation(
+                accepted, current, image, settings, earlier, monitor, others
+            )
             if is_same_image and fits.table is earlier.table:
                 return fits, table
             return fits, with_measures(fits.table, measurable, adds_measures, monitor)
@@ -271,7 +278,7 @@ class AnnotationFitter:
             clicks.seeds,
             clicks.space,
             self._sphere,
-            self._annotation.snap.on,
+            self._annotation.snap,
         )
 
     def _arrived(

@@ -129,18 +129,31 @@ class Mouse:
         def is_drag() -> bool:
             return bool(np.linalg.norm(event.pos - pressed) >= LEAST_DRAG)
 
-        if not is_new and (grip := self._grip(start)) is not None:
+        snap = self._annotation.snap
+        if (
+            not (is_new or (snap.on and snap.through))
+            and (grip := self._grip(start)) is not None
+        ):
             yield from self._drag_outline(grip, event, is_drag)
             return
         yield
         while event.type == "mouse_move":
             yield
-        if self._annotation.snap.on and is_drag():
-            space = self._space()
-            moved = (layer.world_to_data(event.position) - start)[list(space.fit_axes)]
-            radius = float(np.linalg.norm(space.linear @ moved) / space.steps.min())
-            self._binding.gesture = Gesture(radius, is_new)
-            layer.add(start)
+        if snap.on and is_drag():
+            self.add_drag(start, np.array(layer.world_to_data(event.position)), is_new)
+
+    def add_drag(self, start: Array, end: Array, is_new: bool = False) -> None:
+        """Add a diameter, or a snap with its radius. The ends are in the layer's data."""
+        if self._annotation.snap.through:
+            self._binding.gesture = Gesture(is_new=is_new)
+            self._points.add([start, end])
+            return
+        space = self._space()
+        moved = space.linear @ (end - start)[list(space.fit_axes)]
+        self._binding.gesture = Gesture(
+            float(np.linalg.norm(moved) / space.steps.min()), is_new
+        )
+        self._points.add(start)
 
     def _drag_outline(
         self, grip: Grip, event: Any, is_drag: Callable[[], bool]

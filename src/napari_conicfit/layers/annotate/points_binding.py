@@ -106,7 +106,10 @@ class PointsBinding:
 
     def _take_edit(self, are_snaps: bool) -> None:
         """Make the layer's edit a step or, if it cannot be one, take it back."""
-        gesture, again = self.gesture, None
+        gesture, again = (
+            self.gesture._replace(is_on_edge=self._annotation.snap.through),
+            None,
+        )
         self.gesture = Gesture()
         try:
             clicks = self._read()

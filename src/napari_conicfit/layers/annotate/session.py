@@ -6,6 +6,7 @@ import pandas as pd
 from napari.layers import Layer, Points
 from psygnal import Signal
 
+from ...core.arrays import Array
 from ...study.annotation.model import Annotation
 from ..adapters.background import SHORT_WAIT
 from ..adapters.dock_words import reason_in_dock_words
@@ -50,6 +51,13 @@ class WindowAnnotator(Annotator):
     def obstacle(self) -> str:
         """Why a click would add no point just now; empty if it would."""
         return self._mouse.obstacle()
+
+    def click(self, start: Array, end: Array | None) -> None:
+        """Take a click or a drag from elsewhere than the canvas, in the layer's data."""
+        if end is not None and self._annotation.snap.on:
+            self._mouse.add_drag(start, end)
+        elif end is None:
+            self.points.add(start)
 
     def pause(self, is_paused: bool) -> None:
         """While it is paused, a click selects an object and adds no point."""

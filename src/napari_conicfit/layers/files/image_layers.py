@@ -14,6 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from ...core import image as core_image
 from ...core.anatomical import TO_RAS, flips
 from ...core.arrays import Array, is_lazy
+from ...core.contrast_limits import ct_window
 from ...core.files import ColourError, reading
 from ...core.layer_geometry import frame_of, layer_affine, levels_of
 from ...core.looks_like_labels import sample_rows, why_no_mask
@@ -90,7 +91,8 @@ def voxels_and_style(
                 levels = list(map(_as_integers, levels))
         else:
             kind = "image"
-            style = {"contrast_limits": _contrast(rows), "rgb": False}
+            limits = image.window or ct_window(rows) or _contrast(rows)
+            style = {"contrast_limits": limits, "rgb": False}
             levels = [x if x.dtype.isnative else _native(x) for x in levels]
     return levels if many else levels[0], style | {"multiscale": many}, kind
 
@@ -295,4 +297,5 @@ def turn_camera(viewer: ViewerModel, orientation: Sequence[str]) -> None:
             event.source.events.removed.disconnect(put_back)
             camera.orientation2d = before
 
-    viewer.layers.events.removed.connect(put_back)
+    # After several turns, the latest is put back first.
+    viewer.layers.events.removed.connect(put_back, position="first")

@@ -6,13 +6,12 @@ from concurrent.futures import Future
 from contextlib import suppress
 from functools import lru_cache, partial
 
-import numpy as np
 import pandas as pd
 from psygnal import Signal
 
 from ...analysis.channels import Channels
-from ...analysis.figures.contrast import PERCENTILES, Contrast, usual_contrasts
-from ...analysis.figures.thumbnails import Thumbnail, thumbnail
+from ...analysis.figures.contrast import Contrast
+from ...analysis.figures.thumbnails import Thumbnail, image_contrasts, thumbnail
 from ...analysis.inputs import image_under
 from ...core.arrays import Array
 from ...core.tasks import Monitor
@@ -29,7 +28,6 @@ from .all_cases import AllCases
 
 MOST_KEPT = 1500  # pictures
 MOST_WAITING = 200
-MOST_SAMPLED = 2**19  # voxels, for the contrast
 Source = Callable[[pd.DataFrame], tuple[Channels | None, list[Contrast]]]
 
 
@@ -109,7 +107,7 @@ class Pictures:
             ):  # as for points, which have no voxels
                 layers = channels_for([layer])
                 channels = channels_in_table(layers, row, result.source)
-        return lambda _: (channels, _contrasts(channels) if channels else [])
+        return lambda _: (channels, image_contrasts(channels) if channels else [])
 
 
 @lru_cache(maxsize=3)
@@ -123,17 +121,4 @@ def _of_case(
     files = _files_of(case, recipe)
     image = files.image if files.has_image else files.labels
     channels = Channels.of(image_under(row, image, None, None, None))
-    return channels, _contrasts(channels)
-
-
-def _contrasts(channels: Channels) -> list[Contrast]:
-    """Each channel has the range of the image's middle, so a case's objects look alike."""
-    grid = channels.grid
-    if grid.rgb and grid.data.dtype == np.uint8:
-        return usual_contrasts(3, True, (0, 255))
-    side = int(MOST_SAMPLED ** (1 / len(grid.shape)))
-    box = tuple(slice(max((n - side) // 2, 0), (n + side) // 2 + 1) for n in grid.shape)
-    values = channels.read(box).reshape(-1, len(channels.names)).astype(float)
-    limits = np.percentile(np.nan_to_num(values), PERCENTILES, axis=0).T.tolist()
-    contrasts = usual_contrasts(len(limits), grid.rgb, None)
-    return [x._replace(limits=tuple(y)) for x, y in zip(contrasts, limits, strict=True)]
+    return channels, image_contrasts(channels)

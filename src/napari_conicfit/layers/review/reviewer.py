@@ -15,6 +15,7 @@ from ...core.tasks import Monitor
 from ...study.decisions import Decisions
 from ...study.result_model import ResultModel
 from ...study.review_order import Order, sort_keys
+from ...table.decision import CLASS, NAME
 from ..adapters.background import SHORT_WAIT, BackgroundTask
 from ..adapters.window import has_window
 from ..annotate.clicks_layers import OpenAnnotations
@@ -163,8 +164,12 @@ class Reviewer(WorkspacePart):
 
     def classify(self, name: str) -> None:
         """Give the selected objects a class or, with "", take the user's own away."""
-        self._change(lambda decisions, ids: decisions.with_class(ids, name))
+        self._change(lambda decisions, ids: decisions.with_text(ids, CLASS, name))
         self._cases.classes_given.add(name)
+
+    def rename(self, name: str) -> None:
+        """Give the selected objects a name or, with "", take the user's own away."""
+        self._change(lambda decisions, ids: decisions.with_text(ids, NAME, name))
 
     def go_on(self) -> bool:
         """Go to the next object that has no decision. Returns whether there is one."""

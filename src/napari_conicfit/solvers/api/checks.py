@@ -58,6 +58,7 @@ def check_options(
     allow_degenerate: bool = False,
     axes: ArrayLike | None = None,
     spheroid: bool = False,
+    tolerance: float | None = None,
 ) -> Options:
     """The options of `fit_ellipsoid`, for points in d dimensions."""
     choose(method, METHODS, "method")
@@ -66,6 +67,10 @@ def check_options(
         raise FitError(
             f"Method {method!r} is limited to {traits.max_ndim} dimensions, "
             f"and points of this shape have {d}. Give one row for each point."
+        )
+    if tolerance is not None and not (robust and 0 < tolerance < np.inf):
+        raise ValueError(
+            f"tolerance must be a positive distance, and needs robust=True. It is {tolerance}."
         )
     given_none = center is k is max_radius is axes is None
     if given_none and not (robust or allow_degenerate or spheroid):  # the usual case
@@ -104,7 +109,7 @@ def check_options(
     directions = None if axes is None else _check_axes(axes, d)
     return Options(
         METHODS[method], bool(robust), seed, fixed, k, limit, bool(allow_degenerate),
-        directions, bool(spheroid),
+        directions, bool(spheroid), tolerance,
     )  # fmt: skip
 
 

@@ -20,6 +20,7 @@ from ..estimators.constrained import constrained
 from ..estimators.filled import ProjectionNotes, fit_moments, fit_projections
 from ..estimators.quadrics import on_surface
 from ..estimators.robust import find_inliers
+from ..estimators.within_tolerance import inliers_within
 from ..refinement.patterns import judge_patterns
 from ..refinement.steps import refined, unrefined
 
@@ -58,7 +59,8 @@ def fit_batch(groups: PointGroups, options: Options, monitor: Monitor) -> Outcom
     method = options.method
     inliers = None if groups.weights is None else groups.weights > 0
     if options.robust:
-        inliers, checked = find_inliers(groups, options, monitor)
+        find = find_inliers if options.tolerance is None else inliers_within
+        inliers, checked = find(groups, options, monitor)
         groups = groups.only(inliers)
     clouds = gather(groups, options.center, options.needed(groups.ndim))
     notes: ProjectionNotes = {}

@@ -34,6 +34,7 @@ def fit_ellipsoid(
     seed: int = 0,
     axes: ArrayLike | None = None,
     spheroid: bool = False,
+    tolerance: float | None = None,
 ) -> EllipsoidFit:
     """Fit an ellipsoid to points on its surface, in two or more dimensions.
 
@@ -65,6 +66,9 @@ def fit_ellipsoid(
         Perpendicular directions, a row each and in any order, that the fit's axes keep.
     spheroid : bool
         In 3D, make two radii equal: whichever two fit best.
+    tolerance : float, optional
+        For `robust`: inliers lie within this distance, and need not be half of the points. So
+        the fit finds a part of a surface, such as the head of a bone.
 
     Returns
     -------
@@ -99,7 +103,17 @@ def fit_ellipsoid(
     array = check_points(points)
     n, d = array.shape
     options = check_options(
-        d, method, robust, seed, center, k, max_radius, allow_degenerate, axes, spheroid
+        d,
+        method,
+        robust,
+        seed,
+        center,
+        k,
+        max_radius,
+        allow_degenerate,
+        axes,
+        spheroid,
+        tolerance,
     )
     masses = check_weights(weights, n)
     check_unweighted(masses, method)

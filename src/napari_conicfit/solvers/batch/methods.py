@@ -117,6 +117,7 @@ LABEL_OPTIONS = (
 POINT_OPTIONS = (
     "shape",
     "robust",
+    "tolerance",
     "seed",
     "center",
     "k",

@@ -28,6 +28,7 @@ class Options(NamedTuple):
     allow_degenerate: bool = False
     axes: Array | None = None
     spheroid: bool = False
+    tolerance: float | None = None
 
     @property
     def centred(self) -> bool:

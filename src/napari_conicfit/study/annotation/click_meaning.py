@@ -50,6 +50,7 @@ class Gesture(NamedTuple):
 
     radius: float | None = None  # from a drag, in the shortest voxel step
     is_new: bool = False  # it is for a new object, even inside another
+    is_on_edge: bool = False  # as all are while diameters are drawn
 
 
 def radial_positions(table: pd.DataFrame, point: Array) -> pd.Series:
@@ -90,6 +91,7 @@ def with_meanings(
         earlier = np.flatnonzero((ids == current)[:new] & ~dropped[:new])
         of_current = [seeds[i] for i in earlier]
         click = _read(clicks.points[new], gesture, of_current, fits, snap_at)
+        gesture = gesture._replace(is_new=gesture.is_new and not gesture.is_on_edge)
         if click.meaning is _Meaning.AGAIN:
             dropped[new], again = True, click.object_id
         elif click.meaning is not _Meaning.EDGE:
@@ -115,6 +117,13 @@ def _read(
     seed = next(filter(None, seeds), None)
     in_current = radial_positions(fits.preview, point)
     reach = min(in_current, default=np.inf)
+    if gesture.is_on_edge:
+        is_first = gesture.is_new or not seeds
+        return (
+            _Click(_Meaning.NEW, Seed(is_on_edge=True))
+            if is_first
+            else _Click(_Meaning.EDGE)
+        )
     if gesture.radius or gesture.is_new:
         is_redone = gesture.radius and seed and len(seeds) == 1 and not gesture.is_new
         replaces = is_redone and seed and (reach < 1 or not seed.is_sound)

@@ -9,8 +9,11 @@ import pandas as pd
 from ...core.arrays import Array
 from ...core.errors import OK, FitError
 from ...core.image import Image
+from ...core.reasons import Reason
 from ...core.space import Space
 from ...core.tasks import Monitor
+from ...detection.clicks import failed
+from ...detection.examples import Examples
 from ...detection.fit_clicks import fit_clicks
 from ...detection.inputs import POLARITIES
 from ...detection.learned.appearance import Appearance
@@ -18,6 +21,7 @@ from ...detection.learned.search import Search
 from ...detection.like import Taught, taught_by
 from ...detection.seeds import Seed, Seeds
 from ...detection.snap import snap_each
+from ...detection.through import fit_through, usual_shape
 from ...table.members import remember_members
 from .click_state import ClickState
 from .model import SnapSettings
@@ -54,13 +58,42 @@ class ClicksToFit(NamedTuple):
         remember_members(table, members)
         return table
 
+    def edge_points(self, head: int) -> Array:
+        """The points with no seed that are of the same object and time as this one."""
+        times = self.points[:, self.space.other_axes].round()
+        rows = np.flatnonzero(
+            (self.ids == self.ids[head]) & (times == times[head]).all(1)
+        )
+        return self.points[[i for i in rows if self.seeds[i] is None]]
+
+    def is_led_by_clicks(self, head: int) -> bool:
+        """Whether a seed's outline comes from its object's edge points, and not from a snap.
+
+        That is also so in a volume once they correct a snap that is flagged.
+        """
+        seed = self.seeds[head]
+        if seed is None or seed.is_on_edge:
+            return seed is not None
+        has_failed = (
+            seed.at is not None and not seed.is_sound and len(self.space.fit_axes) == 3
+        )
+        return (has_failed or seed.through is not None) and len(
+            self.edge_points(head)
+        ) > 0
+
     def waiting(self) -> dict[int, Seed]:
-        """The seeds that are new, or have moved since their snap."""
+        """The seeds that are new, have moved since their snap, or are led by other points."""
         return {
-            i: seed
-            for i, seed in enumerate(self.seeds)
-            if seed and not seed.is_for(self.points[i], self.space)
+            i: x for i, x in enumerate(self.seeds) if x and not self._is_current(i, x)
         }
+
+    def _is_current(self, head: int, seed: Seed) -> bool:
+        space = self.space
+        if not (seed.is_for(self.points[head], space) and seed.suits_voxels(space)):
+            return False
+        if self.is_led_by_clicks(head):
+            return seed.is_through(self.edge_points(head))
+        return seed.through is None
 
     def seeds_in_layer(self) -> dict[int, Seed]:
         """The seeds, by the position of their point among all of the annotation's."""
@@ -135,13 +168,17 @@ def fit_annotation(
     settings: SnapSettings,
     earlier: AnnotationFits,
     monitor: Monitor,
+    others: Examples | None = None,
 ) -> AnnotationFits:
     """Snap the seeds that are new or have moved, if there is an image, and fit all objects.
 
     The accepted objects are fitted again only if they differ from the `earlier` ones.
+    `others` are examples from other images.
     """
 
-    teacher = None if image is None else _Teacher(image, settings, earlier.learned)
+    teacher = (
+        None if image is None else _Teacher(image, settings, earlier.learned, others)
+    )
 
     def snapped(clicks: ClicksToFit, fits: AnnotationFits) -> ClicksToFit:
         if teacher is None or not (waiting := clicks.waiting()):
@@ -149,7 +186,12 @@ def fit_annotation(
         seeds = list(clicks.seeds)
         for i, seed in waiting.items():
             point = clicks.points[i]
-            seeds[i] = teacher.snapped(seed, point, clicks.space, fits, monitor)
+            if clicks.is_led_by_clicks(i):
+                seeds[i] = teacher.through(
+                    seed, point, clicks.edge_points(i), clicks.space
+                )
+            else:
+                seeds[i] = teacher.snapped(seed, point, clicks.space, fits, monitor)
         return clicks._replace(seeds=tuple(seeds))
 
     fits = earlier
@@ -183,8 +225,13 @@ class _Teacher:
     """Learns from the examples of some fits when first asked, unless an earlier one has."""
 
     def __init__(
-        self, image: Image, settings: SnapSettings, earlier: Learned | None
+        self,
+        image: Image,
+        settings: SnapSettings,
+        earlier: Learned | None,
+        others: Examples | None = None,
     ) -> None:
+        self._others = others  # from other images
         self._image = image
         self._settings = settings
         self.learned = earlier
@@ -212,6 +259,29 @@ class _Teacher:
         if self.learned.appearance is None:
             return None
         return Taught.of(Search(self.learned.appearance, self._image, space), [])
+
+    def through(self, seed: Seed, point: Array, others: Array, space: Space) -> Seed:
+        """A seed with the outline that its object's points on the edge lead."""
+        edge, inside = (
+            (np.r_[[point], others], None) if seed.is_on_edge else (others, point)
+        )
+        if seed.is_on_edge and not np.ptp(edge[:, space.fit_axes], axis=0).any():
+            fit = failed(Reason.ONE_POINT, len(space.fit_axes))
+        else:
+            fit, origin = fit_through(
+                self._image, space, edge, self._usual(space), inside
+            )
+            fit.centers[0] += space.linear @ (origin - point)[list(space.fit_axes)]
+        through = tuple(map(tuple, others.tolist()))
+        led = Seed.of(fit, point, space, seed.radius)
+        steps = tuple(space.steps.tolist())
+        return led._replace(is_on_edge=seed.is_on_edge, through=through, steps=steps)
+
+    def _usual(self, space: Space) -> Array | None:
+        is_suited = self._others is not None and self._others.ndim == len(
+            space.fit_axes
+        )
+        return usual_shape(self._others, space) if is_suited else None
 
     def snapped(
         self,
@@ -244,4 +314,5 @@ class _Teacher:
             if best.status[0] == OK:
                 break
         assert best is not None
-        return Seed.of(best, point, space, seed.radius)
+        steps = tuple(space.steps.tolist()) if seed.radius else None
+        return Seed.of(best, point, space, seed.radius)._replace(steps=steps)

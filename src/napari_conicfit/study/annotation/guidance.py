@@ -8,13 +8,20 @@ import pandas as pd
 from ...core.arrays import Array, rounded
 from ...core.space import Space
 from ...detection.seeds import Seeds
+from .model import SnapSettings
 
 ACCEPT_KEY = "Enter"
 
 
-def lack(points: Array, seeds: Seeds, space: Space, ball: bool, snapping: bool) -> str:
+def lack(
+    points: Array, seeds: Seeds, space: Space, ball: bool, snap: SnapSettings
+) -> str:
     """What the clicks of one object still lack for a fit; empty if nothing."""
-    if snapping and not len(points):
+    if snap.on and snap.through and not len(points):
+        return "Drag along its longest diameter, or click its outermost points."
+    if len(points) == 1 and seeds[0] and seeds[0].is_on_edge:
+        return "Click the opposite edge."
+    if snap.on and not len(points):
         return "Click inside an object, or drag from its middle to its edge."
     if any(seeds):
         failed = all(seed.at and not seed.body for seed in seeds if seed)
@@ -81,7 +88,9 @@ def outcome(
     text = f"Radii {radii} {Space.of(preview).unit}. "
     if row["status"] == "ok":
         text += f"Press {ACCEPT_KEY} to accept."
-        if snapped:
+        if any(seed.is_on_edge for seed in seeds if seed):
+            text += " More diameters or edge points bring it closer."
+        elif snapped:
             text += " If it is off, drag its edge."
     else:
         doubt = "Poor fit" if row["status"] == "poor_fit" else "The size is uncertain"

@@ -27,6 +27,7 @@ class SnapSettings(NamedTuple):
     channel: str | None = None
     contrast_limits: tuple[float, float] | None = None
     radius_range: tuple[float, float] | None = None
+    through: bool = False
 
     def intensities(self, image: Image | None) -> Image:
         """The channel of an image to snap on. Raises if these settings do not suit it."""

@@ -25,7 +25,7 @@ from .case_files import CaseFiles, correction_to, is_for
 from .finding import lesson_of
 from .listing import Listed, natural_key
 from .measuring import TRACKS, tracking_options
-from .names import distinct_names, paired
+from .names import date_in, distinct_names, paired
 from .recipe import Recipe
 from .running import run_cases
 from .updating import needs_fits, needs_measuring
@@ -122,13 +122,23 @@ class CaseSet:
         names = distinct_names(firsts, self.cases)
         about = zip(names, new, firsts, strict=True)
         self.put(
-            *completed, *(Case(x, *paths, date=file.date) for x, paths, file in about)
+            *completed,
+            *(
+                Case(x, *paths, date=file.date or date_in(file.name))
+                for x, paths, file in about
+            ),
         )
         return names
 
     def set_groups(self, groups: Mapping[str, str]) -> None:
         """Give cases their groups, by name."""
         self.put(*(self[name]._replace(group=x) for name, x in groups.items()))
+
+    def set_date(self, names: Iterable[str], text: str) -> None:
+        """Give cases a date like 2025-01-10 or, with "", none."""
+        if text and not (date := date_in(text)):
+            raise FitError(f"{text!r} is no date like 2025-01-10.")
+        self.put(*(self[name]._replace(date=text and date) for name in names))
 
     def set_recipe(self, recipe: Recipe) -> None:
         """The cases that it would change are waiting from now on."""

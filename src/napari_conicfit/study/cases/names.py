@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Container, Mapping, Sequence
+from datetime import date
 from fnmatch import fnmatchcase
 from itertools import count
 from pathlib import PurePath
@@ -101,6 +102,15 @@ def distinct_names(files: Sequence[Listed], taken: Collection[str]) -> list[str]
         names[i] = free_name(name, used)
         used.add(names[i])
     return names
+
+
+def date_in(text: str) -> str:
+    """The first date like 2025-01-10 in a name; else empty."""
+    match = re.search(r"(?<![0-9])[0-9]{4}-[0-9]{2}-[0-9]{2}(?![0-9])", text)
+    try:
+        return date.fromisoformat(match[0]).isoformat() if match else ""
+    except ValueError:
+        return ""
 
 
 def free_name(wanted: str, taken: Container[str]) -> str:

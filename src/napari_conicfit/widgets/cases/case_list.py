@@ -89,7 +89,9 @@ class CaseModel(QAbstractTableModel):
         ):
             return _COLORS.get(self.row(name)[-1])
         if role == Qt.ItemDataRole.ToolTipRole and name in study.cases:
-            return "\n".join(filter(None, [study[name].path, study.note(name)]))
+            return "\n".join(
+                filter(None, [study[name].path, study[name].date, study.note(name)])
+            )
         return None
 
     def setData(self, index: QModelIndex, value: Any, role: int = 0) -> bool:
@@ -185,6 +187,7 @@ class CaseList(Container):
                 "Take the groups from the names", lambda: self._steps.set_groups(groups)
             )
         if of_study := [name for name in names if name in study.cases]:
+            menu.addAction("Set the date…", lambda: self._ask_for_date(of_study))
             menu.addAction(
                 "Remove from the study", lambda: self._steps.remove_cases(of_study)
             )
@@ -192,6 +195,18 @@ class CaseList(Container):
 
     def _show_menu(self, place: QPoint) -> None:
         self.menu().popup(self.view.viewport().mapToGlobal(place))
+
+    def _ask_for_date(self, names: list[str]) -> None:
+        cases = self._cases.study.cases
+        text, is_given = QInputDialog.getText(
+            self.view,
+            "Date",
+            "The scan's date, as 2025-01-10:",
+            text=cases[names[0]].date,
+        )
+        if is_given:
+            with reported():
+                cases.set_date(names, text.strip())
 
     def _ask_for_group(self) -> None:
         groups = list(dict.fromkeys(map(self._cases.group_of, self._cases.names)))

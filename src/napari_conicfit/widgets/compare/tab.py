@@ -34,8 +34,11 @@ from ..parts import (
     warning,
 )
 from ..saving import ask_for_path, suggested_path
+from .follow_up import FollowUp
 from .plot import ComparisonPlot
 
+# The columns that say which rows count.
+_NEEDED = "status", "reason", DECISION, "coverage", "label_size", "center_0", "center_1"
 PAUSE = 150  # milliseconds after the last change
 FIGURES = {".svg": "Editable figure", ".pdf": "Editable figure", ".png": "Picture"}
 
@@ -72,7 +75,10 @@ class CompareTab(Tab):
         self.plot = ComparisonPlot()
         buttons = row(self.copy_button, self.differences_button)
         widgets = [group([self.measure, self.reference]), buttons, self.plot_button]
-        super().__init__(widgets, [self.notice, self.summary], [self.job])
+        self.follow_up = follow = FollowUp(workspace)
+        messages, jobs = [self.notice, self.summary], [self.job, follow.job]
+        super().__init__([*widgets, follow.folded], messages, jobs)
+        follow.folded.section.toggled.connect(lambda _: self.reveal(follow.folded))
         self._timer = QTimer(self.native, singleShot=True, interval=PAUSE)
         self._timer.timeout.connect(self.update)
         self._cases.changed.connect(self._on_change)
@@ -114,7 +120,7 @@ class CompareTab(Tab):
                 None, "There is nothing to compare yet. Find or fit some objects."
             )
             return
-        needed = ["status", DECISION, "coverage", CLASS, "center_0", "center_1", column]
+        needed = [*_NEEDED, column]
         is_of_cases = OF_A_CASE.fullmatch(column)
         make_table = cases.prepare_table(None if is_of_cases else needed, readers)
 

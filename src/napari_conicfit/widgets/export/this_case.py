@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QApplication
 
-from ...analysis.short_report import report
+from ...analysis.short_report import plain_report
 from ...core.anatomical import anatomical
 from ...core.space import Space
 from ...io.api.export import export_shapes
@@ -69,7 +69,7 @@ class ExportButtons:
         rows = self._table.rows(selected=True) if selected else self._rows()
         self._warn_if_stale()
         if self._table.table_model.is_report:
-            text = report_text(report(rows), "\t")
+            text = report_text(plain_report(rows), "\t")
         else:
             text = to_clipboard_text(rows)
         QApplication.clipboard().setText(text)

@@ -42,6 +42,11 @@ class SnapControls:
             text="One click outlines an object",
             tooltip="Its edge is found in the image. Otherwise, click along the edge.",
         )
+        self.through = CheckBox(
+            text="Draw diameters",
+            tooltip="For organs and lesions: drag along one to three diameters, in any plane, "
+            "or click the outermost points.",
+        )
         self.radius = LineEdit(
             label="Radius", tooltip="Roughly, in world units. May be empty."
         )
@@ -117,6 +122,7 @@ class SnapControls:
             "channel": self.channel.value,
             "contrast_limits": self.window.value,
             "radius_range": self._radius_range(),
+            "through": self.through.value,
         }
 
     def set_values(self, settings: SnapSettings) -> None:
@@ -124,6 +130,8 @@ class SnapControls:
         with self.on.changed.blocked(), self.polarity.changed.blocked():
             self.on.value = settings.on
             self.polarity.value = settings.polarity
+        with self.through.changed.blocked():
+            self.through.value = settings.through
         self.radius.value = "" if settings.radius is None else f"{settings.radius:.12g}"
         radii = settings.radius_range
         self.radius_range.value = (

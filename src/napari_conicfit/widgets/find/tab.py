@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
-from napari.layers import Image, Labels, Points
+from napari.layers import Image, Labels, Layer, Points
 
+from ...core.arrays import Array
 from ...core.layer_geometry import tag_of
 from ...layers.adapters.dock_words import in_dock_words
 from ...layers.adapters.tags import OF_CASE, is_result
@@ -20,6 +21,7 @@ from ...layers.annotate.points_binding import has_snaps
 from ...layers.annotate.session import Clicking, WindowAnnotator
 from ...layers.results.open_results import OpenResults
 from ...layers.review.all_cases import AllCases
+from ...layers.review.planes import Volume
 from ...layers.workspace.workspace import Workspace
 from ...solvers.batch.methods import DEFAULT_METHOD, Method
 from ...study.annotation.fitting import ClicksToFit
@@ -41,12 +43,10 @@ class FindTab(Tab):
         self._clicking = Clicking.of(workspace)
         self._cases = AllCases.of(workspace)
         self._followed: WindowAnnotator | None = None
-        self._current: ClicksToFit | None = (
-            None  # the object that was being clicked at last
-        )
-        self._is_following = (
-            False  # the controls are being set, which is no choice of the user's
-        )
+        # The object that was being clicked at last.
+        self._current: ClicksToFit | None = None
+        # Whether the controls are being set, which is no choice of the user's.
+        self._is_following = False
         self._choices = [
             LayerChoice(
                 viewer, "Image", "The image, or its channel, in which objects are outlined.",
@@ -64,6 +64,7 @@ class FindTab(Tab):
         )
         self.edit_button = button("Edit", "Go on clicking the selected object's edge.")
         self.delete_button = button("Delete", "Remove the selected objects (Delete).")
+        self.planes_button = button("Planes", "Show the other two planes of a volume.")
         self.grid = GridPanel(workspace)
         self.method = combo(
             "Method",
@@ -83,6 +84,7 @@ class FindTab(Tab):
         widgets = [
             *self.find.widgets,
             row(self.accept_button, self.edit_button, self.delete_button),
+            row(snap.through, self.planes_button),
             group([self.image]),
             self.grid,
             self.more,
@@ -102,7 +104,7 @@ class FindTab(Tab):
         on_click(self.delete_button, self.delete)
         for option in (self.method, self.robust):
             option.changed.connect(self._configure)
-        for choice in (snap.on, snap.polarity, snap.channel, snap.window):
+        for choice in (snap.on, snap.through, snap.polarity, snap.channel, snap.window):
             choice.changed.connect(self._set_snap)
         for field in (snap.radius, snap.radius_range):
             field.native.editingFinished.connect(self._set_snap)
@@ -170,6 +172,20 @@ class FindTab(Tab):
         """End the annotation of a layer of the user's. That of a case goes on."""
         if self.annotator is not self._cases.study.view.annotator:
             self._clicking.stop()
+
+    def click(self, layer: Layer, start: Array, end: Array | None) -> None:
+        """Take a click or a drag in another plane of a layer, if this tab is in front."""
+        view = self._cases.study.view
+        has_labels = (
+            view.result is not None and view.annotator is None and view.has(layer)
+        )
+        if self.is_current and not has_labels:
+            points = self.start().points
+
+            def place(at: Array) -> Array:
+                return np.array(points.world_to_data(layer.data_to_world(at)))
+
+            self.start().click(place(start), None if end is None else place(end))
 
     def accept(self) -> None:
         """Finish the object that is being clicked."""
@@ -285,6 +301,9 @@ class FindTab(Tab):
                 self.annotator.configure(**self._options())
 
     def _set_snap(self) -> None:
+        if self.annotator is None and self.snap.through.value and self.image.value:
+            with reported():  # so that the first drag is a diameter, and does not pan
+                self.start()
         if self.annotator is not None:
             with reported():
                 self.annotator.set_snap(self.snap.on.value, **self.snap.values())
@@ -346,6 +365,7 @@ class FindTab(Tab):
         if alive(self):
             annotator, ids = self.annotator, self.selected_ids
             self.accept_button.enabled = annotator is not None and annotator.ready
+            self.planes_button.enabled = Volume.chosen(self._workspace) is not None
             self.delete_button.enabled = bool(ids)
             self.edit_button.enabled = (
                 annotator is not None and len(ids) == 1 and ids != [annotator.current]

@@ -28,7 +28,7 @@ _SPLITS = [
     ("connected pieces", "pieces"),
     ("separate clumps", "clumps"),
 ]
-_NUMBERS = ("center", "k", "max_radius", "min_size")
+_NUMBERS = ("center", "k", "max_radius", "min_size", "tolerance")
 _WHEN_TICKED = {"contacts": "ignore", "holes": "fill"}
 _BY_METHOD = {name for method in METHODS.values() for name in method.traits.options}
 
@@ -79,6 +79,10 @@ class OptionInputs:
             ),
             "robust": check(
                 "Leave out outliers", "Finds them with no threshold; up to half."
+            ),
+            "tolerance": text(
+                "Tolerance",
+                "How far inliers lie from the fit, which may then be a small part.",
             ),
             "fit_axes": combo(
                 "Fit over",
@@ -172,7 +176,7 @@ class OptionInputs:
         names = set(options_for(layer)) or {"method"}
         ellipsoid = self._shape() == "ellipsoid" and method in METHODS
         names -= _BY_METHOD - set(METHODS[method].traits.options if ellipsoid else ())
-        names -= set() if "robust" in names else {"seed"}
+        names -= set() if "robust" in names else {"seed", "tolerance"}
         names -= set() if ellipsoid else {"center", "image", "calipers"}
         return names if getattr(layer, "multiscale", False) else names - {"level"}
 

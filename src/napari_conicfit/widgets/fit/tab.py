@@ -9,6 +9,7 @@ from napari.utils.notifications import show_warning
 from psygnal import Signal
 from qtpy.QtCore import QTimer
 
+from ...core.anatomical import TO_RAS
 from ...core.layer_geometry import tag_of
 from ...core.tasks import Monitor
 from ...layers.adapters.dock_words import in_dock_words, summary_in_dock_words
@@ -16,7 +17,7 @@ from ...layers.adapters.fit_options import by_id, with_layers
 from ...layers.adapters.fit_request import Fitted, default_group, options_for
 from ...layers.adapters.intensity_layers import given_layers
 from ...layers.adapters.split_layer import SPLIT_OPTIONS, prepare_objects
-from ...layers.adapters.tags import FROM_CLUMPS, OF_CASE
+from ...layers.adapters.tags import FRAME, FROM_CLUMPS, OF_CASE
 from ...layers.adapters.voxels import is_plain_image
 from ...layers.results.canvas.drawing import load_shapes
 from ...layers.results.canvas.scene import MOST_SHAPES
@@ -43,6 +44,7 @@ from ..parts import (
 )
 from .image_choice import ImageChoice
 from .option_inputs import OptionInputs
+from .part_by_click import PartByClick
 
 _SUMMARISED = ("table", "staleness", "options")
 
@@ -95,8 +97,14 @@ class FitTab(Tab):
         # The result's options as they were last shown, and the inputs' values then.
         self._shown_options = ""
         self._fitted_values = ""
+        self.part = PartByClick(viewer, self.layer, self.job, self.values, self._fit)
         widgets = [self.fit_button, group([self.layer, *common]), self.grid, self.more]
-        offers = [self.add_objects, self.split_button, self.grid.offers]
+        offers = [
+            self.part.button,
+            self.add_objects,
+            self.split_button,
+            self.grid.offers,
+        ]
         messages = [self.notice, self._image.warning, self.grid.warning, self.summary]
         super().__init__([*widgets, *offers], messages, [self.job])
         self.more.section.toggled.connect(lambda _: self.reveal(self.more))
@@ -172,6 +180,8 @@ class FitTab(Tab):
             self.inputs["group_by"].value = group
         if layer is not None and tag_of(layer, FROM_CLUMPS):
             self.inputs["contacts"].value = True
+        if isinstance(layer, Labels) and tag_of(layer, FRAME) in TO_RAS:
+            self.inputs["calipers"].value = True  # for the report of a patient
         self._image.guess()
         self._shown_options = ""
         self._summarise()
@@ -236,6 +246,7 @@ class FitTab(Tab):
     def _adapt(self) -> None:
         """Offer only what applies."""
         self._options.adapt()
+        self.part.adapt()
         idle = self.layer.value is not None and not self.job.running
         labels = isinstance(self.layer.value, Labels | Image)
         self.add_objects.visible = labels and self.inputs["split"].value != "none"

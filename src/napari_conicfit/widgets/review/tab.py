@@ -9,9 +9,10 @@ from ...layers.review.all_cases import AllCases
 from ...layers.review.reviewer import Reviewer
 from ...layers.review.undo import Steps
 from ...layers.workspace.workspace import Workspace
+from ...study.cases.case_set import DONE
 from ...study.result_model import ResultModel
 from ...table.decision import CLASS, EXCLUDED, KEPT
-from ..jobs import on_click
+from ..jobs import on_click, reported
 from ..parts import Folded, Tab, alive, button, note, row, tell
 from .gallery import Gallery, describe
 from .rules import RuleControls
@@ -48,9 +49,16 @@ class ReviewTab(Tab):
         self.class_button = button(
             "Give it (C)", "Give the selected objects this class."
         )
+        self.object_name = LineEdit(tooltip="Enter gives it to the selected objects.")
+        self.object_name.native.setPlaceholderText("a name, such as left kidney")
+        self.object_name.native.returnPressed.connect(self._rename)
         self.classes = Folded(
-            "Classes",
-            [row(self.class_name, self.class_button), *self.rules.classes],
+            "Names and classes",
+            [
+                self.object_name,
+                row(self.class_name, self.class_button),
+                *self.rules.classes,
+            ],
             False,
         )
         self.message, self.counts = note(), note()
@@ -98,6 +106,10 @@ class ReviewTab(Tab):
         """Give them the class that is typed."""
         self.reviewer.classify(self.class_name.value.strip())
 
+    def _rename(self) -> None:
+        with reported():
+            self.reviewer.rename(self.object_name.value.strip())
+
     def go_on(self) -> None:
         """Go to the next object. With none selected, that is the gallery's first."""
         reviewer = self.reviewer
@@ -109,7 +121,7 @@ class ReviewTab(Tab):
             tell(self.message, "No other object is left without a decision.")
 
     def finish_case(self) -> None:
-        """Mark the chosen case as reviewed, and go to the next."""
+        """Mark this case as reviewed, and go to the next that is in doubt, or else the next."""
         cases, names, name = self._cases, self._cases.names, self._cases.name
         if name is None:
             return
@@ -117,7 +129,11 @@ class ReviewTab(Tab):
         if cases.is_of_study:
             self._steps.mark_reviewed(name)
         self.reviewer.select({}, False)
-        cases.choose(names[(names.index(name) + 1) % len(names)])
+        start = names.index(name) + 1
+        others = [*names[start:], *names[:start]]
+        states = zip(others, map(cases.state_of, others[:-1]), strict=False)
+        doubtful = (x for x, (state, n) in states if state == DONE and n and n.flagged)
+        cases.choose(next(doubtful, others[0]))
 
     def _refresh_soon(self) -> None:
         if alive(self) and self.is_current:

@@ -110,7 +110,7 @@ class TableModel(QAbstractTableModel):
             self._listed = result.listed()
             self._excluded = result.excluded
             self._ok = result.listed("ok") | result.kept
-            self._irregular = is_irregular(table)
+            self._irregular = is_irregular(table) | result.irregular
             self._stale = result.stale
         self._arrange()
 

@@ -279,7 +279,7 @@ class CaseView:
         annotator.points.size = annotator.points.current_size = markers.size_on(first)
         space = space_of(annotator.points, annotation.options.get("fit_axes"))
         if not case.has_fits:
-            model.table = annotator.fitter.fits.table[:0].copy()
+            model.table = annotator.fitter.empty_table()
             space.store(model.table)
         own = Space.of(model.table).along_world_axes()
         is_on_grid = np.allclose(own.matrix, space.matrix, 1e-9, 1e-12)

@@ -84,7 +84,7 @@ def state_colors(model: ResultModel, is_light: bool) -> Array:
     """An RGBA colour for each row, which says if it is ok, flagged, kept or excluded."""
     colors = np.tile(OK[is_light], (len(model.table), 1))
     colors[model.listed("flagged")] = FLAGGED
-    colors[is_irregular(model.table)] = IRREGULAR
+    colors[is_irregular(model.table) | model.irregular] = IRREGULAR
     colors[model.kept] = KEPT[is_light]
     colors[model.excluded] = MISSING
     return colors

@@ -1,0 +1,1 @@
+"""The change of lesions between the scans of one patient."""
