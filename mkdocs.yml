@@ -46,6 +46,7 @@ nav:
       - annotating.md
       - volumes.md
       - masks.md
+      - patients.md
       - measuring.md
       - projects.md
       - scripting.md
