@@ -37,7 +37,7 @@ def scans(folder, *lesions):
 
 
 def labels_by_lesion(table):
-    return [tuple(x.label.fillna(0)) for _, x in table.groupby("lesion")]
+    return [tuple(label or 0 for label in x.label) for _, x in table.groupby("lesion")]
 
 
 def balls(*centers):

@@ -30,9 +30,8 @@ def save_zarr(path, voxels, scale=SCALE, unit="micrometer"):
         "path": "0",
         "coordinateTransformations": [{"type": "scale", "scale": scale}],
     }
-    group(path, multiscales=[{"axes": axes, "datasets": [level]}]).create_array(
-        "0", data=voxels
-    )
+    image = group(path, multiscales=[{"axes": axes, "datasets": [level]}])
+    image.create_array("0", shape=voxels.shape, dtype=voxels.dtype)[:] = voxels
     return path
 
 

@@ -187,7 +187,9 @@ def _decode_table(parts: dict[str, Any]) -> pd.DataFrame:
     ):
         raise FileError("it is damaged: a table has columns of different lengths")
     table = pd.DataFrame(floats.T, index, in_floats, copy=False)
-    table = pd.concat([table, pd.DataFrame(others, index, copy=False)], axis=1)
+    if others:  # pandas 2 warns of a part that has no columns
+        rest = pd.DataFrame(others, index, copy=False)
+        table = pd.concat([table, rest], axis=1) if in_floats else rest
     table = table.iloc[:, np.argsort([*in_floats, *others])]
     if listed:
         table.columns = [column["name"] for column in listed]
