@@ -48,6 +48,7 @@ nav:
       - masks.md
       - patients.md
       - measuring.md
+      - tracks.md
       - projects.md
       - scripting.md
   - Reference:

@@ -16,6 +16,18 @@ def embryo(name, every=3):
     return table.assign(label=table.cell, status="ok", **radii).reset_index(drop=True)
 
 
+def spoiled(table, seed=0):
+    """With 3% of the cells missed, 2% of the rows false, and a jump of ten radii half way."""
+    rng, radius = np.random.default_rng(seed), table.radius_0.median()
+    false = table[rng.random(len(table)) < 0.02].copy()
+    centers = list(table.filter(regex=r"^center_\d$"))
+    false[centers] += rng.normal(0, 2 * radius, (len(false), len(centers)))
+    false["cell"], false["mother"] = table.cell.max() + 1 + np.arange(len(false)), 0
+    seen = pd.concat([table[rng.random(len(table)) >= 0.03], false], ignore_index=True)
+    seen["center_0"] += 10 * radius * (seen.position_0 > seen.position_0.max() / 2)
+    return seen
+
+
 def nuclei(
     count=150, frames=20, d=2, step=0.3, shrink=0.9, missed=0.0, dividing=0.03, seed=0
 ):

@@ -7,6 +7,8 @@ from skimage.measure import regionprops_table
 from timing import compare, header, line, ms, race
 
 import napari_conicfit as cf
+from napari_conicfit.analysis.tracking.doubts import link_doubts
+from napari_conicfit.analysis.tracking.lineages import links_of
 
 
 def ellipsoids(counts, cell, rng):
@@ -58,16 +60,24 @@ def track():
         )
         each = ms(ours / len(table))
         line(f"{len(table):,}", ms(ours), each, ms(theirs), f"{ours / theirs:.2f}")
-    header("Movie", "Links", "Divisions", "laptrack's links", "laptrack's divisions")
+    peer = "laptrack's links", "laptrack's divisions"
+    header("Movie", "Links", "Divisions", *peer, "In doubt", "Of the wrong links")
     movies = {
         "Generated nuclei, 2D": lineages.nuclei(),
         "Twice as fast, 3% missed": lineages.nuclei(step=0.6, missed=0.03),
     }
     if lineages.EMBRYOS.is_dir():
-        movies |= {f"Embryo {x}": lineages.embryo(x) for x in ("Pm03", "Pm07")}
+        embryos = {x: lineages.embryo(x) for x in ("Pm03", "Pm07")}
+        movies |= embryos | {
+            f"{k}, spoiled": lineages.spoiled(x) for k, x in embryos.items()
+        }
     for name, table in movies.items():
-        scores = (lineages.f1(x(table)) for x in (cf.track, lineages.laptrack_alone))
-        line(name, *(f"{x:.3f}" for pair in scores for x in pair))
+        tracked = cf.track(table)
+        scores = *lineages.f1(tracked), *lineages.f1(lineages.laptrack_alone(table))
+        true = links_of(table.assign(track_id=table.cell, parent_track_id=table.mother))
+        in_doubt, is_wrong = link_doubts(tracked) > 0, links_of(tracked) != true
+        found = f"{in_doubt[is_wrong].sum()} of {is_wrong.sum()}"
+        line(name, *(f"{x:.3f}" for x in scores), f"{in_doubt.mean():.1%}", found)
 
 
 if __name__ == "__main__":

@@ -102,11 +102,12 @@ def cells(viewer):
     press(viewer, dock, dock.table_button)
     yield "cells-1", dock.find.find.summary.value
     dock.show_tab("Measure")
-    dock.table.has_plot.value = True
     dock.measure.intensities.folded.section.collapse(animate=False)
     dock.measure.tracks.folded.section.expand(animate=False)
     press(viewer, dock, dock.measure.tracks.track_button)
+    press(viewer, dock, dock.measure.tracks.plot_button)
     viewer.dims.set_current_step(0, 11)
+    dock.tracks.refresh()
     yield "cells-2", dock.measure.tracks.summary.value
 
 

@@ -8,6 +8,7 @@ from .analysis.locate import locate as locate
 from .analysis.nematic_order import alignment as alignment
 from .analysis.profiles import profiles as profiles
 from .analysis.short_report import report as report
+from .analysis.tracking.summary import track_summary as track_summary
 from .analysis.tracking.track import track as track
 from .core.errors import Cancelled as Cancelled
 from .core.errors import FitError as FitError
@@ -27,6 +28,7 @@ from .io.api.images import read_labels as read_labels
 from .io.api.points import read_points as read_points
 from .io.api.tables import read_table as read_table
 from .io.api.tables import write_table as write_table
+from .io.api.tracks import write_tracks as write_tracks
 from .labels.pipeline.fit_labels import fit_labels as fit_labels
 from .labels.pipeline.fit_labels import split_labels as split_labels
 from .layers.annotate.annotator import Annotator as Annotator

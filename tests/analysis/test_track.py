@@ -25,6 +25,7 @@ def test_real_embryos(name):
     links, divisions = lineages.f1(cf.track(table))
     assert links > 0.995
     assert divisions > 0.97
+    assert lineages.f1(cf.track(lineages.spoiled(table)))[0] > 0.99
 
 
 @pytest.mark.parametrize(

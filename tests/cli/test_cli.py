@@ -144,6 +144,8 @@ def test_the_examples_in_the_help_parse():
         "detect",
         "run",
         "measure",
+        "fit",
+        "measure",
         "measure",
     ]
 

@@ -11,16 +11,17 @@ from ..core.arrays import Array
 from ..core.errors import FitError, choose
 from ..core.space import Space
 from ..core.units import factor
-from ..table.columns import bare, length_power
+from ..table.columns import bare, time_power
 from ..table.decision import CLASS, is_excluded, is_kept
 from ..table.irregular import WHOLE, is_only_irregular, is_whole_label
 from ..table.joining import empty_case, empty_cases, join, parts, with_first_columns
 from .nematic_order import alignment, long_axes
+from .units import column_ratio, is_converted, length_ratio
 
 # The columns whose mean says nothing: names, places, directions and the fit's own errors.
 _NO_MEASURES = re.compile(
-    r"(\w+_)?label|(parent_)?track_id|(position|index|center|centroid|axis|vertex|low|high)"
-    r"_[\d_]+|orientation|azimuth|elevation|roll|coefficient_.|n_points|n_inliers|rms|case"
+    r"(\w+_)?label|(parent_)?track_id|(position|index|center|centroid|axis|vertex|low|high"
+    r"|drift)_[\d_]+|orientation|azimuth|elevation|roll|coefficient_.|n_points|n_inliers|rms|case"
     r"|group|(center_\d|radius_\d|area|volume|orientation)_std"
 )
 _TOTALS = ("area", "volume", "label_size", "n_inside")
@@ -142,32 +143,31 @@ def with_own_sizes(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(**{x: rows[x].mask(is_own, rows["label_size"]) for x in names})
 
 
-def length_ratio(space: Space, first: Space) -> float:
-    """What takes the lengths of one case to the unit of the first."""
-    ratio = factor(space.unit, first.unit)
-    if ratio is None or len(space.fit_axes) != len(first.fit_axes):
-        kinds = (f"{len(x.fit_axes)}D in {x.unit or 'no unit'}" for x in (first, space))
-        raise FitError(
-            f"Some cases are {' and others '.join(kinds)}, so they cannot be compared. "
-            "Give each its voxel size, or summarise them apart."
-        )
-    return ratio
-
-
 def _in_one_unit(tables: list[pd.DataFrame]) -> tuple[list[pd.DataFrame], str]:
     """The tables with their measures and times in the units of the first, and its length."""
     first = Space.of(tables[0])
     converted = []
     for table in tables:
         space = Space.of(table)
-        scale = length_ratio(space, first)
-        powers = {x: length_power(str(x), len(space.fit_axes)) for x in table}
-        changed = {x: table[x].astype(float) * scale**n for x, n in powers.items() if n}
+        length_ratio(space, first)  # which refuses what cannot be compared
+        names = (x for x in table if is_converted(x, table))
+        ratios = {x: _ratio_or_nan(str(x), space, first) for x in names}
+        changed = {x: table[x].astype(float) * n for x, n in ratios.items() if n != 1}
         for axis in set(space.other_axes) & set(first.other_axes):
             name = f"position_{axis}"
             changed[name] = table[name] * _time_ratio(space, first, axis)
         converted.append(table.assign(**changed))
     return converted, first.unit
+
+
+def _ratio_or_nan(column: str, space: Space, first: Space) -> float:
+    """A speed in frames among those in seconds must not stop the summary of all else."""
+    if time_power(column) > 0:  # no object has a duration of ours
+        return 1.0
+    try:
+        return column_ratio(column, space, first)
+    except FitError:
+        return np.nan
 
 
 def _time_ratio(space: Space, first: Space, axis: int) -> float:

@@ -10,9 +10,11 @@ import scipy
 from ..core.arrays import Array
 from ..core.errors import FitError
 from ..core.space import Space, has_space_column
-from ..table.columns import bare, length_power, unit_in_print, unit_of
+from ..table.columns import bare, unit_in_print, unit_of
 from ..table.joining import empty_cases
-from .cases import case_summary, is_averaged, length_ratio, with_own_sizes
+from .cases import case_summary, is_averaged, with_own_sizes
+from .tracking.summary import MEASURES, track_summary
+from .units import column_ratio, is_converted
 
 CONFIDENCE = 0.95
 # The columns of `case_summary` that a case has as a whole, and no object has.
@@ -32,7 +34,8 @@ def compare(table: pd.DataFrame, column: str, *, reference: Any = None) -> pd.Da
         the unit of the first row. All times of a case are averaged.
     column : str
         A measure of the objects, such as "area"; or one of `case_summary` that a case has as a
-        whole, such as "n_ok", "total_volume", "median_area" or "share_positive".
+        whole, such as "n_ok", "total_volume", "median_area" or "share_positive"; or one of
+        `track_summary`, such as "straightness", for which the objects are the tracks.
     reference : optional
         The group that the others are compared with. By default the first.
 
@@ -84,7 +87,11 @@ class Comparison(NamedTuple):
             cases = _values_of_cases(table, column)
             objects = cases[:0]
         else:
-            objects = _values_of_objects(rows, column)
+            is_of_tracks = (
+                column not in rows and column in MEASURES and "track_id" in rows
+            )
+            measured = _named_rows(track_summary(table)) if is_of_tracks else rows
+            objects = _values_of_objects(measured, column)
             by_case = objects.groupby(["case", "group"], sort=False)["value"]
             cases = by_case.agg(value="mean", n_objects="size").reset_index()
         empty = [x.get("group") or "" for x in empty_cases(table)]
@@ -115,7 +122,8 @@ def _named_rows(table: pd.DataFrame) -> pd.DataFrame:
             "The table needs the columns case and group, as from Study.table or combine."
         )
     case = rows["case" if "case" in rows else "source"]
-    return rows.assign(case=case, group=rows["group"].fillna(""))
+    status = rows.get("status", "ok")  # tracks have none
+    return rows.assign(case=case, group=rows["group"].fillna(""), status=status)
 
 
 def _first_space(table: pd.DataFrame) -> Space | None:
@@ -145,12 +153,11 @@ def _values_of_objects(rows: pd.DataFrame, column: str) -> pd.DataFrame:
 
 def _unit_ratios(rows: pd.DataFrame, column: str) -> Array | float:
     """What takes each row's value to the unit of the first."""
-    if not (has_space_column(rows) and length_power(column, 2) and len(rows)):
+    if not (has_space_column(rows) and len(rows) and is_converted(column, rows)):
         return 1.0
     codes, texts = pd.factorize(rows["space"])
     spaces = [Space.of(pd.DataFrame({"space": [text]})) for text in texts]
-    ratios = np.array([length_ratio(space, spaces[0]) for space in spaces])
-    return ratios[codes] ** length_power(column, len(spaces[0].fit_axes))
+    return np.array([column_ratio(column, x, spaces[0]) for x in spaces])[codes]
 
 
 def _values_of_cases(table: pd.DataFrame, column: str) -> pd.DataFrame:

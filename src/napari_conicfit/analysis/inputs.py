@@ -119,8 +119,14 @@ def image_under(
         own = given.fit_space(None, None, None)
         matrix = between_worlds(own, space) @ own.matrix
         # If either has no time step, the frames are counted as the table counts them.
-        for axis in set(space.other_axes) & set(own.other_axes):
-            if not (has_time_step(own, axis) and has_time_step(space, axis)):
+        for axis in space.other_axes:
+            if axis in own.other_axes:
+                is_counted = not (
+                    has_time_step(own, axis) and has_time_step(space, axis)
+                )
+            else:  # its stack may have been read as time
+                is_counted = space.is_time(axis)
+            if is_counted:
                 matrix[axis] = space.matrix[axis]
     elif _is_unscaled_original(given, space):
         matrix = given.affine

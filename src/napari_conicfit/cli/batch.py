@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from ..core.files import one_line
 from ..core.tasks import Progress
+from ..core.time_steps import parse_time_step
 from ..io.api import images
 from ..io.api.paths import named, with_wildcards
 from ..study.project.places import is_project
@@ -103,7 +104,12 @@ def check_batch_outputs(
     label_outputs: Sequence[str | None],
     other_inputs: Sequence[str | None],
 ) -> None:
-    """Refuse a bad output before any work is done. Options that were not given are None."""
+    """Refuse a bad output or time step before any work is done.
+
+    Options that were not given are None.
+    """
+    if arguments.time_step is not None:
+        parse_time_step(arguments.time_step)
     outputs = [arguments.output] if arguments.output else []
     for pattern in filter(None, label_outputs):
         images.check_writable(pattern)

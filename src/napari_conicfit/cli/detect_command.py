@@ -22,7 +22,9 @@ def run(arguments: Namespace) -> int:
         raise ValueError(
             "say what to find: give --like with saved examples, or --radius"
         )
-    files = [x for path in with_wildcards(arguments.images) for x in _images_in(path)]
+    files = with_wildcards(arguments.images)
+    if arguments.time_step is None:
+        files = [x for path in files for x in _images_in(path)]
     paths = each_image(files, arguments)
     batch.check_batch_outputs(
         arguments,
@@ -53,13 +55,19 @@ def _search_file(
     report: Report,
 ) -> None:
     image = images.read_image(
-        path, channel=arguments.channel, dataset=arguments.dataset
+        path,
+        channel=arguments.channel,
+        dataset=arguments.dataset,
+        time_step=arguments.time_step,
     )
     image = with_channels_like(image, like, None, arguments.fit_axes)
     image = image.calibrated(arguments.spacing, arguments.unit)
-    mask = images.read_labels(named(arguments.mask, path)) if arguments.mask else None
-    if mask is not None and mask.has_geometry:
-        mask = mask.calibrated(arguments.spacing, arguments.unit)
+    mask = None
+    if arguments.mask:
+        file, ndim = named(arguments.mask, path), image.with_channel_axis().space.ndim
+        mask = images.read_mask(file, 0, ndim, arguments.time_step)
+        if mask.has_geometry:
+            mask = mask.calibrated(arguments.spacing, arguments.unit)
     table = detect_in_space(
         image.within(arguments.contrast_limits),
         image.fit_space(None, None, arguments.fit_axes),

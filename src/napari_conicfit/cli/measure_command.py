@@ -19,12 +19,15 @@ from ..analysis.intensities import check_between, intensity_columns, without_int
 from ..analysis.locate import count_inside, places_table
 from ..analysis.profiles import measure_profiles
 from ..analysis.short_report import report
+from ..analysis.tracking.summary import track_summary, with_units
 from ..analysis.tracking.track import track
 from ..core.contrast_limits import check_limits
 from ..core.files import one_line
 from ..core.space import Space, same_grid
 from ..core.tasks import Monitor
-from ..io.api import figures, images, tables
+from ..core.time_steps import FRAMES
+from ..io.api import figures, images, tables, tracks
+from ..io.api.image_formats import frames_in
 from ..io.api.inner_objects import read_inner
 from ..io.api.paths import named, with_wildcards
 from ..table.joining import empty_case, join, tables_of_cases
@@ -35,10 +38,13 @@ from .outputs import check_outputs, hides_bar, refuse_project, save
 _NEEDS = {
     **dict.fromkeys(("shell", "profiles", "spacing", "unit", "figure"), "image"),
     "subtract_background": "image",
-    **dict.fromkeys(("max_distance", "max_gap", "no_divisions"), "track"),
+    **dict.fromkeys(
+        ("max_distance", "max_gap", "no_divisions", "subtract_drift"), "track"
+    ),
     **dict.fromkeys(("window", "contrast_limits"), "figure"),
     **dict.fromkeys(("places", "points_in"), "count"),
 }
+_SUMMARIES = ("summary", "group_summary", "track_summary", "report")
 
 
 @dataclass
@@ -61,13 +67,21 @@ def run(arguments: Namespace) -> int:
     refuse_project(arguments.output)
     arguments.tables = with_wildcards(arguments.tables)
     cases = _read_cases(arguments)
-    wholes = ("output", "profiles", "places", "summary", "group_summary", "report")
+    wholes = ("output", "profiles", "places", *_SUMMARIES)
     outputs = [path for name in wholes if (path := getattr(arguments, name))]
     outputs += [case.path(arguments.figure) for case in cases if arguments.figure]
     inputs = [
         case.path(x) for case in cases for x in (arguments.image, arguments.count) if x
     ]
-    check_outputs(outputs, [*arguments.tables, *inputs], arguments.force)
+    folders = {
+        case.path(pattern): is_replaceable
+        for kind, is_replaceable in tracks.KINDS.items()
+        if (pattern := getattr(arguments, kind))
+        for case in cases
+    }
+    outputs += [x.path(p) for x in cases for p in (arguments.geff, arguments.ctc) if p]
+    check_outputs(outputs, [*arguments.tables, *inputs], arguments.force, folders)
+    _check_has_tracks(cases, arguments)
     done, failed = [], False
     try:
         for case in tqdm(cases, disable=hides_bar(arguments), leave=False):
@@ -81,6 +95,7 @@ def run(arguments: Namespace) -> int:
                 done.append(case)
                 if arguments.figure:
                     _draw(case, image, arguments)
+                notes += _write_tracks(case, arguments)
             except Exception as error:  # one case never stops the rest
                 tqdm.write(f"error: {case.name}: {one_line(error)}", sys.stderr)
                 failed = True
@@ -109,6 +124,13 @@ def _check_options(arguments: Namespace) -> None:
         figures.check_ending(arguments.figure)
     if arguments.shell:
         check_between(arguments.shell)
+
+
+def _check_has_tracks(cases: list[_Case], arguments: Namespace) -> None:
+    lacks_tracks = any(len(x.table) and "track_id" not in x.table for x in cases)
+    for name in ("track_summary", *tracks.KINDS):
+        if getattr(arguments, name) and lacks_tracks and not arguments.track:
+            raise ValueError(f"--{name.replace('_', '-')} needs --track")
 
 
 def _cases_in(path: str) -> Iterator[_Case]:
@@ -151,7 +173,9 @@ def _read_cases(arguments: Namespace) -> list[_Case]:
 
 
 def _read_image(case: _Case, arguments: Namespace) -> Any:
-    image = images.read_image(case.path(arguments.image))
+    path = case.path(arguments.image)
+    is_movie = Space.of(case.table).is_time(0) and frames_in(path)
+    image = images.read_image(path, time_step=FRAMES if is_movie else None)
     return image.calibrated(arguments.spacing, arguments.unit)
 
 
@@ -189,8 +213,21 @@ def _measure(case: _Case, image: Any, arguments: Namespace) -> list[str]:
             max_distance=arguments.max_distance,
             max_gap=1 if arguments.max_gap is None else arguments.max_gap,
             divisions=not arguments.no_divisions,
+            subtract_drift=arguments.subtract_drift,
         )
+        notes += table.attrs.get("notes", [])
     case.table = table
+    return notes
+
+
+def _write_tracks(case: _Case, arguments: Namespace) -> list[str]:
+    notes = []
+    for kind in tracks.KINDS:
+        if (pattern := getattr(arguments, kind)) and len(case.table):
+            path = case.path(pattern)
+            notes += tracks.export_tracks(
+                case.table, path, arguments.force, kind, None, Monitor()
+            )
     return notes
 
 
@@ -207,7 +244,7 @@ def _draw(case: _Case, image: Any, arguments: Namespace) -> None:
 def _save(cases: list[_Case], arguments: Namespace) -> None:
     force = arguments.force
     done = [case.table for case in cases]
-    only_summaries = arguments.summary or arguments.group_summary or arguments.report
+    only_summaries = any(getattr(arguments, x) for x in (*_SUMMARIES, *tracks.KINDS))
     if arguments.output or not only_summaries:
         save(done, arguments)
     for name in ("profiles", "places"):
@@ -223,6 +260,9 @@ def _save(cases: list[_Case], arguments: Namespace) -> None:
         tables.write_text(
             tables.report_text(report(whole), ","), arguments.report, force
         )
+    if arguments.track_summary:
+        summary = with_units(track_summary(whole))
+        tables.write_plain(summary, arguments.track_summary, force)
     for by, path in (("case", arguments.summary), ("group", arguments.group_summary)):
         if path:
             tables.write_plain(case_summary(whole, by), path, force)

@@ -47,7 +47,7 @@ def add_measure_options(measure: argparse.ArgumentParser) -> None:
     add("--places", metavar="OUT.csv", help="write where each of those lies")
 
     add = measure.add_argument_group("time").add_argument
-    add("--track", action="store_true", help="add track_id and parent_track_id")
+    add("--track", action="store_true", help="add track_id, parent_track_id and speed")
     add(
         "--max-distance",
         type=float,
@@ -61,6 +61,14 @@ def add_measure_options(measure: argparse.ArgumentParser) -> None:
         help="frames that an object may miss; default: 1",
     )
     add("--no-divisions", action="store_true", help="objects do not divide")
+    add(
+        "--subtract-drift",
+        action="store_true",
+        help="from speeds: what all objects move together",
+    )
+    add("--track-summary", metavar="OUT.csv", help="write a row for each track")
+    add("--geff", metavar="OUT.geff", help="write each case's tracks as GEFF")
+    add("--ctc", metavar="FOLDER", help="write them as for the Cell Tracking Challenge")
 
     add = measure.add_argument_group("summaries and figures").add_argument
     add(

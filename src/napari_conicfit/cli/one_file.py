@@ -65,12 +65,24 @@ def _read(path: str, arguments: Namespace) -> LabelImage | PointTable:
             path,
             arguments.level,
             dataset=arguments.dataset,
+            time_step=arguments.time_step,
         )
     if not (points.ending(path) or is_structure_set) and os.path.exists(path):
         known = ", ".join([*image_formats.FORMATS, *points.ENDINGS])
         unknown = f"unknown type of file; the known endings are {known}"
         raise FileError(f"{path}: {other_kind(Path(path)) or unknown}")
     return points.read_points(path, **_given(arguments, _READ_OPTIONS))
+
+
+def _read_other(
+    role: str, path: str, labels: LabelImage, arguments: Namespace
+) -> LabelImage:
+    """The mask or the image that goes with some labels."""
+    path, time_step = os.path.abspath(path), arguments.time_step
+    level = arguments.level if image_formats.ending(path) == ".zarr" else 0
+    if role == "mask":
+        return images.read_mask(path, level, labels.space.ndim, time_step)
+    return images.read_image(path, level, time_step=time_step)
 
 
 def _directions(numbers: list[float], ndim: int) -> Array:
@@ -90,12 +102,12 @@ def fit_file(
         source = read.as_points()
     applicable = LABEL_OPTIONS if isinstance(source, LabelImage) else POINT_OPTIONS
     options = _given(arguments, (*applicable, "method"))
-    for role, reader in (("mask", images.read_labels), ("image", images.read_image)):
+    for role in ("mask", "image"):
         if role in options and isinstance(original, LabelImage):
-            other = os.path.abspath(named(options[role], path))
-            level = arguments.level if image_formats.ending(other) == ".zarr" else 0
-            aligned = aligned_to(reader(other, level), original, role)
-            options[role] = replace(aligned, space=source.space)
+            other = _read_other(role, named(options[role], path), original, arguments)
+            options[role] = replace(
+                aligned_to(other, original, role), space=source.space
+            )
     if "axes" in options:
         options["axes"] = _directions(options["axes"], source.space.ndim)
     table = source.fit(arguments.fit_axes, progress=progress, **options)
@@ -108,7 +120,7 @@ def fit_file(
         *(
             _READ_OPTIONS
             if isinstance(read, LabelImage)
-            else ("paint", "objects", "dataset")
+            else ("paint", "objects", "dataset", "time_step")
         ),
     )
     notes = [

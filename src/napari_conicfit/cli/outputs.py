@@ -5,12 +5,13 @@ import os
 import re
 import sys
 from argparse import Namespace
+from collections.abc import Mapping
 from contextlib import nullcontext
 from pathlib import Path
 
 import pandas as pd
 
-from ..core.files import check_access, check_target
+from ..core.files import FolderTest, check_access, check_target, is_store
 from ..io.api import export, image_formats, tables
 from ..io.shapes import meshes
 from ..study.project.places import is_project
@@ -21,8 +22,16 @@ from .interruptions import uninterrupted
 NO_VOXELS = (".csv", ".tsv", ".txt", *export.ENDINGS)
 
 
-def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
-    """Refuse a bad output before any work is done."""
+def check_outputs(
+    outputs: list[str],
+    inputs: list[str],
+    force: bool,
+    folders: Mapping[str, FolderTest] = {},
+) -> None:
+    """Refuse a bad output before any work is done.
+
+    `folders` has, for outputs that are folders, what tells one that may be replaced.
+    """
     if len(set(map(os.path.realpath, outputs))) < len(outputs):
         raise ValueError(
             "two outputs have the same name; put {name} in their paths, or rename inputs"
@@ -43,7 +52,7 @@ def check_outputs(outputs: list[str], inputs: list[str], force: bool) -> None:
         ):
             raise ValueError(f"{output} is an input, which is never overwritten")
         try:
-            check_access(check_target(output, force))
+            check_access(check_target(output, force, folders.get(output, is_store)))
         except FileExistsError:
             raise ValueError(f"{output} exists; use --force to overwrite it") from None
 

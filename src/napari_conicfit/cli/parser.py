@@ -22,6 +22,8 @@ examples:
   conicfit detect images/ --like nuclei.examples -o study.conicfit
   conicfit run study.conicfit                         do what is waiting in it
   conicfit measure nuclei.csv --image "{source}" --shell 1.1 1.6 -o marker.csv
+  conicfit fit masks/ --time-step 5min -o cells.csv   a folder of frames as one movie
+  conicfit measure cells.csv --track --geff cells.geff --track-summary tracks.csv
   conicfit measure nuclei.csv --group treated "drug*" --group-summary groups.csv
 
 The exit code is 0 if every file was fitted, 1 if any was not, and 2 if none was tried.
@@ -81,6 +83,11 @@ def _add_common_options(command: argparse.ArgumentParser) -> None:
         help="the voxel size on each spatial axis, or one for all, in place of the file's",
     )
     add("--unit", help="the unit of the spacing or the coordinates, as um or mm")
+    add(
+        "--time-step",
+        metavar="STEP",
+        help='read a stack or a folder as a movie: 30s, 5min, or "frame" if it is unknown',
+    )
     add(
         "--fit-axes",
         type=int,

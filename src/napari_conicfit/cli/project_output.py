@@ -17,7 +17,7 @@ from ..study.cases.recipe import Recipe
 from ..study.cases.study_records import save_cases
 from ..study.cases.updating import fitted_stamp
 
-_READING = ("spacing", "unit", "dataset", "fit_axes", "mask")
+_READING = ("spacing", "unit", "dataset", "time_step", "fit_axes", "mask")
 _OF_DETECT = (
     "like",
     "radius",

@@ -28,7 +28,10 @@ def run(arguments: Namespace) -> int:
     ]
     check_outputs(outputs, inputs, arguments.force)
     image = images.read_image(
-        arguments.image, channel=arguments.channel, dataset=arguments.dataset
+        arguments.image,
+        channel=arguments.channel,
+        dataset=arguments.dataset,
+        time_step=arguments.time_step,
     )
     image = image.calibrated(arguments.spacing, arguments.unit)
     centres = points.read_points(

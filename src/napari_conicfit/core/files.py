@@ -8,7 +8,7 @@ import re
 import shutil
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from math import prod
@@ -20,6 +20,7 @@ from zipfile import ZipFile
 from .file_types import other_kind
 
 PathLike = str | os.PathLike[str]
+FolderTest = Callable[[Path], bool]
 
 GIB = 2**30
 MOST_IN_MEMORY = 64 * GIB  # of voxels, once decoded
@@ -119,18 +120,29 @@ def check_size(
         raise FileError(f"the file is truncated: it is too short for its {text} voxels")
 
 
-def check_target(path: PathLike, overwrite: bool) -> Path:
-    """Refuse a path that cannot be written, or may not be replaced."""
+def is_store(folder: Path) -> bool:
+    """Whether a folder is a zarr store that is named so."""
+    marks = ("zarr.json", ".zgroup", ".zarray")
+    is_marked = any((folder / name).exists() for name in marks)
+    return is_marked and folder.suffix == ".zarr"
+
+
+def check_target(
+    path: PathLike, overwrite: bool, is_replaceable: FolderTest = is_store
+) -> Path:
+    """Refuse a path that cannot be written, or may not be replaced. Few folders may."""
     target = Path(path)
     if os.path.lexists(target) and not overwrite:
         raise FileExistsError(
             f"{path} exists. Choose another name, or allow overwriting."
         )
-    is_store = any(
-        (target / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")
-    )
-    if target.is_dir() and not (is_store and target.suffix == ".zarr"):
-        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if target.is_dir() and not is_replaceable(target):
+        advice = (
+            "Give the name of a file."
+            if is_replaceable is is_store
+            else "It holds other files."
+        )
+        raise IsADirectoryError(f"{path} is a folder. {advice}")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"The folder {target.parent} does not exist.")
     return target
@@ -194,9 +206,11 @@ def move_to_new(source: Path, target: Path) -> None:
 
 
 @contextmanager
-def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
+def writing(
+    path: PathLike, overwrite: bool, is_replaceable: FolderTest = is_store
+) -> Iterator[Path]:
     """A scratch path that takes the place of `path` only once it is written whole."""
-    target = check_target(path, overwrite).resolve()
+    target = check_target(path, overwrite, is_replaceable).resolve()
     if target.exists() and not (target.is_file() or target.is_dir()):
         yield target  # a device or a pipe, which a rename would destroy
         return
@@ -206,7 +220,7 @@ def writing(path: PathLike, overwrite: bool) -> Iterator[Path]:
     try:
         folder.mkdir()
         yield scratch
-        check_target(path, overwrite)
+        check_target(path, overwrite, is_replaceable)
         if scratch.is_file():
             with scratch.open("r+b") as file:
                 os.fsync(file.fileno())

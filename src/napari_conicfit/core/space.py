@@ -210,6 +210,23 @@ class Space:
         is_timed = bool(self.units and factor(self.units[axis], "s"))
         return is_timed or self.is_named(axis, *TIME_NAMES)
 
+    @property
+    def time_axis(self) -> int | None:
+        """Of the axes that are not fitted, the one that `is_time`, or else the first."""
+        return next(
+            iter([*filter(self.is_time, self.other_axes), *self.other_axes]), None
+        )
+
+    @property
+    def time_unit(self) -> str:
+        """That of the `time_axis`: "frame" if it only counts them, and empty if unknown."""
+        if (axis := self.time_axis) is None:
+            return ""
+        unit = self.units[self.world_axes[axis]] if self.units else ""
+        if unit not in ("", "pixel"):
+            return unit
+        return "frame" if self.matrix[self.world_axes[axis], axis] == 1 else ""
+
     def to_index(self, world: Array) -> Array:
         """(n, ndim) world coordinates as array coordinates."""
         return (world - self.matrix[:-1, -1]) @ np.linalg.inv(self.matrix[:-1, :-1]).T

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..analysis.tracking.track import links_of, time_axis
+from ..analysis.tracking.lineages import links_of
+from ..analysis.tracking.movies import time_axis
 from ..core.arrays import Array
 from ..core.errors import FitError
 from ..core.space import Space

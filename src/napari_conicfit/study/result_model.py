@@ -14,7 +14,9 @@ from psygnal import Signal, evented
 
 from ..analysis.intensities import without_intensities
 from ..analysis.locate import without_counts
-from ..analysis.tracking.track import is_tracked, links_of, track_columns
+from ..analysis.tracking.doubts import link_doubts, track_notes
+from ..analysis.tracking.lineages import is_tracked, numbers_in
+from ..analysis.tracking.track import with_corrected_links, without_drift
 from ..core.arrays import Array
 from ..core.layer_id import LayerId
 from ..table.columns import bare, text_column
@@ -338,22 +340,47 @@ class ResultModel:
             table = without_intensities(table)
         if "counts" in self.measured:
             table = without_counts(table)
+        if "tracks" in self.measured:
+            table = without_drift(table)
         if self.measured:
             table = _with_columns(table, list(self.measured.values()))
         if not (self.decisions.links and self.has_tracks):
             return table
-        previous = links_of(table)
-        in_track = np.r_[table["track_id"] > 0, True]
-        for later, earlier in self.decisions.links_among(self.ids).items():
-            if in_track[later] and in_track[earlier]:
-                previous[later] = earlier
-        tracks = track_columns(table, previous, in_track[:-1])
-        return table.assign(**tracks)
+        return with_corrected_links(table, self.decisions.links_among(self.ids))
 
     @property
     def has_tracks(self) -> bool:
         """Whether the rows have their tracks, from a script or from `measurements`."""
         return "tracks" in self.measured or is_tracked(self.table)
+
+    @property
+    def track_ids(self) -> Array:
+        """Each row's track, or 0."""
+        return numbers_in(self.measured_table())
+
+    @property
+    def link_doubts(self) -> Array:
+        """For each row the `Doubt` about its link. The user's own links have none."""
+
+        def find() -> Array:
+            if not self.has_tracks:
+                return np.zeros(len(self.table), np.int64)
+            doubts = link_doubts(self.measured_table())
+            doubts[list(self.decisions.links_among(self.ids))] = 0
+            return doubts
+
+        inputs = self.table, self.measured, self.decisions.links
+        return self._remembered("doubts", inputs, find)
+
+    @property
+    def track_notes(self) -> list[str]:
+        """What to know about the tracks, as `track` notes it."""
+        inputs = self.table, self.measured, self.decisions.links
+        return self._remembered(
+            "notes",
+            inputs,
+            lambda: track_notes(self.measured_table()) if self.has_tracks else [],
+        )
 
     def correct_links(self, links: Mapping[int, int]) -> None:
         """Have rows come from others, or with -1 from none. All are positions."""

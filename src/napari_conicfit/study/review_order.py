@@ -14,8 +14,9 @@ from .result_model import ResultModel
 def doubts(model: ResultModel) -> Array:
     """For each row a number that is greater the more it is in doubt, whatever was decided.
 
-    Flagged rows come first. Then it goes by the score or, where none was found by a search, by
-    the relative error of the size. Those that a filter excludes come last.
+    Rows whose link is in doubt come first, and then the flagged ones. Then it goes by the score
+    or, where none was found by a search, by the relative error of the size. Those that a filter
+    excludes come last.
     """
     table = bare(model.table)
     columns = table.reindex(
@@ -26,7 +27,12 @@ def doubts(model: ResultModel) -> Array:
         error = np.nan_to_num(np.fmax(area_std / area, volume_std / volume)).clip(0, 1)
     doubt = error if np.isnan(score).all() else np.nan_to_num(1 - score)
     is_flagged = model.listed("flagged") & ~model.irregular
-    return doubt + 2 * is_flagged - 4 * (model.excluded_by > 0)
+    return (
+        doubt
+        + 2 * is_flagged
+        + 4 * (model.link_doubts > 0)
+        - 8 * (model.excluded_by > 0)
+    )
 
 
 def sort_keys(model: ResultModel, column: str | None) -> pd.Series:

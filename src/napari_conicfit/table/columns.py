@@ -17,12 +17,15 @@ from ..geometry import properties
 from ..solvers.batch.fits import Fits
 from .kind import FITTED_TO, TableKind
 
+TRACK_COLUMNS = r"drift_\d|(mean_)?speed|path_length|displacement|start|duration"
 _POWERS = {
     r"(center|centroid|vertex|radius|low|high|extent)_\d+|perimeter|focal_length|rms": 1,
     "feret_(max|min|slice|slice_short)|equivalent_diameter|distance": 1,
     "diameter_(lr|ap|si)": 1,
+    r"drift_\d|(mean_)?speed|path_length|displacement": 1,
     "area|surface_area": 2,
 }
+_TIME_POWERS = {"speed": -1, "mean_speed": -1, "start": 1, "duration": 1}
 _ANGLES = ("orientation", "azimuth", "elevation", "roll")
 
 
@@ -149,10 +152,21 @@ def length_power(column: str, d: int) -> int:
     return next((n for pattern, n in powers.items() if re.fullmatch(pattern, name)), 0)
 
 
+def time_power(column: str) -> int:
+    """The power of time that a column of tracks has; 0 for any other."""
+    return _TIME_POWERS.get(column, 0)
+
+
 def unit_of(column: str, space: Space) -> str:
     """The unit of a column, or an empty string."""
     if column.removesuffix("_std") in _ANGLES:
         return "rad"
+    if time_power(column) > 0:
+        return space.time_unit
+    if time_power(column) < 0:
+        return (
+            f"{space.unit}/{space.time_unit}" if space.unit and space.time_unit else ""
+        )
     if not space.units:
         return ""
     if match := re.fullmatch(r"position_(\d+)", column):

@@ -31,6 +31,7 @@ def paint(
     spacing: ArrayLike | None = None,
     affine: ArrayLike | None = None,
     *,
+    by: str = "label",
     chunks: Any = None,
     out: Any = None,
     progress: Progress | None = None,
@@ -51,6 +52,9 @@ def paint(
         carries a geometry, as in `fit_labels`, is painted in that.
     spacing, affine : array_like, optional
         As in `fit_labels`. By default, those that the table was fitted with.
+    by : str
+        Another column of whole numbers to paint with. With "track_id", an object has the same
+        value, and so the same colour, in every frame. Rows with 0 or none are left out.
     chunks : int or tuple, optional
         Return a dask array in these chunks.
     out : array, optional
@@ -73,7 +77,9 @@ def paint(
         shape = (grid if grid.channel_axis is None else grid.channel(0)).data
         if spacing is None and affine is None:
             affine = _own_affine(grid)
-    painter = _Painter(table, size, spacing, affine)
+    painter = _Painter(
+        table if by == "label" else _labelled_by(table, by), size, spacing, affine
+    )
     if out is not None:
         if hasattr(out, "dask"):
             raise ValueError(
@@ -90,6 +96,15 @@ def paint(
     boxes = painter.layout.cut(size)
     run_threads(lambda box: image.__setitem__(box, painter.block(box)), boxes, monitor)
     return image
+
+
+def _labelled_by(table: pd.DataFrame, column: str) -> pd.DataFrame:
+    if column not in table:
+        raise ValueError(f"Cannot paint by {column!r}: the table has no such column.")
+    values = table[column].infer_objects().fillna(0)
+    if values.dtype.kind not in "iuf" or (values % 1 != 0).any():
+        raise ValueError(f"Cannot paint by {column!r}: it does not hold whole numbers.")
+    return table.assign(label=values.astype(np.int64))[(values != 0).to_numpy()]
 
 
 def _is_grid(value: Any) -> bool:

@@ -31,6 +31,8 @@ _TITLES = {
     "intensity_std": "SD of the intensity",
     "track_id": "track",
     "parent_track_id": "parent track",
+    "mean_speed": "mean speed of a track",
+    "path_length": "path length",
 }
 _PATTERNS = {
     r"intensity_(mean|median|min|max|sum|background)(?:_(.+))?": r"\1 intensity \2",

@@ -5,9 +5,29 @@ import re
 import pandas as pd
 
 from ..analysis.cases import is_measure
+from ..table.decision import DECISION
 from ..table.titles import title
 
-_FIRST = "area|volume", "intensity_(mean|median|ratio).*", "label_size|feret_.*"
+_FIRST = (
+    "area|volume",
+    "speed",
+    "intensity_(mean|median|ratio).*",
+    "label_size|feret_.*",
+)
+# The columns that say which rows count, and those that tracks are measured from.
+THAT_COUNT = (
+    "status",
+    "reason",
+    DECISION,
+    "coverage",
+    "label_size",
+    "center_0",
+    "center_1",
+)
+OF_TRACKS = (
+    *("track_id", "parent_track_id", "center_2", "drift_0"),
+    *(f"{name}_{axis}" for name in ("position", "index") for axis in range(5)),
+)
 
 
 def measure_choices(table: pd.DataFrame) -> list[tuple[str, str]]:

@@ -27,6 +27,7 @@ from .planes.page import PlanesPage
 from .project.bar import ProjectBar
 from .review.tab import ReviewTab
 from .table.view import CaseTable
+from .tracks.page import TracksPage
 
 MESSAGE_LINES = 6
 # The page below the canvas that a tab opens.
@@ -58,13 +59,17 @@ class Dock(Container):
             for name in ("Find", "Fit", "Review", "Measure", "Compare", "Export")
         }
         self.planes = PlanesPage(workspace, self.find.click)
+        self.tracks = TracksPage(workspace)
         pages = {
             "Table": self.table.native,
             "Gallery": self.review.gallery.native,
             "Planes": self.planes.native,
             "Groups": self.compare.plot.canvas,
+            "Tracks": self.tracks.native,
         }
         self.panel = Panel(workspace.viewer, pages)
+        self._offer_tracks(False)
+        self.tracks.has_tracks.connect(self._offer_tracks)
         self.table_button = button("Table", "List the objects of the chosen case.")
         self.job = JobBar()
         self.add = AddMenu(workspace, self.job)
@@ -81,6 +86,7 @@ class Dock(Container):
         on_click(self.redo_button, steps.redo)
         on_click(self.table_button, self.show_table)
         on_click(self.find.planes_button, self.show_planes)
+        on_click(self.measure.tracks.plot_button, self.show_tracks)
         self.export.labels_saved.connect(self.run.run_waiting)
         self.fit.fitted.connect(self.show_table)
         for section in self.measure.sections:
@@ -141,6 +147,14 @@ class Dock(Container):
     def show_planes(self) -> None:
         """Show the chosen volume's other two planes below the canvas."""
         self.panel.show_page("Planes")
+
+    def show_tracks(self) -> None:
+        """Plot the tracks below the canvas."""
+        self._offer_tracks(True)
+        self.panel.show_page("Tracks")
+
+    def _offer_tracks(self, is_offered: bool) -> None:
+        self.panel.offer_page("Tracks", is_offered)
 
     def set_open(self, is_open: bool) -> None:
         """Note that it is in the window, or that the user has closed it. Nothing is lost."""

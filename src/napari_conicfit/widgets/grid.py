@@ -13,10 +13,10 @@ from ..layers.adapters.transforms import axis_names, is_unnamed
 from ..layers.adapters.voxel_sizes import parse_size
 from ..layers.files.channels import has_channel_axis, replace_by_channels
 from ..layers.files.image_layers import size_in_file
-from ..layers.workspace.calibration import set_sizes, set_time, set_unit
+from ..layers.workspace.calibration import set_sizes, set_time, set_time_step, set_unit
 from ..layers.workspace.workspace import Workspace
 from .jobs import reported
-from .parts import alive, button, combo, group, tell, warning
+from .parts import alive, button, combo, group, row, tell, warning
 from .project.actions import ProjectActions
 
 _ALSO = " A change goes to this scan, and to the cases whose files have the same."
@@ -36,8 +36,15 @@ class GridPanel(Container):
             label="Unit", tooltip=f"Another converts all lengths, as mm to cm.{_ALSO}"
         )
         self.time = combo("Time axis", f"Each time is fitted alone.{_ALSO}", self._axes)
+        self.time_step = LineEdit(
+            tooltip=f"The time from one frame to the next, as 30 s or 5 min.{_ALSO}"
+        )
+        self.time_step.native.setPlaceholderText("step")
+        self.time_step.native.setMaximumWidth(90)
+        self.time_step.native.editingFinished.connect(self._set_time_step)
+        time = row(self.time, self.time_step)
+        time.label = self.time.label
         self.warning = warning()
-        self.fields = [self.voxel_size, self.unit, self.time]
         self.channels_button = button(
             "Split channels",
             "Make a layer of each channel, so that they share their objects.",
@@ -46,7 +53,9 @@ class GridPanel(Container):
             "Use the file's voxel size", "Its reader has left it out."
         )
         self.offers = group([self.file_button, self.channels_button], labels=False)
-        super().__init__(widgets=[group(self.fields)], labels=False)
+        super().__init__(
+            widgets=[group([self.voxel_size, self.unit, time])], labels=False
+        )
         self.channels_button.clicked.connect(self._split_channels)
         self.file_button.clicked.connect(self._use_size_of_file)
         self._place: Hashable = None  # of the layer, as it is shown
@@ -56,7 +65,7 @@ class GridPanel(Container):
         self.unit.native.editingFinished.connect(self._set_unit)
         # magicgui's own signal stays silent about None.
         self.time.native.currentIndexChanged.connect(self._set_time)
-        self._shown = ("", "")
+        self._shown, self._shown_step = ("", ""), ""
         self._refresh()
 
     def show_layer(self, layer: Layer | None) -> None:
@@ -67,12 +76,14 @@ class GridPanel(Container):
 
     def commit(self) -> None:
         """Apply what has been typed and not yet confirmed."""
-        unit = self.unit.value
-        is_new = unit != self._shown[1]
+        unit, step = self.unit.value, self.time_step.value
+        is_new, is_new_step = unit != self._shown[1], step != self._shown_step
         self._set_sizes()
         if is_new:
             self.unit.value = unit
             self._set_unit()
+        if is_new_step:
+            self._apply(set_time_step, step)
 
     def _axes(self, _: ComboBox) -> list[tuple[str, int | None]]:
         names = axis_names(self._layer) if self._layer is not None else []
@@ -97,15 +108,20 @@ class GridPanel(Container):
         with signals_blocked(self.time.native):
             self.time.reset_choices()
             if self._layer is None:
-                self._shown = ("", "")
+                self._shown, self._shown_step = ("", ""), ""
             else:
                 grid = voxel_sizes.VoxelSize.of(self._layer)
+                self._shown_step = grid.time_step
                 self._shown = (
                     " x ".join(f"{size:.5g}" for size in grid.sizes),
                     grid.unit,
                 )
                 self.time.value = grid.time if grid.time in self.time.choices else None
         self.time.enabled = len(self.time.choices) > 1
+        self.time_step.value, self.time_step.enabled = (
+            self._shown_step,
+            bool(self._shown_step),
+        )
         self.voxel_size.value, self.unit.value = self._shown
         self.voxel_size.native.setCursorPosition(0)
         in_file = self._layer and size_in_file(self._layer)
@@ -147,6 +163,10 @@ class GridPanel(Container):
             and axis != voxel_sizes.VoxelSize.of(layer).time
         ):
             self._apply(set_time, axis)
+
+    def _set_time_step(self) -> None:
+        if self.time_step.value != self._shown_step:
+            self._apply(set_time_step, self.time_step.value)
 
     def _apply(self, change: Callable[..., None], *arguments: Any) -> None:
         if self._layer is not None:

@@ -14,6 +14,7 @@ from .parts import alive
 
 NAME = "Objects"
 HEIGHT = 250  # pixels, at first
+_SHORT_TABS = "QTabBar::tab { padding: 2px 4px; }"  # so that all fit in that
 
 
 class Panel(Container):
@@ -45,6 +46,12 @@ class Panel(Container):
         if was_whole:  # then the panel must not crop it
             self.native.window().layout().activate()
             call_later(0.05, partial(self._fit_view, self._viewer.scene.camera.center))
+
+    def offer_page(self, name: str, is_offered: bool) -> None:
+        """Show or hide the tab of a page."""
+        if self.tabs.isTabVisible(index := self._names.index(name)) != is_offered:
+            self.tabs.setTabVisible(index, is_offered)
+            self.tabs.setStyleSheet(_SHORT_TABS if is_offered else "")
 
     def close_panel(self) -> None:
         """Take it out of the window."""

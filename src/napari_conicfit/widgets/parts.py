@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import ComboBox, Container, Label, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Layer
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import (
     QComboBox,
@@ -180,6 +180,20 @@ class _WholeLabels(QObject):
             widths = [x.sizeHint().width() for x in labels]
             for label in labels:
                 label.setMinimumWidth(max(widths))
+        return False
+
+
+class OnShowOrHide(QObject):
+    """Starts a timer whenever a widget comes into sight or leaves it."""
+
+    def __init__(self, widget: QObject, timer: QTimer) -> None:
+        super().__init__(widget)
+        self._timer = timer
+        widget.installEventFilter(self)
+
+    def eventFilter(self, target: QObject, event: QEvent) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
+            self._timer.start()
         return False
 
 

@@ -23,6 +23,7 @@ class Transition(NamedTuple):
     sources: MovingObjects  # where they were
     expected: MovingObjects  # and where the flow takes them
     frames: Array  # since each was last seen
+    elapsed: Array  # the same as a time, in usual time steps
     targets: MovingObjects
     radius: float  # of a typical source
     limit: float  # the longest link
@@ -55,6 +56,7 @@ def likeliest_links(
             sources=step.sources.take(sources),
             expected=step.expected.take(sources),
             frames=step.frames[sources],
+            elapsed=step.elapsed[sources],
             targets=step.targets.take(targets),
         )
         events = _solve(_events(part, motion, divisions), len(sources), len(targets))
@@ -90,7 +92,7 @@ def _events(step: Transition, motion: Motion, divisions: bool) -> _Events:
     sources = near.ravel()
     targets = np.c_[np.indices(near.shape)[0].ravel(), np.full(near.size, -1)]
     features = LinkFeatures.of(old.take(sources), new.take(targets[:, 0]), step.radius)
-    costs = motion.link_costs(features, d, step.frames[sources])
+    costs = motion.link_costs(features, d, step.elapsed[sources])
     near = _nearest(old.centers, new.centers, DAUGHTERS)
     if divisions and near.shape[1] > 1:
         pairs = near[:, list(combinations(range(near.shape[1]), 2))]

@@ -16,6 +16,7 @@ from .motion import (
     flow,
     learn_motion,
 )
+from .movies import rows_by_frame
 from .nearest_links import nearest_links
 
 ROUNDS = 3  # of learning the motion and linking again
@@ -24,11 +25,13 @@ ROUNDS = 3  # of learning the motion and linking again
 FIRST_RADII = 2.0
 MOST_RADII = 3.0
 MOST_USUAL_STEPS = 3.0
+# Few objects have a usual distance only if the second nearest is this many times as far.
+CLEARLY_NEAREST = 3.0
 SPACINGS = 3.0, 10.0  # the least and the most, in radii
 
 
 class Linker:
-    """Links objects that are in numbered frames.
+    """Links objects that are in numbered frames. Their `times` are in usual time steps.
 
     Attributes
     ----------
@@ -40,6 +43,7 @@ class Linker:
         self,
         objects: MovingObjects,
         frames: Array,
+        times: Array,
         max_distance: float | None,
         max_gap: int,
     ) -> None:
@@ -47,12 +51,10 @@ class Linker:
         self._frames = frames
         self._max_distance = max_distance
         self._max_gap = max_gap
-        order = np.argsort(frames, kind="stable")
-        numbers, starts = np.unique(frames[order], return_index=True)
-        self._rows = dict(
-            zip(numbers.tolist(), np.split(order, starts[1:]), strict=True)
-        )
+        self._times = times
+        self._rows = rows_by_frame(frames)
         self._radius = float(np.exp(np.median(objects.sizes)))
+        self._usual_steps = self._usual_step_by_frame()
         self.previous = np.full(len(frames), -1)
 
     def run(self, divisions: bool, monitor: Monitor) -> Array:
@@ -90,18 +92,39 @@ class Linker:
 
     def _scales(self, frame: int, radii: float) -> tuple[float, float]:
         """The typical radius before a frame, and the longest link into it."""
-        sources = self._in(frame - 1, frame - 1)
-        if not len(sources):
-            return self._radius, self._max_distance or radii * self._radius
-        radius = float(np.exp(np.median(self._objects.sizes[sources])))
-        if self._max_distance is not None:
-            return radius, self._max_distance
-        centers = self._objects.centers
-        usual = 0.0
-        if len(sources) > FLOW_NEIGHBOURS:
-            tree = scipy.spatial.KDTree(centers[self._rows[frame]])
-            usual = float(np.median(tree.query(centers[sources])[0]))
-        return radius, max(radii * max(radius, self._radius), MOST_USUAL_STEPS * usual)
+        sources, radius = self._in(frame - 1, frame - 1), self._radius
+        if len(sources):
+            radius = float(np.exp(np.median(self._objects.sizes[sources])))
+        usual = MOST_USUAL_STEPS * self._usual_steps.get(frame, 0)
+        return radius, self._max_distance or max(
+            radii * max(radius, self._radius), usual
+        )
+
+    def _usual_step_by_frame(self) -> dict[int, float]:
+        """How far the objects before a frame usually are from the nearest in it."""
+        centers, gap = self._objects.centers, self._max_gap
+
+        def distances(rows: Array, others: Array) -> Array:
+            return scipy.spatial.KDTree(centers[others]).query(centers[rows], 2)[0]
+
+        usual, of_few = {}, {}
+        for frame, targets in self._rows.items():
+            if len(sources := self._in(frame - 1, frame - 1)):
+                to_targets = distances(sources, targets)
+                usual[frame] = step = float(np.median(to_targets[:, 0]))
+                # An object that blinks is far nearer to itself in another frame.
+                ahead = distances(sources, self._in(frame, frame + gap))[:, 0]
+                behind = distances(targets, self._in(frame - 1 - gap, frame - 1))[:, 0]
+                if CLEARLY_NEAREST * min(np.median(ahead), np.median(behind)) < step:
+                    usual[frame] = 0
+                if len(sources) <= FLOW_NEIGHBOURS:
+                    of_few[frame] = to_targets
+        if of_few:
+            nearest, second = np.concatenate(list(of_few.values())).T
+            is_clear = np.isfinite(second) & (second > CLEARLY_NEAREST * nearest)
+            step = float(np.median(nearest)) if is_clear.mean() > 0.75 else 0.0
+            usual |= dict.fromkeys(of_few, step)
+        return usual
 
     def _link_the_rest(self, frame: int, frames: int) -> None:
         """Link what has no link yet to the ends of so many frames before, by distance alone."""
@@ -130,7 +153,9 @@ class Linker:
         guesses = shifts[linked[is_plain]]
         trust = np.clip((steps * guesses).sum() / ((guesses**2).sum() or 1), 0, 1)
         expected = old._replace(centers=old.centers + trust * frames[:, None] * shifts)
-        step = Transition(old, expected, frames, new, *self._scales(frame, MOST_RADII))
+        elapsed = self._times[targets[0]] - self._times[sources]
+        scales = self._scales(frame, MOST_RADII)
+        step = Transition(old, expected, frames, elapsed, new, *scales)
         return sources, step, linked
 
     def _link_by_motion(self, frame: int, motion: Motion, divisions: bool) -> None:
@@ -151,9 +176,9 @@ class Linker:
             only = targets[children[linked[targets]] == 1]
             one, other = targets[children[linked[targets]] == 2].reshape(-1, 2).T
             old, new = step.expected, step.targets
-            links.append(
-                LinkFeatures.of(old.take(linked[only]), new.take(only), step.radius)
-            )
+            found = LinkFeatures.of(old.take(linked[only]), new.take(only), step.radius)
+            elapsed = step.elapsed[linked[only]]
+            links.append(found._replace(step=found.step / np.sqrt(elapsed)))
             divisions.append(
                 DivisionFeatures.of(
                     old.take(linked[one]), new.take(one), new.take(other), step.radius

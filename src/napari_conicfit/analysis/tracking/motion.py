@@ -123,11 +123,10 @@ class Motion(NamedTuple):
     vanishing: tuple[float, float] = (0.02, 0.02)
     spacing: float = 3.0  # between objects
 
-    def link_costs(self, features: LinkFeatures, d: int, frames: Array) -> Array:
-        """The cost of links that span so many `frames`."""
-        step = self.step.cost(features.step / np.sqrt(frames), d) + d / 2 * np.log(
-            frames
-        )
+    def link_costs(self, features: LinkFeatures, d: int, elapsed: Array) -> Array:
+        """The cost of links that span so many usual time steps."""
+        step = self.step.cost(features.step / np.sqrt(elapsed), d)
+        step += d / 2 * np.log(elapsed)
         shape = self.reshaping.cost(features.reshaping)
         shape -= self.any_reshaping.cost(features.reshaping)
         return step + self.growth.cost(features.growth) + shape

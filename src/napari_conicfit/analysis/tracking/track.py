@@ -1,5 +1,6 @@
 """`track`: a table's rows as tracks and lineages."""
 
+from collections.abc import Mapping
 from numbers import Integral, Real
 from threading import Event
 from typing import Any
@@ -7,14 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Array, rounded
-from ...core.errors import FitError
-from ...core.space import Space
+from ...core.arrays import Array
 from ...core.tasks import Monitor, Progress
 from ...table.columns import read_numbered
-from ..inputs import case_columns, space_of_fits
+from . import repairs
+from .doubts import NOTE, track_notes
+from .lineages import links_of, numbers_in, track_numbers
 from .linking import Linker
-from .motion import MovingObjects
+from .movies import Movie, movies_of
+from .stage import stage_offsets
+from .steps import DRIFT, has_drift, speed_columns
+
+OPTIONS = {
+    "max_distance": None,
+    "max_gap": 1,
+    "divisions": True,
+    "subtract_drift": False,
+}
 
 
 def track(
@@ -23,26 +33,31 @@ def track(
     max_distance: float | None = None,
     max_gap: int = 1,
     divisions: bool = True,
+    subtract_drift: bool = False,
     progress: Progress | None = None,
     cancel: Event | None = None,
 ) -> pd.DataFrame:
     """Follow objects through time, across gaps and divisions.
 
-    laptrack links the frames by distance. From those links it is learned how the objects move,
-    grow and divide, and the doubtful ones are decided again by place, size and shape.
+    Any shift of the whole field is taken out, and laptrack links the frames by distance. From
+    those links it is learned how the objects move, grow and divide, and the doubtful ones are
+    decided again by place, size and shape. A brief merge or split is no division.
 
     Parameters
     ----------
     table : pandas.DataFrame
         Fits over time. Only `label`, `status`, `position_0`, `center_i` and `radius_i` are
-        needed. A frame is the usual step between its times.
+        needed. Frames are counted by `index_0` or, without it, by the usual step of the times.
+        Each case is tracked alone.
     max_distance : float, optional
-        The longest link, in world units. By default up to three typical radii, or more if
-        most objects move that far.
+        The longest link, in world units, also across a jump of the stage. By default up to
+        three typical radii, or more where the objects clearly move that far.
     max_gap : int
         For how many frames an object may be missing.
     divisions : bool
         Whether an object may become two.
+    subtract_drift : bool
+        Whether `speed` leaves out what all objects move together. That is added as `drift_i`.
     progress : callable, optional
         Called with (done, total) after each frame.
     cancel : threading.Event, optional
@@ -52,7 +67,9 @@ def track(
     -------
     pandas.DataFrame
         A copy with `track_id`, from 1, and `parent_track_id`, which is 0 for none. Both
-        daughters begin a new track. A row that has no fit has the `track_id` 0.
+        daughters begin a new track. A row that has no fit has the `track_id` 0. `speed` is
+        that since the object before in the track. `attrs["notes"]` says if many links are a
+        guess, if most tracks break off, or if the stage has jumped.
 
     Raises
     ------
@@ -72,63 +89,43 @@ def track(
     >>> track(cells)[["track_id", "parent_track_id"]].to_numpy().tolist()
     [[1, 0], [2, 1], [3, 1]]
     """
-    previous = find_links(
-        table, Monitor(progress, cancel), max_distance, max_gap, divisions
-    )
-    return table.assign(**track_columns(table, previous))
+    options = {"max_distance": max_distance, "max_gap": max_gap, "divisions": divisions}
+    options["subtract_drift"] = subtract_drift
+    columns = tracks_among(table, True, options, Monitor(progress, cancel))
+    tracked = without_drift(table).assign(**columns)
+    earlier = [x for x in tracked.attrs.pop("notes", ()) if not x.startswith(NOTE)]
+    if notes := earlier + track_notes(tracked):
+        tracked.attrs["notes"] = notes
+    return tracked
 
 
-def time_axis(space: Space) -> int:
-    """The axis that is named or measured as time, or else the first that is not fitted."""
-    if not space.other_axes:
-        raise FitError(
-            "The table has no time axis, so nothing can be tracked. Mark that axis as time, "
-            "or fit over the others with fit_axes."
-        )
-    return next(
-        (axis for axis in space.other_axes if space.is_time(axis)), space.other_axes[0]
-    )
+def without_drift(table: pd.DataFrame) -> pd.DataFrame:
+    """The table without the columns that an earlier `subtract_drift` has added."""
+    return table.drop(columns=table.filter(regex=DRIFT).columns)
 
 
-def _objects(table: pd.DataFrame, space: Space) -> tuple[MovingObjects, Array]:
-    """The rows as objects, and the mask of those that have a fit and a time."""
-    d = len(space.fit_axes)
-    centers, radii = (
-        read_numbered(table, "center", d),
-        read_numbered(table, "radius", d),
-    )
-    times = table[[f"position_{axis}" for axis in space.other_axes]].to_numpy(float)
-    known = np.isfinite(np.c_[centers, radii, times]).all(1) & (
-        radii.max(1, initial=0) > 0
-    )
-    # An ellipse among ellipsoids goes by the radii that it has.
-    logs = np.ma.log(np.ma.masked_invalid(radii))
-    sizes = logs.mean(1).filled(0)
-    # The table does not know its image, so the box of all centres stands for that.
-    low = centers[known].min(0, initial=np.inf)
-    high = centers[known].max(0, initial=-np.inf)
-    at_edge = np.minimum(centers - low, high - centers).min(1) < np.exp(sizes)
-    return MovingObjects(centers, sizes, logs.ptp(1).filled(0), at_edge), known
-
-
-def _frames(times: Array) -> Array:
-    """Times as whole frames, so that one in which nothing was seen counts as a gap."""
-    distinct, rows = np.unique(rounded(times, 9, times), return_inverse=True)
-    steps = np.diff(distinct)
-    usual = np.quantile(steps, 0.5, method="lower") if len(steps) else 1
-    return np.r_[0, np.cumsum(np.maximum((steps / usual).round(), 1))].astype(np.int64)[
-        rows
-    ]
-
-
-def find_links(
+def tracks_among(
     table: pd.DataFrame,
+    chosen: Array | bool,
+    options: Mapping[str, Any],
     monitor: Monitor,
-    max_distance: float | None = None,
-    max_gap: int = 1,
-    divisions: bool = True,
-) -> Array:
-    """For each row, the position of the row that it comes from, or -1."""
+) -> dict[str, Any]:
+    """The columns of `track` with these options. Only the rows in a mask are linked."""
+    given: dict[str, Any] = {**OPTIONS, **options}
+    subtract_drift = given.pop("subtract_drift")
+    check_options(given["max_distance"], given["max_gap"])
+    movies, previous = movies_of(table, chosen), np.full(len(table), -1)
+    read_numbered(table[:0], "radius", 2)  # which names a column that is missing
+    for i, movie in enumerate(movies):
+        links = _links(movie, monitor.stage(i, len(movies)), **given)
+        previous[movie.rows] = np.r_[movie.rows, -1][links]
+    return track_numbers(movies, previous) | speed_columns(
+        movies, previous, subtract_drift
+    )
+
+
+def check_options(max_distance: Any, max_gap: Any) -> None:
+    """Refuse values that `track` cannot take."""
     if not (
         max_distance is None
         or (isinstance(max_distance, Real) and 0 < float(max_distance) < np.inf)
@@ -138,83 +135,38 @@ def find_links(
         )
     if not (isinstance(max_gap, Integral) and int(max_gap) >= 0):
         raise ValueError(f"max_gap must be a number of frames from 0, not {max_gap!r}.")
-    space = space_of_fits(table)
-    axis = time_axis(space)
-    objects, known = _objects(table, space)
-    previous = np.full(len(table), -1)
-    rows = np.flatnonzero(known)
-    if not len(rows):
-        return previous
-    frames = _frames(table[f"position_{axis}"].to_numpy(float)[rows])
-    # Channels, slices and the cases of a combined table are each tracked alone.
-    apart = [f"position_{i}" for i in space.other_axes if i != axis] + case_columns(
-        table
+
+
+def _links(
+    movie: Movie,
+    monitor: Monitor,
+    max_distance: float | None,
+    max_gap: int,
+    divisions: bool,
+) -> Array:
+    """For each object of a movie, the one that it comes from, or -1."""
+    frames, gap = movie.frames, min(int(max_gap), int(np.ptp(movie.frames)))
+    objects = movie.objects
+    offsets = stage_offsets(objects, frames, gap)
+    objects = objects._replace(centers=movie.centers - offsets)
+    linker = Linker(objects, frames, movie.times / movie.time_step, max_distance, gap)
+    previous = linker.run(bool(divisions), monitor)
+    repairs.undo_brief_splits(objects, frames, previous)
+    repairs.undo_brief_merges(objects, frames, previous, gap)
+    repairs.link_fast_objects(objects, frames, previous)
+    lengths = np.linalg.norm(movie.centers - movie.centers[previous], axis=1)
+    return np.where(lengths > (max_distance or np.inf), -1, previous)
+
+
+def with_corrected_links(table: pd.DataFrame, links: Mapping[int, int]) -> pd.DataFrame:
+    """A tracked table in which some rows come from others, or with -1 from none."""
+    in_track = np.r_[numbers_in(table) > 0, True]
+    movies = movies_of(table, in_track[:-1])
+    previous = links_of(table, movies)
+    for later, earlier in links.items():
+        if in_track[later] and in_track[earlier]:
+            previous[later] = earlier
+    speeds = (
+        speed_columns(movies, previous, has_drift(table)) if "speed" in table else {}
     )
-    movies = (
-        table[apart].iloc[rows].groupby(apart, dropna=False).indices.values()
-        if apart
-        else [slice(None)]
-    )
-    for movie in movies:
-        own = rows[movie]
-        gap = min(int(max_gap), int(frames.max()))
-        linker = Linker(objects.take(own), frames[movie], max_distance, gap)
-        previous[own] = np.r_[own, -1][linker.run(bool(divisions), monitor)]
-    return previous
-
-
-def track_columns(
-    table: pd.DataFrame, previous: Array, tracked: Array | bool = True
-) -> dict[str, Array]:
-    """The columns `track_id` and `parent_track_id`. Tracks are numbered as they begin.
-
-    Rows that are not in the mask `tracked` get 0.
-    """
-    space = space_of_fits(table)
-    known = _objects(table, space)[1] & tracked
-    children = np.bincount(previous + 1, minlength=len(table) + 1)
-    begins = (previous < 0) | (children[previous + 1] > 1)
-    first = np.where(begins, np.arange(len(table)), previous)
-    while (first != first[first]).any():
-        first = first[first]
-    times = table[f"position_{time_axis(space)}"].to_numpy(float)
-    heads = np.flatnonzero(begins & known)
-    numbers = np.zeros(len(table), np.int64)
-    numbers[heads[np.argsort(times[heads], kind="stable")]] = np.arange(
-        1, len(heads) + 1
-    )
-    tracks = numbers[first]
-    return {"track_id": tracks, "parent_track_id": np.r_[tracks, 0][previous[first]]}
-
-
-def tracks_among(
-    table: pd.DataFrame, chosen: Array, options: dict[str, Any], monitor: Monitor
-) -> dict[str, Any]:
-    """The columns of `track` with these options. Only the rows in a mask are linked."""
-    rows = np.flatnonzero(chosen)
-    previous = np.full(len(table), -1)
-    previous[rows] = np.r_[rows, -1][find_links(table[chosen], monitor, **options)]
-    return track_columns(table, previous, chosen)
-
-
-def is_tracked(table: pd.DataFrame) -> bool:
-    """Whether a table has the columns of `track`, and an axis that they can run along."""
-    has_columns = {"track_id", "parent_track_id"} <= set(table)
-    return has_columns and bool(Space.of(table).other_axes)
-
-
-def links_of(table: pd.DataFrame) -> Array:
-    """The links that a table's `track_id` and `parent_track_id` stand for; see `find_links`."""
-    tracks = table["track_id"].fillna(0).to_numpy(np.int64)
-    parents = table["parent_track_id"].fillna(0).to_numpy(np.int64)
-    times = table[f"position_{time_axis(space_of_fits(table))}"].to_numpy(float)
-    order = np.lexsort((times, tracks))
-    order = order[tracks[order] > 0]
-    previous = np.full(len(table), -1)
-    if len(order):
-        goes_on = np.diff(tracks[order]) == 0
-        lasts = order[np.r_[~goes_on, True]]
-        mothers = pd.Index(tracks[lasts]).get_indexer(parents[order])
-        previous[order] = np.r_[lasts, -1][mothers]
-        previous[order[1:][goes_on]] = order[:-1][goes_on]
-    return previous
+    return table.assign(**track_numbers(movies, previous), **speeds)

@@ -101,6 +101,22 @@ def image_paths(path: str) -> list[str]:
     return [path]
 
 
+def image_names_in(folder: PathLike) -> list[str]:
+    """The names of a folder's images, in order, without any DICOM files."""
+    endings = tuple(FORMATS.keys() - {".dcm"})
+    names = (x for x in sorted(os.listdir(folder)) if not x.startswith("."))
+    return [name for name in names if name.lower().endswith(endings)]
+
+
+def frames_in(path: PathLike) -> list[str]:
+    """The names of the files that a folder would be a movie of. One image in many has none."""
+    if not os.path.isdir(path) or ending(path) == ".zarr":
+        return []
+    names = image_names_in(path)
+    is_one = names and ending(path) == ".tif" and files_of(Path(path, names[0]))[1:]
+    return [] if is_one else names
+
+
 def files_of(path: PathLike) -> list[Path]:
     """The file or folder of a path, and any other files that its header keeps its voxels in."""
     file, key = Path(split_dataset(path)[0]), ending(path)

@@ -1,6 +1,8 @@
 """Label images from and to files, by the ending of the name."""
 
+import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,17 +11,31 @@ import numpy as np
 import pandas as pd
 
 from ...core.anatomical import TO_RAS, xyz_axes
+from ...core.errors import FitError
 from ...core.files import ColourError, FileError, PathLike, reading, writing
 from ...core.space import Space
+from ...core.time_steps import as_time, parse_time_step
 from ...core.units import factor
 from ...table.painting import label_values, paint
 from ..base.sources import LabelImage
+from ..base.stacks import in_order, read_frames
 from ..formats.plain import axis_letters, seconds_per_step
-from .image_formats import FORMATS, MICROSCOPES, ending, function_of, split_dataset
+from .image_formats import (
+    FORMATS,
+    MICROSCOPES,
+    ending,
+    frames_in,
+    function_of,
+    split_dataset,
+)
 
 
 def read_labels(
-    path: PathLike, level: int = 0, *, dataset: str | int | None = None
+    path: PathLike,
+    level: int = 0,
+    *,
+    dataset: str | int | None = None,
+    time_step: float | str | None = None,
 ) -> LabelImage:
     """Read a label image, or a grey one, with its geometry.
 
@@ -35,6 +51,10 @@ def read_labels(
     dataset : str or int, optional
         Which position, image or array of a file with several: its name, or its number from 0.
         It may also follow the file's name in `path`, behind a slash.
+    time_step : float or str, optional
+        Read a stack, or a folder of numbered files, as a movie with this time between its
+        frames: "5 min", a number of seconds, or "1 frame" if it is unknown. A movie gets it in
+        place of its own.
 
     Returns
     -------
@@ -47,7 +67,7 @@ def read_labels(
     ValueError
         With one line that names the file and the cause.
     """
-    image = _read(path, level, dataset, wants_labels=True)
+    image = _read(path, level, dataset, time_step, wants_labels=True)
     if image.colour:
         raise ColourError(
             f"{path}: it is a colour image, not labels; save one integer for each "
@@ -61,6 +81,8 @@ def read_image(
     level: int = 0,
     channel: int | None = None,
     dataset: str | int | None = None,
+    *,
+    time_step: float | str | None = None,
 ) -> LabelImage:
     """Read an image of intensities with its geometry. It may be in colour.
 
@@ -74,6 +96,8 @@ def read_image(
         The one channel or colour to keep, from 0.
     dataset : str or int, optional
         As in `read_labels`.
+    time_step : float or str, optional
+        As in `read_labels`.
 
     Returns
     -------
@@ -85,10 +109,48 @@ def read_image(
     ValueError
         With one line that names the file and the cause.
     """
-    return _read(path, level, dataset, wants_labels=False).channel(channel)
+    return _read(path, level, dataset, time_step, wants_labels=False).channel(channel)
+
+
+def read_mask(
+    path: PathLike, level: int, ndim: int, time_step: float | str | None
+) -> LabelImage:
+    """The mask of an image with `ndim` axes. One with fewer holds for all frames of a movie."""
+    if time_step is None or not frames_in(path):
+        mask = read_labels(path, level)
+        if time_step is None or mask.space.ndim < ndim:
+            return mask
+    return read_labels(path, level, time_step=time_step)
 
 
 def _read(
+    path: PathLike,
+    level: int,
+    dataset: str | int | None,
+    time_step: float | str | None,
+    wants_labels: bool,
+) -> LabelImage:
+    read = partial(_read_file, level=level, dataset=dataset, wants_labels=wants_labels)
+    if time_step is None:
+        return read(path)
+    parse_time_step(time_step)
+    if names := frames_in(path):
+        with reading(path, "a folder of frames", by_ending=False) as folder:
+            image = read_frames([folder / x for x in in_order(names, "frame")], read)
+            if any(map(image.space.is_time, image.space.other_axes[1:])):
+                raise FileError("its files are movies themselves, so give each alone")
+    else:
+        image = read(path)
+    try:
+        space = as_time(image.space, time_step)
+    except FitError as error:
+        raise FileError(f"{path}: {error}") from None
+    # What a reader says of the slices or of the times no longer holds.
+    notes = [x for x in image.notes if not re.search("slice|frames|planes|along z", x)]
+    return replace(image, space=space, notes=tuple(notes))
+
+
+def _read_file(
     path: PathLike, level: int, dataset: str | int | None, wants_labels: bool
 ) -> LabelImage:
     key = ending(path)

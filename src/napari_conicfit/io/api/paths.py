@@ -28,13 +28,7 @@ def with_wildcards(paths: list[str]) -> list[str]:
 
 def images_in(folder: str) -> list[str]:
     """The images in a folder, by name, without any DICOM files."""
-    names = sorted(x for x in os.listdir(folder) if not x.startswith("."))
-    return [
-        os.path.join(folder, name)
-        for name in names
-        if name.lower().endswith(tuple(image_formats.FORMATS))
-        and Path(name).suffix.lower() != ".dcm"
-    ]
+    return [os.path.join(folder, x) for x in image_formats.image_names_in(folder)]
 
 
 def named(pattern: str, path: str) -> str:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy
 import tifffile
 
 from ...core import units
@@ -19,6 +18,7 @@ from ..base.header_geometry import along_the_axes, make_space
 from ..base.logs import captured
 from ..base.several_images import chosen, distinct, listed
 from ..base.sources import LabelImage
+from ..base.stacks import in_order, read_frames
 from . import ome_files
 from .plain import microscopy_axes, seconds_per_step
 from .tiff_calibration import calibration, ome_pixels
@@ -189,60 +189,24 @@ def _read_folder(folder: Path, dataset: str | int | None) -> LabelImage:
 
 def _read_slices(folder: Path, names: list[str]) -> LabelImage:
     """Files in the order of the numbers in their names."""
-    parts = {name: re.split(r"(\d+)", name) for name in names}
-    numbers = {name: list(map(int, pieces[1::2])) for name, pieces in parts.items()}
-    names = sorted(parts, key=numbers.__getitem__)
-    if len({tuple(pieces[::2]) for pieces in parts.values()}) > 1:
-        raise FileError(
-            "its TIFF files differ in more than a number, so they are not one stack"
-        )
-    steps = np.diff([numbers[name] for name in names], axis=0)
-    if steps.any(0).sum() > 1:
-        raise FileError(
-            "more than one number changes in its files' names; stack them in Fiji"
-        )
-    if (is_gap := (steps != steps.min(0, initial=2**62)).any(1)).any():
-        i = is_gap.argmax()
-        raise FileError(f"a slice is missing between {names[i]} and {names[i + 1]}")
-    with reading(folder / names[0], "TIFF") as file:
-        first = read(file)
-    check_size([len(names), *first.data.shape], first.data.itemsize)
-    planes = [first.data]
-    for name in names[1:]:
-        with reading(folder / name, "TIFF") as file:
-            planes.append((image := read(file)).data)
-            if image.data.shape != first.data.shape or image.axes != first.axes:
-                raise FileError(f"it is of another size than {names[0]}")
-            if image.unit != first.unit or not np.allclose(
-                image.space.steps, first.space.steps, 1e-3, 0
-            ):
-                raise FileError(
-                    f"it has another voxel size than {names[0]}; fit the files one by one"
-                )
-    if first.space.ndim > 2:
-        letters = ["t", *first.axes]
-        affine = scipy.linalg.block_diag(1, first.affine)
-        space = make_space(
-            letters,
-            np.add(first.space.fit_axes, 1).tolist(),
-            affine,
-            ["", *(first.space.units or ())],
-        )
-        return replace(first, data=np.stack(planes), space=space)
+    names = in_order(names, "slice")
+
+    def read_one(path: Path) -> LabelImage:
+        with reading(path, "TIFF") as file:
+            return read(file)
+
+    stack = read_frames([folder / name for name in names], read_one)
+    if stack.space.ndim > 3:
+        return stack
     notes = [
         f"its {len(names)} files are taken as slices, from {names[0]} to {names[-1]}"
     ]
-    if first.unit != "pixel":
-        y, x = np.diag(first.affine)[:2]
+    if stack.unit != "pixel":
+        y, x = stack.space.steps
         notes.append(
-            f"they give no step along z, so give --spacing Z {y:g} {x:g} --unit {first.unit}"
+            f"they give no step along z, so give --spacing Z {y:g} {x:g} --unit {stack.unit}"
         )
-    return replace(
-        first,
-        data=np.stack(planes),
-        space=make_space("zyx", range(3)),
-        notes=tuple(notes),
-    )
+    return replace(stack, space=make_space("zyx", range(3)), notes=tuple(notes))
 
 
 def _check_last_plane(file: Any) -> None:

@@ -51,8 +51,12 @@ _CONTROLS = {
     "radius_range": "Find radii",
     "min_size": "Min. size",
     "fit_axes": "axes in Fit over",
+    "max_distance": "Longest link",
+    "max_gap": "Longest gap",
+    "give subtract_drift": "tick Subtract drift",
+    " (time_step)": "",
 }
-_ARGUMENT = re.compile("|".join(_CONTROLS))
+_ARGUMENT = re.compile("|".join(map(re.escape, _CONTROLS)))
 
 
 def reason_in_dock_words(text: str) -> str:

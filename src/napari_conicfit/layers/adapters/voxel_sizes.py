@@ -8,6 +8,7 @@ from napari.layers import Image, Labels, Layer
 
 from ...core.layer_geometry import layer_affine
 from ...core.space import TIME_NAMES, default_axes
+from ...core.time_steps import FRAMES
 from ...core.units import is_unit, unit_name
 from ...detection.seeds import OBJECT_ID
 from .transforms import axis_kinds
@@ -20,6 +21,7 @@ class VoxelSize(NamedTuple):
     sizes: list[float]  # of a voxel along those
     unit: str
     time: int | None
+    time_step: str  # as "5 min"; empty with no time axis
     warning: str
 
     @classmethod
@@ -46,7 +48,20 @@ class VoxelSize(NamedTuple):
                 "slices are farther apart, all shapes come out wrong. Enter the size, or "
                 "say which axis is time."
             )
-        return cls(axes, sizes.tolist(), unit, times[0] if times else None, warning)
+        time = times[0] if times else None
+        return cls(axes, sizes.tolist(), unit, time, _time_step(layer, time), warning)
+
+
+def _time_step(layer: Layer, axis: int | None) -> str:
+    if axis is None:
+        return ""
+    step, unit = (
+        np.linalg.norm(layer_affine(layer)[:-1, axis]),
+        unit_name(layer.units[axis]),
+    )
+    if unit == "pixel":
+        unit = FRAMES if step == 1 else ""
+    return f"{step:.5g} {unit}".strip()
 
 
 def parse_size(text: str) -> tuple[list[float], str]:

@@ -39,7 +39,7 @@ def add_painted(viewer: ViewerModel, table: pd.DataFrame, source: Layer) -> Labe
 
 
 def prepare_painting(
-    workspace: Workspace, table: pd.DataFrame, source: Layer | None
+    workspace: Workspace, table: pd.DataFrame, source: Layer | None, by: str = "label"
 ) -> tuple[Callable[[Monitor], Any], dict[str, Any]]:
     """The painting as work that any thread can do, and the keywords of its layer."""
     ndim = Space.of(table).ndim
@@ -56,7 +56,12 @@ def prepare_painting(
 
     def work(monitor: Monitor) -> Any:
         return paint(
-            table, like, affine=affine, progress=monitor.progress, cancel=monitor.cancel
+            table,
+            like,
+            affine=affine,
+            by=by,
+            progress=monitor.progress,
+            cancel=monitor.cancel,
         )
 
     name = f"{(source or grid).name} painted"

@@ -204,12 +204,12 @@ class AllCases(WorkspacePart):
         for name, case in cases.cases.items():
             if cases.is_done(case):
                 read = partial(_model_of_case, case, cases.rules)
-                readers[name] = (_Same(case.data), cases.rules), read
+                readers[name] = (Same(case.data), cases.rules), read
         for name, (_, result) in self.own.items():
             if result is not None and not result.model.stale:
                 model = result.model
                 key = (
-                    *map(_Same, (model.table, model.decisions, model.measured)),
+                    *map(Same, (model.table, model.decisions, model.measured)),
                     model.rules,
                 )
                 readers[name] = key, partial(_itself, model.copy())
@@ -300,14 +300,14 @@ class AllCases(WorkspacePart):
         self.decided.emit(view.name if is_on_view else model, before, after)
 
 
-class _Same:
+class Same:
     """Equal to another that holds the very same object."""
 
     def __init__(self, value: object) -> None:
         self._value = value
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Same) and other._value is self._value
+        return isinstance(other, Same) and other._value is self._value
 
 
 def _model_of_case(case: Case, rules: Rules) -> ResultModel:

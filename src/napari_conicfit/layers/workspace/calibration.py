@@ -1,4 +1,4 @@
-"""Gives all layers of a scan another voxel size, unit or time axis."""
+"""Gives all layers of a scan another voxel size, unit, time axis or time step."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,6 +8,8 @@ from napari.layers import Layer
 
 from ...core import units as unit_names
 from ...core.arrays import Array
+from ...core.layer_geometry import layer_affine
+from ...core.time_steps import FRAMES, parse_time_step
 from ...core.units import conversion, known_unit
 from ..adapters.moving import changing_units, keeping_view, move
 from ..adapters.transforms import on_same_grid, placement_like
@@ -105,3 +107,19 @@ def set_time(workspace: Workspace, layer: Layer, time: int | None) -> None:
         for other in siblings(workspace, layer):
             other.units = units
             other.axis_labels = names
+        if time is not None and grid.unit != "pixel":  # its step was a length
+            set_time_step(workspace, layer, FRAMES)
+
+
+def set_time_step(workspace: Workspace, layer: Layer, text: str) -> None:
+    """Give the time axis of a layer and its siblings a step such as "5 min"."""
+    grid, (step, unit) = VoxelSize.of(layer), parse_time_step(text)
+    if grid.time is None:
+        raise ValueError("Say first which axis is time.")
+    placement, units = placement_like(layer), list(layer.units)
+    units[grid.time] = known_unit(unit)
+    factors = np.ones(layer.ndim)
+    factors[grid.time] = step / np.linalg.norm(layer_affine(layer)[:-1, grid.time])
+    for name in ("scale", "translate"):
+        placement[name] = _tidy(placement[name] * factors)
+    _move_scan(workspace, layer, placement | {"units": tuple(units)})

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import pandas as pd
 
+from ...analysis.tracking.doubts import NOTE
 from ...core.arrays import Array
 from ..digests import digest
 from ..project.archive import packed, unpacked
@@ -59,6 +60,7 @@ class Case(NamedTuple):
     error: str = ""  # of its last run
     notes: tuple[str, ...] = ()
     is_reviewed: bool = False  # the user has said so
+    is_movie: bool = False  # its paths are folders of frames
     result_key: str = ""  # if it stands for the result of a layer in the project
 
     @property
@@ -81,4 +83,7 @@ class Case(NamedTuple):
         model = record.pop("model")
         data = packed(record | objects_record(model))
         has_fits = bool({"center_0", "centroid_0"} & set(model.table))
-        return self._replace(data=data, has_fits=has_fits, counts=Counts.of(model))
+        notes = *(x for x in self.notes if not x.startswith(NOTE)), *model.track_notes
+        return self._replace(
+            data=data, has_fits=has_fits, counts=Counts.of(model), notes=notes
+        )

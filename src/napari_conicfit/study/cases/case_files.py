@@ -3,8 +3,9 @@
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from threading import Lock
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from ...core.arrays import is_lazy
 from ...core.image import Image
 from ...core.lazy import as_dask
 from ...core.space import Space
+from ...core.time_steps import FRAMES
 from ...core.units import factor
 from ...io.api import image_formats
-from ...io.api.images import read_image, read_labels
+from ...io.api.images import read_image, read_labels, read_mask
 from ...io.base.sources import LabelImage
 from ..project.fingerprints import byte_count
 from .case import Case
@@ -43,10 +45,12 @@ class CaseFiles:
     ) -> LabelImage:
         options, ending = self.recipe.options, image_formats.ending(path)
         level = options.get("level", 0) if is_own or ending == ".zarr" else 0
+        dataset = options.get("dataset") if is_own else None
+        time_step = options.get("time_step")
+        if time_step is None and self.case.is_movie and image_formats.frames_in(path):
+            time_step = FRAMES
         with _DICOM if ending == ".dcm" else nullcontext():
-            image = reader(
-                path, level, dataset=options.get("dataset") if is_own else None
-            )
+            image = reader(path, level, dataset=dataset, time_step=time_step)
         if (
             ending in image_formats.MICROSCOPES
             and byte_count(image.data) <= MOST_LOADED
@@ -113,7 +117,8 @@ class CaseFiles:
         """The option of that name."""
         mask = self.recipe.options.get("mask")
         if path := file_for(mask, self.case):
-            read = self._read(read_labels, path, False)
+            ndim = self.uncorrected_space.ndim
+            read = self._read(partial(_read_mask, ndim), path, False)
             return (
                 self._corrected(self._calibrated(read)) if read.has_geometry else read
             )
@@ -130,6 +135,10 @@ class CaseFiles:
         else:
             return None
         return image.calibrated(measures.get("spacing"), measures.get("unit"))
+
+
+def _read_mask(ndim: int, path: str, level: int, **options: Any) -> LabelImage:
+    return read_mask(path, level, ndim, options["time_step"])
 
 
 def _steps(space: Space) -> tuple[float, ...]:

@@ -124,7 +124,12 @@ class CaseSet:
         self.put(
             *completed,
             *(
-                Case(x, *paths, date=file.date or date_in(file.name))
+                Case(
+                    x,
+                    *paths,
+                    date=file.date or date_in(file.name),
+                    is_movie=file.is_movie,
+                )
                 for x, paths, file in about
             ),
         )

@@ -7,7 +7,7 @@ from pathlib import PurePath, PureWindowsPath
 import pandas as pd
 
 from ...core.space import Space
-from ...io.api.image_formats import ending, split_dataset
+from ...io.api.image_formats import ending, frames_in, split_dataset
 from ...table.joining import EMPTY_CASES, empty_case, tables_of_cases
 from ...table.kind import TableKind
 from ..result_model import ResultModel
@@ -46,6 +46,9 @@ def as_cases(
             image=source if has_voxels and kind is TableKind.SNAPS else "",
             labels=source if has_voxels and kind is TableKind.LABELS else "",
             group=str(about.get("group") or ""),
+            is_movie=has_voxels
+            and Space.of(table).is_time(0)
+            and bool(frames_in(source)),
         )
         cases[name] = case.with_contents(Contents(model))
     return list(cases.values())

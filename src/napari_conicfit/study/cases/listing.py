@@ -22,6 +22,7 @@ class Listed(NamedTuple):
 
     path: str  # absolute; it may go on inside a file
     date: str = ""  # as 2025-01-10
+    is_movie: bool = False  # a folder of frames
 
     @property
     def name(self) -> str:
@@ -35,8 +36,10 @@ def natural_key(name: str) -> list[str | int]:
     return [int(x) if i % 2 else x for i, x in enumerate(parts)]
 
 
-def list_images(paths: Paths | None) -> list[Listed]:
+def list_images(paths: Paths | None, folders_as_time: bool = False) -> list[Listed]:
     """Each image once. A file that is missing or damaged is listed, and fails when it is read.
+
+    With `folders_as_time`, each folder of images is one movie.
 
     Raises ValueError for a folder or a wildcard with no images.
     """
@@ -48,22 +51,22 @@ def list_images(paths: Paths | None) -> list[Listed]:
             raise TypeError(
                 f"A study is made of files and folders, not of a {type(given).__name__}."
             )
-        found = _matching(os.path.expanduser(given))
+        found = _matching(os.path.expanduser(given), folders_as_time)
         listed |= {x.path: x._replace(date=x.date or _date_in(x.name)) for x in found}
     return list(listed.values())
 
 
-def _matching(given: str) -> list[Listed]:
+def _matching(given: str, as_time: bool) -> list[Listed]:
     exists = os.path.lexists(image_formats.split_dataset(given)[0])
     if exists or not re.search(r"[*?]", given):
         if not (exists or image_formats.ending(given)):
             raise ValueError(f"{given}: there is no such file or folder.")
-        found = _images_at(os.path.abspath(given))
+        found = _images_at(os.path.abspath(given), as_time)
     else:
         matches = [os.path.abspath(x) for x in with_wildcards([given]) if x != given]
         slices = {x for x in matches if os.path.isfile(x) and _is_dicom_file(x)}
         others = (x for x in matches if x not in slices and image_formats.ending(x))
-        found = [image for path in others for image in _images_at(path)]
+        found = [image for path in others for image in _images_at(path, as_time)]
         for folder in sorted(set(map(os.path.dirname, slices))):
             found += _series_in(folder, slices)
     if not found:
@@ -76,17 +79,19 @@ def _is_dicom_file(path: str) -> bool:
     return image_formats.ending(path) == ".dcm"
 
 
-def _images_at(path: str) -> list[Listed]:
+def _images_at(path: str, as_time: bool = False) -> list[Listed]:
     """A folder with no images of its own stands for the folders in it."""
     if not os.path.isdir(path) or image_formats.ending(path) == ".zarr":
         return _positions_in(path)
+    if as_time and image_formats.frames_in(path):
+        return [Listed(path, is_movie=True)]
     found = [x for file in images_in(path) for x in _images_at(file)]
     entries = sorted(x for x in Path(path).iterdir() if not x.name.startswith("."))
     unknown = (x for x in entries if not x.name.lower().endswith((".tif", ".png")))
     if any(x.is_file() and is_dicom(x) and x.name != "DICOMDIR" for x in unknown):
         found += _series_in(path)
     folders = (str(x) for x in entries if x.is_dir() and not x.is_symlink())
-    return found or [x for folder in folders for x in _images_at(folder)]
+    return found or [x for folder in folders for x in _images_at(folder, as_time)]
 
 
 def _positions_in(path: str) -> list[Listed]:

@@ -11,7 +11,7 @@ from ...analysis.fit_calipers import caliper_columns
 from ...analysis.inputs import image_under
 from ...analysis.intensities import intensity_columns
 from ...analysis.locate import inside_columns
-from ...analysis.tracking.track import tracks_among
+from ...analysis.tracking.track import OPTIONS, tracks_among
 from ...core.arrays import Array
 from ...core.space import Space
 from ...core.tasks import Monitor
@@ -48,7 +48,7 @@ def measurements(
 def tracking_options(recipe: Recipe) -> dict[str, Any]:
     """Those of `track`."""
     options = recipe.measures or {}
-    return {name: options[name] for name in ("max_distance", "max_gap", "divisions")}
+    return {name: options.get(name, default) for name, default in OPTIONS.items()}
 
 
 def _intensities(

@@ -13,8 +13,11 @@ from zipfile import ZipFile
 import numpy as np
 
 from ...analysis.intensities import check_between
+from ...analysis.tracking.track import OPTIONS as TRACK_OPTIONS
+from ...analysis.tracking.track import check_options
 from ...core.contrast_limits import check_limits
 from ...core.errors import FitError, choose
+from ...core.time_steps import parse_time_step
 from ...detection.detect import check_search, detect
 from ...detection.examples import Examples, examples_from_bytes, examples_to_bytes
 from ...detection.like import loaded
@@ -26,16 +29,16 @@ from .case import Case
 DETECT, FIT = "detect", "fit"
 # The options that name a file, in which {name} stands for that of the case.
 FILE_OPTIONS = ("mask", "image", "count")
-_READING = {"unit": None, "level": 0, "dataset": None}
+_READING = {"unit": None, "level": 0, "dataset": None, "time_step": None}
 _MEASURES = {
     **dict.fromkeys(("image", "spacing", "unit", "shell", "count", "points_in")),
     **{"subtract_background": False, "track": False},
-    **{"max_distance": None, "max_gap": 1, "divisions": True},
+    **TRACK_OPTIONS,
 }
 # Each of these options does nothing without the other.
 _NEEDS = {
     "points_in": "count",
-    **dict.fromkeys(("max_distance", "max_gap", "divisions"), "track"),
+    **dict.fromkeys(TRACK_OPTIONS, "track"),
 }
 
 
@@ -181,6 +184,7 @@ class Recipe:
         for name, needed in _NEEDS.items():
             if rest[name] != _MEASURES[name] and not rest[needed]:
                 raise ValueError(f"{name} does nothing without {needed}.")
+        check_options(rest["max_distance"], rest["max_gap"])
         if rest["shell"] is not None:
             rest["shell"] = check_between(rest["shell"])
         if rest["points_in"] is not None:
@@ -231,6 +235,8 @@ def _with_defaults(
             f"A study's {method} has no option {unknown[0]!r}. It takes "
             f"{', '.join(defaults)}, progress and cancel."
         )
+    if options.get("time_step") is not None:
+        parse_time_step(options["time_step"])
     return defaults | dict(options)
 
 

@@ -52,6 +52,8 @@ class Study:
     groups : dict, optional
         For each group, a pattern for the names of its cases, as in {"control": "ctrl*"}, or a
         list of them. "control/*" stands for the files in a folder of that name.
+    folders_as_time : bool
+        Whether each folder of numbered images is one case, a movie.
 
     Raises
     ------
@@ -65,9 +67,10 @@ class Study:
         labels: Paths | None = None,
         *,
         groups: Mapping[str, str | Sequence[str]] | None = None,
+        folders_as_time: bool = False,
     ) -> None:
         self._cases = cases = CaseSet()
-        cases.add(list_images(images), list_images(labels))
+        cases.add(*(list_images(x, folders_as_time) for x in (images, labels)))
         paths = {name: case.path for name, case in cases.cases.items()}
         cases.set_groups(groups_by_pattern(paths, {} if groups is None else groups))
 
@@ -123,8 +126,8 @@ class Study:
             Set it to stop with `Cancelled`.
         **options
             Those of `detect`, with `like` as `Examples` or their file, and `mask` as a path in
-            which {name} stands for each case's name; and `channel`, `level` and `dataset` as in
-            `read_image`, and the `unit` of `spacing`.
+            which {name} stands for each case's name; and `channel`, `level`, `dataset` and
+            `time_step` as in `read_image`, and the `unit` of `spacing`.
         """
         self._run(self._cases.recipe.detecting(options), progress, cancel)
 
@@ -145,7 +148,8 @@ class Study:
             As in `Study.detect`.
         **options
             Those of `fit_labels`, with `mask` and `image` as paths in which {name} stands for
-            each case's name; and `level`, `dataset` and `unit`, as in `Study.detect`.
+            each case's name; and `level`, `dataset`, `time_step` and `unit`, as in
+            `Study.detect`.
         """
         self._run(self._cases.recipe.fitting(options), progress, cancel)
 

@@ -32,13 +32,15 @@ class AddMenu:
             "Image files…": partial(self._ask, False, False),
             "A folder of labels…": partial(self._ask, True, True),
             "Label files…": partial(self._ask, False, True),
+            "A folder as a movie…": partial(self._ask, True, False, True),
+            "A folder of labels as a movie…": partial(self._ask, True, True, True),
         }
         if open_files(self._workspace):
             actions["The open files, in place of their layers"] = self.add_open_files
         for text, action in actions.items():
             menu.addAction(text, partial(_reported, action))
 
-    def _ask(self, is_folder: bool, of_labels: bool) -> None:
+    def _ask(self, is_folder: bool, of_labels: bool, as_time: bool = False) -> None:
         parent, start = self.button.native, suggested_path(self._workspace, None, "")
         title = "Add labels" if of_labels else "Add images"
         if is_folder:
@@ -46,16 +48,18 @@ class AddMenu:
         else:
             paths = QFileDialog.getOpenFileNames(parent, title, start)[0]
         if any(paths):
-            self.add(paths, of_labels)
+            self.add(paths, of_labels, as_time)
 
-    def add(self, paths: Sequence[str], of_labels: bool = False) -> None:
+    def add(
+        self, paths: Sequence[str], of_labels: bool = False, as_time: bool = False
+    ) -> None:
         """Add what some paths stand for. Files that are named like masks are labels anyway."""
 
         def take(files: list[Listed]) -> None:
             labels = [x for x in files if of_labels or are_labels(x)]
             self._add([x for x in files if not (of_labels or are_labels(x))], labels)
 
-        self._job.start(lambda _: list_images(paths), take)
+        self._job.start(lambda _: list_images(paths, as_time), take)
 
     def add_open_files(self) -> None:
         """Make cases of the images and labels that are open."""

@@ -125,7 +125,7 @@ class CaseList(Container):
         header = view.horizontalHeader()
         header.setHighlightSections(False)
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        for column, widest in enumerate(["untreated", "Objects", "88 flagged"], 1):
+        for column, widest in enumerate(["untreated", "Objects", "888 flagged"], 1):
             width = view.fontMetrics().horizontalAdvance(widest) + 10
             header.resizeSection(column, width)
         self.native.layout().insertWidget(0, view)

@@ -11,15 +11,17 @@ from qtpy.QtWidgets import QApplication
 from ...analysis.comparison import CONFIDENCE, OF_A_CASE, Comparison
 from ...analysis.figures.superplot import superplot
 from ...analysis.short_report import rounded_text
+from ...analysis.tracking.lineages import is_tracked
+from ...analysis.tracking.summary import MEASURES
 from ...core.errors import FitError
 from ...core.tasks import Monitor
 from ...io.api.figures import save_figure
 from ...io.api.tables import plain_text, write_plain
 from ...layers.review.all_cases import AllCases
 from ...layers.workspace.workspace import Workspace
-from ...table.decision import CLASS, DECISION
+from ...table.decision import CLASS
 from ...table.titles import title
-from ..columns import measure_choices
+from ..columns import OF_TRACKS, THAT_COUNT, measure_choices
 from ..jobs import JobBar, on_click, reported
 from ..parts import (
     Tab,
@@ -37,8 +39,6 @@ from ..saving import ask_for_path, suggested_path
 from .follow_up import FollowUp
 from .plot import ComparisonPlot
 
-# The columns that say which rows count.
-_NEEDED = "status", "reason", DECISION, "coverage", "label_size", "center_0", "center_1"
 PAUSE = 150  # milliseconds after the last change
 FIGURES = {".svg": "Editable figure", ".pdf": "Editable figure", ".png": "Picture"}
 
@@ -120,7 +120,7 @@ class CompareTab(Tab):
                 None, "There is nothing to compare yet. Find or fit some objects."
             )
             return
-        needed = [*_NEEDED, column]
+        needed = [*THAT_COUNT, *(OF_TRACKS if column in MEASURES else ()), column]
         is_of_cases = OF_A_CASE.fullmatch(column)
         make_table = cases.prepare_table(None if is_of_cases else needed, readers)
 
@@ -150,6 +150,8 @@ class CompareTab(Tab):
             for kind in ("share", "count")
         )
         of_cases = [(title(x), x) for x in ("n_ok", *kinds)] if tables else []
+        if any(map(is_tracked, tables)):
+            choices += [(title(x), x) for x in MEASURES if (title(x), x) not in choices]
         set_choices(self.measure, choices + of_cases)
         named = list(dict.fromkeys(groups.values()))
         named.sort(

@@ -6,6 +6,7 @@ import pandas as pd
 from napari.utils.notifications import show_info
 
 from ...analysis.cases import case_summary
+from ...analysis.tracking.summary import track_summary, with_units
 from ...core.errors import FitError
 from ...core.tasks import Monitor
 from ...io.api.tables import write_plain, write_table
@@ -17,7 +18,7 @@ from ..saving import ask_for_path, suggested_path
 
 
 class AllCasesExport:
-    """Three buttons. The tables are made and written in the background."""
+    """Its buttons. The tables are made and written in the background."""
 
     def __init__(self, workspace: Workspace, job: JobBar) -> None:
         self._workspace = workspace
@@ -30,6 +31,8 @@ class AllCasesExport:
         self.groups_button = button(
             "By group…", "A summary of each group, over the means of its cases."
         )
+        self.tracks_button = button("By track…", "A row for each track of all cases.")
+        on_click(self.tracks_button, self._save_tracks)
         self.widgets = self.all_button, self.cases_button, self.groups_button
         on_click(self.all_button, self._save_all)
         on_click(self.cases_button, self._save_cases)
@@ -43,6 +46,13 @@ class AllCasesExport:
 
     def _save_groups(self) -> None:
         self._save("group", "summary by group.csv")
+
+    def _save_tracks(self) -> None:
+        model = self._cases.result and self._cases.result.model
+        self._cases.finish()
+        if not (model and model.has_tracks):
+            raise FitError("There are no tracks yet. Press Track, under Measure.")
+        self._save("track", "summary by track.csv")
 
     def _save(self, by: str | None, name: str) -> None:
         make_table = self._cases.prepare_table()
@@ -59,6 +69,8 @@ class AllCasesExport:
             table: pd.DataFrame = make_table(monitor)
             if by is None:
                 write_table(table, path, overwrite=True)
+            elif by == "track":
+                write_plain(with_units(track_summary(table)), path, overwrite=True)
             else:
                 write_plain(case_summary(table, by), path, overwrite=True)
 

@@ -46,7 +46,7 @@ class ExportTab(Tab):
             [
                 row(rows.copy_button, rows.save_button),
                 row(rows.export_button, rows.paint_button),
-                self.labels_button,
+                row(self.labels_button, rows.tracks_button),
                 self.figure.folded,
             ],
             labels=False,
@@ -54,7 +54,11 @@ class ExportTab(Tab):
         widgets = [
             Label(value="All cases"),
             row(everything.all_button, short_table),
-            row(everything.cases_button, everything.groups_button),
+            row(
+                everything.cases_button,
+                everything.groups_button,
+                everything.tracks_button,
+            ),
             Label(value="The chosen case"),
             self._of_case,
         ]

@@ -7,15 +7,18 @@ from qtpy.QtGui import QKeySequence, QShortcut
 from qtpy.QtWidgets import QApplication
 
 from ...analysis.short_report import plain_report
+from ...analysis.tracking.lineages import is_tracked
 from ...core.anatomical import anatomical
+from ...core.errors import FitError
 from ...core.space import Space
 from ...io.api.export import export_shapes
 from ...io.api.tables import report_text, to_clipboard_text, write_table
+from ...io.api.tracks import export_tracks
 from ...layers.annotate.clicks_layers import OpenAnnotations
 from ...layers.files.image_layers import series_of
 from ...layers.results.painting import prepare_painting
 from ...layers.workspace.workspace import Workspace
-from ..jobs import JobBar, reported
+from ..jobs import JobBar, on_click, reported
 from ..parts import button
 from ..saving import ask_for_folder, ask_for_path, suggested_path
 from ..table.result_table import ResultTable
@@ -23,6 +26,14 @@ from ..table.result_table import ResultTable
 OUTLINE_FILES = {".zip": "ImageJ ROIs", ".geojson": "QuPath annotations"}
 DICOM_FILES = {".seg.dcm": "DICOM SEG", ".rtstruct.dcm": "DICOM RTSTRUCT"}
 MESH_FILES = {".ply": "Mesh", ".stl": "Mesh", ".obj": "Mesh"}
+TRACK_FILES = {".geff": "GEFF", ".ctc": "Cell Tracking Challenge folder"}
+
+
+def _tell_saved(written: tuple[list[str], list[str]]) -> None:
+    paths, notes = written
+    (show_warning if notes else show_info)(
+        f"Saved {', '.join(paths)}." + "".join(f" Note: {x}." for x in notes)
+    )
 
 
 class ExportButtons:
@@ -43,8 +54,13 @@ class ExportButtons:
             "Save the same rows for Fiji, QuPath, Slicer or a DICOM viewer.",
         )
         self.paint_button = button(
-            "Paint labels", "Turn the rows that are shown into a Labels layer."
+            "Paint labels",
+            "Turn the rows that are shown into a Labels layer, numbered by any tracks.",
         )
+        self.tracks_button = button(
+            "Tracks…", "Save the tracks as GEFF, or as for the Cell Tracking Challenge."
+        )
+        on_click(self.tracks_button, self._save_tracks)
         self.widgets = (
             self.copy_button,
             self.save_button,
@@ -142,21 +158,41 @@ class ExportButtons:
                 rows, series, path, True, kind.split(".")[1]
             )
 
-        def tell(written: tuple[list[str], list[str]]) -> None:
-            paths, notes = written
-            (show_warning if notes else show_info)(
-                f"Saved {', '.join(paths)}." + "".join(f" Note: {x}." for x in notes)
-            )
-
         with reported():
-            self.job.start(write, tell)
+            self.job.start(write, _tell_saved)
             self._warn_if_stale()
+
+    def _save_tracks(self) -> None:
+        self._workspace.settle()
+        if (model := self._table.model) is None or not model.has_tracks:
+            raise FitError("There are no tracks yet. Press Track, under Measure.")
+        offer = self._offer("tracks")
+        if not (
+            path := ask_for_path(
+                self._table.view, "Save the tracks", offer, TRACK_FILES
+            )
+        ):
+            return
+        table, kind = model.full_table(), path.suffix[1:].lower()
+        shape = (
+            model.image_shape if kind == "ctc" and not Space.of(table).shape else None
+        )
+        self._warn_if_stale()
+        self.job.start(
+            lambda monitor: (
+                [str(path)],
+                export_tracks(table, path, True, kind, shape, monitor),
+            ),
+            _tell_saved,
+        )
 
     def _paint(self) -> None:
         if (result := self._table.result) is not None:
             with reported():
+                rows = self._rows()
+                by = "track_id" if is_tracked(rows) else "label"
                 work, keywords = prepare_painting(
-                    self._workspace, self._rows(), result.source
+                    self._workspace, rows, result.source, by
                 )
                 self._warn_if_stale()
                 self.job.start(

@@ -6,9 +6,11 @@ import numpy as np
 from magicgui.widgets import CheckBox, FloatSpinBox, SpinBox
 from napari.utils.notifications import show_info
 
-from ...analysis.tracking.track import time_axis
+from ...analysis.tracking.doubts import NOTE
+from ...analysis.tracking.movies import time_axis
 from ...core.errors import FitError
 from ...core.space import Space
+from ...layers.adapters.dock_words import in_dock_words
 from ...layers.results.result import Result
 from ...layers.workspace.workspace import Workspace
 from ...study import link_corrections
@@ -33,6 +35,14 @@ class TrackSection(Section):
             tooltip="For how many frames an object may be missing.",
         )
         self.divisions = CheckBox(text="Objects divide", value=True)
+        self.subtract_drift = CheckBox(
+            text="Subtract drift",
+            tooltip="Speeds leave out what all objects move together.",
+        )
+        self.plot_button = button(
+            "Lineages and curves",
+            "The lineage tree, and measures against time by group.",
+        )
         self.track_button = button(
             "Track", "Link the objects. Your corrections are kept."
         )
@@ -49,10 +59,11 @@ class TrackSection(Section):
         self._joining: int | None = None  # the id of the object that waits for another
         widgets = [
             group([self.max_distance, self.max_gap]),
-            self.divisions,
+            row(self.divisions, self.subtract_drift),
             row(
                 self.track_button, self.cut_button, self.join_button, self.forget_button
             ),
+            self.plot_button,
         ]
         super().__init__(workspace, job, "Tracks", widgets)
         on_click(self.track_button, self._track)
@@ -84,7 +95,9 @@ class TrackSection(Section):
                 options["max_gap"],
                 options["divisions"],
             )
+            self.subtract_drift.value = options.get("subtract_drift", False)
         has_tracks = model is not None and model.has_tracks
+        self.plot_button.enabled = has_tracks
         self.cut_button.enabled = self.join_button.enabled = has_tracks
         self.forget_button.enabled = bool(model and model.decisions.links)
         self.join_button.native.setChecked(self._joining is not None)
@@ -101,9 +114,12 @@ class TrackSection(Section):
         text = f"Tracks: {tracks}. Divisions: {parents}."
         if corrections := len(model.decisions.links_among(model.ids)):
             text += f" Corrections: {corrections}."
+        if in_doubt := np.count_nonzero(model.link_doubts):
+            text += f" Links in doubt: {in_doubt}, first in Review."
         if model.selected is not None:
             text += f" Selected: track {table['track_id'].iloc[model.selected]}."
-        return text
+        notes = (in_dock_words(x.removeprefix(NOTE)) for x in model.track_notes)
+        return " ".join([text, *(f"{x[0].upper()}{x[1:]}." for x in notes)])
 
     def _track(self) -> None:
         result = self.chosen
@@ -112,6 +128,7 @@ class TrackSection(Section):
             "max_distance": self.max_distance.value or None,
             "max_gap": self.max_gap.value,
             "divisions": self.divisions.value,
+            "subtract_drift": self.subtract_drift.value,
         }
         if not self.measure_all_cases(track=True, **options):
             result.measurer.measure(tracking=options)

@@ -8,7 +8,7 @@ import numpy as np
 from magicgui.widgets import Container
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtCore import QTimer
 
 from ...core.arrays import Array
 from ...core.contrast_limits import CT_WINDOWS
@@ -20,23 +20,11 @@ from ...layers.review.all_cases import AllCases
 from ...layers.review.planes import Upright, Volume, outlines_in
 from ...layers.workspace.workspace import Workspace
 from ..jobs import reported
-from ..parts import alive, button, group
+from ..parts import OnShowOrHide, alive, button, group
 from .marks import CanvasMarks
 from .plane import Plane
 
 PAUSE = 15  # milliseconds in which changes are gathered
-
-
-class _OnShowOrHide(QObject):
-    def __init__(self, widget: QObject, timer: QTimer) -> None:
-        super().__init__(widget)
-        self._timer = timer
-        widget.installEventFilter(self)
-
-    def eventFilter(self, target: QObject, event: QEvent) -> bool:
-        if event.type() in (QEvent.Type.Show, QEvent.Type.Hide):
-            self._timer.start()
-        return False
 
 
 class PlanesPage(Container):
@@ -65,7 +53,7 @@ class PlanesPage(Container):
         Upright.of(workspace)
         self._timer = QTimer(self.native, singleShot=True, interval=PAUSE)
         self._timer.timeout.connect(self.refresh)
-        _OnShowOrHide(self.native, self._timer)
+        OnShowOrHide(self.native, self._timer)
         cases, dims = AllCases.of(workspace), viewer.dims.events
         signals = (
             cases.changed,

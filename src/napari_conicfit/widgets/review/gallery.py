@@ -16,6 +16,7 @@ from qtpy.QtCore import (
 from qtpy.QtGui import QColor, QImage, QPainter, QPen, QPolygonF, QResizeEvent
 from qtpy.QtWidgets import QStyle, QStyledItemDelegate, QTableView
 
+from ...analysis.tracking.doubts import Doubt
 from ...layers.adapters.dock_words import reason_in_dock_words
 from ...layers.results.canvas import colors
 from ...layers.review.all_cases import AllCases
@@ -136,14 +137,18 @@ def describe(name: str, model: ResultModel, row: int) -> str:
     table = model.table
     reason = str(table["reason"].iloc[row]) if "reason" in table else ""
     decision = "kept" if model.kept[row] else "excluded" if model.excluded[row] else ""
-    parts = [f"Object {table['label'].iloc[row]} of {name}", decision]
+    track = model.track_ids[row] if model.has_tracks else 0
+    parts = [
+        f"Object {table['label'].iloc[row]} of {name}",
+        f"track {track}" if track else "",
+        decision,
+    ]
     text = ", ".join(filter(None, parts))
-    is_flagged = table["status"].iloc[row] != "ok"
-    return (
-        f"{text}. Flagged: {reason_in_dock_words(reason)}."
-        if is_flagged
-        else f"{text}."
-    )
+    if table["status"].iloc[row] != "ok":
+        text += f". Flagged: {reason_in_dock_words(reason)}"
+    if doubt := Doubt(model.link_doubts[row]):
+        text += f". Its link is in doubt: {doubt.words}"
+    return f"{text}."
 
 
 class Gallery(Container):

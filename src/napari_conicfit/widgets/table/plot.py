@@ -11,7 +11,8 @@ from psygnal import Signal
 from superqt.utils import qdebounced
 
 from ...analysis.cases import is_averaged
-from ...analysis.tracking.track import is_tracked, links_of, time_axis
+from ...analysis.tracking.lineages import is_tracked, links_of
+from ...analysis.tracking.movies import time_axis
 from ...core.arrays import Array
 from ...core.space import Space
 from ...core.units import factor

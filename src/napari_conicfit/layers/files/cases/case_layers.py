@@ -29,11 +29,14 @@ from ..image_layers import OUR_READER, LayerData, voxels_and_style
 
 
 def on_grid_of(image: core_image.Image, table: pd.DataFrame) -> core_image.Image:
-    """An image with no voxel size, with that of a table which was fitted to it."""
-    if image.has_geometry or "space" not in table.attrs:
+    """An image with the voxel size or the time axis that it lacks, from its own table."""
+    if "space" not in table.attrs or (space := Space.of(table)).shape != image.shape:
         return image
-    space = Space.of(table)
-    if space.shape != image.shape or space.unit == "pixel":
+    lacks_size = not image.has_geometry and space.unit != "pixel"
+    lacks_time = any(
+        space.is_time(x) > image.space.is_time(x) for x in space.other_axes
+    )
+    if not (lacks_size or lacks_time):
         return image
     return replace(
         image, space=space.named(axis_labels=space.axis_labels or image.axes)

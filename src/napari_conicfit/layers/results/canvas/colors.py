@@ -6,6 +6,7 @@ from napari.layers import Image, Layer
 from napari.utils.colormaps import ensure_colormap
 from skimage.color import hsv2rgb
 
+from ....analysis.tracking.lineages import numbers_in
 from ....core.arrays import Array
 from ....core.reasons import Reason
 from ....study.result_model import ResultModel
@@ -54,9 +55,24 @@ def is_irregular(table: pd.DataFrame) -> Array:
     return reasons_of(table) == Reason.IRREGULAR
 
 
+def hue_shares(numbers: Array) -> Array:
+    """From 0 to 1, and far apart for numbers that follow each other."""
+    return numbers % 10007 * 0.618034 % 1
+
+
+def hues(shares: Array) -> Array:
+    """RGBA colours from yellow to violet."""
+    ones = np.ones(len(shares))
+    return np.c_[hsv2rgb(np.c_[0.12 + 0.66 * shares, 0.65 * ones, ones]), ones]
+
+
 def column_colors(table: pd.DataFrame, column: str) -> Array:
     """An RGBA colour for each row, by its value."""
-    values = table[column]
+    values = (
+        pd.Series(numbers_in(table), name=column)
+        if column == "track_id"
+        else table[column]
+    )
     if not len(table):
         return np.empty((0, 4))
     if is_scale(values):
@@ -70,13 +86,11 @@ def column_colors(table: pd.DataFrame, column: str) -> Array:
     else:
         whole = pd.api.types.is_integer_dtype(values)
         codes = (
-            values.to_numpy() % 10007
+            values.to_numpy()
             if whole
             else pd.factorize(values.astype(str), sort=True)[0]
         )
-        hue = 0.12 + 0.66 * (codes * 0.618034 % 1)
-        ones = np.ones(len(hue))
-        colors = np.c_[hsv2rgb(np.c_[hue, 0.65 * ones, ones]), ones]
+        colors = hues(hue_shares(codes))
     return colors
 
 
@@ -95,6 +109,8 @@ def model_colors(model: ResultModel, is_light: bool) -> Array:
     colors, column = state_colors(model, is_light), model.color_by
     if column and column in (table := model.full_table()):
         is_plain = ~(model.in_doubt | model.excluded)
+        if column == "track_id":  # a track has one colour, and a flag still its cross
+            is_plain = (model.track_ids > 0) & ~model.excluded
         colors[is_plain] = column_colors(table, column)[is_plain]
     if model.stale:
         colors[:] = MISSING

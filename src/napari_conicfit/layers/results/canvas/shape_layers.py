@@ -82,13 +82,13 @@ class OutlineLayer:
         self._drawn_for: tuple[Scene, list[int], list[float], float] | None = None
         self._width = 1.0
         self._shapes: list[Array] = []
-        self._rows: Array = np.empty(0, int)
+        self.rows: Array = np.empty(0, int)  # of the table, for each shape or segment
 
     def edited(self, layer: Shapes) -> dict[int, Array]:
         """By their row of the table, the shapes that the user has moved or reshaped."""
         if len(layer.data) != len(self._shapes):
             return {}
-        shapes = zip(self._rows.tolist(), layer.data, self._shapes, strict=True)
+        shapes = zip(self.rows.tolist(), layer.data, self._shapes, strict=True)
         return {
             row: np.array(now, float)
             for row, now, drawn in shapes
@@ -132,14 +132,14 @@ class OutlineLayer:
         count = int(
             np.clip(MOST_SEGMENTS // max(len(sections.rows), 1), *OUTLINE_SEGMENTS)
         )
-        self._rows = sections.rows.repeat(count)
+        self.rows = sections.rows.repeat(count)
         vectors = drawing.segments(sections.outlines(count))
-        drawing.set_vectors(layer, vectors, palette(self._rows), self._width)
+        drawing.set_vectors(layer, vectors, palette(self.rows), self._width)
 
     def repaint(self, layer: Layer | None, palette: Palette) -> None:
         """Colour the layer again, unless the user has added or deleted shapes."""
-        if layer is not None and len(layer.data) == len(self._rows) > 0:
-            layer.edge_color = palette(self._rows)
+        if layer is not None and len(layer.data) == len(self.rows) > 0:
+            layer.edge_color = palette(self.rows)
 
     def _draw_curves(
         self,
@@ -153,9 +153,9 @@ class OutlineLayer:
         if isinstance(layer, Shapes):
             self._set_shapes(layer, scene, rows, paths, "path", palette)
             return
-        self._rows = rows.repeat(np.array([len(path) - 1 for path in paths], int))
+        self.rows = rows.repeat(np.array([len(path) - 1 for path in paths], int))
         drawing.set_vectors(
-            layer, drawing.segments(paths), palette(self._rows), self._width
+            layer, drawing.segments(paths), palette(self.rows), self._width
         )
 
     def _set_shapes(
@@ -170,5 +170,5 @@ class OutlineLayer:
         widths = np.full(len(rows), self._width)
         labels = scene.table["label"].to_numpy()[rows]
         order = drawing.set_shapes(layer, shapes, kind, palette(rows), widths, labels)
-        self._rows = rows[order]
+        self.rows = rows[order]
         self._shapes = [shapes[i] for i in order]

@@ -3,13 +3,16 @@
 import numpy as np
 import pandas as pd
 from napari.layers import Tracks
+from napari.utils.colormaps import Colormap
 
-from ....analysis.tracking.track import time_axis
+from ....analysis.tracking.movies import time_axis
 from ....core.arrays import Array
+from . import colors
 from .drawing import Canvas
 from .scene import Scene
 
 TAIL_FRAMES = 30
+HUE = "hue"  # the feature that gives a track the colour of its outlines
 
 
 def draw_tracks(
@@ -30,8 +33,20 @@ def draw_tracks(
     )
     graph = {child: [parent] for child, parent in pairs}
     layer = canvas.obtain(
-        "tracks", Tracks, data=data, graph=graph, tail_length=TAIL_FRAMES
+        "tracks",
+        Tracks,
+        data=data,
+        graph=graph,
+        tail_length=TAIL_FRAMES,
+        blending="translucent",
     )
+    is_new = HUE not in layer.features
     if not np.array_equal(layer.data, data) or layer.graph != graph:
+        is_new |= layer.color_by == HUE
+        layer.color_by = "track_id"  # as new data has no other features
         layer.data = data
         layer.graph = graph
+    if is_new:
+        layer.features = {HUE: colors.hue_shares(layer.data[:, 0])}
+        layer.colormaps_dict = {HUE: Colormap(colors.hues(np.linspace(0, 1, 256)))}
+        layer.color_by = HUE

@@ -10,6 +10,7 @@ import pandas as pd
 from napari.layers import Layer, Shapes, Vectors
 from napari.utils.notifications import show_info
 
+from ....analysis.tracking.lineages import is_tracked
 from ....core.arrays import Array
 from ....study.result_model import ResultModel
 from ...adapters import rolling
@@ -66,7 +67,7 @@ class ResultView:
         self._outlines = OutlineLayer()
         self._centres = CentresLayer(model)
         self._next: Scene | None = None  # of the table that `show` is giving the model
-        self._is_drawing = self._has_drawn_tracks = False
+        self._is_drawing = self._has_drawn_tracks = self._has_had_tracks = False
         handlers = {
             "table": self._on_table,
             "decisions": self._on_decisions,
@@ -114,6 +115,7 @@ class ResultView:
         """Give the model a new table and other `fields`, and bring back deleted layers."""
         self._next = Scene(table, source)  # which refuses what cannot be drawn
         self.adopt_columns()
+        fields = self._colour_of_new_tracks(is_tracked(table)) | fields
         try:
             self.model.set_table(table, source=source and id_of(source), **fields)
         finally:
@@ -128,10 +130,17 @@ class ResultView:
         """`show` the objects of another model, with their measurements and decisions."""
         self._next = Scene(model.table, source)
         self._centres.forget()
+        fields = self._colour_of_new_tracks(model.has_tracks) | fields
         try:
             self.model.assume(model, source=source and id_of(source), **fields)
         finally:
             self._next = None
+
+    def _colour_of_new_tracks(self, has_tracks: bool) -> dict[str, str]:
+        """Tracks are shown in their colours, until the user chooses others."""
+        are_new = has_tracks and not (self._has_had_tracks or self.model.color_by)
+        self._has_had_tracks |= has_tracks
+        return {"color_by": "track_id"} if are_new else {}
 
     def adopt_columns(self) -> None:
         """Bring the model's `decisions` up to date with the layer of centres."""
@@ -195,6 +204,7 @@ class ResultView:
             if (centres := self.layer("centres")) is not None:
                 self._centres.draw(centres, self.scene, self._colors)
             self._draw_tracks()
+            self._draw_numbers()
 
     def _deleted_roles(self) -> set[str]:
         missing = {role for role in ROLES if self.layer(role) is None}
@@ -288,15 +298,19 @@ class ResultView:
     def _draw_numbers(self) -> None:
         """Outlines carry the numbers if they can, as they are in every slice of an object."""
         outlines = self.layer("outlines")
-        wanted = self.model.show_numbers
+        wanted, tracks = self.model.show_numbers, None
+        if self.model.show_tracks and self.model.has_tracks:
+            tracks = self.model.track_ids
         if isinstance(outlines, Shapes):
-            numbers.number_outlines(self.viewer, outlines, self.shown, wanted)
+            numbers.number_outlines(
+                self.viewer, outlines, self.shown, self._outlines.rows, tracks, wanted
+            )
         has_outlines = isinstance(outlines, Shapes) and not (
             self.scene.solid and self.viewer.dims.ndisplay == 3
         )
         if (centres := self._centres.intact) is not None:
             wanted = wanted and not has_outlines
-            numbers.number_centres(self.viewer, centres, self.scene, wanted)
+            numbers.number_centres(self.viewer, centres, self.scene, tracks, wanted)
 
     def _on_outlines_edited(self, event: Any) -> None:
         """Pass a shape that the user has dragged on, and draw what the table says again."""
@@ -325,6 +339,7 @@ class ResultView:
     def _draw_tracks(self) -> None:
         """While the tracks are being found again, their layer stays as it is."""
         model = self.model
+        self._has_had_tracks |= model.has_tracks
         if model.show_tracks and model.has_tracks:
             draw_tracks(self.canvas, self.scene, model.measured_table(), model.shown)
         elif not model.show_tracks or model.measurements.tracking is None:

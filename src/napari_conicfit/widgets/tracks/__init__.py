@@ -1,0 +1,1 @@
+"""The page of tracks below the canvas: lineages, and curves against time."""
