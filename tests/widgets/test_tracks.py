@@ -130,3 +130,25 @@ def test_a_link_in_doubt_is_reviewed_first(viewer, click):
     review.go_on()
     assert result_of(viewer).model.selection == (10,)
     assert "its size jumps" in review.message.value
+
+
+@pytest.mark.parametrize("shape", ["conic", "line"])
+def test_curves_are_shown_with_a_scripts_own_tracks(viewer, shape, settle, qtbot):
+    angles = np.linspace(0, 5, 12)
+    outline = np.c_[20 + 8 * np.sin(angles), 20 + 5 * np.cos(angles)]
+    points = np.concatenate([np.c_[np.full(12, t), outline + t] for t in range(3)])
+    table = cf.fit_layer(viewer.add_points(points), fit_axes=(1, 2), shape=shape)
+    cf.add_fits(viewer, table.assign(track_id=7, parent_track_id=0))
+    dock = dock_of(viewer)
+    for tab in "Review", "Measure", "Compare", "Export":
+        dock.show_tab(tab)
+        settle()
+        qtbot.wait(200)
+    tracks = result_of(viewer).layer("tracks")
+    assert tracks.data[:, :2].tolist() == [[7, 0], [7, 1], [7, 2]]
+    dock.show_tracks()
+    qtbot.waitUntil(lambda: dock.tracks.lineages is not None)
+    assert dock.tracks.lineages.places.tolist() == [[0, 0], [1, 0], [2, 0]]
+    for analysis in cf.track, cf.track_summary:
+        with pytest.raises(cf.FitError, match="not conics or lines"):
+            analysis(table)

@@ -11,7 +11,7 @@ import pandas as pd
 from ...core.arrays import Array
 from ...core.errors import FitError
 from ...table.decision import is_excluded
-from .movies import Movie, first_space, movies_of
+from .movies import Movie, check_fits, first_space, movies_of, movies_of_fits
 
 
 class Children(NamedTuple):
@@ -71,17 +71,21 @@ def numbers_in(table: pd.DataFrame, column: str = "track_id") -> Array:
     return np.nan_to_num(values.to_numpy(float, na_value=np.nan)).astype(np.int64)
 
 
+def _is_in_track(table: pd.DataFrame) -> Array:
+    return (numbers_in(table) > 0) & ~is_excluded(table)
+
+
 def tracked_movies(table: pd.DataFrame) -> list[Movie]:
     """The movies of the rows that are in a track, and not excluded."""
-    first_space(table)
-    if "track_id" not in table:
-        raise FitError("The table has no tracks yet. Call track first.")
-    return movies_of(table, (numbers_in(table) > 0) & ~is_excluded(table))
+    return movies_of(table, _is_in_track(table))
 
 
 def checked_movies(table: pd.DataFrame) -> list[Movie]:
-    """The `tracked_movies`, if no track is in two places at once."""
-    movies, tracks = tracked_movies(table), numbers_in(table)
+    """The `tracked_movies` of a table of fits, if no track is in two places at once."""
+    check_fits(table)
+    if "track_id" not in table:
+        raise FitError("The table has no tracks yet. Call track first.")
+    movies, tracks = movies_of_fits(table, _is_in_track(table)), numbers_in(table)
     for movie in movies:
         pairs = pd.DataFrame({"track": tracks[movie.rows], "time": movie.times})
         if (twice := pairs.duplicated()).any():

@@ -9,6 +9,7 @@ from ...core.arrays import Array, rounded
 from ...core.errors import FitError
 from ...core.space import Space, has_space_column
 from ...table.columns import bare, read_numbered
+from ...table.placing import is_curves
 from ..inputs import case_columns, space_of_fits
 from .motion import MovingObjects
 
@@ -61,24 +62,40 @@ def time_axis(space: Space) -> int:
 
 def first_space(table: pd.DataFrame) -> Space:
     """That of the first row. The cases of a study may each have another."""
-    return space_of_fits(table[:1] if isinstance(table, pd.DataFrame) else table)
+    return Space.of(table[:1])
+
+
+def check_fits(table: pd.DataFrame) -> None:
+    """Refuse what is no table of ellipses or ellipsoids, by its first row."""
+    space_of_fits(table[:1] if isinstance(table, pd.DataFrame) else table)
+
+
+def movies_of_fits(table: pd.DataFrame, chosen: Array | bool) -> list[Movie]:
+    """The `movies_of` a table, if all are of ellipses or ellipsoids."""
+    movies = movies_of(table, chosen)
+    for movie in movies:
+        check_fits(table.iloc[movie.rows[:1]])
+    return movies
 
 
 def movies_of(table: pd.DataFrame, chosen: Array | bool = True) -> list[Movie]:
-    """The movies of the rows in a mask. None depends on the rows of another."""
-    first_space(table)  # which refuses what is no table of fits
+    """The movies of the rows in a mask. None depends on the rows of another.
+
+    Conics and lines, which a script may have tracked, are where their points are.
+    """
     cases = case_columns(table) + ["space"] * has_space_column(table)
     is_chosen, movies = np.broadcast_to(chosen, len(table)), []
     for rows in _groups(bare(table), cases):
         if len(rows) and not is_chosen[rows].any():
             continue
-        space = first_space(table.iloc[rows[:1]])
+        first = table.iloc[rows[:1]]
+        space, of_curves = first_space(first), is_curves(first)
         axis, d, case = time_axis(space), len(space.fit_axes), bare(table).iloc[rows]
         places = [f"position_{i}" for i in space.other_axes]
-        centers = read_numbered(case, "center", d)
+        centers = read_numbered(case, "centroid" if of_curves else "center", d)
         known = np.isfinite(np.c_[centers, case[places].to_numpy(float)]).all(1)
         radii = np.full_like(centers, np.nan)
-        if "radius_0" in case:
+        if "radius_0" in case and not of_curves:
             radii = read_numbered(case, "radius", d)
             known &= np.isfinite(radii).all(1) & (radii.max(1) > 0)
         times = case[f"position_{axis}"].to_numpy(float)

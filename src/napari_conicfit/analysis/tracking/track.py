@@ -15,7 +15,7 @@ from . import repairs
 from .doubts import NOTE, track_notes
 from .lineages import links_of, numbers_in, track_numbers
 from .linking import Linker
-from .movies import Movie, movies_of
+from .movies import Movie, check_fits, movies_of, movies_of_fits
 from .stage import stage_offsets
 from .steps import DRIFT, has_drift, speed_columns
 
@@ -114,7 +114,8 @@ def tracks_among(
     given: dict[str, Any] = {**OPTIONS, **options}
     subtract_drift = given.pop("subtract_drift")
     check_options(given["max_distance"], given["max_gap"])
-    movies, previous = movies_of(table, chosen), np.full(len(table), -1)
+    check_fits(table)
+    movies, previous = movies_of_fits(table, chosen), np.full(len(table), -1)
     read_numbered(table[:0], "radius", 2)  # which names a column that is missing
     for i, movie in enumerate(movies):
         links = _links(movie, monitor.stage(i, len(movies)), **given)
