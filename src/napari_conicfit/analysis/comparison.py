@@ -9,7 +9,7 @@ import scipy
 
 from ..core.arrays import Array
 from ..core.errors import FitError
-from ..core.space import Space, has_space_column
+from ..core.space import Space, distinct_spaces, has_space_column
 from ..table.columns import bare, unit_in_print, unit_of
 from ..table.joining import empty_cases
 from .cases import case_summary, is_averaged, with_own_sizes
@@ -155,8 +155,7 @@ def _unit_ratios(rows: pd.DataFrame, column: str) -> Array | float:
     """What takes each row's value to the unit of the first."""
     if not (has_space_column(rows) and len(rows) and is_converted(column, rows)):
         return 1.0
-    codes, texts = pd.factorize(rows["space"])
-    spaces = [Space.of(pd.DataFrame({"space": [text]})) for text in texts]
+    codes, spaces = distinct_spaces(rows)
     return np.array([column_ratio(column, x, spaces[0]) for x in spaces])[codes]
 
 

@@ -13,7 +13,7 @@ from ..core.errors import FitError, choose
 from ..core.space import Space, has_space_column
 from ..core.units import factor
 from ..labels.passes.calipers import slices_first
-from ..table.columns import bare, heading, read_numbered, unit_in_print
+from ..table.columns import bare, heading, read_numbered, read_optional, unit_in_print
 from ..table.decision import CLASS, DECISION
 from ..table.in_patient import DIAMETERS, with_patient_columns
 from ..table.irregular import WHOLE, is_only_irregular
@@ -153,10 +153,6 @@ def report_columns(table: pd.DataFrame, kind: str | None = None) -> list[Column]
     return [*columns, Column("note", np.array(list(_notes(table)), object))]
 
 
-def _numbers(table: pd.DataFrame, name: str) -> Array:
-    return table[name].to_numpy(float) if name in table else np.full(len(table), np.nan)
-
-
 def _own_or_fitted(
     table: pd.DataFrame, name: str, fitted: Column, error: float
 ) -> Column:
@@ -164,8 +160,8 @@ def _own_or_fitted(
 
     Whoever asks for an enclosing or inscribed ellipsoid wants the measures of that.
     """
-    own = _numbers(table, name)
-    is_own = np.isfinite(own) & ~(_numbers(table, "coverage") < WHOLE)
+    own = read_optional(table, name)
+    is_own = np.isfinite(own) & ~(read_optional(table, "coverage") < WHOLE)
     is_own &= table.attrs.get("method") not in ("enclosing", "inscribed")
     errors: Any = fitted.errors
     return fitted._replace(
@@ -177,7 +173,9 @@ def _own_or_fitted(
 def _size(table: pd.DataFrame, space: Space) -> Column:
     """The area or the volume. A count of voxels has no error of a fit."""
     name = "area" if len(space.fit_axes) == 2 else "volume"
-    fitted = Column(name, _numbers(table, name), _numbers(table, f"{name}_std"))
+    fitted = Column(
+        name, read_optional(table, name), read_optional(table, f"{name}_std")
+    )
     return _own_or_fitted(table, "label_size", fitted, np.nan)
 
 
@@ -187,8 +185,8 @@ def _cell_sizes(table: pd.DataFrame, space: Space) -> list[Column]:
     unit = f" ({unit_in_print(space.unit)})" if space.unit else ""
     for i, name in enumerate(("length", "width", "thickness")[: len(space.fit_axes)]):
         radius, error = (
-            _numbers(table, f"radius_{i}"),
-            _numbers(table, f"radius_{i}_std"),
+            read_optional(table, f"radius_{i}"),
+            read_optional(table, f"radius_{i}_std"),
         )
         columns.append(Column(name + unit, 2 * radius, 2 * error))
     return columns
@@ -215,21 +213,21 @@ def _lesion_sizes(table: pd.DataFrame, space: Space) -> list[Column]:
         *[("length", "feret_max", 0)] * bool(plane),
     ]
     for title, name, i in calipers:
-        error = np.hypot(2 * _numbers(table, f"radius_{i}_std"), rounding)
-        axis = Column(title, _numbers(of_fit, name), error)
+        error = np.hypot(2 * read_optional(table, f"radius_{i}_std"), rounding)
+        axis = Column(title, read_optional(of_fit, name), error)
         if "label_size" in table:
             axis = _own_or_fitted(table, name, axis, rounding)
         columns.append(axis.converted("mm", to_mm))
     if size.heading == "area":
         radii, errors = (read_numbered(table, "radius", 2), _radius_errors(table))
-        length = _numbers(table, "perimeter")
+        length = read_optional(table, "perimeter")
         error = length * np.hypot(*errors.T) / radii.sum(1)
         columns.append(Column("circumference", length, error).converted("mm", to_mm))
     return columns
 
 
 def _radius_errors(table: pd.DataFrame) -> Array:
-    return np.column_stack([_numbers(table, f"radius_{i}_std") for i in range(2)])
+    return np.column_stack([read_optional(table, f"radius_{i}_std") for i in range(2)])
 
 
 def _plane_of_slices(space: Space) -> str:
@@ -260,9 +258,9 @@ def _tilts(rows: pd.DataFrame, space: Space) -> list[Column]:
         return []
     cosines = np.abs(read_numbered(rows, "axis_0", 3) @ (directions @ space.basis).T)
     angles = np.degrees(np.arccos(cosines.clip(max=1))).round()
-    angles[~(_numbers(rows, "radius_0") > ELONGATED * _numbers(rows, "radius_1"))] = (
-        np.nan
-    )
+    angles[
+        ~(read_optional(rows, "radius_0") > ELONGATED * read_optional(rows, "radius_1"))
+    ] = np.nan
     names = "left-right", "front-back", "head-foot"
     return [
         Column(f"tilt to {name} (°)", pd.array(x, "Int64").to_numpy(object))
@@ -276,11 +274,13 @@ def _notes(rows: pd.DataFrame) -> Iterator[str]:
     )
     reasons = reasons.mask(is_only_irregular(rows), "irregular in shape")
     shares = {
-        "of its outline is seen, so its size is an estimate": _numbers(
+        "of its outline is seen, so its size is an estimate": read_optional(
             rows, "coverage"
         ),
-        "of it is in the intensity": _numbers(rows, "intensity_coverage"),
-        "of its shell is in the intensity": _numbers(rows, "shell_intensity_coverage"),
+        "of it is in the intensity": read_optional(rows, "intensity_coverage"),
+        "of its shell is in the intensity": read_optional(
+            rows, "shell_intensity_coverage"
+        ),
     }
     decisions = rows.get(DECISION, pd.Series("", rows.index)).fillna("")
     for row, (decision, reason) in enumerate(zip(decisions, reasons, strict=True)):

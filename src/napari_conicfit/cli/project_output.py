@@ -12,7 +12,7 @@ from ..study.cases.case import Case
 from ..study.cases.case_set import CaseSet
 from ..study.cases.from_table import as_cases
 from ..study.cases.listing import Listed
-from ..study.cases.names import distinct_names, guessed_groups
+from ..study.cases.names import distinct_names
 from ..study.cases.recipe import Recipe
 from ..study.cases.study_records import save_cases
 from ..study.cases.updating import fitted_stamp
@@ -56,7 +56,7 @@ def save_as_project(
         if path in tables and case.path:
             case = case._replace(fitted_from=fitted_stamp(case, recipe))
         cases.put(case._replace(name=name))
-    cases.set_groups(guessed_groups({k: x.path or k for k, x in cases.cases.items()}))
+    cases.set_groups(cases.groups_in_names())
     save_cases(cases, arguments.output, arguments.force)
 
 

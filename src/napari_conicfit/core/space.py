@@ -335,6 +335,12 @@ def has_json_column(table: pd.DataFrame, name: str) -> bool:
     return name in table and all(str(x).startswith("{") for x in table[name][:1])
 
 
+def distinct_spaces(table: pd.DataFrame) -> tuple[Array, list[Space]]:
+    """Those in the column `space` as they first appear, and before them each row's index."""
+    codes, texts = pd.factorize(table["space"])
+    return codes, [Space.of(pd.DataFrame({"space": [text]})) for text in texts]
+
+
 def has_space_column(table: pd.DataFrame) -> bool:
     """Whether each row has its geometry, as in a file."""
     return has_json_column(table, "space")

@@ -34,6 +34,11 @@ def numbered(name: str, values: Array, suffix: str = "") -> dict[str, Array]:
     return {f"{name}_{i}{suffix}": column for i, column in enumerate(values.T)}
 
 
+def read_optional(table: pd.DataFrame, name: str) -> Array:
+    """A column as floats, which are NaN if the table does not have it."""
+    return table[name].to_numpy(float) if name in table else np.full(len(table), np.nan)
+
+
 def read_numbered(table: pd.DataFrame, names: str | list[str], d: int) -> Array:
     """The columns <name>_0 to <name>_(d - 1), for one name or several, as floats."""
     wanted = [

@@ -6,7 +6,7 @@ import pandas as pd
 from ..core.anatomical import is_medical
 from ..core.arrays import Array
 from ..core.reasons import Reason
-from ..core.space import Space, has_space_column
+from ..core.space import Space, distinct_spaces, has_space_column
 from .columns import reasons_of
 
 WHOLE = 0.99  # the least coverage of a label that is not cut
@@ -36,8 +36,7 @@ def is_only_irregular(table: pd.DataFrame) -> Array:
     if not (is_whole.any() and "reason" in table):
         return np.zeros(len(table), bool)
     if has_space_column(table):
-        codes, texts = pd.factorize(table["space"])
-        spaces = [Space.of(pd.DataFrame({"space": [text]})) for text in texts]
+        codes, spaces = distinct_spaces(table)
         is_whole &= np.array(list(map(is_medical, spaces)))[codes]
     elif not is_medical(Space.of(table)):
         return np.zeros(len(table), bool)

@@ -1,5 +1,6 @@
 """The lesions of one scan, in millimetres."""
 
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...core.arrays import Array
 from ...core.errors import FitError
 from ...core.space import Space
 from ...core.units import factor
-from ...table.columns import bare
+from ...table.columns import bare, read_optional
 from ...table.decision import CLASS, NAME, is_excluded
 from ...table.irregular import is_whole_label
 from ...table.placing import locations
@@ -50,10 +51,7 @@ class Lesions(NamedTuple):
             raise FitError("A follow-up takes tables of ellipsoids, each of one scan.")
         table = space.store(table[~is_excluded(table)].reset_index(drop=True))
         rows, to_mm = bare(table), factor(space.unit, "mm") or 1
-
-        def numbers(name: str) -> Array:
-            return rows.reindex(columns=[name])[name].to_numpy(float)
-
+        numbers = partial(read_optional, rows)
         is_own = is_whole_label(rows) | np.isnan(numbers("volume"))
         volumes = np.where(is_own, numbers("label_size"), numbers("volume"))
         radii = (volumes * 3 / 4 / np.pi) ** (1 / 3)

@@ -8,7 +8,7 @@ import pandas as pd
 from ...core.arrays import Array, rounded
 from ...core.errors import FitError
 from ...core.space import Space, has_space_column
-from ...table.columns import bare, read_numbered
+from ...table.columns import bare, read_numbered, read_optional
 from ...table.placing import is_curves
 from ..inputs import case_columns, space_of_fits
 from .motion import MovingObjects
@@ -99,7 +99,7 @@ def movies_of(table: pd.DataFrame, chosen: Array | bool = True) -> list[Movie]:
             radii = read_numbered(case, "radius", d)
             known &= np.isfinite(radii).all(1) & (radii.max(1) > 0)
         times = case[f"position_{axis}"].to_numpy(float)
-        indices = case.reindex(columns=[f"index_{axis}"]).to_numpy(float)[:, 0]
+        indices = read_optional(case, f"index_{axis}")
         for own in _groups(case, [x for x in places if x != f"position_{axis}"]):
             if len(own := own[(known & is_chosen[rows])[own]]):
                 frames = _frames(times[own], indices[own])

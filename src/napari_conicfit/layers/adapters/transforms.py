@@ -117,6 +117,17 @@ def current_slice(viewer: ViewerModel, layer: Layer) -> tuple[list[int], Array]:
     return hidden, inverse[np.ix_(hidden, hidden)] @ point + inverse[hidden, -1]
 
 
+def displayed_axes(viewer: ViewerModel, layer: Layer) -> Array:
+    """The layer's axes that are on the canvas. One that it does not have is negative."""
+    return np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
+
+
+def screen_signs(viewer: ViewerModel) -> Array:
+    """In 2D view, 1 if the world's coordinates grow downwards and to the right, or else -1."""
+    ways = map(str, viewer.scene.camera.orientation2d)
+    return np.array([1 if way in ("down", "right") else -1 for way in ways])
+
+
 def to_viewer(viewer: ViewerModel, layer: Layer) -> Array:
     """The affine from a layer's data to the viewer's world, in the viewer's units."""
     units = viewer.dims.units and viewer.dims.units[-layer.ndim :]

@@ -25,7 +25,7 @@ from .case_files import CaseFiles, correction_to, is_for
 from .finding import lesson_of
 from .listing import Listed, natural_key
 from .measuring import TRACKS, tracking_options
-from .names import date_in, distinct_names, paired
+from .names import date_in, distinct_names, guessed_groups, paired
 from .recipe import Recipe
 from .running import run_cases
 from .updating import needs_fits, needs_measuring
@@ -134,6 +134,10 @@ class CaseSet:
             ),
         )
         return names
+
+    def groups_in_names(self) -> dict[str, str]:
+        """The `guessed_groups` of the cases, by their files or else by their names."""
+        return guessed_groups({name: x.path or name for name, x in self.cases.items()})
 
     def set_groups(self, groups: Mapping[str, str]) -> None:
         """Give cases their groups, by name."""

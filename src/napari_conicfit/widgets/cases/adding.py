@@ -10,7 +10,7 @@ from ...layers.files.cases.adoption import adopt_layers, open_files
 from ...layers.review.all_cases import AllCases
 from ...layers.workspace.workspace import Workspace
 from ...study.cases.listing import Listed, list_images
-from ...study.cases.names import are_labels, guessed_groups
+from ...study.cases.names import are_labels
 from ..jobs import JobBar, reported
 from ..parts import menu_button
 from ..project.actions import ProjectActions
@@ -76,9 +76,7 @@ class AddMenu:
         new = cases.add(images, labels)
         with ProjectActions.of(self._workspace).net.paused():
             adopted = adopt_layers(self._workspace)
-        guessed = guessed_groups(
-            {name: x.path or name for name, x in cases.cases.items()}
-        )
+        guessed = cases.groups_in_names()
         cases.set_groups({k: x for k, x in guessed.items() if not cases[k].group})
         with_work = [name for name in adopted if name == chosen or cases[name].data]
         if self._cases.study.view.name is None and (

@@ -13,7 +13,6 @@ from ...layers.review.all_cases import AllCases
 from ...layers.review.undo import Steps
 from ...layers.workspace.workspace import Workspace
 from ...study.cases.case_set import DONE, FAILED, REVIEWED
-from ...study.cases.names import guessed_groups
 from ..jobs import reported
 from ..parts import alive, note
 
@@ -181,8 +180,7 @@ class CaseList(Container):
         menu, names, study = QMenu(self.view), self.selected, self._cases.study.cases
         if names:
             menu.addAction("Set the group…", self._ask_for_group)
-        paths = {name: case.path or name for name, case in study.cases.items()}
-        if groups := guessed_groups(paths):
+        if groups := study.groups_in_names():
             menu.addAction(
                 "Take the groups from the names", lambda: self._steps.set_groups(groups)
             )

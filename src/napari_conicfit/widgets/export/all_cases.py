@@ -33,7 +33,6 @@ class AllCasesExport:
         )
         self.tracks_button = button("By track…", "A row for each track of all cases.")
         on_click(self.tracks_button, self._save_tracks)
-        self.widgets = self.all_button, self.cases_button, self.groups_button
         on_click(self.all_button, self._save_all)
         on_click(self.cases_button, self._save_cases)
         on_click(self.groups_button, self._save_groups)

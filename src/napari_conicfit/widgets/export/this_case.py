@@ -61,12 +61,6 @@ class ExportButtons:
             "Tracks…", "Save the tracks as GEFF, or as for the Cell Tracking Challenge."
         )
         on_click(self.tracks_button, self._save_tracks)
-        self.widgets = (
-            self.copy_button,
-            self.save_button,
-            self.export_button,
-            self.paint_button,
-        )
         self.copy_button.clicked.connect(
             lambda: self.copy(
                 table.model is not None and len(table.model.selection) > 1

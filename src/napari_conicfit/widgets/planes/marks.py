@@ -7,6 +7,7 @@ from qtpy.QtWidgets import QWidget
 
 from ...analysis.figures.sections import ImageSlice
 from ...core.anatomical import ras_directions
+from ...layers.adapters.transforms import displayed_axes, screen_signs
 from ...layers.annotate.session import Clicking
 from ...layers.review.planes import Volume
 from ...layers.workspace.workspace import Workspace
@@ -86,15 +87,13 @@ class CanvasMarks(QWidget):
     def letters(self, volume: Volume) -> str:
         """Those of the canvas, however the user has turned it."""
         viewer, directions = volume.viewer, ras_directions(volume.space)
-        axes = np.array(viewer.dims.displayed) - viewer.dims.ndim + volume.layer.ndim
+        axes = displayed_axes(viewer, volume.layer)
         if directions is None or axes.min() < 0 or not directions[:, axes].any(0).all():
             return ""
         letters = ""
-        for axis, way in zip(
-            axes, map(str, viewer.scene.camera.orientation2d), strict=True
-        ):
+        for axis, sign in zip(axes, screen_signs(viewer), strict=True):
             which = np.abs(directions[:, axis]).argmax()
-            rises = (directions[which, axis] > 0) == (way in ("down", "right"))
+            rises = (directions[which, axis] > 0) == (sign > 0)
             letters += ("RL", "AP", "SI")[which][:: -1 if rises else 1]
         return letters
 
@@ -108,11 +107,7 @@ class CanvasMarks(QWidget):
             return
         draw_letters(painter, self.rect(), self.letters(volume))
         if self.has_crosshair:
-            camera = viewer.scene.camera
-            signs = [
-                1 if x in ("down", "right") else -1
-                for x in map(str, camera.orientation2d)
-            ]
+            camera, signs = viewer.scene.camera, screen_signs(viewer)
             offsets = (
                 np.take(viewer.dims.point, viewer.dims.displayed) - camera.center[-2:]
             )

@@ -9,6 +9,7 @@ from qtpy.QtGui import QColor, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
 from ...core.arrays import Array
+from ...layers.adapters.transforms import screen_signs
 
 _MOUSE = (
     QEvent.Type.MouseButtonPress,
@@ -74,9 +75,7 @@ class StrokeCatcher(QWidget):
             self.parent(),
         )
         pixels = np.array([(x.y(), x.x()) for x in points])
-        signs = [
-            1 if x in ("down", "right") else -1 for x in map(str, camera.orientation2d)
-        ]
+        signs = screen_signs(self._viewer)
         offsets = (
             (pixels - (canvas.height() / 2, canvas.width() / 2)) * signs / camera.zoom
         )

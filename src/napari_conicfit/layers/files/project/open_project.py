@@ -12,7 +12,6 @@ from napari.layers import Layer
 from ....core.files import FileError, PathLike, reading
 from ....core.layer_id import LayerId
 from ....study.cases.case_set import CaseSet
-from ....study.cases.names import guessed_groups
 from ....study.cases.study_records import STUDY, cases_of
 from ....study.project.archive import read_project
 from ...adapters.layer_state import id_of
@@ -100,9 +99,7 @@ def show_case(
 def show_table_as_study(viewer: ViewerModel, cases: CaseSet) -> None:
     """Show the first of the cases of a table. If they have no groups, those are guessed."""
     if not any(case.group for case in cases.cases.values()):
-        cases.set_groups(
-            guessed_groups({k: x.path or k for k, x in cases.cases.items()})
-        )
+        cases.set_groups(cases.groups_in_names())
     show_case(viewer, cases, next(iter(cases.cases)), is_of_script=False)
     show_dock(viewer, "Review")
 

@@ -6,7 +6,7 @@ from napari.layers import Layer
 
 from ....core.arrays import Array
 from ...adapters.rolling import UNROLLED, order_in
-from ...adapters.transforms import current_slice, to_viewer
+from ...adapters.transforms import current_slice, displayed_axes, to_viewer
 from .scene import Scene
 from .view import ResultView
 
@@ -23,7 +23,7 @@ def zoom_to_row(result: ResultView, row: int) -> None:
     """`focus_row`, near enough to judge the outline, and with its neighbours in sight."""
     viewer, layer, bodies = result.viewer, layer_on_grid(result), result.scene.bodies
     if layer is not None and len((body := bodies.take(bodies.rows == row)).rows):
-        shown = np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
+        shown = displayed_axes(viewer, layer)
         reach = body.transformed(to_viewer(viewer, layer)).reach[0, shown.clip(0)].max()
         room = min(viewer.canvas.size) / 2 / max(reach, 1e-300)
         zoom = np.clip(viewer.scene.camera.zoom, *(room * np.array(SHARE_OF_CANVAS)))

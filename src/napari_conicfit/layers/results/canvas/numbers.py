@@ -5,7 +5,7 @@ from napari.components import ViewerModel
 from napari.layers import Layer, Points, Shapes
 
 from ....core.arrays import Array
-from ...adapters.transforms import current_slice, to_viewer
+from ...adapters.transforms import current_slice, displayed_axes, to_viewer
 from .scene import Scene
 
 MOST_NUMBERS = 300  # in view, on a layer of centres; more could not be read
@@ -41,7 +41,7 @@ def _large_rows(viewer: ViewerModel, layer: Layer, scene: Scene, least: float) -
     """The rows whose objects have room for a number at the present zoom. Curves have."""
     if scene.paths is not None:
         return np.arange(len(scene.table))
-    shown = np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
+    shown = displayed_axes(viewer, layer)
     reach = scene.bodies.transformed(to_viewer(viewer, layer)).reach[:, shown.clip(0)]
     return scene.bodies.rows[reach.min(1) * viewer.scene.camera.zoom >= least]
 
@@ -98,7 +98,7 @@ def _in_view(viewer: ViewerModel, layer: Points) -> Array:
     hidden, point = current_slice(viewer, layer)
     near = layer.shown & (np.abs(layer.data[:, hidden] - point) <= 0.5).all(1)
     if viewer.dims.ndisplay == 2:
-        shown = np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
+        shown = displayed_axes(viewer, layer)
         matrix = to_viewer(viewer, layer)[shown.clip(0)]
         camera = viewer.scene.camera
         offsets = layer.data @ matrix[:, :-1].T + matrix[:, -1] - camera.center[-2:]

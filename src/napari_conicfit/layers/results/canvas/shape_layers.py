@@ -9,7 +9,7 @@ from napari.layers import Layer, Shapes, Surface
 from ....core.arrays import Array
 from ...adapters import rolling
 from ...adapters.tags import VERTEX_ORDER, set_tag
-from ...adapters.transforms import current_slice, to_viewer
+from ...adapters.transforms import current_slice, displayed_axes, to_viewer
 from . import drawing
 from .drawing import Canvas
 from .scene import Scene
@@ -28,7 +28,7 @@ def outline_width(viewer: ViewerModel, layer: Layer, scene: Scene) -> float:
     napari stretches a line with the voxels, so it is thicker along their longer side. The
     width changes in steps, as napari is slow to change it.
     """
-    shown = np.array(viewer.dims.displayed) - viewer.dims.ndim + layer.ndim
+    shown = displayed_axes(viewer, layer)
     steps = np.linalg.norm(to_viewer(viewer, layer)[:-1, shown.clip(0)], axis=0)
     width = SCREEN_WIDTH / viewer.scene.camera.zoom / np.sqrt(steps.min() * steps.max())
     return min(2.0 ** (round(2 * np.log2(width)) / 2), 4 * scene.line_width)

@@ -5,6 +5,7 @@ import pandas as pd
 from napari.layers import Tracks
 from napari.utils.colormaps import Colormap
 
+from ....analysis.tracking.lineages import numbers_in
 from ....analysis.tracking.movies import time_axis
 from ....core.arrays import Array
 from . import colors
@@ -19,14 +20,14 @@ def draw_tracks(
     canvas: Canvas, scene: Scene, table: pd.DataFrame, shown: Array
 ) -> None:
     """Add or update the layer, if any track is shown. napari needs time on axis 0."""
-    ids = table["track_id"].fillna(0).to_numpy(np.int64)
+    ids = numbers_in(table)
     rows = np.flatnonzero(shown & (ids > 0) & np.isfinite(scene.locations).all(1))
     if not len(rows) or time_axis(scene.space) != 0 or scene.space.ndim > 4:
         canvas.discard("tracks")
         return
     data = np.c_[ids[rows], scene.locations[rows]]
     data = data[np.lexsort((data[:, 1], data[:, 0]))]
-    parents = table["parent_track_id"].fillna(0).to_numpy(np.int64)[rows]
+    parents = numbers_in(table, "parent_track_id")[rows]
     has_parent = np.isin(parents, ids[rows])
     pairs = zip(
         ids[rows][has_parent].tolist(), parents[has_parent].tolist(), strict=True
